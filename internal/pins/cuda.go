@@ -1,0 +1,5 @@
+//go:build trimapcuda
+
+package pins
+
+import _ "gorgonia.org/cu"

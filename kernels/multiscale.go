@@ -1,0 +1,102 @@
+package kernels
+
+// Multiscale is the coarse-to-fine map. Site Root comes first: its value is the
+// quantile at Φ(z) of a mixture of Gaussians in mirror pairs. Every other site
+// belongs to one wave and has
+//
+//	φ = μ + s z + Σᵢ aᵢ σ(bᵢ z + cᵢ),   σ(u) = u/√(1 + u²)
+//
+// with μ, s, a, b and c from its wave's network, applied to φ at its context.
+// The map is odd, T(−z) = −T(z), for any weights.
+//
+// The weights start with the root's [3, Pairs] logits, means and log widths:
+// q(φ) = Σₚ softmax(logit)ₚ ½ [N(φ; mₚ, σₚ²) + N(φ; −mₚ, σₚ²)]. The networks follow.
+type Multiscale struct {
+	Root  int32
+	Pairs int // at least 1
+	Terms int // the number of σ terms, at least 1
+	Nets  []Net
+	Waves []Wave
+}
+
+// Wave is a set of sites that share a network. Their contexts lie in earlier
+// waves or at the root. Several waves may use one network.
+type Wave struct {
+	Net     int
+	Sites   []int32
+	Context []int32 // [len(Sites), In]
+}
+
+// Net is a network with Hidden odd channels u and Hidden even channels v in
+// each of its Layers hidden layers. The context is the odd input, and there is
+// no even one. With α = u·Odd and β = v·Even + bias, a hidden layer gives
+//
+//	u′ = ½ [h(β + α) − h(β − α)],   v′ = ½ [h(β + α) + h(β − α)] − 1,   h(x) = √(1 + x²)
+//
+// The output layer is linear: α = (μ, c₁ … c_T) and β = (log s, log a₁ … log a_T,
+// log b₁ … log b_T). The context adds to α through the matrix Skip. Each
+// logarithm is clamped to ±MaxLog, with zero gradient outside.
+type Net struct {
+	In, Layers, Hidden int // all at least 1
+}
+
+// MaxLog bounds log s, log a and log b, so that no output overflows float32.
+const MaxLog = 20
+
+// NetLayer locates one layer of a Net in the weights.
+type NetLayer struct {
+	Odd  Linear
+	Even Dense // In is 0 in the first layer, which leaves the bias
+}
+
+// Linear locates a row-major matrix [In, Out] with no bias.
+type Linear struct {
+	Offset, In, Out int
+}
+
+// End is the offset just past the matrix.
+func (l Linear) End() int { return l.Offset + l.In*l.Out }
+
+// NetLayout locates a whole Net: its hidden layers, its output layer last, and
+// then the skip matrix.
+type NetLayout struct {
+	Layers []NetLayer
+	Skip   Linear
+}
+
+// Layouts locates every network.
+func (p *Multiscale) Layouts() []NetLayout {
+	layouts := make([]NetLayout, len(p.Nets))
+	offset := 3 * p.Pairs
+	for i, n := range p.Nets {
+		oddIn, evenIn := n.In, 0
+		for l := 0; l <= n.Layers; l++ {
+			oddOut, evenOut := n.Hidden, n.Hidden
+			if l == n.Layers {
+				oddOut, evenOut = 1+p.Terms, 1+2*p.Terms
+			}
+			odd := Linear{Offset: offset, In: oddIn, Out: oddOut}
+			even := Dense{Offset: odd.End(), In: evenIn, Out: evenOut}
+			layouts[i].Layers = append(layouts[i].Layers, NetLayer{odd, even})
+			offset, oddIn, evenIn = even.End(), oddOut, evenOut
+		}
+		layouts[i].Skip = Linear{Offset: offset, In: n.In, Out: 1 + p.Terms}
+		offset = layouts[i].Skip.End()
+	}
+	return layouts
+}
+
+// Sites is N.
+func (p *Multiscale) Sites() int {
+	n := 1
+	for _, w := range p.Waves {
+		n += len(w.Sites)
+	}
+	return n
+}
+
+// Parameters is the number of weights.
+func (p *Multiscale) Parameters() int {
+	layouts := p.Layouts()
+	return layouts[len(layouts)-1].Skip.End()
+}
