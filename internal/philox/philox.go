@@ -46,10 +46,11 @@ func Block(seed uint64, stream Stream, sample uint64, block uint32) [4]uint32 {
 
 // Normals turns a block into four standard normals by Box-Muller. Words 0 and
 // 2 give radii, through a uniform that is rounded to float32 so that every
-// backend starts from the same number. Words 1 and 3 give angles.
+// backend starts from the same number, and kept below 1 so that no normal is
+// exactly 0. Words 1 and 3 give angles.
 func Normals(w [4]uint32) (z [4]float64) {
 	for i := 0; i < 4; i += 2 {
-		u := (float32(w[i]>>1) + 0.5) * 0x1p-31
+		u := min((float32(w[i]>>1)+0.5)*0x1p-31, 1-0x1p-24)
 		r := math.Sqrt(-2 * math.Log(float64(u)))
 		sin, cos := math.Sincos(2 * math.Pi * (float64(w[i+1]>>9) + 0.5) * 0x1p-23)
 		z[i], z[i+1] = r*cos, r*sin

@@ -1,0 +1,106 @@
+package conformance
+
+import (
+	"errors"
+	"slices"
+
+	"trimap/internal/testplan"
+	"trimap/kernels"
+	"trimap/lattice"
+)
+
+// Errors allowed after a whole map in float32, and after its gradient.
+const (
+	forward  = 2e-5
+	backward = 2e-4
+)
+
+func mapCases() (cases []Case) {
+	coupling := func(dim, size, couplings, layers, hidden int) kernels.Plan {
+		return &kernels.Coupling{Lattice: lattice.Lattice{Dim: dim, Size: size}, Couplings: couplings, Layers: layers, Hidden: hidden}
+	}
+	for _, c := range []struct {
+		name  string
+		plan  kernels.Plan
+		batch int
+	}{
+		{"rectified/smallest", testplan.Rectified(2, 1, 1, 1, 1, false), 1},
+		{"rectified/odd", testplan.Rectified(9, 4, 2, 7, 3, false), 19},
+		{"rectified/paper-networks", testplan.Rectified(3, 16, 3, 64, 15, false), 5},
+		{"rectified/large-batch", testplan.Rectified(4, 2, 2, 17, 2, false), 150},
+		{"rectified/wide", testplan.Rectified(3, 2, 2, 131, 2, true), 3},
+		{"rectified/deep", testplan.Rectified(4, 3, 6, 5, 4, true), 33},
+		{"rectified/field", testplan.Rectified(13, 5, 2, 9, 3, true), 70},
+		{"rectified/dense", testplan.Rectified(90, 90, 1, 3, 2, true), 2},
+		{"rectified/many-nodes", testplan.Rectified(3, 2, 1, 4, 70, false), 4},
+		{"coupling/smallest", coupling(1, 2, 1, 1, 1), 1},
+		{"coupling/odd", coupling(2, 3, 3, 2, 5), 19},
+		{"coupling/eight-layers", coupling(2, 4, 8, 2, 8), 3},
+		{"coupling/large-batch", coupling(2, 2, 2, 1, 4), 70},
+		{"coupling/wide", coupling(1, 5, 2, 2, 67), 2},
+		{"coupling/3d", coupling(3, 3, 2, 1, 3), 2},
+		{"coupling/4d", coupling(4, 2, 2, 2, 2), 2},
+		{"multiscale/smallest", testplan.Multiscale(2, 1, 1, kernels.Net{In: 1, Layers: 1, Hidden: 1}), 1},
+		{"multiscale/odd", testplan.Multiscale(23, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 7}), 19},
+		{"multiscale/usual", testplan.Multiscale(64, 3, 3, kernels.Net{In: 24, Layers: 2, Hidden: 32}), 4},
+		{"multiscale/large-batch", testplan.Multiscale(12, 3, 4, kernels.Net{In: 4, Layers: 3, Hidden: 6}), 150},
+		{"multiscale/wide", testplan.Multiscale(7, 2, 9, kernels.Net{In: 3, Layers: 2, Hidden: 83}), 3},
+		{"multiscale/dense", testplan.Multiscale(130, 2, 1, kernels.Net{In: 90, Layers: 1, Hidden: 3}), 2},
+	} {
+		cases = append(cases, against(c.name, func(s *session) { transport(s, c.plan, testplan.Weights(c.plan), c.batch) }))
+	}
+	return append(cases, against("rectified/extreme", extremeRectified), against("multiscale/deep-wells", deepWells))
+}
+
+// transport runs a map twice over, so that stale workspace or a reduction with
+// no fixed order shows, and then once more as the sampler compiles it.
+func transport(s *session, plan kernels.Plan, w []float32, batch int) {
+	n := plan.Sites() * batch
+	weights, z, upstream := s.upload(w), s.noise(n), s.normals(n, 1)
+	var first []float64
+	trainer, err := s.Compile(plan, batch, true)
+	must(err)
+	defer trainer.Free()
+	for range 2 {
+		phi, logDet, grad := s.noise(n), s.noise64(batch), s.noise(len(w))
+		trainer.Forward(phi, logDet, weights, z)
+		trainer.Backward(grad, s.upload(upstream), weights, z, phi, 0.7)
+		gradient := s.download(grad)
+		if first != nil && !slices.Equal(first, gradient) {
+			must(errors.New("equal inputs gave different gradients"))
+		}
+		first = gradient
+		s.expect("phi", s.download(phi), forward)
+		s.expect("log det", s.download64(logDet), forward)
+	}
+	s.expect("gradient", first, backward)
+
+	sampler, err := s.Compile(plan, batch, false)
+	must(err)
+	defer sampler.Free()
+	phi, logDet := s.noise(n), s.noise64(batch)
+	sampler.Forward(phi, logDet, weights, z)
+	s.expect("sampled phi", s.download(phi), forward)
+	s.expect("sampled log det", s.download64(logDet), forward)
+}
+
+// extremeRectified drives g to where a naive softplus, or its logarithm,
+// overflows or underflows float32.
+func extremeRectified(s *session) {
+	p := testplan.Rectified(5, 2, 1, 4, 3, false)
+	w, offsets := testplan.Weights(p), p.Offsets()
+	for site, bias := range []float32{-110, -17, -6, 20, 100} {
+		w[offsets[site+1]-1] = bias
+	}
+	transport(s, p, w, 9)
+}
+
+// deepWells gives the root two peaks with almost nothing between them, and
+// drives one logarithm past its clamp.
+func deepWells(s *session) {
+	p := testplan.Multiscale(5, 2, 2, kernels.Net{In: 2, Layers: 1, Hidden: 4})
+	w := testplan.Weights(p)
+	copy(w, []float32{0, -1, 2, 2.2, -2.5, -2})
+	w[p.Layouts()[0].Layers[1].Even.Bias()+1] = -200
+	transport(s, p, w, 40)
+}

@@ -1,0 +1,101 @@
+package lattice
+
+import (
+	"math"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/diff/fd"
+	"gonum.org/v1/gonum/floats"
+
+	"trimap/internal/fault"
+)
+
+var geometries = []Lattice{{1, 2}, {1, 7}, {2, 2}, {2, 5}, {3, 4}, {4, 3}}
+
+func randomField(l Lattice) []float64 {
+	r := rand.New(rand.NewPCG(1, 2))
+	phi := make([]float64, l.Sites())
+	for i := range phi {
+		phi[i] = r.NormFloat64()
+	}
+	return phi
+}
+
+func TestOffsetUndoesShift(t *testing.T) {
+	for _, l := range geometries {
+		for from := range l.Sites() {
+			for to := range l.Sites() {
+				d := l.Offset(from, to)
+				if l.Shift(from, d) != to || d.Norm2() > l.Dim*(l.Size/2)*(l.Size/2) {
+					t.Fatalf("%v: offset %v from %d to %d", l, d, from, to)
+				}
+			}
+		}
+	}
+}
+
+func TestSpellingsMatchTheirFormulas(t *testing.T) {
+	const m2, kappa, lambda = -1.5, 0.21, 0.8
+	for _, l := range geometries {
+		phi, neighbors := randomField(l), l.Neighbors()
+		want := map[string]float64{}
+		for x, p := range phi {
+			want[Standard] += m2/2*p*p + lambda/24*p*p*p*p
+			want[Albergo] += m2*p*p + lambda*p*p*p*p
+			want[Hopping] += (1-2*lambda)*p*p + lambda*p*p*p*p
+			for _, y := range neighbors[2*l.Dim*x:][:l.Dim] {
+				want[Standard] += (phi[y] - p) * (phi[y] - p) / 2
+				want[Albergo] += (phi[y] - p) * (phi[y] - p)
+				want[Hopping] -= 2 * kappa * p * phi[y]
+			}
+		}
+		for name, s := range want {
+			a := Theory{Action: name, Dim: l.Dim, Size: l.Size, Mass2: m2, Kappa: kappa, Lambda: lambda}.Canonical()
+			if got := a.Value(l.Sums(phi)); math.Abs(got-s) > 1e-10 {
+				t.Errorf("%s on %v: S = %g, want %g", name, l, got, s)
+			}
+		}
+	}
+}
+
+func TestGradientAndVirial(t *testing.T) {
+	for _, l := range geometries {
+		a, phi := Action{l, 1.3, -0.7, 0.4}, randomField(l)
+		got := make([]float64, len(phi))
+		a.Gradient(got, phi)
+		want := fd.Gradient(nil, func(x []float64) float64 { return a.Value(l.Sums(x)) }, phi, &fd.Settings{Formula: fd.Central})
+		if !floats.EqualApprox(got, want, 1e-6) {
+			t.Errorf("%v: gradient differs from finite differences", l)
+		}
+		if v := a.Virial(l.Sums(phi)); math.Abs(v-floats.Dot(phi, got)) > 1e-9 {
+			t.Errorf("%v: virial %g, want %g", l, v, floats.Dot(phi, got))
+		}
+	}
+}
+
+func TestValidate(t *testing.T) {
+	for _, c := range []struct {
+		theory Theory
+		want   string
+	}{
+		{Theory{Standard, 2, 8, -4, 0, 8}, ""},
+		{Theory{Standard, 4, 32, 1, 0, 0}, ""},
+		{Theory{Hopping, 2, 8, 0, 0.24, 0}, ""},
+		{Theory{"wilson", 2, 8, -4, 0, 8}, `--action "wilson"`},
+		{Theory{Standard, 5, 8, -4, 0, 8}, "--dim 5"},
+		{Theory{Standard, 2, 1, -4, 0, 8}, "--size 1: must be from 2 to 1024"},
+		{Theory{Standard, 4, math.MaxInt, -4, 0, 8}, "must be from 2 to 32"},
+		{Theory{Standard, 2, 8, math.NaN(), 0, 8}, "--mass2 NaN"},
+		{Theory{Standard, 2, 8, -4, 0, -1}, "--lambda -1"},
+		{Theory{Albergo, 2, 8, 0, 0, 0}, "--mass2 0"},
+		{Theory{Hopping, 2, 8, 0, 0.25, 0}, "--kappa 0.25"},
+		{Theory{Hopping, 2, 8, 0, -0.1, 1}, "--kappa -0.1"},
+	} {
+		err := c.theory.Validate()
+		if c.want == "" && err != nil || c.want != "" && (!fault.IsInput(err) || !strings.Contains(err.Error(), c.want)) {
+			t.Errorf("%v: got %v, want %q", c.theory, err, c.want)
+		}
+	}
+}
