@@ -1,0 +1,57 @@
+# make          builds bin/trimap
+# make test     runs every test; what they need is installed into .tools/
+# make lint     runs golangci-lint, go vet, ruff and mypy
+# make install  copies the binaries and shell completions under PREFIX
+# make dist     builds release archives under dist/
+# mk/*.mk add the CUDA, MPI and benchmark targets.
+
+PREFIX  ?= /usr/local
+GO      ?= go
+PYTHON  ?= python3
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+
+TOOLS      := $(CURDIR)/.tools
+GO_LDFLAGS := -X trimap/internal/cli.version=$(VERSION)
+GO_BUILD    = $(GO) build -trimpath -ldflags '$(GO_LDFLAGS)'
+
+.DEFAULT_GOAL := build
+.DELETE_ON_ERROR:
+.PHONY: build test test-go test-race generate install dist clean
+
+build:
+	CGO_ENABLED=0 $(GO_BUILD) -o bin/trimap ./cmd/trimap
+
+test: test-go
+
+test-go:
+	$(GO) test ./...
+
+# The packages that start goroutines and whose tests stay quick under the detector.
+RACE_PACKAGES := ./internal/rundir ./internal/progress
+
+test-race:
+	$(GO) test -race -short $(RACE_PACKAGES)
+
+# Files in mk/ add the generators as prerequisites. CI runs them all and fails
+# if a committed file changes.
+generate:
+
+# A Python environment .tools/NAME with the pins of scripts/requirements/NAME.txt.
+.tools/%/installed: scripts/requirements/%.txt
+	rm -rf .tools/$*
+	$(PYTHON) -m venv .tools/$*
+	.tools/$*/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $<
+	touch $@
+.PRECIOUS: .tools/%/installed
+
+# trimap-cuda and trimap-mpi are installed too, if they have been built.
+install: build
+	scripts/install.sh bin '$(DESTDIR)$(PREFIX)'
+
+dist:
+	GO='$(GO)' scripts/dist.sh '$(VERSION)' '$(GO_LDFLAGS)'
+
+clean:
+	rm -rf bin dist
+
+-include mk/*.mk
