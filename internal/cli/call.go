@@ -1,0 +1,179 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"runtime"
+	"slices"
+
+	urfave "github.com/urfave/cli/v2"
+
+	"trimap/internal/fault"
+	"trimap/internal/progress"
+	"trimap/internal/rundir"
+	"trimap/lattice"
+)
+
+// maxThreads is far above any machine's cores, and below what exhausts one.
+const maxThreads = 1024
+
+// call is one invocation of a command, with every flag parsed. Its getters
+// return the zero value for a flag that has neither a value nor a default.
+type call struct {
+	Env               // on ranks other than 0, Stdout and Stderr discard
+	Log     io.Writer // Stderr, or nowhere under --quiet
+	Args    []string  // the whole command line, as Main received it
+	Operand string
+
+	path     string
+	settings map[string]setting
+	cleanup  []func()
+}
+
+type setting struct {
+	value  any
+	given  bool   // by the user, not by default
+	origin string // "FILE line N" for a value from --config
+}
+
+func newCall(cmd command, path string, parsed *urfave.Context, args []string, env Env) (*call, error) {
+	c := &call{Env: env, Log: env.Stderr, Args: args, Operand: parsed.Args().First(), path: path, settings: map[string]setting{}}
+	for _, f := range cmd.flags {
+		text, given := f.fallback, parsed.IsSet(f.name)
+		if given {
+			text = parsed.String(f.name)
+		} else if text == "" {
+			continue
+		}
+		value, err := f.kind.Parse(text)
+		if err != nil {
+			return nil, fault.Flag(f.name, text, "%v", err)
+		}
+		c.settings[f.name] = setting{value: value, given: given}
+	}
+	if c.Bool("quiet") {
+		c.Log = io.Discard
+	}
+	if n := c.Int("threads"); n < 0 || n > maxThreads {
+		return nil, fault.Flag("threads", n, "must be from 1 to %d, or 0 for all cores", maxThreads)
+	}
+	return c, nil
+}
+
+// onClose runs f when the command has returned.
+func (c *call) onClose(f func()) { c.cleanup = append(c.cleanup, f) }
+
+func (c *call) close() {
+	for _, f := range slices.Backward(c.cleanup) {
+		f()
+	}
+}
+
+func get[T any](c *call, name string) (value T) {
+	if s, ok := c.settings[name]; ok {
+		value = s.value.(T)
+	}
+	return value
+}
+
+func (c *call) IsSet(name string) bool       { return c.settings[name].given }
+func (c *call) String(name string) string    { return get[string](c, name) }
+func (c *call) Strings(name string) []string { return get[[]string](c, name) }
+func (c *call) Bool(name string) bool        { return get[bool](c, name) }
+func (c *call) Int(name string) int          { return get[int](c, name) }
+func (c *call) Ints(name string) []int       { return get[[]int](c, name) }
+func (c *call) Float(name string) float64    { return get[float64](c, name) }
+func (c *call) Seed() uint64                 { return get[uint64](c, "seed") }
+
+// Threads is --threads, or else this rank's share of the machine's cores.
+func (c *call) Threads() int {
+	if n := c.Int("threads"); n > 0 {
+		return n
+	}
+	return max(1, min(runtime.GOMAXPROCS(0), runtime.NumCPU()/c.LocalSize))
+}
+
+// reject refuses the first of the named flags that the user gave. The reason
+// completes "does not apply", as in "to --method hmc".
+func (c *call) reject(reason string, names ...string) error {
+	for _, name := range names {
+		if s := c.settings[name]; s.given && s.value != false {
+			return fault.Flag(name, s.value, "does not apply %s", reason)
+		}
+	}
+	return nil
+}
+
+// theory reads and checks theoryFlags.
+func (c *call) theory() (lattice.Theory, error) {
+	t := lattice.Theory{Action: c.String("action"), Dim: c.Int("dim"), Size: c.Int("size"), Lambda: c.Float("lambda")}
+	var err error
+	switch t.Action {
+	case lattice.Hopping:
+		t.Kappa = c.Float("kappa")
+		err = c.reject("to --action hopping, which takes --kappa", "mass2")
+		if err == nil && !c.IsSet("kappa") {
+			err = fault.Flag("action", t.Action, "needs --kappa, such as --kappa 0.25 --lambda 0.02")
+		}
+	case lattice.Standard, lattice.Albergo:
+		t.Mass2 = c.Float("mass2")
+		err = c.reject(fmt.Sprintf("to --action %s, which takes --mass2; κ belongs to --action hopping", t.Action), "kappa")
+	}
+	if err != nil {
+		return t, err
+	}
+	return t, t.Validate()
+}
+
+// folder claims --out, or a new folder under runs/, until the command returns.
+// Unless --force or --resume is given, it refuses one that holds any of the
+// named results.
+func (c *call) folder(results ...string) (*rundir.Folder, error) {
+	f, err := rundir.Open(c.String("out"), c.path)
+	if err != nil {
+		return nil, err
+	}
+	c.onClose(f.Close)
+	if !c.Bool("force") && !c.Bool("resume") {
+		return f, f.Vacant(results...)
+	}
+	return f, nil
+}
+
+// progress starts a bar on a terminal, or periodic lines in a log.
+func (c *call) progress(label string, total int) *progress.Meter {
+	m := progress.New(c.Log, label, total)
+	c.onClose(m.Close)
+	return m
+}
+
+// warn prints a warning, even under --quiet.
+func (c *call) warn(text string) { fmt.Fprintf(c.Stderr, "warning: %s\n", text) }
+
+// print writes the command's result to stdout: v under --json, else what text writes.
+func (c *call) print(v any, text func(w io.Writer)) error {
+	out := &stickyWriter{w: c.Stdout}
+	if c.Bool("json") {
+		encoder := json.NewEncoder(out)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(v)
+	}
+	text(out)
+	return out.err
+}
+
+// stickyWriter keeps the first error, so that a table can be printed without
+// checking each line.
+type stickyWriter struct {
+	w   io.Writer
+	err error
+}
+
+func (s *stickyWriter) Write(p []byte) (n int, err error) {
+	if s.err == nil {
+		n, s.err = s.w.Write(p)
+	}
+	return n, s.err
+}

@@ -1,0 +1,64 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+)
+
+const appDescription = `Examples:
+  trimap run                                            train a map and sample, in under a minute
+  trimap run --action albergo --size 32 --lambda 4.572  a larger lattice, near criticality
+  trimap sample --method hmc --action albergo           the same observables from HMC
+
+"trimap COMMAND --help" lists a command's flags, and "trimap --version" names this build.
+Exit status is 0 on success, 2 for bad input and 1 for any other failure.`
+
+const appHelp = `trimap: {{.Usage}}
+
+Usage:
+  trimap COMMAND [flags]
+
+Commands:{{range .VisibleCommands}}
+  {{.Name}}{{"\t"}}{{.Usage}}{{end}}
+
+{{.Description}}
+`
+
+// help lays out a command's --help, with the flags by group in the order given.
+func (c command) help(path string) string {
+	var b strings.Builder
+	operand := c.operand
+	if len(c.subcommands) > 0 {
+		operand = "COMMAND"
+	}
+	fmt.Fprintf(&b, "trimap %s: %s\n\nUsage:\n  trimap %s [flags]\n", path, c.summary, strings.TrimSpace(path+" "+operand))
+	if c.details != "" {
+		fmt.Fprintf(&b, "\n%s\n", strings.TrimSpace(c.details))
+	}
+	if len(c.examples) > 0 {
+		fmt.Fprintf(&b, "\nExamples:\n  %s\n", strings.Join(c.examples, "\n  "))
+	}
+	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+	if len(c.subcommands) > 0 {
+		fmt.Fprint(table, "\nCommands:\n")
+		for _, sub := range c.subcommands {
+			fmt.Fprintf(table, "  %s\t%s\n", sub.name, sub.summary)
+		}
+	}
+	listed := map[string]bool{}
+	for _, first := range c.flags {
+		if listed[first.group] {
+			continue
+		}
+		listed[first.group] = true
+		fmt.Fprintf(table, "\n%s:\n", first.group)
+		for _, f := range c.flags {
+			if f.group == first.group {
+				fmt.Fprintf(table, "  %s\t%s\n", strings.TrimSpace("--"+f.name+" "+f.placeholder), f.describe())
+			}
+		}
+	}
+	_ = table.Flush() // a strings.Builder cannot fail
+	return b.String()
+}

@@ -1,0 +1,113 @@
+// Package progress shows how far a long stage has come: a bar on a terminal,
+// and plain periodic lines anywhere else.
+package progress
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// A log gets its first line soon, and later ones at doubling intervals, so
+// that a night's run stays readable.
+const (
+	redraw        = 100 * time.Millisecond
+	firstInterval = 2 * time.Second
+	lastInterval  = time.Minute
+)
+
+// Meter follows one stage. It is for one goroutine at a time.
+type Meter struct {
+	w     io.Writer
+	label string
+	total int
+	bar   *progressbar.ProgressBar // nil in a log
+	now   func() time.Time
+
+	// The rate is measured from the first update, since a resumed stage does
+	// not start at zero.
+	start, next time.Time
+	first       int
+	interval    time.Duration
+}
+
+// New returns a meter for a stage of total units.
+func New(w io.Writer, label string, total int) *Meter {
+	m := &Meter{w: w, label: label, total: total, now: time.Now, interval: firstInterval}
+	if f, ok := w.(*os.File); ok && total > 0 && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb" {
+		// A line that wraps cannot be redrawn.
+		const textWidth = 62
+		if columns, _, err := term.GetSize(int(f.Fd())); err == nil && columns >= textWidth+8 {
+			m.bar = progressbar.NewOptions(total,
+				progressbar.OptionSetWriter(w),
+				progressbar.OptionSetWidth(min(30, columns-textWidth)),
+				progressbar.OptionSetPredictTime(false),
+				progressbar.OptionSetElapsedTime(false),
+				progressbar.OptionShowDescriptionAtLineEnd(),
+				progressbar.OptionUseANSICodes(true),
+			)
+		}
+	}
+	return m
+}
+
+// Update reports that done units are complete. The note, such as "ESS 0.93",
+// is shown beside them.
+func (m *Meter) Update(done int, note string) {
+	now := m.now()
+	if m.start.IsZero() {
+		m.start, m.first = now, done
+		if m.bar == nil {
+			m.next = now.Add(m.interval)
+		}
+	}
+	if now.Before(m.next) {
+		return
+	}
+	text := fmt.Sprintf("%s %d/%d", m.label, done, m.total)
+	if note != "" {
+		text += "  " + note
+	}
+	if done > m.first && done < m.total {
+		left := now.Sub(m.start).Seconds() * float64(m.total-done) / float64(done-m.first)
+		text += "  " + Duration(left) + " left"
+	}
+	if m.bar != nil {
+		m.next = now.Add(redraw)
+		m.bar.Describe(text + "\x1b[K")
+		_ = m.bar.Set(done) // a failed redraw must not stop a run
+		return
+	}
+	m.interval = min(2*m.interval, lastInterval)
+	m.next = now.Add(m.interval)
+	fmt.Fprintln(m.w, text)
+}
+
+// Close clears the bar. It may be called more than once.
+func (m *Meter) Close() {
+	if m.bar != nil && !m.start.IsZero() {
+		fmt.Fprint(m.w, "\r\x1b[2K")
+	}
+	m.bar, m.w = nil, io.Discard
+}
+
+// Duration writes seconds to a precision that a person wants.
+func Duration(seconds float64) string {
+	s := int64(seconds + 0.5)
+	switch {
+	case seconds < 0.9995:
+		return fmt.Sprintf("%.3g ms", 1e3*seconds)
+	case seconds < 9.95:
+		return fmt.Sprintf("%.1f s", seconds)
+	case s < 60:
+		return fmt.Sprintf("%d s", s)
+	case s < 3600:
+		return fmt.Sprintf("%d min %02d s", s/60, s%60)
+	default:
+		return fmt.Sprintf("%d h %02d min", s/3600, s/60%60)
+	}
+}

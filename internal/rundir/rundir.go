@@ -1,0 +1,164 @@
+// Package rundir owns the folder that a command writes into: its name, the lock
+// that keeps a second run out, and the checks that it can take the results.
+package rundir
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"trimap/internal/fault"
+)
+
+const (
+	defaultParent = "runs"
+	lockName      = ".lock"
+)
+
+// Folder is a folder that this process has claimed.
+type Folder struct {
+	Dir     string
+	lock    *os.File
+	created bool
+}
+
+// Open creates dir if need be and locks it. With dir empty it makes a new
+// folder under runs/, named after the time and the label.
+func Open(dir, label string) (*Folder, error) {
+	f := &Folder{Dir: dir}
+	var err error
+	if dir == "" {
+		f.Dir, err = fresh(label)
+		f.created = true
+	} else {
+		_, err = os.Lstat(dir)
+		f.created = errors.Is(err, fs.ErrNotExist)
+		err = os.MkdirAll(dir, 0o777)
+	}
+	if err != nil {
+		return nil, f.unwritable(err)
+	}
+	if err := f.acquire(); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+func fresh(label string) (string, error) {
+	base := filepath.Join(defaultParent, time.Now().Format("20060102-150405-")+strings.ReplaceAll(label, " ", "-"))
+	if err := os.MkdirAll(defaultParent, 0o777); err != nil {
+		return base, err
+	}
+	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
+		if err := os.Mkdir(dir, 0o777); !errors.Is(err, fs.ErrExist) {
+			return dir, err
+		}
+	}
+}
+
+// acquire takes an advisory lock, which the kernel drops when the process
+// dies, so that a killed run leaves nothing to clean up by hand. Writing the
+// holder's name also proves that the folder takes data.
+func (f *Folder) acquire() error {
+	for {
+		lock, err := os.OpenFile(f.Path(lockName), os.O_RDWR|os.O_CREATE, 0o666)
+		if err != nil {
+			return f.unwritable(err)
+		}
+		// Any other error means a file system without locks, as some clusters have.
+		if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+			_ = lock.Close()
+			holder, _ := os.ReadFile(f.Path(lockName))
+			return fault.Flag("out", f.Dir, "is in use by another trimap run%s; wait for it, or choose another folder", holder)
+		}
+		held, err := lock.Stat()
+		if err != nil {
+			_ = lock.Close()
+			return f.unwritable(err)
+		}
+		if named, err := os.Stat(f.Path(lockName)); err != nil || !os.SameFile(held, named) {
+			_ = lock.Close() // the last holder removed it after we had opened it
+			continue
+		}
+		f.lock = lock
+		host, _ := os.Hostname()
+		if err = lock.Truncate(0); err == nil {
+			_, err = fmt.Fprintf(lock, " (process %d on %s)", os.Getpid(), host)
+		}
+		if err != nil {
+			return f.unwritable(err)
+		}
+		return nil
+	}
+}
+
+func (f *Folder) unwritable(err error) error {
+	var errno syscall.Errno
+	if errors.As(err, &errno) {
+		err = errno
+	}
+	if errno == unix.ENOSPC || errno == unix.EDQUOT || errno == unix.EFBIG {
+		return fmt.Errorf("cannot write in %s: %w; free some space, or choose another folder with --out", f.Dir, err)
+	}
+	return fault.Flag("out", f.Dir, "must be a folder that can be written: %v", err)
+}
+
+// Path returns the path of a file in the folder.
+func (f *Folder) Path(name string) string { return filepath.Join(f.Dir, name) }
+
+// Has reports whether the folder holds the named file.
+func (f *Folder) Has(name string) bool {
+	_, err := os.Lstat(f.Path(name))
+	return err == nil
+}
+
+// Vacant refuses a folder that holds any of the named files.
+func (f *Folder) Vacant(names ...string) error {
+	for _, name := range names {
+		if f.Has(name) {
+			return fault.Flag("out", f.Dir, "already holds %s; choose another folder, or add --force to overwrite it", name)
+		}
+	}
+	return nil
+}
+
+// Remove deletes those of the named files that exist.
+func (f *Folder) Remove(names ...string) error {
+	for _, name := range names {
+		if err := os.Remove(f.Path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+// Free returns the bytes that the folder's disk can still take, and false
+// where the file system does not say.
+func (f *Folder) Free() (int64, bool) {
+	var s unix.Statfs_t
+	if err := unix.Statfs(f.Dir, &s); err != nil || s.Blocks == 0 {
+		return 0, false
+	}
+	return int64(min(float64(s.Bavail)*float64(s.Bsize), 1<<62)), true
+}
+
+// Close releases the lock, and removes the folder if Open made it and nothing
+// was written.
+func (f *Folder) Close() {
+	if f.lock != nil {
+		_ = os.Remove(f.Path(lockName))
+		_ = f.lock.Close()
+		f.lock = nil
+	}
+	if f.created {
+		_ = os.Remove(f.Dir) // fails unless it is empty
+	}
+}
