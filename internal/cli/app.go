@@ -12,6 +12,7 @@ import (
 	urfave "github.com/urfave/cli/v2"
 
 	"trimap/internal/comm"
+	"trimap/internal/device"
 	"trimap/internal/fault"
 )
 
@@ -22,6 +23,8 @@ type Env struct {
 	// LocalRank and LocalSize place this rank among those on its machine.
 	LocalRank, LocalSize int
 	Stdout, Stderr       io.Writer
+	// CUDA is nil in a binary without the CUDA backend.
+	CUDA device.Driver
 }
 
 // command is one entry of the command line. A file adds its own from init:
