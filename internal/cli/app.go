@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -51,12 +52,7 @@ var helpOrder = []string{"run", "train", "sample", "analyze", "inspect", "orderi
 func register(c command) {
 	commands = append(commands, c)
 	place := func(c command) uint { return uint(slices.Index(helpOrder, c.name)) }
-	slices.SortStableFunc(commands, func(a, b command) int {
-		if place(a) < place(b) {
-			return -1
-		}
-		return 1
-	})
+	slices.SortStableFunc(commands, func(a, b command) int { return cmp.Compare(place(a), place(b)) })
 }
 
 // exitStatus is an error that has been reported already, for example by a
@@ -122,7 +118,9 @@ func dispatch(args []string, env Env) (err error) {
 		Version:               versionText(),
 		Writer:                env.Stdout,
 		ErrWriter:             env.Stderr,
+		HideHelpCommand:       true,
 		EnableBashCompletion:  true,
+		BashComplete:          completer(args[1:max(1, len(args)-1)]),
 		OnUsageError:          usageError,
 		ExitErrHandler:        func(*urfave.Context, error) {},
 	}
@@ -155,12 +153,12 @@ func (c command) build(parent string, args []string, env Env) *urfave.Command {
 			if n := env.Group.Size(); n > 1 && !c.collective {
 				return fault.Input("%s runs on one rank, not %d: start it without mpirun", path, n)
 			}
-			call, err := newCall(c, path, parsed, args, env)
-			if err != nil {
-				return err
-			}
+			call := &call{Env: env, Log: env.Stderr, Args: args, Operand: parsed.Args().First(), path: path}
 			defer call.close()
-			return c.run(call)
+			if err := call.read(c, parsed); err != nil {
+				return call.locate(err)
+			}
+			return call.locate(c.run(call))
 		}
 	}
 	return built

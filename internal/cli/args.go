@@ -14,8 +14,11 @@ const completionFlag = "--generate-bash-completion"
 // tidyArgs rewrites a command line as urfave/cli needs it, with the flags
 // before the operands, and refuses unknown commands and flags with a hint.
 func tidyArgs(args []string) ([]string, error) {
-	if len(args) == 0 || args[len(args)-1] == completionFlag {
-		return args, nil
+	if len(args) == 0 {
+		return nil, nil
+	}
+	if args[len(args)-1] == completionFlag {
+		return []string{completionFlag}, nil // completer has the other words
 	}
 	help := false
 	switch args[0] {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"runtime"
 	"slices"
+	"strings"
 
 	urfave "github.com/urfave/cli/v2"
 
@@ -37,8 +38,9 @@ type setting struct {
 	origin string // "FILE line N" for a value from --config
 }
 
-func newCall(cmd command, path string, parsed *urfave.Context, args []string, env Env) (*call, error) {
-	c := &call{Env: env, Log: env.Stderr, Args: args, Operand: parsed.Args().First(), path: path, settings: map[string]setting{}}
+// read takes the settings from the command line, --config and the defaults.
+func (c *call) read(cmd command, parsed *urfave.Context) error {
+	c.settings = map[string]setting{}
 	for _, f := range cmd.flags {
 		text, given := f.fallback, parsed.IsSet(f.name)
 		if given {
@@ -48,17 +50,24 @@ func newCall(cmd command, path string, parsed *urfave.Context, args []string, en
 		}
 		value, err := f.kind.Parse(text)
 		if err != nil {
-			return nil, fault.Flag(f.name, text, "%v", err)
+			return fault.Flag(f.name, text, "%v", err)
 		}
 		c.settings[f.name] = setting{value: value, given: given}
+	}
+	skipped, err := c.loadConfig(cmd)
+	if err != nil {
+		return err
 	}
 	if c.Bool("quiet") {
 		c.Log = io.Discard
 	}
-	if n := c.Int("threads"); n < 0 || n > maxThreads {
-		return nil, fault.Flag("threads", n, "must be from 1 to %d, or 0 for all cores", maxThreads)
+	if len(skipped) > 0 {
+		fmt.Fprintf(c.Log, "note: %s skips these keys of %s: %s\n", c.path, c.String("config"), strings.Join(skipped, ", "))
 	}
-	return c, nil
+	if n := c.Int("threads"); n < 0 || n > maxThreads {
+		return fault.Flag("threads", n, "must be from 1 to %d, or 0 for all cores", maxThreads)
+	}
+	return nil
 }
 
 // onClose runs f when the command has returned.
@@ -112,13 +121,13 @@ func (c *call) theory() (lattice.Theory, error) {
 	switch t.Action {
 	case lattice.Hopping:
 		t.Kappa = c.Float("kappa")
-		err = c.reject("to --action hopping, which takes --kappa", "mass2")
+		err = c.exclude("action", "to --action hopping, which takes --kappa", "mass2")
 		if err == nil && !c.IsSet("kappa") {
 			err = fault.Flag("action", t.Action, "needs --kappa, such as --kappa 0.25 --lambda 0.02")
 		}
 	case lattice.Standard, lattice.Albergo:
 		t.Mass2 = c.Float("mass2")
-		err = c.reject(fmt.Sprintf("to --action %s, which takes --mass2; κ belongs to --action hopping", t.Action), "kappa")
+		err = c.exclude("action", fmt.Sprintf("to --action %s, which takes --mass2; κ belongs to --action hopping", t.Action), "kappa")
 	}
 	if err != nil {
 		return t, err

@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+
+	"trimap/internal/config"
+	"trimap/internal/fault"
+)
+
+// runFlags are the flags of run, which is train and then sample.
+func runFlags() []flag {
+	imh := slices.DeleteFunc(slices.Clone(sampleFlags), func(f flag) bool { return f.name == "leapfrog" })
+	return slices.Concat(theoryFlags, mapFlags, trainFlags, imh, commonFlags, resumeFlag)
+}
+
+// loadConfig fills in, from --config, the flags that the command line left out.
+// It returns the keys that it skipped: a file written for run also serves the
+// commands that take only some of run's flags.
+func (c *call) loadConfig(cmd command) (skipped []string, err error) {
+	path := c.String("config")
+	if path == "" {
+		return nil, nil
+	}
+	keys := map[string]config.Kind{}
+	for _, f := range slices.Concat(sampleCommandFlags(), runFlags(), cmd.flags) {
+		keys[f.name] = f.kind
+	}
+	delete(keys, "config")
+	entries, err := config.Read(path, keys)
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range entries {
+		origin := fmt.Sprintf("%s line %d", path, e.Line)
+		_, own := cmd.flag(e.Name)
+		_, ofRun := command{flags: runFlags()}.flag(e.Name)
+		switch {
+		case own && !c.IsSet(e.Name):
+			c.settings[e.Name] = setting{value: e.Value, given: true, origin: origin}
+		case own:
+		case ofRun:
+			skipped = append(skipped, e.Name)
+		default:
+			return nil, fault.Input("%s: %s does not apply to %s: remove it, or use trimap sample", origin, e.Name, c.path)
+		}
+	}
+	return skipped, nil
+}
+
+// sampleCommandFlags are the flags of sample.
+func sampleCommandFlags() []flag {
+	source := grouped("Source",
+		pathFlag("model", "FILE", "a trained map, which also fixes the theory"),
+		wordFlag("method", "imh", "imh (needs --model), hmc or cluster"),
+	)
+	return slices.Concat(source, sampleFlags, grouped("Theory (for hmc and cluster)", slices.Clone(theoryFlags)...), commonFlags, resumeFlag)
+}
+
+// typed reports whether a flag was given on the command line itself.
+func (c *call) typed(name string) bool { return c.IsSet(name) && c.settings[name].origin == "" }
+
+// exclude is reject for flags that another, the cause, rules out. Flags win
+// over the file, so that a cause on the command line drops the file's values.
+func (c *call) exclude(cause, reason string, names ...string) error {
+	for _, name := range names {
+		if c.typed(cause) && !c.typed(name) {
+			delete(c.settings, name)
+		}
+	}
+	return c.reject(reason, names...)
+}
+
+var blamedFlag = regexp.MustCompile(`^--([a-z0-9-]+) `)
+
+// locate adds the file and the line to a complaint about a value from --config.
+func (c *call) locate(err error) error {
+	if !fault.IsInput(err) {
+		return err
+	}
+	if m := blamedFlag.FindStringSubmatch(err.Error()); m != nil && c.settings[m[1]].origin != "" {
+		return fmt.Errorf("%s: %w", c.settings[m[1]].origin, err)
+	}
+	return err
+}
+
+// settingsFile encodes the values that decide a run's results, followed by
+// those of the optional flags that the user gave.
+func (c *call) settingsFile(entries []config.Entry, optional ...string) ([]byte, error) {
+	for _, name := range optional {
+		if c.IsSet(name) {
+			entries = append(entries, config.Entry{Name: name, Value: c.settings[name].value})
+		}
+	}
+	for i, e := range entries {
+		// The file must work from any folder.
+		if e.Name == "init" || e.Name == "model" {
+			path, err := filepath.Abs(e.Value.(string))
+			if err != nil {
+				return nil, err
+			}
+			entries[i].Value = path
+		}
+	}
+	return config.Encode(c.path, release(), entries)
+}
