@@ -53,6 +53,8 @@ func plain(line string) string {
 			r, closers = '\'', `'‘’`
 		case r == '\u200b' || r == '\u200e' || r == '\u200f' || r == '\u2060': // invisible
 			continue
+		case r == '\u00a0' || r == '\u202f' || r == '\u2009': // no-break and thin spaces
+			r = ' '
 		}
 		b.WriteRune(r)
 	}
