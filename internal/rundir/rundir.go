@@ -27,6 +27,7 @@ type Folder struct {
 	Dir     string
 	lock    *os.File
 	created bool
+	moved   []string // by SetAside
 }
 
 // Open creates dir if need be and locks it. With dir empty it makes a new
