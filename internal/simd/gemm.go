@@ -1,0 +1,141 @@
+package simd
+
+import "unsafe"
+
+// Shape describes the product of A [M, K] and B [K, N] into C [M, N]. B and C
+// are row-major with row strides LdB and LdC. A's element (i, k) is at
+// i·RowA + k·StepA, so that A may be a transpose. M and N are at least 1.
+type Shape struct {
+	M, N, K               int
+	LdC, RowA, StepA, LdB int
+}
+
+// panel is the argument of the assembly; _generate/gemm.go holds its offsets.
+type panel struct {
+	c, a, b, start              unsafe.Pointer
+	m, k, ldC, rowA, stepA, ldB int
+	bias                        int
+	mask                        uintptr
+}
+
+// edge holds AVX2's masks: the one for n lanes starts at 8 − n.
+var edge = [16]int32{-1, -1, -1, -1, -1, -1, -1, -1}
+
+// Gemm sets C = start + A·B. start is nil for zero, or laid out as C; it may be C.
+func (variant Variant) Gemm(c, start, a, b []float32, s *Shape) {
+	if start != nil {
+		_ = start[(s.M-1)*s.LdC+s.N-1]
+	}
+	variant.gemm(c, start, a, b, s, 0)
+}
+
+// GemmBias sets C = A·B, plus bias[i] in row i.
+func (variant Variant) GemmBias(c, bias, a, b []float32, s *Shape) {
+	_ = bias[s.M-1]
+	variant.gemm(c, bias, a, b, s, 1)
+}
+
+func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
+	if variant == Generic {
+		gemmGeneric(c, start, a, b, s, bias == 1)
+		return
+	}
+	_ = c[(s.M-1)*s.LdC+s.N-1]
+	var p panel
+	p.m, p.k, p.bias, p.start = s.M, s.K, bias, unsafe.Pointer(unsafe.SliceData(start))
+	p.ldC, p.rowA, p.stepA, p.ldB = 4*s.LdC, 4*s.RowA, 4*s.StepA, 4*s.LdB
+	args := (*uintptr)(unsafe.Pointer(&p))
+	if s.K > 0 {
+		_, _ = a[(s.M-1)*s.RowA+(s.K-1)*s.StepA], b[(s.K-1)*s.LdB+s.N-1]
+		p.a = unsafe.Pointer(&a[0])
+	}
+	for column := 0; column < s.N; {
+		p.c = unsafe.Pointer(&c[column])
+		if s.K > 0 {
+			p.b = unsafe.Pointer(&b[column])
+		}
+		if start != nil && bias == 0 {
+			p.start = unsafe.Pointer(&start[column])
+		}
+		width := s.N - column
+		switch {
+		case variant == AVX512:
+			width = min(width, 64)
+			p.mask = 1<<((width-1)%16+1) - 1
+			switch (width - 1) / 16 {
+			case 0:
+				panel1AVX512(args)
+			case 1:
+				panel2AVX512(args)
+			case 2:
+				panel3AVX512(args)
+			default:
+				panel4AVX512(args)
+			}
+		case width >= 16:
+			width = 16
+			panel2AVX2(args)
+		default:
+			width = min(width, 8)
+			p.mask = uintptr(unsafe.Pointer(&edge[8-width]))
+			panel1AVX2(args)
+		}
+		column += width
+	}
+}
+
+func gemmGeneric(c, start, a, b []float32, s *Shape, bias bool) {
+	for i := range s.M {
+		row := c[i*s.LdC:][:s.N]
+		switch {
+		case bias:
+			for j := range row {
+				row[j] = start[i]
+			}
+		case start != nil:
+			copy(row, start[i*s.LdC:])
+		default:
+			clear(row)
+		}
+		k := 0
+		for ; k+4 <= s.K; k += 4 {
+			x := a[i*s.RowA+k*s.StepA:]
+			a0, a1, a2, a3 := x[0], x[s.StepA], x[2*s.StepA], x[3*s.StepA]
+			b0, b1 := b[k*s.LdB:][:len(row)], b[(k+1)*s.LdB:][:len(row)]
+			b2, b3 := b[(k+2)*s.LdB:][:len(row)], b[(k+3)*s.LdB:][:len(row)]
+			for j := range row {
+				row[j] += (a0*b0[j] + a1*b1[j]) + (a2*b2[j] + a3*b3[j])
+			}
+		}
+		for ; k < s.K; k++ {
+			x := a[i*s.RowA+k*s.StepA]
+			for j, y := range b[k*s.LdB:][:len(row)] {
+				row[j] += x * y
+			}
+		}
+	}
+}
+
+// Transpose sets dst [columns, Round(rows)] to the transpose of src
+// [rows, columns], for columns in whole groups. src must have room for
+// Round(rows) rows, and the columns of dst past rows are left undefined.
+func (variant Variant) Transpose(dst, src []float32, rows, columns int) {
+	ld := Round(rows)
+	_, _ = dst[groups(src[:columns])*ld-1], src[ld*columns-1]
+	switch variant {
+	case AVX512:
+		for i := 0; i < rows; i += 16 {
+			transposeAVX512(&dst[i], ld, &src[i*columns], columns, columns/16)
+		}
+	case AVX2:
+		for i := 0; i < rows; i += 8 {
+			transposeAVX2(&dst[i], ld, &src[i*columns], columns, columns/8)
+		}
+	default:
+		for i := range rows {
+			for j, x := range src[i*columns:][:columns] {
+				dst[j*ld+i] = x
+			}
+		}
+	}
+}

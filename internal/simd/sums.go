@@ -1,0 +1,73 @@
+package simd
+
+// Totals holds a float64 sum for each lane. The reductions below add n ≥ 1
+// groups to it, which lie stride elements apart, with all arithmetic in float64.
+type Totals [Lanes]float64
+
+// Sum adds x.
+func (variant Variant) Sum(t *Totals, x []float32, stride, n int) {
+	_ = x[(n-1)*stride+Lanes-1]
+	switch variant {
+	case AVX512:
+		sumAVX512(&t[0], &x[0], stride, n)
+	case AVX2:
+		sumAVX2(&t[0], &x[0], stride, n)
+	default:
+		for i := range n {
+			for lane, v := range x[i*stride:][:Lanes] {
+				t[lane] += float64(v)
+			}
+		}
+	}
+}
+
+// Powers adds x, x² and x⁴.
+func (variant Variant) Powers(t *[3]Totals, x []float32, stride, n int) {
+	_ = x[(n-1)*stride+Lanes-1]
+	switch variant {
+	case AVX512:
+		powersAVX512(&t[0][0], &x[0], stride, n)
+	case AVX2:
+		powersAVX2(&t[0][0], &x[0], stride, n)
+	default:
+		for i := range n {
+			for lane, v := range x[i*stride:][:Lanes] {
+				square := float64(v) * float64(v)
+				t[0][lane] += float64(v)
+				t[1][lane] += square
+				t[2][lane] += square * square
+			}
+		}
+	}
+}
+
+// Gaps adds (x − y)².
+func (variant Variant) Gaps(t *Totals, x, y []float32, stride, n int) {
+	_, _ = x[(n-1)*stride+Lanes-1], y[(n-1)*stride+Lanes-1]
+	switch variant {
+	case AVX512:
+		gapsAVX512(&t[0], &x[0], &y[0], stride, n)
+	case AVX2:
+		gapsAVX2(&t[0], &x[0], &y[0], stride, n)
+	default:
+		for i := range n {
+			for lane, v := range x[i*stride:][:Lanes] {
+				gap := float64(v) - float64(y[i*stride+lane])
+				t[lane] += gap * gap
+			}
+		}
+	}
+}
+
+// Kinetic adds Σₓ Σ_μ (φ(x+μ) − φ(x))² on a periodic lattice of the given size,
+// whose sites are groups stride elements apart.
+func (variant Variant) Kinetic(t *Totals, phi []float32, stride, size, sites int) {
+	for step := 1; step < sites; step *= size {
+		inner := (size - 1) * step // sites of a block whose neighbour does not wrap
+		for block := 0; block < sites; block += size * step {
+			x := phi[block*stride:]
+			variant.Gaps(t, x, x[step*stride:], stride, inner)
+			variant.Gaps(t, x, x[inner*stride:], stride, step)
+		}
+	}
+}

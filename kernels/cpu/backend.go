@@ -1,0 +1,120 @@
+// Package cpu is the threaded CPU backend. It runs on AVX-512, AVX2 or pure Go,
+// chosen at run time, and needs no cgo.
+//
+// Work is cut into tasks by shape alone, and each task's sums are added in a
+// fixed order, so results do not depend on the number of threads.
+package cpu
+
+import (
+	"fmt"
+	"runtime"
+
+	"trimap/internal/simd"
+	"trimap/kernels"
+)
+
+const lanes = simd.Lanes
+
+type backend struct {
+	simd.Variant
+	pool     *pool
+	scratch  []*fieldScratch // by worker
+	stencil  stencil
+	partials []float64
+}
+
+// New returns a backend. Zero threads means one for each core. An empty variant
+// means the one that the environment variable TRIMAP_CPU names, or the fastest.
+func New(threads int, variant string) (kernels.Backend, error) {
+	v, err := simd.Choose(variant)
+	if err != nil {
+		return nil, err
+	}
+	b := &backend{Variant: v, pool: newPool(workers(threads))}
+	for range b.pool.size {
+		b.scratch = append(b.scratch, new(fieldScratch))
+	}
+	return b, nil
+}
+
+func workers(threads int) int {
+	if threads > 0 {
+		return threads
+	}
+	return runtime.GOMAXPROCS(0)
+}
+
+// Variants lists the variants that this processor runs, fastest first.
+func Variants() (names []string) {
+	for _, v := range simd.Variants() {
+		names = append(names, v.String())
+	}
+	return names
+}
+
+// PeakFLOPS measures one core's float32 multiply-add rate on a variant. It is 0
+// for a variant that this processor does not run.
+func PeakFLOPS(variant string) float64 {
+	v, err := simd.Choose(variant)
+	if err != nil {
+		return 0
+	}
+	return v.PeakFLOPS()
+}
+
+func (b *backend) Name() string { return "cpu/" + b.String() }
+func (b *backend) Sync() error  { return nil }
+
+func (b *backend) Close() error {
+	b.pool.close()
+	return nil
+}
+
+func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transport, error) {
+	switch p := p.(type) {
+	case *kernels.Rectified:
+		return newRectified(b, p, batch, train, new(arena)), nil
+	case *kernels.Multiscale:
+		return newMultiscale(b, p, batch, train, new(arena)), nil
+	case *kernels.Coupling:
+		return newCoupling(b, p, batch, train, new(arena))
+	}
+	return nil, fmt.Errorf("unknown plan %T", p)
+}
+
+// Workspace is the number of bytes that Compile will allocate.
+func Workspace(p kernels.Plan, batch, threads int, train bool) int64 {
+	b, a := &backend{pool: &pool{size: workers(threads)}}, &arena{dry: true}
+	switch p := p.(type) {
+	case *kernels.Rectified:
+		newRectified(b, p, batch, train, a)
+	case *kernels.Multiscale:
+		newMultiscale(b, p, batch, train, a)
+	case *kernels.Coupling:
+		_, _ = newCoupling(b, p, batch, train, a)
+	}
+	return a.bytes
+}
+
+// arena hands out a transport's workspace, or when dry only counts it.
+type arena struct {
+	dry   bool
+	bytes int64
+}
+
+func (a *arena) floats(n int) []float32 {
+	a.bytes += 4 * int64(n)
+	if a.dry {
+		return nil
+	}
+	return simd.Floats(n)
+}
+
+// several returns count arrays of n floats.
+func (a *arena) several(count, n int) [][]float32 {
+	arrays := make([][]float32, count)
+	for i := range arrays {
+		arrays[i] = a.floats(n)
+	}
+	return arrays
+}

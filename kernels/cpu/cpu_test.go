@@ -1,0 +1,134 @@
+package cpu
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"trimap/internal/philox"
+	"trimap/internal/testplan"
+	"trimap/kernels"
+	"trimap/kernels/conformance"
+)
+
+func open(tb testing.TB, threads int, variant string) kernels.Backend {
+	tb.Helper()
+	b, err := New(threads, variant)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() { _ = b.Close() })
+	return b
+}
+
+func TestConformance(t *testing.T) {
+	for _, variant := range Variants() {
+		b := open(t, 3, variant)
+		for _, c := range conformance.Cases() {
+			t.Run(variant+"/"+c.Name, func(t *testing.T) {
+				if err := c.Run(b); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+	}
+}
+
+// step holds a compiled map and its buffers.
+type step struct {
+	kernels.Transport
+	weights, grad, z, phi, gradPhi, logDet kernels.Buffer
+}
+
+func newStep(tb testing.TB, b kernels.Backend, p kernels.Plan, batch int) step {
+	tb.Helper()
+	m, err := b.Compile(p, batch, true)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	alloc := func(n int) kernels.Buffer {
+		buffer, _ := b.Alloc(n)
+		return buffer
+	}
+	n := p.Sites() * batch
+	s := step{m, alloc(p.Parameters()), alloc(p.Parameters()), alloc(n), alloc(n), alloc(n), &buffer64{make([]float64, batch)}}
+	copy(f32(s.weights), testplan.Weights(p))
+	b.Normal(s.z, s.logDet, p.Sites(), batch, kernels.Draw{Stream: philox.Train, Scale: 1})
+	return s
+}
+
+func (s step) run() {
+	s.Forward(s.phi, s.logDet, s.weights, s.z)
+	copy(f32(s.gradPhi), f32(s.z))
+	s.Backward(s.grad, s.gradPhi, s.weights, s.z, s.phi, 1)
+}
+
+func TestThreadsDoNotChangeBits(t *testing.T) {
+	for _, p := range []kernels.Plan{
+		testplan.Rectified(11, 4, 2, 9, 3, false),
+		testplan.Rectified(11, 4, 2, 9, 3, true),
+		testplan.Multiscale(40, 2, 3, kernels.Net{In: 6, Layers: 2, Hidden: 9}),
+	} {
+		const batch = 16*maxParts + 41
+		want := newStep(t, open(t, 1, ""), p, batch)
+		want.run()
+		for _, threads := range []int{2, 5} {
+			got := newStep(t, open(t, threads, ""), p, batch)
+			got.run()
+			if !slices.Equal(f32(got.grad), f32(want.grad)) || !slices.Equal(f32(got.phi), f32(want.phi)) ||
+				!slices.Equal(f64(got.logDet), f64(want.logDet)) {
+				t.Errorf("%T differs on %d threads", p, threads)
+			}
+		}
+	}
+}
+
+// A sample's proposal must not depend on its place in a batch, or chains would
+// depend on the batch size.
+func TestBatchSizeDoesNotChangeBits(t *testing.T) {
+	for _, p := range []kernels.Plan{
+		testplan.Rectified(11, 4, 2, 9, 3, true),
+		testplan.Multiscale(40, 2, 3, kernels.Net{In: 6, Layers: 2, Hidden: 9}),
+	} {
+		b := open(t, 2, "")
+		small, large := newStep(t, b, p, 21), newStep(t, b, p, 100)
+		small.run()
+		large.run()
+		if !slices.Equal(f64(small.logDet), f64(large.logDet)[:21]) {
+			t.Errorf("%T depends on the batch size", p)
+		}
+	}
+}
+
+func TestRootQuantileInvertsTheMixture(t *testing.T) {
+	for _, weights := range [][]float32{
+		{0, 0, 0, 0, 0, 0}, {0, -3, 1, 0.2, -1, 0.5}, {0, 0, 300, 300.01, -5, -4}, {0, -30, 1e-3, 0, -9, 3},
+	} {
+		m := make(mixture, 2)
+		m.set(weights)
+		for _, z := range []float64{1e-7, 1e-3, 0.1, 0.7, 2, 6.7} {
+			phi, logSlope := m.quantile(z)
+			tail, density, _ := m.at(phi)
+			if want := math.Erfc(z/math.Sqrt2) / 2; math.Abs(tail-want) > 1e-7*min(want, z) {
+				t.Errorf("%v at z = %g: tail %.12g, want %.12g", weights, z, tail, want)
+			}
+			if want := -z*z/2 - math.Log(math.Sqrt(2*math.Pi)*density); math.Abs(logSlope-want) > 1e-6 {
+				t.Errorf("%v at z = %g: log slope %.9g, want %.9g", weights, z, logSlope, want)
+			}
+		}
+	}
+}
+
+func BenchmarkPaperStep(b *testing.B) {
+	for _, variant := range Variants() {
+		b.Run(variant, func(b *testing.B) {
+			s := newStep(b, open(b, 1, variant), testplan.Rectified(64, 9, 3, 64, 15, false), 256)
+			peak := PeakFLOPS(variant)
+			for b.Loop() {
+				s.run()
+			}
+			b.ReportMetric(100*14e9*float64(b.N)/b.Elapsed().Seconds()/peak, "%peak")
+			b.ReportMetric(peak/1e9, "peak-GFLOP/s")
+		})
+	}
+}

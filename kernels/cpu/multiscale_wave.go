@@ -1,0 +1,162 @@
+package cpu
+
+import (
+	"trimap/internal/simd"
+	"trimap/kernels"
+)
+
+// channels are a layer's odd and even activations, or their gradients.
+type channels struct{ odd, even []float32 }
+
+// waveWorker takes tiles of up to 4 sites × 16 samples through a kernels.Net
+// and its component.
+type waveWorker struct {
+	tile
+	terms int
+	root  mixture
+
+	z, phi, gradPhi      []float32  // [sites, 16] one group's fields
+	context, gradContext []float32  // [in, width]
+	layers               []channels // each layer's activations; the output is the last used
+	same, cross          [][]float32
+	positive             []float32 // [1 + 2·terms, width] s, a, b
+	delta                [2]channels
+
+	noise, upstream, slope, curve, total, pull, zero []float32 // [1, width]
+}
+
+func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) *waveWorker {
+	in, layers, features := 0, 0, 1+2*p.Terms
+	for _, n := range p.Nets {
+		in, layers, features = max(in, n.In), max(layers, n.Layers), max(features, n.Hidden)
+	}
+	room, field := tileRoom(features), p.Sites()*lanes
+	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
+	w.z, w.phi, w.context, w.positive = a.floats(field), a.floats(field), a.floats(tileRoom(in)), a.floats(room)
+	for range layers + 1 {
+		w.layers = append(w.layers, channels{a.floats(room), a.floats(room)})
+	}
+	for _, row := range []*[]float32{&w.noise, &w.upstream, &w.slope, &w.curve, &w.total, &w.pull, &w.zero} {
+		*row = a.floats(tileWidth)
+	}
+	if train {
+		w.gradPhi, w.gradContext, w.transposed = a.floats(field), a.floats(tileRoom(in)), a.floats(room)
+		w.same, w.cross = a.several(layers, room), a.several(layers, room)
+		for i := range w.delta {
+			w.delta[i] = channels{a.floats(room), a.floats(room)}
+		}
+	}
+	return w
+}
+
+// input returns what layer l reads. The first layer has no even input, and
+// gets a spare row for the ones that its bias gradient needs.
+func (w *waveWorker) input(l int) channels {
+	if l == 0 {
+		return channels{w.context, w.curve}
+	}
+	return w.layers[l-1]
+}
+
+// network returns the output layer, and sets w.positive from it.
+func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep bool) (y channels) {
+	for l := range net.Layers {
+		layer, x := &net.Layers[l], w.input(l)
+		y = channels{w.rows(w.layers[l].odd, 0, layer.Odd.Out), w.rows(w.layers[l].even, 0, layer.Even.Out)}
+		w.linear(y.odd, nil, weights[layer.Odd.Offset:], x.odd, layer.Odd.In, layer.Odd.Out)
+		w.affine(y.even, weights, x.even, layer.Even)
+		switch {
+		case l == len(net.Layers)-1:
+			w.linear(y.odd, y.odd, weights[net.Skip.Offset:], w.context, net.Skip.In, net.Skip.Out)
+		case keep:
+			w.MirrorSlopes(y.odd, y.even, w.same[l], w.cross[l])
+		default:
+			w.Mirror(y.odd, y.even)
+		}
+	}
+	w.Positive(w.positive[:len(y.even)], y.even)
+	return y
+}
+
+// term returns a, b and c of term i, counted from 1.
+func (w *waveWorker) term(out channels, i int) (a, b, c []float32) {
+	return w.row(w.positive, i), w.row(w.positive, w.terms+i), w.row(out.odd, i)
+}
+
+// forward returns φ and log ∂φ/∂z.
+func (w *waveWorker) forward(weights []float32, net *kernels.NetLayout) (phi, logSlope []float32) {
+	out := w.network(weights, net, false)
+	phi, slope := w.row(out.odd, 0), w.row(w.positive, 0)
+	w.MulAdd(phi, slope, w.noise)
+	for i := 1; i <= w.terms; i++ {
+		a, b, c := w.term(out, i)
+		w.AddTerm(phi, slope, a, b, c, w.noise)
+	}
+	w.Log(slope, slope)
+	return phi, slope
+}
+
+// backward adds the tile's path gradient to grad, and sets gradContext.
+//
+// With T the component, θ the network's outputs and ψ = ∂log q/∂φ at this site,
+// the weights see (upstream + scale·ψ) ∂T/∂θ. The context also feels log q at
+// fixed φ, which cancels ψ and leaves upstream·∂T/∂θ − scale·∂log T′/∂θ. So two
+// gradients go back through the network, and one sweep serves for both.
+func (w *waveWorker) backward(grad, weights []float32, net *kernels.NetLayout, scale float32, g group) {
+	out := w.network(weights, net, true)
+	slope, curve, total, pull := w.row(w.slope, 0), w.row(w.curve, 0), w.row(w.total, 0), w.row(w.pull, 0)
+	copy(slope, w.positive)
+	clear(curve)
+	for i := 1; i <= w.terms; i++ {
+		a, b, c := w.term(out, i)
+		w.AddTermCurve(slope, curve, a, b, c, w.noise)
+	}
+	w.Score(total, pull, w.upstream, slope, curve, w.noise, scale)
+	g.mask(total)
+	g.mask(pull)
+	last := len(net.Layers) - 1
+
+	dy := w.componentBack(out, total, w.zero)
+	for l := last; l >= 0; l-- {
+		layer, x := &net.Layers[l], w.input(l)
+		w.affineGradient(grad, x.even, dy.even, layer.Even)
+		w.transpose(dy.odd, layer.Odd.Out)
+		w.outer(grad[layer.Odd.Offset:], x.odd, layer.Odd.In, layer.Odd.Out)
+		if l == last {
+			w.outer(grad[net.Skip.Offset:], w.context, net.Skip.In, net.Skip.Out)
+		}
+		if l > 0 {
+			dy = w.layerBack(weights, net, l, dy)
+		}
+	}
+
+	dy = w.componentBack(out, w.upstream, pull)
+	w.back(w.gradContext, nil, weights[net.Skip.Offset:], dy.odd, net.Skip.In, net.Skip.Out)
+	for l := last; l > 0; l-- {
+		dy = w.layerBack(weights, net, l, dy)
+	}
+	first := net.Layers[0].Odd
+	w.back(w.gradContext, w.gradContext, weights[first.Offset:], dy.odd, first.In, first.Out)
+}
+
+// componentBack returns the gradient of g·T + h·T′ in the network's outputs.
+func (w *waveWorker) componentBack(out channels, g, h []float32) channels {
+	d := w.delta[0]
+	copy(w.row(d.odd, 0), g)
+	w.ScaleBack(w.row(d.even, 0), g, h, w.noise, w.positive)
+	for i := 1; i <= w.terms; i++ {
+		a, b, c := w.term(out, i)
+		w.TermBack(w.row(d.even, i), w.row(d.even, w.terms+i), w.row(d.odd, i), g, h, a, b, c, w.noise)
+	}
+	w.Unclamped(d.even[:len(out.even)], out.even)
+	return d
+}
+
+// layerBack takes a gradient in layer l's sums to one in those of layer l − 1.
+func (w *waveWorker) layerBack(weights []float32, net *kernels.NetLayout, l int, dy channels) channels {
+	layer, dx := &net.Layers[l], w.delta[(len(net.Layers)-l)%2]
+	w.back(dx.odd, nil, weights[layer.Odd.Offset:], dy.odd, layer.Odd.In, layer.Odd.Out)
+	w.back(dx.even, nil, weights[layer.Even.Offset:], dy.even, layer.Even.In, layer.Even.Out)
+	w.MirrorBack(w.rows(dx.odd, 0, layer.Odd.In), dx.even, w.same[l-1], w.cross[l-1])
+	return dx
+}
