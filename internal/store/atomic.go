@@ -1,0 +1,79 @@
+// Package store owns how trimap's files reach the disk and come back: atomic
+// replacement, and safetensors files that carry a kind, a format version and a
+// checksum.
+package store
+
+import (
+	"bufio"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+)
+
+// WriteFile replaces path by what write produces. Whatever happens, to the
+// process or to the disk, path holds either its old content or all of the new.
+// The writer is buffered.
+func WriteFile(path string, write func(io.Writer) error) error {
+	if err := replace(path, write); err != nil {
+		return writeError(path, err)
+	}
+	return nil
+}
+
+func replace(path string, write func(io.Writer) error) error {
+	dir, prefix := filepath.Dir(path), "."+filepath.Base(path)+".tmp-"
+	removeLeftovers(dir, prefix)
+	temp := filepath.Join(dir, prefix+rand.Text()[:8])
+	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp)
+	defer f.Close()
+	w := bufio.NewWriterSize(f, 1<<16)
+	if err := write(w); err != nil {
+		return err
+	}
+	// Network file systems report a full disk as late as Sync or Close.
+	for _, finish := range []func() error{w.Flush, f.Sync, f.Close} {
+		if err := finish(); err != nil {
+			return err
+		}
+	}
+	if err := os.Rename(temp, path); err != nil {
+		return err
+	}
+	// Make the rename durable, where the file system can sync a folder.
+	if d, err := os.Open(dir); err == nil {
+		_ = d.Sync()
+		_ = d.Close()
+	}
+	return nil
+}
+
+// removeLeftovers deletes the temporary files of writers that were killed.
+func removeLeftovers(dir, prefix string) {
+	entries, _ := os.ReadDir(dir)
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), prefix) {
+			_ = os.Remove(filepath.Join(dir, e.Name()))
+		}
+	}
+}
+
+// writeError names the file that the user knows, not the temporary one.
+func writeError(path string, err error) error {
+	var errno syscall.Errno
+	if !errors.As(err, &errno) {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	if errno == syscall.ENOSPC || errno == syscall.EDQUOT || errno == syscall.EFBIG {
+		return fmt.Errorf("cannot write %s: %w; the disk is full or a quota is reached, and earlier files are unchanged", path, errno)
+	}
+	return fmt.Errorf("cannot write %s: %w", path, errno)
+}
