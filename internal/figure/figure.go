@@ -1,0 +1,141 @@
+// Package figure owns how trimap's plots and pages look. It is a thin layer on
+// gonum/plot that takes any data, not finite or empty too, and keeps to colours
+// that colour-blind readers can tell apart.
+package figure
+
+import (
+	"bytes"
+	"cmp"
+	"io"
+	"os"
+	"regexp"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// Panel is a Chart or a Matrix.
+type Panel interface {
+	// build returns the plot and adds the panel's entries to the legend.
+	build(key *legend) *plot.Plot
+}
+
+// Figure is a grid of panels above one legend, which so never hides data.
+type Figure struct {
+	Panels  []Panel
+	Columns int // 0: all in one row
+	// Width and Height are those of one panel in points; 0 picks a size.
+	Width, Height float64
+}
+
+// New puts panels side by side.
+func New(panels ...Panel) Figure { return Figure{Panels: panels} }
+
+const (
+	gap      = vg.Length(12) // between panels
+	margin   = vg.Length(6)
+	textSize = vg.Length(10)
+	pngDPI   = 144
+)
+
+func sans(size vg.Length) font.Font {
+	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+}
+
+func newPlot(title, x, y string) *plot.Plot {
+	p := plot.New()
+	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
+	p.Title.TextStyle.Font, p.Title.Padding = sans(textSize+1), 5
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(textSize), sans(textSize-1)
+		axis.Label.Padding, axis.Padding, axis.Tick.Length = 4, 0, 4
+	}
+	return p
+}
+
+// layout returns the figure's size and a function that draws it.
+func (f Figure) layout() (width, height vg.Length, paint func(vg.CanvasSizer)) {
+	columns := max(1, cmp.Or(f.Columns, len(f.Panels)))
+	rows := max(1, (len(f.Panels)+columns-1)/columns)
+	plots := make([][]*plot.Plot, rows)
+	for row := range plots {
+		plots[row] = make([]*plot.Plot, columns)
+	}
+	var key legend
+	w, h := 300.0, 220.0
+	if columns == 1 {
+		w, h = 440, 270
+	}
+	for i, panel := range f.Panels {
+		plots[i/columns][i%columns] = panel.build(&key)
+		if _, square := panel.(Matrix); square {
+			w, h = 210, 215
+		}
+	}
+	width = vg.Length(cmp.Or(f.Width, w)) * vg.Length(columns)
+	keyHeight := key.arrange(width - 2*margin)
+	height = vg.Length(cmp.Or(f.Height, h))*vg.Length(rows) + keyHeight
+
+	return width, height, func(target vg.CanvasSizer) {
+		c := draw.New(target)
+		c.SetColor(white)
+		c.Fill(c.Path())
+		tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: gap, PadY: gap, PadLeft: margin, PadRight: gap, PadTop: margin, PadBottom: margin}
+		cells := plot.Align(plots, tiles, draw.Crop(c, 0, 0, keyHeight, 0))
+		for i := range f.Panels {
+			plots[i/columns][i%columns].Draw(cells[i/columns][i%columns])
+		}
+		key.draw(c, keyHeight)
+	}
+}
+
+// WritePNG writes the figure as a bitmap.
+func (f Figure) WritePNG(w io.Writer) error {
+	width, height, paint := f.layout()
+	c := vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(pngDPI))
+	paint(c)
+	_, err := vgimg.PngCanvas{Canvas: c}.WriteTo(w)
+	return err
+}
+
+var (
+	svgPrologue = regexp.MustCompile(`(?s)^.*?<svg `)
+	svgFont     = regexp.MustCompile(`\s*style="font-family:[^;]*;font-variant:normal;font-weight:normal;font-style:normal;`)
+)
+
+// WriteSVG writes one svg element, which serves as a file and inline in a page.
+// The font is named once, with fallbacks of the same widths.
+func (f Figure) WriteSVG(w io.Writer) error {
+	width, height, paint := f.layout()
+	c := vgsvg.New(width, height)
+	paint(c)
+	var buffer bytes.Buffer
+	if _, err := c.WriteTo(&buffer); err != nil {
+		return err
+	}
+	svg := svgPrologue.ReplaceAll(buffer.Bytes(), []byte(`<svg font-family="Liberation Sans,Arial,Helvetica,sans-serif" stroke-linejoin="round" `))
+	svg = svgFont.ReplaceAll(svg, []byte(` style="`))
+	svg = bytes.ReplaceAll(svg, []byte("data:image/jpg;"), []byte("data:image/png;")) // vgsvg mislabels them
+	_, err := w.Write(svg)
+	return err
+}
+
+// Save writes stem.svg and stem.png.
+func (f Figure) Save(stem string) error {
+	if err := writeFile(stem+".svg", f.WriteSVG); err != nil {
+		return err
+	}
+	return writeFile(stem+".png", f.WritePNG)
+}
+
+func writeFile(path string, write func(io.Writer) error) error {
+	var buffer bytes.Buffer
+	if err := write(&buffer); err != nil {
+		return err
+	}
+	return os.WriteFile(path, buffer.Bytes(), 0o666)
+}
