@@ -1,0 +1,71 @@
+package model
+
+import (
+	"cmp"
+	"fmt"
+
+	"trimap/internal/planfile"
+	"trimap/internal/store"
+)
+
+var format = store.Format{Kind: "model", Version: 1}
+
+// Save writes the model to one safetensors file, atomically. Equal models give
+// equal bytes. It refuses a model that Load would refuse.
+func (m *Model) Save(path string) error {
+	f, err := m.encode()
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return f.Save(path)
+}
+
+// Digest identifies the theory, the map and the weights: it is the checksum of
+// the model's file, in hexadecimal. It is empty for an invalid model.
+func (m *Model) Digest() string {
+	f, err := m.encode()
+	if err != nil {
+		return ""
+	}
+	return f.Checksum()
+}
+
+func (m *Model) encode() (*store.File, error) {
+	if err := m.Validate(); err != nil {
+		return nil, err
+	}
+	f := store.New(format)
+	planfile.PutWeights(f, m.Plan, m.Weights)
+	return f, cmp.Or(f.SetJSON("theory", m.Theory), f.SetJSON("map", m.Spec), planfile.PutPlan(f, m.Plan))
+}
+
+// Load reads a model file. It refuses, with the cause, one that is truncated,
+// altered, from a newer trimap or not a valid triangular map.
+func Load(path string) (*Model, error) {
+	f, err := store.Load(path, format)
+	if err != nil {
+		return nil, err
+	}
+	m, err := decode(f)
+	if err != nil {
+		return nil, f.Invalid(path, err)
+	}
+	return m, nil
+}
+
+func decode(f *store.File) (m *Model, err error) {
+	m = new(Model)
+	if err := cmp.Or(f.JSON("theory", &m.Theory), f.JSON("map", &m.Spec)); err != nil {
+		return nil, err
+	}
+	if err := m.Theory.Validate(); err != nil {
+		return nil, err
+	}
+	if m.Plan, err = planfile.GetPlan(f, m.Theory.Lattice()); err != nil {
+		return nil, err
+	}
+	if m.Weights, err = planfile.GetWeights(f, m.Plan); err != nil {
+		return nil, err
+	}
+	return m, m.Validate()
+}

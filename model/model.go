@@ -1,0 +1,123 @@
+// Package model owns a transport map φ = T(z) at rest: its description, its
+// plan, its weights, how they start, and its safetensors file.
+package model
+
+import (
+	"fmt"
+
+	"trimap/internal/fault"
+	"trimap/internal/planfile"
+	"trimap/kernels"
+	"trimap/lattice"
+)
+
+// Model is a map for one theory.
+type Model struct {
+	Theory  lattice.Theory
+	Spec    Spec
+	Plan    kernels.Plan
+	Weights []float32
+	// Rates holds a factor on the learning rate for each weight; nil means 1
+	// for all. The model file does not keep it.
+	Rates []float32
+}
+
+// New builds an untrained map. Equal arguments give equal weights.
+func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
+	if err := s.Validate(t); err != nil {
+		return nil, err
+	}
+	switch s.Map {
+	case Paper:
+		return newPaper(t, s, seed)
+	case RealNVP:
+		return newRealNVP(t, s, seed), nil
+	default:
+		return newMultiscale(t, s, seed)
+	}
+}
+
+// EstimateParameters returns about how many weights New would make, at once
+// and without building anything.
+func EstimateParameters(t lattice.Theory, s Spec) int64 {
+	switch s.Map {
+	case Paper:
+		return estimatePaper(t, s)
+	case RealNVP:
+		return int64(couplingPlan(t, s).Parameters())
+	default:
+		return estimateMultiscale(t, s)
+	}
+}
+
+// StartFrom replaces the initial weights by those of a trained map of the same
+// kind, whose couplings may differ. RealNVP and the multiscale map may also
+// come from a lattice of another size.
+func (m *Model) StartFrom(src *Model) error {
+	if err := src.Validate(); err != nil {
+		return err
+	}
+	if err := needSame(setting{"map", src.Spec.Map, m.Spec.Map}, setting{"dim", src.Theory.Dim, m.Theory.Dim}); err != nil {
+		return err
+	}
+	switch m.Spec.Map {
+	case Paper:
+		return startPaper(m, src)
+	case RealNVP:
+		return startRealNVP(m, src)
+	default:
+		return startMultiscale(m, src)
+	}
+}
+
+// setting is a flag's value in the model to start from, and in this run.
+type setting struct {
+	flag     string
+	src, dst any
+}
+
+func needSame(settings ...setting) error {
+	for _, s := range settings {
+		if s.src != s.dst {
+			return fault.Input("--init: the model has --%s %v and this run has %v; they must be the same", s.flag, s.src, s.dst)
+		}
+	}
+	return nil
+}
+
+// Validate checks that the parts of a model fit together: a triangular plan on
+// the theory's lattice that is what Spec describes, and finite weights.
+func (m *Model) Validate() error {
+	if err := m.Theory.Validate(); err != nil {
+		return err
+	}
+	if err := m.Spec.validateSettings(); err != nil {
+		return err
+	}
+	if err := planfile.Validate(m.Plan, m.Theory.Lattice()); err != nil {
+		return err
+	}
+	if !m.Spec.describes(m.Plan) {
+		return fmt.Errorf("the plan is not that of the map described (%v)", m.Spec)
+	}
+	n := m.Plan.Parameters()
+	if len(m.Weights) != n || m.Rates != nil && len(m.Rates) != n {
+		return fmt.Errorf("the plan has %d parameters, with %d weights and %d rates", n, len(m.Weights), len(m.Rates))
+	}
+	if err := planfile.Finite("weights", m.Weights); err != nil {
+		return err
+	}
+	return planfile.Finite("rates", m.Rates)
+}
+
+func (s Spec) describes(plan kernels.Plan) bool {
+	switch p := plan.(type) {
+	case *kernels.Rectified:
+		return s.Map == Paper && s.Layers == p.Layers && s.Hidden == p.Hidden &&
+			s.Quadrature == len(p.Nodes) && (s.Condition == Field) == p.Field
+	case *kernels.Coupling:
+		return s.Map == RealNVP && s.Layers == p.Layers && s.Hidden == p.Hidden
+	default:
+		return s.Map == Multiscale // its networks may differ in shape
+	}
+}
