@@ -1,0 +1,136 @@
+// Package graph owns training: the Gorgonia graph of one step, the optimizer's
+// schedule, the split of a batch over ranks, and checkpoints.
+//
+// It minimises the reverse Kullback-Leibler divergence, up to a constant,
+//
+//	loss = mean over z of S(T(z)) − log det ∂T/∂z.
+//
+// Every map has the same graph, whatever the lattice and the batch:
+//
+//	draw → noise → transport → action → loss
+//	      weights ↗
+//
+// Each node is a fused op that calls the backend on buffers that stay on its
+// device. gorgonia.Grad chains the backward ops, and a tape machine runs both.
+package graph
+
+import (
+	"fmt"
+
+	"gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
+	"trimap/kernels"
+	"trimap/lattice"
+)
+
+// step is the graph that takes weights and a draw to the loss and its gradient.
+type step struct {
+	graph   *gorgonia.ExprGraph
+	machine gorgonia.VM
+	failure error
+
+	draw     *value
+	totals   kernels.Buffer // f64 [kernels.LossLen], over this rank's samples
+	gradient kernels.Buffer // this rank's part of the gradient of the mean over all ranks
+}
+
+// newStep builds the graph for batch samples out of total on all ranks.
+func newStep(d *device, a lattice.Action, plan kernels.Plan, weights kernels.Buffer, batch, total int) (_ *step, err error) {
+	b, sites, parameters := d.backend, a.Sites(), weights.Len()
+	f32 := func(name string, array kernels.Buffer, shape ...int) *value {
+		return &value{name: name, dtype: tensor.Float32, shape: shape, array: array}
+	}
+	f64 := func(name string, array kernels.Buffer, shape ...int) *value {
+		return &value{name: name, dtype: tensor.Float64, shape: shape, array: array}
+	}
+	var (
+		draw       = f64("draw", nil)
+		noise      = f32("noise", d.alloc(sites*batch), sites, batch)
+		flow       = f32("transport", d.alloc(sites*batch), sites, batch)
+		energy     = f64("action", d.alloc64(4*batch), 4, batch)
+		loss       = f64("loss", d.alloc64(kernels.LossLen))
+		gradEnergy = f64("loss gradient", nil, 4, batch)
+		gradFlow   = f32("action gradient", d.alloc(sites*batch), sites, batch)
+		gradient   = f32("transport gradient", d.alloc(parameters), parameters)
+	)
+	noise.logP, flow.logDet = d.alloc64(batch), d.alloc64(batch)
+	transport := d.compile(plan, batch)
+	if d.err != nil {
+		return nil, d.err
+	}
+
+	s := &step{graph: gorgonia.NewGraph(), draw: draw, totals: loss.array, gradient: gradient.array}
+	type (
+		values = []gorgonia.Value
+		node   = *gorgonia.Node
+	)
+	fused := func(out *value, run func(values)) *op { return &op{out: out, run: run, failure: &s.failure} }
+
+	noiseOp := fused(noise, func(in values) {
+		b.Normal(noise.array, noise.logP, sites, batch, in[0].(*value).draw)
+	})
+
+	transportOp := fused(flow, func(in values) {
+		transport.Forward(flow.array, flow.logDet, in[0].(*value).array, in[1].(*value).array)
+	})
+	transportOp.pullback = func(in gorgonia.Nodes, out, grad node) (node, error) {
+		return fused(gradient, func(in values) {
+			w, z, phi, g := in[0].(*value), in[1].(*value), in[2].(*value), in[3].(*value)
+			transport.Backward(gradient.array, g.array, w.array, z.array, phi.array, g.scale)
+		}).apply(in[0], in[1], out, grad)
+	}
+
+	actionOp := fused(energy, func(in values) {
+		phi := in[0].(*value)
+		b.Measure(energy.array, phi.array, a.Lattice, batch)
+		energy.logDet = phi.logDet
+	})
+	actionOp.pullback = func(in gorgonia.Nodes, _, grad node) (node, error) {
+		return fused(gradFlow, func(in values) {
+			gradFlow.scale = in[1].(*value).scale
+			b.Force(gradFlow.array, in[0].(*value).array, a, batch, gradFlow.scale)
+		}).apply(in[0], grad)
+	}
+
+	lossOp := fused(loss, func(in values) {
+		e := in[0].(*value)
+		b.Loss(loss.array, e.array, e.logDet, in[1].(*value).logP, a, batch)
+	})
+	// The loss is an input only so that the forward pass is done first.
+	lossOp.pullback = func(_ gorgonia.Nodes, out, grad node) (node, error) {
+		return fused(gradEnergy, func(in values) {
+			gradEnergy.scale = float64(*in[1].(*gorgonia.F64)) / float64(total)
+		}).apply(out, grad)
+	}
+
+	// Gorgonia reports a malformed graph by panicking.
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("cannot build the training graph: %v", r)
+		}
+	}()
+	input := func(v *value) node {
+		return gorgonia.NodeFromAny(s.graph, v, gorgonia.WithName(v.name))
+	}
+	w := input(f32("weights", weights, parameters))
+	z := gorgonia.Must(noiseOp.apply(input(draw)))
+	phi := gorgonia.Must(transportOp.apply(w, z))
+	cost := gorgonia.Must(lossOp.apply(gorgonia.Must(actionOp.apply(phi)), z))
+	if _, err := gorgonia.Grad(cost, w); err != nil {
+		return nil, fmt.Errorf("cannot differentiate the training graph: %w", err)
+	}
+	s.machine = gorgonia.NewTapeMachine(s.graph)
+	return s, nil
+}
+
+// run fills totals and gradient. Its kernels may still be running on return.
+func (s *step) run(d kernels.Draw) error {
+	s.draw.draw, s.failure = d, nil
+	s.machine.Reset()
+	err := s.machine.RunAll()
+	if s.failure != nil {
+		return s.failure
+	}
+	return err
+}
