@@ -7,7 +7,6 @@ import (
 	"bytes"
 	"cmp"
 	"io"
-	"os"
 	"regexp"
 
 	"gonum.org/v1/plot"
@@ -16,6 +15,8 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"trimap/internal/store"
 )
 
 // Panel is a Chart or a Matrix.
@@ -126,16 +127,8 @@ func (f Figure) WriteSVG(w io.Writer) error {
 
 // Save writes stem.svg and stem.png.
 func (f Figure) Save(stem string) error {
-	if err := writeFile(stem+".svg", f.WriteSVG); err != nil {
+	if err := store.WriteFile(stem+".svg", f.WriteSVG); err != nil {
 		return err
 	}
-	return writeFile(stem+".png", f.WritePNG)
-}
-
-func writeFile(path string, write func(io.Writer) error) error {
-	var buffer bytes.Buffer
-	if err := write(&buffer); err != nil {
-		return err
-	}
-	return os.WriteFile(path, buffer.Bytes(), 0o666)
+	return store.WriteFile(stem+".png", f.WritePNG)
 }

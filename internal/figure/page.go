@@ -5,6 +5,8 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
+
+	"trimap/internal/store"
 )
 
 //go:embed page.html
@@ -63,4 +65,4 @@ func (p *Page) Write(w io.Writer) error {
 }
 
 // Save writes the page to a file, whole or not at all.
-func (p *Page) Save(path string) error { return writeFile(path, p.Write) }
+func (p *Page) Save(path string) error { return store.WriteFile(path, p.Write) }
