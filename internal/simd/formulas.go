@@ -190,6 +190,107 @@ func (variant Variant) AdamW(w []float32, m []float32, v []float32, grad []float
 	}
 }
 
+// Couple replaces s by its tanh, and sets dst = x·exp(s) + t.
+func (variant Variant) Couple(dst []float32, s []float32, x []float32, t []float32) {
+	n := groups(dst)
+	_ = s[n-1]
+	_ = x[n-1]
+	_ = t[n-1]
+	switch variant {
+	case AVX512:
+		vectorCoupleAVX512(&dst[0], &s[0], &x[0], &t[0], n)
+	case AVX2:
+		vectorCoupleAVX2(&dst[0], &s[0], &x[0], &t[0], n)
+	default:
+		for i := range n {
+			t0 := x[i]
+			t1 := t[i]
+			t2 := s[i]
+			t3 := math.Float32frombits(math.Float32bits(t2) | 0x80000000)
+			t4 := max((-20), t3)
+			t5 := t4 * (2)
+			t6 := t5*(1.442695) + (1.2582912e+07)
+			t7 := t6 - (1.2582912e+07)
+			t8 := t5 - t7*(0.6933594)
+			t9 := t8 - t7*(-0.00021219444)
+			t10 := t9*(0.0001984127) + (0.0013888889)
+			t11 := t10*t9 + (0.008333334)
+			t12 := t11*t9 + (0.041666668)
+			t13 := t12*t9 + (0.16666667)
+			t14 := t13*t9 + (0.5)
+			t15 := t14*t9 + (1)
+			t16 := t15*t9 + (1)
+			t17 := math.Float32bits(t6) << 23
+			t18 := math.Float32bits(t16) + t17
+			t19 := (1) - math.Float32frombits(t18)
+			t20 := math.Float32frombits(t18) + (1)
+			t21 := t19 / t20
+			t22 := math.Float32frombits(math.Float32bits(t2) & 0x80000000)
+			t23 := math.Float32frombits(math.Float32bits(t21) | math.Float32bits(t22))
+			s[i] = t23
+			t25 := t23*(1.442695) + (1.2582912e+07)
+			t26 := t25 - (1.2582912e+07)
+			t27 := t23 - t26*(0.6933594)
+			t28 := t27 - t26*(-0.00021219444)
+			t29 := t28*(0.0001984127) + (0.0013888889)
+			t30 := t29*t28 + (0.008333334)
+			t31 := t30*t28 + (0.041666668)
+			t32 := t31*t28 + (0.16666667)
+			t33 := t32*t28 + (0.5)
+			t34 := t33*t28 + (1)
+			t35 := t34*t28 + (1)
+			t36 := math.Float32bits(t25) << 23
+			t37 := math.Float32bits(t35) + t36
+			t38 := t0*math.Float32frombits(t37) + t1
+			dst[i] = t38
+		}
+	}
+}
+
+// CoupleSlope takes the gradient of upstream·(x·exp(s) + t) − weight·s, where s = tanh(raw),
+// in raw and in x.
+func (variant Variant) CoupleSlope(gradRaw []float32, gradX []float32, upstream []float32, x []float32, s []float32, weight []float32) {
+	n := groups(gradRaw)
+	_ = gradX[n-1]
+	_ = upstream[n-1]
+	_ = x[n-1]
+	_ = s[n-1]
+	_ = weight[n-1]
+	switch variant {
+	case AVX512:
+		vectorCoupleSlopeAVX512(&gradRaw[0], &gradX[0], &upstream[0], &x[0], &s[0], &weight[0], n)
+	case AVX2:
+		vectorCoupleSlopeAVX2(&gradRaw[0], &gradX[0], &upstream[0], &x[0], &s[0], &weight[0], n)
+	default:
+		for i := range n {
+			t0 := upstream[i]
+			t1 := x[i]
+			t2 := s[i]
+			t3 := weight[i]
+			t4 := t2*(1.442695) + (1.2582912e+07)
+			t5 := t4 - (1.2582912e+07)
+			t6 := t2 - t5*(0.6933594)
+			t7 := t6 - t5*(-0.00021219444)
+			t8 := t7*(0.0001984127) + (0.0013888889)
+			t9 := t8*t7 + (0.008333334)
+			t10 := t9*t7 + (0.041666668)
+			t11 := t10*t7 + (0.16666667)
+			t12 := t11*t7 + (0.5)
+			t13 := t12*t7 + (1)
+			t14 := t13*t7 + (1)
+			t15 := math.Float32bits(t4) << 23
+			t16 := math.Float32bits(t14) + t15
+			t17 := t0 * math.Float32frombits(t16)
+			t18 := t17 * t1
+			t19 := t18 - t3
+			t20 := (1) - t2*t2
+			t21 := t19 * t20
+			gradRaw[i] = t21
+			gradX[i] = t17
+		}
+	}
+}
+
 // Mirror applies the activation of kernels.Net in place, from (α, β) to (u′, v′).
 func (variant Variant) Mirror(odd []float32, even []float32) {
 	n := groups(odd)

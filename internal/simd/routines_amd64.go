@@ -66,6 +66,12 @@ func vectorPotentialAVX512(arg_dst *float32, arg_phi *float32, arg_sum *float32,
 func vectorAdamWAVX512(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int)
 
 //go:noescape
+func vectorCoupleAVX512(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int)
+
+//go:noescape
+func vectorCoupleSlopeAVX512(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int)
+
+//go:noescape
 func vectorMirrorAVX512(arg_odd *float32, arg_even *float32, n int)
 
 //go:noescape
@@ -181,6 +187,12 @@ func vectorPotentialAVX2(arg_dst *float32, arg_phi *float32, arg_sum *float32, a
 
 //go:noescape
 func vectorAdamWAVX2(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int)
+
+//go:noescape
+func vectorCoupleAVX2(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int)
+
+//go:noescape
+func vectorCoupleSlopeAVX2(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int)
 
 //go:noescape
 func vectorMirrorAVX2(arg_odd *float32, arg_even *float32, n int)

@@ -77,7 +77,7 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Multiscale:
 		return newMultiscale(b, p, batch, train, new(arena)), nil
 	case *kernels.Coupling:
-		return newCoupling(b, p, batch, train, new(arena))
+		return newCoupling(b, p, batch, train, new(arena)), nil
 	}
 	return nil, fmt.Errorf("unknown plan %T", p)
 }
@@ -91,7 +91,7 @@ func Workspace(p kernels.Plan, batch, threads int, train bool) int64 {
 	case *kernels.Multiscale:
 		newMultiscale(b, p, batch, train, a)
 	case *kernels.Coupling:
-		_, _ = newCoupling(b, p, batch, train, a)
+		newCoupling(b, p, batch, train, a)
 	}
 	return a.bytes
 }
