@@ -27,6 +27,7 @@ func main() {
 		set.sums()
 		set.peak()
 		set.transpose()
+		set.leapfrog()
 		for _, f := range formulas {
 			set.elementwise(f)
 		}

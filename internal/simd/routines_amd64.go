@@ -42,6 +42,21 @@ func peakAVX512(turns int)
 func transposeAVX512(dst *float32, dstStride int, src *float32, srcStride, n int)
 
 //go:noescape
+func leap1dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap2dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap3dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap4dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func blendAVX512(dst, src *float32, mask *uint32, n int)
+
+//go:noescape
 func vectorMulAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 
 //go:noescape
@@ -163,6 +178,21 @@ func peakAVX2(turns int)
 
 //go:noescape
 func transposeAVX2(dst *float32, dstStride int, src *float32, srcStride, n int)
+
+//go:noescape
+func leap1dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap2dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap3dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap4dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func blendAVX2(dst, src *float32, mask *uint32, n int)
 
 //go:noescape
 func vectorMulAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int)

@@ -3702,6 +3702,323 @@ block_done:
 	VZEROUPPER
 	RET
 
+// func leap1dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap1dAVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	ADDQ    $0x00, BX
+	VMOVUPS (CX)(DI*1), Z6
+	VMOVUPS (CX)(SI*1), Z8
+	VMOVAPS Z8, Z12
+
+site:
+	VMOVUPS     64(CX)(SI*1), Z10
+	VADDPS      Z6, Z10, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Z12, Z10
+	VADDPS      Z6, Z10, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap2dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap2dAVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    CX, R9
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	ADDQ    CX, R10
+	ADDQ    $0x08, BX
+	VMOVUPS (CX)(DI*1), Z6
+	VMOVUPS (CX)(SI*1), Z8
+	VMOVAPS Z8, Z12
+
+site:
+	VMOVUPS     64(CX)(SI*1), Z10
+	VADDPS      Z6, Z10, Z4
+	VADDPS      (R9)(SI*1), Z4, Z4
+	VADDPS      (R10)(SI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Z12, Z10
+	VADDPS      Z6, Z10, Z4
+	VADDPS      (R9)(SI*1), Z4, Z4
+	VADDPS      (R10)(SI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap3dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap3dAVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    CX, R9
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	ADDQ    CX, R10
+	MOVLQSX 8(BX), R11
+	SHLQ    $0x06, R11
+	ADDQ    CX, R11
+	MOVLQSX 12(BX), R12
+	SHLQ    $0x06, R12
+	ADDQ    CX, R12
+	ADDQ    $0x10, BX
+	VMOVUPS (CX)(DI*1), Z6
+	VMOVUPS (CX)(SI*1), Z8
+	VMOVAPS Z8, Z12
+
+site:
+	VMOVUPS     64(CX)(SI*1), Z10
+	VADDPS      Z6, Z10, Z4
+	VADDPS      (R9)(SI*1), Z4, Z4
+	VADDPS      (R10)(SI*1), Z4, Z4
+	VADDPS      (R11)(SI*1), Z4, Z4
+	VADDPS      (R12)(SI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Z12, Z10
+	VADDPS      Z6, Z10, Z4
+	VADDPS      (R9)(SI*1), Z4, Z4
+	VADDPS      (R10)(SI*1), Z4, Z4
+	VADDPS      (R11)(SI*1), Z4, Z4
+	VADDPS      (R12)(SI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap4dAVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    CX, R9
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	ADDQ    CX, R10
+	MOVLQSX 8(BX), R11
+	SHLQ    $0x06, R11
+	ADDQ    CX, R11
+	MOVLQSX 12(BX), R12
+	SHLQ    $0x06, R12
+	ADDQ    CX, R12
+	MOVLQSX 16(BX), R13
+	SHLQ    $0x06, R13
+	ADDQ    CX, R13
+	MOVLQSX 20(BX), R14
+	SHLQ    $0x06, R14
+	ADDQ    CX, R14
+	ADDQ    $0x18, BX
+	VMOVUPS (CX)(DI*1), Z6
+	VMOVUPS (CX)(SI*1), Z8
+	VMOVAPS Z8, Z12
+
+site:
+	VMOVUPS     64(CX)(SI*1), Z10
+	VADDPS      Z6, Z10, Z4
+	VADDPS      (R9)(SI*1), Z4, Z4
+	VADDPS      (R10)(SI*1), Z4, Z4
+	VADDPS      (R11)(SI*1), Z4, Z4
+	VADDPS      (R12)(SI*1), Z4, Z4
+	VADDPS      (R13)(SI*1), Z4, Z4
+	VADDPS      (R14)(SI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Z12, Z10
+	VADDPS      Z6, Z10, Z4
+	VADDPS      (R9)(SI*1), Z4, Z4
+	VADDPS      (R10)(SI*1), Z4, Z4
+	VADDPS      (R11)(SI*1), Z4, Z4
+	VADDPS      (R12)(SI*1), Z4, Z4
+	VADDPS      (R13)(SI*1), Z4, Z4
+	VADDPS      (R14)(SI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMULPS      Z8, Z8, Z5
+	VFMADD213PS Z0, Z1, Z5
+	VFMADD231PS Z5, Z8, Z4
+	VFMADD231PS (DX)(SI*1), Z3, Z4
+	VMOVUPS     Z4, (AX)(SI*1)
+	VMOVAPS     Z8, Z6
+	VMOVAPS     Z10, Z8
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func blendAVX512(dst *float32, src *float32, mask *uint32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·blendAVX512(SB), NOSPLIT, $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    src+8(FP), CX
+	MOVQ    mask+16(FP), DX
+	VMOVUPS (DX), Z2
+	MOVQ    n+24(FP), DX
+	TESTQ   DX, DX
+	JZ      row_done
+
+row:
+	VANDPS  (CX), Z2, Z0
+	VANDNPS (AX), Z2, Z1
+	VORPS   Z0, Z1, Z0
+	VMOVUPS Z0, (AX)
+	ADDQ    $0x40, AX
+	ADDQ    $0x40, CX
+	DECQ    DX
+	JNZ     row
+
+row_done:
+	VZEROUPPER
+	RET
+
 // func vectorMulAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 // Requires: AVX, AVX512F
 TEXT ·vectorMulAVX512(SB), NOSPLIT, $0-32
@@ -11007,6 +11324,444 @@ block:
 	JNZ        block
 
 block_done:
+	VZEROUPPER
+	RET
+
+// func leap1dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap1dAVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	ADDQ    $0x00, BX
+	VMOVUPS (CX)(DI*1), Y6
+	VMOVUPS (CX)(SI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(CX)(DI*1), Y7
+	VMOVUPS 32(CX)(SI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(CX)(SI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(CX)(SI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap2dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap2dAVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    CX, R9
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	ADDQ    CX, R10
+	ADDQ    $0x08, BX
+	VMOVUPS (CX)(DI*1), Y6
+	VMOVUPS (CX)(SI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(CX)(DI*1), Y7
+	VMOVUPS 32(CX)(SI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(CX)(SI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R9)(SI*1), Y4, Y4
+	VADDPS      (R10)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(CX)(SI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R9)(SI*1), Y4, Y4
+	VADDPS      32(R10)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R9)(SI*1), Y4, Y4
+	VADDPS      (R10)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R9)(SI*1), Y4, Y4
+	VADDPS      32(R10)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap3dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap3dAVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    CX, R9
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	ADDQ    CX, R10
+	MOVLQSX 8(BX), R11
+	SHLQ    $0x06, R11
+	ADDQ    CX, R11
+	MOVLQSX 12(BX), R12
+	SHLQ    $0x06, R12
+	ADDQ    CX, R12
+	ADDQ    $0x10, BX
+	VMOVUPS (CX)(DI*1), Y6
+	VMOVUPS (CX)(SI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(CX)(DI*1), Y7
+	VMOVUPS 32(CX)(SI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(CX)(SI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R9)(SI*1), Y4, Y4
+	VADDPS      (R10)(SI*1), Y4, Y4
+	VADDPS      (R11)(SI*1), Y4, Y4
+	VADDPS      (R12)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(CX)(SI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R9)(SI*1), Y4, Y4
+	VADDPS      32(R10)(SI*1), Y4, Y4
+	VADDPS      32(R11)(SI*1), Y4, Y4
+	VADDPS      32(R12)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R9)(SI*1), Y4, Y4
+	VADDPS      (R10)(SI*1), Y4, Y4
+	VADDPS      (R11)(SI*1), Y4, Y4
+	VADDPS      (R12)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R9)(SI*1), Y4, Y4
+	VADDPS      32(R10)(SI*1), Y4, Y4
+	VADDPS      32(R11)(SI*1), Y4, Y4
+	VADDPS      32(R12)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap4dAVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), AX
+	MOVQ         phi+8(FP), CX
+	MOVQ         other+16(FP), DX
+	MOVQ         near+32(FP), BX
+	XORQ         SI, SI
+	MOVQ         lines+48(FP), R8
+	TESTQ        R8, R8
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), DI
+	SHLQ    $0x06, DI
+	LEAQ    -64(DI)(SI*1), DI
+	MOVLQSX (BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    CX, R9
+	MOVLQSX 4(BX), R10
+	SHLQ    $0x06, R10
+	ADDQ    CX, R10
+	MOVLQSX 8(BX), R11
+	SHLQ    $0x06, R11
+	ADDQ    CX, R11
+	MOVLQSX 12(BX), R12
+	SHLQ    $0x06, R12
+	ADDQ    CX, R12
+	MOVLQSX 16(BX), R13
+	SHLQ    $0x06, R13
+	ADDQ    CX, R13
+	MOVLQSX 20(BX), R14
+	SHLQ    $0x06, R14
+	ADDQ    CX, R14
+	ADDQ    $0x18, BX
+	VMOVUPS (CX)(DI*1), Y6
+	VMOVUPS (CX)(SI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(CX)(DI*1), Y7
+	VMOVUPS 32(CX)(SI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(CX)(SI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R9)(SI*1), Y4, Y4
+	VADDPS      (R10)(SI*1), Y4, Y4
+	VADDPS      (R11)(SI*1), Y4, Y4
+	VADDPS      (R12)(SI*1), Y4, Y4
+	VADDPS      (R13)(SI*1), Y4, Y4
+	VADDPS      (R14)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(CX)(SI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R9)(SI*1), Y4, Y4
+	VADDPS      32(R10)(SI*1), Y4, Y4
+	VADDPS      32(R11)(SI*1), Y4, Y4
+	VADDPS      32(R12)(SI*1), Y4, Y4
+	VADDPS      32(R13)(SI*1), Y4, Y4
+	VADDPS      32(R14)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R9)(SI*1), Y4, Y4
+	VADDPS      (R10)(SI*1), Y4, Y4
+	VADDPS      (R11)(SI*1), Y4, Y4
+	VADDPS      (R12)(SI*1), Y4, Y4
+	VADDPS      (R13)(SI*1), Y4, Y4
+	VADDPS      (R14)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y8, Y8, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y8, Y4
+	VFMADD231PS (DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, (AX)(SI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R9)(SI*1), Y4, Y4
+	VADDPS      32(R10)(SI*1), Y4, Y4
+	VADDPS      32(R11)(SI*1), Y4, Y4
+	VADDPS      32(R12)(SI*1), Y4, Y4
+	VADDPS      32(R13)(SI*1), Y4, Y4
+	VADDPS      32(R14)(SI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMULPS      Y9, Y9, Y5
+	VFMADD213PS Y0, Y1, Y5
+	VFMADD231PS Y5, Y9, Y4
+	VFMADD231PS 32(DX)(SI*1), Y3, Y4
+	VMOVUPS     Y4, 32(AX)(SI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, SI
+	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func blendAVX2(dst *float32, src *float32, mask *uint32, n int)
+// Requires: AVX
+TEXT ·blendAVX2(SB), NOSPLIT, $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    src+8(FP), CX
+	MOVQ    mask+16(FP), DX
+	VMOVUPS (DX), Y2
+	VMOVUPS 32(DX), Y3
+	MOVQ    n+24(FP), DX
+	TESTQ   DX, DX
+	JZ      row_done
+
+row:
+	VANDPS  (CX), Y2, Y0
+	VANDNPS (AX), Y2, Y1
+	VORPS   Y0, Y1, Y0
+	VMOVUPS Y0, (AX)
+	VANDPS  32(CX), Y3, Y0
+	VANDNPS 32(AX), Y3, Y1
+	VORPS   Y0, Y1, Y0
+	VMOVUPS Y0, 32(AX)
+	ADDQ    $0x40, AX
+	ADDQ    $0x40, CX
+	DECQ    DX
+	JNZ     row
+
+row_done:
 	VZEROUPPER
 	RET
 

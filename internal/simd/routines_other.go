@@ -56,6 +56,26 @@ func transposeAVX512(dst *float32, dstStride int, src *float32, srcStride, n int
 	panic("simd: no such variant on this architecture")
 }
 
+func leap1dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap2dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap3dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap4dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func blendAVX512(dst, src *float32, mask *uint32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
 func vectorMulAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int) {
 	panic("simd: no such variant on this architecture")
 }
@@ -217,6 +237,26 @@ func peakAVX2(turns int) {
 }
 
 func transposeAVX2(dst *float32, dstStride int, src *float32, srcStride, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap1dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap2dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap3dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func leap4dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func blendAVX2(dst, src *float32, mask *uint32, n int) {
 	panic("simd: no such variant on this architecture")
 }
 

@@ -1,0 +1,95 @@
+package simd
+
+// Lines describes a periodic lattice as lines of sites along x₀.
+type Lines struct {
+	size, count int
+	near        []int32 // [count, across]: how many sites away each neighbouring line starts
+	across      int
+}
+
+// NewLines describes (ℤ/size)^dim, for size ≥ 2 and dim from 1 to 4.
+func NewLines(dim, size int) *Lines {
+	l := &Lines{size: size, count: 1, across: 2 * (dim - 1)}
+	for range dim - 1 {
+		l.count *= size
+	}
+	for line := range l.count {
+		for step := 1; step < l.count; step *= size {
+			x := line / step % size
+			for _, to := range [2]int{(x + 1) % size, (x + size - 1) % size} {
+				l.near = append(l.near, int32((to-x)*step*size))
+			}
+		}
+	}
+	l.near = append(l.near, 0) // so that one dimension has a table too
+	return l
+}
+
+// Leap sets, at every site of fields [sites, Lanes],
+//
+//	dst = (c[0] + c[1] φ²) φ + c[2] Σ neighbours' φ + c[3] other,
+//
+// which covers every step of the leapfrog integrator. dst may be other, but not phi.
+func (variant Variant) Leap(dst, phi, other []float32, c *[4]float32, l *Lines) {
+	end := l.size*l.count*Lanes - 1
+	_, _, _ = dst[end], phi[end], other[end]
+	switch variant {
+	case AVX512:
+		leapAVX512[l.across/2](&dst[0], &phi[0], &other[0], &c[0], &l.near[0], l.size, l.count)
+	case AVX2:
+		leapAVX2[l.across/2](&dst[0], &phi[0], &other[0], &c[0], &l.near[0], l.size, l.count)
+	default:
+		leapGeneric(dst, phi, other, c, l)
+	}
+}
+
+type leapRoutine func(dst, phi, other, c *float32, near *int32, size, lines int)
+
+var (
+	leapAVX512 = [...]leapRoutine{leap1dAVX512, leap2dAVX512, leap3dAVX512, leap4dAVX512}
+	leapAVX2   = [...]leapRoutine{leap1dAVX2, leap2dAVX2, leap3dAVX2, leap4dAVX2}
+)
+
+func leapGeneric(dst, phi, other []float32, c *[4]float32, l *Lines) {
+	group := func(field []float32, site int) *[Lanes]float32 { return (*[Lanes]float32)(field[site*Lanes:]) }
+	for line := range l.count {
+		near, first := l.near[line*l.across:][:l.across], line*l.size
+		for x := range l.size {
+			site := first + x
+			var sum [Lanes]float32
+			left, right := group(phi, first+(x+l.size-1)%l.size), group(phi, first+(x+1)%l.size)
+			for i := range sum {
+				sum[i] = left[i] + right[i]
+			}
+			for j := 0; j < len(near); j += 2 {
+				up, down := group(phi, site+int(near[j])), group(phi, site+int(near[j+1]))
+				for i := range sum {
+					sum[i] += up[i] + down[i]
+				}
+			}
+			out, rest := group(dst, site), group(other, site)
+			for i, p := range group(phi, site) {
+				out[i] = (c[0]+c[1]*p*p)*p + c[2]*sum[i] + c[3]*rest[i]
+			}
+		}
+	}
+}
+
+// Blend copies from src to dst the lanes whose mask is all ones. The other
+// masks must be zero.
+func (variant Variant) Blend(dst, src []float32, mask *[Lanes]uint32) {
+	n := groups(dst) / Lanes
+	_ = src[len(dst)-1]
+	switch variant {
+	case AVX512:
+		blendAVX512(&dst[0], &src[0], &mask[0], n)
+	case AVX2:
+		blendAVX2(&dst[0], &src[0], &mask[0], n)
+	default:
+		for i := range dst {
+			if mask[i%Lanes] != 0 {
+				dst[i] = src[i]
+			}
+		}
+	}
+}
