@@ -46,6 +46,8 @@ type Result struct {
 	CorrelationLength stats.Estimate `json:"correlation_length"`
 
 	Plots Plots `json:"-"`
+
+	tally *tally // nil on ranks other than 0
 }
 
 // Plots holds what a report draws.
@@ -54,7 +56,7 @@ type Plots struct {
 	LogWeights    Histogram
 	Magnetization Histogram
 	// Autocorrelation has an entry for each of the seven observables.
-	Autocorrelation map[string]Autocorrelation
+	Autocorrelation map[string]stats.Autocorrelation
 	Configurations  []Snapshot
 }
 
@@ -62,13 +64,6 @@ type Plots struct {
 type Histogram struct {
 	Min, Width float64
 	Counts     []float64
-}
-
-// Autocorrelation is a normalised autocorrelation function. Rho[i] is at a lag
-// of i·Step samples, and the sum for τ_int stopped at Rho[Window].
-type Autocorrelation struct {
-	Step, Window int
-	Rho          []float64
 }
 
 // Snapshot is the plane x₂ = x₃ = 0 of one configuration, cut to at most 128

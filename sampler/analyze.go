@@ -1,0 +1,52 @@
+package sampler
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"trimap/internal/fault"
+)
+
+// Analyze recomputes a result from the chain.csv and chain.json in dir.
+func Analyze(dir string) (*Result, error) {
+	path := filepath.Join(dir, ChainFile)
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if exists(filepath.Join(dir, StateFile)) {
+			return nil, fault.Input("the chain in %s is unfinished: repeat its command with --resume", dir)
+		}
+		return nil, fault.Input("%s does not exist: give the folder that run or sample wrote", path)
+	} else if err != nil {
+		return nil, fault.Input("cannot read the chain: %w", err)
+	}
+	defer func() { _ = file.Close() }()
+	r, err := loadRecord(dir)
+	if err != nil {
+		return nil, err
+	}
+	t := newTally(r)
+	if err := readCSV(file, t); err != nil {
+		return nil, fault.Input("cannot read %s: %w", path, err)
+	}
+	return t.result(), nil
+}
+
+func loadRecord(dir string) (*record, error) {
+	path := filepath.Join(dir, RecordFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fault.Input("cannot read the theory and settings of the chain: %w", err)
+	}
+	r, err := parseRecord(data)
+	if err != nil {
+		return nil, fault.Input("cannot read %s: %w", path, err)
+	}
+	return r, nil
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}

@@ -1,0 +1,152 @@
+package sampler
+
+import (
+	"fmt"
+	"math"
+
+	"trimap/lattice"
+	"trimap/sampler/stats"
+)
+
+// The thresholds of the warnings. docs/sampling.md gives their reasons.
+const (
+	lowESS        = 0.1
+	heavyTail     = 0.7 // Pareto k
+	minTaus       = 100 // samples over τ_int
+	minBurnInTaus = 10
+	virialSigmas  = 4.5
+	signSigmas    = 5
+	crossSigmas   = 6
+	// minEffective is the least number of effective proposals behind a log Z.
+	minEffective = 10
+)
+
+const retrain = "train for more --steps, or use a larger map or --map multiscale"
+
+func (r *Result) warn(format string, args ...any) {
+	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
+}
+
+// diagnose adds the warnings to a result, and withholds a log Z that is not sound.
+func (t *tally) diagnose(r *Result) {
+	if r.Samples != t.record.Samples {
+		r.warn("%s holds %d samples, but the run drew %d: if you did not edit the file, sample again", ChainFile, r.Samples, t.record.Samples)
+	}
+	if r.Method == MethodIMH {
+		t.diagnoseWeights(r)
+		t.diagnoseWells(r)
+		t.diagnoseCrossCheck(r)
+	}
+	diagnoseRejections(r)
+	diagnoseLength(r)
+	if v := r.Observables[lattice.Virial]; math.Abs(float64(v.Mean-1)) > virialSigmas*float64(v.Error) {
+		next := "raise --burn-in and --samples, or compare with another --method"
+		if r.Method == MethodIMH {
+			next = retrain
+		}
+		r.warn("virial is %v, %.1f errors away from its exact value of 1, so the other observables may be wrong too: %s",
+			v, math.Abs(float64((v.Mean-1)/v.Error)), next)
+	}
+}
+
+func (t *tally) diagnoseWeights(r *Result) {
+	n, ess := float64(r.Samples), float64(r.ESS)
+	if ess < lowESS {
+		r.warn("low ESS: %.2g, so the %d proposals are worth about %.0f, and the errors may be too small: %s", ess, r.Samples, n*ess, retrain)
+	}
+	if n*ess < minEffective {
+		r.LogZ = nil
+	}
+	// k describes the tail's shape whatever its size. The weight that a tail hides
+	// beyond its largest draw is some w_max/n, and matters only against 1/√n.
+	if largest := t.weights.Largest(); r.ParetoK > heavyTail && largest > max(0.1*math.Sqrt(n), 5) {
+		r.warn("heavy-tailed weights: Pareto k is %.2f (above %.1f) and one weight is %.0f times the mean, so the map misses part of the distribution and the errors may be too small: %s",
+			r.ParetoK, heavyTail, largest, retrain)
+	}
+	if t.undefined > 0 {
+		r.warn("%d of %d proposals had no defined weight and were rejected, because the map overflows: train it again, with a lower --lr", t.undefined, r.Samples)
+	}
+	if tuned := t.record.Tuned; tuned.QuadratureError > 0 {
+		r.LogZ = nil
+		r.warn("the quadrature has not converged at %d nodes (log-weights still move by %.2g), so the results are biased and log Z is withheld: train again with a larger --quadrature, or use --map multiscale",
+			tuned.Quadrature, tuned.QuadratureError)
+	}
+}
+
+func (t *tally) diagnoseWells(r *Result) {
+	if well := t.record.Tuned.Well; well != 0 {
+		share := 100 * float64(t.sides[side(float64(well))].Len()) / float64(r.Samples)
+		r.warn("the map covers one well only (%.0f %% of proposals have %s). The chain keeps to that side and gives each sample a random sign, and log Z includes the factor 2 for the other well, so the results hold; --map multiscale covers both",
+			share, map[int]string{1: "M > 0", -1: "M < 0"}[well])
+	} else if sign, err := imbalance(&t.sides); math.Abs(sign) > signSigmas*err {
+		r.LogZ = nil
+		r.warn("the map covers one well better than the other (the weighted ⟨sign M⟩ is %s, not 0), so log Z is withheld and the observables may be biased: %s",
+			stats.Format(sign, err), retrain)
+	}
+}
+
+func (t *tally) diagnoseCrossCheck(r *Result) {
+	worst, sigmas := "", float64(crossSigmas)
+	// Means only: the errors of chi_abs and binder are far from Gaussian on a short run.
+	for _, name := range []string{lattice.ActionDensity, lattice.AbsMagnetization, lattice.Phi2} {
+		if other, ok := t.record.CrossCheck[name]; ok {
+			own := r.Observables[name]
+			if d := math.Abs(float64(own.Mean-other.Mean)) / math.Hypot(float64(own.Error), float64(other.Error)); d > sigmas {
+				worst, sigmas = name, d
+			}
+		}
+	}
+	if worst != "" {
+		r.LogZ = nil
+		r.warn("%s is %v, but a short cluster run gives %v, so the map misses part of the distribution and log Z is withheld: compare with sample --method cluster, and %s",
+			worst, r.Observables[worst], t.record.CrossCheck[worst], retrain)
+	}
+}
+
+// diagnoseRejections warns when one configuration carries as much of the variance
+// as all the others: a run of r adds r² to a sum that is otherwise n (2 − a)/a
+// at acceptance a. The Γ-method's window does not reach across such a run.
+func diagnoseRejections(r *Result) {
+	n, a := float64(r.Samples), float64(r.Acceptance)
+	limit := min(math.Sqrt(n*(2-a)/a/2), n/50)
+	if float64(r.LongestRejectionRun) <= max(limit, 30) {
+		return
+	}
+	next := "lower the step size with a higher --target-acceptance"
+	if r.Method == MethodIMH {
+		next = retrain
+	}
+	r.warn("a long run of rejections: the chain stayed on one configuration for %d of its %d samples, so the errors may be too small: %s", r.LongestRejectionRun+1, r.Samples, next)
+}
+
+func diagnoseLength(r *Result) {
+	slowest, tau := "", 0.0
+	for _, name := range lattice.Observables() {
+		e := r.Observables[name]
+		if !e.Error.Known() {
+			r.warn("the chain is too short, or moved too little, to give errors: raise --samples and look at the acceptance")
+			return
+		}
+		if float64(e.TauInt) > tau {
+			slowest, tau = name, float64(e.TauInt)
+		}
+	}
+	faster := ""
+	if r.Method == MethodHMC {
+		faster = ", or shorten τ_int with a larger --leapfrog"
+	}
+	if float64(r.Samples) < minTaus*tau {
+		r.warn("the chain is too short for its τ_int: %d samples are %.0f times the τ_int of %s, %.3g, so the errors are unreliable: raise --samples to %.0f or more%s",
+			r.Samples, float64(r.Samples)/tau, slowest, tau, roundUp(10*minTaus*tau), faster)
+	}
+	if float64(r.BurnIn) < minBurnInTaus*tau {
+		r.warn("the burn-in of %d is short for the τ_int of %s, %.3g, so the start may still show: raise --burn-in to %.0f or more%s",
+			r.BurnIn, slowest, tau, roundUp(2*minBurnInTaus*tau), faster)
+	}
+}
+
+// roundUp rounds up to one significant digit.
+func roundUp(x float64) float64 {
+	unit := math.Pow10(int(math.Floor(math.Log10(x))))
+	return math.Ceil(x/unit) * unit
+}
