@@ -4,7 +4,6 @@ package cluster
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"trimap/internal/philox"
 	"trimap/lattice"
@@ -16,8 +15,9 @@ const (
 	// tuningSites is the least number of site visits behind one adjustment.
 	tuningSites      = 256
 	targetAcceptance = 0.5
+
 	// flipFraction is the share of the lattice that a sweep's clusters cover.
-	flipFraction = 1.0
+	flipFraction = 0.7
 )
 
 // Chain is one Markov chain. Its random numbers depend on the seed, the stream,
@@ -26,17 +26,18 @@ type Chain struct {
 	action    lattice.Action
 	neighbors []int32   // [sites, 2·dim]
 	phi       []float64 // [sites]
-	stack     []int32
+	members   []int32   // [sites + 1], the growing cluster
 
 	seed   uint64
 	stream philox.Stream
 	number uint32
-	rng    rand.PCG
+	rng    generator
 
 	sweeps     uint64
 	step       float64 // half the width of a local proposal
+	slope      float64 // of the mean of φ against the sum of its neighbours
 	clusters   int     // Wolff clusters in a sweep
-	acceptance float64 // of the last sweep's local proposals
+	acceptance float64 // of the last sweep's random-walk proposals
 	flipped    int     // sites that the last sweep's clusters flipped
 }
 
@@ -45,7 +46,7 @@ type Chain struct {
 func New(a lattice.Action, seed uint64, stream philox.Stream, chain int) *Chain {
 	n := a.Sites()
 	c := &Chain{
-		action: a, neighbors: a.Neighbors(), phi: make([]float64, n), stack: make([]int32, 0, n),
+		action: a, neighbors: a.Neighbors(), phi: make([]float64, n), members: make([]int32, n+1),
 		seed: seed, stream: stream, number: uint32(chain), clusters: 1,
 	}
 	minimum := 0.0
@@ -64,30 +65,34 @@ func New(a lattice.Action, seed uint64, stream philox.Stream, chain int) *Chain 
 func (c *Chain) tune() {
 	n := len(c.phi)
 	repeats := (tuningSites + n - 1) / n
-	var flipped, clusters float64 // decaying sums, which forget the ordered start
+	var flipped, clusters, cross, square float64 // decaying sums, which forget the ordered start
 	for round := range tuningRounds {
 		acceptance := 0.0
-		flipped, clusters = 0.7*flipped, 0.7*clusters
+		flipped, clusters, cross, square = 0.7*flipped, 0.7*clusters, 0.7*cross, 0.7*square
 		for range repeats {
 			c.Sweep()
 			acceptance += c.acceptance / float64(repeats)
 			flipped += float64(c.flipped)
 			clusters += float64(c.clusters)
+			ph, hh := c.regression()
+			cross, square = cross+ph, square+hh
 		}
+		c.slope = cross / square
 		c.step *= math.Exp((acceptance - targetAcceptance) * 2 / math.Sqrt(1+float64(round)))
 		wanted := int(math.Round(flipFraction * float64(n) * clusters / flipped))
 		c.clusters = min(max(wanted, 1), 4*c.clusters)
 	}
 }
 
-// Sweep updates every site locally, shifts the whole field, and flips a fixed
+// Sweep updates every site twice, shifts the whole field, and flips a fixed
 // number of Wolff clusters.
 func (c *Chain) Sweep() {
-	// A short PCG stream keyed by Philox costs a tenth of Philox itself.
 	w := philox.Block(c.seed, c.stream, c.sweeps, c.number)
-	c.rng.Seed(uint64(w[0])<<32|uint64(w[1]), uint64(w[2])<<32|uint64(w[3]))
+	c.rng = generator(w[0])<<32 | generator(w[1])
 	c.sweeps++
-	c.local()
+	c.acceptance = float64(c.local(0, 0, c.step)) / float64(len(c.phi))
+	// Overrelaxation: reflect each site about its expected value.
+	c.local(-2, 2*c.slope, 0)
 	c.shift()
 	c.flipped = 0
 	for range c.clusters {
@@ -98,7 +103,7 @@ func (c *Chain) Sweep() {
 // Field is the current configuration. The next Sweep overwrites it.
 func (c *Chain) Field() []float64 { return c.phi }
 
-// Acceptance is the share of the last sweep's local proposals that were accepted.
+// Acceptance is the share of the last sweep's random-walk proposals that were accepted.
 func (c *Chain) Acceptance() float64 { return c.acceptance }
 
 // Sweeps counts the sweeps so far, those of tuning included.

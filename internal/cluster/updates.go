@@ -1,52 +1,54 @@
 package cluster
 
-import "math"
-
-const (
-	// hits is the number of Metropolis proposals at each visit to a site.
-	hits = 2
-	// shifts is the number of proposals that move the whole field.
-	shifts = 6
+import (
+	"math"
+	"math/bits"
 )
 
-// draw returns independent uniforms on (−1, 1) and on (0, 1).
-func (c *Chain) draw() (signed, uniform float64) {
-	r := c.rng.Uint64()
-	return (float64(int32(r)) + 0.5) * 0x1p-31, (float64(uint32(r>>32)) + 0.5) * 0x1p-32
-}
+// shifts is the number of proposals that move the whole field.
+const shifts = 6
 
-// below reports whether u < exp(−x). Two Taylor bounds settle most cases.
-func below(u, x float64) bool {
-	if u < 1-x {
-		return true
+// local is a Metropolis sweep that returns the number of accepted proposals. With
+// h the sum of its neighbours, a site's share of S is (A + D K) φ² + B φ⁴ − K h φ,
+// and the proposal adds keep·φ + pull·h + step·uniform to φ. That is symmetric for
+// a random walk (keep = pull = 0) and for a reflection (keep = −2).
+// Even sites go first, so that one update need not wait for the last.
+func (c *Chain) local(keep, pull, step float64) (accepted int) {
+	degree, phi, rng := 2*c.action.Dim, c.phi, c.rng
+	a, b, k := c.action.A+float64(c.action.Dim)*c.action.K, c.action.B, c.action.K
+	for parity := range 2 {
+		for site := parity; site < len(phi); site += 2 {
+			h := 0.0
+			for near := c.neighbors[site*degree : (site+1)*degree]; len(near) > 1; near = near[2:] {
+				h += phi[near[0]] + phi[near[1]]
+			}
+			var r uint64
+			rng, r = rng.next()
+			p := phi[site]
+			d := keep*p + pull*h + step*signed(uint32(r))
+			q := p + d
+			// Factored, so that a deep well loses no digits.
+			accept := mask(d*((q+p)*(a+b*(q*q+p*p))-k*h) - exponential(uint32(r>>32)))
+			phi[site] = p + math.Float64frombits(math.Float64bits(d)&accept)
+			accepted += int(accept & 1)
+		}
 	}
-	return u*(1+x*(1+x*(0.5+x/6))) < 1 && u < math.Exp(-x)
+	c.rng = rng
+	return accepted
 }
 
-// local is a Metropolis sweep. A site's share of S is a φ² + B φ⁴ − h φ, with
-// a = A + D K and h = K Σ neighbours.
-func (c *Chain) local() {
+// regression returns Σ φ h and Σ h², with h the sum of a site's neighbours.
+func (c *Chain) regression() (cross, square float64) {
 	degree := 2 * c.action.Dim
-	a, b := c.action.A+float64(c.action.Dim)*c.action.K, c.action.B
-	accepted := 0
 	for site, p := range c.phi {
 		h := 0.0
 		for _, other := range c.neighbors[site*degree : (site+1)*degree] {
 			h += c.phi[other]
 		}
-		h *= c.action.K
-		for range hits {
-			d, u := c.draw()
-			q := p + c.step*d
-			// Factored, so that a deep well loses no digits.
-			if below(u, (q-p)*((q+p)*(a+b*(q*q+p*p))-h)) {
-				p = q
-				accepted++
-			}
-		}
-		c.phi[site] = p
+		cross += p * h
+		square += h * h
 	}
-	c.acceptance = float64(accepted) / float64(hits*len(c.phi))
+	return cross, square
 }
 
 // shift adds one number to every site. Without it the size of the zero mode of
@@ -55,8 +57,9 @@ func (c *Chain) shift() {
 	n := float64(len(c.phi))
 	mean := 0.0
 	for _, p := range c.phi {
-		mean += p / n
+		mean += p
 	}
+	mean /= n
 	var s2, s3 float64
 	for _, p := range c.phi {
 		d := p - mean
@@ -69,8 +72,9 @@ func (c *Chain) shift() {
 	width := 3 / math.Sqrt(max(2*c2, -4*c2)+3*math.Sqrt(c4))
 	m := mean
 	for range shifts {
-		d, u := c.draw()
-		if q := m + width*d; below(u, (q-m)*(c1+(q+m)*(c2+c4*(q*q+m*m)))) {
+		var r uint64
+		c.rng, r = c.rng.next()
+		if q := m + width*signed(uint32(r)); (q-m)*(c1+(q+m)*(c2+c4*(q*q+m*m))) < exponential(uint32(r>>32)) {
 			m = q
 		}
 	}
@@ -81,22 +85,24 @@ func (c *Chain) shift() {
 
 // wolff flips one cluster of the Ising model in the signs of φ, whose bonds
 // hold with probability 1 − exp(−2K φφ′), and returns its size.
-func (c *Chain) wolff() int {
-	degree := 2 * c.action.Dim
-	first := int32((c.rng.Uint64() >> 32) * uint64(len(c.phi)) >> 32)
-	c.phi[first] = -c.phi[first]
-	members := append(c.stack[:0], first)
-	for i := 0; i < len(members); i++ {
+func (c *Chain) wolff() (size int) {
+	degree, phi, members := 2*c.action.Dim, c.phi, c.members
+	rng, r := c.rng.next()
+	first, _ := bits.Mul64(r, uint64(len(phi)))
+	phi[first] = -phi[first]
+	members[0], size = int32(first), 1
+	for i := 0; i < size; i++ {
 		site := int(members[i])
-		pull := -2 * c.action.K * c.phi[site] // with the sign from before the flip
+		pull := -2 * c.action.K * phi[site] // with the sign from before the flip
 		for _, other := range c.neighbors[site*degree : (site+1)*degree] {
-			if x := pull * c.phi[other]; x > 0 {
-				if _, u := c.draw(); !below(u, x) {
-					c.phi[other] = -c.phi[other]
-					members = append(members, other)
-				}
-			}
+			rng, r = rng.next()
+			// A member has the other sign by now, so a draw that is not negative keeps it out.
+			join := mask(math.Abs(exponential(uint32(r>>32))) - pull*phi[other])
+			phi[other] = math.Float64frombits(math.Float64bits(phi[other]) ^ join<<63)
+			members[size] = other
+			size += int(join & 1)
 		}
 	}
-	return len(members)
+	c.rng = rng
+	return size
 }
