@@ -74,6 +74,10 @@ func (s Spec) Validate(t lattice.Theory) error {
 	if err := s.validateSettings(); err != nil {
 		return err
 	}
+	// The force, of order φ³, is computed in float32.
+	if a := t.Canonical(); a.A < 0 && -a.A/(2*a.B) > maxField*maxField {
+		return fault.Flag("lambda", t.Lambda, "is so small that the potential's minima lie beyond |φ| = %g, which a map in float32 cannot reach", maxField)
+	}
 	if n := EstimateParameters(t, s); n > MaxParameters {
 		return fault.Input("--map %s at --size %d would have about %.2g weights, and the limit is %d; "+
 			"lower --size, --hidden or --layers, or condition on fewer sites", s.Map, t.Size, float64(n), MaxParameters)
@@ -119,7 +123,10 @@ func (s Spec) validateSettings() error {
 	return nil
 }
 
-const maxNearest = 256
+const (
+	maxNearest = 256
+	maxField   = 1e6
+)
 
 // nearest is the K of "nearest:K", or 0.
 func (s Spec) nearest() int {

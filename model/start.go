@@ -14,8 +14,8 @@ import (
 //
 //	F = (KD + A) σ² + A μ² + B (μ⁴ + 6 μ²σ² + 3 σ⁴) − log σ.
 //
-// Mean field orders too early, so μ is kept only where the wells are clearly
-// apart, μ > σ. There a symmetric start would freeze into domains.
+// Mean field orders too early, so μ is kept only deep in the broken phase, where
+// a symmetric start would freeze into domains.
 func meanField(a lattice.Action) (mu, sigma float64) {
 	// ∂F/∂σ = 0 is 12 B σ⁴ + 2 c σ² = 1, solved in the form that does not cancel.
 	variance := func(mu2 float64) float64 {
@@ -32,11 +32,21 @@ func meanField(a lattice.Action) (mu, sigma float64) {
 		for range 200 {
 			mu2 = max(0, -a.A/(2*a.B)-3*variance(mu2))
 		}
-		if mu2 > variance(mu2) {
+		if deeplyOrdered(a, mu2) {
 			return math.Sqrt(mu2), math.Sqrt(variance(mu2))
 		}
 	}
 	return 0, math.Sqrt(variance(0))
+}
+
+// deeplyOrdered treats the wells ±μ as Ising spins with the coupling J = K μ².
+// It asks for twice the critical J, which is near 0.44/(D − 1), and on a ring
+// for domain walls to be rare, N exp(−2J) ≪ 1.
+func deeplyOrdered(a lattice.Action, mu2 float64) bool {
+	if a.Dim == 1 {
+		return a.K*mu2 > 1+math.Log(float64(a.Size))/2
+	}
+	return a.K*mu2 > 0.88/float64(a.Dim-1)
 }
 
 // initRand returns the generator for one network's initial weights.

@@ -1,0 +1,109 @@
+package model
+
+import (
+	"bytes"
+	"math"
+	"os"
+	"path/filepath"
+	"reflect"
+	"testing"
+
+	"trimap/internal/store"
+	"trimap/internal/store/storetest"
+	"trimap/internal/testplan"
+	"trimap/kernels"
+)
+
+func oneOfEach() []*Model {
+	p := testplan.Multiscale(9, 2, 2, kernels.Net{In: 3, Layers: 2, Hidden: 3})
+	return []*Model{
+		scrambled(smallTheory, smallPaper),
+		scrambled(smallTheory, with(smallPaper, func(s *Spec) { s.Condition = Latent })),
+		scrambled(smallTheory, smallRealNVP),
+		{Theory: smallTheory, Spec: Spec{Map: Multiscale, Neighbors: "nearest:3", Layers: 2, Hidden: 3}, Plan: p, Weights: testplan.Weights(p)},
+	}
+}
+
+func fileBytes(m *Model) []byte {
+	var data bytes.Buffer
+	must(0, must(m.encode()).Encode(&data))
+	return data.Bytes()
+}
+
+func TestSaveAndLoad(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "model.safetensors")
+	for _, m := range oneOfEach() {
+		must(0, m.Save(path))
+		data, loaded := must(os.ReadFile(path)), must(Load(path))
+		if !bytes.Equal(fileBytes(loaded), data) || !reflect.DeepEqual(loaded.Weights, m.Weights) || loaded.Theory != m.Theory || loaded.Spec != m.Spec {
+			t.Errorf("%v changed in its file", m.Spec)
+		}
+		if len(m.Digest()) != 64 || !bytes.Contains(data, []byte(m.Digest())) {
+			t.Errorf("the digest %q is not the file's checksum", m.Digest())
+		}
+		if loaded.Weights[5]++; loaded.Digest() == m.Digest() {
+			t.Error("the digest ignores a weight")
+		}
+		loaded.Weights[5] = float32(math.NaN())
+		if loaded.Save(path) == nil || !bytes.Equal(must(os.ReadFile(path)), data) {
+			t.Error("NaN was saved")
+		}
+	}
+}
+
+// These files have a right checksum and wrong content.
+func TestLoadChecksTheContent(t *testing.T) {
+	path, data := filepath.Join(t.TempDir(), "model.safetensors"), fileBytes(scrambled(smallTheory, smallPaper))
+	for cause, edit := range map[string][2]string{
+		"the lattice 16":       {`size\":3`, `size\":4`},
+		"--dim 9":              {`dim\":2`, `dim\":9`},
+		"not that of the map":  {`quadrature\":4`, `quadrature\":5`},
+		`--condition "wield"`:  {`:\"field\"`, `:\"wield\"`},
+		"unknown type":         {`rectified`, `rectifier`},
+		`"g.1.bias" is missin`: {`g.1.bias`, `g.1.bios`},
+		"use a newer trimap":   {`"format_version":"1"`, `"format_version":"2"`},
+	} {
+		must(0, os.WriteFile(path, storetest.Reseal(bytes.Replace(data, []byte(edit[0]), []byte(edit[1]), 1)), 0o666))
+		_, err := Load(path)
+		wantBadInput(t, err, cause)
+	}
+}
+
+// A stored model must give the same map for ever.
+func TestStoredModels(t *testing.T) {
+	for _, c := range []struct {
+		file         string
+		phi2, logDet float64
+	}{
+		{"paper-field-v1.safetensors", 11.82222, -0.925403},
+		{"paper-latent-v1.safetensors", 10.64866, -1.439963},
+		{"realnvp-v1.safetensors", 4.190315, -3.618971},
+		{"multiscale-v1.safetensors", 29.63629, 6.463333},
+	} {
+		_, phi, logDet := transportOne(must(Load(filepath.Join("testdata", c.file))))
+		phi2 := 0.0
+		for _, p := range phi {
+			phi2 += float64(p * p)
+		}
+		if !(math.Abs(phi2/c.phi2-1) < 1e-4 && math.Abs(logDet-c.logDet) < 1e-4) {
+			t.Errorf("%s: Σφ² = %.7g and log det = %.7g, want %g and %g", c.file, phi2, logDet, c.phi2, c.logDet)
+		}
+	}
+}
+
+// FuzzLoad mends the checksum, to reach the checks behind it. Whatever they
+// accept must run.
+func FuzzLoad(f *testing.F) {
+	for _, m := range oneOfEach() {
+		f.Add(fileBytes(m))
+	}
+	f.Fuzz(func(_ *testing.T, data []byte) {
+		file, err := store.Decode("fuzz", storetest.Reseal(data), format)
+		if err != nil {
+			return
+		}
+		if m, err := decode(file); err == nil && m.Plan.Sites() <= 1000 {
+			transportOne(m)
+		}
+	})
+}

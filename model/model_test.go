@@ -1,0 +1,203 @@
+package model
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"trimap/internal/fault"
+	"trimap/internal/philox"
+	"trimap/internal/testplan"
+	"trimap/kernels"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+)
+
+var (
+	smallTheory  = lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 3, Mass2: -1, Lambda: 0.5}
+	smallPaper   = Spec{Map: Paper, Ordering: "maxmin", Neighbors: "2", Condition: Field, Layers: 2, Hidden: 3, Quadrature: 4}
+	smallRealNVP = Spec{Map: RealNVP, Layers: 1, Hidden: 2}
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func with[T any](v T, change func(*T)) T {
+	change(&v)
+	return v
+}
+
+// scrambled is a model with random weights in every layer.
+func scrambled(t lattice.Theory, s Spec) *Model {
+	m := must(New(t, s, 1))
+	m.Weights = testplan.Weights(m.Plan)
+	return m
+}
+
+// transportOne applies a model to one fixed z.
+func transportOne(m *Model) (z, phi []float32, logDet float64) {
+	b, n := must(cpu.New(1, "")), m.Plan.Sites()
+	defer b.Close()
+	w, noise, field, sums := must(b.Alloc(len(m.Weights))), must(b.Alloc(n)), must(b.Alloc(n)), must(b.Alloc64(1))
+	must(0, b.Upload(w, m.Weights))
+	b.Normal(noise, sums, n, 1, kernels.Draw{Seed: 1, Stream: philox.Evaluate, Scale: 1})
+	must(b.Compile(m.Plan, 1, false)).Forward(field, sums, w, noise)
+	z, phi, out := make([]float32, n), make([]float32, n), []float64{0}
+	return must(z, b.Download(z, noise)), must(phi, b.Download(phi, field)), must(out, b.Download64(out, sums))[0]
+}
+
+func wantBadInput(t *testing.T, err error, cause string) {
+	t.Helper()
+	if !fault.IsInput(err) || !strings.Contains(err.Error(), cause) {
+		t.Errorf("want bad input with %q, got %v", cause, err)
+	}
+}
+
+var startTheories = []struct {
+	lattice.Theory
+	ordered bool
+}{
+	{lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: -4, Lambda: 8}, true},
+	{lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 5, Mass2: -4, Lambda: 8}, false},
+	{lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 2, Mass2: -4, Lambda: 4.4}, false},
+	{lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 2, Mass2: 0.5}, false},
+	{lattice.Theory{Action: lattice.Hopping, Dim: 4, Size: 2, Kappa: 0.3, Lambda: 0.02}, true},
+	{lattice.Theory{Action: lattice.Hopping, Dim: 3, Size: 3, Kappa: 0, Lambda: 1}, false},
+}
+
+func TestMeanFieldIsAMinimum(t *testing.T) {
+	for _, c := range startTheories {
+		a := c.Canonical()
+		free := func(mu, sigma float64) float64 {
+			m, s := mu*mu, sigma*sigma
+			return a.K*float64(a.Dim)*s + a.A*(m+s) + a.B*(m*m+6*m*s+3*s*s) - math.Log(sigma)
+		}
+		mu, sigma := meanField(a)
+		near := min(free(mu, sigma*0.999), free(mu, sigma*1.001), free(mu*0.999, sigma), free(mu*1.001, sigma))
+		if !(free(mu, sigma) <= near) || (mu > 0) != c.ordered {
+			t.Errorf("%v: μ = %g, σ = %g", c.Theory, mu, sigma)
+		}
+	}
+}
+
+func TestNewStartsAtMeanField(t *testing.T) {
+	for _, c := range startTheories {
+		for _, s := range []Spec{smallPaper, with(smallPaper, func(s *Spec) { s.Condition = Latent }), smallRealNVP} {
+			m := must(New(c.Theory, s, 1))
+			must(0, m.Validate())
+			mu, sigma := meanField(c.Canonical())
+			z, phi, logDet := transportOne(m)
+			for site := range z {
+				if want := mu + sigma*float64(z[site]); !(math.Abs(float64(phi[site])-want) < 1e-5) {
+					t.Fatalf("%v, %v: φ = %g, want %g", c.Theory, s, phi[site], want)
+				}
+			}
+			if !(math.Abs(logDet/float64(len(z))-math.Log(sigma)) < 1e-5) {
+				t.Errorf("%v, %v: log det %g with σ = %g", c.Theory, s, logDet, sigma)
+			}
+			if !slices.Equal(m.Weights, must(New(c.Theory, s, 1)).Weights) || slices.Equal(m.Weights, must(New(c.Theory, s, 2)).Weights) {
+				t.Errorf("%v: the weights do not follow the seed", s)
+			}
+		}
+	}
+}
+
+func TestExtremeCouplingsStartFinite(t *testing.T) {
+	for _, c := range [][2]float64{{1e6, 0}, {1e-300, 0}, {0, 1e-300}, {0, 1e6}, {-1e6, 1e6}, {-1e6, 1e-3}, {-4, 1e-300}} {
+		for _, s := range []Spec{smallPaper, smallRealNVP} {
+			m, err := New(with(smallTheory, func(t *lattice.Theory) { t.Mass2, t.Lambda = c[0], c[1] }), s, 1)
+			if err != nil {
+				wantBadInput(t, err, "--lambda")
+			} else if err := m.Validate(); err != nil {
+				t.Errorf("%v, %v: %v", c, s, err)
+			}
+		}
+	}
+}
+
+func TestEstimateParameters(t *testing.T) {
+	theory := with(smallTheory, func(t *lattice.Theory) { t.Size = 8 })
+	specs := []Spec{must(DefaultSpec(RealNVP, theory))}
+	for _, neighbors := range []string{"1", "3", "dense", "exact", "nearest:6"} {
+		specs = append(specs, with(must(DefaultSpec(Paper, theory)), func(s *Spec) { s.Neighbors = neighbors }))
+	}
+	for _, s := range specs {
+		if got, want := EstimateParameters(theory, s), len(must(New(theory, s, 1)).Weights); math.Abs(float64(got)/float64(want)-1) > 0.05 {
+			t.Errorf("%v: estimated %d weights of %d", s, got, want)
+		}
+	}
+}
+
+func TestBadSpecsNameTheirFlag(t *testing.T) {
+	multiscale := must(DefaultSpec(Multiscale, smallTheory))
+	for cause, s := range map[string]Spec{
+		`--map "glow"`:            {Map: "glow"},
+		`--ordering "spiral"`:     with(smallPaper, func(s *Spec) { s.Ordering = "spiral" }),
+		`--neighbors "4"`:         with(smallPaper, func(s *Spec) { s.Neighbors = "4" }),
+		`--condition ""`:          with(smallPaper, func(s *Spec) { s.Condition = "" }),
+		"--quadrature 0":          with(smallPaper, func(s *Spec) { s.Quadrature = 0 }),
+		"--layers 0":              with(smallPaper, func(s *Spec) { s.Layers = 0 }),
+		"--hidden 1025":           with(smallRealNVP, func(s *Spec) { s.Hidden = 1025 }),
+		`--neighbors "2"`:         with(smallRealNVP, func(s *Spec) { s.Neighbors = "2" }),
+		`--ordering "maxmin"`:     with(smallRealNVP, func(s *Spec) { s.Ordering = "maxmin" }),
+		"--quadrature 15":         with(multiscale, func(s *Spec) { s.Quadrature = 15 }),
+		`--condition "field"`:     with(multiscale, func(s *Spec) { s.Condition = Field }),
+		`--neighbors "3"`:         with(multiscale, func(s *Spec) { s.Neighbors = "3" }),
+		`--neighbors "nearest:0"`: with(multiscale, func(s *Spec) { s.Neighbors = "nearest:0" }),
+	} {
+		_, err := New(smallTheory, s, 1)
+		wantBadInput(t, err, cause)
+	}
+	huge := with(smallTheory, func(t *lattice.Theory) { t.Size = 1024 })
+	_, err := New(huge, with(smallPaper, func(s *Spec) { s.Neighbors = "dense" }), 1)
+	wantBadInput(t, err, "the limit is")
+}
+
+func TestStartFrom(t *testing.T) {
+	nearby := with(smallTheory, func(t *lattice.Theory) { t.Lambda = 0.6 })
+	larger := with(nearby, func(t *lattice.Theory) { t.Size = 6 })
+	paper, realNVP := scrambled(smallTheory, smallPaper), scrambled(smallTheory, smallRealNVP)
+	for src, dst := range map[*Model]*Model{
+		paper:   must(New(nearby, with(smallPaper, func(s *Spec) { s.Quadrature = 7 }), 1)),
+		realNVP: must(New(larger, smallRealNVP, 1)),
+	} {
+		must(0, dst.StartFrom(src))
+		must(0, dst.Validate())
+		if !slices.Equal(dst.Weights, src.Weights) || &dst.Weights[0] == &src.Weights[0] || dst.Theory.Lambda != 0.6 {
+			t.Errorf("%v did not get its own copy of the weights", dst.Spec)
+		}
+	}
+	for cause, dst := range map[string]*Model{
+		"--map paper":   realNVP,
+		"--size 3":      must(New(larger, smallPaper, 1)),
+		"--dim 2":       must(New(with(smallTheory, func(t *lattice.Theory) { t.Dim = 1 }), smallPaper, 1)),
+		"--neighbors 2": must(New(smallTheory, with(smallPaper, func(s *Spec) { s.Neighbors = "1" }), 1)),
+	} {
+		wantBadInput(t, dst.StartFrom(paper), cause)
+	}
+	wantBadInput(t, must(New(smallTheory, with(smallRealNVP, func(s *Spec) { s.Hidden = 3 }), 1)).StartFrom(realNVP), "--hidden 2")
+}
+
+// The rule with Q nodes integrates t^(2Q−1) exactly.
+func TestWithQuadrature(t *testing.T) {
+	m := scrambled(smallTheory, smallPaper)
+	for _, q := range []int{1, 2, 15, 101, MaxQuadrature} {
+		other := m.WithQuadrature(q)
+		must(0, other.Validate())
+		p, sum := other.Plan.(*kernels.Rectified), 0.0
+		for i, node := range p.Nodes {
+			sum += p.Weights[i] * math.Pow(node, float64(2*q-1))
+		}
+		if len(p.Nodes) != q || math.Abs(sum*float64(2*q)-1) > 1e-10 {
+			t.Errorf("%d nodes of %d give %g", len(p.Nodes), q, sum)
+		}
+	}
+	if m.Validate() != nil || m.Spec != smallPaper {
+		t.Error("the first model changed")
+	}
+}
