@@ -1,0 +1,162 @@
+package graph
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"trimap/internal/comm"
+	"trimap/internal/commtest"
+	"trimap/internal/fault"
+	"trimap/internal/store"
+	"trimap/internal/store/storetest"
+	"trimap/kernels/reference"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+func TestResumeIsBitIdentical(t *testing.T) {
+	eachKind(t, func(t *testing.T, m *model.Model) {
+		for ranks := 1; ranks <= 3; ranks++ {
+			dir := t.TempDir()
+			check(t, errors.Join(commtest.Run(ranks, func(g comm.Group) error {
+				// Each rank has a path of its own, as on nodes with no common disk.
+				path := func(name string) string { return filepath.Join(dir, fmt.Sprint(name, g.Rank())) }
+				whole := must(NewTrainer(onCPU(t, 1), g, m, settings))
+				defer whole.Close()
+				want := must(until(whole, settings.Steps))
+
+				tr, got := must(NewTrainer(onCPU(t, 1), g, m, settings)), []Progress(nil)
+				for _, stop := range []int{0, 1, 5, settings.Steps} {
+					got = append(got, must(until(tr, stop))...)
+					if err := tr.SaveCheckpoint(path("broken")); err != nil {
+						return err
+					}
+					tr.Close()
+					tr = must(Resume(onCPU(t, 2), g, path("broken"), m.Theory, m.Spec, settings))
+				}
+				defer tr.Close()
+				if !slices.Equal(got, want) || must(tr.Model()).Digest() != must(whole.Model()).Digest() {
+					t.Errorf("%d ranks: the resumed run differs", ranks)
+				}
+				return whole.SaveCheckpoint(path("whole"))
+			})...))
+			whole, broken := must(os.ReadFile(filepath.Join(dir, "whole0"))), must(os.ReadFile(filepath.Join(dir, "broken0")))
+			if files := must(os.ReadDir(dir)); len(files) != 2 || !bytes.Equal(whole, broken) {
+				t.Errorf("%d ranks: %d files, or the last checkpoints differ", ranks, len(files))
+			}
+		}
+	})
+}
+
+func TestResumeOnOtherRanks(t *testing.T) {
+	m, dir := randomModel("multiscale", small), t.TempDir()
+	path, again := filepath.Join(dir, "a"), filepath.Join(dir, "b")
+	tr := solo(t, onCPU(t, 1), m, settings)
+	must(until(tr, 3))
+	check(t, tr.SaveCheckpoint(path))
+	want := must(until(tr, settings.Steps))
+	check(t, errors.Join(commtest.Run(3, func(g comm.Group) error {
+		tr := must(Resume(reference.New(), g, path, m.Theory, m.Spec, settings))
+		defer tr.Close()
+		err := tr.SaveCheckpoint(again)
+		for i, p := range must(until(tr, settings.Steps)) {
+			if p.Step != want[i].Step || p.LR != want[i].LR || !(math.Abs(p.Loss/want[i].Loss-1) < 1e-5) {
+				t.Errorf("got %+v, want %+v", p, want[i])
+			}
+		}
+		return err
+	})...))
+	if !bytes.Equal(must(os.ReadFile(path)), must(os.ReadFile(again))) {
+		t.Error("three ranks on another backend restored other bits")
+	}
+}
+
+func TestResumeNamesTheDifference(t *testing.T) {
+	m, path := randomModel("latent", small), filepath.Join(t.TempDir(), "checkpoint")
+	check(t, solo(t, reference.New(), m, settings).SaveCheckpoint(path))
+	type run struct {
+		lattice.Theory
+		model.Spec
+		Options
+	}
+	for want, change := range map[string]func(*run){
+		"lambda 0.5 (now 0.6)":                 func(r *run) { r.Lambda = 0.6 },
+		"mass2 -1 (now 0), size 3 (now 4)":     func(r *run) { r.Size, r.Mass2 = 4, 0 },
+		"action albergo (now hopping)":         func(r *run) { r.Action = lattice.Hopping },
+		"condition latent (now field)":         func(r *run) { r.Condition = model.Field },
+		"map paper (now realnvp)":              func(r *run) { r.Spec = model.Spec{Map: model.RealNVP, Layers: 2, Hidden: 3} },
+		"steps 8 (now 9)":                      func(r *run) { r.Steps++ },
+		"weight-decay 0.01 (now 0)":            func(r *run) { r.WeightDecay = 0 },
+		"seed 9223372036854775815 (now 922337": func(r *run) { r.Seed++ },
+	} {
+		r := run{m.Theory, m.Spec, settings}
+		change(&r)
+		if _, err := Resume(reference.New(), comm.Solo{}, path, r.Theory, r.Spec, r.Options); !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
+			t.Errorf("want %q, got %v", want, err)
+		}
+	}
+	unused := m.Theory
+	unused.Kappa = 0.3
+	must(Resume(reference.New(), comm.Solo{}, path, unused, m.Spec, settings)).Close()
+}
+
+func TestEveryRankLearnsWhyResumeFailed(t *testing.T) {
+	m, dir := randomModel("latent", small), t.TempDir()
+	check(t, m.Save(filepath.Join(dir, "model")))
+	whole := must(os.ReadFile(stored))
+	check(t, os.WriteFile(filepath.Join(dir, "cut"), whole[:len(whole)-1], 0o666))
+	for name, want := range map[string]string{"none": "does not exist", "model": `"model" file`, "cut": "truncated", ".": "folder"} {
+		for rank, err := range commtest.Run(2, func(g comm.Group) error {
+			_, err := Resume(reference.New(), g, filepath.Join(dir, name), m.Theory, m.Spec, settings)
+			return err
+		}) {
+			if !fault.IsInput(err) || !strings.Contains(err.Error(), want) || errors.Is(err, fs.ErrNotExist) != (name == "none") {
+				t.Errorf("%s, rank %d: %v", name, rank, err)
+			}
+		}
+	}
+}
+
+// stored holds randomModel("field", small) after 3 steps with these settings.
+const stored = "testdata/checkpoint-v1.safetensors"
+
+func TestStoredCheckpointContinues(t *testing.T) {
+	spec := model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: model.Field, Layers: 2, Hidden: 3, Quadrature: 4}
+	tr, err := Resume(onCPU(t, 1), comm.Solo{}, stored, small, spec, settings)
+	check(t, err)
+	defer tr.Close()
+	// The last loss of the unbroken run, on the reference backend.
+	const want = 188.71173
+	if history := must(until(tr, settings.Steps)); len(history) != 5 || !(math.Abs(history[4].Loss/want-1) < 1e-5) {
+		t.Errorf("got %+v, want 5 steps and a last loss of %g", history, want)
+	}
+}
+
+// FuzzCheckpoint mends the checksum, to reach the checks behind it.
+func FuzzCheckpoint(f *testing.F) {
+	f.Add(must(os.ReadFile(stored)))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		file, err := store.Decode("fuzz", storetest.Reseal(data), checkpointFormat)
+		if err != nil {
+			return
+		}
+		s, o, err := decodeCheckpoint(file)
+		if err != nil || s.model.Plan.Sites() > 100 {
+			return
+		}
+		o.Batch = 2
+		tr := must(start(onCPU(t, 1), comm.Solo{}, s, o))
+		defer tr.Close()
+		if _, err := tr.Step(); err != nil && !errors.Is(err, ErrDiverged) {
+			t.Fatal(err)
+		}
+	})
+}
