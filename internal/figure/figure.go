@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"cmp"
 	"io"
+	"math"
 	"regexp"
 
 	"gonum.org/v1/plot"
@@ -58,6 +59,29 @@ func newPlot(title, x, y string) *plot.Plot {
 	return p
 }
 
+// caption is the text that we place ourselves: gonum centres a title on the whole
+// panel, and leaves a gap above a logarithmic axis that has a long label.
+type caption struct{ title, y string }
+
+// takeCaption leaves blanks, which keep the text's room.
+func takeCaption(p *plot.Plot) caption {
+	c := caption{p.Title.Text, p.Y.Label.Text}
+	for _, text := range []*string{&p.Title.Text, &p.Y.Label.Text} {
+		if *text != "" {
+			*text = " "
+		}
+	}
+	return c
+}
+
+func (c caption) draw(p *plot.Plot, cell draw.Canvas) {
+	data := p.DataCanvas(cell)
+	title, y := p.Title.TextStyle, p.Y.Label.TextStyle
+	y.Rotation, y.YAlign = math.Pi/2, draw.YTop
+	cell.FillText(title, vg.Point{X: data.Center().X, Y: cell.Max.Y}, c.title)
+	cell.FillText(y, vg.Point{X: cell.Min.X, Y: data.Center().Y}, c.y)
+}
+
 // layout returns the figure's size and a function that draws it.
 func (f Figure) layout() (width, height vg.Length, paint func(vg.CanvasSizer)) {
 	columns := max(1, cmp.Or(f.Columns, len(f.Panels)))
@@ -67,12 +91,14 @@ func (f Figure) layout() (width, height vg.Length, paint func(vg.CanvasSizer)) {
 		plots[row] = make([]*plot.Plot, columns)
 	}
 	var key legend
+	captions := make([]caption, len(f.Panels))
 	w, h := 300.0, 220.0
 	if columns == 1 {
 		w, h = 440, 270
 	}
 	for i, panel := range f.Panels {
 		plots[i/columns][i%columns] = panel.build(&key)
+		captions[i] = takeCaption(plots[i/columns][i%columns])
 		if _, square := panel.(Matrix); square {
 			w, h = 210, 215
 		}
@@ -88,7 +114,9 @@ func (f Figure) layout() (width, height vg.Length, paint func(vg.CanvasSizer)) {
 		tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: gap, PadY: gap, PadLeft: margin, PadRight: gap, PadTop: margin, PadBottom: margin}
 		cells := plot.Align(plots, tiles, draw.Crop(c, 0, 0, keyHeight, 0))
 		for i := range f.Panels {
-			plots[i/columns][i%columns].Draw(cells[i/columns][i%columns])
+			p, cell := plots[i/columns][i%columns], cells[i/columns][i%columns]
+			p.Draw(cell)
+			captions[i].draw(p, cell)
 		}
 		key.draw(c, keyHeight)
 	}
