@@ -55,6 +55,10 @@ func New(w io.Writer, label string, total int) *Meter {
 	return m
 }
 
+// Due reports whether Update would show anything, for callers whose note costs
+// an allocation.
+func (m *Meter) Due() bool { return !m.now().Before(m.next) }
+
 // Update reports that done units are complete. The note, such as "ESS 0.93",
 // is shown beside them.
 func (m *Meter) Update(done int, note string) {

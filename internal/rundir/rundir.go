@@ -26,7 +26,7 @@ const (
 type Folder struct {
 	Dir     string
 	lock    *os.File
-	created bool
+	created []string // the folders that Open made, innermost first
 	moved   []string // by SetAside
 }
 
@@ -36,11 +36,11 @@ func Open(dir, label string) (*Folder, error) {
 	f := &Folder{Dir: dir}
 	var err error
 	if dir == "" {
+		parents := missing(defaultParent)
 		f.Dir, err = fresh(label)
-		f.created = true
+		f.created = append([]string{f.Dir}, parents...)
 	} else {
-		_, err = os.Lstat(dir)
-		f.created = errors.Is(err, fs.ErrNotExist)
+		f.created = missing(dir)
 		err = os.MkdirAll(dir, 0o777)
 	}
 	if err != nil {
@@ -53,12 +53,23 @@ func Open(dir, label string) (*Folder, error) {
 	return f, nil
 }
 
+// missing lists dir and its parents, as far as they do not exist.
+func missing(dir string) (dirs []string) {
+	for dir = filepath.Clean(dir); dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		dirs = append(dirs, dir)
+	}
+	return dirs
+}
+
 func fresh(label string) (string, error) {
 	base := filepath.Join(defaultParent, time.Now().Format("20060102-150405-")+strings.ReplaceAll(label, " ", "-"))
-	if err := os.MkdirAll(defaultParent, 0o777); err != nil {
-		return base, err
-	}
 	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
+		if err := os.MkdirAll(defaultParent, 0o777); err != nil {
+			return dir, err
+		}
 		if err := os.Mkdir(dir, 0o777); !errors.Is(err, fs.ErrExist) {
 			return dir, err
 		}
@@ -151,7 +162,7 @@ func (f *Folder) Free() (int64, bool) {
 	return int64(min(float64(s.Bavail)*float64(s.Bsize), 1<<62)), true
 }
 
-// Close releases the lock, and removes the folder if Open made it and nothing
+// Close releases the lock, and removes the folders that Open made if nothing
 // was written.
 func (f *Folder) Close() {
 	if f.lock != nil {
@@ -159,7 +170,7 @@ func (f *Folder) Close() {
 		_ = f.lock.Close()
 		f.lock = nil
 	}
-	if f.created {
-		_ = os.Remove(f.Dir) // fails unless it is empty
+	for _, dir := range f.created {
+		_ = unix.Rmdir(dir) // fails unless it is empty
 	}
 }

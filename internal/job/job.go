@@ -1,0 +1,117 @@
+// Package job runs the stages of a command, training and sampling, in a run
+// folder. It owns the folder's files, when checkpoints are taken, what --resume
+// and --force mean, and the estimates that refuse a run before it starts.
+//
+// Every rank runs the same job. Rank 0 alone touches the folder, and whatever
+// could differ between ranks is agreed before anyone acts on it.
+package job
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"runtime/debug"
+	"strings"
+
+	"trimap/graph"
+	"trimap/internal/comm"
+	"trimap/internal/result"
+	"trimap/internal/rundir"
+	"trimap/kernels"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler"
+)
+
+// Job is a command whose settings have been validated.
+type Job struct {
+	Group comm.Group
+	// LocalRanks share this machine's memory.
+	LocalRanks, Threads int
+	Backend             kernels.Backend // nil for a baseline chain
+	// Log takes progress and notes.
+	Log io.Writer
+
+	Command, Version string
+	Settings         []byte // the flags, as a file that repeats the run
+	Out              string // "" for a new folder
+	Force, Resume    bool
+
+	Theory lattice.Theory
+	// Train and Sample are the stages. One may be nil.
+	Train  *Training
+	Sample *Sampling
+
+	folder *rundir.Folder // on rank 0
+	start  start
+	begun  bool // whether the folder has been changed
+}
+
+// Training holds the settings of the first stage.
+type Training struct {
+	Spec    model.Spec
+	Options graph.Options
+	// Init is a model file to start from, or "".
+	Init string
+	// CheckpointEvery is in steps. At 0 the clock decides.
+	CheckpointEvery int
+}
+
+// Sampling holds the settings of the second stage.
+type Sampling struct {
+	Options sampler.Options
+	// Model, read from ModelPath, is the map of an IMH chain that follows no training.
+	Model     *model.Model
+	ModelPath string
+}
+
+// Run does the stages and writes their files. When ctx is cancelled it saves
+// its work and returns an error that says how to go on.
+func (j *Job) Run(ctx context.Context) (res *result.Result, err error) {
+	if err := Agree(j.Group, j.CheckMemory()); err != nil {
+		return nil, err
+	}
+	defer func() { err = j.release(err) }()
+	if err := j.claim(); err != nil {
+		return nil, err
+	}
+	res = result.New(j.Version, j.Theory)
+	if j.Train != nil {
+		if err := j.train(ctx, res); err != nil {
+			return nil, err
+		}
+		// The sampler's memory must not come on top of the trainer's.
+		debug.FreeOSMemory()
+	}
+	if j.Sample != nil {
+		if err := j.sample(ctx, res); err != nil {
+			return nil, err
+		}
+	}
+	return res, j.onRoot(func() error { return j.publish(res) })
+}
+
+// Dir is the run's folder, once Run has claimed it.
+func (j *Job) Dir() string { return j.start.Dir }
+
+var errInterrupted = errors.New("interrupted")
+
+// interrupted is the error of a job that a signal stopped.
+func (j *Job) interrupted(where string) error {
+	flags := "--resume"
+	if j.Out == "" {
+		flags += " --out " + shellWord(j.Dir())
+	}
+	return fmt.Errorf("%w %s; to continue, repeat the command with %s", errInterrupted, where, flags)
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:@%+-]+$`)
+
+func shellWord(s string) string {
+	if plainWord.MatchString(s) {
+		return s
+	}
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+}
