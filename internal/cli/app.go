@@ -23,7 +23,9 @@ type Env struct {
 	Group comm.Group
 	// LocalRank and LocalSize place this rank among those on its machine.
 	LocalRank, LocalSize int
-	Stdout, Stderr       io.Writer
+	// Cores is this rank's share of the machine's cores, or 0 for all.
+	Cores          int
+	Stdout, Stderr io.Writer
 	// CUDA is nil in a binary without the CUDA backend.
 	CUDA device.Driver
 }
@@ -64,37 +66,33 @@ func (e exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(e)
 // Main runs the command line args, whose first entry is the program's name, and
 // returns the exit status: 0 on success, 2 for bad input, 1 for any other failure.
 func Main(args []string, env Env) int {
-	if env.Group == nil {
-		env.Group = comm.Solo{}
+	status, err := Run(args, env)
+	if err != nil {
+		fmt.Fprintf(cmp.Or[io.Writer](env.Stderr, os.Stderr), "trimap: %v\n", err)
 	}
-	if env.Stdout == nil {
-		env.Stdout = os.Stdout
-	}
-	if env.Stderr == nil {
-		env.Stderr = os.Stderr
-	}
+	return status
+}
+
+// Run is Main without printing the error, for a binary whose ranks must agree
+// on who prints it.
+func Run(args []string, env Env) (status int, err error) {
+	env.Group = cmp.Or[comm.Group](env.Group, comm.Solo{})
+	env.Stdout, env.Stderr = cmp.Or[io.Writer](env.Stdout, os.Stdout), cmp.Or[io.Writer](env.Stderr, os.Stderr)
 	env.LocalSize = max(env.LocalSize, 1)
-	stderr := env.Stderr
 	if env.Group.Rank() != 0 {
 		env.Stdout, env.Stderr = io.Discard, io.Discard
 	}
-
-	err := dispatch(args, env)
 	var reported exitStatus
-	switch {
+	switch err := dispatch(args, env); {
 	case err == nil:
-		return 0
+		return 0, nil
 	case errors.As(err, &reported):
-		return int(reported)
-	case fault.IsInput(err): // every rank sees the same input
-		fmt.Fprintf(env.Stderr, "trimap: %v\n", err)
-		return 2
-	case env.Group.Rank() != 0:
-		fmt.Fprintf(stderr, "trimap: rank %d: %v\n", env.Group.Rank(), err)
+		return int(reported), nil
+	case fault.IsInput(err):
+		return 2, err
 	default:
-		fmt.Fprintf(stderr, "trimap: %v\n", err)
+		return 1, err
 	}
-	return 1
 }
 
 func dispatch(args []string, env Env) (err error) {

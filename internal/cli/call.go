@@ -1,7 +1,7 @@
 package cli
 
 import (
-	"encoding/json"
+	"cmp"
 	"fmt"
 	"io"
 	"runtime"
@@ -12,6 +12,7 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/internal/progress"
+	"trimap/internal/result"
 	"trimap/internal/rundir"
 	"trimap/lattice"
 )
@@ -97,10 +98,7 @@ func (c *call) Seed() uint64                 { return get[uint64](c, "seed") }
 
 // Threads is --threads, or else this rank's share of the machine's cores.
 func (c *call) Threads() int {
-	if n := c.Int("threads"); n > 0 {
-		return n
-	}
-	return max(1, min(runtime.GOMAXPROCS(0), runtime.NumCPU()/c.LocalSize))
+	return cmp.Or(c.Int("threads"), c.Cores, runtime.GOMAXPROCS(0))
 }
 
 // reject refuses the first of the named flags that the user gave. The reason
@@ -164,10 +162,7 @@ func (c *call) warn(text string) { fmt.Fprintf(c.Stderr, "warning: %s\n", text) 
 func (c *call) print(v any, text func(w io.Writer)) error {
 	out := &stickyWriter{w: c.Stdout}
 	if c.Bool("json") {
-		encoder := json.NewEncoder(out)
-		encoder.SetIndent("", "  ")
-		encoder.SetEscapeHTML(false)
-		return encoder.Encode(v)
+		return result.WriteJSON(out, v)
 	}
 	text(out)
 	return out.err

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"path/filepath"
 	"regexp"
 	"slices"
 
@@ -84,25 +83,4 @@ func (c *call) locate(err error) error {
 		return fmt.Errorf("%s: %w", c.settings[m[1]].origin, err)
 	}
 	return err
-}
-
-// settingsFile encodes the values that decide a run's results, followed by
-// those of the optional flags that the user gave.
-func (c *call) settingsFile(entries []config.Entry, optional ...string) ([]byte, error) {
-	for _, name := range optional {
-		if c.IsSet(name) {
-			entries = append(entries, config.Entry{Name: name, Value: c.settings[name].value})
-		}
-	}
-	for i, e := range entries {
-		// The file must work from any folder.
-		if e.Name == "init" || e.Name == "model" {
-			path, err := filepath.Abs(e.Value.(string))
-			if err != nil {
-				return nil, err
-			}
-			entries[i].Value = path
-		}
-	}
-	return config.Encode(c.path, release(), entries)
 }

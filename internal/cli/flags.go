@@ -73,7 +73,7 @@ var (
 		wordFlag("ordering", "", "order of the sites: maxmin, lexicographic or checkerboard"),
 		wordFlag("neighbors", "", "conditioning sets: 1, 2, 3, exact, dense or nearest:K"),
 		wordFlag("condition", "", "what a site's context holds: latent or field"),
-		intFlag("layers", "", "hidden layers of a network, or coupling layers of realnvp"),
+		intFlag("layers", "", "hidden layers of each network"),
 		intFlag("hidden", "", "width of a hidden layer"),
 		intFlag("quadrature", "", "Gauss-Legendre nodes of the paper's map"),
 	)
