@@ -1,0 +1,48 @@
+"""Open a run's weights, chain and configurations, and check them against its result.
+
+trimap run --save-configs --out runs/example
+python examples/read_run.py runs/example    # needs numpy, pyerrors and safetensors
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyerrors as pe
+from safetensors import safe_open
+
+
+def main(run: Path) -> None:
+    result = json.loads((run / "result.json").read_text(encoding="utf-8"))
+
+    with safe_open(run / "model.safetensors", framework="numpy") as model:
+        theory = json.loads(model.metadata()["theory"])
+        tensors = {name: model.get_tensor(name) for name in model.keys()}  # noqa: SIM118 (not a dict)
+    parameters = sum(tensor.size for name, tensor in tensors.items() if not name.startswith("plan."))
+    print(f"model: {theory}, {parameters} parameters")
+    assert parameters == result["train"]["parameters"]
+
+    chain = np.genfromtxt(run / "chain.csv", delimiter=",", names=True)
+    m2, m4, s = (
+        pe.Obs([x], ["run"])
+        for x in (chain["magnetization"] ** 2, chain["magnetization"] ** 4, chain["action_density"])
+    )
+    sites = theory["size"] ** theory["dim"]
+    for name, value in {"action_density": s, "chi_two_point": sites * m2, "binder": 1 - m4 / (3 * m2**2)}.items():
+        value.gamma_method()
+        ours = result["sample"]["observables"][name]
+        print(f"{name}: pyerrors {value}, trimap {ours['mean']:.6g} +- {ours['error']:.2g}")
+        assert abs(value.value - ours["mean"]) < 0.1 * ours["error"]
+        assert abs(value.dvalue / ours["error"] - 1) < 0.1
+
+    configs = np.load(run / "configs.npy", mmap_mode="r")  # (samples, L, ..., L), read as needed
+    print(f"configurations: shape {configs.shape}, {configs.dtype}")
+    assert configs.shape == (len(chain),) + (theory["size"],) * theory["dim"]
+    assert np.allclose(configs.reshape(len(chain), sites).mean(axis=1), chain["magnetization"], atol=1e-5)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]))

@@ -1,0 +1,8 @@
+.PHONY: test-examples
+test: test-examples
+
+# The Go example runs, and Python's libraries read a run as trimap does.
+test-examples: build .tools/python/installed
+	$(GO) run ./examples/quickstart
+	bin/trimap run --config examples/quick.toml --save-configs --device cpu --quiet --force --out .tools/example-run
+	.tools/python/bin/python examples/read_run.py .tools/example-run

@@ -1,0 +1,122 @@
+// Package trimap trains a triangular transport map for lattice φ⁴ theory and
+// draws exact samples with it, in this process and on the CPU.
+//
+// It is the short way through the packages lattice, model, graph and sampler.
+// Run folders, checkpoints, GPUs and MPI belong to the trimap command.
+package trimap
+
+import (
+	"cmp"
+	"context"
+
+	"trimap/graph"
+	"trimap/internal/comm"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler"
+)
+
+// Theory is a lattice and an action.
+type Theory = lattice.Theory
+
+// Model is a map for one theory. Its Save method writes the file that Load and
+// the trimap command read.
+type Model = model.Model
+
+// Result holds a chain's observables with their errors, and its Warnings.
+type Result = sampler.Result
+
+// TrainOptions are the settings of Train. A zero field takes the default of the
+// flag of the same name.
+type TrainOptions struct {
+	// Map is a whole description, such as model.DefaultSpec returns.
+	Map          model.Spec
+	Steps, Batch int
+	LR           float64
+	// Init is a model to start from.
+	Init    *Model
+	Seed    uint64
+	Threads int
+	// Progress, if set, is called after each step with that batch's figures.
+	Progress func(step int, loss, ess float64)
+}
+
+// SampleOptions are the settings of Sample. A zero field takes the default of
+// the flag of the same name.
+type SampleOptions struct {
+	Samples, BurnIn int
+	Seed            uint64
+	Threads         int
+}
+
+// Train fits a map to a theory by reverse KL. It gives the weights that
+// "trimap train" gives with the same settings.
+func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
+	var err error
+	if o.Map == (model.Spec{}) {
+		if o.Map, err = model.DefaultSpec(model.Multiscale, t); err != nil {
+			return nil, err
+		}
+	}
+	if err := o.Map.Validate(t); err != nil {
+		return nil, err
+	}
+	options := graph.DefaultOptions(t, o.Map)
+	options.Steps, options.Batch = cmp.Or(o.Steps, options.Steps), cmp.Or(o.Batch, options.Batch)
+	options.LR, options.Seed = cmp.Or(o.LR, options.LR), cmp.Or(o.Seed, options.Seed)
+	options.MinLR = min(options.MinLR, options.LR)
+	if err := options.Validate(); err != nil {
+		return nil, err
+	}
+	m, err := model.New(t, o.Map, options.Seed)
+	if err == nil && o.Init != nil {
+		err = m.StartFrom(o.Init)
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	backend, err := cpu.New(o.Threads, "")
+	if err != nil {
+		return nil, err
+	}
+	defer backend.Close()
+	trainer, err := graph.NewTrainer(backend, comm.Solo{}, m, options)
+	if err != nil {
+		return nil, err
+	}
+	defer trainer.Close()
+	for trainer.Done() < options.Steps {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		p, err := trainer.Step()
+		if err != nil {
+			return nil, err
+		}
+		if o.Progress != nil {
+			o.Progress(p.Step, p.Loss, p.ESS)
+		}
+	}
+	return trainer.Model()
+}
+
+// Sample runs an independence Metropolis-Hastings chain on a map's proposals.
+func Sample(ctx context.Context, m *Model, o SampleOptions) (*Result, error) {
+	if err := m.Validate(); err != nil {
+		return nil, err
+	}
+	options := sampler.DefaultOptions()
+	options.Samples, options.BurnIn = cmp.Or(o.Samples, options.Samples), cmp.Or(o.BurnIn, options.BurnIn)
+	options.Seed, options.Threads = cmp.Or(o.Seed, options.Seed), o.Threads
+	backend, err := cpu.New(o.Threads, "")
+	if err != nil {
+		return nil, err
+	}
+	defer backend.Close()
+	return sampler.IMH(ctx, backend, comm.Solo{}, m, options)
+}
+
+// Load reads and verifies a model file.
+func Load(path string) (*Model, error) { return model.Load(path) }
