@@ -1,0 +1,110 @@
+package hmc
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"trimap/internal/simd"
+	"trimap/lattice"
+)
+
+// each runs f on random fields, for every variant and for awkward shapes.
+func each(t *testing.T, f func(t *testing.T, c *Chains)) {
+	for _, variant := range simd.Variants() {
+		t.Run(variant.String(), func(t *testing.T) {
+			rng := rand.New(rand.NewPCG(1, 1))
+			for _, l := range []lattice.Lattice{{Dim: 1, Size: 2}, {Dim: 1, Size: 9}, {Dim: 2, Size: 2}, {Dim: 2, Size: 7}, {Dim: 3, Size: 3}, {Dim: 4, Size: 2}, {Dim: 4, Size: 3}} {
+				c := New(variant, lattice.Action{Lattice: l, K: 1.3, A: -0.8, B: 0.6}, 5, 0)
+				for i := range c.Field {
+					c.Field[i], c.a[i] = float32(0.5*rng.NormFloat64()), float32(rng.NormFloat64())
+				}
+				c.Refresh()
+				f(t, c)
+			}
+		})
+	}
+}
+
+func column(field []float32, lane int) (x []float64) {
+	for i := lane; i < len(field); i += Lanes {
+		x = append(x, float64(field[i]))
+	}
+	return x
+}
+
+func TestIntegratorEqualsPlainLeapfrog(t *testing.T) {
+	each(t, func(t *testing.T, c *Chains) {
+		const eps = 0.1
+		momenta := slices.Clone(c.a)
+		for _, steps := range []int{1, 2, 3, 10} {
+			copy(c.a, momenta)
+			end, motion := c.integrate(eps, steps)
+			for lane := range Lanes {
+				phi, p := column(c.Field, lane), column(momenta, lane)
+				force := make([]float64, len(phi))
+				for range steps {
+					c.action.Gradient(force, phi)
+					floats.AddScaled(p, -eps/2, force)
+					floats.AddScaled(phi, eps, p)
+					c.action.Gradient(force, phi)
+					floats.AddScaled(p, -eps/2, force)
+				}
+				floats.Scale(eps, p)
+				if !floats.EqualApprox(column(end, lane), phi, 2e-5) || !floats.EqualApprox(column(motion, lane), p, 1e-5) {
+					t.Fatalf("%v, %d steps, lane %d: differs from the plain leapfrog", c.action.Lattice, steps, lane)
+				}
+			}
+		}
+	})
+}
+
+func TestTrajectoryMovesAcceptedLanesAlone(t *testing.T) {
+	var moved, stayed int
+	each(t, func(t *testing.T, c *Chains) {
+		before, l := slices.Clone(c.Field), c.action.Lattice
+		c.StepSize *= 1.5
+		c.Trajectory(0, 5)
+		got := make([]float64, l.Dim*l.Size*Lanes)
+		c.Slices(got)
+		for lane := range Lanes {
+			phi := column(c.Field, lane)
+			same := slices.Equal(phi, column(before, lane))
+			if same != (c.Accepted[lane] == 0) {
+				t.Fatalf("%v, lane %d: accepted %x, but unchanged is %v", l, lane, c.Accepted[lane], same)
+			} else if same {
+				stayed++
+			} else {
+				moved++
+			}
+			s := l.Sums(phi)
+			if !floats.EqualApprox([]float64{c.Sums[lane], c.Sums[Lanes+lane], c.Sums[2*Lanes+lane], c.Sums[3*Lanes+lane]}, []float64{s.Phi, s.Kinetic, s.Phi2, s.Phi4}, 1e-12) {
+				t.Fatalf("%v, lane %d: the sums are not those of the field", l, lane)
+			}
+			for site, p := range phi {
+				for mu := range l.Dim {
+					got[(mu*l.Size+l.Coords(site)[mu])*Lanes+lane] -= p
+				}
+			}
+		}
+		if worst := floats.Norm(got, math.Inf(1)); worst > 1e-12 {
+			t.Fatalf("%v: slices are off by %g", l, worst)
+		}
+	})
+	if moved == 0 || stayed == 0 {
+		t.Errorf("%d lanes moved and %d stayed; the test needs both", moved, stayed)
+	}
+}
+
+func TestOverflowIsRejected(t *testing.T) {
+	each(t, func(t *testing.T, c *Chains) {
+		before := slices.Clone(c.Field)
+		c.StepSize = 50
+		if p := c.Trajectory(0, 20); p != 0 || !slices.Equal(before, c.Field) {
+			t.Errorf("an exploding trajectory had probability %g", p)
+		}
+	})
+}
