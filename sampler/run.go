@@ -13,8 +13,12 @@ import (
 	"trimap/internal/fault"
 )
 
-// saveInterval is the most sampling that a kill can cost, unless saving is slow.
-var saveInterval = 5 * time.Second
+// The state is saved after saveInterval, or after saveCost times as long as the
+// last saving took if that is longer.
+var (
+	saveInterval = 5 * time.Second
+	saveCost     = 50
+)
 
 // engine is a method of sampling. All ranks call its methods together, but for finish.
 type engine interface {
@@ -265,7 +269,7 @@ func (r *run) loop(e engine, steps int) error {
 			if err := r.save(e, steps); err != nil {
 				return err
 			}
-			due = time.Now().Add(max(saveInterval, 50*time.Since(began)))
+			due = time.Now().Add(max(saveInterval, time.Duration(saveCost)*time.Since(began)))
 		}
 		if stop {
 			return r.stopped(fmt.Sprintf("at step %d of %d", steps, total))

@@ -25,8 +25,8 @@ func TestGammaFindsKnownTau(t *testing.T) {
 	const n = 400000
 	for _, tau := range []float64{0.5, 3, 120} {
 		e, acf := Gamma(autoregressive(rng, n, tau))
-		// δτ/τ = 2√(W/n), and the window W closes within 12 τ.
-		if math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) || float64(e.TauIntError/e.TauInt) > 2*math.Sqrt(12*tau/n) {
+		// δτ/τ = 2√(W/n), and the window W closes before τ ln(10 n).
+		if math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) || float64(e.TauIntError/e.TauInt) > 2*math.Sqrt(tau*math.Log(10*n)/n) {
 			t.Errorf("τ_int = %v ± %v, want %g", e.TauInt, e.TauIntError, tau)
 		}
 		if want := math.Sqrt(2 * tau / n); math.Abs(float64(e.Error)/want-1) > 0.15 {

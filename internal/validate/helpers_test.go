@@ -1,0 +1,107 @@
+package validate
+
+import (
+	"flag"
+	"math"
+	"testing"
+
+	"trimap/graph"
+	"trimap/internal/comm"
+	"trimap/internal/refdata"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+var large = flag.Bool("large", false, "test the lattices of more than 64 sites, with default training")
+
+// sigmas bounds each of some hundreds of comparisons.
+const sigmas = 4
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// recipe is a map and its training.
+type recipe struct {
+	spec    model.Spec
+	options graph.Options
+}
+
+// paper is the paper's map, small enough to train in a second.
+func paper(t lattice.Theory) recipe {
+	s := must(model.DefaultSpec(model.Paper, t))
+	s.Layers, s.Hidden, s.Quadrature, s.Condition = 1, 16, 4, model.Field
+	o := graph.DefaultOptions(t, s)
+	o.Steps, o.Batch, o.LR = 1200, 64, 1e-2
+	return recipe{s, o}
+}
+
+// multiscale is the default map, with a short training on small lattices.
+func multiscale(t lattice.Theory) recipe {
+	s := must(model.DefaultSpec(model.Multiscale, t))
+	o := graph.DefaultOptions(t, s)
+	if !*large {
+		o.Steps = 300
+	}
+	return recipe{s, o}
+}
+
+func threads() int {
+	if *large {
+		return 0
+	}
+	return 1
+}
+
+func (r recipe) train(t lattice.Theory) *model.Model {
+	b := must(cpu.New(threads(), ""))
+	defer b.Close()
+	trainer := must(graph.NewTrainer(b, comm.Solo{}, must(model.New(t, r.spec, r.options.Seed)), r.options))
+	defer trainer.Close()
+	for range r.options.Steps {
+		must(trainer.Step())
+	}
+	return must(trainer.Model())
+}
+
+func options(method string, samples int, seed uint64) sampler.Options {
+	o := sampler.DefaultOptions()
+	o.Method, o.Samples, o.Seed, o.Threads = method, samples, seed, threads()
+	return o
+}
+
+func imh(t *testing.T, m *model.Model, o sampler.Options) *sampler.Result {
+	b := must(cpu.New(o.Threads, ""))
+	defer b.Close()
+	return must(sampler.IMH(t.Context(), b, comm.Solo{}, m, o))
+}
+
+func baseline(t *testing.T, theory lattice.Theory, o sampler.Options) *sampler.Result {
+	return must(sampler.Baseline(t.Context(), comm.Solo{}, theory, o))
+}
+
+// pull is the distance from the expected value in combined errors.
+func pull(mean, err stats.Number, want refdata.Value) float64 {
+	return (float64(mean) - want.Mean) / math.Hypot(float64(err), want.Error)
+}
+
+func agree(t *testing.T, what string, got stats.Estimate, want refdata.Value) {
+	t.Helper()
+	if p := pull(got.Mean, got.Error, want); !(math.Abs(p) < sigmas) {
+		t.Errorf("%s = %v, want %s: %.1f errors away", what, got, stats.Format(want.Mean, want.Error), p)
+	}
+}
+
+func agreeLogZ(t *testing.T, r *sampler.Result, want refdata.Value) {
+	t.Helper()
+	if r.LogZ == nil {
+		t.Fatalf("log Z was withheld: %q", r.Warnings)
+	}
+	agree(t, "log Z", stats.Estimate{Mean: r.LogZ.Mean, Error: r.LogZ.Error}, want)
+}

@@ -1,0 +1,167 @@
+package sampler
+
+import (
+	"bytes"
+	"encoding/csv"
+	"math"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"codeberg.org/sbinet/npyio"
+
+	"trimap/internal/fault"
+	"trimap/lattice"
+)
+
+// Every row of chain.csv must be the plain measurement of its configuration.
+func TestRowsDescribeTheConfigurations(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.Albergo, Dim: 3, Size: 3, Mass2: 8, Lambda: 1}
+	a := theory.Canonical()
+	for _, method := range methods {
+		o := options(method, 1237, t.TempDir())
+		o.SaveConfigs = true
+		r := solo(t, gaussian(theory, 0.02, 0.19, 0), o)
+		sameResult(t, must(Analyze(o.Dir)), r)
+
+		file := must(npyio.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(o.Dir, ConfigsFile))))))
+		var configs []float32
+		if err := file.Read(&configs); err != nil || !slices.Equal(file.Header.Descr.Shape, []int{1237, 3, 3, 3}) {
+			t.Fatalf("%s: shape %v, %v", method, file.Header.Descr.Shape, err)
+		}
+		table := must(csv.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(o.Dir, ChainFile))))).ReadAll())
+		if len(table) != 1238 {
+			t.Fatalf("%s: %d lines", method, len(table))
+		}
+		found := 0
+		for i, line := range table[1:] {
+			phi := make([]float64, 27)
+			for site := range phi {
+				phi[site] = float64(configs[27*i+site])
+			}
+			s := a.Sums(phi)
+			want := map[string]float64{
+				"action_density": a.Value(s) / 27, "magnetization": s.Phi / 27, "abs_magnetization": math.Abs(s.Phi) / 27,
+				"chi_two_point": s.Phi * s.Phi / 27, "phi2": s.Phi2 / 27, "virial": a.Virial(s) / 27, "format": 1,
+			}
+			for x := range phi {
+				for y := range phi {
+					for _, d := range slices.Clone(new(a.Offset(x, y))[:3]) {
+						want["structure_factor"] += phi[x] * phi[y] * math.Cos(2*math.Pi*float64(d)/3) / 81
+						if d >= 0 {
+							want["two_point_"+strconv.Itoa(d)] += phi[x] * phi[y] / 81
+						}
+					}
+				}
+			}
+			for name, value := range want {
+				if got := must(strconv.ParseFloat(line[slices.Index(table[0], name)], 64)); math.Abs(got-value) > 1e-6 {
+					t.Fatalf("%s, row %d: %s = %g, but the configuration has %g", method, i, name, got, value)
+				}
+			}
+			if found < len(r.Plots.Configurations) && slices.Equal(r.Plots.Configurations[found].Values, configs[27*i:][:9]) {
+				found++
+			}
+		}
+		if found != snapshots {
+			t.Errorf("%s: %d snapshots are configurations of the chain", method, found)
+		}
+	}
+}
+
+func copyOf(t *testing.T, name string) string {
+	dir := t.TempDir()
+	if err := os.CopyFS(dir, os.DirFS(filepath.Join("testdata", name))); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+// The stored chains are of HMC on a free field with m² = 6.
+func TestStoredFormats(t *testing.T) {
+	r := must(Analyze(filepath.Join("testdata", "finished")))
+	if r.Theory != massive || r.Samples != 96 || r.Chains != 16 {
+		t.Errorf("read %d samples in %d chains of %v", r.Samples, r.Chains, r.Theory)
+	}
+	o := options(MethodHMC, 96, copyOf(t, "unfinished"))
+	o.Resume, o.SaveConfigs = true, true
+	sameResult(t, solo(t, gaussian(massive, 0, 1, 0), o), r)
+	sameFiles(t, o.Dir, filepath.Join("testdata", "finished"))
+}
+
+func TestAnalyzeEditedFiles(t *testing.T) {
+	edited := func(name string, edit func(string) string) (*Result, error) {
+		dir := copyOf(t, "finished")
+		path := filepath.Join(dir, name)
+		if err := os.WriteFile(path, []byte(edit(string(must(os.ReadFile(path))))), 0o666); err != nil {
+			t.Fatal(err)
+		}
+		return Analyze(dir)
+	}
+	replace := func(old, with string) func(string) string {
+		return func(s string) string { return strings.Replace(s, old, with, 1) }
+	}
+	windows := must(edited(ChainFile, func(s string) string { return "\ufeff" + strings.ReplaceAll(s, "\n", "\r\n") }))
+	sameResult(t, windows, must(Analyze(filepath.Join("testdata", "finished"))))
+	if r := must(edited(ChainFile, func(s string) string { return s[:strings.Index(s, "\n8,0,")+1] })); r.Samples != 48 || !warns(r, "the run drew 96") {
+		t.Errorf("half a chain: %d samples, warnings %q", r.Samples, r.Warnings)
+	}
+	for _, c := range []struct {
+		name, words string
+		edit        func(string) string
+	}{
+		{ChainFile, "line 97", func(s string) string { return s[:len(s)-30] }},
+		{ChainFile, "no header", func(string) string { return "" }},
+		{ChainFile, "no column virial", replace("virial", "varial")},
+		{ChainFile, "line 2 has format 2", replace(",1\n", ",2\n")},
+		{ChainFile, "chain 99", replace("\n3,0,", "\n99,0,")},
+		{ChainFile, "not a finite number", replace("\n3,0,", "\n3,0,x")},
+		{RecordFile, "format 7", replace(`"format":1`, `"format":7`)},
+		{RecordFile, "--size", replace(`"size":3`, `"size":0`)},
+		{RecordFile, "JSON", func(s string) string { return s[:40] }},
+	} {
+		if _, err := edited(c.name, c.edit); !fault.IsInput(err) || !strings.Contains(err.Error(), c.words) || !strings.Contains(err.Error(), c.name) {
+			t.Errorf("%s: %v, want %q", c.name, err, c.words)
+		}
+	}
+}
+
+func FuzzReaders(f *testing.F) {
+	read := func(dir, name string) []byte { return must(os.ReadFile(filepath.Join("testdata", dir, name))) }
+	f.Add(read("finished", RecordFile), read("finished", ChainFile)[:1500], read("unfinished", StateFile))
+	f.Fuzz(func(t *testing.T, recordData, chain, stateData []byte) {
+		if s, r, err := parseState(stateData); err == nil && len(s.Checksums) != r.Chains {
+			t.Error("a state without all checksums was accepted")
+		}
+		if r, err := parseRecord(recordData); err == nil {
+			if tally := newTally(r); readCSV(bytes.NewReader(chain), tally) == nil && len(tally.result().Observables) != 7 {
+				t.Error("an observable is missing")
+			}
+		}
+	})
+}
+
+func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
+	held := func(samples int) (bytes uint64) {
+		o := options(MethodIMH, samples, "")
+		o.Progress = func(done, total int) {
+			if done == total {
+				var m runtime.MemStats
+				runtime.GC()
+				runtime.ReadMemStats(&m)
+				bytes = m.HeapAlloc
+			}
+		}
+		agreesWithReference(t, solo(t, gaussian(tiny, 0, 0.9, 0), o))
+		return bytes
+	}
+	bins, _ := binLimit(tiny.Lattice())
+	estimate, _ := Footprint(tiny.Lattice(), options(MethodIMH, 8*bins, ""))
+	if short, long := held(bins), held(8*bins); long > short+1<<20 || int64(long) > estimate {
+		t.Errorf("%d bytes for %d samples, %d for 8 times as many, and an estimate of %d", short, bins, long, estimate)
+	}
+}
