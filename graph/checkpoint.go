@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"slices"
 	"strings"
@@ -84,30 +83,6 @@ func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s mo
 	}
 	saved.model.Theory = t // keeps the coupling that the spelling does not store
 	return start(b, g, saved, o)
-}
-
-// readOnRoot gives every rank the file's bytes or the same error, so that the
-// ranks need not share a file system.
-func readOnRoot(g comm.Group, path string) (data []byte, err error) {
-	const missing, unreadable = "m", "u"
-	var status string
-	if g.Rank() == 0 {
-		if data, err = store.Read(path, checkpointFormat); errors.Is(err, fs.ErrNotExist) {
-			status = missing
-		} else if err != nil {
-			status = unreadable + err.Error()
-		}
-	}
-	reply, err := g.Broadcast([]byte(status))
-	switch status = string(reply); {
-	case err != nil:
-		return nil, err
-	case status == missing:
-		return nil, fault.Input("cannot read the checkpoint %s: %w", path, fs.ErrNotExist)
-	case status != "":
-		return nil, fault.Input("%s", status[len(unreadable):])
-	}
-	return g.Broadcast(data)
 }
 
 func decodeCheckpoint(f *store.File) (s state, o Options, err error) {

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -9,7 +10,6 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/planfile"
-	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/model"
 )
@@ -61,25 +61,14 @@ type state struct {
 
 // NewTrainer starts from the weights of rank 0's model, which it does not change.
 func NewTrainer(b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Trainer, error) {
-	if err := o.Validate(); err != nil {
-		return nil, err
-	}
-	if err := m.Validate(); err != nil {
-		return nil, err
-	}
-	// A start that comes from a pilot run can differ in rounding between processors.
 	s := state{model: *m}
-	for _, x := range []*[]float32{&s.model.Weights, &s.model.Rates} {
-		data, err := g.Broadcast(store.Bytes(*x))
-		if err != nil {
+	if g.Size() > 1 {
+		if err := adoptRoot(g, &s.model, o); err != nil {
 			return nil, err
 		}
-		if len(data) != 4*len(*x) {
-			return nil, fmt.Errorf("rank %d has another model than rank 0", g.Rank())
-		}
-		if len(data) > 0 {
-			*x = store.Elements[float32](data)
-		}
+	}
+	if err := cmp.Or(o.Validate(), s.model.Validate()); err != nil {
+		return nil, err
 	}
 	return start(b, g, s, o)
 }
@@ -179,37 +168,6 @@ func (t *Trainer) download() (totals []float64, norm2 float64, err error) {
 		err = b.Download64(last, t.norm2)
 	}
 	return totals, last[0], err
-}
-
-func (t *Trainer) sumGradients() error {
-	gradient, err := t.device.view(t.step.gradient, t.staging)
-	if err != nil {
-		return err
-	}
-	if t.count == 0 {
-		clear(gradient)
-	}
-	if err := t.group.Sum32(gradient); err != nil || t.staging == nil {
-		return err
-	}
-	return t.device.backend.Upload(t.step.gradient, gradient)
-}
-
-// combine merges the ranks' results of Backend.Loss, each of which has its
-// weights relative to its own largest.
-func combine(totals []float64, batch int) (loss, ess float64) {
-	top := math.Inf(-1)
-	for i := 0; i < len(totals); i += kernels.LossLen {
-		top = max(top, totals[i+1])
-	}
-	var w1, w2 float64
-	for i := 0; i < len(totals); i += kernels.LossLen {
-		scale := math.Exp(totals[i+1] - top)
-		loss += totals[i]
-		w1 += scale * totals[i+2]
-		w2 += scale * scale * totals[i+3]
-	}
-	return loss / float64(batch), w1 * w1 / (w2 * float64(batch))
 }
 
 func (t *Trainer) checkFinite(loss, norm2 float64, when string, step int) error {

@@ -106,6 +106,18 @@ func TestRanksAgreeWithOne(t *testing.T) {
 	})
 }
 
+func TestRanksWithOtherSettingsAreRefused(t *testing.T) {
+	errs := commtest.Run(2, func(g comm.Group) error {
+		m := randomModel("latent", small)
+		m.Theory.Lambda += float64(g.Rank())
+		_, err := NewTrainer(reference.New(), g, m, settings)
+		return err
+	})
+	if errs[0] != nil || !fault.IsInput(errs[1]) || !strings.Contains(errs[1].Error(), "λ = 1.5") {
+		t.Errorf("got %v", errs)
+	}
+}
+
 func TestCombineGivesTheESSOfTheWholeBatch(t *testing.T) {
 	// The weights are e¹⁰⁰⁰ × {1, 2} on one rank, none on the next and e¹⁰⁰⁰ × {4} on the last.
 	loss, ess := combine([]float64{5, 1000 + math.Log(2), 1.5, 1.25, 0, math.Inf(-1), 0, 0, 4, 1000 + math.Log(4), 1, 1}, 3)
