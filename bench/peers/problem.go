@@ -1,0 +1,155 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"trimap/bench"
+	"trimap/bench/internal/pass"
+	"trimap/graph"
+	"trimap/internal/comm"
+	"trimap/internal/fit"
+	"trimap/internal/stock"
+	"trimap/internal/store"
+	"trimap/kernels"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+// problem is the step that everyone takes. In dir, model.safetensors holds the
+// weights, gradient.safetensors trimap's gradient in the same layout, and
+// z.safetensors the batch.
+type problem struct {
+	size, batch, threads int
+	seconds              float64
+	python, scripts, dir string
+
+	model       *model.Model
+	z, gradient []float32
+}
+
+func (p *problem) path(name string) string { return filepath.Join(p.dir, name+".safetensors") }
+
+// prepare writes the files and times trimap.
+func (p *problem) prepare() (o outcome, err error) {
+	if err := p.export(); err != nil {
+		return o, err
+	}
+	b, err := cpu.New(p.threads, "")
+	if err != nil {
+		return o, err
+	}
+	defer b.Close()
+	options := graph.DefaultOptions(p.model.Theory, p.model.Spec)
+	options.Batch = p.batch
+	timing, err := bench.Step(b, comm.Solo{}, p.model, options, p.threads, bench.Effort{Seconds: p.seconds})
+	if err != nil {
+		return o, err
+	}
+	o = outcome{Name: "trimap, " + b.Name(), Seconds: timing.SecondsPerStep, Steps: timing.Steps}
+	o.Loss, err = p.solve(b)
+	return o, err
+}
+
+// export saves a model and reads it back, as the peers will.
+func (p *problem) export() error {
+	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: p.size, Mass2: -4, Lambda: 8}
+	spec, err := model.DefaultSpec(model.Paper, theory)
+	if err != nil {
+		return err
+	}
+	m, err := model.New(theory, spec, 1)
+	if err != nil {
+		return err
+	}
+	// A new map's output layers are zero, and with them most of its gradient.
+	noise := rand.New(rand.NewPCG(1, 1))
+	for i := range m.Weights {
+		m.Weights[i] += float32(0.03 * noise.NormFloat64())
+	}
+	if err = m.Save(p.path("model")); err == nil {
+		p.model, err = model.Load(p.path("model"))
+	}
+	return err
+}
+
+// solve draws z, and saves it with trimap's gradient there.
+func (p *problem) solve(b kernels.Backend) (loss float64, err error) {
+	step, err := pass.New(b, p.model, p.batch, true)
+	if err != nil {
+		return 0, err
+	}
+	defer step.Free()
+	step.Draw(1)
+	if p.z, err = step.Z(); err != nil {
+		return 0, err
+	}
+	if loss, err = step.Loss(); err != nil {
+		return 0, err
+	}
+	if p.gradient, err = step.Gradient(); err != nil {
+		return 0, err
+	}
+	gradient := *p.model
+	gradient.Weights = p.gradient
+	batch := store.New(store.Format{Kind: "batch", Version: 1})
+	store.Put(batch, "z", p.z, len(p.z)/p.batch, p.batch)
+	return loss, cmp.Or(gradient.Save(p.path("gradient")), batch.Save(p.path("z")))
+}
+
+func (p *problem) runPython(name string) (o outcome, err error) {
+	script := "torch_peer.py"
+	if name == "jax" {
+		script = "jax_peer.py"
+	}
+	cmd := exec.Command(p.python, filepath.Join(p.scripts, script), name, p.dir, fmt.Sprint(p.threads), fmt.Sprint(p.seconds))
+	// By default glibc returns every large tensor to the kernel, and a step would
+	// then be spent on page faults. These settings are in the peers' favour.
+	cmd.Env = append(os.Environ(), "MALLOC_MMAP_MAX_=0", "MALLOC_TRIM_THRESHOLD_=17179869184", "MALLOC_ARENA_MAX=1", "JAX_PLATFORMS=cpu")
+	cmd.Stderr = os.Stderr
+	out, err := cmd.Output()
+	if err == nil {
+		err = json.Unmarshal(out, &o)
+	}
+	return o, err
+}
+
+func (p *problem) runStock(string) (o outcome, err error) {
+	g, err := stock.New(p.model, p.batch)
+	if err != nil {
+		return o, err
+	}
+	defer g.Close()
+	o.Name = "Gorgonia, stock ops"
+	if o.Loss, err = g.Run(p.z); err != nil {
+		return o, err
+	}
+	var gap, norm float64
+	for i, x := range g.Gradient() {
+		ours := float64(p.gradient[i])
+		gap, norm = gap+(float64(x)-ours)*(float64(x)-ours), norm+ours*ours
+	}
+	o.GradientError = math.Sqrt(gap / norm)
+
+	var times []float64
+	for begun := time.Now(); len(times) == 0 || time.Since(begun).Seconds() < p.seconds; {
+		start := time.Now()
+		if _, err := g.Run(p.z); err != nil {
+			return o, err
+		}
+		if err := g.Update(1e-6); err != nil {
+			return o, err
+		}
+		times = append(times, time.Since(start).Seconds())
+	}
+	o.Seconds, o.Steps = fit.Median(times), len(times)
+	return o, nil
+}
