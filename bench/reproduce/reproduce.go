@@ -7,6 +7,7 @@
 package reproduce
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -72,7 +73,7 @@ type run struct {
 	backend kernels.Backend
 }
 
-// Validate refuses unknown names, and maps that do not fit in memory.
+// Validate refuses unknown names, and settings outside their limits.
 func (o Options) Validate() error {
 	var names []string
 	for _, e := range experiments {
@@ -84,7 +85,7 @@ func (o Options) Validate() error {
 		}
 	}
 	for _, name := range o.Maps {
-		if _, err := model.DefaultSpec(name, lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 2, Mass2: 1}); err != nil {
+		if name != model.Paper && name != model.RealNVP && name != model.Multiscale {
 			return fault.Flag("maps", name, "must be paper, realnvp or multiscale")
 		}
 	}
@@ -96,7 +97,7 @@ func (o Options) Validate() error {
 	}
 	r := &run{Options: o}
 	for _, v := range r.needed() {
-		if err := r.training(v, o.Seed).validate(o.Threads); err != nil {
+		if err := cmp.Or(v.spec.Validate(o.Theory), r.training(v, o.Seed).Options.Validate()); err != nil {
 			return err
 		}
 	}
@@ -139,11 +140,16 @@ func Run(ctx context.Context, b kernels.Backend, o Options) (*Result, error) {
 		o.Log = io.Discard
 	}
 	r := &run{o, ctx, b}
+	for _, v := range r.needed() {
+		if err := r.training(v, o.Seed).job(b, o.Threads).CheckMemory(); err != nil && !o.ReportOnly {
+			return nil, fmt.Errorf("%s: %w", v.name(), err)
+		}
+	}
 	var queue []*training
 	for seed := range uint64(o.Seeds) {
 		for _, v := range r.needed() {
 			t := r.training(v, o.Seed+seed)
-			if o.Restart {
+			if o.Restart && !o.ReportOnly {
 				if err := t.discard(); err != nil {
 					return nil, err
 				}

@@ -14,6 +14,7 @@ import (
 	"trimap/graph"
 	"trimap/internal/comm"
 	"trimap/internal/fault"
+	"trimap/internal/job"
 	"trimap/internal/progress"
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -54,15 +55,9 @@ func (t *training) path(name string) string { return filepath.Join(t.dir, name) 
 
 func (t *training) finished() bool { return len(t.finalESS) > 0 }
 
-func (t *training) validate(threads int) error {
-	if t.Options.Steps < 1 {
-		return fault.Flag("steps", t.Options.Steps, "must be at least 1")
-	}
-	if err := cmp.Or(t.Spec.Validate(t.Theory), t.Options.Validate()); err != nil {
-		return err
-	}
-	_ = threads
-	return nil
+// job describes the training to the memory estimates.
+func (t *training) job(b kernels.Backend, threads int) *job.Job {
+	return &job.Job{Group: comm.Solo{}, Backend: b, Threads: threads, Theory: t.Theory, Train: &job.Training{Spec: t.Spec, Options: t.Options}}
 }
 
 // discard removes the curve first, since that is what claims the others.
