@@ -33,7 +33,7 @@ func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
 	case RealNVP:
 		return newRealNVP(t, s, seed), nil
 	default:
-		return newMultiscale(t, s, seed)
+		return newMultiscale(t, s, seed), nil
 	}
 }
 

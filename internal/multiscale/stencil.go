@@ -1,0 +1,147 @@
+package multiscale
+
+import (
+	"cmp"
+	"container/heap"
+	"encoding/binary"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/combin"
+
+	"trimap/lattice"
+)
+
+// stencil is a list of offsets from a site.
+type stencil []lattice.Vector
+
+func compareOffsets(a, b lattice.Vector) int {
+	return cmp.Or(cmp.Compare(a.Norm2(), b.Norm2()), slices.Compare(a[:], b[:]))
+}
+
+func (s stencil) key() string {
+	var key []byte
+	for _, d := range s {
+		for _, x := range d {
+			key = binary.AppendVarint(key, int64(x))
+		}
+	}
+	return string(key)
+}
+
+// searcher finds the past sites that a site's exact conditional depends on.
+type searcher struct {
+	lattice.Lattice
+	position  []int32 // of each site in the order
+	neighbors []int32
+	visitor   []int32 // 1 + the site whose search last came by
+	frontier  frontier
+}
+
+type visit struct{ distance2, site int32 }
+
+type frontier []visit
+
+func (f *frontier) Len() int           { return len(*f) }
+func (f *frontier) Less(i, j int) bool { return (*f)[i].distance2 < (*f)[j].distance2 }
+func (f *frontier) Swap(i, j int)      { (*f)[i], (*f)[j] = (*f)[j], (*f)[i] }
+
+// Push and Pop leave the element to the caller, which spares an allocation.
+func (f *frontier) Push(any) {}
+
+func (f *frontier) Pop() any {
+	*f = (*f)[:len(*f)-1]
+	return nil
+}
+
+func newSearcher(l lattice.Lattice, order []int32) *searcher {
+	s := &searcher{Lattice: l, position: make([]int32, len(order)), neighbors: l.Neighbors(), visitor: make([]int32, len(order))}
+	for i, site := range order {
+		s.position[site] = int32(i)
+	}
+	return s
+}
+
+// nearest returns the k nearest past sites that site reaches through later
+// ones, and any as near as the last. By the Markov property no other past site
+// matters: a site whose neighbours are all past gets only those.
+func (s *searcher) nearest(site int32, k int) (found stencil) {
+	s.frontier = append(s.frontier[:0], visit{0, site})
+	s.visitor[site] = site + 1
+	reach := int32(0)
+	for len(s.frontier) > 0 && (len(found) < k || s.frontier[0].distance2 <= reach) {
+		v := s.frontier[0]
+		heap.Pop(&s.frontier)
+		if s.position[v.site] < s.position[site] {
+			found, reach = append(found, s.Offset(int(site), int(v.site))), max(reach, v.distance2)
+			continue
+		}
+		for _, next := range s.neighbors[2*s.Dim*int(v.site):][:2*s.Dim] {
+			if s.visitor[next] != site+1 {
+				s.visitor[next] = site + 1
+				s.frontier = append(s.frontier, visit{int32(s.Offset(int(site), int(next)).Norm2()), next})
+				heap.Push(&s.frontier, nil)
+			}
+		}
+	}
+	slices.SortFunc(found, compareOffsets)
+	return found
+}
+
+// shape is a stencil up to the rotations and reflections of the lattice.
+type shape struct {
+	canonical stencil // the same for all stencils of the shape
+	offsets   stencil // the stencil's own offsets, in the canonical order
+}
+
+// symmetry is a rotation or reflection of the lattice.
+type symmetry struct {
+	axes  []int
+	flips int
+}
+
+func (g symmetry) apply(l lattice.Lattice, d lattice.Vector) (image lattice.Vector) {
+	for mu, axis := range g.axes {
+		image[mu] = d[axis]
+		if g.flips>>mu&1 == 1 && 2*d[axis] != l.Size {
+			image[mu] = -d[axis]
+		}
+	}
+	return image
+}
+
+// shapeOf keeps the k nearest offsets, in the frame where their sorted image
+// comes first. Each shell of equally distant offsets narrows the choice of frame.
+func shapeOf(l lattice.Lattice, s stencil, k int) shape {
+	var frames []symmetry
+	for _, axes := range combin.Permutations(l.Dim, l.Dim) {
+		for flips := range 1 << l.Dim {
+			frames = append(frames, symmetry{axes, flips})
+		}
+	}
+	s, k = slices.SortedFunc(slices.Values(s), compareOffsets), min(k, len(s))
+	var canonical, image stencil
+	for from, to := 0, 0; from < k; from = to {
+		for to < len(s) && s[to].Norm2() == s[from].Norm2() {
+			to++
+		}
+		var best stencil
+		var kept []symmetry
+		for _, g := range frames {
+			image = image[:0]
+			for _, d := range s[from:to] {
+				image = append(image, g.apply(l, d))
+			}
+			slices.SortFunc(image, compareOffsets)
+			image = image[:min(to, k)-from]
+			switch c := slices.CompareFunc(image, best, compareOffsets); {
+			case best == nil || c < 0:
+				best, kept = slices.Clone(image), append(kept[:0], g)
+			case c == 0:
+				kept = append(kept, g)
+			}
+		}
+		canonical, frames = append(canonical, best...), kept
+	}
+	slices.SortFunc(s, func(a, b lattice.Vector) int { return compareOffsets(frames[0].apply(l, a), frames[0].apply(l, b)) })
+	return shape{canonical, s[:k]}
+}
