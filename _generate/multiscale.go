@@ -73,6 +73,11 @@ func init() {
 		phi.store(ar.fma(u, phi.load()))
 		slope.store(ar.mul(b).fma(r.mul(r), slope.load()))
 	})
+	elementwise("Bisect", "adds step to z where value < target, and subtracts it elsewhere.", func(f *formula) {
+		z, value, target, step := f.floats("z"), f.in("value"), f.in("target"), f.scalar("step")
+		now := z.load()
+		z.store(value.below(target, now.add(step), now.sub(step)))
+	})
 	elementwise("AddTermCurve", "adds the first and second derivatives in z of a σ(b z + c) to slope and curve.", func(f *formula) {
 		slope, curve := f.floats("slope"), f.floats("curve")
 		a, b, _, u, r := term(f)

@@ -1,10 +1,13 @@
 package multiscale
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/philox"
 	"trimap/internal/planfile"
@@ -74,28 +77,32 @@ func TestPilotFindsTheFreeConditional(t *testing.T) {
 	}
 }
 
-func propose(t *testing.T, m Map) []float32 {
+// propose returns 16 proposals and their log q.
+func propose(t *testing.T, m Map) (out []float32, logQ []float64) {
 	t.Helper()
 	b, err := cpu.New(1, "")
 	if err != nil {
 		t.Fatal(err)
 	}
-	n := m.Plan.Sites()
+	const batch = 16
+	n := m.Plan.Sites() * batch
 	weights, _ := b.Alloc(len(m.Weights))
 	z, _ := b.Alloc(n)
 	phi, _ := b.Alloc(n)
-	logs, _ := b.Alloc64(1)
-	transport, _ := b.Compile(m.Plan, 1, false)
-	out := make([]float32, n)
+	logP, _ := b.Alloc64(batch)
+	logDet, _ := b.Alloc64(batch)
+	transport, _ := b.Compile(m.Plan, batch, false)
+	out, logQ = make([]float32, n), make([]float64, batch)
+	volume := make([]float64, batch)
 	if err := b.Upload(weights, m.Weights); err != nil {
 		t.Fatal(err)
 	}
-	b.Normal(z, logs, n, 1, kernels.Draw{Stream: philox.Propose, Scale: 1})
-	transport.Forward(phi, logs, weights, z)
-	if err := b.Download(out, phi); err != nil {
+	b.Normal(z, logP, n/batch, batch, kernels.Draw{Stream: philox.Propose, Scale: 1})
+	transport.Forward(phi, logDet, weights, z)
+	if err := errors.Join(b.Download(out, phi), b.Download64(logQ, logP), b.Download64(volume, logDet)); err != nil {
 		t.Fatal(err)
 	}
-	return out
+	return out, floats.SubTo(logQ, logQ, volume)
 }
 
 func randomMap(size int, s Size) Map {
@@ -110,8 +117,9 @@ func TestWiderMapInheritsTheSameFunction(t *testing.T) {
 	if copied := Inherit(dst, src, small.Neighbors); copied != len(dst.Plan.Nets) {
 		t.Fatalf("copied %d of %d networks", copied, len(dst.Plan.Nets))
 	}
-	want := propose(t, src)
-	for site, got := range propose(t, dst) {
+	want, _ := propose(t, src)
+	phi, _ := propose(t, dst)
+	for site, got := range phi {
 		if math.Abs(float64(got-want[site])) > 1e-5 {
 			t.Fatalf("site %d: %g, want %g", site, got, want[site])
 		}
@@ -131,5 +139,13 @@ func TestDoubledLatticeInheritsItsFineLevels(t *testing.T) {
 	}
 	if inherited < 1024*15/16 {
 		t.Errorf("%d of 1024 sites inherited a network", inherited)
+	}
+}
+
+func TestDensityInvertsTheMap(t *testing.T) {
+	m := randomMap(6, small)
+	phi, want := propose(t, m)
+	if got := NewDensity(m).LogQ(phi); !floats.EqualApprox(got[:], want, 1e-4) {
+		t.Errorf("log q = %v, want %v", got, want)
 	}
 }

@@ -545,6 +545,29 @@ func (variant Variant) AddTerm(phi []float32, slope []float32, a []float32, b []
 	}
 }
 
+// Bisect adds step to z where value < target, and subtracts it elsewhere.
+func (variant Variant) Bisect(z []float32, value []float32, target []float32, step float32) {
+	n := groups(z)
+	_ = value[n-1]
+	_ = target[n-1]
+	switch variant {
+	case AVX512:
+		vectorBisectAVX512(&z[0], &value[0], &target[0], step, n)
+	case AVX2:
+		vectorBisectAVX2(&z[0], &value[0], &target[0], step, n)
+	default:
+		for i := range n {
+			t0 := value[i]
+			t1 := target[i]
+			t2 := z[i]
+			t3 := t2 + step
+			t4 := t2 - step
+			t5 := below(t0, t1, t3, t4)
+			z[i] = t5
+		}
+	}
+}
+
 // AddTermCurve adds the first and second derivatives in z of a σ(b z + c) to slope and curve.
 func (variant Variant) AddTermCurve(slope []float32, curve []float32, a []float32, b []float32, c []float32, z []float32) {
 	n := groups(slope)

@@ -111,6 +111,9 @@ func vectorMulAddAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 func vectorAddTermAVX512(arg_phi *float32, arg_slope *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int)
 
 //go:noescape
+func vectorBisectAVX512(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int)
+
+//go:noescape
 func vectorAddTermCurveAVX512(arg_slope *float32, arg_curve *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int)
 
 //go:noescape
@@ -247,6 +250,9 @@ func vectorMulAddAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 
 //go:noescape
 func vectorAddTermAVX2(arg_phi *float32, arg_slope *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int)
+
+//go:noescape
+func vectorBisectAVX2(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int)
 
 //go:noescape
 func vectorAddTermCurveAVX2(arg_slope *float32, arg_curve *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int)

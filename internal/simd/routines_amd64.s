@@ -6118,6 +6118,78 @@ by1_done:
 	VZEROUPPER
 	RET
 
+// func vectorBisectAVX512(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorBisectAVX512(SB), NOSPLIT, $0-40
+	MOVQ arg_z+0(FP), CX
+	MOVQ arg_value+8(FP), DX
+	MOVQ arg_target+16(FP), BX
+	MOVQ n+32(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VMOVUPS      (BX)(AX*1), Z4
+	VMOVUPS      64(BX)(AX*1), Z5
+	VMOVUPS      128(BX)(AX*1), Z6
+	VMOVUPS      192(BX)(AX*1), Z7
+	VMOVUPS      (CX)(AX*1), Z8
+	VMOVUPS      64(CX)(AX*1), Z9
+	VMOVUPS      128(CX)(AX*1), Z10
+	VMOVUPS      192(CX)(AX*1), Z11
+	VBROADCASTSS arg_step+24(FP), Z12
+	VADDPS       Z12, Z8, Z13
+	VADDPS       Z12, Z9, Z14
+	VADDPS       Z12, Z10, Z15
+	VADDPS       Z12, Z11, Z16
+	VBROADCASTSS arg_step+24(FP), Z12
+	VSUBPS       Z12, Z8, Z8
+	VSUBPS       Z12, Z9, Z9
+	VSUBPS       Z12, Z10, Z10
+	VSUBPS       Z12, Z11, Z11
+	VCMPPS       $0x11, Z4, Z0, K1
+	VBLENDMPS    Z13, Z8, K1, Z0
+	VCMPPS       $0x11, Z5, Z1, K1
+	VBLENDMPS    Z14, Z9, K1, Z1
+	VCMPPS       $0x11, Z6, Z2, K1
+	VBLENDMPS    Z15, Z10, K1, Z2
+	VCMPPS       $0x11, Z7, Z3, K1
+	VBLENDMPS    Z16, Z11, K1, Z3
+	VMOVUPS      Z0, (CX)(AX*1)
+	VMOVUPS      Z1, 64(CX)(AX*1)
+	VMOVUPS      Z2, 128(CX)(AX*1)
+	VMOVUPS      Z3, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      (BX)(AX*1), Z1
+	VMOVUPS      (CX)(AX*1), Z2
+	VBROADCASTSS arg_step+24(FP), Z3
+	VADDPS       Z3, Z2, Z4
+	VBROADCASTSS arg_step+24(FP), Z3
+	VSUBPS       Z3, Z2, Z2
+	VCMPPS       $0x11, Z1, Z0, K1
+	VBLENDMPS    Z4, Z2, K1, Z0
+	VMOVUPS      Z0, (CX)(AX*1)
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x10, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
 // func vectorAddTermCurveAVX512(arg_slope *float32, arg_curve *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int)
 // Requires: AVX, AVX512F
 TEXT ·vectorAddTermCurveAVX512(SB), NOSPLIT, $0-56
@@ -13352,6 +13424,62 @@ by1:
 	VMOVUPS      Y0, (DX)(AX*1)
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x08, R9
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorBisectAVX2(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int)
+// Requires: AVX
+TEXT ·vectorBisectAVX2(SB), NOSPLIT, $0-40
+	MOVQ arg_z+0(FP), CX
+	MOVQ arg_value+8(FP), DX
+	MOVQ arg_target+16(FP), BX
+	MOVQ n+32(FP), SI
+	XORQ AX, AX
+
+by2:
+	CMPQ         SI, $0x10
+	JL           by2_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      (BX)(AX*1), Y2
+	VMOVUPS      32(BX)(AX*1), Y3
+	VMOVUPS      (CX)(AX*1), Y4
+	VMOVUPS      32(CX)(AX*1), Y5
+	VBROADCASTSS arg_step+24(FP), Y6
+	VADDPS       Y6, Y4, Y7
+	VADDPS       Y6, Y5, Y8
+	VBROADCASTSS arg_step+24(FP), Y6
+	VSUBPS       Y6, Y4, Y4
+	VSUBPS       Y6, Y5, Y5
+	VCMPPS       $0x11, Y2, Y0, Y6
+	VBLENDVPS    Y6, Y7, Y4, Y0
+	VCMPPS       $0x11, Y3, Y1, Y2
+	VBLENDVPS    Y2, Y8, Y5, Y1
+	VMOVUPS      Y0, (CX)(AX*1)
+	VMOVUPS      Y1, 32(CX)(AX*1)
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x10, SI
+	JMP          by2
+
+by2_done:
+by1:
+	CMPQ         SI, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      (BX)(AX*1), Y1
+	VMOVUPS      (CX)(AX*1), Y2
+	VBROADCASTSS arg_step+24(FP), Y3
+	VADDPS       Y3, Y2, Y4
+	VBROADCASTSS arg_step+24(FP), Y3
+	VSUBPS       Y3, Y2, Y2
+	VCMPPS       $0x11, Y1, Y0, Y3
+	VBLENDVPS    Y3, Y4, Y2, Y0
+	VMOVUPS      Y0, (CX)(AX*1)
+	ADDQ         $0x00000020, AX
+	SUBQ         $0x08, SI
 	JMP          by1
 
 by1_done:

@@ -148,6 +148,10 @@ func vectorAddTermAVX512(arg_phi *float32, arg_slope *float32, arg_a *float32, a
 	panic("simd: no such variant on this architecture")
 }
 
+func vectorBisectAVX512(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
 func vectorAddTermCurveAVX512(arg_slope *float32, arg_curve *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int) {
 	panic("simd: no such variant on this architecture")
 }
@@ -329,6 +333,10 @@ func vectorMulAddAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int) {
 }
 
 func vectorAddTermAVX2(arg_phi *float32, arg_slope *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func vectorBisectAVX2(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int) {
 	panic("simd: no such variant on this architecture")
 }
 

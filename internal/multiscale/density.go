@@ -1,0 +1,111 @@
+package multiscale
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"trimap/internal/simd"
+	"trimap/kernels"
+)
+
+// farthest bounds the z that Density solves for. The generator never draws past
+// 6.7, so a site that would need more is out of the map's reach in any case.
+const farthest = 16
+
+// Density evaluates log q on configurations that the map did not propose. It
+// serves the check that the map covers the target, and runs on the host.
+type Density struct {
+	Map
+	simd.Variant
+	layouts                 []kernels.NetLayout
+	context, positive       []float32
+	odd, even               [2][]float32
+	target, z, value, slope []float32
+}
+
+// NewDensity prepares the workspace for a map.
+func NewDensity(m Map) *Density {
+	d := &Density{Map: m, Variant: simd.Variants()[0], layouts: m.Plan.Layouts()}
+	rows := 1 + 2*m.Plan.Terms
+	for _, n := range m.Plan.Nets {
+		rows = max(rows, n.In, n.Hidden)
+	}
+	for _, x := range []*[]float32{&d.context, &d.positive, &d.odd[0], &d.odd[1], &d.even[0], &d.even[1]} {
+		*x = simd.Floats(rows * simd.Lanes)
+	}
+	for _, x := range []*[]float32{&d.target, &d.z, &d.value, &d.slope} {
+		*x = simd.Floats(simd.Lanes)
+	}
+	return d
+}
+
+// LogQ returns log q of 16 configurations, phi [sites, 16].
+func (d *Density) LogQ(phi []float32) (logQ simd.Totals) {
+	for lane := range logQ {
+		logQ[lane] = d.root(float64(phi[int(d.Plan.Root)*simd.Lanes+lane]))
+	}
+	for _, wave := range d.Plan.Waves {
+		k := d.Plan.Nets[wave.Net].In
+		for i, site := range wave.Sites {
+			d.Gather(d.context, simd.Lanes, phi, wave.Context[i*k:][:k])
+			copy(d.target, phi[int(site)*simd.Lanes:])
+			d.invert(d.network(d.layouts[wave.Net]))
+			d.Log(d.slope, d.slope)
+			for lane, z := range d.z {
+				logQ[lane] += logNormal(float64(z)) - float64(d.slope[lane])
+			}
+		}
+	}
+	return logQ
+}
+
+func logNormal(x float64) float64 { return -x*x/2 - math.Log(math.Sqrt2*math.SqrtPi) }
+
+func (d *Density) root(phi float64) float64 {
+	pairs := d.Plan.Pairs
+	logits, terms := make([]float64, pairs), make([]float64, 0, 2*pairs)
+	for i := range logits {
+		logits[i] = float64(d.Weights[i])
+		mean, logWidth := float64(d.Weights[pairs+i]), float64(d.Weights[2*pairs+i])
+		for _, x := range [2]float64{phi - mean, phi + mean} {
+			terms = append(terms, logits[i]-logWidth+logNormal(x*math.Exp(-logWidth)))
+		}
+	}
+	return floats.LogSumExp(terms) - floats.LogSumExp(logits) - math.Ln2
+}
+
+// network returns (μ, c₁ … c_T), and leaves s, a and b in d.positive.
+func (d *Density) network(net kernels.NetLayout) []float32 {
+	shape := func(in, out int) *simd.Shape {
+		return &simd.Shape{M: out, N: simd.Lanes, K: in, LdC: simd.Lanes, RowA: 1, StepA: out, LdB: simd.Lanes}
+	}
+	odd, even := d.context, []float32(nil)
+	for l, layer := range net.Layers {
+		alpha, beta := d.odd[l%2][:layer.Odd.Out*simd.Lanes], d.even[l%2][:layer.Even.Out*simd.Lanes]
+		d.Gemm(alpha, nil, d.Weights[layer.Odd.Offset:], odd, shape(layer.Odd.In, layer.Odd.Out))
+		d.GemmBias(beta, d.Weights[layer.Even.Bias():], d.Weights[layer.Even.Offset:], even, shape(layer.Even.In, layer.Even.Out))
+		if odd, even = alpha, beta; l < len(net.Layers)-1 {
+			d.Mirror(odd, even)
+		}
+	}
+	d.Gemm(odd, odd, d.Weights[net.Skip.Offset:], d.context, shape(net.Skip.In, net.Skip.Out))
+	d.Positive(d.positive[:len(even)], even)
+	return odd
+}
+
+// invert bisects for the z whose component is d.target, and leaves the slope
+// there. 20 halvings place z to 2e-5, which is ample for a diagnostic.
+func (d *Density) invert(odd []float32) {
+	row := func(x []float32, i int) []float32 { return x[i*simd.Lanes:] }
+	clear(d.z)
+	for step := float32(farthest) / 2; step > farthest*0x1p-21; step /= 2 {
+		copy(d.value, odd)
+		copy(d.slope, d.positive)
+		d.MulAdd(d.value, d.slope, d.z)
+		for i := 1; i <= d.Plan.Terms; i++ {
+			d.AddTerm(d.value, d.slope, row(d.positive, i), row(d.positive, d.Plan.Terms+i), row(odd, i), d.z)
+		}
+		d.Bisect(d.z, d.value, d.target, step)
+	}
+}
