@@ -11,7 +11,7 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/kernels"
-	"trimap/kernels/reference"
+	"trimap/kernels/cpu"
 )
 
 // Driver gives access to the GPUs of this machine.
@@ -83,7 +83,7 @@ func Open(name string, threads, localRank int, d Driver) (b kernels.Backend, not
 		}
 		note = "using the CPU: " + err.Error()
 	}
-	b, err = reference.New(), nil
+	b, err = cpu.New(threads, "")
 	return b, note, err
 }
 
