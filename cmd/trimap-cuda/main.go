@@ -1,0 +1,14 @@
+//go:build trimapcuda
+
+// Command trimap-cuda is trimap with the CUDA backend linked in. `make cuda`
+// builds it.
+package main
+
+import (
+	"os"
+
+	"trimap/internal/cli"
+	"trimap/internal/device"
+)
+
+func main() { os.Exit(cli.Main(os.Args, cli.Env{CUDA: device.Linked()})) }

@@ -1,5 +1,0 @@
-//go:build trimapcuda
-
-package pins
-
-import _ "gorgonia.org/cu"

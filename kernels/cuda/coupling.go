@@ -1,0 +1,134 @@
+//go:build trimapcuda
+
+package cuda
+
+import (
+	"fmt"
+
+	"trimap/kernels"
+)
+
+// coupling launches the kernels of src/coupling.cuh. A convolution reads other
+// blocks' sites, so each takes a launch. Backward recomputes the hidden layers
+// of one coupling at a time.
+type coupling struct {
+	*workspace
+	plan                 *kernels.Coupling
+	pitch, columns, taps int
+
+	neighbors, parity *buffer
+	halves            *buffer   // [couplings + 2, columns]
+	logScales         *buffer   // [couplings, columns]
+	values            []*buffer // [hidden, columns] for each layer; two in turn without training
+	slopes            []*buffer // the same; they become the deltas
+	outputDelta       *buffer   // [2, columns]
+	copies            copies    // of one coupling's weights
+	span              int       // columns for each copy
+}
+
+// maxColumns leaves room for a span above it in 32 bits.
+const maxColumns = 1 << 30
+
+func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
+	m := &coupling{workspace: w, plan: p, pitch: 4 * ceilDiv(w.batch, 4), taps: p.Taps()}
+	if m.columns = p.Sites() * m.pitch; m.columns > maxColumns {
+		w.err = fmt.Errorf("%s takes at most %d sites times samples for realnvp, not %d: try a smaller --batch", w.name, maxColumns, m.columns)
+		return m
+	}
+	neighbors, parity := make([]int32, 0, p.Sites()*m.taps), make([]int32, p.Sites())
+	for site := range parity {
+		for k := range m.taps {
+			neighbors = append(neighbors, int32(p.Lattice.Shift(site, p.Tap(k))))
+		}
+		if p.Changes(1, site) {
+			parity[site] = 1
+		}
+	}
+	m.neighbors, m.parity = table(w, neighbors), table(w, parity)
+	m.halves, m.logScales = w.floats((p.Couplings+2)*m.columns), w.floats(p.Couplings*m.columns)
+	m.values, m.slopes = make([]*buffer, p.Layers), make([]*buffer, p.Layers)
+	for l := range p.Layers {
+		if train || l < 2 {
+			m.values[l] = w.floats(p.Hidden * m.columns)
+		} else {
+			m.values[l] = m.values[l-2]
+		}
+		if train {
+			m.slopes[l] = w.floats(p.Hidden * m.columns)
+		}
+	}
+	if train {
+		size := p.Conv(0, p.Layers).End()
+		blocks := max(1, min(w.slots(tileBlocks), maxCopyFloats/size))
+		m.span = tileColumns * ceilDiv(m.columns, blocks*tileColumns)
+		m.outputDelta, m.copies = w.floats(2*m.columns), w.newCopies(segment{size: size, copies: ceilDiv(m.columns, m.span)})
+	}
+	return m
+}
+
+func (m *coupling) half(i int) arg { return m.halves.at(i * m.columns) }
+
+// input is what convolution l of coupling c reads.
+func (m *coupling) input(c, l int) arg {
+	if l == 0 {
+		return m.half(c + 1)
+	}
+	return m.values[l-1].at(0)
+}
+
+// convolve launches a kernel whose parameters start (neighbors, taps, pitch, columns).
+func (m *coupling) convolve(k kernel, blocks int, args ...arg) {
+	all := [maxArgs]arg{m.neighbors.at(0), num(m.taps), num(m.pitch), num(m.columns)}
+	m.launch(k, blocks, slabBytes, append(all[:4], args...)...)
+}
+
+func (m *coupling) tiles() int { return m.grid(ceilDiv(m.columns, tileColumns)) }
+
+func (m *coupling) hiddenLayers(c int, weights *buffer, withSlopes bool) {
+	for l := range m.plan.Layers {
+		conv, slopes := m.plan.Conv(c, l), arg(0)
+		if withSlopes {
+			slopes = m.slopes[l].at(0)
+		}
+		m.convolve(couplingHidden, m.tiles(), weights.at(conv.Offset), m.input(c, l), num(conv.In/m.taps), num(conv.Out), m.values[l].at(0), slopes)
+	}
+}
+
+func (m *coupling) Forward(phi, logDet, weights, z kernels.Buffer) {
+	p, w := m.plan, weights.(*buffer)
+	m.each(couplingSplit, m.columns, m.half(0), ptr(z), m.parity.at(0), num(m.pitch), num(m.columns), num(m.batch))
+	for c := range p.Couplings {
+		m.hiddenLayers(c, w, false)
+		m.convolve(couplingUpdate, m.tiles(), w.at(p.Conv(c, p.Layers).Offset), m.input(c, p.Layers), num(p.Hidden),
+			m.parity.at(0), num(c%2), m.half(c), m.logScales.at(c*m.columns))
+	}
+	m.each(couplingMerge, m.columns, ptr(phi), m.half(p.Couplings), num(m.pitch), num(m.columns), num(m.batch))
+	m.sumRows(ptr(logDet), m.logScales, p.Couplings*p.Sites(), m.pitch)
+}
+
+func (m *coupling) Backward(gradWeights, gradPhi, weights, _, _ kernels.Buffer, scale float64) {
+	p, w := m.plan, weights.(*buffer)
+	for c := p.Couplings - 1; c >= 0; c-- {
+		m.hiddenLayers(c, w, true)
+		m.zero(m.copies.data)
+		delta := m.outputDelta
+		m.each(couplingSeed, m.columns, delta.at(0), ptr(gradPhi), m.half(c), m.logScales.at(c*m.columns), m.parity.at(0), num(c%2),
+			num(m.pitch), num(m.columns), num(m.batch), f32(scale))
+		for l := p.Layers; l >= 0; l-- {
+			conv := p.Conv(c, l)
+			in, out := num(conv.In/m.taps), num(conv.Out)
+			m.convolve(couplingGradient, ceilDiv(m.columns, m.span), m.input(c, l), in, delta.at(0), out,
+				m.copies.data.at(p.Conv(0, l).Offset), num(m.copies.widest), num(m.span))
+			var below *buffer
+			if l > 0 {
+				below = m.slopes[l-1]
+			} else if c == 0 {
+				break // z needs no gradient
+			}
+			m.convolve(couplingAdjoint, m.tiles(), w.at(conv.Offset), delta.at(0), in, out, below.at(0),
+				ptr(gradPhi), m.parity.at(0), num(c%2), num(m.batch))
+			delta = below
+		}
+		m.sumCopies(gradWeights.(*buffer).at(p.Conv(c, 0).Offset), m.copies)
+	}
+}

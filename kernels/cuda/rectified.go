@@ -1,0 +1,126 @@
+//go:build trimapcuda
+
+package cuda
+
+import (
+	"slices"
+
+	"trimap/kernels"
+)
+
+// rectified launches the kernels of src/rectified.cuh, wave by wave.
+type rectified struct {
+	*workspace
+	plan       *kernels.Rectified
+	parameters int
+	waves      []rectifiedWave
+	routes     routes
+
+	sites, contexts, passes *buffer
+	terms                   *buffer // [sites of a wave, parts, batch]
+	logSlope                *buffer // [sites, batch]
+	edges                   *buffer // [context entries of a wave, parts, batch]; nil with latent context
+	forward, backward       scratch
+	copies                  copies
+}
+
+// rectifiedSite and rectifiedPass are a Site and a Pass of src/rectified.cuh.
+type (
+	rectifiedSite struct{ site, weights, context, size, edge int }
+	rectifiedPass struct{ node, weight float32 }
+)
+
+type rectifiedWave struct {
+	first, count                int // in the table of sites
+	forwardParts, parts, splits int
+	toSites, toContexts         route
+}
+
+const (
+	// backwardBlocks is tileBlocks for rectified_backward, which needs more registers.
+	backwardBlocks = 3
+	// maxRectifiedCopies bounds the traffic of adding the copies up.
+	maxRectifiedCopies = 32
+)
+
+func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
+	offsets := p.Offsets()
+	m := &rectified{workspace: w, plan: p, parameters: offsets[p.Sites()]}
+	passes := []rectifiedPass{{}}
+	for q, node := range p.Nodes {
+		passes = append(passes, rectifiedPass{float32(node), float32(p.Weights[q])})
+	}
+	passes = append(passes, rectifiedPass{node: 1})
+
+	var sites []rectifiedSite
+	var contexts []int32
+	var most struct{ terms, edges, items, copies int }
+	tiles, copyLimit := ceilDiv(w.batch, tileColumns), max(1, min(maxRectifiedCopies, maxCopyFloats/m.parameters))
+	for _, members := range p.Waves {
+		if len(members) == 0 {
+			continue
+		}
+		wave, start := rectifiedWave{first: len(sites), count: len(members), toSites: m.routes.add(members)}, len(contexts)
+		for _, site := range members {
+			sites = append(sites, rectifiedSite{int(site), offsets[site], len(contexts), len(p.Context[site]), len(contexts) - start})
+			contexts = append(contexts, p.Context[site]...)
+		}
+		// A site gets as many blocks as fill the device, by samples first.
+		wave.forwardParts = max(1, min(len(passes), w.slots(tileBlocks)/(wave.count*tiles)))
+		blocks := max(1, min(copyLimit, w.slots(backwardBlocks)/wave.count))
+		wave.splits = min(tiles, blocks)
+		wave.parts = min(len(passes), blocks/wave.splits)
+		if train && p.Field {
+			wave.toContexts = m.routes.add(contexts[start:])
+		}
+		m.waves = append(m.waves, wave)
+		most.terms = max(most.terms, wave.count*wave.forwardParts)
+		most.edges = max(most.edges, (len(contexts)-start)*wave.parts)
+		most.items = max(most.items, wave.count*wave.parts*wave.splits)
+		most.copies = max(most.copies, wave.parts*wave.splits)
+	}
+
+	m.routes.upload(w)
+	m.sites, m.contexts, m.passes = table(w, sites), table(w, contexts), table(w, passes)
+	m.terms, m.logSlope = w.floats(most.terms*w.batch), w.floats(p.Sites()*w.batch)
+	m.forward = w.newScratch(3*p.Hidden, tileBlocks, most.terms*tiles)
+	if train {
+		m.backward = w.newScratch((2*p.Layers+2)*p.Hidden, backwardBlocks, most.items)
+		m.copies = w.newCopies(segment{size: m.parameters, copies: most.copies})
+		if p.Field {
+			m.edges = w.floats(most.edges * w.batch)
+		}
+	}
+	return m
+}
+
+// source is the field that contexts are read from.
+func (m *rectified) source(z, phi kernels.Buffer) arg {
+	if m.plan.Field {
+		return ptr(phi)
+	}
+	return ptr(z)
+}
+
+func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
+	for _, wave := range m.waves {
+		m.launchTiles(rectifiedForward, m.forward, wave.count*wave.forwardParts*ceilDiv(m.batch, tileColumns),
+			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
+			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
+			m.terms.at(0), m.logSlope.at(0))
+		m.routes.collect(m.workspace, ptr(phi), m.terms, wave.toSites, wave.forwardParts, overwrite)
+	}
+	m.sumRows(ptr(logDet), m.logSlope, m.plan.Sites(), m.batch)
+}
+
+func (m *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
+	m.zero(m.copies.data)
+	for _, wave := range slices.Backward(m.waves) {
+		m.launchTiles(rectifiedBackward, m.backward, wave.count*wave.parts*wave.splits,
+			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.parts),
+			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
+			ptr(gradPhi), f32(scale), m.copies.data.at(0), num(m.parameters), num(wave.splits), m.edges.at(0))
+		m.routes.collect(m.workspace, ptr(gradPhi), m.edges, wave.toContexts, wave.parts, accumulate)
+	}
+	m.sumCopies(ptr(gradWeights), m.copies)
+}

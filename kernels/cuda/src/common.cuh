@@ -1,0 +1,71 @@
+// Types and arithmetic that all kernels share.
+//
+// Every grid and block is one-dimensional, and every kernel strides over its
+// work, so no shape can exceed a launch limit. Offsets into device memory are
+// 64 bits wide. A parameter is at most 8 bytes, which is all that
+// gorgonia.org/cu copies.
+#pragma once
+
+#define DEVICE __device__ __forceinline__
+
+typedef long long i64;
+
+constexpr int kThreads = 128;  // in every block
+constexpr unsigned kWholeWarp = 0xffffffffu;
+
+// All shared memory is dynamic, so that a launch states its size.
+extern __shared__ float4 sharedMemory[];
+
+DEVICE i64 firstElement() { return (i64)blockIdx.x * kThreads + threadIdx.x; }
+DEVICE i64 elementStride() { return (i64)gridDim.x * kThreads; }
+
+DEVICE float4 splat(float x) { return make_float4(x, x, x, x); }
+DEVICE float4 operator+(float4 a, float4 b) { return make_float4(a.x + b.x, a.y + b.y, a.z + b.z, a.w + b.w); }
+DEVICE float4 operator*(float4 a, float4 b) { return make_float4(a.x * b.x, a.y * b.y, a.z * b.z, a.w * b.w); }
+DEVICE float4 operator*(float a, float4 b) { return splat(a) * b; }
+DEVICE float total(float4 a) { return (a.x + a.y) + (a.z + a.w); }
+
+// quad is the four floats at p, which must be a multiple of 16 bytes.
+DEVICE float4& quad(float* p) { return *reinterpret_cast<float4*>(p); }
+DEVICE float4 quad(const float* p) { return *reinterpret_cast<const float4*>(p); }
+
+// loadSome reads p[0], p[step], … for the first n of four entries, at any
+// alignment, and gives 0 for the rest. The kernel must not write to p.
+DEVICE float4 loadSome(const float* p, int n, i64 step = 1) {
+  return make_float4(n > 0 ? __ldg(p) : 0.f, n > 1 ? __ldg(p + step) : 0.f, n > 2 ? __ldg(p + 2 * step) : 0.f,
+                     n > 3 ? __ldg(p + 3 * step) : 0.f);
+}
+
+// updateSome stores the first n entries of v at p, or adds them.
+DEVICE void updateSome(float* p, int n, float4 v, bool add) {
+  if (n > 0) p[0] = add ? p[0] + v.x : v.x;
+  if (n > 1) p[1] = add ? p[1] + v.y : v.y;
+  if (n > 2) p[2] = add ? p[2] + v.z : v.z;
+  if (n > 3) p[3] = add ? p[3] + v.w : v.w;
+}
+
+// laneSum adds x over each aligned group of Lanes lanes, as a butterfly, which
+// gives every lane the same bits. The whole warp must call it.
+template <int Lanes, class T>
+DEVICE T laneSum(T x) {
+#pragma unroll
+  for (int step = Lanes / 2; step > 0; step /= 2) x += __shfl_xor_sync(kWholeWarp, x, step);
+  return x;
+}
+
+// gelu is x Φ(x), and slope its derivative. Φ(−|x|) is exp(−x²/2) times a
+// polynomial in 1/(1 + p|x|) (Abramowitz and Stegun 7.1.26, error below 10⁻⁷),
+// so one exponential serves both.
+DEVICE float gelu(float x, float& slope) {
+  const float t = __fdividef(1.f, 1.f + 0.23164189f * fabsf(x));
+  const float bell = __expf(-0.5f * x * x);
+  const float tail =
+      bell * t * (0.127414796f + t * (-0.142248368f + t * (0.7107068705f + t * (-0.7265760135f + t * 0.5307027145f))));
+  const float cdf = x < 0.f ? tail : 1.f - tail;
+  slope = cdf + 0.39894228f * x * bell;
+  return x * cdf;
+}
+
+DEVICE float4 gelu(float4 x, float4& slope) {
+  return make_float4(gelu(x.x, slope.x), gelu(x.y, slope.y), gelu(x.z, slope.z), gelu(x.w, slope.w));
+}

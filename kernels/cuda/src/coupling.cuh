@@ -1,0 +1,171 @@
+// RealNVP. A convolution is a tile product with a view of its input's patches.
+//
+// Arrays here are [channels, sites, pitch], where pitch is the batch rounded up
+// to a multiple of 4, so a quad is aligned and lies within one site. A column is
+// a site and a sample. The state is kept as half fields: half c + 1 is the input
+// of coupling c's network, x on the sites that it leaves alone and 0 elsewhere,
+// and half c holds the sites that it changes.
+#pragma once
+#include "tile.cuh"
+
+namespace coupling {
+
+// Patches views the columns from first to end of an array. Row k · channels + c
+// is channel c at tap k.
+struct Patches {
+  const float* data;
+  const int* neighbors;  // [sites, taps]
+  unsigned taps, channels, pitch, columns, first, end;
+  DEVICE float4 load(unsigned row, unsigned column) const {
+    column += first;
+    if (row >= taps * channels || column >= end) return splat(0.f);
+    const unsigned neighbor = __ldg(neighbors + (i64)(column / pitch) * taps + row / channels);
+    return quad(data + (i64)(row % channels) * columns + neighbor * pitch + column % pitch);
+  }
+};
+
+// Channels views the same columns without a shift.
+struct Channels {
+  const float* data;
+  unsigned channels, columns, first, end;
+  DEVICE float4 load(unsigned row, unsigned column) const {
+    return row < channels && first + column < end ? quad(data + (i64)row * columns + first + column) : splat(0.f);
+  }
+};
+
+// Mirrored views the weights [taps, in, out] as those of the transposed
+// convolution, [taps, out, in] with the taps reversed.
+struct Mirrored {
+  const float* data;
+  unsigned taps, in, out;
+  DEVICE float4 load(unsigned row, unsigned column) const {
+    if (row >= taps * out) return splat(0.f);
+    return loadSome(data + ((i64)(taps - 1 - row / out) * in + column) * out + row % out, (int)in - (int)column, out);
+  }
+};
+
+// convolve calls f(tile, column) for every tile of weightsᵀ · patches, where
+// column is the first of this thread's four.
+template <class Weights, class F>
+DEVICE void convolve(const Weights& weights, int out, const Patches& patches, F f) {
+  for (i64 first = (i64)blockIdx.x * kColumns; first < patches.columns; first += (i64)gridDim.x * kColumns) {
+    for (int m = 0; m < out; m += Tile<4>::kRows) {
+      Tile<4> t(m, out);
+      t.add<kDown, kDown>(weights, patches, first, patches.taps * patches.channels);
+      if (first + firstColumn() < patches.columns) f(t, (unsigned)first + firstColumn());
+    }
+  }
+}
+
+}  // namespace coupling
+
+// coupling_split sets halves 0 and 1 from z [sites, batch].
+extern "C" __global__ void __launch_bounds__(kThreads)
+    coupling_split(float* halves, const float* z, const int* parity, unsigned pitch, unsigned columns, unsigned batch) {
+  for (i64 e = firstElement(); e < columns; e += elementStride()) {
+    const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
+    const float x = b < batch ? z[site * batch + b] : 0.f;
+    halves[e] = parity[site] ? 0.f : x;
+    halves[columns + e] = parity[site] ? x : 0.f;
+  }
+}
+
+// coupling_merge sets phi [sites, batch] from the last two halves.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    coupling_merge(float* phi, const float* halves, unsigned pitch, unsigned columns, unsigned batch) {
+  for (i64 e = firstElement(); e < columns; e += elementStride()) {
+    const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
+    if (b < batch) phi[site * batch + b] = halves[e] + halves[columns + e];
+  }
+}
+
+// coupling_hidden sets values to the GELU of a convolution of x, and slopes,
+// unless null, to its derivative.
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
+    coupling_hidden(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* weights,
+                    const float* x, unsigned in, int out, float* values, float* slopes) {
+  using namespace coupling;
+  const float* bias = weights + (i64)taps * in * out;
+  const Patches patches{x, neighbors, taps, in, pitch, columns, 0, columns};
+  convolve(Matrix{weights, (int)(taps * in), out}, out, patches, [&](const Tile<4>& t, unsigned column) {
+    t.each([&](int r, int row) {
+      float4 slope;
+      quad(values + (i64)row * columns + column) = gelu(t.v[r] + splat(__ldg(bias + row)), slope);
+      if (slopes) quad(slopes + (i64)row * columns + column) = slope;
+    });
+  });
+}
+
+// coupling_update applies the output convolution to x, and sets half 2 from
+// half 0 on the sites of the given parity. It keeps s, or 0, in logScale.
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
+    coupling_update(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* weights,
+                    const float* x, unsigned in, const int* parity, int changing, float* halves, float* logScale) {
+  using namespace coupling;
+  const float* bias = weights + (i64)taps * in * 2;
+  const Patches patches{x, neighbors, taps, in, pitch, columns, 0, columns};
+  convolve(Matrix{weights, (int)(taps * in), 2}, 2, patches, [&](const Tile<4>& t, unsigned column) {
+    if (rowGroup() > 0) return;
+    float4 s = splat(0.f), y = splat(0.f);
+    if (parity[column / pitch] == changing) {
+      s = t.v[0] + splat(bias[0]);
+      s = make_float4(tanhf(s.x), tanhf(s.y), tanhf(s.z), tanhf(s.w));
+      y = quad(halves + column) * make_float4(expf(s.x), expf(s.y), expf(s.z), expf(s.w)) + t.v[1] + splat(bias[1]);
+    }
+    quad(logScale + column) = s;
+    quad(halves + 2ll * columns + column) = y;
+  });
+}
+
+// coupling_seed takes grad [sites, batch] back through x exp(s) + t, and sets
+// delta [2, columns] to the gradient in the network's outputs.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    coupling_seed(float* delta, float* grad, const float* x, const float* logScale, const int* parity, int changing,
+                  unsigned pitch, unsigned columns, unsigned batch, float scale) {
+  for (i64 e = firstElement(); e < columns; e += elementStride()) {
+    const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
+    float ds = 0.f, dt = 0.f;
+    if (b < batch && parity[site] == changing) {
+      const float s = logScale[e];
+      dt = grad[site * batch + b];
+      const float dx = dt * expf(s);
+      ds = (dx * x[e] - scale) * (1.f - s * s);
+      grad[site * batch + b] = dx;
+    }
+    delta[e] = ds;
+    delta[columns + e] = dt;
+  }
+}
+
+// coupling_gradient adds a convolution's weight gradient to copies that lie
+// stride apart. Block i takes the span columns from i · span on.
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
+    coupling_gradient(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* x, unsigned in,
+                      const float* delta, unsigned out, float* copies, i64 stride, unsigned span) {
+  using namespace coupling;
+  const unsigned first = blockIdx.x * span, end = min(columns, first + span);
+  addGradient<4, true>(copies + blockIdx.x * stride, Patches{x, neighbors, taps, in, pitch, columns, first, end}, taps * in,
+                       Channels{delta, out, columns, first, end}, out, end - first);
+}
+
+// coupling_adjoint takes delta back through a convolution. It turns the slopes
+// of the layer below into that layer's delta. For the first layer slopes is null,
+// and it adds to grad [sites, batch] on the sites that the network read.
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
+    coupling_adjoint(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* weights,
+                     const float* delta, unsigned in, unsigned out, float* slopes, float* grad, const int* parity,
+                     int changing, unsigned batch) {
+  using namespace coupling;
+  const Patches patches{delta, neighbors, taps, out, pitch, columns, 0, columns};
+  convolve(Mirrored{weights, taps, in, out}, in, patches, [&](const Tile<4>& t, unsigned column) {
+    const unsigned site = column / pitch, b = column % pitch;
+    if (slopes) {
+      t.each([&](int r, int row) {
+        float4& d = quad(slopes + (i64)row * columns + column);
+        d = d * t.v[r];
+      });
+    } else if (rowGroup() == 0 && parity[site] != changing) {
+      updateSome(grad + site * batch + b, batch - b, t.v[0], true);
+    }
+  });
+}

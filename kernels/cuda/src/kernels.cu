@@ -1,0 +1,5 @@
+// The one translation unit, for NVRTC and for the stand-in driver alike.
+#include "adamw.cuh"
+#include "coupling.cuh"
+#include "fields.cuh"
+#include "rectified.cuh"

@@ -1,0 +1,120 @@
+//go:build trimapcuda
+
+package cuda
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"unsafe"
+
+	"gorgonia.org/cu"
+)
+
+// thread makes every driver call that needs a context. A context is current on
+// one OS thread, while a backend's methods are called from any goroutine.
+// Launches are queued and return at once; other calls wait their turn. All work
+// goes to the default stream, which keeps it in order on the device.
+type thread struct {
+	name     string // such as "cuda:0"
+	requests chan request
+	replies  chan error
+	// Only the thread's own goroutine touches these.
+	functions [kernelCount]cu.Function
+	failure   error
+}
+
+// request is a call if it has one, and otherwise a launch.
+type request struct {
+	call           func() error
+	wait           bool
+	kernel         kernel
+	blocks, shared int
+	count          int
+	args           [maxArgs]arg
+}
+
+// arg is a kernel parameter. cu copies 8 bytes for each, of which the driver
+// takes the low ones that the parameter needs.
+type arg = uint64
+
+const (
+	maxArgs     = 24
+	queueLength = 256
+)
+
+func num(n int) arg     { return arg(n) }
+func f32(x float64) arg { return arg(math.Float32bits(float32(x))) }
+func f64(x float64) arg { return math.Float64bits(x) }
+
+func newThread(name string) *thread {
+	t := &thread{name: name, requests: make(chan request, queueLength), replies: make(chan error)}
+	go t.serve()
+	return t
+}
+
+func (t *thread) serve() {
+	// Never unlocked: the OS thread ends with the goroutine, and its context with it.
+	runtime.LockOSThread()
+	var slots [maxArgs]arg
+	pointers := make([]unsafe.Pointer, maxArgs)
+	for i := range pointers {
+		pointers[i] = unsafe.Pointer(&slots[i])
+	}
+	for r := range t.requests {
+		switch {
+		case r.wait:
+			t.replies <- r.call()
+		case t.failure != nil:
+		case r.call != nil:
+			t.failure = r.call()
+		default:
+			slots = r.args
+			if err := t.functions[r.kernel].Launch(r.blocks, 1, 1, threads, 1, 1, r.shared, cu.NoStream, pointers[:r.count]); err != nil {
+				t.failure = t.explain("launching "+kernelNames[r.kernel], err)
+			}
+		}
+	}
+}
+
+// do runs call after everything queued, even after a failure.
+func (t *thread) do(call func() error) error {
+	t.requests <- request{call: call, wait: true}
+	return <-t.replies
+}
+
+// try is do for calls whose failure sticks. A fault inside a kernel is reported
+// by whichever call comes next, and leaves the context unusable.
+func (t *thread) try(doing string, call func() error) error {
+	return t.do(func() error {
+		if t.failure == nil {
+			t.failure = t.explain(doing, call())
+		}
+		return t.failure
+	})
+}
+
+// queue is try without the wait.
+func (t *thread) queue(doing string, call func() error) {
+	t.requests <- request{call: func() error { return t.explain(doing, call()) }}
+}
+
+// launch queues a kernel, with shared bytes of shared memory for each block.
+func (t *thread) launch(k kernel, blocks, shared int, args ...arg) {
+	r := request{kernel: k, blocks: blocks, shared: shared, count: len(args)}
+	copy(r.args[:len(args)], args)
+	t.requests <- r
+}
+
+func (t *thread) stop() { close(t.requests) }
+
+func (t *thread) explain(doing string, err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, cu.OutOfMemory):
+		return fmt.Errorf("%s is out of memory while %s (nvidia-smi shows what else is using it)", t.name, doing)
+	}
+	return fmt.Errorf("%s failed while %s: %w", t.name, doing, err)
+}

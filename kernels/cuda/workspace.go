@@ -1,0 +1,115 @@
+//go:build trimapcuda
+
+package cuda
+
+import "unsafe"
+
+// The shape of a tile, as in src/tile.cuh.
+const (
+	tileColumns = 64
+	rowBytes    = 4 * tileColumns
+	slabBytes   = 2 * 16 * rowBytes
+)
+
+const (
+	// A block may use maxShared bytes of shared memory, and the driver reserves
+	// some more for it.
+	maxShared, reservedShared = 48 << 10, 1 << 10
+	// tileBlocks is how many blocks of a tile kernel a multiprocessor is to hold.
+	tileBlocks = 4
+	// maxCopyFloats bounds the blocks' private copies of the weight gradient,
+	// unless one copy alone is larger.
+	maxCopyFloats = 64 << 20
+)
+
+// workspace owns the device memory of one transport. After a failure it
+// allocates nothing more, and Compile returns err.
+type workspace struct {
+	*backend
+	batch int
+	owned []*buffer
+	err   error
+}
+
+func (w *workspace) Free() {
+	for _, x := range w.owned {
+		w.backend.Free(x)
+	}
+	w.owned = nil
+}
+
+// array allocates at least one element of size bytes.
+func (w *workspace) array(n, size int) (x *buffer) {
+	if w.err == nil {
+		if x, w.err = w.alloc(max(n, 1), size); w.err == nil {
+			w.owned = append(w.owned, x)
+		}
+	}
+	return x
+}
+
+func (w *workspace) floats(n int) *buffer { return w.array(n, 4) }
+
+// table puts entries on the device. T must match the kernel's type field by field.
+func table[T any](w *workspace, entries []T) *buffer {
+	x := w.array(len(entries), int(unsafe.Sizeof(entries[0])))
+	if w.err == nil {
+		w.err = upload(w.backend, x, entries)
+	}
+	return x
+}
+
+// slots is how many blocks run at once when a multiprocessor holds perUnit.
+func (w *workspace) slots(perUnit int) int { return perUnit * w.device.Multiprocessors }
+
+// scratch is a Scratch of src/tile.cuh for each block of a kernel.
+type scratch struct {
+	far                    *buffer
+	blocks, rows, nearRows int
+}
+
+// newScratch gives each block as much shared memory as leaves room for perUnit
+// of them in a multiprocessor. No launch has more than items items.
+func (w *workspace) newScratch(rows, perUnit, items int) scratch {
+	shared := min(maxShared, w.device.sharedMemory/perUnit-reservedShared)
+	s := scratch{blocks: max(1, min(items, w.slots(perUnit))), rows: rows, nearRows: min(rows, max(0, shared-slabBytes)/rowBytes)}
+	if s.nearRows < rows {
+		s.far = w.floats(s.blocks * rows * tileColumns)
+	}
+	return s
+}
+
+// launchTiles launches a kernel whose parameters start (far, rows, nearRows).
+func (w *workspace) launchTiles(k kernel, s scratch, items int, args ...arg) {
+	all := [maxArgs]arg{s.far.at(0), num(s.rows), num(s.nearRows)}
+	w.launch(k, min(items, s.blocks), slabBytes+s.nearRows*rowBytes, append(all[:3], args...)...)
+}
+
+// sumRows sets out f64 [batch] to the sums of the columns of x [rows, pitch].
+func (w *workspace) sumRows(out arg, x *buffer, rows, pitch int) {
+	w.sumColumns(sumRows, out, 1, rows, w.batch, x.at(0), num(rows), num(pitch))
+}
+
+// segment is a Segment of src/reduce.cuh.
+type segment struct{ to, size, from, copies int }
+
+// copies are the blocks' private weight gradients, which stand in for atomics.
+type copies struct {
+	data, segments *buffer
+	widest         int
+}
+
+func (w *workspace) newCopies(segments ...segment) (c copies) {
+	n := 0
+	for _, s := range segments {
+		n, c.widest = max(n, s.from+s.copies*s.size), max(c.widest, s.size)
+	}
+	c.data, c.segments = w.floats(n), table(w, segments)
+	return c
+}
+
+// sumCopies sets the gradient at the given address.
+func (w *workspace) sumCopies(gradient arg, c copies) {
+	spread := w.grid(ceilDiv(c.widest, threads))
+	w.launch(sumCopies, w.grid(c.segments.n*spread), 0, gradient, c.data.at(0), c.segments.at(0), num(c.segments.n), num(spread))
+}

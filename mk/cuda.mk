@@ -1,0 +1,79 @@
+# make cuda           builds bin/trimap-cuda; it needs a C compiler and Python, and no toolkit
+# make test-cuda      checks the PTX, and runs the backend and the binary on the stand-in driver
+# make generate-cuda  recompiles kernels/cuda/kernels.ptx
+# docs/gpu.md explains the parts.
+
+.PHONY: cuda test-cuda test-cuda-ptx test-cuda-standin generate-cuda lint-cuda
+
+CUDA_DIR      := .tools/cuda
+CUDA_PACKAGES := ./kernels/cuda ./internal/device ./cmd/trimap-cuda
+CUDA_SOURCE   := $(wildcard kernels/cuda/src/*)
+CUDA_PTX       = .tools/nvrtc/bin/python scripts/ptx.py
+
+# To link the backend into a binary, depend on $(CUDA_LINK), and build with the
+# tag trimapcuda in the environment $(CUDA_ENV).
+CUDA_LINK    := $(CUDA_DIR)/link/libcuda.a
+CUDA_CFLAGS  := "-I$(CURDIR)/$(CUDA_DIR)/link" -Wno-deprecated-declarations
+CUDA_LDFLAGS := "-L$(CURDIR)/$(CUDA_DIR)/link" -ldl
+CUDA_ENV     := CGO_ENABLED=1 CGO_CFLAGS='-O1 $(CUDA_CFLAGS)' CGO_LDFLAGS='$(CUDA_LDFLAGS)'
+
+$(CUDA_DIR)/link/cuda.h: $(CUDA_DIR)/installed
+	mkdir -p $(@D)
+	cp $(CUDA_DIR)/lib/python*/site-packages/nvidia/cuda_runtime/include/cuda.h $@
+
+# Every call that cuda.h declares gets a weak definition, which loader.c overrides.
+$(CUDA_LINK): kernels/cuda/loader/loader.c $(CUDA_DIR)/link/cuda.h
+	$(CC) -E -P $(@D)/cuda.h | sed -n 's/^\(.* \)*\(cu[A-Z][A-Za-z0-9_]*\) *(.*/\2/p' | sort -u | \
+		sed 's/.*/__attribute__((weak)) int &(void) { return 801; \/* CUDA_ERROR_NOT_SUPPORTED *\/ }/' >$(@D)/unused.c
+	$(CC) -O2 -fPIC -Wall -Wextra -I$(@D) -r -nostdlib -o $(@D)/loader.o $< $(@D)/unused.c
+	rm -f $@ && $(AR) rcs $@ $(@D)/loader.o
+
+# Go's build cache does not see libcuda.a, so the old binary is removed to force a link.
+cuda: $(CUDA_LINK)
+	rm -f bin/trimap-cuda
+	$(CUDA_ENV) $(GO_BUILD) -tags trimapcuda -o bin/trimap-cuda ./cmd/trimap-cuda
+
+generate-cuda: .tools/nvrtc/installed
+	$(CUDA_PTX) write
+
+test-cuda-ptx: .tools/nvrtc/installed
+	$(CUDA_PTX) fresh
+	$(CUDA_PTX) assemble
+
+# The stand-in driver. The fibers' stacks are unknown to AddressSanitizer, so it
+# guards the heap alone, which is where device and shared memory lie.
+STANDIN          := $(CUDA_DIR)/standin/libcuda.so.1
+STANDIN_HEADERS  := $(wildcard kernels/cuda/standin/*.h) $(CUDA_DIR)/link/cuda.h
+STANDIN_SANITIZE := -fsanitize=address,alignment -fno-sanitize-recover=all --param asan-stack=0
+STANDIN_CXX       = $(CXX) -std=c++20 -g1 -fPIC -fno-semantic-interposition -fcf-protection=none \
+                    -Wall -Wextra -Wno-unknown-pragmas -I$(CUDA_DIR)/link -I$(CUDA_DIR)/standin
+
+$(CUDA_DIR)/standin/entries.inc: kernels/cuda/kernels.ptx $(CUDA_DIR)/installed
+	mkdir -p $(@D)
+	sed -n 's/.*\.entry \([a-z_]*\)(.*/KERNEL(\1)/p' $< >$@
+
+$(CUDA_DIR)/standin/%.o: kernels/cuda/standin/%.cpp $(STANDIN_HEADERS) | $(CUDA_DIR)/standin/entries.inc
+	$(STANDIN_CXX) $(STANDIN_FLAGS) -c -o $@ $<
+
+$(CUDA_DIR)/standin/kernels.o: $(CUDA_SOURCE) $(CUDA_DIR)/standin/entries.inc
+$(CUDA_DIR)/standin/kernels.o: STANDIN_FLAGS = -O2 -fno-math-errno $(STANDIN_SANITIZE)
+$(CUDA_DIR)/standin/driver.o: STANDIN_FLAGS = -O1 $(STANDIN_SANITIZE)
+$(CUDA_DIR)/standin/block.o: STANDIN_FLAGS = -O2
+
+$(STANDIN): $(addprefix $(CUDA_DIR)/standin/,kernels.o driver.o block.o)
+	$(CXX) -shared $(STANDIN_SANITIZE) -Wl,--version-script=kernels/cuda/standin/exports.map -o $@ $^
+
+# AddressSanitizer's runtime has to be loaded first, and a Go program does not link it.
+STANDIN_ENV = "LD_LIBRARY_PATH=$(CURDIR)/$(dir $(STANDIN))" LD_PRELOAD=$(shell $(CXX) -print-file-name=libasan.so) \
+              ASAN_OPTIONS=detect_leaks=0 "TRIMAP_TEST_BINARIES=$(CURDIR)/bin"
+
+test-cuda-standin: build cuda $(STANDIN)
+	$(CUDA_ENV) $(GO) test -trimpath -count=1 -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) $(CUDA_TEST_FLAGS)
+
+lint-cuda: $(CUDA_LINK)
+	$(MAKE) $(GOLANGCI)
+	$(CUDA_ENV) $(GO) vet -trimpath -tags trimapcuda $(CUDA_PACKAGES)
+	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES)
+
+test-cuda: test-cuda-ptx test-cuda-standin
+

@@ -1,0 +1,93 @@
+"""Compiles the CUDA kernels to PTX with NVRTC, and checks the committed PTX.
+
+write      compiles kernels/cuda/src into kernels/cuda/kernels.ptx
+fresh      fails if that file is not what the source compiles to
+assemble   runs ptxas for every supported architecture, prints each kernel's
+           registers, and fails if one spills
+"""
+
+import ctypes
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+WHEELS = Path(sysconfig.get_path("purelib")) / "nvidia"
+PACKAGE = Path(__file__).resolve().parent.parent / "kernels" / "cuda"
+PTX = PACKAGE / "kernels.ptx"
+ARCHITECTURES = (75, 80, 86, 89, 90, 120)
+
+# NVRTC stamps its own PTX version, which only the newest drivers load. The kernels
+# use nothing past 8.0 (CUDA 12.0), and ptxas holds them to the version they state.
+VERSION = ".version 8.0"
+
+
+def compile_ptx() -> str:
+    libraries = WHEELS / "cuda_nvrtc" / "lib"
+    ctypes.CDLL(str(next(libraries.glob("libnvrtc-builtins.so.*"))), ctypes.RTLD_GLOBAL)
+    nvrtc = ctypes.CDLL(str(libraries / "libnvrtc.so.12"))
+    program = ctypes.c_void_p()
+
+    def strings(items: list[bytes]) -> ctypes.Array[ctypes.c_char_p]:
+        return (ctypes.c_char_p * len(items))(*items)
+
+    def output(name: str) -> str:
+        size = ctypes.c_size_t()
+        getattr(nvrtc, f"nvrtcGet{name}Size")(program, ctypes.byref(size))
+        text = ctypes.create_string_buffer(size.value)
+        getattr(nvrtc, f"nvrtcGet{name}")(program, text)
+        return text.value.decode()
+
+    # Headers are passed by content, so that no path of this machine enters the PTX.
+    headers = sorted((PACKAGE / "src").glob("*.cuh"))
+    contents, names = strings([h.read_bytes() for h in headers]), strings([h.name.encode() for h in headers])
+    source = (PACKAGE / "src" / "kernels.cu").read_bytes()
+    options = [b"--gpu-architecture=compute_%d" % ARCHITECTURES[0], b"--std=c++17"]
+    status = nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"kernels.cu", len(headers), contents, names)
+    status = status or nvrtc.nvrtcCompileProgram(program, len(options), strings(options))
+    log = output("ProgramLog").strip()
+    if status or log:
+        sys.exit(f"{log}\nNVRTC ended with status {status}; warnings count as errors")
+    return re.sub(r"^\.version .*$", VERSION, output("PTX"), count=1, flags=re.MULTILINE)
+
+
+def assemble(architecture: int) -> dict[str, tuple[int, int]]:
+    """Returns each kernel's registers and its bytes of local memory, spills included."""
+    command = [str(WHEELS / "cuda_nvcc" / "bin" / "ptxas"), f"-arch=sm_{architecture}", "-v", "-o", os.devnull, str(PTX)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"ptxas refuses the kernels for sm_{architecture}:\n{done.stderr}")
+    pattern = r"Compiling entry function '(\w+)'.*?(\d+) bytes stack frame.*?Used (\d+) registers"
+    return {name: (int(used), int(stack)) for name, stack, used in re.findall(pattern, done.stderr, re.DOTALL)}
+
+
+def assemble_all() -> None:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        reports = dict(zip(ARCHITECTURES, pool.map(assemble, ARCHITECTURES), strict=True))
+    print(f"{'registers':20}" + "".join(f"{f'sm_{a}':>8}" for a in reports))
+    spills = []
+    for name in re.findall(r"\.entry (\w+)\(", PTX.read_text()):
+        print(f"{name:20}" + "".join(f"{report[name][0]:8}" for report in reports.values()))
+        spills += [f"{name} has {r[name][1]} bytes of local memory on sm_{a}" for a, r in reports.items() if r[name][1]]
+    if spills:
+        sys.exit("\n".join(spills))
+
+
+def main() -> None:
+    match sys.argv[1:]:
+        case ["write"]:
+            PTX.write_text(compile_ptx())
+        case ["fresh"]:
+            if PTX.read_text() != compile_ptx():
+                sys.exit("kernels/cuda/kernels.ptx is stale: run `make generate-cuda` and commit it")
+        case ["assemble"]:
+            assemble_all()
+        case _:
+            sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()
