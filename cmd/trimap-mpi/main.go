@@ -1,0 +1,21 @@
+//go:build trimapmpi
+
+// Command trimap-mpi is trimap on the ranks of an MPI job. `make mpi` builds it;
+// see docs/cluster.md.
+package main
+
+import (
+	"os"
+
+	"trimap/internal/cli"
+	"trimap/internal/device"
+	"trimap/internal/mpi"
+)
+
+func main() {
+	mpi.Main(func(w *mpi.World) (int, error) {
+		return cli.Run(os.Args, cli.Env{
+			Group: w, LocalRank: w.LocalRank, LocalSize: w.LocalSize, Cores: w.Cores, CUDA: device.Linked(),
+		})
+	})
+}

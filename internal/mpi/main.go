@@ -1,0 +1,119 @@
+//go:build trimapmpi
+
+package mpi
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"runtime"
+	"time"
+)
+
+// Some MPI libraries start only on the process's first thread.
+func init() { runtime.LockOSThread() }
+
+const (
+	// patience is how long a rank that has failed waits for the others to end
+	// by themselves, as they do when all have the same error.
+	patience = 3 * time.Second
+	// election is how long it then listens for a lower rank that has failed too.
+	election = 500 * time.Millisecond
+	poll     = time.Millisecond
+)
+
+// Main runs one rank, from the main goroutine, and ends the process.
+//
+// However many ranks fail, the lowest of them alone prints its error, and every
+// rank ends with its status. If others are still waiting in a collective call,
+// it aborts the job.
+func Main(run func(*World) (status int, err error)) { exit(runRank(run)) }
+
+func runRank(run func(*World) (int, error)) int {
+	w, err := start()
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+		return 1
+	}
+	if err := checkLauncher(w.size, os.Getenv); err != nil {
+		// No rank knows of another, so the launcher's numbering picks who speaks.
+		if isFirstTask(os.Getenv) {
+			fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+		} else {
+			time.Sleep(election) // a launcher kills the rest when one task fails
+		}
+		_ = finalize()
+		return 1
+	}
+	status := 1
+	if w.Cores, err = shareCores(w.LocalSize, sumOnNode); err == nil {
+		// The work must not be tied to one thread, or each wait costs a switch.
+		done := make(chan struct{})
+		go func() {
+			defer close(done)
+			status, err = run(w)
+		}()
+		<-done
+	}
+	return w.end(status, err)
+}
+
+func (w *World) end(status int, cause error) int {
+	const success, statuses = math.MaxInt64, 256
+	vote := int64(success)
+	if status != 0 {
+		vote = int64(w.rank*statuses + status%statuses)
+	}
+	began := time.Now()
+	done, least, err := false, int64(0), meet(vote)
+	for err == nil && (status == 0 || time.Since(began) < patience) {
+		if done, least, err = met(); done {
+			break
+		}
+		time.Sleep(poll)
+	}
+	switch {
+	case err != nil && status == 0:
+		return w.abort(1, err)
+	case err != nil || !done:
+		return w.abort(status, cause)
+	case least == success:
+		status = 0
+	default:
+		if least == vote {
+			w.report(cause)
+		}
+		status = int(least % statuses)
+	}
+	// The results are complete, whatever MPI makes of its own end.
+	_ = finalize()
+	return status
+}
+
+// abort ends every rank. It is no worse for the files than kill -9.
+func (w *World) abort(status int, cause error) int {
+	for higher := w.rank + 1; higher < w.size; higher++ {
+		notify(higher)
+	}
+	wait := election
+	for began := time.Now(); time.Since(began) < wait; time.Sleep(poll) {
+		if notified() {
+			wait = election + patience // the lower rank ends this one long before
+		}
+	}
+	w.report(cause)
+	time.Sleep(election) // the launcher has yet to pass the message on
+	abort(status)
+	return status
+}
+
+func (w *World) report(err error) {
+	switch {
+	case err == nil:
+	case w.rank == 0:
+		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+	default:
+		host, _ := os.Hostname()
+		fmt.Fprintf(os.Stderr, "trimap: rank %d on %s: %v\n", w.rank, host, err)
+	}
+}

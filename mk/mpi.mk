@@ -1,0 +1,40 @@
+# make mpi         builds bin/trimap-mpi with the mpicc on the path, or with MPICC=...
+# make mpi CUDA=1  links the CUDA backend in too
+# make test-mpi    runs real ranks on this machine
+# With no mpicc, a pinned MPICH is installed into .tools/mpi. See docs/cluster.md.
+
+.PHONY: mpi test-mpi lint-mpi
+
+MPI_PACKAGES := ./internal/mpi/... ./cmd/trimap-mpi
+
+MPICC ?= $(shell command -v mpicc)
+ifeq ($(MPICC),)
+MPI_WHEEL := .tools/mpi/installed
+override MPICC := $(TOOLS)/mpi/bin/mpicc
+endif
+# The launcher has to come from the same MPI as the compiler.
+MPIEXEC ?= $(if $(findstring /,$(MPICC)),$(dir $(MPICC)))mpiexec
+
+# Go's build cache tells compilers apart by name and version, which two MPIs can
+# share, so the wrapper's own flags go into its key.
+MPI_KEY = -DTRIMAP_MPI=$(shell { command -v '$(MPICC)'; '$(MPICC)' -show; } 2>/dev/null | cksum | cut -d' ' -f1)
+MPI_ENV = CGO_ENABLED=1 CC='"$(MPICC)"' CGO_CPPFLAGS='$(MPI_KEY)'
+
+MPI_CUDA = $(filter 1,$(CUDA))
+
+mpi: $(MPI_WHEEL)
+	$(if $(MPI_CUDA),$(MAKE) $(CUDA_LINK))
+	rm -f bin/trimap-mpi
+	$(if $(MPI_CUDA),$(CUDA_ENV)) $(MPI_ENV) $(GO_BUILD) -tags 'trimapmpi$(if $(MPI_CUDA), trimapcuda)' -o bin/trimap-mpi ./cmd/trimap-mpi
+	@echo 'start it with: $(MPIEXEC) -n 2 bin/trimap-mpi run'
+
+# One package at a time: waiting ranks spin.
+test-mpi: mpi
+	$(MPI_ENV) TRIMAP_MPIEXEC='$(MPIEXEC)' $(GO) test -trimpath -count=1 -p 1 -tags trimapmpi $(MPI_PACKAGES) $(MPI_TEST_FLAGS)
+
+lint-mpi: $(MPI_WHEEL) $(GOLANGCI)
+	$(MPI_ENV) $(GO) vet -trimpath -tags trimapmpi $(MPI_PACKAGES)
+	$(MPI_ENV) $(GOLANGCI) run --build-tags trimapmpi $(MPI_PACKAGES)
+
+test: test-mpi
+lint: lint-mpi
