@@ -1,7 +1,6 @@
 package reproduce
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -45,12 +44,14 @@ func (c *comparison) add(r *run, v variant, label string) (figure.Series, error)
 		c.warnings = append(c.warnings, fmt.Sprintf("%s has no finished training, and is left out", label))
 		return figure.Series{}, err
 	}
-	context, shown := math.NaN(), "–"
-	if v.spec.Map != model.RealNVP {
-		context = ordering.EstimateContext(r.Theory.Lattice(), cmp.Or(v.spec.Ordering, ordering.MaxMin), v.spec.Neighbors)
+	m, err := model.Load(done[0].path(modelFile))
+	if err != nil {
+		return figure.Series{}, err
+	}
+	parameters, context, shown := len(m.Weights), meanContext(m.Plan), "–"
+	if !math.IsNaN(context) {
 		shown = fmt.Sprintf("%.1f", context)
 	}
-	parameters := model.EstimateParameters(r.Theory, v.spec)
 
 	steps := done[0].Options.Steps
 	points := min(steps, max(10, min(curvePoints, steps/30)))
@@ -133,7 +134,8 @@ func (r *run) orderings() (*section, error) {
 	return &c.section, nil
 }
 
-var parameterSizes = []int{4, 6, 8, 12, 16, 24, 32, 48, 64}
+// Powers of two: at other sizes the multiscale map has extra networks along a seam.
+var parameterSizes = []int{4, 8, 16, 32, 64}
 
 func (r *run) architectures() (*section, error) {
 	c, maps := newComparison("architectures"), r.architectureMaps()
@@ -149,7 +151,10 @@ func (r *run) architectures() (*section, error) {
 		for _, size := range parameterSizes {
 			other := *r
 			other.Theory.Dim, other.Theory.Size = 2, size
-			n := model.EstimateParameters(other.Theory, other.architectureMaps()[i].spec)
+			n, err := countParameters(other.Theory, other.architectureMaps()[i].spec)
+			if err != nil {
+				return nil, err
+			}
 			count.X, count.Y = append(count.X, float64(size*size)), append(count.Y, float64(n))
 			c.data["parameters.csv"].Add(v.name(), size, size*size, n)
 		}

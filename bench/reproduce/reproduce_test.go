@@ -89,6 +89,17 @@ func TestEveryExperiment(t *testing.T) {
 			t.Errorf("%s is listed with %s parameters, not those of its file (%v)", row["map"], row["parameters"], err)
 		}
 	}
+	for _, row := range rows(t, o, "parameters.csv") {
+		at := run{Options: o}
+		at.Theory.Size = 4
+		maps := at.architectureMaps()
+		if row["size"] == "4" {
+			m, err := model.New(at.Theory, maps[slices.IndexFunc(maps, func(v variant) bool { return v.name() == row["map"] })].spec, 1)
+			if err != nil || row["parameters"] != strconv.Itoa(len(m.Weights)) {
+				t.Errorf("%s is plotted with %s parameters, not those of a built map (%v)", row["map"], row["parameters"], err)
+			}
+		}
+	}
 	if figures := bytes.Count(read(t, o, reportFile), []byte("<svg ")); figures != 6 {
 		t.Errorf("the report holds %d figures, want 6", figures)
 	}
