@@ -104,7 +104,7 @@ var (
 		boolFlag("json", "print one JSON object on stdout"),
 		boolFlag("quiet", "print no progress; warnings and errors remain"),
 	)
-	resumeFlag = grouped("General", boolFlag("resume", "continue the run in --out, or start it if it has no checkpoint"))
+	resumeFlag = grouped("General", boolFlag("resume", "continue this command's run, or start it if it has no checkpoint"))
 )
 
 // shared picks shared flags by name.

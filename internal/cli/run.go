@@ -130,9 +130,6 @@ func (c *call) execute(j *job.Job) (err error) {
 	j.Group, j.LocalRanks, j.Threads, j.Log = c.Group, c.LocalSize, c.Threads(), c.Log
 	j.Command, j.Version = c.path, release()
 	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
-	if j.Resume && j.Out == "" {
-		return fault.Input("--resume needs --out DIR, the folder of the run to continue")
-	}
 	if j.Settings, err = c.settingsFile(j); err != nil {
 		return err
 	}

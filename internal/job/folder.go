@@ -52,7 +52,13 @@ func (j *Job) path(name string) string { return filepath.Join(j.start.Dir, name)
 // claim locks the folder and decides where to start. It changes no result.
 func (j *Job) claim() error {
 	err := j.onRoot(func() (err error) {
-		if j.folder, err = rundir.Open(j.Out, j.Command); err != nil {
+		dir := j.Out
+		if dir == "" && j.Resume {
+			if dir = j.latestRun(); dir == "" {
+				fmt.Fprintln(j.Log, "no folder under runs/ has these settings, so --resume starts afresh")
+			}
+		}
+		if j.folder, err = rundir.Open(dir, j.Command); err != nil {
 			return err
 		}
 		if err := j.survey(); err != nil {

@@ -157,7 +157,7 @@ func (t *training) loop(ctx context.Context) error {
 			err = t.history.add(p)
 		}
 		ess += (p.ESS - ess) / float64(min(n+1, 20)) // one batch's figure is too noisy to read
-		if meter.Due() {
+		if meter.Due() || p.Step == steps {
 			meter.Update(p.Step, fmt.Sprintf("loss %.6g  ESS %.3f", p.Loss, ess))
 		}
 

@@ -69,7 +69,7 @@ func (m *Meter) Update(done int, note string) {
 			m.next = now.Add(m.interval)
 		}
 	}
-	if now.Before(m.next) {
+	if now.Before(m.next) && done < m.total {
 		return
 	}
 	text := fmt.Sprintf("%s %d/%d", m.label, done, m.total)

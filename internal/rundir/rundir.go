@@ -64,8 +64,18 @@ func missing(dir string) (dirs []string) {
 	return dirs
 }
 
+// Made lists the folders that Open has named for a label, oldest first.
+func Made(label string) []string {
+	dirs, _ := filepath.Glob(freshName("????????-??????", label) + "*") // the pattern is valid
+	return dirs
+}
+
+func freshName(stamp, label string) string {
+	return filepath.Join(defaultParent, stamp+"-"+strings.ReplaceAll(label, " ", "-"))
+}
+
 func fresh(label string) (string, error) {
-	base := filepath.Join(defaultParent, time.Now().Format("20060102-150405-")+strings.ReplaceAll(label, " ", "-"))
+	base := freshName(time.Now().Format("20060102-150405"), label)
 	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
 		if err := os.MkdirAll(defaultParent, 0o777); err != nil {
 			return dir, err
