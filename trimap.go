@@ -8,9 +8,13 @@ package trimap
 import (
 	"cmp"
 	"context"
+	"errors"
+	"runtime"
 
 	"trimap/graph"
 	"trimap/internal/comm"
+	"trimap/internal/job"
+	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
@@ -69,6 +73,16 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 	if err := options.Validate(); err != nil {
 		return nil, err
 	}
+	backend, err := cpu.New(o.Threads, "")
+	if err != nil {
+		return nil, err
+	}
+	defer backend.Close()
+	needs := estimate(backend, t, o.Threads)
+	needs.Train = &job.Training{Spec: o.Map, Options: options}
+	if err := needs.CheckMemory(); err != nil {
+		return nil, err
+	}
 	m, err := model.New(t, o.Map, options.Seed)
 	if err == nil && o.Init != nil {
 		err = m.StartFrom(o.Init)
@@ -76,12 +90,6 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-
-	backend, err := cpu.New(o.Threads, "")
-	if err != nil {
-		return nil, err
-	}
-	defer backend.Close()
 	trainer, err := graph.NewTrainer(backend, comm.Solo{}, m, options)
 	if err != nil {
 		return nil, err
@@ -104,18 +112,35 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 
 // Sample runs an independence Metropolis-Hastings chain on a map's proposals.
 func Sample(ctx context.Context, m *Model, o SampleOptions) (*Result, error) {
+	if m == nil {
+		return nil, errors.New("there is no model to sample from: get one from Train or Load")
+	}
 	if err := m.Validate(); err != nil {
 		return nil, err
 	}
 	options := sampler.DefaultOptions()
 	options.Samples, options.BurnIn = cmp.Or(o.Samples, options.Samples), cmp.Or(o.BurnIn, options.BurnIn)
 	options.Seed, options.Threads = cmp.Or(o.Seed, options.Seed), o.Threads
+	if err := options.Validate(); err != nil {
+		return nil, err
+	}
 	backend, err := cpu.New(o.Threads, "")
 	if err != nil {
 		return nil, err
 	}
 	defer backend.Close()
+	needs := estimate(backend, m.Theory, o.Threads)
+	needs.Sample = &job.Sampling{Options: options, Model: m}
+	if err := needs.CheckMemory(); err != nil {
+		return nil, err
+	}
 	return sampler.IMH(ctx, backend, comm.Solo{}, m, options)
+}
+
+// estimate returns a job that serves only to ask whether a stage fits in
+// memory: a program cannot recover from running out of it.
+func estimate(b kernels.Backend, t Theory, threads int) *job.Job {
+	return &job.Job{Group: comm.Solo{}, Backend: b, Theory: t, Threads: cmp.Or(threads, runtime.GOMAXPROCS(0))}
 }
 
 // Load reads and verifies a model file.

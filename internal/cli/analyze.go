@@ -7,6 +7,7 @@ import (
 
 	"trimap/internal/job"
 	"trimap/internal/rundir"
+	"trimap/sampler"
 )
 
 func init() {
@@ -23,6 +24,9 @@ or with --force. Otherwise DIR stays as it is, and report.html and result.json g
 }
 
 func analyze(c *call) error {
+	if info, err := os.Stat(c.Operand); err == nil && !info.IsDir() && filepath.Base(c.Operand) == sampler.ChainFile {
+		c.Operand = filepath.Dir(c.Operand)
+	}
 	a, err := job.Analyze(c.Operand, release())
 	if err != nil {
 		return err

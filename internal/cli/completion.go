@@ -16,11 +16,11 @@ import (
 // and filter its answer. An empty answer means a file name.
 var completionScripts = map[string]string{
 	"bash": `_trimap() {
-	local before
+	local word=${COMP_WORDS[COMP_CWORD]#=} before
 	before=("${COMP_WORDS[@]:1:COMP_CWORD-1}")
-	COMPREPLY=($(compgen -W "$(trimap "${before[@]}" ` + completionFlag + ` 2>/dev/null)" -- "${COMP_WORDS[COMP_CWORD]}"))
+	COMPREPLY=($(compgen -W "$(trimap "${before[@]}" ` + completionFlag + ` 2>/dev/null)" -- "$word"))
 	# An operand is a file, so flags are offered only once a dash is typed.
-	if [[ ${COMP_WORDS[1]} =~ ^(analyze|inspect)$ && $COMP_CWORD -gt 1 && ${COMP_WORDS[COMP_CWORD]} != -* ]]; then COMPREPLY=(); fi
+	if [[ ${COMP_WORDS[1]} =~ ^(analyze|inspect)$ && $COMP_CWORD -gt 1 && $word != -* ]]; then COMPREPLY=(); fi
 }
 complete -o default -F _trimap trimap trimap-cuda trimap-mpi
 `,
@@ -96,6 +96,7 @@ func completions(words []string) (choices []string) {
 	if current.name == "completion" {
 		return shells
 	}
+	words = slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "=" }) // bash splits --name=value
 	if n := len(words); n > 0 && strings.HasPrefix(words[n-1], "-") {
 		if f, ok := current.flag(config.Name(words[n-1])); ok && f.kind != config.Bool {
 			return flagChoices[f.name]

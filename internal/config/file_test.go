@@ -127,6 +127,13 @@ func TestSavedSettingsReadBackExactly(t *testing.T) {
 	}
 }
 
+func TestATildeIsTheHomeFolder(t *testing.T) {
+	t.Setenv("HOME", "/home/x")
+	if got, err := parse([]byte(`out = "~/runs/~/a"`), testKeys); err != nil || got[0].Value != "/home/x/runs/~/a" {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
 func TestFormats(t *testing.T) {
 	got, err := Read("testdata/settings-format1.toml", testKeys)
 	if want := []Entry{{"action", "albergo", 3}, {"size", 16, 4}, {"mass2", -4.0, 5}, {"seed", uint64(1), 6}}; err != nil || !reflect.DeepEqual(got, want) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -17,7 +18,7 @@ type Kind int
 // The kinds, and the Go types that Parse returns for them.
 const (
 	Word  Kind = iota // string, in lower case
-	Path              // string, as given
+	Path              // string, with a leading ~/ expanded
 	Bool              // bool
 	Int               // int
 	Uint              // uint64
@@ -42,6 +43,10 @@ func (k Kind) Parse(text string) (any, error) {
 	if k == Path {
 		if strings.TrimSpace(text) == "" {
 			return nil, errors.New("must be a path, not empty")
+		}
+		// No shell expands a "~" in a file, or in --out=~/runs.
+		if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(text, "~/") {
+			return home + text[1:], nil
 		}
 		return text, nil
 	}

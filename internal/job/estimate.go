@@ -23,7 +23,12 @@ const (
 	fieldsPerSample = 3
 )
 
-const trainAdvice = "lower --size, --batch, --hidden or --layers, or condition on fewer sites"
+// The CPU backend takes samples through a map in groups of lanes.
+const lanes = 16
+
+func groups(batch int) int { return (batch + lanes - 1) / lanes }
+
+const trainAdvice = "lower --size, --batch, --hidden, --layers or --threads, or condition on fewer sites"
 
 func (j *Job) onCPU() bool { return j.Backend != nil && strings.HasPrefix(j.Backend.Name(), "cpu") }
 
@@ -35,13 +40,35 @@ func (j *Job) fits(stage string, bytes float64, advice string) error {
 	return memory.Check(stage, int64(min((baseBytes+bytes)*float64(max(j.LocalRanks, 1)), 1<<62)), advice)
 }
 
-// CheckMemory needs nothing built, and so answers at once. It leaves out the
-// trainer's workspace, which CheckPlan adds.
+// CheckMemory needs nothing built, and so answers at once.
 func (j *Job) CheckMemory() error {
-	var parameters float64
+	if j.Train == nil {
+		if m := j.Sample.Model; m != nil {
+			return j.CheckPlan(m.Plan)
+		}
+		return j.checkStages(0, nil)
+	}
+	parameters := float64(model.EstimateParameters(j.Theory, j.Train.Spec))
+	return j.checkStages(parameters, func(batch int, train bool) float64 { return j.roughWorkspace(parameters, batch, train) })
+}
+
+// CheckPlan repeats the estimate with the exact sizes of a map that has been built.
+func (j *Job) CheckPlan(p kernels.Plan) error {
+	return j.checkStages(float64(p.Parameters()), func(batch int, train bool) float64 {
+		return float64(cpu.Workspace(p, batch, j.Threads, train))
+	})
+}
+
+// checkStages checks both stages before the first, so that a night's training
+// is not followed by a chain that cannot start.
+func (j *Job) checkStages(parameters float64, workspace func(batch int, train bool) float64) error {
 	if j.Train != nil {
-		parameters = float64(model.EstimateParameters(j.Theory, j.Train.Spec))
-		if err := j.fits("training", j.trainBytes(parameters, 0), trainAdvice); err != nil {
+		sites := float64(j.Theory.Lattice().Sites())
+		bytes := 4*hostCopies*parameters + 2*4*sites*j.contextSize() // the plan, and its copy in a file
+		if batch := j.rankBatch(); j.onCPU() {
+			bytes += 4*deviceCopies*parameters + 4*fieldsPerSample*sites*float64(batch) + workspace(batch, true)
+		}
+		if err := j.fits("training", bytes, trainAdvice); err != nil {
 			return err
 		}
 	}
@@ -50,33 +77,33 @@ func (j *Job) CheckMemory() error {
 	}
 	host, batch := sampler.Footprint(j.Theory.Lattice(), j.Sample.Options)
 	bytes := float64(host) + 4*hostCopies*parameters
-	if m := j.Sample.Model; m != nil && j.onCPU() {
-		bytes += 4*float64(len(m.Weights)) + float64(cpu.Workspace(m.Plan, batch, j.Threads, false))
+	if j.onCPU() {
+		bytes += workspace(batch, false)
 	}
 	return j.fits("sampling", bytes, "lower --samples, --threads or --size")
 }
 
-// CheckPlan repeats the estimate for training with the exact workspace.
-func (j *Job) CheckPlan(p kernels.Plan) error {
-	var workspace int64
-	if j.onCPU() {
-		workspace = cpu.Workspace(p, j.rankBatch(), j.Threads, true)
+// roughWorkspace is the part of cpu.Workspace that grows with the lattice and
+// the weights. Building a large map to ask for the rest takes minutes.
+func (j *Job) roughWorkspace(parameters float64, batch int, train bool) float64 {
+	const gradientParts, couplings = 16, 8
+	s, sites := j.Train.Spec, float64(j.Theory.Lattice().Sites())
+	field := 4 * lanes * sites * float64(j.Threads) // one for each thread
+	switch {
+	case s.Map == model.RealNVP:
+		plan := kernels.Coupling{Lattice: j.Theory.Lattice(), Couplings: couplings, Layers: s.Layers, Hidden: s.Hidden}
+		return float64(cpu.Workspace(&plan, batch, j.Threads, train))
+	case s.Map == model.Paper:
+		return 4 * sites * float64(batch)
+	case train:
+		return 3*field + 4*parameters*float64(min(groups(batch), gradientParts)-1)
 	}
-	return j.fits("training", j.trainBytes(float64(p.Parameters()), float64(workspace)), trainAdvice)
+	return 2 * field
 }
 
 func (j *Job) rankBatch() int {
 	_, n := comm.Share(j.Group, j.Train.Options.Batch)
 	return max(n, 1)
-}
-
-func (j *Job) trainBytes(parameters, workspace float64) float64 {
-	sites := float64(j.Theory.Lattice().Sites())
-	bytes := 4*hostCopies*parameters + 2*4*sites*j.contextSize() // the plan, and its copy in a file
-	if j.onCPU() {
-		bytes += 4*deviceCopies*parameters + 4*fieldsPerSample*sites*float64(j.rankBatch()) + workspace
-	}
-	return bytes
 }
 
 // contextSize is the mean number of sites that a site conditions on.

@@ -47,6 +47,9 @@ type start struct {
 
 func (s start) resumes() bool { return s.Checkpoint || s.Trained || s.Chain }
 
+// settingsOf names a command's settings where SettingsFile is taken.
+func settingsOf(command string) string { return "settings-" + command + ".toml" }
+
 func (j *Job) path(name string) string { return filepath.Join(j.start.Dir, name) }
 
 // claim locks the folder and decides where to start. It changes no result.
@@ -94,7 +97,7 @@ func (j *Job) survey() error {
 	s.settings = SettingsFile
 	owner := config.SavedBy(f.Path(SettingsFile))
 	if f.Has(SettingsFile) && owner != j.Command && (owner == "" || j.Command != "run") {
-		s.settings = "settings-" + j.Command + ".toml"
+		s.settings = settingsOf(j.Command)
 	}
 
 	for _, name := range s.replace {
@@ -123,6 +126,7 @@ func (j *Job) begin() error {
 		if !s.resumes() {
 			s.replace = append(s.replace, s.settings)
 		}
+		s.replace = append(s.replace, j.outdatedSettings()...)
 		if err := j.folder.SetAside(s.replace...); err != nil {
 			return err
 		}
@@ -133,6 +137,18 @@ func (j *Job) begin() error {
 		}
 		return j.saveSettings()
 	})
+}
+
+// outdatedSettings lists the settings that other commands saved for stages that
+// this job replaces.
+func (j *Job) outdatedSettings() (names []string) {
+	for command, stageFile := range map[string]string{"train": ModelFile, "sample": sampler.ChainFile} {
+		name := settingsOf(command)
+		if name != j.start.settings && slices.Contains(j.start.replace, stageFile) && config.SavedBy(j.path(name)) == command {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 func (j *Job) saveSettings() error {
@@ -153,7 +169,7 @@ func (j *Job) release(err error) error {
 	saved := func(name string) bool { return f.Has(name) && slices.Contains(j.start.replace, name) }
 	switch {
 	case err == nil:
-		f.Discard(slices.Concat(trainFiles, sampleFiles, []string{j.start.settings})...)
+		f.Discard(slices.Concat(trainFiles, sampleFiles, []string{SettingsFile, settingsOf("run"), settingsOf("train"), settingsOf("sample")})...)
 	case f.Aside() == "" || errors.Is(err, errInterrupted):
 	case j.start.moved && (saved(CheckpointFile) || saved(sampler.StateFile) || saved(sampler.ChainFile)):
 		return fmt.Errorf("%w (the files that --force replaces are still in %s)", err, f.Aside())

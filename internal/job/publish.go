@@ -2,6 +2,7 @@ package job
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 
@@ -22,6 +23,9 @@ func (j *Job) publish(res *result.Result) error {
 		}
 	}
 	if j.Sample == nil {
+		if digest := sampledDigest(j.Dir()); digest != "" && digest != res.ModelDigest {
+			fmt.Fprintf(j.Log, "note: the chain in %s and its %s come from another model; sample --force replaces them\n", j.Dir(), ResultFile)
+		}
 		return nil
 	}
 	trainedIn := j.Dir()
@@ -46,6 +50,17 @@ func findTraining(dir, digest string) *report.Training {
 	return &report.Training{Summary: r.Train, Map: r.Map.String(), Curves: curves}
 }
 
+// sampledDigest identifies the model behind the result in dir, or is "".
+func sampledDigest(dir string) string {
+	var earlier struct {
+		ModelDigest string `json:"model_digest"`
+	}
+	if data, err := os.ReadFile(filepath.Join(dir, ResultFile)); err != nil || json.Unmarshal(data, &earlier) != nil {
+		return ""
+	}
+	return earlier.ModelDigest
+}
+
 // Analysis is a stored chain, measured again.
 type Analysis struct{ page report.Run }
 
@@ -59,14 +74,9 @@ func Analyze(dir, version string) (*Analysis, error) {
 	res.AddSample(chain)
 
 	// The rest of the folder only adds context to the report.
-	var earlier struct {
-		ModelDigest string `json:"model_digest"`
-	}
-	if data, err := os.ReadFile(filepath.Join(dir, ResultFile)); err == nil && json.Unmarshal(data, &earlier) == nil {
-		res.ModelDigest = earlier.ModelDigest
-	}
+	res.ModelDigest = sampledDigest(dir)
 	page := report.Run{Result: res, Training: findTraining(dir, res.ModelDigest)}
-	for _, name := range []string{"settings-sample.toml", SettingsFile} {
+	for _, name := range []string{settingsOf("sample"), settingsOf("run"), SettingsFile} {
 		path := filepath.Join(dir, name)
 		if by := config.SavedBy(path); page.Settings == "" && (by == "run" || by == "sample") {
 			settings, _ := os.ReadFile(path)

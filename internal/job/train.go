@@ -75,8 +75,14 @@ func (t *training) fit(ctx context.Context) (err error) {
 	done, steps := t.trainer.Done(), t.Train.Options.Steps
 	if t.start.Checkpoint {
 		fmt.Fprintf(t.Log, "resuming the training in %s at step %d of %d\n", t.Dir(), done, steps)
+		if was, now := t.record.Train.Device, t.Backend.Name(); was != now && done < steps {
+			fmt.Fprintf(t.Log, "note: the checkpoint comes from %s, and %s may round differently, so the weights need not equal an unbroken run's\n", was, now)
+		}
 	} else {
 		fmt.Fprintf(t.Log, "training in %s: %s; %s; %d steps of batch %d\n", t.Dir(), t.Theory, t.Train.Spec, steps, t.Train.Options.Batch)
+	}
+	if note := t.idleCores(); note != "" && done < steps {
+		fmt.Fprintln(t.Log, "note:", note)
 	}
 	err = t.onRoot(func() (err error) {
 		if !t.start.Checkpoint {
@@ -108,6 +114,18 @@ func (t *training) fit(ctx context.Context) (err error) {
 		}
 		return m.Save(t.path(ModelFile))
 	})
+}
+
+// idleCores describes a long training that leaves most of its cores idle, or is "".
+// The multiscale map gives each core whole groups of samples.
+func (j *Job) idleCores() string {
+	const smallLattice = 256
+	cores, busy := j.Threads*j.Group.Size(), groups(j.Train.Options.Batch)
+	if !j.onCPU() || j.Train.Spec.Map != model.Multiscale || j.Theory.Lattice().Sites() <= smallLattice || cores < 2*busy {
+		return ""
+	}
+	return fmt.Sprintf("--batch %d gives work for %d of the %d cores; a larger --batch (%d for each core) with fewer --steps uses more",
+		j.Train.Options.Batch, busy, cores, lanes)
 }
 
 func (t *training) newTrainer() (*graph.Trainer, error) {

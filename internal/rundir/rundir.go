@@ -3,11 +3,13 @@
 package rundir
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -67,6 +69,10 @@ func missing(dir string) (dirs []string) {
 // Made lists the folders that Open has named for a label, oldest first.
 func Made(label string) []string {
 	dirs, _ := filepath.Glob(freshName("????????-??????", label) + "*") // the pattern is valid
+	stamp := len(freshName("20060102-150405", label))
+	slices.SortStableFunc(dirs, func(a, b string) int { // -10 follows -9
+		return cmp.Or(strings.Compare(a[:stamp], b[:stamp]), cmp.Compare(len(a), len(b)))
+	})
 	return dirs
 }
 
