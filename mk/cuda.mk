@@ -1,12 +1,13 @@
 # make cuda           builds bin/trimap-cuda; it needs a C compiler and Python, and no toolkit
-# make test-cuda      checks the PTX, and runs the backend and the binary on the stand-in driver
+# make test-cuda      runs the backend and the binary on the stand-in driver
+# make check-ptx      fails if the committed PTX is stale, or if ptxas refuses it or spills
 # make generate-cuda  recompiles kernels/cuda/kernels.ptx
 # docs/gpu.md explains the parts.
 
-.PHONY: cuda test-cuda test-cuda-ptx test-cuda-standin generate-cuda lint-cuda
+.PHONY: cuda test-cuda check-ptx generate-cuda lint-cuda
 
 CUDA_DIR      := .tools/cuda
-CUDA_PACKAGES := ./kernels/cuda ./internal/device ./cmd/trimap-cuda
+CUDA_PACKAGES := ./kernels/cuda ./cmd/trimap-cuda
 CUDA_SOURCE   := $(wildcard kernels/cuda/src/*)
 CUDA_PTX       = .tools/nvrtc/bin/python scripts/ptx.py
 
@@ -22,10 +23,11 @@ $(CUDA_DIR)/link/cuda.h: $(CUDA_DIR)/installed
 	cp $(CUDA_DIR)/lib/python*/site-packages/nvidia/cuda_runtime/include/cuda.h $@
 
 # Every call that cuda.h declares gets a weak definition, which loader.c overrides.
+# All are hidden, or they could capture the calls of the driver or of a CUDA-aware MPI.
 $(CUDA_LINK): kernels/cuda/loader/loader.c $(CUDA_DIR)/link/cuda.h
 	$(CC) -E -P $(@D)/cuda.h | sed -n 's/^\(.* \)*\(cu[A-Z][A-Za-z0-9_]*\) *(.*/\2/p' | sort -u | \
 		sed 's/.*/__attribute__((weak)) int &(void) { return 801; \/* CUDA_ERROR_NOT_SUPPORTED *\/ }/' >$(@D)/unused.c
-	$(CC) -O2 -fPIC -Wall -Wextra -I$(@D) -r -nostdlib -o $(@D)/loader.o $< $(@D)/unused.c
+	$(CC) -O2 -fPIC -fvisibility=hidden -Wall -Wextra -I$(@D) -r -nostdlib -o $(@D)/loader.o $< $(@D)/unused.c
 	rm -f $@ && $(AR) rcs $@ $(@D)/loader.o
 
 # Go's build cache does not see libcuda.a, so the old binary is removed to force a link.
@@ -36,7 +38,7 @@ cuda: $(CUDA_LINK)
 generate-cuda: .tools/nvrtc/installed
 	$(CUDA_PTX) write
 
-test-cuda-ptx: .tools/nvrtc/installed
+check-ptx: .tools/nvrtc/installed
 	$(CUDA_PTX) fresh
 	$(CUDA_PTX) assemble
 
@@ -67,13 +69,21 @@ $(STANDIN): $(addprefix $(CUDA_DIR)/standin/,kernels.o driver.o block.o)
 STANDIN_ENV = "LD_LIBRARY_PATH=$(CURDIR)/$(dir $(STANDIN))" LD_PRELOAD=$(shell $(CXX) -print-file-name=libasan.so) \
               ASAN_OPTIONS=detect_leaks=0 "TRIMAP_TEST_BINARIES=$(CURDIR)/bin"
 
-test-cuda-standin: build cuda $(STANDIN)
+test-cuda: build cuda $(STANDIN)
 	$(CUDA_ENV) $(GO) test -trimpath -count=1 -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) $(CUDA_TEST_FLAGS)
 
 lint-cuda: $(CUDA_LINK)
 	$(MAKE) $(GOLANGCI)
-	$(CUDA_ENV) $(GO) vet -trimpath -tags trimapcuda $(CUDA_PACKAGES)
-	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES)
+	$(CUDA_ENV) $(GO) vet -trimpath -tags trimapcuda $(CUDA_PACKAGES) ./internal/device
+	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES) ./internal/device
 
-test-cuda: test-cuda-ptx test-cuda-standin
-
+ifeq ($(shell uname -sm),Linux x86_64)
+test: test-cuda
+lint: lint-cuda check-ptx
+generate: generate-cuda
+else
+.PHONY: skip-cuda
+test lint generate: skip-cuda
+skip-cuda:
+	@echo "skipping the CUDA checks: they need Linux on x86-64"
+endif

@@ -23,6 +23,8 @@ ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 # NVRTC stamps its own PTX version, which only the newest drivers load. The kernels
 # use nothing past 8.0 (CUDA 12.0), and ptxas holds them to the version they state.
 VERSION = ".version 8.0"
+# The exception is a hint, that part of a wide load goes unused, which can be left out.
+NEWER_HINT = r'^\s*\.pragma "used_bytes_mask \w+";\n'
 
 
 def compile_ptx() -> str:
@@ -51,7 +53,8 @@ def compile_ptx() -> str:
     log = output("ProgramLog").strip()
     if status or log:
         sys.exit(f"{log}\nNVRTC ended with status {status}; warnings count as errors")
-    return re.sub(r"^\.version .*$", VERSION, output("PTX"), count=1, flags=re.MULTILINE)
+    ptx = re.sub(NEWER_HINT, "", output("PTX"), flags=re.MULTILINE)
+    return re.sub(r"^\.version .*$", VERSION, ptx, count=1, flags=re.MULTILINE)
 
 
 def assemble(architecture: int) -> dict[str, tuple[int, int]]:

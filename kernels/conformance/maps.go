@@ -46,6 +46,8 @@ func mapCases() (cases []Case) {
 		{"multiscale/large-batch", testplan.Multiscale(12, 3, 4, kernels.Net{In: 4, Layers: 3, Hidden: 6}), 150},
 		{"multiscale/wide", testplan.Multiscale(7, 2, 9, kernels.Net{In: 3, Layers: 2, Hidden: 83}), 3},
 		{"multiscale/dense", testplan.Multiscale(130, 2, 1, kernels.Net{In: 90, Layers: 1, Hidden: 3}), 2},
+		{"multiscale/independent-waves", testplan.Multiscale(9, 11, 1, kernels.Net{In: 1, Layers: 4, Hidden: 2}), 37},
+		{"multiscale/many-terms", testplan.Multiscale(4, 1, 33, kernels.Net{In: 2, Layers: 1, Hidden: 5}), 6},
 	} {
 		cases = append(cases, against(c.name, func(s *session) { transport(s, c.plan, testplan.Weights(c.plan), c.batch) }))
 	}

@@ -121,6 +121,8 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	switch p := p.(type) {
 	case *kernels.Rectified:
 		t = newRectified(w, p, train)
+	case *kernels.Multiscale:
+		t = newMultiscale(w, p, train)
 	case *kernels.Coupling:
 		t = newCoupling(w, p, train)
 	default:

@@ -2,11 +2,7 @@
 
 package cuda
 
-import (
-	"fmt"
-
-	"trimap/kernels"
-)
+import "trimap/kernels"
 
 // coupling launches the kernels of src/coupling.cuh. A convolution reads other
 // blocks' sites, so each takes a launch. Backward recomputes the hidden layers
@@ -26,15 +22,12 @@ type coupling struct {
 	span              int       // columns for each copy
 }
 
-// maxColumns leaves room for a span above it in 32 bits.
-const maxColumns = 1 << 30
-
 func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
-	m := &coupling{workspace: w, plan: p, pitch: 4 * ceilDiv(w.batch, 4), taps: p.Taps()}
-	if m.columns = p.Sites() * m.pitch; m.columns > maxColumns {
-		w.err = fmt.Errorf("%s takes at most %d sites times samples for realnvp, not %d: try a smaller --batch", w.name, maxColumns, m.columns)
+	m := &coupling{workspace: w, plan: p, pitch: w.paddedBatch(p.Sites()), taps: p.Taps()}
+	if w.err != nil {
 		return m
 	}
+	m.columns = p.Sites() * m.pitch
 	neighbors, parity := make([]int32, 0, p.Sites()*m.taps), make([]int32, p.Sites())
 	for site := range parity {
 		for k := range m.taps {

@@ -3,23 +3,23 @@
 package cuda
 
 import (
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
 	"testing"
 
+	"trimap/internal/testplan"
+	"trimap/kernels"
 	"trimap/kernels/conformance"
+	"trimap/lattice"
 )
 
-func TestConformance(t *testing.T) {
-	b := open(t)
-	for _, c := range conformance.Cases() {
-		t.Run(c.Name, func(t *testing.T) {
-			if err := c.Run(b); err != nil {
-				t.Error(err)
-			}
-		})
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
 	}
-	if len(b.buffers) != 1 {
-		t.Errorf("%d buffers are left, want the backend's own alone", len(b.buffers))
-	}
+	return v
 }
 
 func open(t *testing.T) *backend {
@@ -30,4 +30,109 @@ func open(t *testing.T) *backend {
 	}
 	t.Cleanup(func() { b.Close() })
 	return b.(*backend)
+}
+
+// onMachine reports whether this process has a stand-in with the given settings.
+// If not, it runs the test in one that has, since the driver reads them only once.
+func onMachine(t *testing.T, settings ...string) bool {
+	t.Helper()
+	const child = "TRIMAP_TEST_CHILD"
+	if os.Getenv(child) != "" {
+		return true
+	}
+	t.Parallel()
+	cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+	cmd.Env = slices.Concat(os.Environ(), settings, []string{child + "=1"})
+	out, err := cmd.CombinedOutput()
+	if err != nil || !strings.Contains(string(out), "--- PASS: "+t.Name()) {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	t.Logf("%s", out)
+	return false
+}
+
+func TestConformance(t *testing.T) {
+	for name, settings := range map[string][]string{
+		// With two multiprocessors a block takes many items in turn.
+		"forward": {"STANDIN_REVERSE=0"},
+		"reverse": {"STANDIN_REVERSE=1"},
+		// With many, a site's work is split between blocks, and with little shared
+		// memory the activations lie in device memory.
+		"wide": {"STANDIN_MULTIPROCESSORS=40", "STANDIN_SHARED=65536", "STANDIN_CAPABILITY=75", "STANDIN_DRIVER=12000"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			if !onMachine(t, settings...) {
+				return
+			}
+			b := open(t)
+			for _, c := range conformance.Cases() {
+				t.Run(c.Name, func(t *testing.T) {
+					if err := c.Run(b); err != nil {
+						t.Error(err)
+					}
+				})
+			}
+			if len(b.buffers) != 1 {
+				t.Errorf("%d buffers are left, want the backend's own alone", len(b.buffers))
+			}
+		})
+	}
+}
+
+func TestMultiscaleIsOddToTheLastBit(t *testing.T) {
+	const batch = 6
+	b, p := open(t), testplan.Multiscale(20, 3, 2, kernels.Net{In: 5, Layers: 2, Hidden: 9})
+	n := p.Sites() * batch
+	m := must(b.Compile(p, batch, false))
+	weights, z, phi, logDet := must(b.Alloc(p.Parameters())), must(b.Alloc(n)), must(b.Alloc(n)), must(b.Alloc64(batch))
+	b.Normal(z, logDet, p.Sites(), batch, kernels.Draw{Scale: 1})
+	x := make([]float32, n)
+	must(0, b.Download(x, z))
+	for i := 0; i < n; i += 2 {
+		x[i+1] = -x[i]
+	}
+	must(0, b.Upload(z, x))
+	must(0, b.Upload(weights, testplan.Weights(p)))
+	m.Forward(phi, logDet, weights, z)
+	must(0, b.Download(x, phi))
+	for i := 0; i < n; i += 2 {
+		if x[i] == 0 || x[i+1] != -x[i] {
+			t.Errorf("site %d: T(z) = %g and T(−z) = %g", i/batch, x[i], x[i+1])
+		}
+	}
+}
+
+func TestIndependentWavesShareAStage(t *testing.T) {
+	wave := func(site int32, context ...int32) kernels.Wave {
+		return kernels.Wave{Sites: []int32{site}, Context: context}
+	}
+	p := &kernels.Multiscale{Waves: []kernels.Wave{wave(1, 0), wave(2, 1), {}, wave(3, 0), wave(4, 3, 2), wave(5, 3)}}
+	if got, want := inStages(p), [][]int{nil, {0, 3}, {1, 5}, {4}}; !slices.EqualFunc(got, want, slices.Equal) {
+		t.Errorf("stages %v, want %v", got, want)
+	}
+}
+
+func TestRunningOutOfMemoryLosesNothing(t *testing.T) {
+	if !onMachine(t, "STANDIN_MEMORY=8000000") {
+		return
+	}
+	b := open(t)
+	for _, p := range []kernels.Plan{
+		testplan.Rectified(9, 4, 2, 7, 3, true),
+		testplan.Multiscale(9, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 7}),
+		&kernels.Coupling{Lattice: lattice.Lattice{Dim: 2, Size: 3}, Couplings: 2, Layers: 1, Hidden: 4},
+	} {
+		if _, err := b.Compile(p, 1<<18, true); err == nil || !strings.Contains(err.Error(), "out of memory") {
+			t.Errorf("%T: %v, want out of memory", p, err)
+		}
+		if _, err := b.Compile(p, maxBatch, true); err == nil || !strings.Contains(err.Error(), "--batch") {
+			t.Errorf("%T: %v, want advice on --batch", p, err)
+		}
+		if len(b.buffers) != 1 {
+			t.Errorf("%T: %d buffers are left, want the backend's own alone", p, len(b.buffers))
+		}
+	}
+	if err := b.selfTest(); err != nil {
+		t.Error(err)
+	}
 }

@@ -41,30 +41,42 @@ const (
 	couplingSeed
 	couplingGradient
 	couplingAdjoint
+	rootForward
+	rootBackward
+	multiscaleForward
+	multiscaleEdges
+	multiscaleSweep
+	multiscaleGradient
 	kernelCount
 )
 
 var kernelNames = [kernelCount]string{
-	sumRows:           "sum_rows",
-	sumGroups:         "sum_groups",
-	sumCopies:         "sum_copies",
-	collect:           "collect",
-	normal:            "normal",
-	measure:           "measure",
-	sliceSums:         "slices",
-	force:             "force",
-	loss:              "loss",
-	sumSquares:        "sum_squares",
-	adamW:             "adamw",
-	rectifiedForward:  "rectified_forward",
-	rectifiedBackward: "rectified_backward",
-	couplingSplit:     "coupling_split",
-	couplingMerge:     "coupling_merge",
-	couplingHidden:    "coupling_hidden",
-	couplingUpdate:    "coupling_update",
-	couplingSeed:      "coupling_seed",
-	couplingGradient:  "coupling_gradient",
-	couplingAdjoint:   "coupling_adjoint",
+	sumRows:            "sum_rows",
+	sumGroups:          "sum_groups",
+	sumCopies:          "sum_copies",
+	collect:            "collect",
+	normal:             "normal",
+	measure:            "measure",
+	sliceSums:          "slices",
+	force:              "force",
+	loss:               "loss",
+	sumSquares:         "sum_squares",
+	adamW:              "adamw",
+	rectifiedForward:   "rectified_forward",
+	rectifiedBackward:  "rectified_backward",
+	couplingSplit:      "coupling_split",
+	couplingMerge:      "coupling_merge",
+	couplingHidden:     "coupling_hidden",
+	couplingUpdate:     "coupling_update",
+	couplingSeed:       "coupling_seed",
+	couplingGradient:   "coupling_gradient",
+	couplingAdjoint:    "coupling_adjoint",
+	rootForward:        "root_forward",
+	rootBackward:       "root_backward",
+	multiscaleForward:  "multiscale_forward",
+	multiscaleEdges:    "multiscale_edges",
+	multiscaleSweep:    "multiscale_sweep",
+	multiscaleGradient: "multiscale_gradient",
 }
 
 // loadModule compiles the PTX in the current context and finds its kernels.

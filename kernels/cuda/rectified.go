@@ -36,12 +36,8 @@ type rectifiedWave struct {
 	toSites, toContexts         route
 }
 
-const (
-	// backwardBlocks is tileBlocks for rectified_backward, which needs more registers.
-	backwardBlocks = 3
-	// maxRectifiedCopies bounds the traffic of adding the copies up.
-	maxRectifiedCopies = 32
-)
+// maxRectifiedCopies bounds the traffic of adding the copies up.
+const maxRectifiedCopies = 32
 
 func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	offsets := p.Offsets()

@@ -2,7 +2,10 @@
 
 package cuda
 
-import "unsafe"
+import (
+	"fmt"
+	"unsafe"
+)
 
 // The shape of a tile, as in src/tile.cuh.
 const (
@@ -17,6 +20,8 @@ const (
 	maxShared, reservedShared = 48 << 10, 1 << 10
 	// tileBlocks is how many blocks of a tile kernel a multiprocessor is to hold.
 	tileBlocks = 4
+	// backwardBlocks is the same for the backward kernels, whose scratch is larger.
+	backwardBlocks = 3
 	// maxCopyFloats bounds the blocks' private copies of the weight gradient,
 	// unless one copy alone is larger.
 	maxCopyFloats = 64 << 20
@@ -36,6 +41,17 @@ func (w *workspace) Free() {
 		w.backend.Free(x)
 	}
 	w.owned = nil
+}
+
+// paddedBatch rounds the batch up to whole quads, for kernels whose columns are
+// a site and a sample. They count columns in 32 bits, with room for a span above.
+func (w *workspace) paddedBatch(sites int) int {
+	const maxColumns = 1 << 30
+	pitch := 4 * ceilDiv(w.batch, 4)
+	if sites*pitch > maxColumns {
+		w.err = fmt.Errorf("%s takes at most %d sites times samples, not %d: try a smaller --batch", w.name, maxColumns, sites*pitch)
+	}
+	return pitch
 }
 
 // array allocates at least one element of size bytes.

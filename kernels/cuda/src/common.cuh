@@ -21,6 +21,7 @@ DEVICE i64 elementStride() { return (i64)gridDim.x * kThreads; }
 
 DEVICE float4 splat(float x) { return make_float4(x, x, x, x); }
 DEVICE float4 operator+(float4 a, float4 b) { return make_float4(a.x + b.x, a.y + b.y, a.z + b.z, a.w + b.w); }
+DEVICE float4 operator-(float4 a, float4 b) { return make_float4(a.x - b.x, a.y - b.y, a.z - b.z, a.w - b.w); }
 DEVICE float4 operator*(float4 a, float4 b) { return make_float4(a.x * b.x, a.y * b.y, a.z * b.z, a.w * b.w); }
 DEVICE float4 operator*(float a, float4 b) { return splat(a) * b; }
 DEVICE float total(float4 a) { return (a.x + a.y) + (a.z + a.w); }

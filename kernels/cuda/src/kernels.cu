@@ -2,4 +2,6 @@
 #include "adamw.cuh"
 #include "coupling.cuh"
 #include "fields.cuh"
+#include "multiscale.cuh"
 #include "rectified.cuh"
+#include "root.cuh"

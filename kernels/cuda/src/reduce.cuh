@@ -22,12 +22,12 @@ DEVICE double blockSum(double x) {
   return blockReduce(x, [](double a, double b) { return a + b; });
 }
 
-// sumColumns sets out [groups, V, batch] to sums over rows, for each sample b.
+// reduceColumns takes V sums over each group's rows, for each sample b.
 // visit(group, warp, b, sums) adds to sums[V] the rows of the group that fall to
-// one of the kWarps warps. Lanes hold neighbouring samples. Shared memory holds
-// V · kThreads doubles.
-template <int V, class Visit>
-DEVICE void sumColumns(double* out, int groups, int batch, Visit visit) {
+// one of the kWarps warps, and emit(group, v, b, sum) receives the totals. Lanes
+// hold neighbouring samples. Shared memory holds V · kThreads doubles.
+template <int V, class Visit, class Emit>
+DEVICE void reduceColumns(int groups, int batch, Visit visit, Emit emit) {
   double* partial = reinterpret_cast<double*>(sharedMemory);  // [V, kWarps, 32]
   const int lane = threadIdx.x % 32, warp = threadIdx.x / 32, strips = (batch + 31) / 32;
   for (i64 item = blockIdx.x; item < (i64)groups * strips; item += gridDim.x) {
@@ -40,9 +40,15 @@ DEVICE void sumColumns(double* out, int groups, int batch, Visit visit) {
     __syncthreads();
     if (warp < V && b < batch) {
       const double* p = partial + warp * kThreads + lane;
-      out[((i64)group * V + warp) * batch + b] = (p[0] + p[32]) + (p[64] + p[96]);
+      emit(group, warp, b, (p[0] + p[32]) + (p[64] + p[96]));
     }
   }
+}
+
+// sumColumns sets out [groups, V, batch] to those totals.
+template <int V, class Visit>
+DEVICE void sumColumns(double* out, int groups, int batch, Visit visit) {
+  reduceColumns<V>(groups, batch, visit, [&](int group, int v, int b, double sum) { out[((i64)group * V + v) * batch + b] = sum; });
 }
 
 // sum_rows sets partial [groups, batch] to sums over the rows of x [rows, pitch].

@@ -76,7 +76,8 @@ DEVICE int slabIndex(int k, int column) { return k * kColumns + (column ^ (8 * (
 template <int Width, Direction D>
 struct Staged {
   static constexpr int kQuads = Width * kDepth / 4 / kThreads;
-  float4 v[kQuads];
+  // Left undefined, these would hold their registers throughout the kernel.
+  float4 v[kQuads] = {};
 
   template <class View>
   DEVICE void fetch(const View& view, int first, int k) {

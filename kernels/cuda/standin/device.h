@@ -49,6 +49,7 @@ __forceinline__ T __shfl_xor_sync(unsigned mask, T value, int lanes) {
 
 #define __expf expf
 __forceinline__ float __fdividef(float a, float b) { return a / b; }
+__forceinline__ float __fmul_rn(float a, float b) { return a * b; }
 __forceinline__ float rsqrtf(float x) { return 1.f / sqrtf(x); }
 __forceinline__ void sincospif(float x, float* sine, float* cosine) {
   *sine = (float)sin(M_PI * x);

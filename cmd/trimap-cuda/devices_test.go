@@ -1,0 +1,109 @@
+//go:build trimapcuda
+
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"trimap/internal/device"
+	"trimap/internal/device/check"
+)
+
+const tinyStep = " bench step --json --size 2 --hidden 2 --layers 1 --batch 4 --steps 1 --samples 0 --threads 1"
+
+type timing struct{ Device string }
+
+// Both binaries must name each cause: in one line before they use the CPU, as
+// the error of --device cuda, and in the list of devices.
+func TestEachFailureHasItsMessage(t *testing.T) {
+	// A library that cannot be loaded also hides a real driver, where there is one.
+	noDriver := t.TempDir()
+	must(0, os.WriteFile(filepath.Join(noDriver, "libcuda.so.1"), nil, 0o644))
+	for _, c := range []struct {
+		machine, message string
+		listed           bool // known without opening the device
+	}{
+		{"LD_LIBRARY_PATH=" + noDriver, "no NVIDIA driver", true},
+		{"STANDIN_INIT=34", "no NVIDIA driver", true},
+		{"STANDIN_DRIVER=11080", "driver is too old: it supports CUDA 11.8", true},
+		{"STANDIN_DEVICES=0", "no CUDA device", true},
+		{"STANDIN_INIT=803", "library and kernel module differ", true},
+		{"STANDIN_INIT=999", "driver does not start", true},
+		{"STANDIN_CAPABILITY=61", "is too old: it has compute capability 6.1", true},
+		{"STANDIN_MEMORY=0", "out of memory while creating a context", false},
+		{"STANDIN_MEMORY=1000", "out of memory: 2.0 MiB more are needed", false},
+		{"STANDIN_JIT_ERROR=complaint", "failed while loading the kernels: InvalidPtx: complaint", false},
+		{"STANDIN_FAIL_LAUNCH=1", "IllegalAddress", false},
+	} {
+		for _, binary := range []string{"trimap-cuda", "trimap"} {
+			t.Run(binary+"/"+c.message, func(t *testing.T) {
+				t.Parallel()
+				line := c.machine + " " + binary
+				auto := execute(t, line+tinyStep)
+				note, _, _ := strings.Cut(auto.stderr, "\n")
+				if got := decode[timing](t, auto).Device; !strings.HasPrefix(got, "cpu/") ||
+					!strings.HasPrefix(note, "using the CPU: ") || !strings.Contains(note, c.message) {
+					t.Errorf("--device auto ran on %s and said\n%s", got, auto.stderr)
+				}
+				if o := execute(t, line+tinyStep+" --device cuda"); o.status != 1 || o.stdout != "" ||
+					strings.Count(o.stderr, "\n") != 1 || !strings.Contains(o.stderr, c.message) {
+					t.Errorf("--device cuda: %+v", o)
+				}
+				if o := execute(t, line+" devices"); o.status != 0 || strings.Contains(o.stdout, c.message) != c.listed {
+					t.Errorf("devices: %+v", o)
+				}
+			})
+		}
+	}
+}
+
+func TestAFailureInTrainingExportsNothing(t *testing.T) {
+	for line, message := range map[string]string{
+		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20":               "cuda:0 failed while",
+		"STANDIN_MEMORY=4000000 trimap-cuda train --size 4 --steps 20 --batch 60000": "try a smaller --batch",
+	} {
+		dir := t.TempDir()
+		if o := execute(t, line, "--out", dir); o.status != 1 || !strings.Contains(o.stderr, message) || strings.Contains(o.stderr, "goroutine") {
+			t.Errorf("%s: %+v", line, o)
+		}
+		if _, err := os.Stat(filepath.Join(dir, "model.safetensors")); err == nil {
+			t.Errorf("%s exported a model", line)
+		}
+	}
+}
+
+func TestThePureGoBinaryHandsOver(t *testing.T) {
+	for flags, want := range map[string]string{"": "cuda:0", " --device cuda": "cuda:0", " --device cuda:1": "cuda:1", " --device cpu": "cpu/"} {
+		if got := decode[timing](t, execute(t, "STANDIN_DEVICES=2 trimap"+tinyStep+flags)).Device; !strings.HasPrefix(got, want) {
+			t.Errorf("%q ran on %s, want %s", flags, got, want)
+		}
+	}
+	if o := execute(t, "STANDIN_DEVICES=2 trimap"+tinyStep+" --device cuda:2"); o.status != 2 || !strings.Contains(o.stderr, "the last one is cuda:1") {
+		t.Errorf("--device cuda:2: %+v", o)
+	}
+	found := decode[device.Listing](t, execute(t, "STANDIN_DEVICES=2 STANDIN_CAPABILITY=120 trimap devices --json"))
+	want := device.GPU{Index: 1, Name: "stand-in on the host (not a GPU)", Capability: "12.0", Multiprocessors: 2, Memory: 4 << 30, Driver: "12.9"}
+	if len(found.GPUs) != 2 || found.GPUs[1] != want {
+		t.Errorf("devices found %+v", found)
+	}
+}
+
+func TestCheck(t *testing.T) {
+	t.Parallel()
+	r := decode[struct{ Check check.Report }](t, execute(t, "trimap devices --check --json")).Check
+	if r.Device != "cuda:0" || r.Cases == 0 || r.Passed != r.Cases || len(r.Steps) != 3 {
+		t.Errorf("%+v", r)
+	}
+	for _, s := range r.Steps {
+		if s.Seconds <= 0 || s.LossError == nil {
+			t.Errorf("%+v", s)
+		}
+	}
+	if o := execute(t, "STANDIN_FAIL_LAUNCH=9 trimap-cuda devices --check"); o.status != 1 ||
+		strings.Count(o.stdout, "FAILED") != 1 || !strings.Contains(o.stderr, "cuda:0 fails the check") {
+		t.Errorf("on a faulty device: %+v", o)
+	}
+}

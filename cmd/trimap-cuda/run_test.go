@@ -1,0 +1,88 @@
+//go:build trimapcuda
+
+package main
+
+import (
+	"bytes"
+	"encoding/csv"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"testing"
+
+	"trimap/internal/refdata"
+	"trimap/lattice"
+)
+
+type result struct {
+	Theory lattice.Theory
+	Train  struct{ Device string }
+	Sample struct {
+		LogZ        refdata.Value `json:"log_z"`
+		Observables map[string]refdata.Value
+	}
+}
+
+// checkObservables compares with an independent program's values.
+func (r result) checkObservables(t *testing.T, what string) {
+	t.Helper()
+	points := refdata.Points()
+	point := points[slices.IndexFunc(points, func(p refdata.Point) bool { return p.Theory == r.Theory })]
+	for name, want := range point.Observables {
+		got := r.Sample.Observables[name]
+		if !(math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error) && got.Error < 0.15*math.Abs(want.Mean)) {
+			t.Errorf("%s: %s = %v, want %v", what, name, got, want)
+		}
+	}
+}
+
+func losses(dir string) (column []float64) {
+	rows := must(csv.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(dir, "train.csv"))))).ReadAll())
+	for _, row := range rows[1:] {
+		column = append(column, must(strconv.ParseFloat(row[slices.Index(rows[0], "loss")], 64)))
+	}
+	return column
+}
+
+func TestRunFollowsTheCPU(t *testing.T) {
+	const (
+		steps    = 60
+		training = " --size 2 --mass2 -1 --lambda 6 --steps 60 --batch 32 --hidden 8"
+		sampling = " --samples 4000 --burn-in 100 --json"
+	)
+	for name, flags := range map[string]string{
+		"paper":       " --map paper --layers 1 --quadrature 4 --lr 0.02",
+		"paper-field": " --map paper --layers 1 --quadrature 4 --condition field --lr 0.02",
+		"realnvp":     " --map realnvp --layers 1 --lr 0.002",
+		"multiscale":  " --layers 2",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			gpu, cpu, counted := t.TempDir(), t.TempDir(), filepath.Join(t.TempDir(), "counters.json")
+			onGPU := decode[result](t, execute(t, "STANDIN_COUNTERS="+counted+" trimap-cuda run --device cuda"+flags+training+sampling, "--out", gpu))
+			onCPU := decode[result](t, execute(t, "trimap run --device cpu"+flags+training+sampling, "--out", cpu))
+			if onGPU.Train.Device != "cuda:0" || onCPU.Train.Device == "cuda:0" {
+				t.Errorf("trained on %q and on %q", onGPU.Train.Device, onCPU.Train.Device)
+			}
+			readCounters(counted).checkNothingLeaks(t)
+			onGPU.checkObservables(t, "on CUDA")
+
+			got, want := losses(gpu), losses(cpu)
+			if len(got) != steps || len(want) != steps {
+				t.Fatalf("%d and %d losses, want %d", len(got), len(want), steps)
+			}
+			for i := range want {
+				if !(math.Abs(got[i]-want[i]) <= 1e-4*(1+math.Abs(want[i]))) {
+					t.Fatalf("step %d has the loss %.8g, and %.8g on the CPU", i+1, got[i], want[i])
+				}
+			}
+
+			for device, dir := range map[string]string{"cpu": gpu, "cuda": cpu} {
+				crossed := decode[result](t, execute(t, "trimap-cuda sample --seed 2 --device "+device+sampling, "--model", filepath.Join(dir, "model.safetensors")))
+				crossed.checkObservables(t, "the other device's model on "+device)
+			}
+		})
+	}
+}

@@ -1,0 +1,50 @@
+//go:build trimapcuda
+
+package cuda
+
+import (
+	"errors"
+	"testing"
+	"unsafe"
+
+	"gorgonia.org/cu"
+)
+
+// The other tests prove something only if the stand-in refuses what a driver does.
+func TestStandInRefuses(t *testing.T) {
+	host := make([]float32, 4)
+	hostAddress := cu.DevicePtr(uintptr(unsafe.Pointer(&host[0])))
+	launch := func(b *backend, blocks, width, shared int, out arg) error {
+		args := []arg{out, b.partial.at(0), 1, 1}
+		pointers := make([]unsafe.Pointer, len(args))
+		for i := range args {
+			pointers[i] = unsafe.Pointer(&args[i])
+		}
+		return errors.Join(b.functions[sumGroups].Launch(blocks, 1, 1, width, 1, 1, shared, cu.NoStream, pointers), cu.Synchronize())
+	}
+	for _, c := range []struct {
+		name string
+		want error
+		call func(b *backend) error
+	}{
+		{"nothing in a sound launch", nil, func(b *backend) error { return launch(b, 1, threads, sumBytes, b.partial.at(0)) }},
+		{"an empty grid", cu.InvalidValue, func(b *backend) error { return launch(b, 0, threads, sumBytes, b.partial.at(0)) }},
+		{"too many threads", cu.InvalidValue, func(b *backend) error { return launch(b, 1, 2*threads, sumBytes, b.partial.at(0)) }},
+		{"too much shared memory", cu.InvalidValue, func(b *backend) error { return launch(b, 1, threads, maxShared+1, b.partial.at(0)) }},
+		{"a host pointer in a launch", cu.IllegalAddress, func(b *backend) error { return launch(b, 1, threads, sumBytes, arg(hostAddress)) }},
+		{"a host pointer in a copy", cu.InvalidValue, func(*backend) error { return cu.MemcpyHtoD(hostAddress, unsafe.Pointer(&host[0]), 4) }},
+		{"a copy past the end", cu.InvalidValue, func(b *backend) error {
+			return cu.MemcpyDtoH(unsafe.Pointer(&host[0]), cu.DevicePtr(b.partial.at(partialLen-1)), 16)
+		}},
+		{"a call with no context", cu.InvalidContext, func(*backend) error {
+			return errors.Join(cu.SetCurrentContext(cu.CUContext{}), cu.Synchronize())
+		}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			b := open(t)
+			if err := b.do(func() error { return c.call(b) }); !errors.Is(err, c.want) {
+				t.Errorf("got %v, want %v", err, c.want)
+			}
+		})
+	}
+}
