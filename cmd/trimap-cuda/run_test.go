@@ -48,21 +48,21 @@ func losses(dir string) (column []float64) {
 
 func TestRunFollowsTheCPU(t *testing.T) {
 	const (
-		steps    = 60
-		training = " --size 2 --mass2 -1 --lambda 6 --steps 60 --batch 32 --hidden 8"
-		sampling = " --samples 4000 --burn-in 100 --json"
+		theory = " --size 2 --mass2 -1 --lambda 6"
+		// Wide proposals cover the tails that so short a training leaves out.
+		sampling = " --samples 4000 --burn-in 200 --proposal-scale 1.4 --json"
 	)
 	for name, flags := range map[string]string{
-		"paper":       " --map paper --layers 1 --quadrature 4 --lr 0.02",
-		"paper-field": " --map paper --layers 1 --quadrature 4 --condition field --lr 0.02",
-		"realnvp":     " --map realnvp --layers 1 --lr 0.002",
-		"multiscale":  " --layers 2",
+		"paper":       " --map paper --layers 1 --hidden 8 --quadrature 4 --steps 60 --batch 32 --lr 0.02",
+		"paper-field": " --map paper --layers 1 --hidden 8 --quadrature 4 --steps 60 --batch 32 --lr 0.02 --condition field",
+		"realnvp":     " --map realnvp --layers 1 --hidden 2 --steps 200 --batch 64 --lr 0.01",
+		"multiscale":  " --layers 2 --hidden 8 --steps 60",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			gpu, cpu, counted := t.TempDir(), t.TempDir(), filepath.Join(t.TempDir(), "counters.json")
-			onGPU := decode[result](t, execute(t, "STANDIN_COUNTERS="+counted+" trimap-cuda run --device cuda"+flags+training+sampling, "--out", gpu))
-			onCPU := decode[result](t, execute(t, "trimap run --device cpu"+flags+training+sampling, "--out", cpu))
+			onGPU := decode[result](t, execute(t, "STANDIN_COUNTERS="+counted+" trimap-cuda run --device cuda"+theory+flags+sampling, "--out", gpu))
+			onCPU := decode[result](t, execute(t, "trimap run --device cpu"+theory+flags+sampling, "--out", cpu))
 			if onGPU.Train.Device != "cuda:0" || onCPU.Train.Device == "cuda:0" {
 				t.Errorf("trained on %q and on %q", onGPU.Train.Device, onCPU.Train.Device)
 			}
@@ -70,8 +70,8 @@ func TestRunFollowsTheCPU(t *testing.T) {
 			onGPU.checkObservables(t, "on CUDA")
 
 			got, want := losses(gpu), losses(cpu)
-			if len(got) != steps || len(want) != steps {
-				t.Fatalf("%d and %d losses, want %d", len(got), len(want), steps)
+			if len(got) != len(want) || len(want) < 60 {
+				t.Fatalf("%d losses, and %d on the CPU", len(got), len(want))
 			}
 			for i := range want {
 				if !(math.Abs(got[i]-want[i]) <= 1e-4*(1+math.Abs(want[i]))) {
