@@ -14,7 +14,7 @@ const (
 	heavyTail     = 0.7 // Pareto k
 	minTaus       = 100 // samples over τ_int
 	minBurnInTaus = 10
-	virialSigmas  = 4.5
+	virialSigmas  = 4
 	signSigmas    = 5
 	crossSigmas   = 6
 	// minEffective is the least number of effective proposals behind a log Z.
@@ -39,7 +39,31 @@ func (t *tally) diagnose(r *Result) {
 	}
 	diagnoseRejections(r)
 	diagnoseLength(r)
-	if v := r.Observables[lattice.Virial]; math.Abs(float64(v.Mean-1)) > virialSigmas*float64(v.Error) {
+	diagnoseVirial(r)
+	if r.Method != MethodCluster {
+		diagnoseRounding(r)
+	}
+}
+
+// diagnoseRounding warns when float32 is too coarse for a site's fluctuations,
+// whose width follows from the curvature of S. HMC adds up a rounding error
+// with every step.
+func diagnoseRounding(r *Result) {
+	a, phi2 := r.Theory.Canonical(), float64(r.Observables[lattice.Phi2].Mean)
+	curvature := 2*float64(a.Dim)*a.K + 2*a.A + 12*a.B*phi2
+	if coarseness := 0x1p-23 * math.Sqrt(phi2*curvature*float64(1+r.Leapfrog)); coarseness > 0.01 {
+		r.warn("the field is %.2g times as large as its fluctuations, which float32 does not resolve well, so the results may be biased: use --method cluster, which runs in float64",
+			math.Sqrt(phi2*curvature))
+	}
+}
+
+func diagnoseVirial(r *Result) {
+	sigmas := float64(virialSigmas)
+	if r.ParetoK > 0.5 {
+		// Weights without a variance already suggest that a tail is missed.
+		sigmas--
+	}
+	if v := r.Observables[lattice.Virial]; math.Abs(float64(v.Mean-1)) > sigmas*float64(v.Error) {
 		next := "raise --burn-in and --samples, or compare with another --method"
 		if r.Method == MethodIMH {
 			next = retrain
@@ -59,7 +83,7 @@ func (t *tally) diagnoseWeights(r *Result) {
 	}
 	// k describes the tail's shape whatever its size. The weight that a tail hides
 	// beyond its largest draw is some w_max/n, and matters only against 1/√n.
-	if largest := t.weights.Largest(); r.ParetoK > heavyTail && largest > max(0.1*math.Sqrt(n), 5) {
+	if largest := t.weights.Largest(); r.ParetoK > heavyTail && largest > max(0.25*math.Sqrt(n), 5) {
 		r.warn("heavy-tailed weights: Pareto k is %.2f (above %.1f) and one weight is %.0f times the mean, so the map misses part of the distribution and the errors may be too small: %s",
 			r.ParetoK, heavyTail, largest, retrain)
 	}

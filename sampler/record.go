@@ -74,29 +74,34 @@ func newRequest(t lattice.Theory, digest string, o Options) request {
 
 // resumes refuses to continue a stored chain that another request drew.
 func (r request) resumes(stored request, dir string) error {
+	if changes := r.differences(stored, "--%s was %v and is now %v"); changes != "" {
+		return fault.Input("cannot resume the chain in %s: %s; repeat the first command, or use another --out", dir, changes)
+	}
+	return nil
+}
+
+// differences lists them with a pattern that takes a flag, the other value and r's.
+func (r request) differences(other request, pattern string) string {
 	var changes []string
 	for _, f := range []struct {
 		flag      string
 		then, now any
 	}{
-		{"action", stored.Theory.Action, r.Theory.Action}, {"dim", stored.Theory.Dim, r.Theory.Dim},
-		{"size", stored.Theory.Size, r.Theory.Size}, {"mass2", stored.Theory.Mass2, r.Theory.Mass2},
-		{"kappa", stored.Theory.Kappa, r.Theory.Kappa}, {"lambda", stored.Theory.Lambda, r.Theory.Lambda},
-		{"method", stored.Method, r.Method}, {"samples", stored.Samples, r.Samples}, {"burn-in", stored.BurnIn, r.BurnIn},
-		{"proposal-scale", stored.ProposalScale, r.ProposalScale}, {"target-acceptance", stored.TargetAcceptance, r.TargetAcceptance},
-		{"leapfrog", stored.Leapfrog, r.Leapfrog}, {"seed", stored.Seed, r.Seed}, {"save-configs", stored.SaveConfigs, r.SaveConfigs},
+		{"action", other.Theory.Action, r.Theory.Action}, {"dim", other.Theory.Dim, r.Theory.Dim},
+		{"size", other.Theory.Size, r.Theory.Size}, {"mass2", other.Theory.Mass2, r.Theory.Mass2},
+		{"kappa", other.Theory.Kappa, r.Theory.Kappa}, {"lambda", other.Theory.Lambda, r.Theory.Lambda},
+		{"method", other.Method, r.Method}, {"samples", other.Samples, r.Samples}, {"burn-in", other.BurnIn, r.BurnIn},
+		{"proposal-scale", other.ProposalScale, r.ProposalScale}, {"target-acceptance", other.TargetAcceptance, r.TargetAcceptance},
+		{"leapfrog", other.Leapfrog, r.Leapfrog}, {"seed", other.Seed, r.Seed}, {"save-configs", other.SaveConfigs, r.SaveConfigs},
 	} {
 		if f.then != f.now {
-			changes = append(changes, fmt.Sprintf("--%s was %v and is now %v", f.flag, f.then, f.now))
+			changes = append(changes, fmt.Sprintf(pattern, f.flag, f.then, f.now))
 		}
 	}
-	if stored.Method == r.Method && stored.Model != r.Model {
+	if other.Method == r.Method && other.Model != r.Model {
 		changes = append(changes, "the model has other weights")
 	}
-	if changes == nil {
-		return nil
-	}
-	return fault.Input("cannot resume the chain in %s: %s; repeat the first command, or use another --out", dir, strings.Join(changes, ", "))
+	return strings.Join(changes, ", ")
 }
 
 // span gives a chain's first row in the files and its number of rows. The

@@ -256,3 +256,14 @@ func TestOneRankFailsAll(t *testing.T) {
 		}
 	}
 }
+
+func TestRanksMustHaveOneModel(t *testing.T) {
+	for rank, err := range commtest.Run(2, func(g comm.Group) error {
+		_, err := draw(t.Context(), g, gaussian(massive, 0, 0.3+0.01*float64(g.Rank()), 0), options(MethodIMH, 100, ""))
+		return err
+	}) {
+		if !fault.IsInput(err) || !strings.Contains(err.Error(), "other weights") {
+			t.Errorf("rank %d: %v", rank, err)
+		}
+	}
+}

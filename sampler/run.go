@@ -160,6 +160,9 @@ func (r *run) sample(e engine) (*Result, error) {
 			r.folder.spool.close()
 		}
 	}()
+	if err := r.sameRequest(); err != nil {
+		return nil, err
+	}
 	var found struct {
 		Finished bool
 		State    *state
@@ -200,6 +203,21 @@ func (r *run) sample(e engine) (*Result, error) {
 		result = &Result{Theory: r.record.Theory}
 	}
 	return result, r.share(&[]any{result, &result.Warnings})
+}
+
+// sameRequest keeps a stale copy of a model on one node out of the chain.
+func (r *run) sameRequest() error {
+	var first request
+	if r.root() {
+		first = r.record.request
+	}
+	if err := r.share(&first); err != nil {
+		return err
+	}
+	if changes := r.record.differences(first, "--%s is %v on rank 0 and %v here"); changes != "" {
+		r.fail(fault.Input("the ranks were given different input: %s", changes))
+	}
+	return r.check()
 }
 
 // inspect finds a finished or an unfinished chain to resume, or room for a new one.

@@ -52,7 +52,7 @@ func calibrate(t *testing.T, minTau float64, sample func(seed uint64) *sampler.R
 
 func TestCalibrationIMH(t *testing.T) {
 	m := paper(ring).train(ring)
-	calibrate(t, 0.5, func(seed uint64) *sampler.Result {
+	calibrate(t, 1.5, func(seed uint64) *sampler.Result {
 		o := options(sampler.MethodIMH, 5000, seed)
 		// Too wide a proposal rejects often enough to give the chain a memory.
 		o.BurnIn, o.ProposalScale = 200, 1.5
@@ -63,7 +63,7 @@ func TestCalibrationIMH(t *testing.T) {
 func TestCalibrationHMC(t *testing.T) {
 	calibrate(t, 20, func(seed uint64) *sampler.Result {
 		o := options(sampler.MethodHMC, 20000, seed)
-		o.Leapfrog, o.BurnIn, o.TargetAcceptance = 1, 1000, 0.95
+		o.Leapfrog, o.BurnIn, o.TargetAcceptance = 1, 1000, 0.9
 		return baseline(t, ring, o)
 	})
 }

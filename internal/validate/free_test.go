@@ -66,7 +66,7 @@ func TestFreePaper(t *testing.T) {
 func freeIMH(t *testing.T, recipeFor func(lattice.Theory) recipe) {
 	for _, theory := range freeTheories() {
 		t.Run(label(theory), func(t *testing.T) {
-			r := imh(t, recipeFor(theory).train(theory), options(sampler.MethodIMH, 50000, 1))
+			r := imh(t, recipeFor(theory).train(theory), widened(theory, 50000, 1))
 			checkFree(t, r)
 			// A nearly exact map has errors so small that float32 rounding, 1e-7 a site, counts.
 			agreeLogZ(t, r, refdata.Value{Mean: refdata.FreeLogZ(theory.Canonical()), Error: 1e-7 * float64(theory.Lattice().Sites())})

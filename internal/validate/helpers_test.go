@@ -36,7 +36,7 @@ type recipe struct {
 // paper is the paper's map, small enough to train in a second.
 func paper(t lattice.Theory) recipe {
 	s := must(model.DefaultSpec(model.Paper, t))
-	s.Layers, s.Hidden, s.Quadrature, s.Condition = 1, 16, 4, model.Field
+	s.Layers, s.Hidden, s.Quadrature, s.Condition, s.Neighbors = 1, 16, 4, model.Field, "dense"
 	o := graph.DefaultOptions(t, s)
 	o.Steps, o.Batch, o.LR = 1200, 64, 1e-2
 	return recipe{s, o}
@@ -73,6 +73,13 @@ func (r recipe) train(t lattice.Theory) *model.Model {
 func options(method string, samples int, seed uint64) sampler.Options {
 	o := sampler.DefaultOptions()
 	o.Method, o.Samples, o.Seed, o.Threads = method, samples, seed, threads()
+	return o
+}
+
+// widened makes up for the light tails of a small or briefly trained map.
+func widened(t lattice.Theory, samples int, seed uint64) sampler.Options {
+	o := options(sampler.MethodIMH, samples, seed)
+	o.ProposalScale = 1 + 0.6/math.Sqrt(float64(t.Lattice().Sites()))
 	return o
 }
 

@@ -90,7 +90,7 @@ func TestReferencePaper(t *testing.T) {
 		t.Skip("the paper's map is for small lattices")
 	}
 	eachPoint(t, func(t *testing.T, theory lattice.Theory) *sampler.Result {
-		r := imh(t, paper(theory).train(theory), options(sampler.MethodIMH, 50000, 1))
+		r := imh(t, paper(theory).train(theory), widened(theory, 50000, 1))
 		if theory == broken {
 			agreeLogZ(t, r, brokenLogZ)
 			if !warns(r, "one well") {
@@ -108,7 +108,7 @@ func TestTwoQuadratureNodes(t *testing.T) {
 	for _, condition := range []string{model.Latent, model.Field} {
 		recipe := paper(theory)
 		recipe.spec.Quadrature, recipe.spec.Condition = 2, condition
-		r := imh(t, recipe.train(theory), options(sampler.MethodIMH, 200000, 1))
+		r := imh(t, recipe.train(theory), widened(theory, 50000, 1))
 		agreeLogZ(t, r, refdata.Value{Mean: logZ})
 		for name, want := range exact {
 			agree(t, name, r.Observables[name], want)

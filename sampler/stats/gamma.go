@@ -13,7 +13,7 @@ const (
 	// windowFactor is Wolff's S, the assumed ratio of the slowest time to τ_int.
 	windowFactor = 2
 	// directLags is where plain sums for Γ(t) become slower than an FFT.
-	directLags = 256
+	directLags = 1024
 	// disagreement is the p-value below which chains count as inconsistent.
 	disagreement = 1e-3
 )

@@ -40,8 +40,8 @@ func TestGammaFindsKnownTau(t *testing.T) {
 
 func TestTransformEqualsPlainSums(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
-	g := autocovariance{deltas: [][]float64{autoregressive(rng, 1500, 50), autoregressive(rng, 611, 50)}, longest: 1500}
-	for lag := range 750 {
+	g := autocovariance{deltas: [][]float64{autoregressive(rng, 3*directLags, 50), autoregressive(rng, directLags+99, 50)}, longest: 3 * directLags}
+	for lag := range 3 * directLags / 2 {
 		sum, pairs := 0.0, 0.0
 		for _, d := range g.deltas {
 			for i := lag; i < len(d); i++ {

@@ -1,0 +1,140 @@
+package sampler
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"trimap/internal/refdata"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+// Untrained, shifted, narrow, wide and noisy maps at every small reference point.
+func TestPoorMapsNeverMislead(t *testing.T) {
+	var wrong, trusted int
+	for _, p := range refdata.Points() {
+		if p.Theory.Lattice().Sites() > 64 {
+			continue
+		}
+		rms := math.Sqrt(p.Observables[lattice.Phi2].Mean)
+		var poor []*model.Model
+		for _, shape := range [][2]float64{{0, 0.1}, {0, 0.6}, {0, 1}, {0, 1.3}, {0, 3}, {0.5, 0.8}, {1, 0.17}, {-2, 0.3}} {
+			poor = append(poor, gaussian(p.Theory, shape[0]*rms, shape[1]*rms, 0))
+		}
+		for _, name := range []string{model.Paper, model.RealNVP, model.Multiscale} {
+			spec := must(model.DefaultSpec(name, p.Theory))
+			spec.Layers, spec.Hidden, spec.Quadrature = 1, 4, min(spec.Quadrature, 4)
+			for _, noise := range []float64{0, 0.03, 0.3} {
+				poor = append(poor, scrambled(must(model.New(p.Theory, spec, 1)), noise, 1))
+			}
+		}
+		for i, m := range poor {
+			o := options(MethodIMH, 4000, "")
+			o.Seed = uint64(i)
+			r := solo(t, m, o)
+			doubted := len(r.Warnings) > 1 || (len(r.Warnings) == 1 && !warns(r, "the results hold"))
+			for name, want := range p.Observables {
+				got := r.Observables[name]
+				if !(math.Abs(float64(got.Mean)-want.Mean) < 4*math.Hypot(float64(got.Error), want.Error)) {
+					if wrong++; !doubted {
+						t.Errorf("%v, map %d: %s = %v, not %g, with no warning", p.Theory, i, name, got, want.Mean)
+					}
+				}
+			}
+			if !doubted {
+				trusted++
+			}
+		}
+	}
+	if t.Logf("%d wrong numbers, %d runs without a warning", wrong, trusted); wrong < 50 || trusted == 0 {
+		t.Error("the test needs both")
+	}
+}
+
+// Without hopping every site picks its own well. A map that puts them all in one
+// has even weights and a virial of 1, and is wrong all the same.
+func TestCrossCheckSeesWhatWeightsCannot(t *testing.T) {
+	r := solo(t, gaussian(lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 8, Lambda: 50}, 0.99, 0.055, 0), options(MethodIMH, 20000, ""))
+	if r.ESS < 0.7 || warns(r, "virial is") || !warns(r, "cluster run") || r.LogZ != nil {
+		t.Errorf("ESS %.2f, log Z %v, warnings %q", r.ESS, r.LogZ, r.Warnings)
+	}
+}
+
+func TestExactMapIsQuiet(t *testing.T) {
+	m := gaussian(lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 3}, 0, 1/math.Sqrt2, 0)
+	for seed := range uint64(20) {
+		o := options(MethodIMH, 2000, "")
+		o.Seed = seed
+		if r := solo(t, m, o); len(r.Warnings)+len(r.Notes) > 0 || r.Acceptance < 0.999 {
+			t.Errorf("acceptance %g, warnings %q, notes %q", r.Acceptance, r.Warnings, r.Notes)
+		}
+	}
+}
+
+// synthetic analyses a flawless chain after spoil has changed its rows.
+func synthetic(spoil func(i int, row []float64, rng *rand.Rand)) *Result {
+	const n = 20000
+	rng := rand.New(rand.NewPCG(1, 1))
+	t := newTally(&record{Chains: 1, request: request{Theory: tiny, Method: MethodIMH, Samples: n, BurnIn: 2000}})
+	row := make([]float64, rowLen(tiny.Lattice()))
+	for i := range n {
+		for j := range row {
+			row[j] = 1 + 0.1*rng.NormFloat64()
+		}
+		row[colAccepted], row[colProposed] = 1, rng.NormFloat64()
+		spoil(i, row, rng)
+		t.add(0, row)
+	}
+	return t.result()
+}
+
+func TestEachWarningHasItsOwnCause(t *testing.T) {
+	for _, c := range []struct {
+		words string
+		spoil func(i int, row []float64, rng *rand.Rand)
+	}{
+		{"", func(int, []float64, *rand.Rand) {}},
+		// A Pareto tail of k = 1 on weights that are constant to a percent.
+		{"", func(_ int, row []float64, rng *rand.Rand) { row[colLogWeight] = math.Log1p(1e-6 / rng.Float64()) }},
+		{"heavy-tailed", func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] = math.Log1p(150 / float64(i+1)) }},
+		{"low ESS", func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] -= float64(10 * (i % 20)) }},
+		{"no defined weight", func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] += 0 / float64(i) }},
+		{"one well better", func(_ int, row []float64, _ *rand.Rand) { row[colLogWeight] += 0.1 * row[colProposed] }},
+		{"run of rejections", func(i int, row []float64, _ *rand.Rand) { row[colAccepted] = float64(min(i/300, 1)) }},
+		{"virial is", func(_ int, row []float64, _ *rand.Rand) { row[colVirial] += 0.005 }},
+		{"too short for its τ_int", func(i int, row []float64, _ *rand.Rand) { row[colPhi2] += math.Sin(float64(i) / 2000) }},
+	} {
+		r := synthetic(c.spoil)
+		// A long τ_int is also long for the burn-in.
+		others := slices.DeleteFunc(slices.Clone(r.Warnings), func(w string) bool { return warns(&Result{Warnings: []string{w}}, "the burn-in of") })
+		if want := min(len(c.words), 1); len(others) != want || (want == 1 && !warns(r, c.words)) {
+			t.Errorf("want %q alone, got %q (k = %.2f)", c.words, r.Warnings, r.ParetoK)
+		}
+	}
+}
+
+func TestHMCWarnings(t *testing.T) {
+	o := options(MethodHMC, 3000, "")
+	o.BurnIn, o.Leapfrog = 50, 2
+	if r := solo(t, gaussian(critical(32), 0, 1, 0), o); !warns(r, "burn-in of 50") || !warns(r, "too short") {
+		t.Errorf("near criticality: %q", r.Warnings)
+	}
+	deep := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: -1e5, Lambda: 1}
+	if r := solo(t, gaussian(deep, 0, 1, 0), options(MethodHMC, 20000, "")); !warns(r, "float32") {
+		t.Errorf("in a well narrower than float32 resolves: %q", r.Warnings)
+	}
+}
+
+// From a disordered start, HMC would keep domain walls for thousands of steps.
+func TestHMCInTheBrokenPhase(t *testing.T) {
+	m := gaussian(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 24, Mass2: -4, Lambda: 8}, 0, 1, 0)
+	r, want := solo(t, m, options(MethodHMC, 8000, "")), solo(t, m, options(MethodCluster, 3000, ""))
+	for name, e := range r.Observables {
+		near(t, name, e.Mean, e.Error, float64(want.Observables[name].Mean), float64(want.Observables[name].Error))
+	}
+	if len(r.Warnings) > 0 {
+		t.Errorf("warnings %q", r.Warnings)
+	}
+}
