@@ -1,0 +1,192 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+
+	"trimap/internal/comm"
+	"trimap/internal/fault"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+// compared are the observables whose independent samples are timed.
+var compared = []string{lattice.ChiTwoPoint, lattice.ActionDensity}
+
+// SamplersOptions say how well each cost is measured.
+type SamplersOptions struct {
+	// Precision is the relative error of τ_int that a chain runs for, unless that
+	// would take longer than Seconds. HMC's trials get twice the error in a
+	// quarter of the time.
+	Precision, Seconds float64
+	Seed               uint64
+	Log                io.Writer
+}
+
+// Validate names the option that is out of range.
+func (o SamplersOptions) Validate() error {
+	switch {
+	case !(o.Precision >= 0.001 && o.Precision <= 0.5):
+		return fault.Flag("precision", o.Precision, "must be from 0.001 to 0.5")
+	case !(o.Seconds > 0 && o.Seconds <= 86400):
+		return fault.Flag("seconds", o.Seconds, "must be above 0 and at most 86400")
+	}
+	return nil
+}
+
+// Flow is a trained map, and its training if that is known.
+type Flow struct {
+	Model    *model.Model
+	Training *Training
+}
+
+// Training is what a map cost.
+type Training struct {
+	Device  string  `json:"device"`
+	Seconds float64 `json:"seconds"`
+	// Threads is 1 for a GPU.
+	Threads int `json:"threads"`
+}
+
+// SamplersReport is the result of `trimap bench samplers`.
+type SamplersReport struct {
+	Processor string          `json:"processor,omitempty"`
+	Device    string          `json:"device"`
+	Points    []SamplersPoint `json:"points"`
+	// Warnings are those of the chains behind the costs.
+	Warnings []string `json:"warnings"`
+}
+
+// SamplersPoint compares the samplers on one theory.
+type SamplersPoint struct {
+	Theory   lattice.Theory `json:"theory"`
+	Map      model.Spec     `json:"map"`
+	ESS      stats.Number   `json:"ess"`
+	Training *Training      `json:"training"`
+	// Costs has the flow, HMC and cluster for each observable.
+	Costs []SamplerCost `json:"costs"`
+	// Trials are the shorter chains from which HMC's settings were chosen.
+	Trials []SamplerCost `json:"hmc_trials"`
+}
+
+// SamplerCost is one method's time for one observable, on one thread.
+type SamplerCost struct {
+	Observable       string       `json:"observable"`
+	Method           string       `json:"method"`
+	Leapfrog         int          `json:"leapfrog,omitempty"`
+	TargetAcceptance float64      `json:"target_acceptance,omitempty"`
+	StepSize         float64      `json:"step_size,omitempty"`
+	Acceptance       stats.Number `json:"acceptance"`
+	Samples          int          `json:"samples"`
+	// Estimate is the observable itself, with its τ_int.
+	Estimate  stats.Estimate `json:"estimate"`
+	PerSample stats.Value    `json:"seconds_per_sample"`
+	// PerIndependent is PerSample × 2 τ_int.
+	PerIndependent stats.Value `json:"seconds_per_independent_sample"`
+	// OverFlow is a baseline's PerIndependent over the flow's.
+	OverFlow *stats.Value `json:"over_flow,omitempty"`
+	// BreakEven is the number of independent samples from which the flow, with
+	// its training's seconds × threads, is cheaper than this baseline. It is
+	// absent if that never happens or the training is not known.
+	BreakEven *stats.Value `json:"break_even_samples,omitempty"`
+}
+
+// Samplers times each flow against HMC and the cluster algorithm on its theory.
+func Samplers(ctx context.Context, flows []Flow, o SamplersOptions) (*SamplersReport, error) {
+	if err := o.Validate(); err != nil {
+		return nil, err
+	}
+	b, err := cpu.New(1, "")
+	if err != nil {
+		return nil, err
+	}
+	defer b.Close()
+	r := &SamplersReport{Device: b.Name(), Warnings: []string{}}
+	for _, f := range flows {
+		draw := func(chain sampler.Options) (*sampler.Result, error) {
+			if chain.Method == sampler.MethodIMH {
+				return sampler.IMH(ctx, b, comm.Solo{}, f.Model, chain)
+			}
+			return sampler.Baseline(ctx, comm.Solo{}, f.Model.Theory, chain)
+		}
+		if err := r.compare(f, draw, o); err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
+// drawChain runs a chain on one theory.
+type drawChain func(sampler.Options) (*sampler.Result, error)
+
+// setting is a method, and for HMC what the search varies.
+type setting struct {
+	method     string
+	leapfrog   int
+	acceptance float64
+}
+
+func (s setting) String() string {
+	if s.method == sampler.MethodHMC {
+		return fmt.Sprintf("hmc, %d steps, %.0f %%", s.leapfrog, 100*s.acceptance)
+	}
+	return strings.Replace(s.method, sampler.MethodIMH, "flow", 1)
+}
+
+func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) error {
+	p := SamplersPoint{Theory: f.Model.Theory, Map: f.Model.Spec, Training: f.Training}
+	fmt.Fprintf(o.Log, "%s\n", p.Theory)
+	// The trials have a seed of their own: the least of many noisy costs is too low.
+	trial := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
+	trials, finals := &timings{draw: draw, options: trial}, &timings{draw: draw, options: o, least: sampler.DefaultOptions().Samples}
+	for _, name := range compared {
+		best := searchHMC(p.Theory.Size, func(s setting) float64 { return float64(trials.cost(s, name).PerIndependent.Mean) })
+		if trials.err != nil {
+			return trials.err
+		}
+		flow := finals.cost(setting{method: sampler.MethodIMH}, name)
+		p.Costs = append(p.Costs, flow)
+		for _, s := range []setting{best, {method: sampler.MethodCluster}} {
+			c := finals.cost(s, name)
+			c.against(flow, f.Training)
+			p.Costs = append(p.Costs, c)
+		}
+		if finals.err != nil {
+			return finals.err
+		}
+	}
+	for _, c := range trials.chains {
+		for _, name := range compared {
+			p.Trials = append(p.Trials, c.cost(name))
+		}
+	}
+	for _, c := range finals.chains {
+		if c.method == sampler.MethodIMH {
+			p.ESS = c.result.ESS
+		}
+		for _, w := range c.result.Warnings {
+			r.Warnings = append(r.Warnings, fmt.Sprintf("L = %d, %s: %s", p.Theory.Size, c.setting, w))
+		}
+	}
+	r.Points = append(r.Points, p)
+	return nil
+}
+
+// against compares a baseline's cost with the flow's.
+func (c *SamplerCost) against(flow SamplerCost, t *Training) {
+	own, other := c.PerIndependent, flow.PerIndependent
+	ratio := own.Mean / other.Mean
+	c.OverFlow = &stats.Value{Mean: ratio, Error: ratio * hypot(own.Error/own.Mean, other.Error/other.Mean)}
+	if gain := own.Mean - other.Mean; t != nil && gain > 0 {
+		samples := stats.Number(t.Seconds*float64(t.Threads)) / gain
+		c.BreakEven = &stats.Value{Mean: samples, Error: samples * hypot(own.Error, other.Error) / gain}
+	}
+}
+
+func hypot(a, b stats.Number) stats.Number { return stats.Number(math.Hypot(float64(a), float64(b))) }

@@ -1,0 +1,133 @@
+package bench
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"path/filepath"
+	"slices"
+
+	"trimap/internal/figure"
+	"trimap/internal/progress"
+	"trimap/internal/table"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+func micros(v stats.Value) string { return stats.Format(1e6*float64(v.Mean), 1e6*float64(v.Error)) }
+
+// Print writes a table for each theory.
+func (r *SamplersReport) Print(w io.Writer) {
+	for _, p := range r.Points {
+		training := "not known: the model has no train.json beside it"
+		if t := p.Training; t != nil {
+			training = fmt.Sprintf("%s on %s, threads: %d", progress.Duration(t.Seconds), t.Device, t.Threads)
+		}
+		head := table.New("theory", p.Theory.String())
+		head.Add("flow", fmt.Sprintf("%s; ESS %.3f", p.Map, p.ESS))
+		head.Add("training", training)
+		head.Print(w)
+		fmt.Fprintln(w)
+
+		costs := table.New("observable", "sampler", "value", "µs a sample", "τ_int", "µs an independent sample", "over flow", "break-even")
+		for _, c := range p.Costs {
+			ratio, breakEven := "", ""
+			if c.OverFlow != nil {
+				ratio, breakEven = c.OverFlow.String(), "never"
+				if c.BreakEven != nil {
+					breakEven = c.BreakEven.String()
+				} else if !(c.OverFlow.Mean <= 1) {
+					breakEven = "n/a"
+				}
+			}
+			costs.Add(c.Observable, setting{c.Method, c.Leapfrog, c.TargetAcceptance}, c.Estimate, micros(c.PerSample),
+				stats.Value{Mean: c.Estimate.TauInt, Error: c.Estimate.TauIntError}, micros(c.PerIndependent), ratio, breakEven)
+		}
+		costs.Print(w)
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintf(w, "One thread each, on %s. Break-even is the number of independent samples\nfrom which the flow is the cheaper, with its training's time × threads.\n", r.Device)
+}
+
+// SamplersFiles are the files that SamplersReport.Save writes.
+func SamplersFiles() []string {
+	return []string{"samplers.csv", "samplers.svg", "samplers.png", "hmc-trials.csv", "hmc-trials.svg", "hmc-trials.png"}
+}
+
+// Save writes the costs and HMC's trials into dir, as data and as figures.
+func (r *SamplersReport) Save(dir string) error {
+	var costs, trials figure.Figure
+	for _, name := range compared {
+		costs.Panels, trials.Panels = append(costs.Panels, r.costChart(name)), append(trials.Panels, r.trialChart(name))
+	}
+	return cmp.Or(
+		r.data(func(p SamplersPoint) []SamplerCost { return p.Costs }).Save(filepath.Join(dir, "samplers.csv")),
+		r.data(func(p SamplersPoint) []SamplerCost { return p.Trials }).Save(filepath.Join(dir, "hmc-trials.csv")),
+		costs.Save(filepath.Join(dir, "samplers")), trials.Save(filepath.Join(dir, "hmc-trials")))
+}
+
+func (r *SamplersReport) data(rows func(SamplersPoint) []SamplerCost) *table.Table {
+	data := table.New("theory", "size", "observable", "method", "leapfrog", "target_acceptance", "acceptance", "samples", "training_seconds", "training_threads")
+	for _, name := range []string{"value", "tau_int", "seconds_per_sample", "seconds_per_independent_sample", "over_flow", "break_even_samples"} {
+		data.Header = append(data.Header, name, name+"_error")
+	}
+	for _, p := range r.Points {
+		for _, c := range rows(p) {
+			row := []any{p.Theory, p.Theory.Size, c.Observable, c.Method, "", "", float64(c.Acceptance), c.Samples, "", ""}
+			if c.Method == sampler.MethodHMC {
+				row[4], row[5] = c.Leapfrog, c.TargetAcceptance
+			} else if c.Method == sampler.MethodIMH && p.Training != nil {
+				row[8], row[9] = p.Training.Seconds, p.Training.Threads
+			}
+			e, unknown := c.Estimate, &stats.Value{Mean: stats.Number(math.NaN()), Error: stats.Number(math.NaN())}
+			for _, v := range []*stats.Value{{Mean: e.Mean, Error: e.Error}, {Mean: e.TauInt, Error: e.TauIntError}, &c.PerSample, &c.PerIndependent, c.OverFlow, c.BreakEven} {
+				v = cmp.Or(v, unknown)
+				row = append(row, float64(v.Mean), float64(v.Error))
+			}
+			data.Add(row...)
+		}
+	}
+	return data
+}
+
+var costAxis = figure.Axis{Label: "time per independent sample (µs)", Log: true}
+
+// plotCost appends a point to a series.
+func plotCost(s *figure.Series, x int, c SamplerCost) {
+	y, err := 1e6*float64(c.PerIndependent.Mean), 1e6*float64(c.PerIndependent.Error)
+	s.X, s.Y, s.Low, s.High = append(s.X, float64(x)), append(s.Y, y), append(s.Low, y-err), append(s.High, y+err)
+}
+
+func (r *SamplersReport) costChart(observable string) figure.Chart {
+	chart := figure.Chart{Title: observable, X: figure.Axis{Label: "lattice size L", Log: true}, Y: costAxis}
+	for _, m := range [][2]string{{sampler.MethodIMH, "flow"}, {sampler.MethodHMC, "HMC, best setting"}, {sampler.MethodCluster, "cluster"}} {
+		s := figure.Series{Name: m[1], Style: figure.LinePoints}
+		for _, p := range r.Points {
+			for _, c := range p.Costs {
+				if c.Observable == observable && c.Method == m[0] {
+					plotCost(&s, p.Theory.Size, c)
+				}
+			}
+		}
+		chart.Series, chart.X.Ticks = append(chart.Series, s), slices.Compact(slices.Clone(s.X))
+	}
+	return chart
+}
+
+// trialChart shows, for each number of steps, the cheapest of the acceptances tried.
+func (r *SamplersReport) trialChart(observable string) figure.Chart {
+	chart := figure.Chart{Title: "HMC, " + observable, X: figure.Axis{Label: "leapfrog steps", Log: true}, Y: costAxis}
+	for _, p := range r.Points {
+		trials := slices.DeleteFunc(slices.Clone(p.Trials), func(c SamplerCost) bool { return c.Observable != observable || !c.PerIndependent.Mean.Known() })
+		slices.SortFunc(trials, func(a, b SamplerCost) int {
+			return cmp.Or(a.Leapfrog-b.Leapfrog, cmp.Compare(a.PerIndependent.Mean, b.PerIndependent.Mean))
+		})
+		s := figure.Series{Name: fmt.Sprint("L = ", p.Theory.Size), Style: figure.LinePoints}
+		for _, c := range slices.CompactFunc(trials, func(a, b SamplerCost) bool { return a.Leapfrog == b.Leapfrog }) {
+			plotCost(&s, c.Leapfrog, c)
+		}
+		chart.Series = append(chart.Series, s)
+	}
+	return chart
+}

@@ -1,0 +1,111 @@
+package bench
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+// The cost is least at a given trajectory length and acceptance, and a higher
+// acceptance needs more steps for that length.
+func TestSearchFindsTheBestHMC(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 200 {
+		length, target := math.Exp(1+6*rng.Float64()), 0.6+0.3*rng.Float64()
+		exact := func(s setting) float64 {
+			x := float64(s.leapfrog) * math.Pow((1-s.acceptance)/0.3, 0.25) / length
+			return (x + 1/x) * (1 + 4*math.Pow(s.acceptance-target, 2))
+		}
+		noise := map[setting]float64{}
+		best := searchHMC(2+rng.IntN(127), func(s setting) float64 {
+			if noise[s] == 0 {
+				noise[s] = 0.95 + 0.1*rng.Float64()
+			}
+			return exact(s) * noise[s]
+		})
+		if exact(best) > 2*1.15 {
+			t.Errorf("length %.1f, acceptance %.2f: chose %v, which costs %.2f against 2", length, target, best, exact(best))
+		}
+	}
+}
+
+// knownChains have τ_int and times that are set by hand. HMC is cheapest at 40
+// steps for chi_two_point and at 5 for action_density.
+func knownChains(o sampler.Options) (*sampler.Result, error) {
+	each, taus := 10e-6, [2]float64{1, 0.75}
+	switch steps := float64(o.Leapfrog); o.Method {
+	case sampler.MethodHMC:
+		each, taus = steps*1e-6*(1+math.Abs(o.TargetAcceptance-0.8)), [2]float64{1 + 1600/(steps*steps), 1 + 25/(steps*steps)}
+	case sampler.MethodCluster:
+		each = 5e-6
+	}
+	r := &sampler.Result{Samples: o.Samples, Chains: 1, Seconds: each * float64(o.Samples), Observables: map[string]stats.Estimate{}}
+	for i, name := range compared {
+		r.Observables[name] = stats.Estimate{Mean: 1, Error: 1, TauInt: stats.Number(taus[i]), TauIntError: stats.Number(taus[i] * math.Sqrt(20*taus[i]/float64(o.Samples)))}
+	}
+	if o.Method == sampler.MethodIMH {
+		r.Warnings = []string{"low ESS"}
+	}
+	return r, nil
+}
+
+func TestSamplersReport(t *testing.T) {
+	flow := Flow{&model.Model{Theory: lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 16}}, &Training{Seconds: 7, Threads: 2}}
+	o := SamplersOptions{Precision: 0.01, Seconds: 1000, Log: io.Discard}
+	r := new(SamplersReport)
+	if err := r.compare(flow, knownChains, o); err != nil {
+		t.Fatal(err)
+	}
+	for i, want := range []struct {
+		leapfrog          int
+		micros, breakEven float64
+	}{{0, 20, 0}, {40, 160, 1e5}, {0, 10, 0}, {0, 15, 0}, {5, 20, 2.8e6}, {0, 7.5, 0}} {
+		c, breakEven := r.Points[0].Costs[i], 0.0
+		if c.BreakEven != nil {
+			breakEven = float64(c.BreakEven.Mean)
+		}
+		cost := c.PerIndependent
+		if c.Leapfrog != want.leapfrog || math.Abs(1e6*float64(cost.Mean)-want.micros) > 1e-6 || math.Abs(breakEven-want.breakEven) > 1 || !(cost.Error > 0 && cost.Error <= 0.01*cost.Mean) {
+			t.Errorf("%s, %s: %d steps, %s µs, break-even at %g; want %v", c.Observable, c.Method, c.Leapfrog, micros(cost), breakEven, want)
+		}
+	}
+	if len(r.Warnings) != 1 || r.Warnings[0] != "L = 16, flow: low ESS" {
+		t.Errorf("warnings %q", r.Warnings)
+	}
+
+	var text strings.Builder
+	if r.Print(&text); strings.Count(text.String(), "never") != 2 || !strings.Contains(text.String(), "hmc, 40 steps, 80 %") {
+		t.Errorf("printed\n%s", &text)
+	}
+	dir := t.TempDir()
+	_, err := json.Marshal(r)
+	if err := errors.Join(err, r.Save(dir)); err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range SamplersFiles() {
+		data, err := os.ReadFile(filepath.Join(dir, name))
+		if err == nil && strings.HasSuffix(name, ".csv") {
+			_, err = csv.NewReader(strings.NewReader(string(data))).ReadAll()
+		}
+		if err != nil || len(data) == 0 {
+			t.Errorf("%s: %d bytes, %v", name, len(data), err)
+		}
+	}
+
+	failure := errors.New("no chain")
+	if err := r.compare(flow, func(sampler.Options) (*sampler.Result, error) { return nil, failure }, o); !errors.Is(err, failure) {
+		t.Errorf("a chain that fails gives %v", err)
+	}
+}

@@ -1,0 +1,129 @@
+package bench
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"gonum.org/v1/gonum/stat"
+
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+// timings runs one chain for each setting that it is asked about, and keeps the first error.
+type timings struct {
+	draw    drawChain
+	options SamplersOptions
+	// least is the fewest samples that count as enough, time permitting. A short
+	// IMH chain misses the rare large weights, and so understates τ_int.
+	least  int
+	chains []*timedChain
+	err    error
+}
+
+func (t *timings) cost(s setting, observable string) SamplerCost {
+	for _, c := range t.chains {
+		if c.setting == s {
+			return c.cost(observable)
+		}
+	}
+	c := &timedChain{setting: s}
+	if t.err == nil {
+		t.err = t.lengthen(c)
+	}
+	if t.err != nil {
+		return SamplerCost{}
+	}
+	t.chains = append(t.chains, c)
+	line := fmt.Sprintf("  %-22s", s)
+	for _, name := range compared {
+		line += fmt.Sprintf("  %s %s µs", name, micros(c.cost(name).PerIndependent))
+	}
+	fmt.Fprintln(t.options.Log, line)
+	return c.cost(observable)
+}
+
+// lengthen draws longer and longer chains, until τ_int is known well enough or time is up.
+func (t *timings) lengthen(c *timedChain) error {
+	// steady is long enough to average over the scheduler's noise, in seconds.
+	const steady, mostSamples = 0.25, 1e9
+	o := sampler.DefaultOptions()
+	o.Method, o.Leapfrog, o.TargetAcceptance, o.Seed, o.Threads = c.method, c.leapfrog, c.acceptance, t.options.Seed, 1
+	o.Samples, o.BurnIn = 2048, 150
+	for {
+		if err := c.run(t.draw, o); err != nil {
+			return err
+		}
+		seconds := c.result.Seconds
+		factor, tau := max(float64(t.least)/float64(o.Samples), steady/seconds), 0.0
+		for _, e := range c.result.Observables {
+			if e.TauInt.Known() {
+				tau = max(tau, float64(e.TauInt))
+			}
+		}
+		for _, name := range compared {
+			// A chain that has not moved has no τ_int, and is to be as long as it may.
+			e, relative := c.result.Observables[name], 1.0
+			if e.TauIntError.Known() {
+				relative = float64(e.TauIntError / e.TauInt)
+			}
+			factor = max(factor, math.Pow(relative/t.options.Precision, 2))
+		}
+		room := min(t.options.Seconds/seconds, mostSamples/float64(o.Samples))
+		if factor <= 1 || room < 2 {
+			return nil
+		}
+		o.Samples = int(float64(o.Samples) * min(1.5*factor, room, 64))
+		o.BurnIn = max(o.BurnIn, min(int(20*tau), o.Samples/c.result.Chains))
+	}
+}
+
+// timedChain is a chain, and the relative error of its time.
+type timedChain struct {
+	setting
+	result    *sampler.Result
+	timeError stats.Number
+}
+
+// run takes the error of the time from the scatter between eight parts of the chain.
+func (c *timedChain) run(draw drawChain, o sampler.Options) (err error) {
+	var parts partTimer
+	o.Progress = func(done, _ int) { parts.note(done-o.BurnIn, o.Samples/8) }
+	if c.result, err = draw(o); len(parts.rates) > 1 {
+		mean, spread := stat.MeanStdDev(parts.rates, nil)
+		c.timeError = stats.Number(stat.StdErr(spread, float64(len(parts.rates))) / mean)
+	}
+	return err
+}
+
+func (c *timedChain) cost(observable string) SamplerCost {
+	r := c.result
+	e, each := r.Observables[observable], stats.Number(r.Seconds/float64(r.Samples))
+	independent := 2 * e.TauInt * each
+	return SamplerCost{
+		Observable: observable, Method: c.method, Leapfrog: c.leapfrog, TargetAcceptance: c.acceptance,
+		StepSize: r.StepSize, Acceptance: r.Acceptance, Samples: r.Samples, Estimate: e,
+		PerSample:      stats.Value{Mean: each, Error: each * c.timeError},
+		PerIndependent: stats.Value{Mean: independent, Error: independent * hypot(c.timeError, e.TauIntError/e.TauInt)},
+	}
+}
+
+// partTimer turns a chain's progress into the seconds per sample of its parts.
+type partTimer struct {
+	began time.Time
+	from  int
+	rates []float64
+}
+
+// note takes the samples kept so far, which is negative during burn-in.
+func (p *partTimer) note(kept, part int) {
+	now := time.Now()
+	if kept > 0 {
+		if kept-p.from < part {
+			return
+		}
+		p.rates = append(p.rates, now.Sub(p.began).Seconds()/float64(kept-p.from))
+	}
+	p.began, p.from = now, kept
+}

@@ -1,0 +1,193 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"trimap/bench"
+	"trimap/internal/fault"
+	"trimap/internal/job"
+	"trimap/internal/machine"
+	"trimap/internal/result"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+// couplingFlags are the theory's flags but for the size.
+var couplingFlags = []string{"action", "dim", "mass2", "lambda", "kappa"}
+
+func init() {
+	registerBench(command{
+		name:    "samplers",
+		summary: "compare the flow, HMC and the cluster algorithm by time per independent sample",
+		details: `Measures time per sample × 2 τ_int of chi_two_point and action_density, on one thread each.
+HMC's number of steps and acceptance are searched for each observable, and the best setting is
+measured afresh. It trains a default map for each of --sizes, and takes --models as they are,
+with the training time of the train.json beside each. Without theory flags the sizes follow
+a line towards the critical point: albergo, m² = −4, and λ such that ξ is about L/4.`,
+		examples: []string{
+			"trimap bench samplers",
+			"trimap bench samplers --sizes 8,16 --models runs/L32/model.safetensors,runs/L64/model.safetensors",
+			"trimap bench samplers --sizes 8,12 --action hopping --kappa 0.25 --lambda 0.02 --json",
+		},
+		flags: slices.Concat([]flag{
+			intsFlag("sizes", "", "values of L to train a map for (default 8, 16, 32, or none with --models)"),
+			pathFlag("models", "FILE,…", "trained models, each of which brings its own theory"),
+			floatFlag("precision", "0.05", "relative error of τ_int that each chain runs for"),
+			floatFlag("seconds", "60", "longest time of one chain"),
+			intFlag("threads", "", "CPU threads that train, and that trained --models (default all)"),
+		}, shared(couplingFlags...), shared("steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
+		run: benchSamplers,
+	})
+}
+
+func benchSamplers(c *call) error {
+	o := bench.SamplersOptions{Precision: c.Float("precision"), Seconds: c.Float("seconds"), Seed: c.Seed(), Log: c.Log}
+	if err := o.Validate(); err != nil {
+		return err
+	}
+	if c.Bool("resume") && c.String("out") == "" {
+		return fault.Input("--resume needs --out DIR, the folder of the benchmark to continue")
+	}
+	var flows []bench.Flow
+	for path := range strings.FieldsFuncSeq(c.String("models"), func(r rune) bool { return r == ',' }) {
+		flow, err := c.loadFlow(path)
+		if err != nil {
+			return err
+		}
+		flows = append(flows, flow)
+	}
+	jobs, err := c.flowJobs(len(flows) > 0)
+	if err != nil {
+		return err
+	}
+	folder, err := c.folder(bench.SamplersFiles()...)
+	if err != nil {
+		return err
+	}
+	ctx := c.interruptible()
+	for _, j := range jobs {
+		j.Out = folder.Path(fmt.Sprint("L", j.Theory.Size))
+		if _, err := j.Run(ctx); err != nil {
+			return fmt.Errorf("the benchmark in %s: %w", folder.Dir, err)
+		}
+		flow, err := c.loadFlow(filepath.Join(j.Out, job.ModelFile))
+		if err != nil {
+			return err
+		}
+		flows = append(flows, flow)
+	}
+	slices.SortStableFunc(flows, func(a, b bench.Flow) int { return a.Model.Theory.Size - b.Model.Theory.Size })
+
+	report, err := bench.Samplers(ctx, flows, o)
+	if errors.Is(err, context.Canceled) {
+		return fmt.Errorf("interrupted; to keep the trained maps, repeat the command with --resume and with --out set to %s", folder.Dir)
+	} else if err != nil {
+		return err
+	}
+	report.Processor = machine.Processor()
+	if err := report.Save(folder.Dir); err != nil {
+		return err
+	}
+	fmt.Fprintf(c.Log, "data and figures in %s\n", folder.Dir)
+	err = c.print(report, report.Print)
+	for _, warning := range report.Warnings {
+		c.warn(warning)
+	}
+	return err
+}
+
+// flowJobs prepares the training of a default map for each of --sizes.
+func (c *call) flowJobs(haveModels bool) (jobs []*job.Job, err error) {
+	sizes := slices.Compact(slices.Sorted(slices.Values(c.Ints("sizes"))))
+	if len(sizes) == 0 {
+		if haveModels {
+			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"steps", "device"}, couplingFlags...)...)
+		}
+		sizes = []int{8, 16, 32}
+	}
+	c.settings["map"] = setting{value: model.Multiscale}
+	for _, size := range sizes {
+		j := &job.Job{
+			Group: c.Group, LocalRanks: c.LocalSize, Threads: c.Threads(), Log: c.Log,
+			Command: "train", Version: release(), Force: c.Bool("force"), Resume: c.Bool("resume"),
+		}
+		if j.Theory, err = c.theoryAt(size); err != nil {
+			return nil, err
+		}
+		if j.Train, err = c.training(j.Theory); err != nil {
+			return nil, err
+		}
+		if j.Settings, err = c.settingsFile(j); err != nil {
+			return nil, err
+		}
+		jobs = append(jobs, j)
+	}
+	b, err := c.backend()
+	for _, j := range jobs {
+		if j.Backend = b; err == nil {
+			err = j.CheckMemory()
+		}
+	}
+	return jobs, err
+}
+
+// theoryAt is the theory of the flags at another size, or without any that of nearCritical.
+func (c *call) theoryAt(size int) (lattice.Theory, error) {
+	if (lattice.Lattice{Dim: c.Int("dim"), Size: 2}).Validate() == nil && (lattice.Lattice{Dim: c.Int("dim"), Size: size}).Validate() != nil {
+		return lattice.Theory{}, fault.Flag("sizes", size, "must each be at least 2, and give at most %d sites", lattice.MaxSites)
+	}
+	if !slices.ContainsFunc(couplingFlags, c.IsSet) {
+		return nearCritical(size), nil
+	}
+	c.settings["size"] = setting{value: size}
+	return c.theory()
+}
+
+// nearCritical has a correlation length of about L/4. Its λ is the cubic in 1/L
+// through four couplings that flow papers use for that.
+func nearCritical(size int) lattice.Theory {
+	known := [][2]float64{{6, 6.975}, {14, 5.113}, {32, 4.572}, {64, 4.398}}
+	lambda := 0.0
+	for _, p := range known {
+		term := p[1]
+		for _, q := range known {
+			if q != p {
+				term *= (1/float64(size) - 1/q[0]) / (1/p[0] - 1/q[0])
+			}
+		}
+		lambda += term
+	}
+	return lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: math.Round(1000*lambda) / 1000}
+}
+
+// loadFlow reads a model, and its training from the record beside it if that is this model's.
+func (c *call) loadFlow(path string) (flow bench.Flow, err error) {
+	if flow.Model, err = model.Load(path); err != nil {
+		return flow, err
+	}
+	var record struct {
+		ModelDigest string       `json:"model_digest"`
+		InitDigest  string       `json:"init_digest"`
+		Train       result.Train `json:"train"`
+	}
+	data, err := os.ReadFile(filepath.Join(filepath.Dir(path), job.RecordFile))
+	if err == nil && json.Unmarshal(data, &record) == nil && record.ModelDigest == flow.Model.Digest() {
+		t := record.Train
+		flow.Training = &bench.Training{Device: t.Device, Seconds: t.Seconds, Threads: 1}
+		if strings.HasPrefix(t.Device, "cpu") {
+			flow.Training.Threads = c.Threads()
+		}
+		if record.InitDigest != "" {
+			c.warn(fmt.Sprintf("%s started from another model, whose training is not counted", path))
+		}
+	}
+	return flow, nil
+}
