@@ -141,25 +141,29 @@ func (s setting) String() string {
 
 func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) error {
 	p := SamplersPoint{Theory: f.Model.Theory, Map: f.Model.Spec, Training: f.Training}
-	fmt.Fprintf(o.Log, "%s\n", p.Theory)
+	fmt.Fprintf(o.Log, "searching for the best HMC at %s\n", p.Theory)
 	// The trials have a seed of their own: the least of many noisy costs is too low.
 	trial := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
 	trials, finals := &timings{draw: draw, options: trial}, &timings{draw: draw, options: o, least: sampler.DefaultOptions().Samples}
+	best := map[string]setting{}
 	for _, name := range compared {
-		best := searchHMC(p.Theory.Size, func(s setting) float64 { return float64(trials.cost(s, name).PerIndependent.Mean) })
-		if trials.err != nil {
-			return trials.err
-		}
+		best[name] = searchHMC(p.Theory.Size, func(s setting) float64 { return float64(trials.cost(s, name).PerIndependent.Mean) })
+	}
+	if trials.err != nil {
+		return trials.err
+	}
+	fmt.Fprintln(o.Log, "measuring the flow, the best HMC and cluster")
+	for _, name := range compared {
 		flow := finals.cost(setting{method: sampler.MethodIMH}, name)
 		p.Costs = append(p.Costs, flow)
-		for _, s := range []setting{best, {method: sampler.MethodCluster}} {
+		for _, s := range []setting{best[name], {method: sampler.MethodCluster}} {
 			c := finals.cost(s, name)
 			c.against(flow, f.Training)
 			p.Costs = append(p.Costs, c)
 		}
-		if finals.err != nil {
-			return finals.err
-		}
+	}
+	if finals.err != nil {
+		return finals.err
 	}
 	for _, c := range trials.chains {
 		for _, name := range compared {

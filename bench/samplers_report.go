@@ -47,7 +47,7 @@ func (r *SamplersReport) Print(w io.Writer) {
 		costs.Print(w)
 		fmt.Fprintln(w)
 	}
-	fmt.Fprintf(w, "One thread each, on %s. Break-even is the number of independent samples\nfrom which the flow is the cheaper, with its training's time × threads.\n", r.Device)
+	fmt.Fprintf(w, "Processor time of one thread each, on %s. Break-even is the number of independent samples\nfrom which the flow is the cheaper, with its training's time × threads.\n", r.Device)
 }
 
 // SamplersFiles are the files that SamplersReport.Save writes.

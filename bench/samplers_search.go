@@ -11,26 +11,29 @@ import (
 // that include the default, and acceptances around the default.
 var (
 	leapfrogs   = []int{1, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 896, 1280, 1792, 2560, 3584, 5120}
-	acceptances = []float64{0.5, 0.6, 0.7, 0.8, 0.9, 0.95}
+	acceptances = []float64{0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98}
 )
 
-// searchHMC finds the setting of least cost by descent along one axis at a time:
-// the number of steps, the acceptance, and the steps again. The first descent
-// starts at L steps and looks furthest past a rise, since costs are noisy.
+// searchHMC finds the setting of least cost by a descent in the number of steps
+// at the default acceptance, and then one in the acceptance, with the steps
+// adjusted for each. The first starts at L steps and looks furthest past a rise,
+// since costs are noisy. It asks for some costs more than once.
 func searchHMC(size int, cost func(setting) float64) setting {
 	at := func(steps, acceptance int) setting {
 		return setting{sampler.MethodHMC, leapfrogs[steps], acceptances[acceptance]}
 	}
 	steps, _ := slices.BinarySearch(leapfrogs, min(size, slices.Max(leapfrogs)))
-	acceptance := slices.Index(acceptances, 0.7)
-	alongSteps := func(i int) float64 { return cost(at(i, acceptance)) }
-	steps = descend(steps, len(leapfrogs), 3, alongSteps)
-	before := acceptance
-	acceptance = descend(acceptance, len(acceptances), 2, func(i int) float64 { return cost(at(steps, i)) })
-	if acceptance != before {
-		steps = descend(steps, len(leapfrogs), 2, alongSteps)
+	first := slices.Index(acceptances, 0.7)
+	steps = descend(steps, len(leapfrogs), 3, func(i int) float64 { return cost(at(i, first)) })
+	// The acceptance is erfc(c ε²), so at another one the length takes this many steps.
+	sameLength := func(acceptance int) int {
+		shift := math.Log2(math.Erfcinv(acceptances[first]) / math.Erfcinv(acceptances[acceptance]))
+		return min(max(steps+int(math.Round(shift)), 0), len(leapfrogs)-1)
 	}
-	return at(steps, acceptance)
+	bestAt := func(acceptance int) setting {
+		return at(descend(sameLength(acceptance), len(leapfrogs), 1, func(i int) float64 { return cost(at(i, acceptance)) }), acceptance)
+	}
+	return bestAt(descend(first, len(acceptances), 2, func(i int) float64 { return cost(bestAt(i)) }))
 }
 
 // descend returns the cheapest index in [0, n) that it meets, going up and then

@@ -1,8 +1,10 @@
 package bench
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"syscall"
 	"time"
 
 	"gonum.org/v1/gonum/stat"
@@ -55,7 +57,7 @@ func (t *timings) lengthen(c *timedChain) error {
 		if err := c.run(t.draw, o); err != nil {
 			return err
 		}
-		seconds := c.result.Seconds
+		seconds := c.seconds
 		factor, tau := max(float64(t.least)/float64(o.Samples), steady/seconds), 0.0
 		for _, e := range c.result.Observables {
 			if e.TauInt.Known() {
@@ -79,10 +81,11 @@ func (t *timings) lengthen(c *timedChain) error {
 	}
 }
 
-// timedChain is a chain, and the relative error of its time.
+// timedChain is a chain, the processor time of its kept samples, and the relative error of that.
 type timedChain struct {
 	setting
 	result    *sampler.Result
+	seconds   float64
 	timeError stats.Number
 }
 
@@ -90,16 +93,20 @@ type timedChain struct {
 func (c *timedChain) run(draw drawChain, o sampler.Options) (err error) {
 	var parts partTimer
 	o.Progress = func(done, _ int) { parts.note(done-o.BurnIn, o.Samples/8) }
-	if c.result, err = draw(o); len(parts.rates) > 1 {
+	if c.result, err = draw(o); err != nil {
+		return err
+	}
+	// A chain that is shorter than a tick of the processor's clock keeps its wall time.
+	if c.seconds = cmp.Or(parts.total, c.result.Seconds); len(parts.rates) > 1 {
 		mean, spread := stat.MeanStdDev(parts.rates, nil)
 		c.timeError = stats.Number(stat.StdErr(spread, float64(len(parts.rates))) / mean)
 	}
-	return err
+	return nil
 }
 
 func (c *timedChain) cost(observable string) SamplerCost {
 	r := c.result
-	e, each := r.Observables[observable], stats.Number(r.Seconds/float64(r.Samples))
+	e, each := r.Observables[observable], stats.Number(c.seconds/float64(r.Samples))
 	independent := 2 * e.TauInt * each
 	return SamplerCost{
 		Observable: observable, Method: c.method, Leapfrog: c.leapfrog, TargetAcceptance: c.acceptance,
@@ -109,21 +116,29 @@ func (c *timedChain) cost(observable string) SamplerCost {
 	}
 }
 
-// partTimer turns a chain's progress into the seconds per sample of its parts.
+// partTimer turns a chain's progress into the processor time of its kept samples,
+// in all and per sample of each part. Unlike wall time, that leaves out the other
+// programs on a shared machine.
 type partTimer struct {
-	began time.Time
-	from  int
-	rates []float64
+	total        float64
+	rates        []float64
+	start, began float64 // of the first part and of this one
+	from         int
 }
 
 // note takes the samples kept so far, which is negative during burn-in.
 func (p *partTimer) note(kept, part int) {
-	now := time.Now()
-	if kept > 0 {
-		if kept-p.from < part {
-			return
-		}
-		p.rates = append(p.rates, now.Sub(p.began).Seconds()/float64(kept-p.from))
+	var usage syscall.Rusage
+	if syscall.Getrusage(syscall.RUSAGE_SELF, &usage) != nil {
+		return
 	}
-	p.began, p.from = now, kept
+	now := time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+	if kept <= 0 {
+		p.start, p.began = now, now
+		return
+	}
+	if p.total = now - p.start; kept-p.from >= part && now > p.began {
+		p.rates = append(p.rates, (now-p.began)/float64(kept-p.from))
+		p.began, p.from = now, kept
+	}
 }
