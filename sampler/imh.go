@@ -126,9 +126,6 @@ func (e *imh) start() error {
 		}
 	}
 	e.noteQuadrature()
-	if e.root() {
-		e.record.CrossCheck = crossCheck(e.ctx, e.record)
-	}
 	return nil
 }
 
@@ -203,7 +200,8 @@ func (e *imh) advance(from, limit int) (int, error) {
 	return step, nil
 }
 
-// finish draws the marked proposals again, which spares downloading any φ during the run.
+// finish draws the marked proposals again, which spares downloading any φ during
+// the run, and holds the chain against a cluster run.
 func (e *imh) finish() error {
 	a := e.model.Theory.Canonical()
 	e.proposer.free()
@@ -217,5 +215,5 @@ func (e *imh) finish() error {
 		}
 		e.record.Snapshots = append(e.record.Snapshots, snapshot(a.Lattice, func(site int) float64 { return mark[1] * float64(e.proposer.field[site]) }))
 	}
-	return nil
+	return e.crossCheck()
 }

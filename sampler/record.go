@@ -23,8 +23,9 @@ type record struct {
 	Chains int      `json:"chains"`
 	Tuned  tuned    `json:"tuned"`
 	Notes  []string `json:"notes,omitempty"`
-	// CrossCheck holds observables from a short cluster run, to hold IMH against.
+	// CrossCheck and Coverage come from a short cluster run, to hold IMH against.
 	CrossCheck map[string]stats.Estimate `json:"cross_check,omitempty"`
+	Coverage   *coverage                 `json:"coverage,omitempty"`
 	Seconds    float64                   `json:"seconds"`
 	Snapshots  []Snapshot                `json:"snapshots"`
 }

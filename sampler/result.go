@@ -11,7 +11,7 @@ type Result struct {
 	Theory lattice.Theory `json:"-"`
 	// Warnings say why the numbers may be wrong, and what to do next.
 	Warnings []string `json:"-"`
-	// Notes say what the sampler changed on its own to stay exact.
+	// Notes say what the sampler chose or changed on its own.
 	Notes []string `json:"notes,omitempty"`
 
 	Method  string `json:"method"`
@@ -44,6 +44,9 @@ type Result struct {
 	EffectiveMass []stats.Estimate `json:"effective_mass"`
 	// CorrelationLength is the second-moment length ξ₂.
 	CorrelationLength stats.Estimate `json:"correlation_length"`
+	// Connected is set in the ordered phase, where EffectiveMass and
+	// CorrelationLength come from G(t) − L^(D−1) ⟨|M|⟩². TwoPoint stays as it is.
+	Connected bool `json:"connected"`
 
 	Plots Plots `json:"-"`
 

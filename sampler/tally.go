@@ -32,6 +32,8 @@ type tally struct {
 	scratch []float64
 	chains  []chainTally
 	thin    int // histograms take every thin-th sample
+	// low and high are the extremes of the ranged primaries.
+	low, high [len(ranged)]float64
 
 	weights   stats.Weights
 	sides     [2]stats.Weights // of the proposals with M < 0 and with M ≥ 0
@@ -52,20 +54,28 @@ func binLimit(l lattice.Lattice) (bins, columns int) {
 
 func newTally(r *record) *tally {
 	l := r.Theory.Lattice()
-	all := append(slices.Collect(maps.Values(observables(l))), correlationLength(l))
+	// The connected forms read all the columns that the others do.
+	all := append(slices.Collect(maps.Values(observables(l))), correlationLength(l, true))
 	for t := range distances(l) - 1 {
-		all = append(all, effectiveMass(l, t))
+		all = append(all, effectiveMass(l, t, true))
 	}
 	bins, columns := binLimit(l)
-	return &tally{
+	t := &tally{
 		record: r, table: series.New(r.Chains, columns, r.Samples, bins, all),
 		scratch: make([]float64, columns), chains: make([]chainTally, r.Chains),
 		thin: (r.Samples + histogramSamples - 1) / histogramSamples,
 	}
+	for i := range ranged {
+		t.low[i], t.high[i] = math.Inf(1), math.Inf(-1)
+	}
+	return t
 }
 
 func (t *tally) add(chain int, row []float64) {
 	primaries(t.scratch, row)
+	for i, p := range ranged {
+		t.low[i], t.high[i] = min(t.low[i], t.scratch[p]), max(t.high[i], t.scratch[p])
+	}
 	t.table.Add(chain, t.scratch)
 	c := &t.chains[chain]
 	c.accepted += row[colAccepted]
@@ -117,11 +127,16 @@ func (t *tally) result() *Result {
 		e, _ := t.table.Estimate(o)
 		return e
 	}
-	r.CorrelationLength = estimate(correlationLength(l))
+	if binder := r.Observables[lattice.Binder]; l.Dim > 1 && binder.Mean-2*binder.Error > orderedBinder {
+		r.Connected = true
+		r.Notes = append(slices.Clip(r.Notes), fmt.Sprintf(
+			"the field is ordered (binder is above %g), so correlation_length and effective_mass are those of the connected two-point function, with ⟨|M|⟩² subtracted", orderedBinder))
+	}
+	r.CorrelationLength = estimate(correlationLength(l, r.Connected))
 	for d := range distances(l) {
 		r.TwoPoint = append(r.TwoPoint, estimate(series.Mean(primTwoPoint+d, 1)))
 		if d > 0 {
-			r.EffectiveMass = append(r.EffectiveMass, estimate(effectiveMass(l, d-1)))
+			r.EffectiveMass = append(r.EffectiveMass, estimate(effectiveMass(l, d-1, r.Connected)))
 		}
 	}
 
@@ -168,20 +183,17 @@ func (r *Result) Resample(observable string, first, resamples int, seed uint64) 
 	case first < 1 || first > r.Samples:
 		return gamma, 0, 0, fmt.Errorf("cannot take %d of %d samples", first, r.Samples)
 	}
-	a, b, ok := r.tally.table.Head(o, first)
+	columns, ok := r.tally.table.Head(o, first)
 	if !ok {
 		return gamma, 0, 0, fmt.Errorf("%d samples are too many to keep singly for a bootstrap", r.Samples)
 	}
-	o.A, o.B = 0, 1
-	head := series.New(len(a), 2, first, first, []series.Observable{o})
-	for chain := range a {
-		for i := range a[chain] {
-			head.Add(chain, []float64{a[chain][i], b[chain][i]})
-		}
+	gamma = o.Estimate(columns)
+	joined := make([][]float64, len(columns))
+	for i, chains := range columns {
+		joined[i] = slices.Concat(chains...)
 	}
-	gamma, _ = head.Estimate(o)
-	low, high = stats.Bootstrap([][]float64{slices.Concat(a...), slices.Concat(b...)}, func(means []float64) float64 {
-		value, _, _ := o.F(means[0], means[1])
+	low, high = stats.Bootstrap(joined, func(means []float64) float64 {
+		value, _ := o.F(means)
 		return value
 	}, resamples, seed)
 	return gamma, low, high, nil

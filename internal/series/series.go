@@ -4,20 +4,49 @@ package series
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"trimap/sampler/stats"
 )
 
-// Observable is a function of the means of columns A and B, which may be equal.
-// F returns its value and its two partial derivatives.
+// Observable is a function of the means of some distinct columns. F returns its
+// value and its partial derivatives.
 type Observable struct {
-	A, B int
-	F    func(a, b float64) (value, da, db float64)
+	Columns []int
+	F       func(means []float64) (value float64, gradient []float64)
 }
 
 // Mean is the observable that is a column's mean times a factor.
 func Mean(column int, factor float64) Observable {
-	return Observable{column, column, func(a, _ float64) (value, da, db float64) { return factor * a, factor, 0 }}
+	return Observable{[]int{column}, func(x []float64) (float64, []float64) { return factor * x[0], []float64{factor} }}
+}
+
+// Estimate applies the Γ-method to the observable's columns [columns][chains][rows].
+func (o Observable) Estimate(columns [][][]float64) stats.Estimate {
+	means := make([]float64, len(columns))
+	for i, chains := range columns {
+		means[i] = stat.Mean(slices.Concat(chains...), nil)
+	}
+	value, gradient := o.F(means)
+	e, _ := stats.Gamma(project(gradient, func(i int) [][]float64 { return columns[i] })...)
+	e.Mean = stats.Number(value)
+	return e
+}
+
+// project sums the columns, each [chains][rows], with the gradient as weights.
+func project(gradient []float64, column func(i int) [][]float64) (sum [][]float64) {
+	for i, weight := range gradient {
+		for chain, rows := range column(i) {
+			if i == 0 {
+				sum = append(sum, make([]float64, len(rows)))
+			}
+			floats.AddScaled(sum[chain], weight, rows)
+		}
+	}
+	return sum
 }
 
 // Table holds the rows of independent chains, averaged in bins. Binning keeps
@@ -44,8 +73,12 @@ type history struct {
 func New(chains, columns, rows, limit int, observables []Observable) *Table {
 	t := &Table{columns: columns, bin: max((rows+limit-1)/limit, 1), chains: make([]history, chains)}
 	for _, o := range observables {
-		if o.A != o.B {
-			t.pairs = append(t.pairs, [2]int{o.A, o.B})
+		for i, a := range o.Columns {
+			for _, b := range o.Columns[:i] {
+				if p := pair(a, b); !slices.Contains(t.pairs, p) {
+					t.pairs = append(t.pairs, p)
+				}
+			}
 		}
 	}
 	for i := range t.chains {
@@ -58,6 +91,8 @@ func New(chains, columns, rows, limit int, observables []Observable) *Table {
 	}
 	return t
 }
+
+func pair(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
 
 // Add appends a row to a chain, and destroys the row.
 func (t *Table) Add(chain int, row []float64) {
@@ -98,16 +133,22 @@ func (t *Table) mean(column int) (sum float64) {
 	return sum / float64(t.Rows())
 }
 
+// Means returns those of an observable's columns.
+func (t *Table) Means(o Observable) (means []float64) {
+	for _, column := range o.Columns {
+		means = append(means, t.mean(column))
+	}
+	return means
+}
+
 // covariance is that of two columns over the unbinned rows of all chains.
 func (t *Table) covariance(a, b int) (sum float64) {
 	meanA, meanB := t.mean(a), t.mean(b)
 	for i := range t.chains {
 		h := &t.chains[i]
 		product := h.squares[a]
-		for j, p := range t.pairs {
-			if p == [2]int{a, b} {
-				product = h.products[j]
-			}
+		if a != b {
+			product = h.products[slices.Index(t.pairs, pair(a, b))]
 		}
 		da, db := h.origin[a]-meanA, h.origin[b]-meanB
 		sum += product + da*h.sum[b] + db*h.sum[a] + float64(h.rows)*da*db
@@ -128,22 +169,23 @@ func (t *Table) column(column int) [][]float64 {
 	return chains
 }
 
-// Estimate applies the Γ-method to one of the observables that New was given.
+// Estimate applies the Γ-method to an observable whose columns are among those of
+// one that New was given.
 func (t *Table) Estimate(o Observable) (stats.Estimate, stats.Autocorrelation) {
-	value, da, db := o.F(t.mean(o.A), t.mean(o.B))
-	projected, other := t.column(o.A), t.column(o.B)
-	bins := 0
-	for i, chain := range projected {
-		bins += len(chain)
-		for j := range chain {
-			chain[j] = da*chain[j] + db*other[i][j]
-		}
-	}
+	value, gradient := o.F(t.Means(o))
+	projected := project(gradient, func(i int) [][]float64 { return t.column(o.Columns[i]) })
 	e, acf := stats.Gamma(projected...)
 	e.Mean, acf.Step = stats.Number(value), t.bin
 	if t.bin > 1 {
-		n := float64(t.Rows())
-		variance := da*da*t.covariance(o.A, o.A) + 2*da*db*t.covariance(o.A, o.B) + db*db*t.covariance(o.B, o.B)
+		n, bins, variance := float64(t.Rows()), 0, 0.0
+		for _, chain := range projected {
+			bins += len(chain)
+		}
+		for i, a := range o.Columns {
+			for j, b := range o.Columns {
+				variance += gradient[i] * gradient[j] * t.covariance(a, b)
+			}
+		}
 		e.Error *= stats.Number(math.Sqrt(float64(bins*t.bin) / n))
 		tau := e.Error * e.Error * stats.Number(n/(2*variance))
 		e.TauInt, e.TauIntError = tau, tau*e.TauIntError/e.TauInt
@@ -151,13 +193,15 @@ func (t *Table) Estimate(o Observable) (stats.Estimate, stats.Autocorrelation) {
 	return e, acf
 }
 
-// Head returns the two columns of an observable over the first rows rows, which
-// the chains share evenly. ok is false if the table no longer has single rows.
-func (t *Table) Head(o Observable, rows int) (a, b [][]float64, ok bool) {
-	a, b = t.column(o.A), t.column(o.B)
-	for i := range a {
-		n := min((rows+len(a)-1-i)/len(a), len(a[i]))
-		a[i], b[i] = a[i][:n], b[i][:n]
+// Head returns an observable's columns [columns][chains][rows] over the first rows
+// rows, which the chains share evenly. ok is false if the table no longer has single rows.
+func (t *Table) Head(o Observable, rows int) (columns [][][]float64, ok bool) {
+	for _, column := range o.Columns {
+		chains := t.column(column)
+		for i, chain := range chains {
+			chains[i] = chain[:min((rows+len(chains)-1-i)/len(chains), len(chain))]
+		}
+		columns = append(columns, chains)
 	}
-	return a, b, t.bin == 1
+	return columns, t.bin == 1
 }

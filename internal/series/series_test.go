@@ -10,7 +10,7 @@ import (
 // of ⟨x⟩ and ⟨x²⟩, is 1 with ρ(t) = ρ²ᵗ. Binning must change neither that τ_int nor the error.
 func TestBinningKeepsErrorsAndTau(t *testing.T) {
 	const rows, chains, rho, offset = 300001, 3, 0.9, 1000
-	variance := Observable{0, 1, func(x, xx float64) (value, da, db float64) { return xx - x*x, -2 * x, 1 }}
+	variance := Observable{[]int{0, 1}, func(x []float64) (float64, []float64) { return x[1] - x[0]*x[0], []float64{-2 * x[0], 1} }}
 	for _, limit := range []int{rows, 50000, 3000} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		table := New(chains, 2, rows, limit, []Observable{variance})
