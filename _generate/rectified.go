@@ -27,13 +27,14 @@ func init() {
 		}
 		dst.store(t.fnma(q, x.max(0)))
 	})
-	elementwise("GELUSlope", "sets dst = x Φ(x), and slope to its derivative.", func(f *formula) {
+	elementwise("GELUSlope", "sets dst to the same bits as GELU, and slope to its derivative.", func(f *formula) {
 		dst, slope, x := f.floats("dst"), f.floats("slope"), f.in("x")
 		t := x.abs().min(6)
 		q := t.polynomial(tailRoot...)
 		q2 := q.mul(q)
-		q7 := q2.mul(q2).mul(q2.mul(q))
-		dst.store(t.mul(q).fnma(q7, x.max(0)))
+		q4 := q2.mul(q2)
+		q7 := q4.mul(q2.mul(q))
+		dst.store(t.fnma(q4.mul(q4), x.max(0)))
 		// (t q⁸)′ = q⁷ (q + 8 t q′)
 		c := make([]float64, len(tailRoot))
 		for i := range c {

@@ -946,7 +946,7 @@ func (variant Variant) GELU(dst []float32, x []float32) {
 	}
 }
 
-// GELUSlope sets dst = x Φ(x), and slope to its derivative.
+// GELUSlope sets dst to the same bits as GELU, and slope to its derivative.
 func (variant Variant) GELUSlope(dst []float32, slope []float32, x []float32) {
 	n := groups(dst)
 	_ = slope[n-1]
@@ -972,9 +972,9 @@ func (variant Variant) GELUSlope(dst []float32, slope []float32, x []float32) {
 			t11 := t10 * t10
 			t12 := t10 * t9
 			t13 := t11 * t12
-			t14 := t2 * t9
+			t14 := t11 * t11
 			t15 := max((0), t0)
-			t16 := t15 - t14*t13
+			t16 := t15 - t2*t14
 			dst[i] = t16
 			t18 := t2*(0.00020166537) + (-0.0019287836)
 			t19 := t18*t2 + (-0.0009134347)

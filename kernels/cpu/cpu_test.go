@@ -83,6 +83,25 @@ func TestThreadsDoNotChangeBits(t *testing.T) {
 	}
 }
 
+func TestKeptSumsDoNotChangeBits(t *testing.T) {
+	defer func(bytes int) { keptBytes = bytes }(keptBytes)
+	const sites, tiles = 11, 2
+	for _, field := range []bool{false, true} {
+		p := testplan.Rectified(sites, 4, 3, 9, 3, field)
+		var want []float32
+		for _, kept := range []int{0, 5, sites * tiles} {
+			keptBytes = 4 * kept * sumsRoom(p)
+			s := newStep(t, open(t, 2, ""), p, tileWidth+21)
+			if s.run(); kept == 0 {
+				want = f32(s.grad)
+			}
+			if got := len(s.Transport.(*rectified).kept); got != kept || !slices.Equal(f32(s.grad), want) {
+				t.Errorf("field %v: %d of %d tiles were kept, or the gradient differs", field, got, kept)
+			}
+		}
+	}
+}
+
 // A sample's proposal must not depend on its place in a batch, or chains would
 // depend on the batch size.
 func TestBatchSizeDoesNotChangeBits(t *testing.T) {

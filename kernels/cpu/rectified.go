@@ -5,9 +5,12 @@ import (
 	"trimap/kernels"
 )
 
+// keptBytes bounds the sums that the forward pass keeps for the backward one. It
+// covers the paper's size. Sites beyond it form theirs again, to the same bits.
+var keptBytes = 160 << 20
+
 // rectified runs the paper's map. A task is one site, whose weights and tiles
-// stay in one core's cache. The backward pass recomputes activations: storing
-// them would take 400 MB at the paper's size, and longer.
+// stay in one core's cache.
 type rectified struct {
 	*backend
 	plan    *kernels.Rectified
@@ -16,6 +19,8 @@ type rectified struct {
 	padded  int       // batch in whole groups
 	logs    []float32 // [sites, padded] log ∂φ/∂z
 	workers []*siteWorker
+	tiles   int         // in a batch
+	kept    [][]float32 // [first sites × tiles], each of sumsRoom
 
 	// With field conditioning, each site of a wave leaves the gradient in its
 	// context in messages [context, padded], from row slots[site].
@@ -40,13 +45,17 @@ func newRectified(b *backend, p *kernels.Rectified, batch int, train bool, a *ar
 	if train && p.Field {
 		r.messages = a.floats(messages * r.padded)
 	}
+	r.tiles = (batch + tileWidth - 1) / tileWidth
+	if room := sumsRoom(p); train && room > 0 {
+		r.kept = a.several(min(p.Sites()*r.tiles, keptBytes/(4*room)), room)
+	}
 	for range b.pool.size {
 		r.workers = append(r.workers, newSiteWorker(b.Variant, p, longest, a))
 	}
 	return r
 }
 
-func (r *rectified) Free() { r.logs, r.messages, r.workers = nil, nil, nil }
+func (r *rectified) Free() { r.logs, r.messages, r.workers, r.kept = nil, nil, nil, nil }
 
 // span is the samples of a batch that one tile holds.
 type span struct{ first, count int }
@@ -54,7 +63,10 @@ type span struct{ first, count int }
 // begin loads a site's inputs for the tile that starts at sample first.
 func (r *rectified) begin(w *siteWorker, site int32, first int, z, phi []float32) span {
 	s := span{first, min(tileWidth, r.batch-first)}
-	w.width = simd.Round(s.count)
+	w.width, w.kept = simd.Round(s.count), nil
+	if i := int(site)*r.tiles + first/tileWidth; i < len(r.kept) {
+		w.kept = r.kept[i]
+	}
 	source := z
 	if r.plan.Field {
 		source = phi
@@ -76,17 +88,16 @@ func (r *rectified) networks(site int32) (f, g kernels.MLP) {
 }
 
 func (r *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
-	tiles := (r.batch + tileWidth - 1) / tileWidth
 	var wave []int32
 	body := func(worker, task int) {
-		w, site := r.workers[worker], wave[task/tiles]
-		s := r.begin(w, site, task%tiles*tileWidth, f32(z), f32(phi))
+		w, site := r.workers[worker], wave[task/r.tiles]
+		s := r.begin(w, site, task%r.tiles*tileWidth, f32(z), f32(phi))
 		f, g := r.networks(site)
 		value := w.forward(r.logs[int(site)*r.padded+s.first:], f32(weights), f, g)
 		copy(f32(phi)[int(site)*r.batch+s.first:], value[:s.count])
 	}
 	for _, wave = range r.plan.Waves {
-		r.pool.run(len(wave)*tiles, body)
+		r.pool.run(len(wave)*r.tiles, body)
 	}
 	r.pool.run(groupsIn(r.batch), func(_, task int) {
 		g := groupOf(task, r.batch)

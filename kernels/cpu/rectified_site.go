@@ -12,6 +12,9 @@ import (
 type siteWorker struct {
 	tile
 	plan *kernels.Rectified
+	// kept carries this tile's sums from the forward pass to the backward one,
+	// which forms them again if it is nil.
+	kept []float32
 
 	context, gradContext []float32   // [context, width]
 	z, upstream, value   []float32   // [1, width]
@@ -46,28 +49,57 @@ func (w *siteWorker) enter(weights []float32, g kernels.MLP, node float32) {
 	w.linear(w.hidden[0], w.shared, weights[g.Offset:], w.input, 1, g.Hidden)
 }
 
-// finish takes a network from its first layer's sums to its output. With keep
-// set it leaves what retrace needs; otherwise two tiles serve all layers.
-func (w *siteWorker) finish(weights []float32, n kernels.MLP, keep bool) (out []float32) {
-	x := w.hidden[0]
-	for l := range n.Layers {
-		x = w.rows(x, 0, n.Hidden)
-		if keep {
-			w.GELUSlope(x, w.slopes[l], x)
-		} else {
-			w.GELU(x, x)
-		}
-		switch {
-		case l == n.Layers-1:
-			out = w.row(w.out, 0)
-		case keep:
-			out = w.hidden[l+1]
-		default:
-			out = w.hidden[(l+1)%2]
-		}
-		w.affine(out, weights, x, n.Layer(l+1))
-		x = out
+// A tile goes through f, through g at z, and through g at each node.
+const (
+	passF = iota
+	passEnd
+	passNodes
+)
+
+// sumsRoom is the room for a tile's sums in all passes, in the layers after the
+// first. That one is cheaper to form again than to read back.
+func sumsRoom(p *kernels.Rectified) int {
+	return (passNodes + len(p.Nodes)) * (p.Layers - 1) * p.Hidden * tileWidth
+}
+
+// sumsOf is where hidden layer l ≥ 1 has its sums in a pass.
+func (w *siteWorker) sumsOf(pass, l int) []float32 {
+	if w.kept == nil {
+		return w.rows(w.hidden[l], 0, w.plan.Hidden)
 	}
+	return w.rows(w.kept, (pass*(w.plan.Layers-1)+l-1)*w.plan.Hidden, (pass*(w.plan.Layers-1)+l)*w.plan.Hidden)
+}
+
+// finish takes a network from its first layer's sums to its output.
+func (w *siteWorker) finish(weights []float32, n kernels.MLP, pass int) []float32 {
+	x := w.rows(w.hidden[0], 0, n.Hidden)
+	w.GELU(x, x)
+	for l := 1; l < n.Layers; l++ {
+		sums := w.sumsOf(pass, l)
+		w.affine(sums, weights, x, n.Layer(l))
+		w.GELU(x, sums)
+	}
+	return w.output(weights, x, n)
+}
+
+// recall is finish for the backward pass, and leaves what retrace needs.
+func (w *siteWorker) recall(weights []float32, n kernels.MLP, pass int) []float32 {
+	x := w.rows(w.hidden[0], 0, n.Hidden)
+	w.GELUSlope(x, w.slopes[0], x)
+	for l := 1; l < n.Layers; l++ {
+		sums := w.sumsOf(pass, l)
+		if w.kept == nil {
+			w.affine(sums, weights, x, n.Layer(l))
+		}
+		x = w.rows(w.hidden[l], 0, n.Hidden)
+		w.GELUSlope(x, w.slopes[l], sums)
+	}
+	return w.output(weights, x, n)
+}
+
+func (w *siteWorker) output(weights, x []float32, n kernels.MLP) []float32 {
+	out := w.row(w.out, 0)
+	w.affine(out, weights, x, n.Layer(n.Layers))
 	return out
 }
 
@@ -89,14 +121,14 @@ func (w *siteWorker) retrace(grad, weights []float32, n kernels.MLP) []float32 {
 func (w *siteWorker) forward(logs, weights []float32, f, g kernels.MLP) []float32 {
 	value := w.row(w.value, 0)
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
-	copy(value, w.finish(weights, f, false))
+	copy(value, w.finish(weights, f, passF))
 	w.affine(w.shared, weights, w.context, contextLayer(g))
 	for q, node := range w.plan.Nodes {
 		w.enter(weights, g, float32(node))
-		w.AddSoftplus(value, w.finish(weights, g, false), w.z, float32(w.plan.Weights[q]))
+		w.AddSoftplus(value, w.finish(weights, g, passNodes+q), w.z, float32(w.plan.Weights[q]))
 	}
 	w.enter(weights, g, 1)
-	w.LogSoftplus(logs[:w.width], w.finish(weights, g, false))
+	w.LogSoftplus(logs[:w.width], w.finish(weights, g, passEnd))
 	return value
 }
 
@@ -104,13 +136,13 @@ func (w *siteWorker) forward(logs, weights []float32, f, g kernels.MLP) []float3
 // count columns to grad. With field conditioning it also sets gradContext.
 func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale float32, count int) {
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
-	copy(w.finish(weights, f, true), w.upstream)
+	copy(w.recall(weights, f, passF), w.upstream)
 	w.leave(grad, weights, w.retrace(grad, weights, f), f.Layer(0), nil)
 
 	gradShared, gradZ := w.rows(w.gradShared, 0, g.Hidden), w.rows(w.gradZ, 0, g.Hidden)
 	w.affine(w.shared, weights, w.context, contextLayer(g))
 	w.enter(weights, g, 1)
-	out := w.finish(weights, g, true)
+	out := w.recall(weights, g, passEnd)
 	w.LogSoftplusSlope(out, out, -scale)
 	clear(out[count:])
 	copy(gradShared, w.retrace(grad, weights, g))
@@ -119,7 +151,7 @@ func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale f
 	w.Mul(w.row(w.pull, 0), w.upstream, w.z)
 	for q, node := range w.plan.Nodes {
 		w.enter(weights, g, float32(node))
-		w.SoftplusSlope(out, w.finish(weights, g, true), w.pull, float32(w.plan.Weights[q]))
+		w.SoftplusSlope(out, w.recall(weights, g, passNodes+q), w.pull, float32(w.plan.Weights[q]))
 		w.AddTwice(gradShared, gradZ, w.retrace(grad, weights, g), float32(node))
 	}
 	w.transpose(gradZ, g.Hidden)
