@@ -35,6 +35,7 @@ def main(run: Path) -> None:
         print(f"{name}: pyerrors {value}, trimap {ours['mean']:.6g} +- {ours['error']:.2g}")
         assert abs(value.value - ours["mean"]) < 0.1 * ours["error"]
         assert abs(value.dvalue / ours["error"] - 1) < 0.1
+        assert abs(value.e_tauint["run"] / ours["tau_int"] - 1) < 0.1
 
     configs = np.load(run / "configs.npy", mmap_mode="r")  # (samples, L, ..., L), read as needed
     print(f"configurations: shape {configs.shape}, {configs.dtype}")

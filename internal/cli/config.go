@@ -32,6 +32,9 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(entries) == 0 { // as a failed script leaves it
+		c.warn(fmt.Sprintf("%s holds no settings, so the flags and the defaults apply", path))
+	}
 	for _, e := range entries {
 		origin := fmt.Sprintf("%s line %d", path, e.Line)
 		_, own := cmd.flag(e.Name)

@@ -76,6 +76,12 @@ func TestMistakesInAFileNameTheirLine(t *testing.T) {
 	}
 }
 
+func TestAnEmptyFileIsPointedOut(t *testing.T) {
+	inScratch(t)
+	writeFile(t, "x.toml", "# size = 16\n")
+	trimap(t, tinyHMC+"--config x.toml --quiet").ends(0, "warning: x.toml holds no settings")
+}
+
 func TestTheUsersOwnSettingsFileIsKept(t *testing.T) {
 	inScratch(t)
 	const mine = "# my notes\nlambda = 7\n"

@@ -73,6 +73,7 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 		spawn(t, line+"a", limit).wait().ends(1, "the disk is full")
 	}
 	trimap(t, line+"a").ends(0, "resuming the training")
+	spawn(t, endless+" --map realnvp --hidden 1 --checkpoint-every 100 --out c", fileSizeLimit+"=20000").wait().ends(1, "train.csv", "the disk is full", "--resume")
 	wantSameFiles(t, "whole", "a", "model.safetensors", "train.csv", "chain.csv")
 	if listing("a") != runFiles {
 		t.Errorf("the folder holds %s", listing("a"))

@@ -117,8 +117,19 @@ func (j *Job) contextSize() float64 {
 	return 0
 }
 
-// checkDisk refuses a run whose files cannot fit. It counts low, since a wrong
-// refusal cannot be overridden and a full disk later loses nothing.
+// chainBytes is the room that the sampler demands before it starts: each row in
+// binary and as text, with its entries of the two-point function.
+func (j *Job) chainBytes() float64 {
+	const maxDistance = 128
+	o := j.Sample.Options
+	each := 264 + 22*(min(j.Theory.Size/2, maxDistance)+1)
+	if o.SaveConfigs {
+		each += 4 * j.Theory.Lattice().Sites()
+	}
+	return float64(each) * float64(o.Samples)
+}
+
+// checkDisk refuses a run whose files cannot fit, before its training and not after.
 func (j *Job) checkDisk() error {
 	var bytes float64
 	if j.Train != nil && !j.start.Trained && (!j.start.Checkpoint || !j.folder.Has(ModelFile)) {
@@ -128,17 +139,14 @@ func (j *Job) checkDisk() error {
 	}
 	advice := ""
 	if j.Sample != nil && !j.start.Chain {
-		const rowBytes = 60
-		o := j.Sample.Options
-		bytes += rowBytes * float64(o.Samples)
+		bytes += j.chainBytes()
 		advice = " lower --samples,"
-		if o.SaveConfigs {
-			bytes += 4 * float64(o.Samples) * float64(j.Theory.Lattice().Sites())
+		if j.Sample.Options.SaveConfigs {
 			advice = " lower --samples, leave out --save-configs,"
 		}
 	}
 	if free, known := j.folder.Free(); known && bytes > float64(free) {
-		return fmt.Errorf("no space for this run: it writes at least %s, and the disk of %s has %s free;%s free some space or choose another --out",
+		return fmt.Errorf("no space for this run: it needs about %s, and the disk of %s has %s free;%s free some space or choose another --out",
 			memory.Format(int64(bytes)), j.Dir(), memory.Format(free), advice)
 	}
 	return nil

@@ -1,14 +1,18 @@
 package job
 
 import (
+	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"trimap/internal/comm"
 	"trimap/internal/fault"
+	"trimap/internal/memory"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
+	"trimap/sampler"
 )
 
 // Too high would refuse what fits, and too low would refuse only after the map is built.
@@ -52,6 +56,20 @@ func TestIdleCoresAreNotedOnLargeLattices(t *testing.T) {
 		j.Theory.Size, j.Train.Options.Batch, j.Threads = c.sites, c.batch, c.threads
 		if note := j.idleCores(); strings.Contains(note, "2 of the 4 cores") != c.noted || !c.noted && note != "" {
 			t.Errorf("%+v: %q", c, note)
+		}
+	}
+}
+
+func TestTheDiskEstimateIsTheSamplersOwn(t *testing.T) {
+	for _, saveConfigs := range []bool{false, true} {
+		j := tiny(t, comm.Solo{}, "")
+		o := &j.Sample.Options
+		j.Theory.Size, o.Method, o.Samples, o.SaveConfigs, o.Dir = 20001, sampler.MethodCluster, 2e9, saveConfigs, t.TempDir()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute) // on a disk that does not tell its size
+		_, err := sampler.Baseline(ctx, comm.Solo{}, j.Theory, *o)
+		cancel()
+		if want := memory.Format(int64(j.chainBytes())); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("the job asks for %s, and the sampler says: %v", want, err)
 		}
 	}
 }

@@ -13,12 +13,13 @@ import (
 // batch hides.
 const fullEvaluation = 20000
 
-// evaluationSize is fullEvaluation, unless on a large lattice that would take
-// longer than the training itself. A proposal costs about a third of a sample
-// in training.
-func evaluationSize(sites, steps, batch int) int {
+// evaluationSize is fullEvaluation, unless that would take both long and longer
+// than the training itself. A proposal calls a network calls times, and costs
+// about a third of a sample in training.
+func evaluationSize(calls, steps, batch int) int {
+	const quickCalls = 64 * fullEvaluation
 	trained := min(steps, fullEvaluation) * min(batch, fullEvaluation)
-	return min(fullEvaluation, max(4*trained, fullEvaluation*64/sites, 256))
+	return min(fullEvaluation, max(4*trained, quickCalls/calls, 256))
 }
 
 // evaluate measures the ESS of the exported file, unless that is on record.
@@ -35,7 +36,7 @@ func (t *training) evaluate() error {
 		return fault.Input("cannot resume in %s: %s is not the model that its training ended with", t.Dir(), ModelFile)
 	}
 	o := t.Train.Options
-	n := evaluationSize(m.Plan.Sites(), o.Steps, o.Batch)
+	n := evaluationSize(m.Plan.Sites()*(1+m.Spec.Quadrature), o.Steps, o.Batch)
 	fmt.Fprintf(t.Log, "measuring the ESS on %s fresh proposals\n", result.Count(n))
 	ess, err := sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed)
 	if err != nil {

@@ -13,6 +13,7 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/report"
+	"trimap/internal/store"
 )
 
 // train.csv holds no times, so that a resumed run writes the same bytes as an
@@ -59,8 +60,10 @@ func (h *history) add(p graph.Progress) error {
 		h.line = strconv.AppendFloat(append(h.line, ','), x, 'g', -1, 64)
 	}
 	h.line = append(h.line, '\n')
-	_, err := h.file.Write(h.line)
-	return err
+	if _, err := h.file.Write(h.line); err != nil {
+		return store.WriteError(h.file.Name(), err)
+	}
+	return nil
 }
 
 // scanHistory visits the whole rows of train.csv while visit returns true, and

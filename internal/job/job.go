@@ -19,6 +19,7 @@ import (
 	"trimap/internal/comm"
 	"trimap/internal/result"
 	"trimap/internal/rundir"
+	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
@@ -79,7 +80,9 @@ func (j *Job) Run(ctx context.Context) (res *result.Result, err error) {
 	}
 	res = result.New(j.Version, j.Theory)
 	if j.Train != nil {
-		if err := j.train(ctx, res); err != nil {
+		if err := j.train(ctx, res); store.DiskFull(err) && j.folder != nil && j.folder.Has(CheckpointFile) {
+			return nil, fmt.Errorf("%w; make room, and %s", err, j.howToResume())
+		} else if err != nil {
 			return nil, err
 		}
 		// The sampler's memory must not come on top of the trainer's.
@@ -100,11 +103,15 @@ var errInterrupted = errors.New("interrupted")
 
 // interrupted is the error of a job that a signal stopped.
 func (j *Job) interrupted(where string) error {
+	return fmt.Errorf("%w %s; to continue, %s", errInterrupted, where, j.howToResume())
+}
+
+func (j *Job) howToResume() string {
 	flags := "--resume"
 	if j.Out == "" {
 		flags += " --out " + shellWord(j.Dir())
 	}
-	return fmt.Errorf("%w %s; to continue, repeat the command with %s", errInterrupted, where, flags)
+	return "repeat the command with " + flags
 }
 
 var plainWord = regexp.MustCompile(`^[\w./:@%+-]+$`)

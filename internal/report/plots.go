@@ -85,11 +85,12 @@ func addTwoPoint(p *figure.Page, s *sampler.Result) {
 			t.Ticks = append(t.Ticks, float64(i))
 		}
 	}
+	caption := "Bars are one standard error. The effective mass is drawn while it exceeds its error; result.json holds every value."
 	p.Heading("Two-point function")
 	p.Figure(row(230,
 		figure.Chart{Title: "Zero-momentum two-point function", X: t, Y: figure.Axis{Label: "G(t)", Log: positive}, Series: points(s.TwoPoint, 0)},
 		figure.Chart{Title: "Effective mass", X: t, Y: figure.Axis{Label: "m(t + ½)"}, Series: points(masses, 0.5)},
-	), "Bars are one standard error. The effective mass is drawn while it exceeds its error; result.json holds every value.")
+	), caption)
 }
 
 func addConfigurations(p *figure.Page, s *sampler.Result) {
@@ -145,7 +146,8 @@ func addCurves(p *figure.Page, t *Training) {
 		low, high := sorted[0], sorted[len(sorted)*95/100]
 		loss.Min, loss.Max = low-0.1*(high-low), high+0.5*(high-low)
 	}
-	caption := "A batch misses the rare large weights, so its ESS reads higher than that of many fresh proposals."
+	caption := "The loss, S − log det, scatters from batch to batch even for a perfect map. " +
+		"A batch misses the rare large weights, so its ESS tends to read higher than that of many fresh proposals."
 	if c.Averaged > 1 {
 		caption += fmt.Sprintf(" Each point is the mean of %d steps.", c.Averaged)
 	}

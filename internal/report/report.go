@@ -88,7 +88,7 @@ func chainFacts(s *sampler.Result) (rows [][]string) {
 	add(s.Chains > 1, "Independent chains", result.Count(s.Chains))
 	add(s.Acceptance.Known(), "Acceptance", result.Number("%.3g", s.Acceptance))
 	add(s.ESS.Known(), "ESS of the proposals", result.Number("%.3g (1 is a perfect map)", s.ESS))
-	add(s.ParetoK.Known(), "Pareto k of the weights", result.Number("%.2f (their variance is finite below 0.5)", s.ParetoK))
+	add(s.ParetoK.Known(), "Pareto k of the weights", result.Number("%.2f (above 0.7 their tail is heavy, which matters if the largest lie far from the mean)", s.ParetoK))
 	add(s.Method != sampler.MethodCluster, "Longest run of rejections", result.Count(s.LongestRejectionRun))
 	add(s.ProposalScale != 0, "Proposal scale", fmt.Sprintf("%.4g", s.ProposalScale))
 	add(s.Quadrature != 0, "Quadrature nodes", result.Count(s.Quadrature))

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"trimap/internal/fault"
+	"trimap/internal/store"
 )
 
 const (
@@ -133,7 +134,7 @@ func (f *Folder) unwritable(err error) error {
 	if errors.As(err, &errno) {
 		err = errno
 	}
-	if errno == unix.ENOSPC || errno == unix.EDQUOT || errno == unix.EFBIG {
+	if store.DiskFull(err) {
 		return fmt.Errorf("cannot write in %s: %w; free some space, or choose another folder with --out", f.Dir, err)
 	}
 	return fault.Flag("out", f.Dir, "must be a folder that can be written: %v", err)

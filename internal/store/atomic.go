@@ -20,7 +20,7 @@ import (
 // The writer is buffered.
 func WriteFile(path string, write func(io.Writer) error) error {
 	if err := replace(path, write); err != nil {
-		return writeError(path, err)
+		return WriteError(path, err)
 	}
 	return nil
 }
@@ -66,13 +66,19 @@ func removeLeftovers(dir, prefix string) {
 	}
 }
 
-// writeError names the file that the user knows, not the temporary one.
-func writeError(path string, err error) error {
+// DiskFull reports whether a write failed for lack of room.
+func DiskFull(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
+}
+
+// WriteError explains a failed write. It names the file that the user knows,
+// not the temporary one.
+func WriteError(path string, err error) error {
 	var errno syscall.Errno
 	if !errors.As(err, &errno) {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	if errno == syscall.ENOSPC || errno == syscall.EDQUOT || errno == syscall.EFBIG {
+	if DiskFull(errno) {
 		return fmt.Errorf("cannot write %s: %w; the disk is full or a quota is reached, and earlier files are unchanged", path, errno)
 	}
 	return fmt.Errorf("cannot write %s: %w", path, errno)
