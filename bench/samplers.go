@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"trimap/internal/comm"
@@ -132,6 +133,8 @@ type setting struct {
 	acceptance float64
 }
 
+func (c SamplerCost) setting() setting { return setting{c.Method, c.Leapfrog, c.TargetAcceptance} }
+
 func (s setting) String() string {
 	if s.method == sampler.MethodHMC {
 		return fmt.Sprintf("hmc, %d steps, %.0f %%", s.leapfrog, 100*s.acceptance)
@@ -145,19 +148,24 @@ func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) erro
 	// The trials have a seed of their own: the least of many noisy costs is too low.
 	trial := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
 	trials, finals := &timings{draw: draw, options: trial}, &timings{draw: draw, options: o, least: sampler.DefaultOptions().Samples}
-	best := map[string]setting{}
+	best := map[string][]setting{}
 	for _, name := range compared {
 		best[name] = searchHMC(p.Theory.Size, func(s setting) float64 { return float64(trials.cost(s, name).PerIndependent.Mean) })
 	}
 	if trials.err != nil {
 		return trials.err
 	}
-	fmt.Fprintln(o.Log, "measuring the flow, the best HMC and cluster")
+	fmt.Fprintln(o.Log, "measuring the flow, the best settings of HMC, and cluster")
 	for _, name := range compared {
 		flow := finals.cost(setting{method: sampler.MethodIMH}, name)
 		p.Costs = append(p.Costs, flow)
-		for _, s := range []setting{best[name], {method: sampler.MethodCluster}} {
-			c := finals.cost(s, name)
+		hmc := finals.cost(best[name][0], name)
+		for _, s := range best[name][1:] {
+			if c := finals.cost(s, name); c.PerIndependent.Mean < hmc.PerIndependent.Mean {
+				hmc = c
+			}
+		}
+		for _, c := range []SamplerCost{hmc, finals.cost(setting{method: sampler.MethodCluster}, name)} {
 			c.against(flow, f.Training)
 			p.Costs = append(p.Costs, c)
 		}
@@ -171,6 +179,9 @@ func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) erro
 		}
 	}
 	for _, c := range finals.chains {
+		if !slices.ContainsFunc(p.Costs, func(used SamplerCost) bool { return used.setting() == c.setting }) {
+			continue
+		}
 		if c.method == sampler.MethodIMH {
 			p.ESS = c.result.ESS
 		}

@@ -41,7 +41,7 @@ func (r *SamplersReport) Print(w io.Writer) {
 					breakEven = "n/a"
 				}
 			}
-			costs.Add(c.Observable, setting{c.Method, c.Leapfrog, c.TargetAcceptance}, c.Estimate, micros(c.PerSample),
+			costs.Add(c.Observable, c.setting(), c.Estimate, micros(c.PerSample),
 				stats.Value{Mean: c.Estimate.TauInt, Error: c.Estimate.TauIntError}, micros(c.PerIndependent), ratio, breakEven)
 		}
 		costs.Print(w)

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -14,11 +15,25 @@ var (
 	acceptances = []float64{0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98}
 )
 
-// searchHMC finds the setting of least cost by a descent in the number of steps
+// finalists is the number of settings that are measured again in full. The least
+// cost lies on a plateau, where the noise of a trial decides which one leads.
+const finalists = 3
+
+// searchHMC returns the finalists, cheapest first, of a descent in the number of steps
 // at the default acceptance, and then one in the acceptance, with the steps
 // adjusted for each. The first starts at L steps and looks furthest past a rise,
 // since costs are noisy. It asks for some costs more than once.
-func searchHMC(size int, cost func(setting) float64) setting {
+func searchHMC(size int, measure func(setting) float64) []setting {
+	var tried []setting
+	cost := func(s setting) float64 {
+		if !slices.Contains(tried, s) {
+			tried = append(tried, s)
+		}
+		if c := measure(s); c > 0 {
+			return c
+		}
+		return math.Inf(1) // the chain gave no τ_int
+	}
 	at := func(steps, acceptance int) setting {
 		return setting{sampler.MethodHMC, leapfrogs[steps], acceptances[acceptance]}
 	}
@@ -33,7 +48,9 @@ func searchHMC(size int, cost func(setting) float64) setting {
 	bestAt := func(acceptance int) setting {
 		return at(descend(sameLength(acceptance), len(leapfrogs), 1, func(i int) float64 { return cost(at(i, acceptance)) }), acceptance)
 	}
-	return bestAt(descend(first, len(acceptances), 2, func(i int) float64 { return cost(bestAt(i)) }))
+	descend(first, len(acceptances), 2, func(i int) float64 { return cost(bestAt(i)) })
+	slices.SortStableFunc(tried, func(a, b setting) int { return cmp.Compare(cost(a), cost(b)) })
+	return tried[:finalists]
 }
 
 // descend returns the cheapest index in [0, n) that it meets, going up and then

@@ -34,7 +34,7 @@ func TestSearchFindsTheBestHMC(t *testing.T) {
 				noise[s] = 0.95 + 0.1*rng.Float64()
 			}
 			return exact(s) * noise[s]
-		})
+		})[0]
 		if exact(best) > 2*1.15 {
 			t.Errorf("length %.1f, acceptance %.2f: chose %v, which costs %.2f against 2", length, target, best, exact(best))
 		}

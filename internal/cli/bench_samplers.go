@@ -28,9 +28,9 @@ func init() {
 		name:    "samplers",
 		summary: "compare the flow, HMC and the cluster algorithm by time per independent sample",
 		details: `Measures time per sample × 2 τ_int of chi_two_point and action_density, on one thread each.
-HMC's number of steps and acceptance are searched for each observable, and the best setting is
-measured afresh. It trains a default map for each of --sizes, and takes --models as they are,
-with the training time of the train.json beside each. Without theory flags the sizes follow
+HMC's number of steps and acceptance are searched for each observable, and the best three settings
+are measured afresh. It trains a default map for each of --sizes, and takes --models as they
+are, with the training time of the train.json beside each. Without theory flags the sizes follow
 a line towards the critical point: albergo, m² = −4, and λ such that ξ is about L/4.`,
 		examples: []string{
 			"trimap bench samplers",
