@@ -1,11 +1,14 @@
 package sampler
 
 import (
+	"context"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
+	"trimap/internal/comm"
 	"trimap/internal/refdata"
 	"trimap/lattice"
 	"trimap/model"
@@ -56,6 +59,57 @@ func TestCrossCheckSeesWhatWeightsCannot(t *testing.T) {
 	r := solo(t, gaussian(lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 8, Lambda: 50}, 0.99, 0.055, 0), options(MethodIMH, 20000, ""))
 	if r.ESS < 0.7 || warns(r, "virial is") || !warns(r, "cluster run") || r.LogZ != nil {
 		t.Errorf("ESS %.2f, log Z %v, warnings %q", r.ESS, r.LogZ, r.Warnings)
+	}
+}
+
+// twoWells is a pair of sites in deep double wells. Their signs differ with a
+// probability of about 1/(1 + exp(8κ)).
+func twoWells(kappa float64) lattice.Theory {
+	return lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 2, Kappa: kappa, Lambda: 50}
+}
+
+// A map for aligned signs misses half of the theory without hopping.
+func TestCoverageMeasuresTheMissedShare(t *testing.T) {
+	m := must(model.New(twoWells(2), must(model.DefaultSpec(model.Multiscale, twoWells(2))), 1))
+	m.Theory = twoWells(0)
+	for scale, byWeights := range map[float64]bool{1: true, 1.1: false} {
+		o := options(MethodIMH, 20000, t.TempDir())
+		o.ProposalScale = scale
+		r := solo(t, m, o)
+		c := r.tally.record.Coverage
+		near(t, "the missed share", c.Missed.Mean, c.Missed.Error, 0.5, 0)
+		if c.ByWeights != byWeights || !warns(r, "% of it lies beyond") || r.LogZ != nil {
+			t.Errorf("scale %g: by weights %v, log Z %v, warnings %q", scale, c.ByWeights, r.LogZ, r.Warnings)
+		}
+		sameResult(t, must(Analyze(o.Dir)), r)
+	}
+}
+
+// One configuration in a thousand is nothing to log Z, and most of chi_abs.
+func TestRareRegionThatMatters(t *testing.T) {
+	r := solo(t, gaussian(twoWells(0.85), 1, 0.06, 0), options(MethodIMH, 20000, ""))
+	if c := r.tally.record.Coverage; !warns(r, "would change chi_abs by +") || c.exceeds(float64(r.tally.weights.LogMean().Error)) {
+		t.Errorf("missed %v, warnings %q", c.Missed, r.Warnings)
+	}
+}
+
+func TestResumeAfterAStopInTheCrossCheck(t *testing.T) {
+	m, o := gaussian(tiny, 0, 0.9, 0), options(MethodIMH, 1000, t.TempDir())
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stopped := o
+	stopped.Progress = func(done, total int) {
+		if done == total {
+			cancel()
+		}
+	}
+	if _, err := draw(ctx, comm.Solo{}, m, stopped); !errors.Is(err, context.Canceled) {
+		t.Fatalf("a stop gives %v", err)
+	}
+	o.Resume = true
+	got, want := solo(t, m, o), solo(t, m, options(MethodIMH, 1000, ""))
+	if sameResult(t, got, want); got.tally.record.Coverage.Missed.Mean != want.tally.record.Coverage.Missed.Mean {
+		t.Error("the coverage differs")
 	}
 }
 

@@ -10,18 +10,18 @@ import (
 	"trimap/sampler"
 )
 
-func freeTheories() []lattice.Theory {
-	if *large {
-		return []lattice.Theory{
-			{Action: lattice.Standard, Dim: 2, Size: 16, Mass2: 0.1},
-			{Action: lattice.Standard, Dim: 2, Size: 32, Mass2: 0.05},
-		}
-	}
-	return []lattice.Theory{
+func freeTheories(all bool) []lattice.Theory {
+	theories := []lattice.Theory{
 		{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: 0.25},
 		{Action: lattice.Albergo, Dim: 1, Size: 7, Mass2: 0.3},
 		{Action: lattice.Hopping, Dim: 3, Size: 3, Kappa: 0.15},
 	}
+	if all {
+		theories = append(theories,
+			lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 16, Mass2: 0.1},
+			lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 32, Mass2: 0.05})
+	}
+	return theories
 }
 
 // checkFree holds a result against the lattice propagator. With
@@ -44,8 +44,25 @@ func checkFree(t *testing.T, r *sampler.Result) {
 	}
 }
 
+// At weak coupling the broken phase is a free field of mass² −2m² about its
+// minimum, up to corrections of order λ/m².
+func TestConnectedInTheBrokenPhase(t *testing.T) {
+	const mass2 = 0.5
+	theory := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -mass2 / 2, Lambda: 1e-3}
+	r := baseline(t, theory, options(sampler.MethodCluster, 40000, 1))
+	if !r.Connected || len(r.Notes) != 1 || r.CorrelationLength.Error > 0.03 {
+		t.Errorf("ξ₂ = %v, connected %v, notes %q", r.CorrelationLength, r.Connected, r.Notes)
+	}
+	agree(t, "ξ₂", r.CorrelationLength, refdata.Value{Mean: 1 / math.Sqrt(mass2)})
+	for d, mass := range r.EffectiveMass {
+		agree(t, fmt.Sprintf("m(%d)", d), mass, refdata.Value{Mean: 2 * math.Asinh(math.Sqrt(mass2)/2)})
+	}
+	// A light free field has ξ₂ > L too, and that is its true length.
+	checkFree(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 0.01}, options(sampler.MethodCluster, 40000, 1)))
+}
+
 func TestFreeBaselines(t *testing.T) {
-	for _, theory := range freeTheories() {
+	for _, theory := range freeTheories(*large) {
 		for _, method := range []string{sampler.MethodHMC, sampler.MethodCluster} {
 			t.Run(label(theory)+"-"+method, func(t *testing.T) {
 				checkFree(t, quiet(t, baseline(t, theory, options(method, 100000, 1))))
@@ -54,23 +71,26 @@ func TestFreeBaselines(t *testing.T) {
 	}
 }
 
-func TestFreeMultiscale(t *testing.T) { freeIMH(t, multiscale) }
-
-func TestFreePaper(t *testing.T) {
-	if *large {
-		t.Skip("the paper's map is for small lattices")
-	}
-	freeIMH(t, paper)
+func TestFreeMultiscale(t *testing.T) {
+	freeIMH(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
+		return imh(t, multiscale(theory).train(theory), options(sampler.MethodIMH, 50000, 1))
+	})
 }
 
-func freeIMH(t *testing.T, recipeFor func(lattice.Theory) recipe) {
-	for _, theory := range freeTheories() {
+func TestFreePaper(t *testing.T) {
+	freeIMH(t, false, func(t *testing.T, theory lattice.Theory) *sampler.Result {
+		return imh(t, paper(theory).train(theory), widened(theory, 50000, 1))
+	})
+}
+
+func freeIMH(t *testing.T, all bool, sample func(*testing.T, lattice.Theory) *sampler.Result) {
+	for _, theory := range freeTheories(all) {
 		t.Run(label(theory), func(t *testing.T) {
-			r := imh(t, recipeFor(theory).train(theory), widened(theory, 50000, 1))
+			r := quiet(t, sample(t, theory))
 			checkFree(t, r)
 			// A nearly exact map has errors so small that float32 rounding, 1e-7 a site, counts.
 			agreeLogZ(t, r, refdata.Value{Mean: refdata.FreeLogZ(theory.Canonical()), Error: 1e-7 * float64(theory.Lattice().Sites())})
-			t.Logf("log Z %v, exact %.5f, ESS %.3f, warnings %q", r.LogZ, refdata.FreeLogZ(theory.Canonical()), r.ESS, r.Warnings)
+			t.Logf("log Z %v, exact %.5f, ESS %.3f", r.LogZ, refdata.FreeLogZ(theory.Canonical()), r.ESS)
 		})
 	}
 }

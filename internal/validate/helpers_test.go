@@ -15,7 +15,9 @@ import (
 	"trimap/sampler/stats"
 )
 
-var large = flag.Bool("large", false, "test the lattices of more than 64 sites, with default training")
+var large = flag.Bool("large", false, "also test the lattices of more than 64 sites")
+
+func small(t lattice.Theory) bool { return t.Lattice().Sites() <= 64 }
 
 // sigmas bounds each of some hundreds of comparisons.
 const sigmas = 4
@@ -42,12 +44,12 @@ func paper(t lattice.Theory) recipe {
 	return recipe{s, o}
 }
 
-// multiscale is the default map, with a short training on small lattices.
+// multiscale is the default map, with a fraction of the default training.
 func multiscale(t lattice.Theory) recipe {
 	s := must(model.DefaultSpec(model.Multiscale, t))
 	o := graph.DefaultOptions(t, s)
-	if !*large {
-		o.Steps = 300
+	if o.Steps = 2500; small(t) {
+		o.Steps = 1200
 	}
 	return recipe{s, o}
 }
@@ -76,7 +78,7 @@ func options(method string, samples int, seed uint64) sampler.Options {
 	return o
 }
 
-// widened makes up for the light tails of a small or briefly trained map.
+// widened makes up for the light tails of the paper's map at a small size.
 func widened(t lattice.Theory, samples int, seed uint64) sampler.Options {
 	o := options(sampler.MethodIMH, samples, seed)
 	o.ProposalScale = 1 + 0.6/math.Sqrt(float64(t.Lattice().Sites()))

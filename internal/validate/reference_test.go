@@ -16,10 +16,10 @@ func label(t lattice.Theory) string {
 	return fmt.Sprintf("%s-D%d-L%d", t.Action, t.Dim, t.Size)
 }
 
-// eachPoint holds a method against the small reference points, or the large ones.
-func eachPoint(t *testing.T, sample func(t *testing.T, theory lattice.Theory) *sampler.Result) {
+// eachPoint holds a method against the small reference points, and with all against the others too.
+func eachPoint(t *testing.T, all bool, sample func(t *testing.T, theory lattice.Theory) *sampler.Result) {
 	for _, p := range refdata.Points() {
-		if (p.Theory.Lattice().Sites() > 64) != *large {
+		if !all && !small(p.Theory) {
 			continue
 		}
 		t.Run(label(p.Theory), func(t *testing.T) {
@@ -47,9 +47,9 @@ func warns(r *sampler.Result, words string) bool {
 }
 
 func TestReferenceHMC(t *testing.T) {
-	eachPoint(t, func(t *testing.T, theory lattice.Theory) *sampler.Result {
+	eachPoint(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		o := options(sampler.MethodHMC, 200000, 1)
-		if *large {
+		if !small(theory) {
 			o.Leapfrog = 3 * theory.Size
 		}
 		r := quiet(t, baseline(t, theory, o))
@@ -61,7 +61,7 @@ func TestReferenceHMC(t *testing.T) {
 }
 
 func TestReferenceCluster(t *testing.T) {
-	eachPoint(t, func(t *testing.T, theory lattice.Theory) *sampler.Result {
+	eachPoint(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		return quiet(t, baseline(t, theory, options(sampler.MethodCluster, 100000, 1)))
 	})
 }
@@ -73,23 +73,17 @@ var (
 )
 
 func TestReferenceMultiscale(t *testing.T) {
-	eachPoint(t, func(t *testing.T, theory lattice.Theory) *sampler.Result {
+	eachPoint(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		r := imh(t, multiscale(theory).train(theory), options(sampler.MethodIMH, 50000, 1))
 		if theory == broken {
 			agreeLogZ(t, r, brokenLogZ)
 		}
-		if warns(r, "one well") {
-			t.Errorf("an odd map warns: %q", r.Warnings)
-		}
-		return r
+		return quiet(t, r)
 	})
 }
 
 func TestReferencePaper(t *testing.T) {
-	if *large {
-		t.Skip("the paper's map is for small lattices")
-	}
-	eachPoint(t, func(t *testing.T, theory lattice.Theory) *sampler.Result {
+	eachPoint(t, false, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		r := imh(t, paper(theory).train(theory), widened(theory, 50000, 1))
 		if theory == broken {
 			agreeLogZ(t, r, brokenLogZ)
