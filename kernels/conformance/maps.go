@@ -46,12 +46,26 @@ func mapCases() (cases []Case) {
 		{"multiscale/large-batch", testplan.Multiscale(12, 3, 4, kernels.Net{In: 4, Layers: 3, Hidden: 6}), 150},
 		{"multiscale/wide", testplan.Multiscale(7, 2, 9, kernels.Net{In: 3, Layers: 2, Hidden: 83}), 3},
 		{"multiscale/dense", testplan.Multiscale(130, 2, 1, kernels.Net{In: 90, Layers: 1, Hidden: 3}), 2},
-		{"multiscale/independent-waves", testplan.Multiscale(9, 11, 1, kernels.Net{In: 1, Layers: 4, Hidden: 2}), 37},
+		{"multiscale/many-pairs", testplan.Multiscale(6, 11, 1, kernels.Net{In: 1, Layers: 4, Hidden: 2}), 9},
+		{"multiscale/independent-waves", star(), 135},
 		{"multiscale/many-terms", testplan.Multiscale(4, 1, 33, kernels.Net{In: 2, Layers: 1, Hidden: 5}), 6},
 	} {
 		cases = append(cases, against(c.name, func(s *session) { transport(s, c.plan, testplan.Weights(c.plan), c.batch) }))
 	}
 	return append(cases, against("rectified/extreme", extremeRectified), against("multiscale/deep-wells", deepWells))
+}
+
+// star has waves that depend on the root alone, so a backend may run them
+// together. Their networks all differ in width, and the last one is unused.
+func star() *kernels.Multiscale {
+	p := &kernels.Multiscale{Pairs: 1, Terms: 2}
+	for hidden := 5; hidden > 0; hidden-- {
+		p.Nets = append(p.Nets, kernels.Net{In: 1, Layers: 1, Hidden: hidden})
+	}
+	for net := range len(p.Nets) - 1 {
+		p.Waves = append(p.Waves, kernels.Wave{Net: net, Sites: []int32{int32(net) + 1}, Context: []int32{p.Root}})
+	}
+	return p
 }
 
 // transport runs a map twice over, so that stale workspace or a reduction with

@@ -60,8 +60,11 @@ func Devices() ([]Device, error) {
 	return devices, nil
 }
 
-// stubLibrary is CUDA_ERROR_STUB_LIBRARY, for which cu has no name.
-const stubLibrary = cu.Success + 34
+// Results of cuda.h for which cu has no name.
+const (
+	stubLibrary       = cu.Success + 34
+	deviceUnavailable = cu.Success + 46
+)
 
 func versionText(v int) string { return fmt.Sprintf("%d.%d", v/1000, v%1000/10) }
 

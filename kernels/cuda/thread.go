@@ -115,6 +115,10 @@ func (t *thread) explain(doing string, err error) error {
 		return nil
 	case errors.Is(err, cu.OutOfMemory):
 		return fmt.Errorf("%s is out of memory while %s (nvidia-smi shows what else is using it)", t.name, doing)
+	case errors.Is(err, deviceUnavailable):
+		return fmt.Errorf("%s is busy: it takes one process at a time, and has one (nvidia-smi shows which)", t.name)
+	case errors.Is(err, cu.JitCompilerNotFound):
+		return fmt.Errorf("%s cannot compile the kernels: the driver's libnvidia-ptxjitcompiler.so.1 is missing", t.name)
 	}
 	return fmt.Errorf("%s failed while %s: %w", t.name, doing, err)
 }

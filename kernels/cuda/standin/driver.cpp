@@ -110,7 +110,6 @@ double number(const std::string& ptx, const char* directive, size_t from = 0) {
   REQUIRE(current->retained > 0, CUDA_ERROR_CONTEXT_IS_DESTROYED);    \
   if (current->fault != CUDA_SUCCESS) return current->fault
 
-
 CUresult cuInit(unsigned flags) {
   const std::lock_guard lock(mutex);
   REQUIRE(flags == 0, CUDA_ERROR_INVALID_VALUE);
@@ -163,7 +162,7 @@ CUresult cuDeviceTotalMem(size_t* bytes, CUdevice device) {
 
 CUresult cuDevicePrimaryCtxRetain(CUcontext* context, CUdevice device) {
   NEED_DEVICE(device);
-  if (memory == 0) return CUDA_ERROR_OUT_OF_MEMORY;
+  if (const auto refusal = static_cast<CUresult>(setting("STANDIN_CONTEXT", CUDA_SUCCESS))) return refusal;
   *context = &contexts[device];
   contexts[device].retained++;
   return CUDA_SUCCESS;
@@ -208,7 +207,7 @@ CUresult cuModuleLoadDataEx(CUmodule* module, const void* image, unsigned count,
     for (unsigned i = 0; i < count; i++) given[options[i]] = values[i];
     snprintf(static_cast<char*>(given[CU_JIT_ERROR_LOG_BUFFER]), reinterpret_cast<size_t>(given[CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES]),
              "%s", complaint);
-    return CUDA_ERROR_INVALID_PTX;
+    return *complaint ? CUDA_ERROR_INVALID_PTX : CUDA_ERROR_JIT_COMPILER_NOT_FOUND;
   }
   *module = new CUmod_st{ptx, {}};
   current->modules.insert(*module);
@@ -310,4 +309,3 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
     current->fault = refuse(CUDA_ERROR_LAUNCH_FAILED, (name + fault).c_str());
   return CUDA_SUCCESS;
 }
-
