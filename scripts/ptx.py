@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 WHEELS = Path(sysconfig.get_path("purelib")) / "nvidia"
+PTXAS = WHEELS / "cuda_nvcc" / "bin" / "ptxas"
 PACKAGE = Path(__file__).resolve().parent.parent / "kernels" / "cuda"
 PTX = PACKAGE / "kernels.ptx"
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
@@ -59,7 +60,7 @@ def compile_ptx() -> str:
 
 def assemble(architecture: int) -> dict[str, tuple[int, int]]:
     """Returns each kernel's registers and its bytes of local memory, spills included."""
-    command = [str(WHEELS / "cuda_nvcc" / "bin" / "ptxas"), f"-arch=sm_{architecture}", "-v", "-o", os.devnull, str(PTX)]
+    command = [str(PTXAS), f"-arch=sm_{architecture}", "-v", "-o", os.devnull, str(PTX)]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"ptxas refuses the kernels for sm_{architecture}:\n{done.stderr}")

@@ -46,6 +46,8 @@ func losses(dir string) (column []float64) {
 	return column
 }
 
+// A run on CUDA has the CPU's losses and the reference's observables, and each
+// device samples the other's model.
 func TestRunFollowsTheCPU(t *testing.T) {
 	const (
 		theory = " --size 2 --mass2 -1 --lambda 6"
