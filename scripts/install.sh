@@ -3,6 +3,8 @@
 # Copies the trimap binaries in the folder FROM, and shell completions, under PREFIX.
 set -eu
 from=$1 prefix=$2
+# Only some shells expand the ~ in PREFIX=~/.local.
+case $prefix in \~ | \~/*) prefix=$HOME${prefix#?} ;; esac
 
 mkdir -p "$prefix/bin"
 for name in trimap trimap-cuda trimap-mpi; do

@@ -173,7 +173,7 @@ func leaves() map[string]command {
 
 func TestHelpListsEveryFlagAndItsExamplesParse(t *testing.T) {
 	for _, line := range []string{"", "--help", "help"} {
-		trimap(t, line).prints(append([]string{"Examples:"}, helpOrder[:8]...)...)
+		trimap(t, line).prints(append([]string{"Examples:"}, helpOrder...)...)
 	}
 	trimap(t, "--version").prints("trimap version ", runtime.Version())
 	trimap(t, "bench --help").prints("step", "scaling")
@@ -192,6 +192,16 @@ func TestHelpListsEveryFlagAndItsExamplesParse(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestTheManualListsEverySharedFlagAndEveryCommand(t *testing.T) {
+	manual := readFile(t, "../../docs/commands.md")
+	for _, f := range slices.Concat(runFlags(), sampleCommandFlags()) {
+		wantTexts(t, "the manual", manual, "`--"+f.name)
+	}
+	for _, c := range commands {
+		wantTexts(t, "the manual", manual, "| `"+c.name)
 	}
 }
 

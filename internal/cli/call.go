@@ -11,7 +11,6 @@ import (
 	urfave "github.com/urfave/cli/v2"
 
 	"trimap/internal/fault"
-	"trimap/internal/progress"
 	"trimap/internal/result"
 	"trimap/internal/rundir"
 	"trimap/lattice"
@@ -146,13 +145,6 @@ func (c *call) folder(results ...string) (*rundir.Folder, error) {
 		return f, f.Vacant(results...)
 	}
 	return f, nil
-}
-
-// progress starts a bar on a terminal, or periodic lines in a log.
-func (c *call) progress(label string, total int) *progress.Meter {
-	m := progress.New(c.Log, label, total)
-	c.onClose(m.Close)
-	return m
 }
 
 // warn prints a warning, even under --quiet.

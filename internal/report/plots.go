@@ -86,6 +86,9 @@ func addTwoPoint(p *figure.Page, s *sampler.Result) {
 		}
 	}
 	caption := "Bars are one standard error. The effective mass is drawn while it exceeds its error; result.json holds every value."
+	if s.Connected {
+		caption += " The field is ordered, so the mass is that of G with the magnetization's part subtracted."
+	}
 	p.Heading("Two-point function")
 	p.Figure(row(230,
 		figure.Chart{Title: "Zero-momentum two-point function", X: t, Y: figure.Axis{Label: "G(t)", Log: positive}, Series: points(s.TwoPoint, 0)},

@@ -36,7 +36,11 @@ func Rows(s *sampler.Result) (rows []Row) {
 	for _, name := range lattice.Observables() {
 		add(name, s.Observables[name], definitions[name])
 	}
-	add("correlation_length", s.CorrelationLength, "ξ₂, from the second moment")
+	length := "ξ₂, from the second moment"
+	if s.Connected {
+		length = "ξ₂, with ⟨|M|⟩² subtracted"
+	}
+	add("correlation_length", s.CorrelationLength, length)
 	if s.Method == sampler.MethodIMH {
 		value := "withheld"
 		if s.LogZ != nil {
