@@ -12,6 +12,7 @@ import (
 	"trimap/internal/refdata"
 	"trimap/lattice"
 	"trimap/model"
+	"trimap/sampler/stats"
 )
 
 // Untrained, shifted, narrow, wide and noisy maps at every small reference point.
@@ -37,7 +38,7 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 			o := options(MethodIMH, 4000, "")
 			o.Seed = uint64(i)
 			r := solo(t, m, o)
-			doubted := len(r.Warnings) > 1 || (len(r.Warnings) == 1 && !warns(r, "the results hold"))
+			doubted := len(r.Warnings) > 1 || (len(r.Warnings) == 1 && !warns(r, "biases nothing"))
 			for name, want := range p.Observables {
 				got := r.Observables[name]
 				if !(math.Abs(float64(got.Mean)-want.Mean) < 4*math.Hypot(float64(got.Error), want.Error)) {
@@ -90,6 +91,18 @@ func TestRareRegionThatMatters(t *testing.T) {
 	r := solo(t, gaussian(twoWells(0.85), 1, 0.06, 0), options(MethodIMH, 20000, ""))
 	if c := r.tally.record.Coverage; !warns(r, "would change chi_abs by +") || c.exceeds(float64(r.tally.weights.LogMean().Error)) {
 		t.Errorf("missed %v, warnings %q", c.Missed, r.Warnings)
+	}
+}
+
+// The same shift is noise when it rests on one configuration, and a bias on many.
+func TestShiftNeedsSupport(t *testing.T) {
+	for missed, want := range map[float64]bool{1: false, 40: true} {
+		r := synthetic(func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] -= float64(10 * min(i%5, 1)) })
+		shift := map[string]stats.Number{lattice.Binder: -3 * r.Observables[lattice.Binder].Error}
+		r.tally.record.Coverage = &coverage{Samples: 8000, Missed: stats.Estimate{Mean: stats.Number(missed / 8000), TauInt: 0.5}, Shifts: shift}
+		if r = r.tally.result(); warns(r, "would change binder") != want {
+			t.Errorf("%g configurations: %q", missed, r.Warnings)
+		}
 	}
 }
 
