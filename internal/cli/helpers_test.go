@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -26,7 +27,7 @@ const (
 )
 
 func TestMain(m *testing.M) {
-	if os.Getenv(asTrimap) == "" {
+	if os.Getenv(asTrimap) == "" || slices.Contains(os.Args, "-test.fuzzworker") {
 		must(os.Setenv(asTrimap, "1"))
 		os.Exit(m.Run())
 	}
