@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"trimap/internal/fault"
 	"trimap/internal/job"
 	"trimap/internal/rundir"
 	"trimap/sampler"
@@ -24,7 +25,10 @@ or with --force. Otherwise DIR stays as it is, and report.html and result.json g
 }
 
 func analyze(c *call) error {
-	if info, err := os.Stat(c.Operand); err == nil && !info.IsDir() && filepath.Base(c.Operand) == sampler.ChainFile {
+	if info, err := os.Stat(c.Operand); err == nil && !info.IsDir() {
+		if filepath.Base(c.Operand) != sampler.ChainFile {
+			return fault.Input("%s is a file: name the folder that run or sample wrote, which holds %s and %s", c.Operand, sampler.ChainFile, sampler.RecordFile)
+		}
 		c.Operand = filepath.Dir(c.Operand)
 	}
 	a, err := job.Analyze(c.Operand, release())

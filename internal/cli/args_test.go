@@ -76,6 +76,8 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 		"run --map paper --neighbors nearest:0":        "--neighbors",
 		"run --map paper --condition x":                "latent or field",
 		"run --map paper --quadrature 0":               "--quadrature 0",
+		"run --lambda 0 --mass2 1e-300":                "so flat",
+		"sample --method cluster --lambda 1e-300":      "so flat",
 		"sample --method hmc --leapfrog 0":             "--leapfrog 0",
 	} {
 		t.Run(line, func(t *testing.T) { wantRefusal(t, line, want) })

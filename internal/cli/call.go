@@ -129,7 +129,16 @@ func (c *call) theory() (lattice.Theory, error) {
 	if err != nil {
 		return t, err
 	}
-	return t, t.Validate()
+	return t, cmp.Or(t.Validate(), confined(t))
+}
+
+// confined refuses a potential so flat that φ⁴ would leave the range of float32.
+func confined(t lattice.Theory) error {
+	const phi2 = 1e16
+	if a := t.Canonical(); a.A*phi2+a.B*phi2*phi2 < 1 {
+		return fault.Flag("lambda", t.Lambda, "leaves the potential so flat, with this mass, that |φ| would exceed 1e8, which float32 cannot follow")
+	}
+	return nil
 }
 
 // folder claims --out, or a new folder under runs/, until the command returns.

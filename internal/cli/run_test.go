@@ -246,6 +246,7 @@ func TestAnalyzeRepeatsTheResultAndOverwritesNothing(t *testing.T) {
 	trimap(t, "analyze a").ends(0, "warning: ", "500")
 	writeFile(t, "a/chain.csv", chain[:len(chain)-30])
 	trimap(t, "analyze a").ends(2, "chain.csv", "line 501")
+	trimap(t, "analyze a/result.json").ends(2, "name the folder")
 	trimap(t, "analyze nowhere").ends(2, filepath.Join("nowhere", "chain.csv"))
 }
 

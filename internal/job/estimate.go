@@ -86,13 +86,16 @@ func (j *Job) checkStages(parameters float64, workspace func(batch int, train bo
 // roughWorkspace is the part of cpu.Workspace that grows with the lattice and
 // the weights. Building a large map to ask for the rest takes minutes.
 func (j *Job) roughWorkspace(parameters float64, batch int, train bool) float64 {
-	const gradientParts, couplings = 16, 8
+	const gradientParts, couplings, keptBytes = 16, 8, 150 << 20
 	s, sites := j.Train.Spec, float64(j.Theory.Lattice().Sites())
 	field := 4 * lanes * sites * float64(j.Threads) // one for each thread
 	switch {
 	case s.Map == model.RealNVP:
 		plan := kernels.Coupling{Lattice: j.Theory.Lattice(), Couplings: couplings, Layers: s.Layers, Hidden: s.Hidden}
 		return float64(cpu.Workspace(&plan, batch, j.Threads, train))
+	case s.Map == model.Paper && train: // the backward pass keeps hidden sums, up to a bound
+		logs := 4 * sites * float64(batch)
+		return logs + min(logs*float64((s.Layers-1)*s.Hidden*(s.Quadrature+1)), keptBytes)
 	case s.Map == model.Paper:
 		return 4 * sites * float64(batch)
 	case train:
