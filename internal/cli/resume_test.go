@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"os/signal"
 	"regexp"
 	"strings"
 	"syscall"
@@ -40,15 +41,19 @@ func TestKillsAtRandomMomentsChangeNothing(t *testing.T) {
 }
 
 func TestSignalsLeaveACheckpoint(t *testing.T) {
-	for _, signal := range []os.Signal{syscall.SIGINT, syscall.SIGTERM} {
+	signals := []os.Signal{syscall.SIGINT, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	for _, sig := range signals {
 		inScratch(t)
-		stopped := spawn(t, endless).once("a/train.csv").stop(signal).ends(1, "interrupted", "--resume")
+		stopped := spawn(t, endless).once("a/train.csv").stop(sig).ends(1, "interrupted", "--resume")
 		step := regexp.MustCompile(`at step (\d+) of`).FindStringSubmatch(stopped.stderr)[1]
 		wantTexts(t, "the checkpoint", readFile(t, "a/checkpoint.safetensors"), `"step":"`+step+`"`)
 		if rows := fmt.Sprint(len(column(t, "a/train.csv", "step"))); rows != step || hasData("a/model.safetensors") {
-			t.Errorf("%v at step %s left %s rows and %s", signal, step, rows, listing("a"))
+			t.Errorf("%v at step %s left %s rows and %s", sig, step, rows, listing("a"))
 		}
-		spawn(t, endless+" --resume").once("a/.lock").stop(signal).ends(1, "resuming the training in a at step "+step+" ")
+		spawn(t, endless+" --resume").once("a/.lock").stop(sig).ends(1, "resuming the training in a at step "+step+" ")
 	}
 }
 
