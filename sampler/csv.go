@@ -107,13 +107,13 @@ func precision(entry int) int {
 }
 
 // readCSV adds the rows of chain.csv to t. Columns are found by name, so a file
-// that another program has reordered or extended still reads.
+// that another program has reordered, extended or quoted still reads.
 func readCSV(r io.Reader, t *tally) error {
 	lines := bufio.NewScanner(r)
 	if !lines.Scan() {
 		return errors.Join(errors.New("it has no header"), lines.Err())
 	}
-	names := strings.Split(strings.TrimPrefix(lines.Text(), "\ufeff"), ",")
+	names := strings.Split(unquoted(strings.TrimPrefix(lines.Text(), "\ufeff")), ",")
 	n := rowLen(t.record.Theory.Lattice())
 	entries := slices.Repeat([]int{-1}, len(names)) // by field; n is the chain and n+1 the format
 	for _, c := range append(columns(t.record), column{"chain", n}, column{"format", n + 1}) {
@@ -128,7 +128,7 @@ func readCSV(r io.Reader, t *tally) error {
 		if lines.Text() == "" {
 			continue
 		}
-		err := parseLine(row, lines.Text(), names, entries)
+		err := parseLine(row, unquoted(lines.Text()), names, entries)
 		chain := int(row[n])
 		switch {
 		case err != nil:
@@ -145,6 +145,8 @@ func readCSV(r io.Reader, t *tally) error {
 	}
 	return lines.Err()
 }
+
+func unquoted(line string) string { return strings.ReplaceAll(line, `"`, "") }
 
 func parseLine(row []float64, line string, names []string, entries []int) error {
 	if n := strings.Count(line, ",") + 1; n != len(names) {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
@@ -107,6 +108,8 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 	}
 	windows := must(edited(ChainFile, func(s string) string { return "\ufeff" + strings.ReplaceAll(s, "\n", "\r\n") }))
 	sameResult(t, windows, must(Analyze(filepath.Join("testdata", "finished"))))
+	quoted := must(edited(ChainFile, func(s string) string { return regexp.MustCompile(`[^,\n]+`).ReplaceAllString(s, `"$0"`) }))
+	sameResult(t, quoted, windows)
 	if r := must(edited(ChainFile, func(s string) string { return s[:strings.Index(s, "\n8,0,")+1] })); r.Samples != 48 || !warns(r, "the run drew 96") {
 		t.Errorf("half a chain: %d samples, warnings %q", r.Samples, r.Warnings)
 	}
