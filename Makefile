@@ -3,7 +3,7 @@
 # make lint     runs golangci-lint, go vet, ruff and mypy
 # make install  copies the binaries and shell completions under PREFIX
 # make dist     builds release archives under dist/
-# mk/*.mk add the CUDA, MPI and benchmark targets.
+# mk/*.mk add cuda, mpi, validate, fuzz, generate and bench-peers.
 
 PREFIX  ?= /usr/local
 GO      ?= go
@@ -12,11 +12,14 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo deve
 
 TOOLS      := $(CURDIR)/.tools
 GO_LDFLAGS := -X trimap/internal/cli.version=$(VERSION)
-GO_BUILD    = $(GO) build -trimpath -ldflags '$(GO_LDFLAGS)'
+GO_BUILD    = $(GO) build -ldflags '$(GO_LDFLAGS)'
+
+# For every go command, so that builds, tests and lint share their compiled packages.
+export GOFLAGS += -trimpath
 
 .DEFAULT_GOAL := build
 .DELETE_ON_ERROR:
-.PHONY: build test test-go test-race generate install dist clean
+.PHONY: build test test-go test-race install dist clean
 
 build:
 	CGO_ENABLED=0 $(GO_BUILD) -o bin/trimap ./cmd/trimap
@@ -31,10 +34,6 @@ RACE_PACKAGES := ./internal/rundir ./internal/progress
 
 test-race:
 	$(GO) test -race -short $(RACE_PACKAGES)
-
-# Files in mk/ add the generators as prerequisites. CI runs them all and fails
-# if a committed file changes.
-generate:
 
 # A Python environment .tools/NAME with the pins of scripts/requirements/NAME.txt.
 .tools/%/installed: scripts/requirements/%.txt

@@ -70,11 +70,11 @@ STANDIN_ENV = "LD_LIBRARY_PATH=$(CURDIR)/$(dir $(STANDIN))" LD_PRELOAD=$(shell $
               ASAN_OPTIONS=detect_leaks=0 "TRIMAP_TEST_BINARIES=$(CURDIR)/bin"
 
 test-cuda: build cuda $(STANDIN)
-	$(CUDA_ENV) $(GO) test -trimpath -count=1 -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) $(CUDA_TEST_FLAGS)
+	$(CUDA_ENV) $(GO) test -count=1 -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) $(CUDA_TEST_FLAGS)
 
 lint-cuda: $(CUDA_LINK)
 	$(MAKE) $(GOLANGCI)
-	$(CUDA_ENV) $(GO) vet -trimpath -tags trimapcuda $(CUDA_PACKAGES) ./internal/device
+	$(CUDA_ENV) $(GO) vet -tags trimapcuda $(CUDA_PACKAGES) ./internal/device
 	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES) ./internal/device
 
 ifeq ($(shell uname -sm),Linux x86_64)

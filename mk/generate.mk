@@ -1,5 +1,6 @@
 .PHONY: generate test-generated
 
+# Other files add their generators as prerequisites. CI fails if a committed file changes.
 generate:
 	cd _generate && go run . ../internal/simd
 

@@ -30,10 +30,10 @@ mpi: $(MPI_WHEEL)
 
 # One package at a time: waiting ranks spin.
 test-mpi: mpi
-	$(MPI_ENV) TRIMAP_MPIEXEC='$(MPIEXEC)' $(GO) test -trimpath -count=1 -p 1 -tags trimapmpi $(MPI_PACKAGES) $(MPI_TEST_FLAGS)
+	$(MPI_ENV) TRIMAP_MPIEXEC='$(MPIEXEC)' $(GO) test -count=1 -p 1 -tags trimapmpi $(MPI_PACKAGES) $(MPI_TEST_FLAGS)
 
 lint-mpi: $(MPI_WHEEL) $(GOLANGCI)
-	$(MPI_ENV) $(GO) vet -trimpath -tags trimapmpi $(MPI_PACKAGES)
+	$(MPI_ENV) $(GO) vet -tags trimapmpi $(MPI_PACKAGES)
 	$(MPI_ENV) $(GOLANGCI) run --build-tags trimapmpi $(MPI_PACKAGES)
 
 test: test-mpi
