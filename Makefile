@@ -15,7 +15,7 @@ GO_LDFLAGS := -X trimap/internal/cli.version=$(VERSION)
 GO_BUILD    = $(GO) build -ldflags '$(GO_LDFLAGS)'
 
 # For every go command, so that builds, tests and lint share their compiled packages.
-export GOFLAGS += -trimpath
+export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 
 .DEFAULT_GOAL := build
 .DELETE_ON_ERROR:
