@@ -19,20 +19,21 @@ const (
 	panelRowA
 	panelStepA
 	panelLdB
-	panelBias // non-zero: start holds one value for each row
-	panelMask // of the last vector: 16 bits for AVX-512, 8 words for AVX2
+	panelBias  // non-zero: start holds one value for each row
+	panelMask  // of the last vector: 16 bits for AVX-512, 8 words for AVX2
+	panelAhead // memory to prefetch
 )
 
 func (s isa) gemm() {
 	if s == avx512 {
 		for vectors, rows := range []int{8, 8, 8, 6} {
-			panel{s, vectors + 1, rows, true}.emit(fmt.Sprint("panel", vectors+1))
+			panel{s, vectors + 1, rows, true, vectors == 3}.emit(fmt.Sprint("panel", vectors+1))
 		}
 		return
 	}
 	// Masked stores are slow with AVX2, so only a ragged edge uses them.
-	panel{s, 2, 6, false}.emit("panel2")
-	panel{s, 1, 8, true}.emit("panel1")
+	panel{s, 2, 6, false, true}.emit("panel2")
+	panel{s, 1, 8, true, false}.emit("panel1")
 }
 
 // panel computes a few vectors' width of C = start + A·B, for all rows. It keeps
@@ -41,6 +42,9 @@ type panel struct {
 	isa
 	vectors, rows int
 	masked        bool
+	// fetches makes the inner loop prefetch, at a pace that covers as many bytes
+	// as it writes when K is 64.
+	fetches bool
 }
 
 func (p panel) sum(row, v int) reg.Register { return p.vec(row*p.vectors + v) }
@@ -60,7 +64,7 @@ func (p panel) move(from, to operand.Op, v int) {
 }
 
 // cursor holds the pointers that advance from one block of rows to the next.
-type cursor struct{ args, c, a, start, rowA reg.Register }
+type cursor struct{ args, c, a, start, rowA, ahead reg.Register }
 
 func (p panel) emit(name string) {
 	p.function(name, "args *uintptr")
@@ -70,7 +74,10 @@ func (p panel) emit(name string) {
 		ctx.MOVQ(at(args, offset), r)
 		return r
 	}
-	now, left := cursor{args, field(panelC), field(panelA), field(panelStart), field(panelRowA)}, field(panelM)
+	now, left := cursor{args, field(panelC), field(panelA), field(panelStart), field(panelRowA), nil}, field(panelM)
+	if p.fetches {
+		now.ahead = field(panelAhead)
+	}
 	if p.masked && p.isa == avx512 {
 		ctx.KMOVW(at(args, panelMask), reg.K1)
 	} else if p.masked {
@@ -157,6 +164,10 @@ func (p panel) accumulate(label string, rows int, now cursor, field func(int) re
 			ctx.ADDQ(stepA, base)
 		}
 		ctx.ADDQ(ldB, b)
+		if p.fetches {
+			ctx.PREFETCHT1(at(now.ahead, 0))
+			ctx.ADDQ(operand.U8(p.rows*p.vectors*p.bytes/64), now.ahead)
+		}
 	})
 }
 

@@ -8,6 +8,9 @@ import "unsafe"
 type Shape struct {
 	M, N, K               int
 	LdC, RowA, StepA, LdB int
+	// Ahead, unless nil, starts about M·N·K/64 numbers that will be used next.
+	// The product has them brought into the cache while it runs.
+	Ahead *float32
 }
 
 // panel is the argument of the assembly; _generate/gemm.go holds its offsets.
@@ -15,7 +18,7 @@ type panel struct {
 	c, a, b, start              unsafe.Pointer
 	m, k, ldC, rowA, stepA, ldB int
 	bias                        int
-	mask                        uintptr
+	mask, ahead                 uintptr
 }
 
 // edge holds AVX2's masks: the one for n lanes starts at 8 − n.
@@ -56,6 +59,9 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 		}
 		if start != nil && bias == 0 {
 			p.start = unsafe.Pointer(&start[column])
+		}
+		if p.ahead = uintptr(p.b); s.Ahead != nil {
+			p.ahead = uintptr(unsafe.Pointer(s.Ahead)) + uintptr(4*column*s.M)
 		}
 		width := s.N - column
 		switch {

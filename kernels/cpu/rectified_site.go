@@ -67,7 +67,18 @@ func (w *siteWorker) sumsOf(pass, l int) []float32 {
 	if w.kept == nil {
 		return w.rows(w.hidden[l], 0, w.plan.Hidden)
 	}
-	return w.rows(w.kept, (pass*(w.plan.Layers-1)+l-1)*w.plan.Hidden, (pass*(w.plan.Layers-1)+l)*w.plan.Hidden)
+	return w.kept[w.keptAt(pass, l):w.keptAt(pass, l+1)]
+}
+
+func (w *siteWorker) keptAt(pass, l int) int {
+	return (pass*(w.plan.Layers-1) + l - 1) * w.plan.Hidden * w.width
+}
+
+// expect has the next product prefetch kept sums, which lie in main memory.
+func (w *siteWorker) expect(pass, l int) {
+	if at := w.keptAt(pass, l); at < len(w.kept) {
+		w.ahead = &w.kept[at]
+	}
 }
 
 // finish takes a network from its first layer's sums to its output.
@@ -76,7 +87,9 @@ func (w *siteWorker) finish(weights []float32, n kernels.MLP, pass int) []float3
 	w.GELU(x, x)
 	for l := 1; l < n.Layers; l++ {
 		sums := w.sumsOf(pass, l)
+		w.expect(pass, l+1)
 		w.affine(sums, weights, x, n.Layer(l))
+		w.ahead = nil
 		w.GELU(x, sums)
 	}
 	return w.output(weights, x, n)
@@ -105,16 +118,30 @@ func (w *siteWorker) output(weights, x []float32, n kernels.MLP) []float32 {
 
 // retrace takes a gradient in w.out back to the first layer's sums, and adds the
 // later layers' gradients to grad.
-func (w *siteWorker) retrace(grad, weights []float32, n kernels.MLP) []float32 {
+func (w *siteWorker) retrace(grad, weights []float32, n kernels.MLP, pass int) []float32 {
 	dy := w.out
 	for l := n.Layers; l > 0; l-- {
 		d, dx := n.Layer(l), w.rows(w.delta[l%2], 0, n.Hidden)
-		w.affineGradient(grad, w.hidden[l-1], dy, d)
+		if l == n.Layers {
+			w.outputGradient(grad, w.hidden[l-1], dy, d)
+		} else {
+			w.affineGradient(grad, w.hidden[l-1], dy, d)
+			w.expect(pass+1, l)
+		}
 		w.back(dx, nil, weights[d.Offset:], dy, d.In, d.Out)
+		w.ahead = nil
 		w.Mul(dx, dx, w.slopes[l-1])
 		dy = dx
 	}
 	return dy
+}
+
+// outputGradient is affineGradient for a layer with one output. It transposes x
+// in place of dy, so that the product fills its vectors.
+func (w *siteWorker) outputGradient(grad, x, dy []float32, d kernels.Dense) {
+	copy(w.row(x, d.In), ones[:])
+	w.transpose(x, d.In+1)
+	w.outer(grad[d.Offset:], dy, 1, d.In+1)
 }
 
 // forward returns φ, and writes log ∂φ/∂z to logs.
@@ -123,12 +150,12 @@ func (w *siteWorker) forward(logs, weights []float32, f, g kernels.MLP) []float3
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
 	copy(value, w.finish(weights, f, passF))
 	w.affine(w.shared, weights, w.context, contextLayer(g))
+	w.enter(weights, g, 1)
+	w.LogSoftplus(logs[:w.width], w.finish(weights, g, passEnd))
 	for q, node := range w.plan.Nodes {
 		w.enter(weights, g, float32(node))
 		w.AddSoftplus(value, w.finish(weights, g, passNodes+q), w.z, float32(w.plan.Weights[q]))
 	}
-	w.enter(weights, g, 1)
-	w.LogSoftplus(logs[:w.width], w.finish(weights, g, passEnd))
 	return value
 }
 
@@ -137,7 +164,7 @@ func (w *siteWorker) forward(logs, weights []float32, f, g kernels.MLP) []float3
 func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale float32, count int) {
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
 	copy(w.recall(weights, f, passF), w.upstream)
-	w.leave(grad, weights, w.retrace(grad, weights, f), f.Layer(0), nil)
+	w.leave(grad, weights, w.retrace(grad, weights, f, passF), f.Layer(0), nil)
 
 	gradShared, gradZ := w.rows(w.gradShared, 0, g.Hidden), w.rows(w.gradZ, 0, g.Hidden)
 	w.affine(w.shared, weights, w.context, contextLayer(g))
@@ -145,14 +172,14 @@ func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale f
 	out := w.recall(weights, g, passEnd)
 	w.LogSoftplusSlope(out, out, -scale)
 	clear(out[count:])
-	copy(gradShared, w.retrace(grad, weights, g))
+	copy(gradShared, w.retrace(grad, weights, g, passEnd))
 	copy(gradZ, gradShared)
 
 	w.Mul(w.row(w.pull, 0), w.upstream, w.z)
 	for q, node := range w.plan.Nodes {
 		w.enter(weights, g, float32(node))
 		w.SoftplusSlope(out, w.recall(weights, g, passNodes+q), w.pull, float32(w.plan.Weights[q]))
-		w.AddTwice(gradShared, gradZ, w.retrace(grad, weights, g), float32(node))
+		w.AddTwice(gradShared, gradZ, w.retrace(grad, weights, g, passNodes+q), float32(node))
 	}
 	w.transpose(gradZ, g.Hidden)
 	w.outer(grad[g.Offset:], w.z, 1, g.Hidden)

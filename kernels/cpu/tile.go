@@ -15,6 +15,7 @@ type tile struct {
 	simd.Variant
 	width      int
 	transposed []float32
+	ahead      *float32 // what affine and back prefetch: see simd.Shape
 }
 
 // tileRoom is the room for activations of up to the given features: enough for
@@ -34,7 +35,7 @@ func (t *tile) rows(x []float32, from, to int) []float32 { return x[from*t.width
 func (t *tile) row(x []float32, i int) []float32 { return t.rows(x, i, i+1) }
 
 func (t *tile) forwardShape(in, out int) simd.Shape {
-	return simd.Shape{M: out, N: t.width, K: in, LdC: t.width, RowA: 1, StepA: out, LdB: t.width}
+	return simd.Shape{M: out, N: t.width, K: in, LdC: t.width, RowA: 1, StepA: out, LdB: t.width, Ahead: t.ahead}
 }
 
 // linear sets y = start + wᵀx.
@@ -51,7 +52,7 @@ func (t *tile) affine(y, weights, x []float32, d kernels.Dense) {
 
 // back sets dx = start + w·dy.
 func (t *tile) back(dx, start, w, dy []float32, in, out int) {
-	t.Gemm(dx, start, w, dy, &simd.Shape{M: in, N: t.width, K: out, LdC: t.width, RowA: out, StepA: 1, LdB: t.width})
+	t.Gemm(dx, start, w, dy, &simd.Shape{M: in, N: t.width, K: out, LdC: t.width, RowA: out, StepA: 1, LdB: t.width, Ahead: t.ahead})
 }
 
 // transpose readies dy for outer.
