@@ -9,12 +9,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"runtime"
 
+	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/comm"
-	"trimap/internal/job"
-	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
@@ -78,9 +75,7 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 		return nil, err
 	}
 	defer backend.Close()
-	needs := estimate(backend, t, o.Threads)
-	needs.Train = &job.Training{Spec: o.Map, Options: options}
-	if err := needs.CheckMemory(); err != nil {
+	if err := graph.CheckMemory(backend, model.Outline(t, o.Map), options.Batch, 1); err != nil {
 		return nil, err
 	}
 	m, err := model.New(t, o.Map, options.Seed)
@@ -129,18 +124,10 @@ func Sample(ctx context.Context, m *Model, o SampleOptions) (*Result, error) {
 		return nil, err
 	}
 	defer backend.Close()
-	needs := estimate(backend, m.Theory, o.Threads)
-	needs.Sample = &job.Sampling{Options: options, Model: m}
-	if err := needs.CheckMemory(); err != nil {
+	if err := sampler.CheckMemory(backend, m.Theory, m.Plan, options, 1); err != nil {
 		return nil, err
 	}
 	return sampler.IMH(ctx, backend, comm.Solo{}, m, options)
-}
-
-// estimate returns a job that serves only to ask whether a stage fits in
-// memory: a program cannot recover from running out of it.
-func estimate(b kernels.Backend, t Theory, threads int) *job.Job {
-	return &job.Job{Group: comm.Solo{}, Backend: b, Theory: t, Threads: cmp.Or(threads, runtime.GOMAXPROCS(0))}
 }
 
 // Load reads and verifies a model file.

@@ -3,21 +3,18 @@ package trimap_test
 import (
 	"context"
 	"errors"
-	"io"
 	"math"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"trimap"
-	"trimap/internal/cli"
 	"trimap/internal/refdata"
 	"trimap/model"
 )
 
 var free = trimap.Theory{Action: "standard", Dim: 2, Size: 4, Mass2: 1}
 
-func TestTrainAndSampleGiveTheFreeFieldAsTheCommandDoes(t *testing.T) {
+func TestTrainAndSampleGiveTheFreeField(t *testing.T) {
 	steps := 0
 	m, err := trimap.Train(t.Context(), free, trimap.TrainOptions{Steps: 150, Seed: 3, Progress: func(step int, _, _ float64) { steps = step }})
 	if err != nil || steps != 150 {
@@ -27,18 +24,9 @@ func TestTrainAndSampleGiveTheFreeFieldAsTheCommandDoes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	chi, exact := r.Observables["chi_two_point"], refdata.FreeLogZ(free.Canonical())
+	chi, exact := r.Observables["chi_two_point"], refdata.FreeLogZ(free)
 	if math.Abs(float64(chi.Mean-1)) > 4*float64(chi.Error) || math.Abs(float64(r.LogZ.Mean)-exact) > 4*float64(r.LogZ.Error) || r.Samples != 20000 {
 		t.Errorf("χ₂ = %v for 1, and log Z = %v for %g, from %d samples", chi, r.LogZ, exact, r.Samples)
-	}
-
-	dir := t.TempDir()
-	args := strings.Fields("trimap train --size 4 --mass2 1 --lambda 0 --steps 150 --seed 3 --device cpu --out")
-	if _, err := cli.Run(append(args, dir), cli.Env{Stdout: io.Discard, Stderr: io.Discard}); err != nil {
-		t.Fatal(err)
-	}
-	if stored, err := trimap.Load(filepath.Join(dir, "model.safetensors")); err != nil || stored.Digest() != m.Digest() {
-		t.Errorf("the command's model is another, or %v", err)
 	}
 }
 
@@ -56,6 +44,7 @@ func TestBadInputIsAnError(t *testing.T) {
 		"lr":        second(trimap.Train(t.Context(), free, trimap.TrainOptions{LR: math.NaN()})),
 		"dim":       second(trimap.Train(t.Context(), line, trimap.TrainOptions{Init: m})),
 		"of memory": second(trimap.Train(t.Context(), huge, trimap.TrainOptions{Map: wide, Threads: 1000})),
+		"so flat":   second(trimap.Train(t.Context(), free.With("mass2", 1e-300), trimap.TrainOptions{})),
 		"no model":  second(trimap.Sample(t.Context(), nil, trimap.SampleOptions{})),
 		"samples":   second(trimap.Sample(t.Context(), m, trimap.SampleOptions{Samples: -1})),
 		"threads":   second(trimap.Sample(t.Context(), m, trimap.SampleOptions{Threads: -1})),

@@ -3,8 +3,8 @@ package bench
 import (
 	"time"
 
-	"trimap/internal/comm"
-	"trimap/internal/fit"
+	"trimap/bench/internal/fit"
+	"trimap/comm"
 )
 
 // Communication is what a training step spends in collective calls.

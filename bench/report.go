@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"io"
 
-	"trimap/internal/memory"
+	"trimap/internal/machine"
 	"trimap/internal/table"
 	"trimap/lattice"
 	"trimap/model"
@@ -71,7 +71,7 @@ func (r *StepReport) Print(w io.Writer) {
 	if r.FLOPsPerStep > 0 {
 		head.Add("useful work", fmt.Sprintf("%.3g GFLOP a step", r.FLOPsPerStep/1e9))
 	}
-	head.Add("peak memory", memory.Format(r.PeakMemory))
+	head.Add("peak memory", machine.Bytes(r.PeakMemory))
 	head.Print(w)
 	fmt.Fprintln(w)
 
@@ -97,11 +97,11 @@ func (r *StepReport) Print(w io.Writer) {
 	row("useful GFLOP/s", r.GFLOPS > 0, func(x Rated) string { return fmt.Sprintf("%.1f", x.GFLOPS) })
 	row("share of peak", r.ShareOfPeak > 0, func(x Rated) string { return fmt.Sprintf("%.1f %%", 100*x.ShareOfPeak) })
 	row("allocations a step", true, func(x Rated) string {
-		return fmt.Sprintf("%.0f (%s)", x.Allocations, memory.Format(int64(x.AllocatedBytes)))
+		return fmt.Sprintf("%.0f (%s)", x.Allocations, machine.Bytes(int64(x.AllocatedBytes)))
 	})
 	row("communication a step", r.Communication != nil, func(x Rated) string {
 		c := x.Communication
-		return fmt.Sprintf("%s a rank in %s (%s with waiting)", memory.Format(int64(c.Bytes)), shortTime(c.Seconds), shortTime(c.SecondsWithWaiting))
+		return fmt.Sprintf("%s a rank in %s (%s with waiting)", machine.Bytes(int64(c.Bytes)), shortTime(c.Seconds), shortTime(c.SecondsWithWaiting))
 	})
 	row("proposal, on one rank", true, func(x Rated) string { return shortTime(x.SecondsPerProposal) })
 	row("IMH sample", r.SecondsPerSample > 0, func(x Rated) string { return shortTime(x.SecondsPerSample) })

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"trimap/internal/comm"
+	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/kernels/cpu"
 	"trimap/lattice"

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"trimap/lattice"
 	"trimap/sampler"
 )
 
@@ -65,4 +66,21 @@ func descend(start, n, patience int, cost func(int) float64) int {
 		}
 	}
 	return best
+}
+
+// NearCritical is a theory with a correlation length of about L/4. Its λ is the cubic in 1/L
+// through four couplings that flow papers use for that.
+func NearCritical(size int) lattice.Theory {
+	known := [][2]float64{{6, 6.975}, {14, 5.113}, {32, 4.572}, {64, 4.398}}
+	lambda := 0.0
+	for _, p := range known {
+		term := p[1]
+		for _, q := range known {
+			if q != p {
+				term *= (1/float64(size) - 1/q[0]) / (1/p[0] - 1/q[0])
+			}
+		}
+		lambda += term
+	}
+	return lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: math.Round(1000*lambda) / 1000}
 }

@@ -7,10 +7,10 @@ import (
 	"path/filepath"
 	"slices"
 
+	"trimap/bench/internal/fit"
 	"trimap/internal/fault"
 	"trimap/internal/figure"
-	"trimap/internal/fit"
-	"trimap/internal/memory"
+	"trimap/internal/machine"
 	"trimap/internal/table"
 	"trimap/sampler/stats"
 )
@@ -155,7 +155,7 @@ func (r *ScalingReport) Print(w io.Writer) {
 	exponents := table.New("exponent in N", "device", "L", "step", "proposal", "peak memory", "parameters")
 	for _, c := range r.Curves {
 		for _, p := range c.Points {
-			points.Add(c.Map, c.Device, p.Theory.Size, p.Batch, shortTime(p.SecondsPerStep), shortTime(p.SecondsPerProposal), memory.Format(p.PeakMemory), p.Parameters)
+			points.Add(c.Map, c.Device, p.Theory.Size, p.Batch, shortTime(p.SecondsPerStep), shortTime(p.SecondsPerProposal), machine.Bytes(p.PeakMemory), p.Parameters)
 		}
 		row := []any{c.Map, c.Device, fmt.Sprintf("%d to %d", c.FitSizes[0], c.FitSizes[len(c.FitSizes)-1])}
 		for _, q := range quantities {

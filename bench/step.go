@@ -3,15 +3,16 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"slices"
 	"time"
 
+	"trimap/bench/internal/fit"
 	"trimap/bench/internal/pass"
+	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/comm"
-	"trimap/internal/fit"
 	"trimap/kernels"
 	"trimap/model"
 	"trimap/sampler"
@@ -47,12 +48,12 @@ type StepTiming struct {
 
 // Step times the training of m, and proposals from it. It is collective.
 func Step(b kernels.Backend, g comm.Group, m *model.Model, o graph.Options, threads int, e Effort) (StepTiming, error) {
-	t := StepTiming{Threads: threads}
+	t, g := StepTiming{Threads: threads}, cmp.Or[comm.Group](g, comm.Solo{})
 	if err := t.train(b, g, m, o, e); err != nil {
 		return t, err
 	}
 	runtime.GC() // the trainer's memory must not count towards the proposals'
-	_, share := comm.Share(g, o.Batch)
+	_, share := comm.Split(g, o.Batch)
 	if err := t.propose(b, g, m, max(share, 1), e); err != nil || e.Samples == 0 {
 		return t, err
 	}

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/comm"
-	"trimap/internal/commtest"
+	"trimap/internal/testkit"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
@@ -45,7 +45,7 @@ func TestStepCountsWhatRanksExchange(t *testing.T) {
 	o := graph.DefaultOptions(m.Theory, m.Spec)
 	o.Batch = 7
 	timings := make([]StepTiming, 2)
-	err := errors.Join(commtest.Run(len(timings), func(g comm.Group) error {
+	err := errors.Join(testkit.Ranks(len(timings), func(g comm.Group) error {
 		b, err := cpu.New(1, "")
 		if err != nil {
 			return err

@@ -3,56 +3,44 @@ package graph
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
-	"trimap/internal/comm"
+	"trimap/comm"
 	"trimap/internal/fault"
-	"trimap/internal/planfile"
 	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
 )
 
-var checkpointFormat = store.Format{Kind: "checkpoint", Version: 1}
+// The names of Adam's moments in a checkpoint.
+const meanName, squareName = "adam.m", "adam.v"
 
 // SaveCheckpoint atomically writes all that Resume needs. The step is also the
 // position in the schedule and in the random stream. Like Model it refuses
 // weights whose loss is not finite. On ranks other than 0 it does nothing.
-func (t *Trainer) SaveCheckpoint(path string) error {
+func (t *Trainer) SaveCheckpoint(path string) (err error) {
 	if t.group.Rank() != 0 {
 		return nil
 	}
-	weights, err := t.verified()
-	if err != nil {
+	c := model.Checkpoint{Model: t.model, Step: t.done, State: map[string][]float32{}}
+	if c.Weights, err = t.verified(); err != nil {
 		return err
 	}
-	f := store.New(checkpointFormat)
-	store.Put(f, "weights", weights)
-	for name, moment := range map[string]kernels.Buffer{"adam.m": t.mean, "adam.v": t.square} {
-		x, err := t.device.view(moment, nil)
-		if err != nil {
+	for name, moment := range map[string]kernels.Buffer{meanName: t.mean, squareName: t.square} {
+		if c.State[name], err = t.device.view(moment, nil); err != nil {
 			return err
 		}
-		if planfile.Finite(name, x) != nil {
+		if store.Finite(name, c.State[name]) != nil {
 			return t.diverged("after", t.done, "the optimizer's state is not finite")
 		}
-		store.Put(f, name, x)
 	}
-	if t.model.Rates != nil {
-		store.Put(f, "rates", t.model.Rates)
-	}
-	if err := cmp.Or(
-		f.SetJSON("theory", t.model.Theory), f.SetJSON("map", t.model.Spec), f.SetJSON("options", t.options),
-		f.SetJSON("step", t.done), planfile.PutPlan(f, t.model.Plan),
-	); err != nil {
+	if c.Options, err = json.Marshal(t.options); err != nil {
 		return err
 	}
-	return f.Save(path)
+	return c.Save(path)
 }
 
 // Resume continues from a checkpoint, which rank 0 reads. Any number of ranks
@@ -65,73 +53,37 @@ func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s mo
 	if err := cmp.Or(s.Validate(t), o.Validate()); err != nil {
 		return nil, err
 	}
-	data, err := readOnRoot(g, path)
+	c, err := model.LoadCheckpoint(g, path)
 	if err != nil {
 		return nil, err
 	}
-	f, err := store.Decode(path, data, checkpointFormat)
+	saved, options, err := restore(c)
 	if err != nil {
-		return nil, err
+		return nil, fault.Input("cannot read the checkpoint %s: its content is invalid: %w", path, err)
 	}
-	saved, options, err := decodeCheckpoint(f)
-	if err != nil {
-		return nil, f.Invalid(path, err)
+	var changes []string
+	for _, c := range slices.Concat(store.Changes(c.Theory, t), store.Changes(c.Spec, s), store.Changes(options, o)) {
+		changes = append(changes, fmt.Sprintf("%s %s (now %s)", c.Flag, c.Was, c.Now))
 	}
-	if d := slices.Concat(differences(saved.model.Theory, t), differences(saved.model.Spec, s), differences(options, o)); len(d) > 0 {
+	if changes != nil {
 		return nil, fault.Input("--resume: the checkpoint %s has %s; repeat the first run's settings, or start afresh in another folder",
-			path, strings.Join(d, ", "))
+			path, strings.Join(changes, ", "))
 	}
 	saved.model.Theory = t // keeps the coupling that the spelling does not store
 	return start(b, g, saved, o)
 }
 
-func decodeCheckpoint(f *store.File) (s state, o Options, err error) {
-	m := &s.model
-	if err := cmp.Or(f.JSON("theory", &m.Theory), f.JSON("map", &m.Spec), f.JSON("options", &o), f.JSON("step", &s.done)); err != nil {
-		return s, o, err
-	}
-	if err := cmp.Or(m.Theory.Validate(), o.Validate()); err != nil {
-		return s, o, err
-	}
-	if s.done < 0 || s.done > maxSteps {
-		return s, o, fmt.Errorf("it is at step %d", s.done)
-	}
-	if m.Plan, err = planfile.GetPlan(f, m.Theory.Lattice()); err != nil {
-		return s, o, err
-	}
-	vector := func(name string) []float32 {
-		x, missing := store.Get[float32](f, name, m.Plan.Parameters())
-		err = cmp.Or(err, missing, planfile.Finite(fmt.Sprintf("tensor %q", name), x))
-		return x
-	}
-	m.Weights, s.mean, s.square = vector("weights"), vector("adam.m"), vector("adam.v")
-	if f.Has("rates") {
-		m.Rates = slices.Clone(vector("rates")) // outlives the file's bytes
-	}
-	switch {
+func restore(c *model.Checkpoint) (s state, o Options, err error) {
+	s = state{model: c.Model, mean: c.State[meanName], square: c.State[squareName], done: c.Step}
+	switch err := json.Unmarshal(c.Options, &o); {
 	case err != nil:
-		return s, o, err
+		return s, o, fmt.Errorf("its options: %w", err)
+	case s.done < 0 || s.done > maxSteps:
+		return s, o, fmt.Errorf("it is at step %d", s.done)
+	case len(s.mean) != len(c.Weights) || len(s.square) != len(c.Weights):
+		return s, o, fmt.Errorf("tensors %q and %q must each have %d entries", meanName, squareName, len(c.Weights))
 	case slices.Min(s.square) < 0:
-		return s, o, errors.New(`tensor "adam.v" has a negative entry`)
+		return s, o, fmt.Errorf("tensor %q has a negative entry", squareName)
 	}
-	return s, o, m.Validate()
-}
-
-// differences lists the settings in which two valid structs differ. Their JSON
-// keys are the names of the flags.
-func differences(saved, wanted any) (list []string) {
-	fields := func(v any) (m map[string]json.RawMessage) {
-		text, _ := json.Marshal(v) // fails only for NaN, which is not valid
-		_ = json.Unmarshal(text, &m)
-		return m
-	}
-	a, b := fields(saved), fields(wanted)
-	for _, key := range slices.Sorted(maps.Keys(a)) {
-		// A key that one side lacks follows from another --action or --map.
-		if now, ok := b[key]; ok && string(now) != string(a[key]) {
-			list = append(list, fmt.Sprintf("%s %s (now %s)",
-				strings.ReplaceAll(key, "_", "-"), strings.Trim(string(a[key]), `"`), strings.Trim(string(now), `"`)))
-		}
-	}
-	return list
+	return s, o, o.Validate()
 }

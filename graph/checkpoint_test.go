@@ -12,11 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/comm"
-	"trimap/internal/commtest"
+	"trimap/comm"
 	"trimap/internal/fault"
-	"trimap/internal/store"
-	"trimap/internal/store/storetest"
+	"trimap/internal/testkit"
 	"trimap/kernels/reference"
 	"trimap/lattice"
 	"trimap/model"
@@ -26,30 +24,30 @@ func TestResumeIsBitIdentical(t *testing.T) {
 	eachKind(t, func(t *testing.T, m *model.Model) {
 		for ranks := 1; ranks <= 3; ranks++ {
 			dir := t.TempDir()
-			check(t, errors.Join(commtest.Run(ranks, func(g comm.Group) error {
+			testkit.Check(t, errors.Join(testkit.Ranks(ranks, func(g comm.Group) error {
 				// Each rank has a path of its own, as on nodes with no common disk.
 				path := func(name string) string { return filepath.Join(dir, fmt.Sprint(name, g.Rank())) }
-				whole := must(NewTrainer(onCPU(t, 1), g, m, settings))
+				whole := testkit.Must(NewTrainer(onCPU(t, 1), g, m, settings))
 				defer whole.Close()
-				want := must(until(whole, settings.Steps))
+				want := testkit.Must(until(whole, settings.Steps))
 
-				tr, got := must(NewTrainer(onCPU(t, 1), g, m, settings)), []Progress(nil)
+				tr, got := testkit.Must(NewTrainer(onCPU(t, 1), g, m, settings)), []Progress(nil)
 				for _, stop := range []int{0, 1, 5, settings.Steps} {
-					got = append(got, must(until(tr, stop))...)
+					got = append(got, testkit.Must(until(tr, stop))...)
 					if err := tr.SaveCheckpoint(path("broken")); err != nil {
 						return err
 					}
 					tr.Close()
-					tr = must(Resume(onCPU(t, 2), g, path("broken"), m.Theory, m.Spec, settings))
+					tr = testkit.Must(Resume(onCPU(t, 2), g, path("broken"), m.Theory, m.Spec, settings))
 				}
 				defer tr.Close()
-				if !slices.Equal(got, want) || must(tr.Model()).Digest() != must(whole.Model()).Digest() {
+				if !slices.Equal(got, want) || testkit.Must(tr.Model()).Digest() != testkit.Must(whole.Model()).Digest() {
 					t.Errorf("%d ranks: the resumed run differs", ranks)
 				}
 				return whole.SaveCheckpoint(path("whole"))
 			})...))
-			whole, broken := must(os.ReadFile(filepath.Join(dir, "whole0"))), must(os.ReadFile(filepath.Join(dir, "broken0")))
-			if files := must(os.ReadDir(dir)); len(files) != 2 || !bytes.Equal(whole, broken) {
+			whole, broken := testkit.Must(os.ReadFile(filepath.Join(dir, "whole0"))), testkit.Must(os.ReadFile(filepath.Join(dir, "broken0")))
+			if files := testkit.Must(os.ReadDir(dir)); len(files) != 2 || !bytes.Equal(whole, broken) {
 				t.Errorf("%d ranks: %d files, or the last checkpoints differ", ranks, len(files))
 			}
 		}
@@ -60,28 +58,28 @@ func TestResumeOnOtherRanks(t *testing.T) {
 	m, dir := randomModel("multiscale", small), t.TempDir()
 	path, again := filepath.Join(dir, "a"), filepath.Join(dir, "b")
 	tr := solo(t, onCPU(t, 1), m, settings)
-	must(until(tr, 3))
-	check(t, tr.SaveCheckpoint(path))
-	want := must(until(tr, settings.Steps))
-	check(t, errors.Join(commtest.Run(3, func(g comm.Group) error {
-		tr := must(Resume(reference.New(), g, path, m.Theory, m.Spec, settings))
+	testkit.Must(until(tr, 3))
+	testkit.Check(t, tr.SaveCheckpoint(path))
+	want := testkit.Must(until(tr, settings.Steps))
+	testkit.Check(t, errors.Join(testkit.Ranks(3, func(g comm.Group) error {
+		tr := testkit.Must(Resume(reference.New(), g, path, m.Theory, m.Spec, settings))
 		defer tr.Close()
 		err := tr.SaveCheckpoint(again)
-		for i, p := range must(until(tr, settings.Steps)) {
+		for i, p := range testkit.Must(until(tr, settings.Steps)) {
 			if p.Step != want[i].Step || p.LR != want[i].LR || !(math.Abs(p.Loss/want[i].Loss-1) < 1e-5) {
 				t.Errorf("got %+v, want %+v", p, want[i])
 			}
 		}
 		return err
 	})...))
-	if !bytes.Equal(must(os.ReadFile(path)), must(os.ReadFile(again))) {
+	if !bytes.Equal(testkit.Must(os.ReadFile(path)), testkit.Must(os.ReadFile(again))) {
 		t.Error("three ranks on another backend restored other bits")
 	}
 }
 
 func TestResumeNamesTheDifference(t *testing.T) {
 	m, path := randomModel("latent", small), filepath.Join(t.TempDir(), "checkpoint")
-	check(t, solo(t, reference.New(), m, settings).SaveCheckpoint(path))
+	testkit.Check(t, solo(t, reference.New(), m, settings).SaveCheckpoint(path))
 	type run struct {
 		lattice.Theory
 		model.Spec
@@ -105,16 +103,16 @@ func TestResumeNamesTheDifference(t *testing.T) {
 	}
 	unused := m.Theory
 	unused.Kappa = 0.3
-	must(Resume(reference.New(), comm.Solo{}, path, unused, m.Spec, settings)).Close()
+	testkit.Must(Resume(reference.New(), comm.Solo{}, path, unused, m.Spec, settings)).Close()
 }
 
 func TestEveryRankLearnsWhyResumeFailed(t *testing.T) {
 	m, dir := randomModel("latent", small), t.TempDir()
-	check(t, m.Save(filepath.Join(dir, "model")))
-	whole := must(os.ReadFile(stored))
-	check(t, os.WriteFile(filepath.Join(dir, "cut"), whole[:len(whole)-1], 0o666))
+	testkit.Check(t, m.Save(filepath.Join(dir, "model")))
+	whole := testkit.Must(os.ReadFile(stored))
+	testkit.Check(t, os.WriteFile(filepath.Join(dir, "cut"), whole[:len(whole)-1], 0o666))
 	for name, want := range map[string]string{"none": "does not exist", "model": `"model" file`, "cut": "truncated", ".": "folder"} {
-		for rank, err := range commtest.Run(2, func(g comm.Group) error {
+		for rank, err := range testkit.Ranks(2, func(g comm.Group) error {
 			_, err := Resume(reference.New(), g, filepath.Join(dir, name), m.Theory, m.Spec, settings)
 			return err
 		}) {
@@ -131,29 +129,31 @@ const stored = "testdata/checkpoint-v1.safetensors"
 func TestStoredCheckpointContinues(t *testing.T) {
 	spec := model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: model.Field, Layers: 2, Hidden: 3, Quadrature: 4}
 	tr, err := Resume(onCPU(t, 1), comm.Solo{}, stored, small, spec, settings)
-	check(t, err)
+	testkit.Check(t, err)
 	defer tr.Close()
 	// The last loss of the unbroken run, on the reference backend.
 	const want = 188.71173
-	if history := must(until(tr, settings.Steps)); len(history) != 5 || !(math.Abs(history[4].Loss/want-1) < 1e-5) {
+	if history := testkit.Must(until(tr, settings.Steps)); len(history) != 5 || !(math.Abs(history[4].Loss/want-1) < 1e-5) {
 		t.Errorf("got %+v, want 5 steps and a last loss of %g", history, want)
 	}
 }
 
 // FuzzCheckpoint mends the checksum, to reach the checks behind it.
 func FuzzCheckpoint(f *testing.F) {
-	f.Add(must(os.ReadFile(stored)))
+	f.Add(testkit.Must(os.ReadFile(stored)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		file, err := store.Decode("fuzz", storetest.Reseal(data), checkpointFormat)
+		path := filepath.Join(t.TempDir(), "checkpoint")
+		testkit.Check(t, os.WriteFile(path, testkit.Reseal(data), 0o666))
+		c, err := model.LoadCheckpoint(nil, path)
 		if err != nil {
 			return
 		}
-		s, o, err := decodeCheckpoint(file)
+		s, o, err := restore(c)
 		if err != nil || s.model.Plan.Sites() > 100 {
 			return
 		}
 		o.Batch = 2
-		tr := must(start(onCPU(t, 1), comm.Solo{}, s, o))
+		tr := testkit.Must(start(onCPU(t, 1), comm.Solo{}, s, o))
 		defer tr.Close()
 		if _, err := tr.Step(); err != nil && !errors.Is(err, ErrDiverged) {
 			t.Fatal(err)

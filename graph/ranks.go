@@ -1,12 +1,10 @@
 package graph
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"math"
 
-	"trimap/internal/comm"
+	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -64,28 +62,4 @@ func combine(totals []float64, batch int) (loss, ess float64) {
 		w2 += scale * scale * totals[i+3]
 	}
 	return loss / float64(batch), w1 * w1 / (w2 * float64(batch))
-}
-
-// readOnRoot gives every rank the file's bytes or the same error, so that the
-// ranks need not share a file system.
-func readOnRoot(g comm.Group, path string) (data []byte, err error) {
-	const missing, unreadable = "m", "u"
-	var status string
-	if g.Rank() == 0 {
-		if data, err = store.Read(path, checkpointFormat); errors.Is(err, fs.ErrNotExist) {
-			status = missing
-		} else if err != nil {
-			status = unreadable + err.Error()
-		}
-	}
-	reply, err := g.Broadcast([]byte(status))
-	switch status = string(reply); {
-	case err != nil:
-		return nil, err
-	case status == missing:
-		return nil, fault.Input("cannot read the checkpoint %s: %w", path, fs.ErrNotExist)
-	case status != "":
-		return nil, fault.Input("%s", status[len(unreadable):])
-	}
-	return g.Broadcast(data)
 }

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"math"
 
-	"trimap/internal/comm"
+	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/philox"
-	"trimap/internal/planfile"
+	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/model"
 )
@@ -62,7 +62,7 @@ type state struct {
 // NewTrainer starts from the weights of rank 0's model, which it does not change.
 func NewTrainer(b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Trainer, error) {
 	s := state{model: *m}
-	if g.Size() > 1 {
+	if g != nil && g.Size() > 1 {
 		if err := adoptRoot(g, &s.model, o); err != nil {
 			return nil, err
 		}
@@ -74,12 +74,13 @@ func NewTrainer(b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Tr
 }
 
 func start(b kernels.Backend, g comm.Group, s state, o Options) (_ *Trainer, err error) {
+	g = cmp.Or[comm.Group](g, comm.Solo{})
 	t := &Trainer{
 		device: device{backend: b}, group: g, model: s.model, options: o, done: s.done,
 		scalars: make([]float64, kernels.LossLen+1), totals: make([]float64, g.Size()*kernels.LossLen),
 	}
 	t.model.Weights = nil
-	t.first, t.count = comm.Share(g, o.Batch)
+	t.first, t.count = comm.Split(g, o.Batch)
 	plan, n, d := s.model.Plan, len(s.model.Weights), &t.device
 	if most := math.MaxInt32 / plan.Sites() * g.Size(); o.Batch > most {
 		return nil, fault.Flag("batch", o.Batch, "must be at most %d on a lattice of %d sites", most, plan.Sites())
@@ -159,7 +160,7 @@ func (t *Trainer) advance() (_ Progress, err error) {
 
 func (t *Trainer) draw() kernels.Draw {
 	first := uint64(t.done)*uint64(t.options.Batch) + uint64(t.first)
-	return kernels.Draw{Seed: t.options.Seed, Stream: philox.Train, First: first, Scale: 1}
+	return kernels.Draw{Seed: t.options.Seed, Stream: kernels.Stream(philox.Train), First: first, Scale: 1}
 }
 
 func (t *Trainer) download() (totals []float64, norm2 float64, err error) {
@@ -197,7 +198,7 @@ func (t *Trainer) verified() (_ []float32, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if planfile.Finite("weights", weights) != nil {
+	if store.Finite("weights", weights) != nil {
 		return nil, t.diverged("after", t.done, "a weight is not finite")
 	}
 	if err := t.step.run(t.draw()); err != nil {

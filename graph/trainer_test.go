@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/comm"
-	"trimap/internal/commtest"
+	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/reference"
 	"trimap/lattice"
@@ -38,7 +38,7 @@ func TestTrainingReachesTheFreeFieldBound(t *testing.T) {
 		}
 		o := DefaultOptions(free, c.Spec)
 		o.Steps, o.LR = 500, 1e-2
-		history := must(until(solo(t, onCPU(t, 1), must(model.New(free, c.Spec, 1)), o), o.Steps))
+		history := testkit.Must(until(solo(t, onCPU(t, 1), testkit.Must(model.New(free, c.Spec, 1)), o), o.Steps))
 		var loss, ess float64
 		for _, p := range history[o.Steps-100:] {
 			loss, ess = loss+p.Loss/100, ess+p.ESS/100
@@ -59,8 +59,8 @@ func TestThreadsDoNotChangeTheWeights(t *testing.T) {
 		var want []float32
 		for threads := 1; threads <= 3; threads++ {
 			tr := solo(t, onCPU(t, threads), m, o)
-			history := must(until(tr, 5))
-			weights := must(tr.Model()).Weights
+			history := testkit.Must(until(tr, 5))
+			weights := testkit.Must(tr.Model()).Weights
 			if threads == 1 {
 				wantHistory, want = history, weights
 			}
@@ -78,21 +78,21 @@ func TestRanksAgreeWithOne(t *testing.T) {
 			for _, backend := range []func() kernels.Backend{reference.New, func() kernels.Backend { return onCPU(t, 1) }} {
 				o := settings
 				o.Batch = c.batch
-				want := must(until(solo(t, backend(), m, o), 4))
+				want := testkit.Must(until(solo(t, backend(), m, o), 4))
 				weights := make([][]float32, c.ranks)
-				check(t, errors.Join(commtest.Run(c.ranks, func(g comm.Group) error {
+				testkit.Check(t, errors.Join(testkit.Ranks(c.ranks, func(g comm.Group) error {
 					mine := *m
 					if g.Rank() > 0 {
 						mine.Weights = make([]float32, len(m.Weights)) // rank 0's must win
 					}
-					tr := must(NewTrainer(backend(), g, &mine, o))
+					tr := testkit.Must(NewTrainer(backend(), g, &mine, o))
 					defer tr.Close()
 					for _, w := range want {
-						p := must(tr.Step())
+						p := testkit.Must(tr.Step())
 						if !(math.Abs(p.Loss-w.Loss) < 1e-5*math.Abs(w.Loss) && math.Abs(p.ESS-w.ESS) < 1e-4) {
 							t.Errorf("%+v, rank %d: %+v, one rank gives %+v", c, g.Rank(), p, w)
 						}
-						weights[g.Rank()] = must(tr.Model()).Weights
+						weights[g.Rank()] = testkit.Must(tr.Model()).Weights
 					}
 					return nil
 				})...))
@@ -107,7 +107,7 @@ func TestRanksAgreeWithOne(t *testing.T) {
 }
 
 func TestRanksWithOtherSettingsAreRefused(t *testing.T) {
-	errs := commtest.Run(2, func(g comm.Group) error {
+	errs := testkit.Ranks(2, func(g comm.Group) error {
 		m := randomModel("latent", small)
 		m.Theory.Lambda += float64(g.Rank())
 		_, err := NewTrainer(reference.New(), g, m, settings)
@@ -164,7 +164,7 @@ func TestBadOptionsNameTheirFlag(t *testing.T) {
 		}
 	}
 	for _, name := range []string{model.Paper, model.RealNVP, model.Multiscale} {
-		check(t, DefaultOptions(small, must(model.DefaultSpec(name, small))).Validate())
+		testkit.Check(t, DefaultOptions(small, testkit.Must(model.DefaultSpec(name, small))).Validate())
 	}
 }
 
@@ -174,9 +174,9 @@ func TestDivergedWeightsAreNeverStored(t *testing.T) {
 		o, path := settings, filepath.Join(t.TempDir(), "checkpoint")
 		o.LR, o.WeightDecay = 1e30, 0
 		tr := solo(t, onCPU(t, 1), randomModel(kind, small), o)
-		check(t, tr.SaveCheckpoint(path))
-		good := must(os.ReadFile(path))
-		must(tr.Step())
+		testkit.Check(t, tr.SaveCheckpoint(path))
+		good := testkit.Must(os.ReadFile(path))
+		testkit.Must(tr.Step())
 		for range 2 { // before and after the step that fails
 			_, modelErr := tr.Model()
 			saveErr := tr.SaveCheckpoint(path)
@@ -187,7 +187,7 @@ func TestDivergedWeightsAreNeverStored(t *testing.T) {
 				}
 			}
 		}
-		if tr.Done() != 1 || !slices.Equal(must(os.ReadFile(path)), good) {
+		if tr.Done() != 1 || !slices.Equal(testkit.Must(os.ReadFile(path)), good) {
 			t.Errorf("%s: %d steps done, or the checkpoint changed", kind, tr.Done())
 		}
 	}
@@ -294,12 +294,12 @@ func TestStepCopiesAndAllocatesLittle(t *testing.T) {
 		const steps = 50
 		b := &watched{Backend: onCPU(t, 2)}
 		tr := solo(t, b, m, settings)
-		must(tr.Step())
+		testkit.Must(tr.Step())
 		b.allocs, b.copies, b.copied = 0, 0, 0
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		for range steps {
-			must(tr.Step())
+			testkit.Must(tr.Step())
 		}
 		runtime.ReadMemStats(&after)
 		bytes := (after.TotalAlloc - before.TotalAlloc) / steps

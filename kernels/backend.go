@@ -7,7 +7,6 @@
 package kernels
 
 import (
-	"trimap/internal/philox"
 	"trimap/lattice"
 )
 
@@ -45,7 +44,8 @@ type Backend interface {
 	// Normal fills z [sites, batch] with d.Scale times standard normals, and
 	// logP f64 [batch] with the log density of each stored column under
 	// N(0, d.Scale²). Site s of column b is entry s%4 of
-	// philox.Normals(philox.Block(d.Seed, d.Stream, d.First+b, s/4)).
+	// the Box-Muller transform of Philox4x32-10 at the counter (s/4, d.Stream,
+	// d.First+b), under the key d.Seed.
 	Normal(z, logP Buffer, sites, batch int, d Draw)
 
 	// Compile prepares a map for one batch size. Only with train set may
@@ -78,6 +78,12 @@ type Backend interface {
 	AdamW(weights, m, v, grad, rates, norm2 Buffer, h Adam)
 }
 
+// Host is a Backend whose buffers lie in this process's own memory.
+type Host interface {
+	// Workspace is about the number of bytes that Compile will allocate.
+	Workspace(p Plan, batch int, train bool) int64
+}
+
 // Transport is a compiled map φ = T(z).
 type Transport interface {
 	// Forward sets phi [sites, batch] to T(z) and logDet f64 [batch] to
@@ -99,10 +105,14 @@ type Transport interface {
 // LossLen is the number of values that Backend.Loss writes.
 const LossLen = 4
 
+// Stream separates the uses of one seed: draws from two streams are independent.
+// trimap itself uses those below 256.
+type Stream uint32
+
 // Draw names a run of samples in the random stream.
 type Draw struct {
 	Seed   uint64
-	Stream philox.Stream
+	Stream Stream
 	First  uint64 // the index of the batch's first sample
 	Scale  float64
 }

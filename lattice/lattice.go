@@ -1,6 +1,17 @@
-// Package lattice owns the periodic hypercubic geometry, the φ⁴ action in its
-// three spellings, and the definitions of the observables.
+// Package lattice owns the hypercubic geometry and the theories on it.
+//
+// A Theory is what the user wrote: an action's name, a lattice and couplings.
+// Its Declare method returns a Declaration, which holds everything that follows:
+// the shape of a configuration, what is measured on one, the observables and the
+// symmetries. The sampler, the run, the report and the command line work from
+// those two alone, and never ask which theory it is.
 package lattice
+
+import (
+	"math"
+
+	"trimap/internal/fault"
+)
 
 // Limits on the geometry.
 const (
@@ -81,4 +92,16 @@ func (l Lattice) Neighbors() []int32 {
 		}
 	}
 	return table
+}
+
+// Validate refuses a geometry outside the limits.
+func (l Lattice) Validate() error {
+	if l.Dim < 1 || l.Dim > MaxDim {
+		return fault.Flag("dim", l.Dim, "must be from 1 to %d", MaxDim)
+	}
+	largest := int(math.Pow(MaxSites+0.5, 1/float64(l.Dim)))
+	if l.Size < 2 || l.Size > largest {
+		return fault.Flag("size", l.Size, "must be from 2 to %d with --dim %d", largest, l.Dim)
+	}
+	return nil
 }

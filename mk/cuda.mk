@@ -74,8 +74,8 @@ test-cuda: build cuda $(STANDIN)
 
 lint-cuda: $(CUDA_LINK)
 	$(MAKE) $(GOLANGCI)
-	$(CUDA_ENV) $(GO) vet -tags trimapcuda $(CUDA_PACKAGES) ./internal/device
-	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES) ./internal/device
+	$(CUDA_ENV) $(GO) vet -tags trimapcuda $(CUDA_PACKAGES) ./cmd/internal/device
+	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES) ./cmd/internal/device
 
 ifeq ($(shell uname -sm),Linux x86_64)
 test: test-cuda

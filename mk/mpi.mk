@@ -5,7 +5,7 @@
 
 .PHONY: mpi test-mpi lint-mpi
 
-MPI_PACKAGES := ./internal/mpi/... ./cmd/trimap-mpi
+MPI_PACKAGES := ./cmd/internal/mpi/... ./cmd/trimap-mpi
 
 MPICC ?= $(shell command -v mpicc)
 ifeq ($(MPICC),)

@@ -27,4 +27,4 @@ test-api: $(APIDIFF)
 
 record-interface: test-api
 	$(APIDIFF_ENV) $(APIDIFF) -m -w $(RELEASED_API) trimap
-	$(GO) test ./internal/cli -run ReleasedInterface -record
+	$(GO) test ./cmd/internal/cli -run ReleasedInterface -record

@@ -16,4 +16,4 @@ test-pyerrors: build .tools/python/installed
 # All twelve reference points for IMH, HMC and cluster, and the free field up to
 # L = 32. Not part of `make test`, which leaves out lattices of over 64 sites.
 validate:
-	$(GO) test ./internal/validate -count 1 -timeout 2h -v -large
+	$(GO) test ./validate -count 1 -timeout 2h -v -large

@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"fmt"
 
-	"trimap/internal/planfile"
+	"trimap/internal/fault"
 	"trimap/internal/store"
+	"trimap/model/internal/planfile"
 )
 
 var format = store.Format{Kind: "model", Version: 1}
@@ -55,17 +56,23 @@ func Load(path string) (*Model, error) {
 
 func decode(f *store.File) (m *Model, err error) {
 	m = new(Model)
-	if err := cmp.Or(f.JSON("theory", &m.Theory), f.JSON("map", &m.Spec)); err != nil {
-		return nil, err
-	}
-	if err := m.Theory.Validate(); err != nil {
-		return nil, err
-	}
-	if m.Plan, err = planfile.GetPlan(f, m.Theory.Lattice()); err != nil {
+	if err := m.decodePlan(f); err != nil {
 		return nil, err
 	}
 	if m.Weights, err = planfile.GetWeights(f, m.Plan); err != nil {
 		return nil, err
 	}
 	return m, m.Validate()
+}
+
+// decodePlan reads all but the weights.
+func (m *Model) decodePlan(f *store.File) (err error) {
+	if err := cmp.Or(f.JSON("theory", &m.Theory), f.JSON("map", &m.Spec)); err != nil {
+		return err
+	}
+	if err := fault.ButLimits(m.Theory.Validate()); err != nil {
+		return err
+	}
+	m.Plan, err = planfile.GetPlan(f, m.Theory.Lattice())
+	return err
 }

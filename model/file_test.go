@@ -9,32 +9,29 @@ import (
 	"testing"
 
 	"trimap/internal/store"
-	"trimap/internal/store/storetest"
-	"trimap/internal/testplan"
-	"trimap/kernels"
+	"trimap/internal/testkit"
 )
 
 func oneOfEach() []*Model {
-	p := testplan.Multiscale(9, 2, 2, kernels.Net{In: 3, Layers: 2, Hidden: 3})
 	return []*Model{
 		scrambled(smallTheory, smallPaper),
 		scrambled(smallTheory, with(smallPaper, func(s *Spec) { s.Condition = Latent })),
 		scrambled(smallTheory, smallRealNVP),
-		{Theory: smallTheory, Spec: Spec{Map: Multiscale, Neighbors: "nearest:3", Layers: 2, Hidden: 3}, Plan: p, Weights: testplan.Weights(p)},
+		scrambled(smallTheory, Spec{Map: Multiscale, Neighbors: "nearest:3", Layers: 2, Hidden: 3}),
 	}
 }
 
 func fileBytes(m *Model) []byte {
 	var data bytes.Buffer
-	must(0, must(m.encode()).Encode(&data))
+	testkit.OK(testkit.Must(m.encode()).Encode(&data))
 	return data.Bytes()
 }
 
 func TestSaveAndLoad(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "model.safetensors")
 	for _, m := range oneOfEach() {
-		must(0, m.Save(path))
-		data, loaded := must(os.ReadFile(path)), must(Load(path))
+		testkit.OK(m.Save(path))
+		data, loaded := testkit.Must(os.ReadFile(path)), testkit.Must(Load(path))
 		if !bytes.Equal(fileBytes(loaded), data) || !reflect.DeepEqual(loaded.Weights, m.Weights) || loaded.Theory != m.Theory || loaded.Spec != m.Spec {
 			t.Errorf("%v changed in its file", m.Spec)
 		}
@@ -45,7 +42,7 @@ func TestSaveAndLoad(t *testing.T) {
 			t.Error("the digest ignores a weight")
 		}
 		loaded.Weights[5] = float32(math.NaN())
-		if loaded.Save(path) == nil || !bytes.Equal(must(os.ReadFile(path)), data) {
+		if loaded.Save(path) == nil || !bytes.Equal(testkit.Must(os.ReadFile(path)), data) {
 			t.Error("NaN was saved")
 		}
 	}
@@ -63,7 +60,7 @@ func TestLoadChecksTheContent(t *testing.T) {
 		`"g.1.bias" is missin`: {`g.1.bias`, `g.1.bios`},
 		"use a newer trimap":   {`"format_version":"1"`, `"format_version":"2"`},
 	} {
-		must(0, os.WriteFile(path, storetest.Reseal(bytes.Replace(data, []byte(edit[0]), []byte(edit[1]), 1)), 0o666))
+		testkit.OK(os.WriteFile(path, testkit.Reseal(bytes.Replace(data, []byte(edit[0]), []byte(edit[1]), 1)), 0o666))
 		_, err := Load(path)
 		wantBadInput(t, err, cause)
 	}
@@ -80,7 +77,7 @@ func TestStoredModels(t *testing.T) {
 		{"realnvp-v1.safetensors", 4.190315, -3.618971},
 		{"multiscale-v1.safetensors", 29.63629, 6.463333},
 	} {
-		_, phi, logDet := transportOne(must(Load(filepath.Join("testdata", c.file))))
+		_, phi, logDet := transportOne(testkit.Must(Load(filepath.Join("testdata", c.file))))
 		phi2 := 0.0
 		for _, p := range phi {
 			phi2 += float64(p * p)
@@ -98,7 +95,7 @@ func FuzzLoad(f *testing.F) {
 		f.Add(fileBytes(m))
 	}
 	f.Fuzz(func(_ *testing.T, data []byte) {
-		file, err := store.Decode("fuzz", storetest.Reseal(data), format)
+		file, err := store.Decode("fuzz", testkit.Reseal(data), format)
 		if err != nil {
 			return
 		}

@@ -6,9 +6,11 @@ import (
 	"fmt"
 
 	"trimap/internal/fault"
-	"trimap/internal/planfile"
+	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/model/internal/multiscale"
+	"trimap/model/internal/planfile"
 )
 
 // Model is a map for one theory.
@@ -24,29 +26,82 @@ type Model struct {
 
 // New builds an untrained map. Equal arguments give equal weights.
 func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
+	plan, err := NewPlan(t, s)
+	if err != nil {
+		return nil, err
+	}
+	m := &Model{Theory: t, Spec: s, Plan: plan}
+	switch p := plan.(type) {
+	case *kernels.Rectified:
+		m.Weights = paperWeights(t, p, seed)
+	case *kernels.Coupling:
+		m.Weights = realNVPWeights(t, p, seed)
+	case *kernels.Multiscale:
+		m.Weights, m.Rates, err = multiscale.Start(t, p, seed)
+	}
+	return m, err
+}
+
+// EstimateParameters returns about how many weights New would make, at once
+// and without building anything.
+func EstimateParameters(t lattice.Theory, s Spec) int64 { return int64(Outline(t, s).Weights) }
+
+// Outline returns the rough size of the plan that New would build, at once.
+func Outline(t lattice.Theory, s Spec) *kernels.Outline {
+	switch s.Map {
+	case Paper:
+		return outlinePaper(t, s)
+	case RealNVP:
+		p := couplingPlan(t, s)
+		return &kernels.Outline{N: p.Sites(), Weights: p.Parameters(), Like: p}
+	default:
+		return outlineMultiscale(t, s)
+	}
+}
+
+// NewPlan lays out a map without starting its weights.
+func NewPlan(t lattice.Theory, s Spec) (kernels.Plan, error) {
 	if err := s.Validate(t); err != nil {
 		return nil, err
 	}
 	switch s.Map {
 	case Paper:
-		return newPaper(t, s, seed)
+		return rectifiedPlan(t.Lattice(), s)
 	case RealNVP:
-		return newRealNVP(t, s, seed), nil
+		return couplingPlan(t, s), nil
 	default:
-		return newMultiscale(t, s, seed), nil
+		return multiscale.NewPlan(t.Lattice(), s.multiscaleSize()), nil
 	}
 }
 
-// EstimateParameters returns about how many weights New would make, at once
-// and without building anything.
-func EstimateParameters(t lattice.Theory, s Spec) int64 {
-	switch s.Map {
-	case Paper:
-		return estimatePaper(t, s)
-	case RealNVP:
-		return int64(couplingPlan(t, s).Parameters())
-	default:
-		return estimateMultiscale(t, s)
+// Networks counts the map's networks, and its waves: the groups of sites that are
+// computed one after another.
+func (m *Model) Networks() (networks, waves int) {
+	switch p := m.Plan.(type) {
+	case *kernels.Rectified:
+		return 2 * p.Sites(), len(p.Waves)
+	case *kernels.Multiscale:
+		return len(p.Nets), len(p.Waves) + 1
+	case *kernels.Coupling:
+		return p.Couplings, p.Couplings
+	}
+	return 0, 0
+}
+
+// Odd reports whether T(−z) = −T(z) for any weights.
+func (m *Model) Odd() bool { return m.Spec.Map == Multiscale }
+
+// LogDensity returns a function that evaluates log q, the density of the map's
+// proposals, on any 16 configurations [variables, 16]. It serves one goroutine.
+// It is nil for a map that trimap does not invert.
+func (m *Model) LogDensity() func(configurations []float32) []float64 {
+	if m.Spec.Map != Multiscale {
+		return nil
+	}
+	density := multiscale.NewDensity(m.multiscale())
+	return func(phi []float32) []float64 {
+		logQ := density.LogQ(phi)
+		return logQ[:]
 	}
 }
 
@@ -88,7 +143,7 @@ func needSame(settings ...setting) error {
 // Validate checks that the parts of a model fit together: a triangular plan on
 // the theory's lattice that is what Spec describes, and finite weights.
 func (m *Model) Validate() error {
-	if err := m.Theory.Validate(); err != nil {
+	if err := fault.ButLimits(m.Theory.Validate()); err != nil {
 		return err
 	}
 	if err := m.Spec.validateSettings(); err != nil {
@@ -104,10 +159,10 @@ func (m *Model) Validate() error {
 	if len(m.Weights) != n || m.Rates != nil && len(m.Rates) != n {
 		return fmt.Errorf("the plan has %d parameters, with %d weights and %d rates", n, len(m.Weights), len(m.Rates))
 	}
-	if err := planfile.Finite("weights", m.Weights); err != nil {
+	if err := store.Finite("weights", m.Weights); err != nil {
 		return err
 	}
-	return planfile.Finite("rates", m.Rates)
+	return store.Finite("rates", m.Rates)
 }
 
 func (s Spec) describes(plan kernels.Plan) bool {

@@ -8,7 +8,7 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/internal/philox"
-	"trimap/internal/testplan"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -20,13 +20,6 @@ var (
 	smallRealNVP = Spec{Map: RealNVP, Layers: 1, Hidden: 2}
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func with[T any](v T, change func(*T)) T {
 	change(&v)
 	return v
@@ -34,21 +27,21 @@ func with[T any](v T, change func(*T)) T {
 
 // scrambled is a model with random weights in every layer.
 func scrambled(t lattice.Theory, s Spec) *Model {
-	m := must(New(t, s, 1))
-	m.Weights = testplan.Weights(m.Plan)
+	m := testkit.Must(New(t, s, 1))
+	m.Weights = testkit.Noise(len(m.Weights), 0.3)
 	return m
 }
 
 // transportOne applies a model to one fixed z.
 func transportOne(m *Model) (z, phi []float32, logDet float64) {
-	b, n := must(cpu.New(1, "")), m.Plan.Sites()
+	b, n := testkit.Must(cpu.New(1, "")), m.Plan.Sites()
 	defer b.Close()
-	w, noise, field, sums := must(b.Alloc(len(m.Weights))), must(b.Alloc(n)), must(b.Alloc(n)), must(b.Alloc64(1))
-	must(0, b.Upload(w, m.Weights))
-	b.Normal(noise, sums, n, 1, kernels.Draw{Seed: 1, Stream: philox.Evaluate, Scale: 1})
-	must(b.Compile(m.Plan, 1, false)).Forward(field, sums, w, noise)
+	w, noise, field, sums := testkit.Must(b.Alloc(len(m.Weights))), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(1))
+	testkit.OK(b.Upload(w, m.Weights))
+	b.Normal(noise, sums, n, 1, kernels.Draw{Seed: 1, Stream: kernels.Stream(philox.Evaluate), Scale: 1})
+	testkit.Must(b.Compile(m.Plan, 1, false)).Forward(field, sums, w, noise)
 	z, phi, out := make([]float32, n), make([]float32, n), []float64{0}
-	return must(z, b.Download(z, noise)), must(phi, b.Download(phi, field)), must(out, b.Download64(out, sums))[0]
+	return testkit.Must(z, b.Download(z, noise)), testkit.Must(phi, b.Download(phi, field)), testkit.Must(out, b.Download64(out, sums))[0]
 }
 
 func wantBadInput(t *testing.T, err error, cause string) {
@@ -88,8 +81,8 @@ func TestMeanFieldIsAMinimum(t *testing.T) {
 func TestNewStartsAtMeanField(t *testing.T) {
 	for _, c := range startTheories {
 		for _, s := range []Spec{smallPaper, with(smallPaper, func(s *Spec) { s.Condition = Latent }), smallRealNVP} {
-			m := must(New(c.Theory, s, 1))
-			must(0, m.Validate())
+			m := testkit.Must(New(c.Theory, s, 1))
+			testkit.OK(m.Validate())
 			mu, sigma := meanField(c.Canonical())
 			z, phi, logDet := transportOne(m)
 			for site := range z {
@@ -100,7 +93,7 @@ func TestNewStartsAtMeanField(t *testing.T) {
 			if !(math.Abs(logDet/float64(len(z))-math.Log(sigma)) < 1e-5) {
 				t.Errorf("%v, %v: log det %g with σ = %g", c.Theory, s, logDet, sigma)
 			}
-			if !slices.Equal(m.Weights, must(New(c.Theory, s, 1)).Weights) || slices.Equal(m.Weights, must(New(c.Theory, s, 2)).Weights) {
+			if !slices.Equal(m.Weights, testkit.Must(New(c.Theory, s, 1)).Weights) || slices.Equal(m.Weights, testkit.Must(New(c.Theory, s, 2)).Weights) {
 				t.Errorf("%v: the weights do not follow the seed", s)
 			}
 		}
@@ -122,19 +115,19 @@ func TestExtremeCouplingsStartFinite(t *testing.T) {
 
 func TestEstimateParameters(t *testing.T) {
 	theory := with(smallTheory, func(t *lattice.Theory) { t.Size = 8 })
-	specs := []Spec{must(DefaultSpec(RealNVP, theory))}
+	specs := []Spec{testkit.Must(DefaultSpec(RealNVP, theory))}
 	for _, neighbors := range []string{"1", "3", "dense", "exact", "nearest:6"} {
-		specs = append(specs, with(must(DefaultSpec(Paper, theory)), func(s *Spec) { s.Neighbors = neighbors }))
+		specs = append(specs, with(testkit.Must(DefaultSpec(Paper, theory)), func(s *Spec) { s.Neighbors = neighbors }))
 	}
 	for _, s := range specs {
-		if got, want := EstimateParameters(theory, s), len(must(New(theory, s, 1)).Weights); math.Abs(float64(got)/float64(want)-1) > 0.05 {
+		if got, want := EstimateParameters(theory, s), len(testkit.Must(New(theory, s, 1)).Weights); math.Abs(float64(got)/float64(want)-1) > 0.05 {
 			t.Errorf("%v: estimated %d weights of %d", s, got, want)
 		}
 	}
 }
 
 func TestBadSpecsNameTheirFlag(t *testing.T) {
-	multiscale := must(DefaultSpec(Multiscale, smallTheory))
+	multiscale := testkit.Must(DefaultSpec(Multiscale, smallTheory))
 	for cause, s := range map[string]Spec{
 		`--map "glow"`:            {Map: "glow"},
 		`--ordering "spiral"`:     with(smallPaper, func(s *Spec) { s.Ordering = "spiral" }),
@@ -163,24 +156,24 @@ func TestStartFrom(t *testing.T) {
 	larger := with(nearby, func(t *lattice.Theory) { t.Size = 6 })
 	paper, realNVP := scrambled(smallTheory, smallPaper), scrambled(smallTheory, smallRealNVP)
 	for src, dst := range map[*Model]*Model{
-		paper:   must(New(nearby, with(smallPaper, func(s *Spec) { s.Quadrature = 7 }), 1)),
-		realNVP: must(New(larger, smallRealNVP, 1)),
+		paper:   testkit.Must(New(nearby, with(smallPaper, func(s *Spec) { s.Quadrature = 7 }), 1)),
+		realNVP: testkit.Must(New(larger, smallRealNVP, 1)),
 	} {
-		must(0, dst.StartFrom(src))
-		must(0, dst.Validate())
+		testkit.OK(dst.StartFrom(src))
+		testkit.OK(dst.Validate())
 		if !slices.Equal(dst.Weights, src.Weights) || &dst.Weights[0] == &src.Weights[0] || dst.Theory.Lambda != 0.6 {
 			t.Errorf("%v did not get its own copy of the weights", dst.Spec)
 		}
 	}
 	for cause, dst := range map[string]*Model{
 		"--map paper":   realNVP,
-		"--size 3":      must(New(larger, smallPaper, 1)),
-		"--dim 2":       must(New(with(smallTheory, func(t *lattice.Theory) { t.Dim = 1 }), smallPaper, 1)),
-		"--neighbors 2": must(New(smallTheory, with(smallPaper, func(s *Spec) { s.Neighbors = "1" }), 1)),
+		"--size 3":      testkit.Must(New(larger, smallPaper, 1)),
+		"--dim 2":       testkit.Must(New(with(smallTheory, func(t *lattice.Theory) { t.Dim = 1 }), smallPaper, 1)),
+		"--neighbors 2": testkit.Must(New(smallTheory, with(smallPaper, func(s *Spec) { s.Neighbors = "1" }), 1)),
 	} {
 		wantBadInput(t, dst.StartFrom(paper), cause)
 	}
-	wantBadInput(t, must(New(smallTheory, with(smallRealNVP, func(s *Spec) { s.Hidden = 3 }), 1)).StartFrom(realNVP), "--hidden 2")
+	wantBadInput(t, testkit.Must(New(smallTheory, with(smallRealNVP, func(s *Spec) { s.Hidden = 3 }), 1)).StartFrom(realNVP), "--hidden 2")
 }
 
 // The rule with Q nodes integrates t^(2Q−1) exactly.
@@ -188,7 +181,7 @@ func TestWithQuadrature(t *testing.T) {
 	m := scrambled(smallTheory, smallPaper)
 	for _, q := range []int{1, 2, 15, 101, MaxQuadrature} {
 		other := m.WithQuadrature(q)
-		must(0, other.Validate())
+		testkit.OK(other.Validate())
 		p, sum := other.Plan.(*kernels.Rectified), 0.0
 		for i, node := range p.Nodes {
 			sum += p.Weights[i] * math.Pow(node, float64(2*q-1))
@@ -199,5 +192,28 @@ func TestWithQuadrature(t *testing.T) {
 	}
 	if m.Validate() != nil || m.Spec != smallPaper {
 		t.Error("the first model changed")
+	}
+}
+
+// Too high would refuse what fits, and too low would refuse only after the map is built.
+func TestAnOutlinesWorkspaceIsMostOfTheExactOne(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 4096, Mass2: 1, Lambda: 1}
+	for _, name := range []string{Multiscale, Paper, RealNVP} {
+		spec, err := DefaultSpec(name, theory)
+		testkit.Check(t, err)
+		spec.Hidden = 8
+		m, err := New(theory, spec, 1)
+		testkit.Check(t, err)
+		outline := Outline(theory, spec)
+		outline.Weights = len(m.Weights)
+		for _, c := range []struct {
+			batch, threads int
+			train          bool
+		}{{32, 1, true}, {1000, 2, true}, {128, 8, true}, {256, 8, false}} {
+			rough, exact := float64(cpu.Workspace(outline, c.batch, c.threads, c.train)), float64(cpu.Workspace(m.Plan, c.batch, c.threads, c.train))
+			if rough > exact || rough < exact/2 {
+				t.Errorf("%s, %+v: %.3g bytes for %.3g", name, c, rough, exact)
+			}
+		}
 	}
 }

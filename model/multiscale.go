@@ -5,9 +5,9 @@ import (
 	"math/bits"
 
 	"trimap/internal/fault"
-	"trimap/internal/multiscale"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/model/internal/multiscale"
 )
 
 // defaultMultiscale sizes the context to reach about as far in any dimension.
@@ -24,12 +24,6 @@ func defaultMultiscale(t lattice.Theory) Spec {
 
 func (s Spec) multiscaleSize() multiscale.Size {
 	return multiscale.Size{Neighbors: s.nearest(), Layers: s.Layers, Hidden: s.Hidden}
-}
-
-func newMultiscale(t lattice.Theory, s Spec, seed uint64) *Model {
-	plan := multiscale.NewPlan(t.Lattice(), s.multiscaleSize())
-	weights, rates := multiscale.Start(t.Canonical(), plan, seed)
-	return &Model{Theory: t, Spec: s, Plan: plan, Weights: weights, Rates: rates}
 }
 
 func (m *Model) multiscale() multiscale.Map {
@@ -54,6 +48,10 @@ func startMultiscale(dst, src *Model) error {
 	return nil
 }
 
-func estimateMultiscale(t lattice.Theory, s Spec) int64 {
-	return multiscale.EstimateParameters(t.Lattice(), s.multiscaleSize())
+func outlineMultiscale(t lattice.Theory, s Spec) *kernels.Outline {
+	l := t.Lattice()
+	return &kernels.Outline{
+		N: l.Sites(), Weights: int(multiscale.EstimateParameters(l, s.multiscaleSize())),
+		Context: float64(min(s.nearest(), l.Sites()-1)), Like: new(kernels.Multiscale),
+	}
 }

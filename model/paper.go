@@ -11,12 +11,8 @@ import (
 	"trimap/ordering"
 )
 
-// newPaper starts at φ = μ + σ z: the output layers hold only their biases.
-func newPaper(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
-	p, err := rectifiedPlan(t.Lattice(), s)
-	if err != nil {
-		return nil, err
-	}
+// paperWeights start at φ = μ + σ z: the output layers hold only their biases.
+func paperWeights(t lattice.Theory, p *kernels.Rectified, seed uint64) []float32 {
 	mu, sigma := meanField(t.Canonical())
 	offsets := p.Offsets()
 	weights := make([]float32, offsets[p.Sites()])
@@ -30,7 +26,7 @@ func newPaper(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
 		weights[f.Layer(p.Layers).Bias()] = float32(mu)
 		weights[g.Layer(p.Layers).Bias()] = float32(sigma + math.Log(-math.Expm1(-sigma))) // softplus⁻¹
 	}
-	return &Model{Theory: t, Spec: s, Plan: p, Weights: weights}, nil
+	return weights
 }
 
 func rectifiedPlan(l lattice.Lattice, s Spec) (*kernels.Rectified, error) {
@@ -76,12 +72,13 @@ func (m *Model) WithQuadrature(nodes int) *Model {
 	return &out
 }
 
-func estimatePaper(t lattice.Theory, s Spec) int64 {
-	p := kernels.Rectified{Layers: s.Layers, Hidden: s.Hidden}
+func outlinePaper(t lattice.Theory, s Spec) *kernels.Outline {
+	p := &kernels.Rectified{Layers: s.Layers, Hidden: s.Hidden, Nodes: make([]float64, s.Quadrature)}
 	_, g := p.Networks(0, 0)
 	context := ordering.EstimateContext(t.Lattice(), s.Ordering, s.Neighbors)
 	perSite := float64(g.Layer(s.Layers).End()) + 2*context*float64(s.Hidden)
-	return int64(math.Round(perSite * float64(t.Lattice().Sites())))
+	sites := t.Lattice().Sites()
+	return &kernels.Outline{N: sites, Weights: int(math.Round(perSite * float64(sites))), Context: context, Like: p}
 }
 
 // startPaper takes the plan with the weights, since they belong to its contexts.

@@ -14,10 +14,9 @@ func couplingPlan(t lattice.Theory, s Spec) *kernels.Coupling {
 	return &kernels.Coupling{Lattice: t.Lattice(), Couplings: couplings, Layers: s.Layers, Hidden: s.Hidden}
 }
 
-// newRealNVP starts at φ = μ + σ z. Every site changes in half of the layers,
+// realNVPWeights start at φ = μ + σ z. Every site changes in half of the layers,
 // which share the scaling equally; the last two add the shift.
-func newRealNVP(t lattice.Theory, s Spec, seed uint64) *Model {
-	p := couplingPlan(t, s)
+func realNVPWeights(t lattice.Theory, p *kernels.Coupling, seed uint64) []float32 {
 	mu, sigma := meanField(t.Canonical())
 	const unsaturated = 0.9 // beyond this tanh has little gradient left
 	logScale := min(max(math.Log(sigma)/(couplings/2), -unsaturated), unsaturated)
@@ -33,7 +32,7 @@ func newRealNVP(t lattice.Theory, s Spec, seed uint64) *Model {
 			bias[1] = float32(mu)
 		}
 	}
-	return &Model{Theory: t, Spec: s, Plan: p, Weights: weights}
+	return weights
 }
 
 // startRealNVP copies the convolutions, which fit a lattice of any size.

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"trimap/internal/fault"
-	"trimap/internal/planfile"
 	"trimap/lattice"
+	"trimap/model/internal/planfile"
 	"trimap/ordering"
 )
 

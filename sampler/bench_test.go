@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"trimap/internal/comm"
+	"trimap/comm"
 	"trimap/lattice"
 )
 

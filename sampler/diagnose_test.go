@@ -4,21 +4,19 @@ import (
 	"context"
 	"errors"
 	"math"
-	"math/rand/v2"
-	"slices"
 	"testing"
 
-	"trimap/internal/comm"
+	"trimap/comm"
 	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/sampler/stats"
 )
 
 // Untrained, shifted, narrow, wide and noisy maps at every small reference point.
 func TestPoorMapsNeverMislead(t *testing.T) {
 	wrong := 0
-	for _, p := range refdata.Points() {
+	for _, p := range refdata.Points[lattice.Theory]() {
 		if p.Theory.Lattice().Sites() > 64 {
 			continue
 		}
@@ -28,10 +26,10 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 			poor = append(poor, gaussian(p.Theory, shape[0]*rms, shape[1]*rms, 0))
 		}
 		for _, name := range []string{model.Paper, model.RealNVP, model.Multiscale} {
-			spec := must(model.DefaultSpec(name, p.Theory))
+			spec := testkit.Must(model.DefaultSpec(name, p.Theory))
 			spec.Layers, spec.Hidden, spec.Quadrature = 1, 4, min(spec.Quadrature, 4)
 			for _, noise := range []float64{0, 0.03, 0.3} {
-				poor = append(poor, scrambled(must(model.New(p.Theory, spec, 1)), noise, 1))
+				poor = append(poor, scrambled(testkit.Must(model.New(p.Theory, spec, 1)), noise, 1))
 			}
 		}
 		for i, m := range poor {
@@ -71,38 +69,26 @@ func twoWells(kappa float64) lattice.Theory {
 
 // A map for aligned signs misses half of the theory without hopping.
 func TestCoverageMeasuresTheMissedShare(t *testing.T) {
-	m := must(model.New(twoWells(2), must(model.DefaultSpec(model.Multiscale, twoWells(2))), 1))
+	m := testkit.Must(model.New(twoWells(2), testkit.Must(model.DefaultSpec(model.Multiscale, twoWells(2))), 1))
 	m.Theory = twoWells(0)
 	for scale, byWeights := range map[float64]bool{1: true, 1.1: false} {
 		o := options(MethodIMH, 20000, t.TempDir())
 		o.ProposalScale = scale
 		r := solo(t, m, o)
-		c := r.tally.record.Coverage
+		c := r.tally.Record.Coverage
 		near(t, "the missed share", c.Missed.Mean, c.Missed.Error, 0.5, 0)
 		if c.ByWeights != byWeights || !warns(r, "% of it lies beyond") || r.LogZ != nil {
 			t.Errorf("scale %g: by weights %v, log Z %v, warnings %q", scale, c.ByWeights, r.LogZ, r.Warnings)
 		}
-		sameResult(t, must(Analyze(o.Dir)), r)
+		sameResult(t, testkit.Must(Analyze(o.Dir)), r)
 	}
 }
 
 // One configuration in a thousand is nothing to log Z, and most of chi_abs.
 func TestRareRegionThatMatters(t *testing.T) {
 	r := solo(t, gaussian(twoWells(0.85), 1, 0.06, 0), options(MethodIMH, 20000, ""))
-	if c := r.tally.record.Coverage; !warns(r, "would change chi_abs by +") || c.exceeds(float64(r.tally.weights.LogMean().Error)) {
+	if c := r.tally.Record.Coverage; !warns(r, "would change chi_abs by +") || c.Missed.Mean > 2*r.tally.Weights.LogMean().Error {
 		t.Errorf("missed %v, warnings %q", c.Missed, r.Warnings)
-	}
-}
-
-// The same shift is noise when it rests on one configuration, and a bias on many.
-func TestShiftNeedsSupport(t *testing.T) {
-	for missed, want := range map[float64]bool{1: false, 40: true} {
-		r := synthetic(func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] -= float64(10 * min(i%5, 1)) })
-		shift := map[string]stats.Number{lattice.Binder: -3 * r.Observables[lattice.Binder].Error}
-		r.tally.record.Coverage = &coverage{Samples: 8000, Missed: stats.Estimate{Mean: stats.Number(missed / 8000), TauInt: 0.5}, Shifts: shift}
-		if r = r.tally.result(); warns(r, "would change binder") != want {
-			t.Errorf("%g configurations: %q", missed, r.Warnings)
-		}
 	}
 }
 
@@ -121,7 +107,7 @@ func TestResumeAfterAStopInTheCrossCheck(t *testing.T) {
 	}
 	o.Resume = true
 	got, want := solo(t, m, o), solo(t, m, options(MethodIMH, 1000, ""))
-	if sameResult(t, got, want); got.tally.record.Coverage.Missed.Mean != want.tally.record.Coverage.Missed.Mean {
+	if sameResult(t, got, want); got.tally.Record.Coverage.Missed.Mean != want.tally.Record.Coverage.Missed.Mean {
 		t.Error("the coverage differs")
 	}
 }
@@ -133,48 +119,6 @@ func TestExactMapIsQuiet(t *testing.T) {
 		o.Seed = seed
 		if r := solo(t, m, o); len(r.Warnings)+len(r.Notes) > 0 || r.Acceptance < 0.999 {
 			t.Errorf("acceptance %g, warnings %q, notes %q", r.Acceptance, r.Warnings, r.Notes)
-		}
-	}
-}
-
-// synthetic analyses a flawless chain after spoil has changed its rows.
-func synthetic(spoil func(i int, row []float64, rng *rand.Rand)) *Result {
-	const n = 20000
-	rng := rand.New(rand.NewPCG(1, 1))
-	t := newTally(&record{Chains: 1, request: request{Theory: tiny, Method: MethodIMH, Samples: n, BurnIn: 2000}})
-	row := make([]float64, rowLen(tiny.Lattice()))
-	for i := range n {
-		for j := range row {
-			row[j] = 1 + 0.1*rng.NormFloat64()
-		}
-		row[colAccepted], row[colProposed] = 1, rng.NormFloat64()
-		spoil(i, row, rng)
-		t.add(0, row)
-	}
-	return t.result()
-}
-
-func TestEachWarningHasItsOwnCause(t *testing.T) {
-	for _, c := range []struct {
-		words string
-		spoil func(i int, row []float64, rng *rand.Rand)
-	}{
-		{"", func(int, []float64, *rand.Rand) {}},
-		// A Pareto tail of k = 1 on weights that are constant to a percent.
-		{"", func(_ int, row []float64, rng *rand.Rand) { row[colLogWeight] = math.Log1p(1e-6 / rng.Float64()) }},
-		{"heavy-tailed", func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] = math.Log1p(150 / float64(i+1)) }},
-		{"low ESS", func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] -= float64(10 * (i % 20)) }},
-		{"no defined weight", func(i int, row []float64, _ *rand.Rand) { row[colLogWeight] += 0 / float64(i) }},
-		{"one well better", func(_ int, row []float64, _ *rand.Rand) { row[colLogWeight] += 0.1 * row[colProposed] }},
-		{"run of rejections", func(i int, row []float64, _ *rand.Rand) { row[colAccepted] = float64(min(i/300, 1)) }},
-		{"virial is", func(_ int, row []float64, _ *rand.Rand) { row[colVirial] += 0.005 }},
-		{"too short for its τ_int", func(i int, row []float64, _ *rand.Rand) { row[colPhi2] += math.Sin(float64(i) / 2000) }},
-	} {
-		r := synthetic(c.spoil)
-		// A long τ_int is also long for the burn-in.
-		others := slices.DeleteFunc(slices.Clone(r.Warnings), func(w string) bool { return warns(&Result{Warnings: []string{w}}, "the burn-in of") })
-		if want := min(len(c.words), 1); len(others) != want || (want == 1 && !warns(r, c.words)) {
-			t.Errorf("want %q alone, got %q (k = %.2f)", c.words, r.Warnings, r.ParetoK)
 		}
 	}
 }

@@ -16,7 +16,10 @@ import (
 	"codeberg.org/sbinet/npyio"
 
 	"trimap/internal/fault"
+	"trimap/internal/testkit"
 	"trimap/lattice"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/tally"
 )
 
 // Every row of chain.csv must be the plain measurement of its configuration.
@@ -27,14 +30,14 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 		o := options(method, 1237, t.TempDir())
 		o.SaveConfigs = true
 		r := solo(t, gaussian(theory, 0.02, 0.19, 0), o)
-		sameResult(t, must(Analyze(o.Dir)), r)
+		sameResult(t, testkit.Must(Analyze(o.Dir)), r)
 
-		file := must(npyio.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(o.Dir, ConfigsFile))))))
+		file := testkit.Must(npyio.NewReader(bytes.NewReader(testkit.Must(os.ReadFile(filepath.Join(o.Dir, ConfigsFile))))))
 		var configs []float32
 		if err := file.Read(&configs); err != nil || !slices.Equal(file.Header.Descr.Shape, []int{1237, 3, 3, 3}) {
 			t.Fatalf("%s: shape %v, %v", method, file.Header.Descr.Shape, err)
 		}
-		table := must(csv.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(o.Dir, ChainFile))))).ReadAll())
+		table := testkit.Must(csv.NewReader(bytes.NewReader(testkit.Must(os.ReadFile(filepath.Join(o.Dir, ChainFile))))).ReadAll())
 		if len(table) != 1238 {
 			t.Fatalf("%s: %d lines", method, len(table))
 		}
@@ -60,7 +63,7 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 				}
 			}
 			for name, value := range want {
-				if got := must(strconv.ParseFloat(line[slices.Index(table[0], name)], 64)); math.Abs(got-value) > 1e-6 {
+				if got := testkit.Must(strconv.ParseFloat(line[slices.Index(table[0], name)], 64)); math.Abs(got-value) > 1e-6 {
 					t.Fatalf("%s, row %d: %s = %g, but the configuration has %g", method, i, name, got, value)
 				}
 			}
@@ -68,7 +71,7 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 				found++
 			}
 		}
-		if found != snapshots {
+		if found != record.Snapshots {
 			t.Errorf("%s: %d snapshots are configurations of the chain", method, found)
 		}
 	}
@@ -84,7 +87,7 @@ func copyOf(t *testing.T, name string) string {
 
 // The stored chains are of HMC on a free field with m² = 6.
 func TestStoredFormats(t *testing.T) {
-	r := must(Analyze(filepath.Join("testdata", "finished")))
+	r := testkit.Must(Analyze(filepath.Join("testdata", "finished")))
 	if r.Theory != massive || r.Samples != 96 || r.Chains != 16 {
 		t.Errorf("read %d samples in %d chains of %v", r.Samples, r.Chains, r.Theory)
 	}
@@ -98,7 +101,7 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 	edited := func(name string, edit func(string) string) (*Result, error) {
 		dir := copyOf(t, "finished")
 		path := filepath.Join(dir, name)
-		if err := os.WriteFile(path, []byte(edit(string(must(os.ReadFile(path))))), 0o666); err != nil {
+		if err := os.WriteFile(path, []byte(edit(string(testkit.Must(os.ReadFile(path))))), 0o666); err != nil {
 			t.Fatal(err)
 		}
 		return Analyze(dir)
@@ -106,11 +109,11 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 	replace := func(old, with string) func(string) string {
 		return func(s string) string { return strings.Replace(s, old, with, 1) }
 	}
-	windows := must(edited(ChainFile, func(s string) string { return "\ufeff" + strings.ReplaceAll(s, "\n", "\r\n") }))
-	sameResult(t, windows, must(Analyze(filepath.Join("testdata", "finished"))))
-	quoted := must(edited(ChainFile, func(s string) string { return regexp.MustCompile(`[^,\n]+`).ReplaceAllString(s, `"$0"`) }))
+	windows := testkit.Must(edited(ChainFile, func(s string) string { return "\ufeff" + strings.ReplaceAll(s, "\n", "\r\n") }))
+	sameResult(t, windows, testkit.Must(Analyze(filepath.Join("testdata", "finished"))))
+	quoted := testkit.Must(edited(ChainFile, func(s string) string { return regexp.MustCompile(`[^,\n]+`).ReplaceAllString(s, `"$0"`) }))
 	sameResult(t, quoted, windows)
-	if r := must(edited(ChainFile, func(s string) string { return s[:strings.Index(s, "\n8,0,")+1] })); r.Samples != 48 || !warns(r, "the run drew 96") {
+	if r := testkit.Must(edited(ChainFile, func(s string) string { return s[:strings.Index(s, "\n8,0,")+1] })); r.Samples != 48 || !warns(r, "the run drew 96") {
 		t.Errorf("half a chain: %d samples, warnings %q", r.Samples, r.Warnings)
 	}
 	for _, c := range []struct {
@@ -133,21 +136,6 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 	}
 }
 
-func FuzzReaders(f *testing.F) {
-	read := func(dir, name string) []byte { return must(os.ReadFile(filepath.Join("testdata", dir, name))) }
-	f.Add(read("finished", RecordFile), read("finished", ChainFile)[:1500], read("unfinished", StateFile))
-	f.Fuzz(func(t *testing.T, recordData, chain, stateData []byte) {
-		if s, r, err := parseState(stateData); err == nil && len(s.Checksums) != r.Chains {
-			t.Error("a state without all checksums was accepted")
-		}
-		if r, err := parseRecord(recordData); err == nil {
-			if tally := newTally(r); readCSV(bytes.NewReader(chain), tally) == nil && len(tally.result().Observables) != 7 {
-				t.Error("an observable is missing")
-			}
-		}
-	})
-}
-
 func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
 	held := func(samples int) (bytes uint64) {
 		o := options(MethodIMH, samples, "")
@@ -162,7 +150,7 @@ func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
 		agreesWithReference(t, solo(t, gaussian(tiny, 0, 0.9, 0), o))
 		return bytes
 	}
-	bins, _ := binLimit(tiny.Lattice())
+	bins := tally.Bins(tiny.Declare())
 	estimate, _ := Footprint(tiny.Lattice(), options(MethodIMH, 8*bins, ""))
 	if short, long := held(bins), held(8*bins); long > short+1<<20 || int64(long) > estimate {
 		t.Errorf("%d bytes for %d samples, %d for 8 times as many, and an estimate of %d", short, bins, long, estimate)

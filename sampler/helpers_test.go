@@ -12,7 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/comm"
+	"trimap/comm"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -27,19 +28,12 @@ var (
 	methods = []string{MethodIMH, MethodHMC, MethodCluster}
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 // gaussian is the paper's map set to φ = mean + width·z at every site. With a
 // bend, the width depends on z as well, and the quadrature starts to matter.
 func gaussian(t lattice.Theory, mean, width, bend float64) *model.Model {
-	spec := must(model.DefaultSpec(model.Paper, t))
+	spec := testkit.Must(model.DefaultSpec(model.Paper, t))
 	spec.Layers, spec.Hidden, spec.Quadrature, spec.Neighbors = 1, 4, 1, "1"
-	m := must(model.New(t, spec, 1))
+	m := testkit.Must(model.New(t, spec, 1))
 	plan := m.Plan.(*kernels.Rectified)
 	clear(m.Weights)
 	for site, offset := range plan.Offsets()[:plan.Sites()] {
@@ -74,7 +68,7 @@ func draw(ctx context.Context, g comm.Group, m *model.Model, o Options) (*Result
 	if o.Method != MethodIMH {
 		return Baseline(ctx, g, m.Theory, o)
 	}
-	b := must(cpu.New(o.Threads, ""))
+	b := testkit.Must(cpu.New(o.Threads, ""))
 	defer b.Close()
 	return IMH(ctx, b, g, m, o)
 }
@@ -104,7 +98,7 @@ func sameResult(t *testing.T, got, want *Result) {
 	t.Helper()
 	text := func(r Result) string {
 		r.Seconds = 0
-		return string(must(json.Marshal([]any{r, r.Theory, r.Warnings, r.Plots})))
+		return string(testkit.Must(json.Marshal([]any{r, r.Theory, r.Warnings, r.Plots})))
 	}
 	if a, b := text(*got), text(*want); a != b {
 		t.Errorf("the results differ:\n%.600s\n%.600s", a, b)
@@ -115,11 +109,16 @@ func sameResult(t *testing.T, got, want *Result) {
 func sameFiles(t *testing.T, got, want string) {
 	t.Helper()
 	for _, name := range []string{ChainFile, ConfigsFile} {
-		if !bytes.Equal(must(os.ReadFile(filepath.Join(got, name))), must(os.ReadFile(filepath.Join(want, name)))) {
+		if !bytes.Equal(testkit.Must(os.ReadFile(filepath.Join(got, name))), testkit.Must(os.ReadFile(filepath.Join(want, name)))) {
 			t.Errorf("%s differs", name)
 		}
 	}
-	if entries := must(os.ReadDir(got)); len(entries) != 3 {
+	if entries := testkit.Must(os.ReadDir(got)); len(entries) != 3 {
 		t.Errorf("the folder holds %v", entries)
 	}
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }

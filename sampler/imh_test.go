@@ -2,35 +2,29 @@ package sampler
 
 import (
 	"math"
-	"os/exec"
 	"slices"
 	"strings"
 	"testing"
 
-	"trimap/internal/comm"
+	"gonum.org/v1/gonum/floats"
+
+	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/kernels/reference"
 	"trimap/lattice"
+	"trimap/sampler/internal/propose"
+	"trimap/sampler/internal/record"
 	"trimap/sampler/stats"
 )
 
-func TestImportsNoTraining(t *testing.T) {
-	for dependency := range strings.FieldsSeq(string(must(exec.Command("go", "list", "-deps", ".").Output()))) {
-		if dependency == "trimap/graph" || strings.Contains(dependency, "gorgonia") {
-			t.Errorf("sampler imports %s", dependency)
-		}
-	}
-}
-
 func agreesWithReference(t *testing.T, r *Result) {
 	t.Helper()
-	points := refdata.Points()
-	p := points[slices.IndexFunc(points, func(p refdata.Point) bool { return p.Theory == r.Theory })]
-	for name, want := range p.Observables {
+	for name, want := range refdata.At(r.Theory) {
 		near(t, name, r.Observables[name].Mean, r.Observables[name].Error, want.Mean, want.Error)
 	}
 }
@@ -40,7 +34,7 @@ func exactLogZ(t *testing.T, r *Result) {
 	if r.LogZ == nil {
 		t.Fatalf("log Z was withheld: %q", r.Warnings)
 	}
-	near(t, "log Z", r.LogZ.Mean, r.LogZ.Error, refdata.FreeLogZ(r.Theory.Canonical()), 1e-6)
+	near(t, "log Z", r.LogZ.Mean, r.LogZ.Error, refdata.FreeLogZ(r.Theory), 1e-6)
 }
 
 // The map covers one well and some of the ground near M = 0, where a random sign
@@ -60,7 +54,7 @@ func TestOneWellWithOverlap(t *testing.T) {
 		}
 		h, balance := r.Plots.Magnetization, 0.0
 		for i, n := range h.Counts {
-			balance += n * (h.Min + (float64(i)+0.5)*h.Width) / histogramSamples
+			balance += n * (h.Min + (float64(i)+0.5)*h.Width) / floats.Sum(h.Counts)
 		}
 		if math.Abs(balance) > 0.02 {
 			t.Errorf("mean %g: ⟨M⟩ = %g, so the samples have no random sign", mean, balance)
@@ -94,13 +88,12 @@ func TestQuadratureIsRaised(t *testing.T) {
 	}
 
 	// The trap is real: the same weights on their own rule miss log Z.
-	p := must(newProposer(reference.New(), massive.Canonical(), m.Plan, m.Weights, 20000, 1, false))
-	if err := p.draw(kernels.Draw{Seed: 1, Stream: philox.Propose, Scale: 1}); err != nil {
-		t.Fatal(err)
-	}
+	rec := record.New(options(MethodIMH, 20000, "").request(massive, ""), 1)
+	p := testkit.Must(propose.New(reference.New(), rec, m.Plan, m.Weights, rec.Samples, 1, false))
+	rows := testkit.Must(p.Spread(comm.Solo{}, kernels.Draw{Seed: 1, Stream: kernels.Stream(philox.Propose), Scale: 1}, rec.Samples, testkit.OK))
 	var w stats.Weights
-	for row := range slices.Chunk(p.rows, p.width) {
-		w.Add(row[colLogWeight])
+	for row := range slices.Chunk(rows, p.Width()) {
+		w.Add(row[record.LogWeight])
 	}
 	if raw := w.LogMean(); math.Abs(float64(raw.Mean-r.LogZ.Mean)) < 6*float64(raw.Error) {
 		t.Errorf("one node gives log Z = %v, which shows no bias against %v", raw, r.LogZ)
@@ -149,9 +142,9 @@ func TestESS(t *testing.T) {
 	const s = 1.2
 	m := gaussian(lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 3}, 0, s/math.Sqrt2, 0)
 	want := math.Pow(math.Sqrt(2*s*s-1)/(s*s), 9)
-	b := must(cpu.New(1, ""))
+	b := testkit.Must(cpu.New(1, ""))
 	defer b.Close()
-	for _, got := range []float64{must(Evaluate(b, comm.Solo{}, m, 50000, 1)), float64(solo(t, m, options(MethodIMH, 50000, "")).ESS)} {
+	for _, got := range []float64{testkit.Must(Evaluate(b, comm.Solo{}, m, 50000, 1)), float64(solo(t, m, options(MethodIMH, 50000, "")).ESS)} {
 		if math.Abs(got-want) > 0.01 {
 			t.Errorf("ESS %g, want %g", got, want)
 		}
@@ -164,7 +157,7 @@ func TestFewSamplesAndNoBurnIn(t *testing.T) {
 			o := options(method, samples, t.TempDir())
 			o.BurnIn = 0
 			r := solo(t, gaussian(tiny, 0.6, 0.7, 0), o)
-			sameResult(t, must(Analyze(o.Dir)), r)
+			sameResult(t, testkit.Must(Analyze(o.Dir)), r)
 			if r.Samples != samples || !warns(r, "too short") {
 				t.Errorf("%s: %d of %d samples, warnings %q", method, r.Samples, samples, r.Warnings)
 			}

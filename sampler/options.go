@@ -1,33 +1,29 @@
-// Package sampler owns the Markov chains that turn a theory into observables
-// with errors: independence Metropolis-Hastings (IMH) on a trained map, and the
-// HMC and cluster baselines. It also owns the files of a chain and the warnings
-// about it.
 package sampler
 
-import "trimap/internal/fault"
+import (
+	"trimap/internal/fault"
+	"trimap/lattice"
+	"trimap/mcmc"
+	"trimap/sampler/internal/files"
+	"trimap/sampler/internal/record"
+)
 
 // The values of Options.Method.
 const (
-	MethodIMH     = "imh"
-	MethodHMC     = "hmc"
-	MethodCluster = "cluster"
+	MethodIMH     = record.IMH
+	MethodHMC     = mcmc.HMC
+	MethodCluster = mcmc.Cluster
 )
 
 // The files that a finished chain leaves in Options.Dir.
 const (
-	ChainFile   = "chain.csv"   // one row of measurements for each sample
-	RecordFile  = "chain.json"  // the theory, the settings and what tuning chose
-	ConfigsFile = "configs.npy" // with Options.SaveConfigs
+	ChainFile   = files.ChainFile   // one row of measurements for each sample
+	RecordFile  = files.RecordFile  // the theory, the settings and what tuning chose
+	ConfigsFile = files.ConfigsFile // with Options.SaveConfigs
 )
 
 // StateFile is in Options.Dir while a chain is unfinished and can be resumed.
-const StateFile = "chain.state"
-
-// Limits on the options.
-const (
-	maxSamples  = 2_000_000_000
-	maxLeapfrog = 100_000
-)
+const StateFile = files.StateFile
 
 // Options are the settings of a chain. Start from DefaultOptions.
 type Options struct {
@@ -63,21 +59,22 @@ func DefaultOptions() Options {
 
 // Validate names the first option that is out of range.
 func (o Options) Validate() error {
-	switch {
-	case o.Method != MethodIMH && o.Method != MethodHMC && o.Method != MethodCluster:
-		return fault.Flag("method", o.Method, "must be imh, hmc or cluster")
-	case o.Samples < 1 || o.Samples > maxSamples:
-		return fault.Flag("samples", o.Samples, "must be from 1 to %d", maxSamples)
-	case o.BurnIn < 0 || o.BurnIn > maxSamples:
-		return fault.Flag("burn-in", o.BurnIn, "must be from 0 to %d", maxSamples)
-	case o.Method == MethodIMH && !(o.ProposalScale >= 0.01 && o.ProposalScale <= 100):
-		return fault.Flag("proposal-scale", o.ProposalScale, "must be from 0.01 to 100")
-	case !(o.TargetAcceptance >= 0 && o.TargetAcceptance < 1):
-		return fault.Flag("target-acceptance", o.TargetAcceptance, "must be a fraction between 0 and 1, such as 0.5")
-	case o.Method == MethodHMC && (o.Leapfrog < 1 || o.Leapfrog > maxLeapfrog):
-		return fault.Flag("leapfrog", o.Leapfrog, "must be from 1 to %d", maxLeapfrog)
-	case o.Threads < 0:
-		return fault.Flag("threads", o.Threads, "must be at least 1, or 0 for all")
+	all := o.request(lattice.Theory{}, "")
+	all.TargetAcceptance = o.TargetAcceptance
+	if err := all.Validate(); err != nil || o.Threads >= 0 {
+		return err
 	}
-	return nil
+	return fault.Flag("threads", o.Threads, "must be at least 1, or 0 for all")
+}
+
+// request keeps the options that the method reads.
+func (o Options) request(t lattice.Theory, digest string) record.Request {
+	r := record.Request{Theory: t.Reduced(), Method: o.Method, Model: digest, Samples: o.Samples, BurnIn: o.BurnIn, Seed: o.Seed, SaveConfigs: o.SaveConfigs}
+	switch o.Method {
+	case MethodIMH:
+		r.ProposalScale, r.TargetAcceptance = o.ProposalScale, o.TargetAcceptance
+	case MethodHMC:
+		r.Leapfrog, r.TargetAcceptance = o.Leapfrog, o.TargetAcceptance
+	}
+	return r
 }

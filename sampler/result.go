@@ -1,7 +1,11 @@
 package sampler
 
 import (
+	"slices"
+
 	"trimap/lattice"
+	"trimap/sampler/internal/diagnose"
+	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -36,7 +40,7 @@ type Result struct {
 	Leapfrog   int     `json:"leapfrog,omitempty"`
 	StepSize   float64 `json:"step_size,omitempty"`
 
-	// Observables holds the seven of lattice.Observables.
+	// Observables holds the theory's observables, by name.
 	Observables map[string]stats.Estimate `json:"observables"`
 	// TwoPoint is the zero-momentum two-point function G(t) from t = 0, and
 	// EffectiveMass[t] comes from G(t)/G(t+1).
@@ -50,15 +54,16 @@ type Result struct {
 
 	Plots Plots `json:"-"`
 
-	tally *tally // nil on ranks other than 0
+	tally *tally.Tally // nil on ranks other than 0
 }
 
 // Plots holds what a report draws.
 type Plots struct {
 	// LogWeights is of log(w/⟨w⟩) over the proposals, and empty for baselines.
-	LogWeights    Histogram
+	LogWeights Histogram
+	// Magnetization is of the theory's order parameter.
 	Magnetization Histogram
-	// Autocorrelation has an entry for each of the seven observables.
+	// Autocorrelation has an entry for each of the observables.
 	Autocorrelation map[string]stats.Autocorrelation
 	Configurations  []Snapshot
 }
@@ -75,4 +80,26 @@ type Snapshot struct {
 	Width  int       `json:"width"`
 	Height int       `json:"height"`
 	Values []float32 `json:"values"` // [Height, Width]
+}
+
+func newResult(t *tally.Tally) *Result {
+	rec, s := t.Record, t.Summary()
+	warnings := diagnose.Warnings(t, s)
+	r := &Result{
+		Theory: rec.Theory, Warnings: warnings, Notes: rec.Notes, Method: rec.Method, Samples: s.Rows, BurnIn: rec.BurnIn,
+		Chains: rec.Chains, Seconds: rec.Seconds, Acceptance: s.Acceptance,
+		ESS: s.ESS, LogZ: s.LogZ, ParetoK: s.ParetoK, LongestRejectionRun: s.LongestRejectionRun,
+		ProposalScale: rec.Tuned.Scale, Quadrature: rec.Tuned.Quadrature, Leapfrog: rec.Leapfrog, StepSize: rec.Tuned.StepSize,
+		Observables: s.Observables, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
+		CorrelationLength: s.Length, Connected: s.Correlator.Connected,
+		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
+		tally: t,
+	}
+	if note := s.Correlator.Note; note != "" {
+		r.Notes = append(slices.Clip(r.Notes), note)
+	}
+	for _, shot := range rec.Snapshots {
+		r.Plots.Configurations = append(r.Plots.Configurations, Snapshot(shot))
+	}
+	return r
 }

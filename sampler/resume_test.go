@@ -12,13 +12,15 @@ import (
 	"testing"
 	"time"
 
-	"trimap/internal/comm"
-	"trimap/internal/commtest"
+	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
+	"trimap/sampler/internal/chain"
+	"trimap/sampler/internal/record"
 )
 
 // lopsided uses every stage of IMH's start: quadrature, one well and tuning.
@@ -47,7 +49,7 @@ func interrupt(t *testing.T, g comm.Group, o Options, at int) {
 func onRanks(t *testing.T, ranks int, o Options) *Result {
 	t.Helper()
 	results := make([]*Result, ranks)
-	if err := errors.Join(commtest.Run(ranks, func(g comm.Group) (err error) {
+	if err := errors.Join(testkit.Ranks(ranks, func(g comm.Group) (err error) {
 		results[g.Rank()], err = draw(t.Context(), g, lopsided(), o)
 		return err
 	})...); err != nil {
@@ -98,7 +100,7 @@ func TestResumeOnOtherRanks(t *testing.T) {
 		for _, ranks := range []int{1, 3} {
 			broken := whole
 			broken.Dir = t.TempDir()
-			commtest.Run(2, func(g comm.Group) error { interrupt(t, g, broken, 301); return nil })
+			testkit.Ranks(2, func(g comm.Group) error { interrupt(t, g, broken, 301); return nil })
 			sameResult(t, onRanks(t, ranks, broken), want)
 			sameFiles(t, broken.Dir, whole.Dir)
 		}
@@ -116,7 +118,7 @@ func TestVictim(t *testing.T) {
 	if dir == "" {
 		t.Skip("only for TestResumeAfterKill")
 	}
-	saveInterval, saveCost = 0, 0
+	chain.SaveInterval, chain.SaveCost = 0, 0
 	solo(t, lopsided(), storing(os.Getenv("VICTIM_METHOD"), dir))
 }
 
@@ -141,7 +143,7 @@ func TestResumeAfterKill(t *testing.T) {
 				t.Fatalf("%s: %v\n%s", method, err, &output)
 			}
 		}
-		sameResult(t, must(Analyze(broken.Dir)), want)
+		sameResult(t, testkit.Must(Analyze(broken.Dir)), want)
 		sameFiles(t, broken.Dir, whole.Dir)
 	}
 }
@@ -177,18 +179,18 @@ func TestResumeNamesWhatChanged(t *testing.T) {
 		for _, o := range []Options{unfinished, finished} {
 			m := lopsided()
 			change(m, &o)
-			for rank, err := range commtest.Run(2, func(g comm.Group) error { _, err := draw(t.Context(), g, m, o); return err }) {
+			for rank, err := range testkit.Ranks(2, func(g comm.Group) error { _, err := draw(t.Context(), g, m, o); return err }) {
 				if !fault.IsInput(err) || !strings.Contains(err.Error(), words) {
 					t.Errorf("rank %d: %v, want %q", rank, err, words)
 				}
 			}
 		}
 	}
-	sameResult(t, solo(t, lopsided(), unfinished), must(Analyze(finished.Dir)))
+	sameResult(t, solo(t, lopsided(), unfinished), testkit.Must(Analyze(finished.Dir)))
 }
 
 func TestDamagedFilesAreRefused(t *testing.T) {
-	for _, name := range []string{StateFile, rowsPartial, configsPartial} {
+	for _, name := range []string{StateFile, "chain.partial", ConfigsFile + ".partial"} {
 		for how, damage := range map[string]func([]byte) []byte{
 			"cut":     func(b []byte) []byte { return b[:len(b)/2] },
 			"altered": func(b []byte) []byte { b[len(b)/2] ^= 1; return b },
@@ -196,7 +198,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 			o := storing(MethodIMH, t.TempDir())
 			interrupt(t, comm.Solo{}, o, 1000)
 			path := filepath.Join(o.Dir, name)
-			if err := os.WriteFile(path, damage(must(os.ReadFile(path))), 0o666); err != nil {
+			if err := os.WriteFile(path, damage(testkit.Must(os.ReadFile(path))), 0o666); err != nil {
 				t.Fatal(err)
 			}
 			if _, err := draw(t.Context(), comm.Solo{}, lopsided(), o); !fault.IsInput(err) || !strings.Contains(err.Error(), name) {
@@ -207,7 +209,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 }
 
 func TestFullDisk(t *testing.T) {
-	huge := options(MethodCluster, maxSamples, t.TempDir())
+	huge := options(MethodCluster, record.MaxSamples, t.TempDir())
 	huge.SaveConfigs = true
 	if _, err := Baseline(t.Context(), comm.Solo{}, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 1024, Mass2: 1}, huge); !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("petabytes of configurations: %v", err)
@@ -216,10 +218,10 @@ func TestFullDisk(t *testing.T) {
 		t.Skip("no /dev/full")
 	}
 	o := storing(MethodHMC, t.TempDir())
-	if err := os.Symlink("/dev/full", filepath.Join(o.Dir, rowsPartial)); err != nil {
+	if err := os.Symlink("/dev/full", filepath.Join(o.Dir, "chain.partial")); err != nil {
 		t.Fatal(err)
 	}
-	for rank, err := range commtest.Run(2, func(g comm.Group) error { _, err := draw(t.Context(), g, lopsided(), o); return err }) {
+	for rank, err := range testkit.Ranks(2, func(g comm.Group) error { _, err := draw(t.Context(), g, lopsided(), o); return err }) {
 		if err == nil || fault.IsInput(err) || !strings.Contains(err.Error(), "disk is full") {
 			t.Errorf("rank %d: %v", rank, err)
 		}
@@ -241,8 +243,8 @@ func (f *failing) Download64(dst []float64, src kernels.Buffer) error {
 
 func TestOneRankFailsAll(t *testing.T) {
 	for _, left := range []int{0, 100} {
-		for rank, err := range commtest.Run(3, func(g comm.Group) error {
-			b := must(cpu.New(1, ""))
+		for rank, err := range testkit.Ranks(3, func(g comm.Group) error {
+			b := testkit.Must(cpu.New(1, ""))
 			defer b.Close()
 			if g.Rank() == 2 {
 				b = &failing{b, left}
@@ -250,7 +252,7 @@ func TestOneRankFailsAll(t *testing.T) {
 			_, err := IMH(t.Context(), b, g, lopsided(), options(MethodIMH, 200000, ""))
 			return err
 		}) {
-			if want := map[bool]string{false: "rank 2: "}[rank == 2] + "the device was lost"; fmt.Sprint(err) != want {
+			if want := "rank 2: the device was lost"; fmt.Sprint(err) != want {
 				t.Errorf("rank %d: %v, want %s", rank, err, want)
 			}
 		}
@@ -258,7 +260,7 @@ func TestOneRankFailsAll(t *testing.T) {
 }
 
 func TestRanksMustHaveOneModel(t *testing.T) {
-	for rank, err := range commtest.Run(2, func(g comm.Group) error {
+	for rank, err := range testkit.Ranks(2, func(g comm.Group) error {
 		_, err := draw(t.Context(), g, gaussian(massive, 0, 0.3+0.01*float64(g.Rank()), 0), options(MethodIMH, 100, ""))
 		return err
 	}) {

@@ -9,6 +9,7 @@ import (
 
 	"trimap/internal/figure"
 	"trimap/internal/table"
+	"trimap/kernels"
 	"trimap/model"
 	"trimap/ordering"
 )
@@ -48,9 +49,9 @@ func (c *comparison) add(r *run, v variant, label string) (figure.Series, error)
 	if err != nil {
 		return figure.Series{}, err
 	}
-	parameters, context, shown := len(m.Weights), meanContext(m.Plan), "–"
-	if !math.IsNaN(context) {
-		shown = fmt.Sprintf("%.1f", context)
+	parameters, context, shown := len(m.Weights), math.NaN(), "–"
+	if mean := kernels.MeanContext(m.Plan); mean > 0 {
+		context, shown = mean, fmt.Sprintf("%.1f", mean)
 	}
 
 	steps := done[0].Options.Steps

@@ -8,9 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"trimap/internal/comm"
+	"trimap/bench/internal/fit"
+	"trimap/comm"
 	"trimap/internal/figure"
-	"trimap/internal/fit"
 	"trimap/internal/table"
 	"trimap/lattice"
 	"trimap/model"

@@ -16,6 +16,7 @@ import (
 	"slices"
 	"strings"
 
+	"trimap/graph"
 	"trimap/internal/fault"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -141,7 +142,8 @@ func Run(ctx context.Context, b kernels.Backend, o Options) (*Result, error) {
 	}
 	r := &run{o, ctx, b}
 	for _, v := range r.needed() {
-		if err := r.training(v, o.Seed).job(b, o.Threads).CheckMemory(); err != nil && !o.ReportOnly {
+		t := r.training(v, o.Seed)
+		if err := graph.CheckMemory(b, model.Outline(t.Theory, t.Spec), t.Options.Batch, 1); err != nil && !o.ReportOnly {
 			return nil, fmt.Errorf("%s: %w", v.name(), err)
 		}
 	}

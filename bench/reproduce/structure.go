@@ -3,9 +3,8 @@ package reproduce
 import (
 	"fmt"
 
+	"trimap/bench/internal/fit"
 	"trimap/internal/figure"
-	"trimap/internal/fit"
-	"trimap/internal/sparsity"
 	"trimap/internal/table"
 	"trimap/lattice"
 )
@@ -18,13 +17,13 @@ func (r *run) dependencies() (*section, error) {
 	for column, name := range orderingNames {
 		var totals [2]int
 		for row, kind := range [][2]string{{"exact", "exact"}, {"1", "sparse"}} {
-			p, err := sparsity.New(l, name, kind[0])
+			p, err := NewPattern(l, name, kind[0])
 			if err != nil {
 				return nil, err
 			}
-			f.Panels[row*f.Columns+column] = p.Matrix(name+", "+kind[1], "fill-in")
-			totals[row], _ = p.Size()
-			positions := p.Positions()
+			f.Panels[row*f.Columns+column] = p.matrix(name+", "+kind[1], "fill-in")
+			totals[row], _ = p.size()
+			positions := p.positions()
 			for j, context := range p.Contexts {
 				for _, past := range context {
 					data.Add(name, kind[0], j, p.Order[j], positions[past], past)
@@ -58,15 +57,15 @@ func (r *run) fillIn() (*section, error) {
 			size, totals := share, []float64{}
 			for _, length := range fillInSizes {
 				l := lattice.Lattice{Dim: 2, Size: length}
-				p, err := sparsity.New(l, name, neighbors)
+				p, err := NewPattern(l, name, neighbors)
 				if err != nil {
 					return nil, err
 				}
-				total, _ := p.Size()
+				total, _ := p.size()
 				n, count := float64(l.Sites()), float64(total)
 				share.X, share.Y, size.Y = append(share.X, n), append(share.Y, 2*count/(n*(n-1))), append(size.Y, count/n)
 				totals = append(totals, count)
-				data.Add(name, neighbors, length, l.Sites(), total, total-sparsity.Bonds(l), count/n, 2*count/(n*(n-1)))
+				data.Add(name, neighbors, length, l.Sites(), total, total-bonds(l), count/n, 2*count/(n*(n-1)))
 			}
 			// Every ordering's sparse map has one dependency for each bond.
 			if size.X = share.X; neighbors == "exact" || i == 0 {

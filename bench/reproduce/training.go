@@ -11,10 +11,9 @@ import (
 	"path/filepath"
 	"time"
 
+	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/comm"
 	"trimap/internal/fault"
-	"trimap/internal/job"
 	"trimap/internal/progress"
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -54,11 +53,6 @@ type training struct {
 func (t *training) path(name string) string { return filepath.Join(t.dir, name) }
 
 func (t *training) finished() bool { return len(t.finalESS) > 0 }
-
-// job describes the training to the memory estimates.
-func (t *training) job(b kernels.Backend, threads int) *job.Job {
-	return &job.Job{Group: comm.Solo{}, Backend: b, Threads: threads, Theory: t.Theory, Train: &job.Training{Spec: t.Spec, Options: t.Options}}
-}
 
 // discard removes the curve first, since that is what claims the others.
 func (t *training) discard() error {

@@ -7,8 +7,9 @@ import (
 	"path/filepath"
 	"testing"
 
+	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/comm"
+	"trimap/internal/testkit"
 	"trimap/kernels/cuda"
 	"trimap/lattice"
 	"trimap/model"
@@ -20,22 +21,22 @@ func perStep(t *testing.T, name string, size, batch, nodes int) counters {
 	path := filepath.Join(t.TempDir(), "counters.json")
 	t.Setenv("STANDIN_COUNTERS", path)
 	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: 8}
-	spec := must(model.DefaultSpec(name, theory))
+	spec := testkit.Must(model.DefaultSpec(name, theory))
 	spec.Layers, spec.Hidden, spec.Quadrature = 1, 4, nodes
 	o := graph.DefaultOptions(theory, spec)
 	o.Batch = batch
-	m := must(model.New(theory, spec, o.Seed))
+	m := testkit.Must(model.New(theory, spec, o.Seed))
 
 	// The counters add up over the process, so a step is their second difference.
 	var after [3]counters
 	for steps := range after {
-		b := must(cuda.New(0))
-		trainer := must(graph.NewTrainer(b, comm.Solo{}, m, o))
+		b := testkit.Must(cuda.New(0))
+		trainer := testkit.Must(graph.NewTrainer(b, comm.Solo{}, m, o))
 		for range steps {
-			must(trainer.Step())
+			testkit.Must(trainer.Step())
 		}
 		trainer.Close()
-		must(0, b.Close())
+		testkit.OK(b.Close())
 		after[steps] = readCounters(path)
 		after[steps].checkNothingLeaks(t)
 	}

@@ -8,8 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/device"
-	"trimap/internal/device/check"
+	"trimap/cmd/internal/device"
+	"trimap/cmd/internal/device/check"
+	"trimap/internal/testkit"
 )
 
 const tinyStep = " bench step --json --size 2 --hidden 2 --layers 1 --batch 4 --steps 1 --samples 0 --threads 1"
@@ -21,7 +22,7 @@ type timing struct{ Device string }
 func TestEachFailureHasItsMessage(t *testing.T) {
 	// A library that cannot be loaded also hides a real driver, where there is one.
 	noDriver := t.TempDir()
-	must(0, os.WriteFile(filepath.Join(noDriver, "libcuda.so.1"), nil, 0o644))
+	testkit.OK(os.WriteFile(filepath.Join(noDriver, "libcuda.so.1"), nil, 0o644))
 	for _, c := range []struct {
 		machine, message string
 		listed           bool // known without opening the device

@@ -10,14 +10,9 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-)
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
+	"trimap/internal/testkit"
+)
 
 // outcome is how a command ended.
 type outcome struct {
@@ -62,7 +57,7 @@ func decode[T any](t *testing.T, o outcome) (v T) {
 type counters map[string]int
 
 func readCounters(path string) (c counters) {
-	must(0, json.Unmarshal(must(os.ReadFile(path)), &c))
+	testkit.OK(json.Unmarshal(testkit.Must(os.ReadFile(path)), &c))
 	return c
 }
 

@@ -7,8 +7,8 @@ package main
 import (
 	"os"
 
-	"trimap/internal/cli"
-	"trimap/internal/device"
+	"trimap/cmd/internal/cli"
+	"trimap/cmd/internal/device"
 )
 
 func main() { os.Exit(cli.Main(os.Args, cli.Env{CUDA: device.Linked()})) }

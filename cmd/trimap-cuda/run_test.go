@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
@@ -28,9 +29,8 @@ type result struct {
 // checkObservables compares with an independent program's values.
 func (r result) checkObservables(t *testing.T, what string) {
 	t.Helper()
-	points := refdata.Points()
-	point := points[slices.IndexFunc(points, func(p refdata.Point) bool { return p.Theory == r.Theory })]
-	for name, want := range point.Observables {
+
+	for name, want := range refdata.At(r.Theory) {
 		got := r.Sample.Observables[name]
 		if !(math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error) && got.Error < 0.15*math.Abs(want.Mean)) {
 			t.Errorf("%s: %s = %v, want %v", what, name, got, want)
@@ -39,9 +39,9 @@ func (r result) checkObservables(t *testing.T, what string) {
 }
 
 func losses(dir string) (column []float64) {
-	rows := must(csv.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(dir, "train.csv"))))).ReadAll())
+	rows := testkit.Must(csv.NewReader(bytes.NewReader(testkit.Must(os.ReadFile(filepath.Join(dir, "train.csv"))))).ReadAll())
 	for _, row := range rows[1:] {
-		column = append(column, must(strconv.ParseFloat(row[slices.Index(rows[0], "loss")], 64)))
+		column = append(column, testkit.Must(strconv.ParseFloat(row[slices.Index(rows[0], "loss")], 64)))
 	}
 	return column
 }

@@ -7,9 +7,9 @@ package main
 import (
 	"os"
 
-	"trimap/internal/cli"
-	"trimap/internal/device"
-	"trimap/internal/mpi"
+	"trimap/cmd/internal/cli"
+	"trimap/cmd/internal/device"
+	"trimap/cmd/internal/mpi"
 )
 
 func main() {

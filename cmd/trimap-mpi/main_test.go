@@ -17,13 +17,14 @@ import (
 	"testing"
 	"time"
 
-	"trimap/internal/mpi/mpitest"
+	"trimap/cmd/internal/mpi/mpitest"
 	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
 // binary is what make mpi builds.
-var binary = must(filepath.Abs("../../bin/trimap-mpi"))
+var binary = testkit.Must(filepath.Abs("../../bin/trimap-mpi"))
 
 // A reference point, and a map that learns it quickly. Three ranks cannot share
 // the batch evenly.
@@ -32,13 +33,6 @@ var (
 	pointFlags = strings.Fields("--size 2 --mass2 -1 --lambda 6")
 	mapFlags   = strings.Fields("--map paper --condition field --layers 1 --hidden 16 --quadrature 8 --batch 100 --lr 0.03 --device cpu")
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 func command(name, dir string, flags ...[]string) []string {
 	return slices.Concat([]string{binary, name, "--json", "--quiet", "--out", dir}, slices.Concat(flags...))
@@ -66,8 +60,7 @@ func succeed(t *testing.T, ranks int, command []string) (r result) {
 
 func wantReference(t *testing.T, label string, r result) {
 	t.Helper()
-	points := refdata.Points()
-	for name, want := range points[slices.IndexFunc(points, func(p refdata.Point) bool { return p.Theory == point })].Observables {
+	for name, want := range refdata.At(point) {
 		// The bound on the error keeps a useless chain from passing.
 		got := r.Sample.Observables[name]
 		if !(math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error) && got.Error < 0.04*math.Abs(want.Mean)) {
@@ -76,11 +69,11 @@ func wantReference(t *testing.T, label string, r result) {
 	}
 }
 
-func read(dir, name string) []byte { return must(os.ReadFile(filepath.Join(dir, name))) }
+func read(dir, name string) []byte { return testkit.Must(os.ReadFile(filepath.Join(dir, name))) }
 
 func losses(dir string) (loss []float64) {
-	for _, row := range must(csv.NewReader(bytes.NewReader(read(dir, "train.csv"))).ReadAll())[1:] {
-		loss = append(loss, must(strconv.ParseFloat(row[1], 64)))
+	for _, row := range testkit.Must(csv.NewReader(bytes.NewReader(read(dir, "train.csv"))).ReadAll())[1:] {
+		loss = append(loss, testkit.Must(strconv.ParseFloat(row[1], 64)))
 	}
 	return loss
 }
@@ -182,7 +175,7 @@ func watched(t *testing.T, command []string) (*mpitest.Job, func(rank int) int) 
 		return mpitest.Ranks(1, append([]string{"/bin/sh", "-c", script, filepath.Join(ids, strconv.Itoa(r))}, command...)...)
 	}
 	return mpitest.Start(t, slices.Concat(rank(0), []string{":"}, rank(1))...), func(rank int) int {
-		return must(strconv.Atoi(strings.TrimSpace(string(read(ids, strconv.Itoa(rank))))))
+		return testkit.Must(strconv.Atoi(strings.TrimSpace(string(read(ids, strconv.Itoa(rank))))))
 	}
 }
 
@@ -215,7 +208,7 @@ func TestStoppedTrainingResumes(t *testing.T) {
 			if c.rank >= 0 {
 				target = process(c.rank)
 			}
-			must(0, syscall.Kill(target, c.signal))
+			testkit.OK(syscall.Kill(target, c.signal))
 			o := job.Wait()
 			if o.Status == 0 || !exists(filepath.Join(dir, "checkpoint.safetensors"))() || exists(filepath.Join(dir, "model.safetensors"))() {
 				t.Fatalf("the job did not stop part way with a checkpoint: %+v", o)
@@ -242,8 +235,8 @@ func TestStoppedChainResumesOnOtherRanks(t *testing.T) {
 	succeed(t, 1, command("sample", whole, flags))
 
 	job, process := watched(t, command("sample", dir, flags))
-	await(t, "partial chain", func() bool { return len(must(filepath.Glob(filepath.Join(dir, "*.partial")))) > 0 })
-	must(0, syscall.Kill(process(1), syscall.SIGTERM))
+	await(t, "partial chain", func() bool { return len(testkit.Must(filepath.Glob(filepath.Join(dir, "*.partial")))) > 0 })
+	testkit.OK(syscall.Kill(process(1), syscall.SIGTERM))
 	if o := job.Wait(); o.Status == 0 || len(o.Messages()) != 1 || exists(filepath.Join(dir, "chain.csv"))() {
 		t.Fatalf("the chain did not stop part way: %+v", o)
 	}

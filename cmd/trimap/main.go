@@ -5,7 +5,7 @@ package main
 import (
 	"os"
 
-	"trimap/internal/cli"
+	"trimap/cmd/internal/cli"
 )
 
 func main() {

@@ -5,6 +5,7 @@ package fault
 import (
 	"errors"
 	"fmt"
+	"strings"
 )
 
 type inputError struct{ error }
@@ -27,4 +28,30 @@ func Flag(name string, value any, allowed string, args ...any) error {
 // IsInput reports whether err, or an error it wraps, is bad input.
 func IsInput(err error) bool {
 	return errors.As(err, new(inputError))
+}
+
+// OneOf lists choices as "a, b or c".
+func OneOf(choices []string) string {
+	last := len(choices) - 1
+	if last < 1 {
+		return strings.Join(choices, "")
+	}
+	return strings.Join(choices[:last], ", ") + " or " + choices[last]
+}
+
+type limitError struct{ error }
+
+func (e limitError) Unwrap() error { return e.error }
+
+// Limit marks an error about input that is well defined, but beyond what trimap
+// can compute. Such limits may tighten from one release to the next.
+func Limit(err error) error { return limitError{err} }
+
+// ButLimits returns err unless Limit marked it. A reader of stored files uses it,
+// so that they open whatever today's limits are.
+func ButLimits(err error) error {
+	if errors.As(err, new(limitError)) {
+		return nil
+	}
+	return err
 }

@@ -1,5 +1,6 @@
-// Package machine owns what a benchmark says about the process and processor
-// that it ran on.
+// Package machine owns what trimap knows of the machine that it runs on: the
+// processor, and how much memory this process may use, under a container's or a
+// scheduler's limit too.
 package machine
 
 import (
@@ -38,4 +39,14 @@ func PeakMemory() int64 {
 		return usage.Maxrss
 	}
 	return usage.Maxrss << 10
+}
+
+// FreeDisk returns the bytes that a folder's disk can still take. It is false
+// where the file system does not say, as some network and virtual ones do not.
+func FreeDisk(dir string) (int64, bool) {
+	var s unix.Statfs_t
+	if err := unix.Statfs(dir, &s); err != nil || s.Blocks == 0 {
+		return 0, false
+	}
+	return int64(min(float64(s.Bavail)*float64(s.Bsize), 1<<62)), true
 }

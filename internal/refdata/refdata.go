@@ -1,14 +1,15 @@
 // Package refdata gives tests the answers that do not come from trimap's
 // samplers: exact results, and observables from an independent Metropolis and
-// Wolff program (0.15 to 4 million sweeps, jackknife errors).
+// Wolff program (0.15 to 4 million sweeps, jackknife errors). It shares no code
+// with package lattice, and takes a theory through its JSON.
 package refdata
 
 import (
 	_ "embed"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"math"
-
-	"trimap/lattice"
 )
 
 //go:embed testdata/reference-values.json
@@ -17,29 +18,50 @@ var table []byte
 // Value is a mean and its standard error.
 type Value struct{ Mean, Error float64 }
 
-// Point holds the observables of one theory, by name.
-type Point struct {
-	Theory      lattice.Theory
+// Point holds the observables of one theory, by name. T is lattice.Theory.
+type Point[T any] struct {
+	Theory      T
 	Observables map[string]Value
 }
 
 // Points returns the twelve reference points.
-func Points() (points []Point) {
+func Points[T any]() (points []Point[T]) {
 	if err := json.Unmarshal(table, &points); err != nil {
 		panic(err)
 	}
 	return points
 }
 
-// FreeLogZ is the exact log Z of an action with B = 0:
-// (N/2) ln 2π − ½ Σₚ ln(2A + 4K Σ_μ sin²(p_μ/2)).
-func FreeLogZ(a lattice.Action) (logZ float64) {
-	for mode := range a.Sites() {
-		eigenvalue := 2 * a.A
-		for _, n := range a.Coords(mode) {
-			eigenvalue += 4 * a.K * math.Pow(math.Sin(math.Pi*float64(n)/float64(a.Size)), 2)
+// At returns the observables of the reference point with this theory.
+func At[T comparable](theory T) map[string]Value {
+	for _, p := range Points[T]() {
+		if p.Theory == theory {
+			return p.Observables
 		}
-		logZ += 0.5 * math.Log(2*math.Pi/eigenvalue)
+	}
+	panic(fmt.Sprint("no reference point has the theory ", theory))
+}
+
+// FreeLogZ is the exact log Z of a theory with λ = 0. Its action is ½ Σₚ Eₚ |φₚ|²,
+// so that log Z = ½ Σₚ ln(2π/Eₚ).
+func FreeLogZ(theory any) (logZ float64) {
+	var t struct {
+		Action       string
+		Dim, Size    int
+		Mass2, Kappa float64
+	}
+	text, err := json.Marshal(theory)
+	if err = errors.Join(err, json.Unmarshal(text, &t)); err != nil {
+		panic(err)
+	}
+	for mode := range int(math.Round(math.Pow(float64(t.Size), float64(t.Dim)))) {
+		cosines := 0.0
+		for mu, n := 0, mode; mu < t.Dim; mu, n = mu+1, n/t.Size {
+			cosines += math.Cos(2 * math.Pi * float64(n%t.Size) / float64(t.Size))
+		}
+		standard := t.Mass2 + 2*(float64(t.Dim)-cosines)
+		energy := map[string]float64{"standard": standard, "albergo": 2 * standard, "hopping": 2 - 4*t.Kappa*cosines}[t.Action]
+		logZ += math.Log(2*math.Pi/energy) / 2
 	}
 	return logZ
 }

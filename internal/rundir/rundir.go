@@ -169,16 +169,6 @@ func (f *Folder) Remove(names ...string) error {
 	return nil
 }
 
-// Free returns the bytes that the folder's disk can still take, and false
-// where the file system does not say.
-func (f *Folder) Free() (int64, bool) {
-	var s unix.Statfs_t
-	if err := unix.Statfs(f.Dir, &s); err != nil || s.Blocks == 0 {
-		return 0, false
-	}
-	return int64(min(float64(s.Bavail)*float64(s.Bsize), 1<<62)), true
-}
-
 // Close releases the lock, and removes the folders that Open made if nothing
 // was written.
 func (f *Folder) Close() {

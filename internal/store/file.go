@@ -164,6 +164,9 @@ func (f *File) Has(name string) bool {
 	return ok
 }
 
+// Names lists the tensors, sorted.
+func (f *File) Names() []string { return slices.Sorted(maps.Keys(f.tensors)) }
+
 // DataBytes is the size of all tensors together.
 func (f *File) DataBytes() (n int64) {
 	for _, t := range f.tensors {
@@ -187,7 +190,7 @@ func (f *File) Checksum() string {
 			item([]byte(f.meta[key]))
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(f.tensors)) {
+	for _, name := range f.Names() {
 		t := f.tensors[name]
 		var shape []byte
 		for _, d := range t.shape {
@@ -199,4 +202,14 @@ func (f *File) Checksum() string {
 		item(t.data)
 	}
 	return hex.EncodeToString(h.Sum(nil))
+}
+
+// Finite refuses an array that holds NaN or an infinity.
+func Finite(what string, x []float32) error {
+	for i, v := range x {
+		if v-v != 0 {
+			return fmt.Errorf("entry %d of the %s is %g", i, what, v)
+		}
+	}
+	return nil
 }

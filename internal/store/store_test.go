@@ -16,17 +16,10 @@ import (
 	"github.com/nlpodyssey/safetensors"
 
 	"trimap/internal/fault"
-	"trimap/internal/store/storetest"
+	"trimap/internal/testkit"
 )
 
 var testFormat = Format{Kind: "test", Version: 2}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // sample returns a file's bytes, with its parts added in one order or the other.
 func sample(t testing.TB, format Format, backwards bool) []byte {
@@ -37,8 +30,8 @@ func sample(t testing.TB, format Format, backwards bool) []byte {
 		func() { Put(f, "double", []float64{math.Pi}) },
 		func() { Put(f, "empty", []int32{}, 0, 4) },
 		func() { Put(f, "long", []int64{math.MinInt64}) },
-		func() { check(t, f.SetJSON("seed", uint64(math.MaxUint64))) },
-		func() { check(t, f.SetJSON("text", "φ⁴ <\"&>")) },
+		func() { testkit.Check(t, f.SetJSON("seed", uint64(math.MaxUint64))) },
+		func() { testkit.Check(t, f.SetJSON("text", "φ⁴ <\"&>")) },
 	}
 	if backwards {
 		slices.Reverse(parts)
@@ -47,7 +40,7 @@ func sample(t testing.TB, format Format, backwards bool) []byte {
 		add()
 	}
 	var data bytes.Buffer
-	check(t, f.Encode(&data))
+	testkit.Check(t, f.Encode(&data))
 	return data.Bytes()
 }
 
@@ -56,19 +49,19 @@ func TestRoundTrip(t *testing.T) {
 	if !bytes.Equal(data, sample(t, Format{"test", 1}, true)) {
 		t.Error("equal content gave other bytes")
 	}
-	if !bytes.Equal(data, storetest.Reseal(data)) {
+	if !bytes.Equal(data, testkit.Reseal(data)) {
 		t.Error("the checksum is not the documented one")
 	}
 	for _, data := range [][]byte{data, append([]byte{0}, data...)[1:]} { // aligned and not
 		f, err := Decode("x", data, testFormat)
-		check(t, err)
+		testkit.Check(t, err)
 		var seed uint64
 		var text string
 		a, err1 := Get[float32](f, "a", Any, 3)
 		double, err2 := Get[float64](f, "double", 1)
 		empty, err3 := Get[int32](f, "empty", 0, 4)
 		long, err4 := Get[int64](f, "long", 1)
-		check(t, errors.Join(err1, err2, err3, err4, f.JSON("seed", &seed), f.JSON("text", &text)))
+		testkit.Check(t, errors.Join(err1, err2, err3, err4, f.JSON("seed", &seed), f.JSON("text", &text)))
 		if !slices.Equal(a, []float32{1, -2, 3, 4, 5, 6}) || double[0] != math.Pi || len(empty) != 0 || long[0] != math.MinInt64 ||
 			seed != math.MaxUint64 || text != "φ⁴ <\"&>" || f.Format.Version != 1 {
 			t.Error("got", a, double, empty, long, seed, text, f.Format)
@@ -112,7 +105,7 @@ func TestEveryFlippedBitIsRefused(t *testing.T) {
 func TestLoadNamesTheCause(t *testing.T) {
 	dir, data := t.TempDir(), sample(t, testFormat, false)
 	foreign, err := safetensors.Serialize(map[string]tensor{}, map[string]string{"format": "pt"})
-	check(t, err)
+	testkit.Check(t, err)
 	for cause, content := range map[string][]byte{
 		"empty":                   {},
 		"not a safetensors file":  []byte("step,loss,ess\n1,2,3\n"),
@@ -123,7 +116,7 @@ func TestLoadNamesTheCause(t *testing.T) {
 		"2 bytes follow":          append(slices.Clone(data), '\r', '\n'),
 	} {
 		path := filepath.Join(dir, "file")
-		check(t, os.WriteFile(path, content, 0o666))
+		testkit.Check(t, os.WriteFile(path, content, 0o666))
 		_, err := Load(path, testFormat)
 		wantRefusal(t, err, cause)
 		wantRefusal(t, err, path)
@@ -131,7 +124,7 @@ func TestLoadNamesTheCause(t *testing.T) {
 	_, err = Load(dir, testFormat)
 	wantRefusal(t, err, "folder")
 	pipe := filepath.Join(dir, "pipe") // opening it would block
-	check(t, syscall.Mkfifo(pipe, 0o666))
+	testkit.Check(t, syscall.Mkfifo(pipe, 0o666))
 	_, err = Load(pipe, testFormat)
 	wantRefusal(t, err, "not a regular file")
 	if _, err = Load(filepath.Join(dir, "none"), testFormat); !fault.IsInput(err) || !errors.Is(err, fs.ErrNotExist) {
@@ -157,8 +150,8 @@ func wantOnly(t *testing.T, path, content string) {
 func TestFailedWriteKeepsTheOldFile(t *testing.T) {
 	dir := t.TempDir()
 	path := filepath.Join(dir, "file")
-	check(t, os.WriteFile(filepath.Join(dir, ".file.tmp-KILLED"), []byte("half"), 0o666))
-	check(t, writeBytes(path, []byte("old")))
+	testkit.Check(t, os.WriteFile(filepath.Join(dir, ".file.tmp-KILLED"), []byte("half"), 0o666))
+	testkit.Check(t, writeBytes(path, []byte("old")))
 	wantOnly(t, path, "old")
 
 	failure := errors.New("no more")
@@ -181,13 +174,13 @@ func TestFailedWriteKeepsTheOldFile(t *testing.T) {
 // A limit on file size makes the kernel refuse a write as a full disk does.
 func TestFullDisk(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "file")
-	check(t, writeBytes(path, []byte("old")))
+	testkit.Check(t, writeBytes(path, []byte("old")))
 	var limit syscall.Rlimit
-	check(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit))
+	testkit.Check(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit))
 	for _, size := range []int{2000, 1 << 20} { // fails in the last flush, and in the write
-		check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1000, Max: limit.Max}))
+		testkit.Check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1000, Max: limit.Max}))
 		err := writeBytes(path, make([]byte, size))
-		check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit))
+		testkit.Check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit))
 		if err == nil || fault.IsInput(err) || !strings.Contains(err.Error(), "disk is full") || !strings.Contains(err.Error(), path+":") {
 			t.Errorf("got %v", err)
 		}
@@ -199,7 +192,7 @@ func FuzzDecode(f *testing.F) {
 	f.Add(sample(f, testFormat, false))
 	f.Add([]byte("\x02\x00\x00\x00\x00\x00\x00\x00{}"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		file, err := Decode("fuzz", storetest.Reseal(data), testFormat)
+		file, err := Decode("fuzz", testkit.Reseal(data), testFormat)
 		if err != nil {
 			if !fault.IsInput(err) {
 				t.Fatal(err)
@@ -207,9 +200,9 @@ func FuzzDecode(f *testing.F) {
 			return
 		}
 		var again bytes.Buffer
-		check(t, file.Encode(&again))
+		testkit.Check(t, file.Encode(&again))
 		reread, err := Decode("again", again.Bytes(), testFormat)
-		check(t, err)
+		testkit.Check(t, err)
 		if reread.Checksum() != file.Checksum() {
 			t.Error("the content changed when it was written again")
 		}

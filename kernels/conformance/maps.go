@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"trimap/internal/testplan"
 	"trimap/kernels"
+	"trimap/kernels/internal/testplan"
 	"trimap/lattice"
 )
 

@@ -7,9 +7,9 @@ package cpu
 
 import (
 	"fmt"
-	"runtime"
 
 	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
@@ -30,18 +30,11 @@ func New(threads int, variant string) (kernels.Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &backend{Variant: v, pool: newPool(workers(threads))}
+	b := &backend{Variant: v, pool: newPool(split.Threads(threads))}
 	for range b.pool.size {
 		b.scratch = append(b.scratch, new(fieldScratch))
 	}
 	return b, nil
-}
-
-func workers(threads int) int {
-	if threads > 0 {
-		return threads
-	}
-	return runtime.GOMAXPROCS(0)
 }
 
 // Variants lists the variants that this processor runs, fastest first.
@@ -80,41 +73,4 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 		return newCoupling(b, p, batch, train, new(arena)), nil
 	}
 	return nil, fmt.Errorf("unknown plan %T", p)
-}
-
-// Workspace is the number of bytes that Compile will allocate.
-func Workspace(p kernels.Plan, batch, threads int, train bool) int64 {
-	b, a := &backend{pool: &pool{size: workers(threads)}}, &arena{dry: true}
-	switch p := p.(type) {
-	case *kernels.Rectified:
-		newRectified(b, p, batch, train, a)
-	case *kernels.Multiscale:
-		newMultiscale(b, p, batch, train, a)
-	case *kernels.Coupling:
-		newCoupling(b, p, batch, train, a)
-	}
-	return a.bytes
-}
-
-// arena hands out a transport's workspace, or when dry only counts it.
-type arena struct {
-	dry   bool
-	bytes int64
-}
-
-func (a *arena) floats(n int) []float32 {
-	a.bytes += 4 * int64(n)
-	if a.dry {
-		return nil
-	}
-	return simd.Floats(n)
-}
-
-// several returns count arrays of n floats.
-func (a *arena) several(count, n int) [][]float32 {
-	arrays := make([][]float32, count)
-	for i := range arrays {
-		arrays[i] = a.floats(n)
-	}
-	return arrays
 }

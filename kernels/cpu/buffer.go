@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
@@ -68,7 +69,7 @@ func (*backend) Download64(dst []float64, src kernels.Buffer) error {
 // group is 16 consecutive samples of a batch. The last may hold fewer.
 type group struct{ first, count, batch int }
 
-func groupsIn(batch int) int { return (batch + lanes - 1) / lanes }
+func groupsIn(batch int) int { return split.CeilDiv(batch, lanes) }
 
 func groupOf(i, batch int) group { return group{i * lanes, min(lanes, batch-i*lanes), batch} }
 

@@ -2,7 +2,10 @@
 
 package cuda
 
-import "trimap/kernels"
+import (
+	"trimap/internal/split"
+	"trimap/kernels"
+)
 
 // coupling launches the kernels of src/coupling.cuh. A convolution reads other
 // blocks' sites, so each takes a launch. Backward recomputes the hidden layers
@@ -53,8 +56,8 @@ func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
 	if train {
 		size := p.Conv(0, p.Layers).End()
 		blocks := max(1, min(w.slots(tileBlocks), maxCopyFloats/size))
-		m.span = tileColumns * ceilDiv(m.columns, blocks*tileColumns)
-		m.outputDelta, m.copies = w.floats(2*m.columns), w.newCopies(segment{size: size, copies: ceilDiv(m.columns, m.span)})
+		m.span = tileColumns * split.CeilDiv(m.columns, blocks*tileColumns)
+		m.outputDelta, m.copies = w.floats(2*m.columns), w.newCopies(segment{size: size, copies: split.CeilDiv(m.columns, m.span)})
 	}
 	return m
 }
@@ -75,7 +78,7 @@ func (m *coupling) convolve(k kernel, blocks int, args ...arg) {
 	m.launch(k, blocks, slabBytes, append(all[:4], args...)...)
 }
 
-func (m *coupling) tiles() int { return m.grid(ceilDiv(m.columns, tileColumns)) }
+func (m *coupling) tiles() int { return m.grid(split.CeilDiv(m.columns, tileColumns)) }
 
 func (m *coupling) hiddenLayers(c int, weights *buffer, withSlopes bool) {
 	for l := range m.plan.Layers {
@@ -110,7 +113,7 @@ func (m *coupling) Backward(gradWeights, gradPhi, weights, _, _ kernels.Buffer, 
 		for l := p.Layers; l >= 0; l-- {
 			conv := p.Conv(c, l)
 			in, out := num(conv.In/m.taps), num(conv.Out)
-			m.convolve(couplingGradient, ceilDiv(m.columns, m.span), m.input(c, l), in, delta.at(0), out,
+			m.convolve(couplingGradient, split.CeilDiv(m.columns, m.span), m.input(c, l), in, delta.at(0), out,
 				m.copies.data.at(p.Conv(0, l).Offset), num(m.copies.widest), num(m.span))
 			var below *buffer
 			if l > 0 {

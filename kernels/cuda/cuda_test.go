@@ -9,18 +9,12 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/testplan"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
+	"trimap/kernels/internal/testplan"
 	"trimap/lattice"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 func open(t *testing.T) *backend {
 	t.Helper()
@@ -83,18 +77,18 @@ func TestMultiscaleIsOddToTheLastBit(t *testing.T) {
 	const batch = 6
 	b, p := open(t), testplan.Multiscale(20, 3, 2, kernels.Net{In: 5, Layers: 2, Hidden: 9})
 	n := p.Sites() * batch
-	m := must(b.Compile(p, batch, false))
-	weights, z, phi, logDet := must(b.Alloc(p.Parameters())), must(b.Alloc(n)), must(b.Alloc(n)), must(b.Alloc64(batch))
+	m := testkit.Must(b.Compile(p, batch, false))
+	weights, z, phi, logDet := testkit.Must(b.Alloc(p.Parameters())), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(batch))
 	b.Normal(z, logDet, p.Sites(), batch, kernels.Draw{Scale: 1})
 	x := make([]float32, n)
-	must(0, b.Download(x, z))
+	testkit.OK(b.Download(x, z))
 	for i := 0; i < n; i += 2 {
 		x[i+1] = -x[i]
 	}
-	must(0, b.Upload(z, x))
-	must(0, b.Upload(weights, testplan.Weights(p)))
+	testkit.OK(b.Upload(z, x))
+	testkit.OK(b.Upload(weights, testplan.Weights(p)))
 	m.Forward(phi, logDet, weights, z)
-	must(0, b.Download(x, phi))
+	testkit.OK(b.Download(x, phi))
 	for i := 0; i < n; i += 2 {
 		if x[i] == 0 || x[i+1] != -x[i] {
 			t.Errorf("site %d: T(z) = %g and T(−z) = %g", i/batch, x[i], x[i+1])

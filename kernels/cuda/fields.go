@@ -5,6 +5,7 @@ package cuda
 import (
 	"math"
 
+	"trimap/internal/split"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -24,33 +25,31 @@ const (
 	sumBytes = 8 * threads
 )
 
-func ceilDiv(a, b int) int { return (a + b - 1) / b }
-
 // grid is the number of blocks for a light kernel that strides over items.
 func (b *backend) grid(items int) int { return min(items, lightBlocks*b.device.Multiprocessors) }
 
 // each launches a kernel that strides over n elements, a thread for each.
 func (b *backend) each(k kernel, n int, args ...arg) {
-	b.launch(k, b.grid(ceilDiv(n, threads)), 0, args...)
+	b.launch(k, b.grid(split.CeilDiv(n, threads)), 0, args...)
 }
 
 // sumColumns sets out f64 [values, batch] to sums over rows. The first three
 // parameters of k are (partial, groups, batch), and args are the rest.
 func (b *backend) sumColumns(k kernel, out arg, values, rows, batch int, args ...arg) {
 	const rowsPerWarp = 4 // fewer would not pay for the second stage
-	strips, n := ceilDiv(batch, warpSize), values*batch
-	groups := min(ceilDiv(rows, rowsPerWarp*warps), ceilDiv(b.grid(math.MaxInt), strips), partialLen/n)
+	strips, n := split.CeilDiv(batch, warpSize), values*batch
+	groups := min(split.CeilDiv(rows, rowsPerWarp*warps), split.CeilDiv(b.grid(math.MaxInt), strips), partialLen/n)
 	partial := b.partial.at(0)
 	if groups <= 1 {
 		groups, partial = 1, out
 	}
 	all := [maxArgs]arg{partial, num(groups), num(batch)}
 	b.launch(k, b.grid(groups*strips), values*sumBytes, append(all[:3], args...)...)
-	b.launch(sumGroups, b.grid(ceilDiv(n, warpSize)), sumBytes, out, partial, num(groups), num(n))
+	b.launch(sumGroups, b.grid(split.CeilDiv(n, warpSize)), sumBytes, out, partial, num(groups), num(n))
 }
 
 func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Draw) {
-	b.sumColumns(normal, ptr(logP), 1, ceilDiv(sites, 4), batch, ptr(z), num(sites), d.Seed, arg(d.Stream), d.First, f64(d.Scale))
+	b.sumColumns(normal, ptr(logP), 1, split.CeilDiv(sites, 4), batch, ptr(z), num(sites), d.Seed, arg(d.Stream), d.First, f64(d.Scale))
 }
 
 func (b *backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
@@ -58,7 +57,7 @@ func (b *backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int
 }
 
 func (b *backend) Slices(slices, phi kernels.Buffer, l lattice.Lattice, batch int) {
-	b.launch(sliceSums, b.grid(l.Dim*l.Size*ceilDiv(batch, warpSize)), sumBytes,
+	b.launch(sliceSums, b.grid(l.Dim*l.Size*split.CeilDiv(batch, warpSize)), sumBytes,
 		ptr(slices), ptr(phi), num(l.Sites()), num(l.Dim), num(l.Size), num(batch))
 }
 
@@ -73,7 +72,7 @@ func (b *backend) Loss(out, sums, logDet, logP kernels.Buffer, a lattice.Action,
 
 func (b *backend) SumSquares(out, x kernels.Buffer) {
 	const elementsPerThread = 16
-	blocks := min(ceilDiv(x.Len(), elementsPerThread*threads), warps*b.device.Multiprocessors)
+	blocks := min(split.CeilDiv(x.Len(), elementsPerThread*threads), warps*b.device.Multiprocessors)
 	b.launch(sumSquares, blocks, 8*warps, b.partial.at(0), ptr(x), num(x.Len()))
 	b.launch(sumGroups, 1, sumBytes, ptr(out), b.partial.at(0), num(blocks), 1)
 }

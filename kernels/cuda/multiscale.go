@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"slices"
 
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
@@ -153,7 +154,7 @@ func (m *multiscale) linkEdges(waves []multiscaleWave, edges int) {
 func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLayout) {
 	netOf := func(s multiscaleSpan) int { return m.plan.Waves[s.wave].Net }
 	slices.SortStableFunc(spans, func(a, b multiscaleSpan) int { return cmp.Compare(netOf(a), netOf(b)) })
-	run := ceilDiv(len(spans), m.slots(backwardBlocks))
+	run := split.CeilDiv(len(spans), m.slots(backwardBlocks))
 	segments := make([]segment, len(layouts))
 	var shares []multiscaleShare
 	next, floats := 0, 0
@@ -165,7 +166,7 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 			end++
 		}
 		// A network's part of maxCopyFloats is its part of the spans.
-		longest := max(run, ceilDiv(len(spans), max(1, maxCopyFloats/s.size)))
+		longest := max(run, split.CeilDiv(len(spans), max(1, maxCopyFloats/s.size)))
 		for ; next < end; s.copies++ {
 			count := min(longest, end-next)
 			shares = append(shares, multiscaleShare{floats, int32(next), int32(count)})
@@ -199,7 +200,7 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 	m.networks(multiscaleEdges, m.backward, m.spans.n, weights, z, phi, m.spans.at(0), num(m.spans.n), m.edges.at(0))
 	// Nothing reads the last stage.
 	for _, s := range slices.Backward(m.stages[:len(m.stages)-1]) {
-		m.launch(multiscaleSweep, m.grid(s.sites*ceilDiv(m.batch, warpSize)), sumBytes, ptr(gradPhi), m.sites.at(s.firstSite), num(s.sites),
+		m.launch(multiscaleSweep, m.grid(s.sites*split.CeilDiv(m.batch, warpSize)), sumBytes, ptr(gradPhi), m.sites.at(s.firstSite), num(s.sites),
 			m.starts.at(0), m.links.at(0), m.edges.at(0), num(m.batch), num(m.pitch), f32(scale))
 	}
 	m.zero(m.copies.data)

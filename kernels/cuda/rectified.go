@@ -5,6 +5,7 @@ package cuda
 import (
 	"slices"
 
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
@@ -51,7 +52,7 @@ func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	var sites []rectifiedSite
 	var contexts []int32
 	var most struct{ terms, edges, items, copies int }
-	tiles, copyLimit := ceilDiv(w.batch, tileColumns), max(1, min(maxRectifiedCopies, maxCopyFloats/m.parameters))
+	tiles, copyLimit := split.CeilDiv(w.batch, tileColumns), max(1, min(maxRectifiedCopies, maxCopyFloats/m.parameters))
 	for _, members := range p.Waves {
 		if len(members) == 0 {
 			continue
@@ -100,7 +101,7 @@ func (m *rectified) source(z, phi kernels.Buffer) arg {
 
 func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 	for _, wave := range m.waves {
-		m.launchTiles(rectifiedForward, m.forward, wave.count*wave.forwardParts*ceilDiv(m.batch, tileColumns),
+		m.launchTiles(rectifiedForward, m.forward, wave.count*wave.forwardParts*split.CeilDiv(m.batch, tileColumns),
 			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
 			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
 			m.terms.at(0), m.logSlope.at(0))

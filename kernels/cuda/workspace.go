@@ -5,6 +5,8 @@ package cuda
 import (
 	"fmt"
 	"unsafe"
+
+	"trimap/internal/split"
 )
 
 // The shape of a tile, as in src/tile.cuh.
@@ -47,7 +49,7 @@ func (w *workspace) Free() {
 // a site and a sample. They count columns in 32 bits, with room for a span above.
 func (w *workspace) paddedBatch(sites int) int {
 	const maxColumns = 1 << 30
-	pitch := 4 * ceilDiv(w.batch, 4)
+	pitch := 4 * split.CeilDiv(w.batch, 4)
 	if sites*pitch > maxColumns {
 		w.err = fmt.Errorf("%s takes at most %d sites times samples, not %d: try a smaller --batch", w.name, maxColumns, sites*pitch)
 	}
@@ -126,6 +128,6 @@ func (w *workspace) newCopies(segments ...segment) (c copies) {
 
 // sumCopies sets the gradient at the given address.
 func (w *workspace) sumCopies(gradient arg, c copies) {
-	spread := w.grid(ceilDiv(c.widest, threads))
+	spread := w.grid(split.CeilDiv(c.widest, threads))
 	w.launch(sumCopies, w.grid(c.segments.n*spread), 0, gradient, c.data.at(0), c.segments.at(0), num(c.segments.n), num(spread))
 }

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"trimap/internal/testplan"
 	"trimap/kernels"
+	"trimap/kernels/internal/testplan"
 	"trimap/lattice"
 )
 

@@ -1,0 +1,165 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"trimap/bench"
+	"trimap/internal/fault"
+	"trimap/internal/machine"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/run"
+)
+
+// couplingFlags are the theory's flags but for the size.
+var couplingFlags = slices.DeleteFunc(command{flags: theoryFlags}.flagNames(), func(name string) bool { return name == "size" })
+
+func init() {
+	registerBench(command{
+		name:    "samplers",
+		summary: "compare the flow, HMC and the cluster algorithm by time per independent sample",
+		details: `Measures time per sample × 2 τ_int of chi_two_point and action_density, on one thread each.
+HMC's number of steps and acceptance are searched for each observable, and the best three settings
+are measured afresh. It trains a default map for each of --sizes, and takes --models as they
+are, with the training time of the train.json beside each. Without theory flags the sizes follow
+a line towards the critical point: albergo, m² = −4, and λ such that ξ is about L/4.`,
+		examples: []string{
+			"trimap bench samplers",
+			"trimap bench samplers --sizes 8,16 --models runs/L32/model.safetensors,runs/L64/model.safetensors",
+			"trimap bench samplers --sizes 8,12 --action hopping --kappa 0.25 --lambda 0.02 --json",
+		},
+		flags: slices.Concat([]flag{
+			intsFlag("sizes", "", "values of L to train a map for (default 8, 16, 32, or none with --models)"),
+			pathFlag("models", "FILE,…", "trained models, each of which brings its own theory"),
+			floatFlag("precision", "0.05", "relative error of τ_int that each chain runs for"),
+			floatFlag("seconds", "60", "longest time of one chain"),
+			intFlag("threads", "", "CPU threads that train, and that trained --models (default all)"),
+		}, shared(couplingFlags...), shared("steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
+		run: benchSamplers,
+	})
+}
+
+func benchSamplers(c *call) error {
+	o := bench.SamplersOptions{Precision: c.Float("precision"), Seconds: c.Float("seconds"), Seed: c.Seed(), Log: c.Log}
+	if err := o.Validate(); err != nil {
+		return err
+	}
+	if c.Bool("resume") && c.String("out") == "" {
+		return fault.Input("--resume needs --out DIR, the folder of the benchmark to continue")
+	}
+	var flows []bench.Flow
+	for path := range strings.FieldsFuncSeq(c.String("models"), func(r rune) bool { return r == ',' }) {
+		flow, err := c.loadFlow(path)
+		if err != nil {
+			return err
+		}
+		flows = append(flows, flow)
+	}
+	jobs, err := c.flowJobs(len(flows) > 0)
+	if err != nil {
+		return err
+	}
+	folder, err := c.folder(bench.SamplersFiles()...)
+	if err != nil {
+		return err
+	}
+	ctx := c.interruptible()
+	for _, j := range jobs {
+		j.Out = folder.Path(fmt.Sprint("L", j.Theory.Size))
+		if _, err := j.Run(ctx); err != nil {
+			return fmt.Errorf("the benchmark in %s: %w", folder.Dir, err)
+		}
+		flow, err := c.loadFlow(filepath.Join(j.Out, run.ModelFile))
+		if err != nil {
+			return err
+		}
+		flows = append(flows, flow)
+	}
+	slices.SortStableFunc(flows, func(a, b bench.Flow) int { return a.Model.Theory.Size - b.Model.Theory.Size })
+
+	report, err := bench.Samplers(ctx, flows, o)
+	if errors.Is(err, context.Canceled) {
+		return fmt.Errorf("interrupted; to keep the trained maps, repeat the command with --resume and with --out set to %s", folder.Dir)
+	} else if err != nil {
+		return err
+	}
+	report.Processor = machine.Processor()
+	if err := report.Save(folder.Dir); err != nil {
+		return err
+	}
+	fmt.Fprintf(c.Log, "data and figures in %s\n", folder.Dir)
+	err = c.print(report, report.Print)
+	for _, warning := range report.Warnings {
+		c.warn(warning)
+	}
+	return err
+}
+
+// flowJobs prepares the training of a default map for each of --sizes.
+func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
+	sizes := slices.Compact(slices.Sorted(slices.Values(c.Ints("sizes"))))
+	if len(sizes) == 0 {
+		if haveModels {
+			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"steps", "device"}, couplingFlags...)...)
+		}
+		sizes = []int{8, 16, 32}
+	}
+	c.settings["map"] = setting{value: model.Multiscale}
+	for _, size := range sizes {
+		j := &run.Job{
+			Group: c.Group, LocalRanks: c.LocalSize, Threads: c.Threads(), Log: c.Log,
+			Command: "train", Version: release(), Force: c.Bool("force"), Resume: c.Bool("resume"),
+		}
+		if j.Theory, err = c.theoryAt(size); err != nil {
+			return nil, err
+		}
+		if j.Train, err = c.training(j.Theory); err != nil {
+			return nil, err
+		}
+		if j.Settings, err = c.settingsFile(j); err != nil {
+			return nil, err
+		}
+		jobs = append(jobs, j)
+	}
+	b, err := c.backend()
+	for _, j := range jobs {
+		if j.Backend = b; err == nil {
+			err = j.CheckMemory()
+		}
+	}
+	return jobs, err
+}
+
+// theoryAt is the theory of the flags at another size, or without any that of bench.NearCritical.
+func (c *call) theoryAt(size int) (lattice.Theory, error) {
+	if (lattice.Lattice{Dim: c.Int("dim"), Size: 2}).Validate() == nil && (lattice.Lattice{Dim: c.Int("dim"), Size: size}).Validate() != nil {
+		return lattice.Theory{}, fault.Flag("sizes", size, "must each be at least 2, and give at most %d sites", lattice.MaxSites)
+	}
+	if !slices.ContainsFunc(couplingFlags, c.IsSet) {
+		return bench.NearCritical(size), nil
+	}
+	c.settings["size"] = setting{value: size}
+	return c.theory()
+}
+
+// loadFlow reads a model, and its training from the record beside it if that is this model's.
+func (c *call) loadFlow(path string) (flow bench.Flow, err error) {
+	if flow.Model, err = model.Load(path); err != nil {
+		return flow, err
+	}
+	if t, continued := run.TrainingOf(filepath.Dir(path), flow.Model.Digest()); t != nil {
+		flow.Training = &bench.Training{Device: t.Device, Seconds: t.Seconds, Threads: 1}
+		if strings.HasPrefix(t.Device, "cpu") {
+			flow.Training.Threads = c.Threads()
+		}
+		if continued {
+			c.warn(fmt.Sprintf("%s started from another model, whose training is not counted", path))
+		}
+	}
+	return flow, nil
+}

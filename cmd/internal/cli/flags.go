@@ -1,0 +1,136 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+
+	urfave "github.com/urfave/cli/v2"
+
+	"trimap/internal/config"
+)
+
+// flag describes an option. Its value comes from the command line, else from
+// the --config file, else from fallback.
+type flag struct {
+	name        string
+	kind        config.Kind
+	placeholder string
+	fallback    string // "" where there is no default, or where it follows other flags
+	usage       string
+	group       string
+}
+
+// ownGroup heads the flags that belong to one command.
+const ownGroup = "Flags"
+
+func wordFlag(name, fallback, usage string) flag {
+	return flag{name, config.Word, "NAME", fallback, usage, ownGroup}
+}
+
+func wordsFlag(name, fallback, usage string) flag {
+	return flag{name, config.Words, "NAME,…", fallback, usage, ownGroup}
+}
+
+func intFlag(name, fallback, usage string) flag {
+	return flag{name, config.Int, "N", fallback, usage, ownGroup}
+}
+
+func intsFlag(name, fallback, usage string) flag {
+	return flag{name, config.Ints, "N,…", fallback, usage, ownGroup}
+}
+
+func floatFlag(name, fallback, usage string) flag {
+	return flag{name, config.Float, "X", fallback, usage, ownGroup}
+}
+
+func pathFlag(name, placeholder, usage string) flag {
+	return flag{name, config.Path, placeholder, "", usage, ownGroup}
+}
+
+func boolFlag(name, usage string) flag {
+	return flag{name, config.Bool, "", "", usage, ownGroup}
+}
+
+func grouped(group string, flags ...flag) []flag {
+	for i := range flags {
+		flags[i].group = group
+	}
+	return flags
+}
+
+// The flags that commands share.
+var (
+	theoryFlags = grouped("Theory", declaredFlags()...)
+	mapFlags    = grouped("Map (defaults follow --map and the lattice)",
+		wordFlag("map", "multiscale", "multiscale, paper or realnvp"),
+		wordFlag("ordering", "", "order of the sites: maxmin, lexicographic or checkerboard"),
+		wordFlag("neighbors", "", "conditioning sets: 1, 2, 3, exact, dense or nearest:K"),
+		wordFlag("condition", "", "what a site's context holds: latent or field"),
+		intFlag("layers", "", "hidden layers of each network"),
+		intFlag("hidden", "", "width of a hidden layer"),
+		intFlag("quadrature", "", "Gauss-Legendre nodes of the paper's map"),
+	)
+	trainFlags = grouped("Training (defaults follow --map and the lattice)",
+		intFlag("steps", "", "optimizer steps"),
+		intFlag("batch", "", "samples in a step, over all ranks"),
+		floatFlag("lr", "", "peak learning rate"),
+		floatFlag("min-lr", "", "learning rate at the end of the cosine schedule"),
+		floatFlag("weight-decay", "", "AdamW's weight decay"),
+		pathFlag("init", "FILE", "start from a model at a nearby coupling or at half the size"),
+		intFlag("checkpoint-every", "", "steps between checkpoints (default about once a minute)"),
+	)
+	sampleFlags = grouped("Sampling",
+		intFlag("samples", "20000", "samples kept after burn-in"),
+		intFlag("burn-in", "2000", "samples discarded first"),
+		floatFlag("proposal-scale", "1", "width of the normal that feeds the map"),
+		floatFlag("target-acceptance", "", "tune the proposal scale, or HMC's step, to this acceptance in burn-in"),
+		intFlag("leapfrog", "10", "leapfrog steps in an HMC trajectory"),
+		boolFlag("save-configs", "also write the configurations to configs.npy"),
+	)
+	commonFlags = grouped("General",
+		flag{name: "seed", kind: config.Uint, placeholder: "N", fallback: "1", usage: "seed of all random numbers"},
+		intFlag("threads", "", "CPU threads (default all); results do not depend on it"),
+		wordFlag("device", "auto", "auto, cpu, cuda or cuda:N"),
+		pathFlag("config", "FILE", "TOML file with flags' names as keys; flags win over it"),
+		pathFlag("out", "DIR", "folder for the results (default a new one under runs/)"),
+		boolFlag("force", "overwrite earlier results in --out"),
+		boolFlag("json", "print one JSON object on stdout"),
+		boolFlag("quiet", "print no progress; warnings and errors remain"),
+	)
+	resumeFlag = grouped("General", boolFlag("resume", "continue this command's run, or start it if it has no checkpoint"))
+)
+
+// shared picks shared flags by name.
+func shared(names ...string) []flag {
+	all := command{flags: slices.Concat(theoryFlags, mapFlags, trainFlags, sampleFlags, commonFlags, resumeFlag)}
+	picked := make([]flag, len(names))
+	for i, name := range names {
+		var ok bool
+		if picked[i], ok = all.flag(name); !ok {
+			panic("no shared flag " + name)
+		}
+	}
+	return picked
+}
+
+// withDefault returns a copy of flags in which one has another default.
+func withDefault(flags []flag, name, fallback string) []flag {
+	flags = slices.Clone(flags)
+	flags[slices.IndexFunc(flags, func(f flag) bool { return f.name == name })].fallback = fallback
+	return flags
+}
+
+func (f flag) describe() string {
+	if f.fallback == "" {
+		return f.usage
+	}
+	return fmt.Sprintf("%s (default %s)", f.usage, f.fallback)
+}
+
+// build hands urfave/cli the value as text, since config.Kind parses it.
+func (f flag) build() urfave.Flag {
+	if f.kind == config.Bool {
+		return &urfave.BoolFlag{Name: f.name, Usage: f.usage}
+	}
+	return &urfave.StringFlag{Name: f.name, Usage: f.usage}
+}

@@ -1,0 +1,160 @@
+package cli
+
+import (
+	"fmt"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+
+	"trimap/cmd/internal/device"
+	"trimap/comm"
+	"trimap/internal/fault"
+	"trimap/model"
+	"trimap/run"
+	"trimap/sampler"
+)
+
+func init() {
+	register(command{
+		name:    "run",
+		summary: "train a map, then sample from the exported file",
+		details: `Trains a triangular map by reverse KL, exports it, and uses it as the proposal of an independence
+Metropolis-Hastings chain. Prints the observables with errors, and writes the model, the chain,
+result.json and report.html into the run's folder.`,
+		examples: []string{
+			"trimap run",
+			"trimap run --action albergo --size 32 --lambda 4.572 --out runs/L32 --resume",
+			"trimap run --map paper --action albergo",
+			"trimap run --action hopping --kappa 0.25 --lambda 0.02 --json",
+			"trimap run --config runs/L32/settings.toml --seed 2",
+		},
+		flags:      runFlags(),
+		collective: true,
+		run:        func(c *call) error { return trainThen(c, true) },
+	})
+	register(command{
+		name:    "train",
+		summary: "train a map and export it",
+		details: "Writes model.safetensors, train.csv and checkpoint.safetensors. Sample from the model with trimap sample.",
+		examples: []string{
+			"trimap train --action albergo --size 16 --lambda 4.572 --out runs/L16",
+			"trimap train --action albergo --size 32 --lambda 4.572 --init runs/L16/model.safetensors",
+		},
+		flags:      slices.Concat(theoryFlags, mapFlags, trainFlags, commonFlags, resumeFlag),
+		collective: true,
+		run:        func(c *call) error { return trainThen(c, false) },
+	})
+	register(command{
+		name:    "sample",
+		summary: "run a chain on a trained map, or the HMC or cluster baseline",
+		details: "Prints the observables with errors, and writes result.json, chain.csv and report.html.",
+		examples: []string{
+			"trimap sample --model runs/L16/model.safetensors --samples 1e6",
+			"trimap sample --model runs/L16/model.safetensors --save-configs --out runs/ensemble",
+			"trimap sample --method hmc --action albergo --size 16 --lambda 4.572",
+		},
+		flags:      sampleCommandFlags(),
+		collective: true,
+		run:        sample,
+	})
+}
+
+// trainThen is train, or with thenSample run.
+func trainThen(c *call, thenSample bool) (err error) {
+	var j run.Job
+	if j.Theory, err = c.theory(); err != nil {
+		return err
+	}
+	if j.Train, err = c.training(j.Theory); err != nil {
+		return err
+	}
+	if thenSample {
+		if j.Sample, err = c.sampling(sampler.MethodIMH); err != nil {
+			return err
+		}
+	}
+	return c.execute(&j)
+}
+
+func sample(c *call) (err error) {
+	var j run.Job
+	method := c.String("method")
+	if j.Sample, err = c.sampling(method); err != nil {
+		return err
+	}
+	if method != sampler.MethodIMH {
+		if j.Theory, err = c.theory(); err != nil {
+			return err
+		}
+		if err := c.cpuOnly(method); err != nil {
+			return err
+		}
+		return c.execute(&j)
+	}
+	if j.Sample.ModelPath = c.String("model"); j.Sample.ModelPath == "" {
+		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc or --method cluster")
+	}
+	j.Sample.Model, err = model.Load(j.Sample.ModelPath)
+	if err = comm.Agree(c.Group, err); err != nil {
+		return err
+	}
+	j.Theory = j.Sample.Model.Theory
+	if err := c.theoryFromModel(j.Theory); err != nil {
+		return err
+	}
+	return c.execute(&j)
+}
+
+func (c *call) cpuOnly(method string) error {
+	name := c.String("device")
+	if err := device.Validate(name); err != nil || name == "auto" || name == "cpu" {
+		return err
+	}
+	return c.exclude("method", fmt.Sprintf("to --method %s, which runs on the CPU", method), "device")
+}
+
+// execute runs a job whose stages have been read, and prints its result.
+func (c *call) execute(j *run.Job) (err error) {
+	j.Group, j.LocalRanks, j.Threads, j.Log = c.Group, c.LocalSize, c.Threads(), c.Log
+	j.Command, j.Version = c.path, release()
+	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
+	if j.Settings, err = c.settingsFile(j); err != nil {
+		return err
+	}
+	if j.Train != nil || j.Sample.Model != nil {
+		if j.Backend, err = c.backend(); err != nil {
+			return err
+		}
+	}
+	// The heap is a few large arrays of numbers, which cost the collector
+	// nothing, so it need not be allowed to double.
+	defer debug.SetGCPercent(debug.SetGCPercent(20))
+
+	res, err := j.Run(c.interruptible())
+	if err != nil {
+		return err
+	}
+	last := run.ReportFile
+	if j.Sample == nil {
+		last = run.ModelFile
+	}
+	return c.report(res, filepath.Join(j.Dir(), last))
+}
+
+// report prints a result, then its warnings, where they cannot scroll away, and
+// the file to open next.
+func (c *call) report(res *run.Result, next string) error {
+	err := c.print(res, res.WriteText)
+	if res.Sample != nil {
+		for _, note := range res.Sample.Notes {
+			fmt.Fprintf(c.Log, "note: %s\n", note)
+		}
+	}
+	for _, warning := range res.Warnings {
+		c.warn(warning)
+	}
+	if next != "" {
+		fmt.Fprintf(c.Log, "wrote %s\n", next)
+	}
+	return err
+}

@@ -1,0 +1,132 @@
+package cli
+
+import (
+	"fmt"
+
+	"trimap/cmd/internal/device"
+	"trimap/comm"
+	"trimap/graph"
+	"trimap/internal/fault"
+	"trimap/kernels"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/run"
+	"trimap/sampler"
+)
+
+// override sets *dst to a flag's value, if the user gave one.
+func override[T any](c *call, name string, dst *T) {
+	if c.IsSet(name) {
+		*dst = get[T](c, name)
+	}
+}
+
+// spec reads and checks mapFlags.
+func (c *call) spec(t lattice.Theory) (model.Spec, error) {
+	s, err := model.DefaultSpec(c.String("map"), t)
+	if err != nil {
+		return s, err
+	}
+	if s.Map != model.Paper {
+		unused := []string{"ordering", "condition", "quadrature"}
+		if s.Map == model.RealNVP {
+			unused = append(unused, "neighbors")
+		}
+		if err := c.exclude("map", fmt.Sprintf("to --map %s; it is a setting of --map paper", s.Map), unused...); err != nil {
+			return s, err
+		}
+	}
+	override(c, "ordering", &s.Ordering)
+	override(c, "neighbors", &s.Neighbors)
+	override(c, "condition", &s.Condition)
+	override(c, "layers", &s.Layers)
+	override(c, "hidden", &s.Hidden)
+	override(c, "quadrature", &s.Quadrature)
+	return s, s.Validate(t)
+}
+
+// trainOptions reads and checks the optimizer's part of trainFlags.
+func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, error) {
+	o := graph.DefaultOptions(t, s)
+	o.Seed = c.Seed()
+	override(c, "steps", &o.Steps)
+	override(c, "batch", &o.Batch)
+	override(c, "lr", &o.LR)
+	o.MinLR = min(o.MinLR, o.LR)
+	override(c, "min-lr", &o.MinLR)
+	override(c, "weight-decay", &o.WeightDecay)
+	return o, o.Validate()
+}
+
+// training reads the flags of the first stage.
+func (c *call) training(t lattice.Theory) (*run.Training, error) {
+	s, err := c.spec(t)
+	if err != nil {
+		return nil, err
+	}
+	o, err := c.trainOptions(t, s)
+	if err != nil {
+		return nil, err
+	}
+	every := c.Int("checkpoint-every")
+	if every < 0 {
+		return nil, fault.Flag("checkpoint-every", every, "must be at least 1, or 0 for about once a minute")
+	}
+	return &run.Training{Spec: s, Options: o, Init: c.String("init"), CheckpointEvery: every}, nil
+}
+
+// sampling reads the flags of the second stage.
+func (c *call) sampling(method string) (*run.Sampling, error) {
+	var unused []string
+	switch method {
+	case sampler.MethodIMH:
+		unused = []string{"leapfrog"}
+	case sampler.MethodHMC:
+		unused = []string{"model", "proposal-scale"}
+	case sampler.MethodCluster:
+		unused = []string{"model", "proposal-scale", "target-acceptance", "leapfrog"}
+	}
+	if err := c.exclude("method", "to --method "+method, unused...); err != nil {
+		return nil, err
+	}
+	if c.IsSet("proposal-scale") && c.IsSet("target-acceptance") {
+		winner, loser := "target-acceptance", "proposal-scale"
+		if c.typed(loser) && !c.typed(winner) {
+			winner, loser = loser, winner
+		}
+		if err := c.exclude(winner, "beside --"+winner+": the scale is either fixed or tuned", loser); err != nil {
+			return nil, err
+		}
+	}
+
+	o := sampler.DefaultOptions()
+	o.Method, o.Seed, o.Threads = method, c.Seed(), c.Threads()
+	o.Samples, o.BurnIn, o.SaveConfigs = c.Int("samples"), c.Int("burn-in"), c.Bool("save-configs")
+	override(c, "proposal-scale", &o.ProposalScale)
+	override(c, "target-acceptance", &o.TargetAcceptance)
+	override(c, "leapfrog", &o.Leapfrog)
+	if c.IsSet("target-acceptance") && o.TargetAcceptance == 0 {
+		return nil, fault.Flag("target-acceptance", 0, "must be a fraction between 0 and 1, such as 0.5")
+	}
+	return &run.Sampling{Options: o}, o.Validate()
+}
+
+// backend opens --device until the command returns. Call it before anything is
+// written: the pure-Go binary may hand the command over to trimap-cuda here.
+func (c *call) backend() (kernels.Backend, error) {
+	name, driver := c.String("device"), c.CUDA
+	if err := device.Validate(name); err != nil {
+		return nil, err
+	}
+	if _, solo := c.Group.(comm.Solo); driver == nil && solo {
+		driver = device.HandOver(name, c.Args)
+	}
+	b, note, err := device.Open(name, c.Threads(), c.LocalRank, driver)
+	if err == nil {
+		c.onClose(func() { _ = b.Close() }) // every result has been downloaded, and checked, by then
+	}
+	if note != "" {
+		fmt.Fprintln(c.Log, note)
+	}
+	return b, comm.Agree(c.Group, err)
+}

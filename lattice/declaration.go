@@ -1,0 +1,134 @@
+package lattice
+
+// Declaration is what a theory tells the rest of trimap about itself.
+//
+// Its numbers pass through four stages. A backend or a baseline chain reduces a
+// configuration to raw sums. A Meter turns those into the sample's measurements,
+// which are stored. Primaries are functions of one sample's measurements, and are
+// averaged over the chain. An Observable is a function of those averages.
+type Declaration struct {
+	// Title names the theory, and Legend explains its lattice and symbols.
+	Title, Legend string
+	// Field is the symbol of the variable that a configuration holds, and Shape
+	// that of a configuration as a row-major array.
+	Field string
+	Shape []int
+	// Sites is the number that the action and its density differ by.
+	Sites int
+	// LogZ defines log Z, which depends on the measure.
+	LogZ string
+
+	Symmetries Symmetries
+	// Baselines names the chains that need no map, as --method does. Judge is the
+	// one that other chains are checked against.
+	Baselines []string
+	Judge     string
+
+	// Raw is the number of raw sums of one configuration.
+	Raw int
+	// Columns are the measurements of one sample. The first is the action density.
+	Columns  []Column
+	NewMeter func() Meter
+	// Derived are further columns of chain.csv, for the user's convenience.
+	Derived []Derived
+	// Order is the column that shows which phase or sector a sample is in.
+	Order Order
+
+	// Primaries sets dst, of length NumPrimaries, from a sample's measurements.
+	Primaries    func(dst, measurements []float64)
+	NumPrimaries int
+	// Ranged are the primaries in which a chain that misses a region falls short
+	// of the range that a correct chain covers.
+	Ranged []int
+
+	// Observables are the results, in the order of their table.
+	Observables []Observable
+	// Identity is the observable whose mean is exactly 1 in any correct chain.
+	Identity string
+	// Correlators are the forms of the two-point function. Correlator picks the one
+	// that suits the results.
+	Correlators []Correlator
+	Correlator  func(results Results) Correlator
+	// Sharpness is the size of the field over that of its fluctuations at one
+	// site. A number format must resolve the one against the other.
+	Sharpness func(results Results) float64
+}
+
+// Results gives the mean and the error of an observable, by name.
+type Results func(name string) (mean, err float64)
+
+// Symmetries says which transformations leave the action as it is.
+type Symmetries struct {
+	// Sign is the change of sign of every variable, such as φ → −φ.
+	Sign bool
+	// Translations and Rotations are those of the lattice, reflections included.
+	Translations, Rotations bool
+}
+
+// Column is one measurement of a sample.
+type Column struct {
+	Name string
+	// Odd is set if it changes sign with the field.
+	Odd bool
+	// Single is set if float32 holds it.
+	Single bool
+}
+
+// Meter sets one sample's measurements from column b of raw [Raw, batch]. It
+// serves one goroutine.
+type Meter func(measurements, raw []float64, b, batch int)
+
+// Derived is a function of one sample's measurements.
+type Derived struct {
+	Name string
+	F    func(measurements []float64) float64
+}
+
+// Order describes the order parameter.
+type Order struct {
+	Column        int
+	Title, Symbol string
+	// Caption says what its histogram should look like.
+	Caption string
+}
+
+// Observable is a function of the means of some distinct primaries.
+type Observable struct {
+	Name, Definition string
+	Primaries        []int
+	// F returns the value and its partial derivatives in those means.
+	F func(means []float64) (value float64, gradient []float64)
+	// Steady is set if its error is close to Gaussian even on a short chain.
+	// Fragile is set if one ordinary configuration from the far tail can move it
+	// by several errors.
+	Steady, Fragile bool
+	// Plotted is set if the report draws its autocorrelation.
+	Plotted bool
+}
+
+// Correlator holds the observables of a two-point function.
+type Correlator struct {
+	// TwoPoint is G(t) from t = 0, and EffectiveMass[t] comes from G(t)/G(t+1).
+	TwoPoint, EffectiveMass []Observable
+	Length                  Observable
+	// Connected is set if a constant is taken from G before the masses are.
+	// Note then tells the user so.
+	Connected bool
+	Note      string
+}
+
+// Variables is the number of values in a configuration.
+func (d *Declaration) Variables() int {
+	n := 1
+	for _, extent := range d.Shape {
+		n *= extent
+	}
+	return n
+}
+
+// mean is the observable that is a primary's mean times a factor.
+func mean(name, definition string, primary int, factor float64) Observable {
+	return Observable{Name: name, Definition: definition, Primaries: []int{primary}, F: func(x []float64) (float64, []float64) {
+		return factor * x[0], []float64{factor}
+	}}
+}

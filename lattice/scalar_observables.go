@@ -1,0 +1,60 @@
+package lattice
+
+import "math"
+
+// The names of the seven observables of a scalar theory, with M = Σφ/N.
+const (
+	ActionDensity    = "action_density"    // ⟨S⟩/N
+	AbsMagnetization = "abs_magnetization" // ⟨|M|⟩
+	ChiAbs           = "chi_abs"           // N(⟨M²⟩ − ⟨|M|⟩²)
+	ChiTwoPoint      = "chi_two_point"     // N⟨M²⟩
+	Binder           = "binder"            // 1 − ⟨M⁴⟩/(3⟨M²⟩²)
+	Phi2             = "phi2"              // ⟨Σφ²⟩/N
+	Virial           = "virial"            // ⟨Σ φ ∂S/∂φ⟩/N, exactly 1
+)
+
+// Observables lists the seven names in the order of a table of results.
+func Observables() []string {
+	return []string{ActionDensity, AbsMagnetization, ChiAbs, ChiTwoPoint, Binder, Phi2, Virial}
+}
+
+// The primaries of a scalar theory.
+const (
+	primAction = iota
+	primPhi2
+	primVirial
+	primAbsM
+	primM2
+	primM4
+	primStructure
+	primTwoPoint
+)
+
+func scalarPrimaries(dst, row []float64) {
+	m2 := row[colM] * row[colM]
+	dst[primAction], dst[primPhi2], dst[primVirial] = row[colAction], row[colPhi2], row[colVirial]
+	dst[primAbsM], dst[primM2], dst[primM4] = math.Abs(row[colM]), m2, m2*m2
+	copy(dst[primStructure:], row[colStructure:])
+}
+
+func scalarObservables(l Lattice) []Observable {
+	n := float64(l.Sites())
+	action, size := mean(ActionDensity, "⟨S⟩/N", primAction, 1), mean(AbsMagnetization, "⟨|M|⟩", primAbsM, 1)
+	chi, phi2 := mean(ChiTwoPoint, "N⟨M²⟩", primM2, n), mean(Phi2, "⟨Σφ²⟩/N", primPhi2, 1)
+	action.Steady, size.Steady, phi2.Steady = true, true, true
+	action.Plotted, size.Plotted, chi.Plotted = true, true, true
+	return []Observable{
+		action, size,
+		{Name: ChiAbs, Definition: "N(⟨M²⟩ − ⟨|M|⟩²)", Primaries: []int{primM2, primAbsM}, F: func(x []float64) (float64, []float64) {
+			m2, m := x[0], x[1]
+			return n * (m2 - m*m), []float64{n, -2 * n * m}
+		}},
+		chi,
+		{Name: Binder, Definition: "1 − ⟨M⁴⟩/(3⟨M²⟩²)", Fragile: true, Primaries: []int{primM2, primM4}, F: func(x []float64) (float64, []float64) {
+			m2, m4 := x[0], x[1]
+			return 1 - m4/(3*m2*m2), []float64{2 * m4 / (3 * m2 * m2 * m2), -1 / (3 * m2 * m2)}
+		}},
+		phi2,
+		mean(Virial, "⟨Σ φ ∂S/∂φ⟩/N, exactly 1", primVirial, 1),
+	}
+}

@@ -1,0 +1,134 @@
+package multiscale
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"trimap/internal/philox"
+	"trimap/kernels"
+	"trimap/lattice"
+)
+
+// Start returns weights whose conditionals have about the right means and
+// widths, and for each weight a factor on the learning rate. The factors carry
+// the physical units, so that one learning rate suits every theory.
+func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64) (weights, rates []float32, err error) {
+	s := starter{weights: make([]float32, p.Parameters()), rates: make([]float32, p.Parameters()), pace: 1}
+	if s.pilot, err = runPilot(t, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init)))); err != nil {
+		return nil, nil, err
+	}
+	s.root(p.Pairs)
+	sites := make([]int, len(p.Nets))
+	for _, wave := range p.Waves {
+		sites[wave.Net] += len(wave.Sites)
+	}
+	layouts := p.Layouts()
+	for net, offsets := range stencils(t.Lattice(), p) {
+		// More sites give a less noisy gradient, which bears a longer step.
+		s.pace = math.Pow(float64(min(sites[net], 256))/16, 0.2)
+		layers := layouts[net].Layers
+		f := s.regress(offsets, func(x float64) float64 { return saturate(x, len(layers)-1) })
+		s.hidden(layers[:len(layers)-1], f)
+		s.output(layers[len(layers)-1], layouts[net].Skip, f)
+	}
+	return s.weights, s.rates, nil
+}
+
+type starter struct {
+	*pilot
+	weights, rates []float32
+	pace           float64
+}
+
+func (s *starter) set(i int, weight, rate float64) {
+	s.weights[i], s.rates[i] = float32(weight), float32(s.pace*rate)
+}
+
+// root spreads the mirror pairs over the values of |φ|.
+func (s *starter) root(pairs int) {
+	values, _ := s.draw(nil, 4096)
+	for i, v := range values {
+		values[i] = math.Abs(v)
+	}
+	mean, spread := stat.MeanStdDev(values, nil)
+	spread = max(spread, 1e-6*mean)
+	for i := range pairs {
+		place := (2*float64(i)+1)/float64(pairs) - 1
+		s.set(i, -place*place, 1)
+		s.set(pairs+i, mean+1.4*spread*place, spread)
+		s.set(2*pairs+i, math.Log(0.7*spread), 1)
+	}
+}
+
+// Channel 0 of each hidden layer starts with α equal to its input and β = 1,
+// which carries the saturating feature of the pilot's fit to the output.
+func saturate(x float64, layers int) float64 {
+	for range layers {
+		x = (math.Hypot(1, 1+x) - math.Hypot(1, 1-x)) / 2
+	}
+	return x
+}
+
+func (s *starter) hidden(layers []kernels.NetLayer, f fit) {
+	normal := s.random.NormFloat64
+	// The feature is worth many widths in a deep well, and must then move slowly.
+	slow := min(1, 4*f.width/math.Abs(f.amplitude))
+	first, norm := layers[0].Odd, floats.Norm(f.direction, 2)+1e-9/s.size
+	for h := range first.Out {
+		along := 0.7 * normal()
+		for k, d := range f.direction {
+			// Context that predicts little starts with little weight.
+			weight, rate := along*d+0.8*(math.Abs(d)/norm+0.02)*normal()/s.size, 1/s.size
+			if h == 0 {
+				weight, rate = d, slow*rate
+			}
+			s.set(first.Offset+k*first.Out+h, weight, rate)
+		}
+	}
+	for l, layer := range layers {
+		width := layer.Odd.Out
+		for i := layer.Odd.Offset; l > 0 && i < layer.Even.Bias(); i++ {
+			if (i-layer.Odd.Offset)%width == 0 {
+				s.set(i, 0, slow)
+			} else {
+				s.set(i, normal()/math.Sqrt(float64(width)), 1)
+			}
+		}
+		if l > 0 {
+			s.set(layer.Odd.Offset, 1, slow)
+		}
+		s.set(layer.Even.Bias(), 1, slow)
+		for h := 1; h < width; h++ {
+			s.set(layer.Even.Bias()+h, 0.6*normal(), 2)
+		}
+	}
+}
+
+func (s *starter) output(out kernels.NetLayer, skip kernels.Linear, f fit) {
+	const outRate, skipRate = 0.5, 0.1
+	for i := out.Odd.Offset; i < out.Even.Bias(); i++ {
+		s.set(i, 0, outRate)
+	}
+	for h := range out.Odd.In {
+		s.set(out.Odd.Offset+h*out.Odd.Out, 0, outRate*f.width)
+	}
+	s.set(out.Odd.Offset, f.amplitude, outRate*f.width)
+	for k, slope := range f.slopes {
+		s.set(skip.Offset+k*skip.Out, slope, skipRate*f.width/s.size)
+		for i := 1; i < skip.Out; i++ {
+			s.set(skip.Offset+k*skip.Out+i, 0, skipRate/s.size)
+		}
+	}
+	// The linear part and the σ terms share the width, with b from 1/4 upwards.
+	const linear = 0.3
+	terms := skip.Out - 1
+	s.set(out.Even.Bias(), math.Log(linear*f.width), 1)
+	for i := range terms {
+		b := 0.25 * math.Pow(1.7, float64(i))
+		s.set(out.Even.Bias()+1+i, math.Log((1-linear)*f.width*math.Sqrt(1+1.5*b*b)/b/float64(terms)), 1)
+		s.set(out.Even.Bias()+1+terms+i, math.Log(b), 1)
+	}
+}

@@ -1,0 +1,50 @@
+package run
+
+import (
+	"os"
+	"path/filepath"
+
+	"trimap/internal/config"
+	"trimap/internal/store"
+	"trimap/run/internal/report"
+	"trimap/run/internal/result"
+	"trimap/sampler"
+)
+
+// Analysis is a stored chain, measured again.
+type Analysis struct{ page report.Run }
+
+// Analyze recomputes the result of the chain in dir, which it only reads.
+func Analyze(dir, version string) (*Analysis, error) {
+	chain, err := sampler.Analyze(dir)
+	if err != nil {
+		return nil, err
+	}
+	res := result.New(version, chain.Theory)
+	res.AddSample(chain)
+
+	// The rest of the folder only adds context to the report.
+	res.ModelDigest = sampledDigest(dir)
+	page := report.Run{Result: res, Training: findTraining(dir, res.ModelDigest)}
+	for _, name := range []string{settingsOf("sample"), settingsOf("run"), SettingsFile} {
+		path := filepath.Join(dir, name)
+		if by := config.SavedBy(path); page.Settings == "" && (by == "run" || by == "sample") {
+			settings, _ := os.ReadFile(path)
+			page.Settings = string(settings)
+		}
+	}
+	return &Analysis{page}, nil
+}
+
+// Result is what the analysis measured.
+func (a *Analysis) Result() *Result { return a.page.Result }
+
+// SaveReport writes report.html into a folder.
+func (a *Analysis) SaveReport(dir string) error {
+	return store.WriteFile(filepath.Join(dir, ReportFile), a.page.Write)
+}
+
+// SaveResult writes result.json into a folder.
+func (a *Analysis) SaveResult(dir string) error {
+	return store.SaveJSON(filepath.Join(dir, ResultFile), a.page.Result)
+}

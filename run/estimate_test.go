@@ -1,0 +1,52 @@
+package run
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"trimap/comm"
+	"trimap/internal/fault"
+	"trimap/internal/machine"
+	"trimap/internal/testkit"
+	"trimap/model"
+	"trimap/sampler"
+)
+
+func TestRanksOnOneMachineShareItsMemory(t *testing.T) {
+	j := tiny(t, comm.Solo{}, "")
+	testkit.Check(t, j.CheckMemory())
+	j.LocalRanks = 1e6
+	if err := j.CheckMemory(); !fault.IsInput(err) || !strings.Contains(err.Error(), "1000000 ranks") {
+		t.Error(err)
+	}
+}
+
+func TestIdleCoresAreNotedOnLargeLattices(t *testing.T) {
+	j := tiny(t, comm.Solo{}, "")
+	j.Train.Spec.Map = model.Multiscale
+	for _, c := range []struct {
+		sites, batch, threads int
+		noted                 bool
+	}{{1024, 32, 4, true}, {1024, 32, 3, false}, {1024, 33, 4, false}, {256, 32, 64, false}} {
+		j.Theory.Size, j.Train.Options.Batch, j.Threads = c.sites, c.batch, c.threads
+		if note := j.idleCores(); strings.Contains(note, "2 of the 4 cores") != c.noted || !c.noted && note != "" {
+			t.Errorf("%+v: %q", c, note)
+		}
+	}
+}
+
+func TestTheDiskEstimateIsTheSamplersOwn(t *testing.T) {
+	for _, saveConfigs := range []bool{false, true} {
+		j := tiny(t, comm.Solo{}, "")
+		o := &j.Sample.Options
+		j.Theory.Size, o.Method, o.Samples, o.SaveConfigs, o.Dir = 20001, sampler.MethodCluster, 2e9, saveConfigs, t.TempDir()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute) // on a disk that does not tell its size
+		_, err := sampler.Baseline(ctx, comm.Solo{}, j.Theory, *o)
+		cancel()
+		if want := machine.Bytes(sampler.DiskBytes(j.Theory, *o)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("the job asks for %s, and the sampler says: %v", want, err)
+		}
+	}
+}

@@ -1,0 +1,58 @@
+package run
+
+import (
+	"fmt"
+
+	"trimap/internal/fault"
+	"trimap/internal/table"
+	"trimap/run/internal/result"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+// fullEvaluation is enough proposals to meet the rare large weights that a
+// batch hides.
+const fullEvaluation = 20000
+
+// evaluationSize is fullEvaluation, unless that would take both long and longer
+// than the training itself. A proposal calls a network calls times, and costs
+// about a third of a sample in training.
+func evaluationSize(calls, steps, batch int) int {
+	const quickCalls = 64 * fullEvaluation
+	trained := min(steps, fullEvaluation) * min(batch, fullEvaluation)
+	return min(fullEvaluation, max(4*trained, quickCalls/calls, 256))
+}
+
+// evaluate measures the ESS of the exported file, unless that is on record.
+func (t *training) evaluate() error {
+	m, err := t.exported()
+	if err != nil {
+		return err
+	}
+	digest := m.Digest()
+	if digest == t.record.ModelDigest {
+		return nil
+	}
+	if t.start.Trained {
+		return fault.Input("cannot resume in %s: %s is not the model that its training ended with", t.Dir(), ModelFile)
+	}
+	o := t.Train.Options
+	n := evaluationSize(m.Plan.Sites()*(1+m.Spec.Quadrature), o.Steps, o.Batch)
+	fmt.Fprintf(t.Log, "measuring the ESS on %s fresh proposals\n", table.Count(n))
+	ess, err := sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed)
+	if err != nil {
+		return err
+	}
+	t.record.ModelDigest = digest
+	t.record.Train.Parameters, t.record.Train.ESS, t.record.Train.Proposals = len(m.Weights), stats.Number(ess), n
+	return t.onRoot(func() error { return t.record.save(t.path(RecordFile)) })
+}
+
+func trainWarnings(t *result.Train) []string {
+	const lowESS = 0.1
+	if t.ESS >= lowESS {
+		return nil
+	}
+	return []string{fmt.Sprintf("low ESS: the map's ESS is %s, so a chain would reject most of its proposals; "+
+		"raise --steps, or start with --init from a model at a nearby coupling or at half the size", result.Number("%.2g", t.ESS))}
+}

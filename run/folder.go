@@ -1,0 +1,186 @@
+package run
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+
+	"trimap/comm"
+	"trimap/internal/config"
+	"trimap/internal/fault"
+	"trimap/internal/rundir"
+	"trimap/internal/store"
+	"trimap/sampler"
+)
+
+// The files of a run, besides the sampler's.
+const (
+	ModelFile      = "model.safetensors"
+	CheckpointFile = "checkpoint.safetensors"
+	HistoryFile    = "train.csv"
+	RecordFile     = "train.json"
+	ResultFile     = "result.json"
+	ReportFile     = "report.html"
+	SettingsFile   = "settings.toml"
+)
+
+// Each stage's files, led by those that a resume starts from: a process killed
+// while it sets them aside must not leave a run that looks resumable.
+var (
+	trainFiles  = []string{CheckpointFile, ModelFile, RecordFile, HistoryFile}
+	sampleFiles = []string{sampler.StateFile, sampler.ChainFile, ResultFile, sampler.RecordFile, sampler.ConfigsFile, ReportFile}
+)
+
+// start is what rank 0 found in the folder.
+type start struct {
+	Dir string
+	// Checkpoint and Chain say which stages have work to resume.
+	Checkpoint, Chain bool
+	// Trained is set for a finished training whose checkpoint has been deleted.
+	Trained bool
+
+	settings string   // the name for the settings file
+	replace  []string // the files that this job writes anew
+	moved    bool     // whether all earlier files of those names are out of the way
+}
+
+func (s start) resumes() bool { return s.Checkpoint || s.Trained || s.Chain }
+
+// settingsOf names a command's settings where SettingsFile is taken.
+func settingsOf(command string) string { return "settings-" + command + ".toml" }
+
+func (j *Job) path(name string) string { return filepath.Join(j.start.Dir, name) }
+
+// claim locks the folder and decides where to start. It changes no result.
+func (j *Job) claim() error {
+	err := j.onRoot(func() (err error) {
+		dir := j.Out
+		if dir == "" && j.Resume {
+			if dir = j.latestRun(); dir == "" {
+				fmt.Fprintln(j.Log, "no folder under runs/ has these settings, so --resume starts afresh")
+			}
+		}
+		if j.folder, err = rundir.Open(dir, j.Command); err != nil {
+			return err
+		}
+		if err := j.survey(); err != nil {
+			return err
+		}
+		return j.checkDisk()
+	})
+	if err != nil {
+		return err
+	}
+	return comm.Share(j.Group, &j.start)
+}
+
+func (j *Job) survey() error {
+	f, s := j.folder, &j.start
+	s.Dir = f.Dir
+	if j.Train != nil {
+		s.Checkpoint = j.Resume && f.Has(CheckpointFile)
+		s.Trained = j.Resume && !s.Checkpoint && f.Has(ModelFile) && f.Has(RecordFile) && !j.Force
+		if !s.resumes() {
+			s.replace = slices.Clone(trainFiles)
+		}
+	}
+	if j.Sample != nil {
+		// A chain cannot belong to a map that is yet to be trained.
+		s.Chain = j.Resume && s.replace == nil && (f.Has(sampler.StateFile) || f.Has(sampler.ChainFile))
+		if !s.Chain {
+			s.replace = append(s.replace, sampleFiles...)
+		}
+	}
+
+	// The settings of another stage stay, and so does a file that the user wrote.
+	s.settings = SettingsFile
+	owner := config.SavedBy(f.Path(SettingsFile))
+	if f.Has(SettingsFile) && owner != j.Command && (owner == "" || j.Command != "run") {
+		s.settings = settingsOf(j.Command)
+	}
+
+	for _, name := range s.replace {
+		// Before its first checkpoint a training has only these two, and nothing to lose.
+		early := j.Resume && (name == RecordFile || name == HistoryFile && f.Has(RecordFile))
+		if j.Force || early || !f.Has(name) {
+			continue
+		}
+		advice := "choose another folder, or add --force to overwrite it"
+		if !j.Resume {
+			advice = "choose another folder, or add --resume to continue that run or --force to overwrite it"
+		}
+		return fault.Flag("out", f.Dir, "already holds %s; %s", name, advice)
+	}
+	return nil
+}
+
+// begin makes the first change to the folder, once nothing is left to refuse.
+func (j *Job) begin() error {
+	if j.begun {
+		return nil
+	}
+	j.begun = true
+	return j.onRoot(func() error {
+		s := &j.start
+		if !s.resumes() {
+			s.replace = append(s.replace, s.settings)
+		}
+		s.replace = append(s.replace, j.outdatedSettings()...)
+		if err := j.folder.SetAside(s.replace...); err != nil {
+			return err
+		}
+		s.moved = true
+		// A resumed run may yet be refused, so publish brings its settings up to date.
+		if j.folder.Has(s.settings) {
+			return nil
+		}
+		return j.saveSettings()
+	})
+}
+
+// outdatedSettings lists the settings that other commands saved for stages that
+// this job replaces.
+func (j *Job) outdatedSettings() (names []string) {
+	for command, stageFile := range map[string]string{"train": ModelFile, "sample": sampler.ChainFile} {
+		name := settingsOf(command)
+		if name != j.start.settings && slices.Contains(j.start.replace, stageFile) && config.SavedBy(j.path(name)) == command {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+func (j *Job) saveSettings() error {
+	return store.WriteFile(j.path(j.start.settings), func(w io.Writer) error {
+		_, err := w.Write(j.Settings)
+		return err
+	})
+}
+
+// release unlocks the folder. The files that --force replaces go only when the
+// job has succeeded, and come back if it failed with nothing to resume from.
+func (j *Job) release(err error) error {
+	f := j.folder
+	if f == nil {
+		return err
+	}
+	defer f.Close()
+	saved := func(name string) bool { return f.Has(name) && slices.Contains(j.start.replace, name) }
+	switch {
+	case err == nil:
+		f.Discard(slices.Concat(trainFiles, sampleFiles, []string{SettingsFile, settingsOf("run"), settingsOf("train"), settingsOf("sample")})...)
+	case f.Aside() == "" || errors.Is(err, errInterrupted):
+	case j.start.moved && (saved(CheckpointFile) || saved(sampler.StateFile) || saved(sampler.ChainFile)):
+		return fmt.Errorf("%w (the files that --force replaces are still in %s)", err, f.Aside())
+	default:
+		if j.start.moved {
+			_ = f.Remove(j.start.replace...) // Restore reports a folder that cannot be changed
+		}
+		if restore := f.Restore(); restore != nil {
+			return fmt.Errorf("%w (the files that --force replaces are still in %s)", err, f.Aside())
+		}
+	}
+	return err
+}

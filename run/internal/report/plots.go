@@ -1,0 +1,167 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"trimap/internal/figure"
+	"trimap/lattice"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+// pageWidth is that of a row of panels, in points.
+const pageWidth = 720
+
+func row(height float64, panels ...figure.Panel) figure.Figure {
+	return figure.Figure{Panels: panels, Width: pageWidth / float64(max(len(panels), 2)), Height: height}
+}
+
+func bars(h sampler.Histogram) []figure.Series {
+	s := figure.Series{Y: h.Counts, Style: figure.Bars, Color: figure.Blue}
+	for i := range len(h.Counts) + 1 {
+		s.X = append(s.X, h.Min+float64(i)*h.Width)
+	}
+	return []figure.Series{s}
+}
+
+func addHistograms(p *figure.Page, s *sampler.Result, order lattice.Order) {
+	panels := []figure.Panel{figure.Chart{
+		Title: order.Title, X: figure.Axis{Label: order.Symbol}, Y: figure.Axis{Label: "samples"}, Series: bars(s.Plots.Magnetization),
+	}}
+	caption := order.Caption
+	if h := s.Plots.LogWeights; len(h.Counts) > 0 {
+		// A logarithmic axis shows the single proposals in the tail, which matter most.
+		counts := figure.Axis{Label: "proposals", Log: true, Min: 0.5, Max: 2 * max(slices.Max(h.Counts), 5)}
+		panels = append(panels, figure.Chart{Title: "Log-weights", X: figure.Axis{Label: "log (w / mean w)"}, Y: counts, Series: bars(h)})
+		caption += " A good map has log-weights near 0. A tail to the right holds proposals on which the chain sticks."
+	}
+	p.Figure(row(230, panels...), caption)
+}
+
+func addAutocorrelation(p *figure.Page, s *sampler.Result, observables []lattice.Observable) {
+	var rho []figure.Series
+	for _, o := range observables {
+		if !o.Plotted {
+			continue
+		}
+		a := s.Plots.Autocorrelation[o.Name]
+		curve := figure.Series{Name: o.Name, Y: a.Rho}
+		for i := range a.Rho {
+			curve.X = append(curve.X, float64(i*a.Step))
+		}
+		if len(a.Rho) <= 30 {
+			curve.Style = figure.LinePoints
+		}
+		rho = append(rho, curve)
+	}
+	p.Figure(figure.Figure{Width: pageWidth, Height: 220, Panels: []figure.Panel{figure.Chart{
+		Title: "Autocorrelation", X: figure.Axis{Label: "lag in samples"}, Y: figure.Axis{Label: "ρ"}, Series: rho,
+	}}}, "ρ should fall to 0 at a lag far below the chain's length. τ_int is ½ plus its sum over positive lags.")
+}
+
+// points plots estimates at t = offset, 1 + offset, …
+func points(estimates []stats.Estimate, offset float64) []figure.Series {
+	s := figure.Series{Style: figure.Points, Color: figure.Blue}
+	var errors []float64
+	for t, e := range estimates {
+		s.X, s.Y, errors = append(s.X, float64(t)+offset), append(s.Y, float64(e.Mean)), append(errors, float64(e.Error))
+	}
+	return []figure.Series{s.WithErrors(errors)}
+}
+
+func addTwoPoint(p *figure.Page, s *sampler.Result) {
+	if len(s.TwoPoint) == 0 {
+		return
+	}
+	// Past the first point that is mostly noise, the effective mass only spoils the scale.
+	masses := s.EffectiveMass
+	if noisy := slices.IndexFunc(masses, func(e stats.Estimate) bool { return !(e.Error < e.Mean) }); noisy > 0 {
+		masses = masses[:noisy]
+	}
+	positive := !slices.ContainsFunc(s.TwoPoint, func(e stats.Estimate) bool { return !(e.Mean > e.Error) })
+	t := figure.Axis{Label: "t", Min: -0.5, Max: float64(len(s.TwoPoint)) - 0.5}
+	if len(s.TwoPoint) < 8 {
+		for i := range s.TwoPoint {
+			t.Ticks = append(t.Ticks, float64(i))
+		}
+	}
+	caption := "Bars are one standard error. The effective mass is drawn while it exceeds its error; result.json holds every value."
+	if s.Connected {
+		caption += " The field is ordered, so the mass is that of G with the magnetization's part subtracted."
+	}
+	p.Heading("Two-point function")
+	p.Figure(row(230,
+		figure.Chart{Title: "Zero-momentum two-point function", X: t, Y: figure.Axis{Label: "G(t)", Log: positive}, Series: points(s.TwoPoint, 0)},
+		figure.Chart{Title: "Effective mass", X: t, Y: figure.Axis{Label: "m(t + ½)"}, Series: points(masses, 0.5)},
+	), caption)
+}
+
+func addConfigurations(p *figure.Page, s *sampler.Result, field string) {
+	shots := s.Plots.Configurations[:min(len(s.Plots.Configurations), 4)]
+	if len(shots) == 0 {
+		return
+	}
+	p.Heading("Configurations")
+	var limit float64
+	values := make([][]float64, len(shots))
+	for i, shot := range shots {
+		for _, v := range shot.Values {
+			values[i], limit = append(values[i], float64(v)), max(limit, math.Abs(float64(v)))
+		}
+	}
+	caption := "The field " + field + " in samples from the chain"
+	if s.Theory.Dim > 2 {
+		caption += ", on the plane through the origin"
+	}
+	if shots[0].Width < s.Theory.Size {
+		caption += fmt.Sprintf(", cut to %d sites a side", shots[0].Width)
+	}
+	if s.Theory.Dim == 1 {
+		chart := figure.Chart{X: figure.Axis{Label: "x"}, Y: figure.Axis{Label: field}}
+		for i, y := range values {
+			curve := figure.Series{Y: y, Color: figure.Nth(i)}
+			for x := range y {
+				curve.X = append(curve.X, float64(x))
+			}
+			chart.Series = append(chart.Series, curve)
+		}
+		p.Figure(figure.Figure{Panels: []figure.Panel{chart}, Width: pageWidth, Height: 220}, caption+".")
+		return
+	}
+	f := figure.Figure{Width: pageWidth / 4, Height: pageWidth / 4}
+	for i, shot := range shots {
+		f.Panels = append(f.Panels, figure.Matrix{X: "x₀", Y: "x₁", Columns: shot.Width, Values: values[i], Limit: limit})
+	}
+	p.Figure(f, caption+".")
+}
+
+func addCurves(p *figure.Page, t *Training) {
+	c := t.Curves
+	if len(c.Step) == 0 {
+		return
+	}
+	steps, ends := figure.Axis{Label: "step"}, []float64{0, float64(t.Summary.Steps)}
+	level := func(y stats.Number) []float64 { return []float64{float64(y), float64(y)} }
+
+	// The first losses can be orders of magnitude above the rest.
+	loss := figure.Axis{Label: "loss"}
+	if sorted := slices.Sorted(slices.Values(c.Loss)); len(sorted) >= 50 {
+		low, high := sorted[0], sorted[len(sorted)*95/100]
+		loss.Min, loss.Max = low-0.1*(high-low), high+0.5*(high-low)
+	}
+	caption := "The loss, S − log det, scatters from batch to batch even for a perfect map. " +
+		"A batch misses the rare large weights, so its ESS tends to read higher than that of many fresh proposals."
+	if c.Averaged > 1 {
+		caption += fmt.Sprintf(" Each point is the mean of %d steps.", c.Averaged)
+	}
+	const batches = "training batches"
+	p.Figure(row(230,
+		figure.Chart{Title: "Loss", X: steps, Y: loss, Series: []figure.Series{{Name: batches, X: c.Step, Y: c.Loss}}},
+		figure.Chart{Title: "Effective sample size", X: steps, Y: figure.Axis{Label: "ESS", Min: 0, Max: 1}, Series: []figure.Series{
+			{Name: batches, X: c.Step, Y: c.ESS},
+			{Name: "exported map, fresh proposals", X: ends, Y: level(t.Summary.ESS), Style: figure.Dashed, Color: figure.Red},
+		}},
+	), caption)
+}

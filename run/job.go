@@ -1,0 +1,142 @@
+// Package run runs the stages of a command, training and sampling, in a run
+// folder. It owns the folder's files, when checkpoints are taken, what --resume
+// and --force mean, and the estimates that refuse a run before it starts.
+//
+// Every rank runs the same job. Rank 0 alone touches the folder, and whatever
+// could differ between ranks is agreed before anyone acts on it.
+package run
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"runtime/debug"
+	"strings"
+
+	"trimap/comm"
+	"trimap/graph"
+	"trimap/internal/rundir"
+	"trimap/internal/store"
+	"trimap/kernels"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/run/internal/result"
+	"trimap/sampler"
+)
+
+// Job is a command whose settings have been validated.
+type Job struct {
+	// Group may be nil for a single process.
+	Group comm.Group
+	// LocalRanks share this machine's memory.
+	LocalRanks, Threads int
+	Backend             kernels.Backend // nil for a baseline chain
+	// Log takes progress and notes, and may be nil.
+	Log io.Writer
+
+	Command, Version string
+	Settings         []byte // the flags, as a file that repeats the run
+	Out              string // "" for a new folder
+	Force, Resume    bool
+
+	Theory lattice.Theory
+	// Train and Sample are the stages. One may be nil.
+	Train  *Training
+	Sample *Sampling
+
+	folder *rundir.Folder // on rank 0
+	start  start
+	begun  bool // whether the folder has been changed
+}
+
+// Result is the outcome of a job: the object of --json and of result.json. Its
+// fields Train and Sample are nil for a stage that did not run.
+type Result = result.Result
+
+// TrainResult sums up a training.
+type TrainResult = result.Train
+
+// Training holds the settings of the first stage.
+type Training struct {
+	Spec    model.Spec
+	Options graph.Options
+	// Init is a model file to start from, or "".
+	Init string
+	// CheckpointEvery is in steps. At 0 the clock decides.
+	CheckpointEvery int
+}
+
+// Sampling holds the settings of the second stage.
+type Sampling struct {
+	Options sampler.Options
+	// Model, read from ModelPath, is the map of an IMH chain that follows no training.
+	Model     *model.Model
+	ModelPath string
+}
+
+// Run does the stages and writes their files. When ctx is cancelled it saves
+// its work and returns an error that says how to go on.
+func (j *Job) Run(ctx context.Context) (res *Result, err error) {
+	j.Group, j.Log = cmp.Or[comm.Group](j.Group, comm.Solo{}), cmp.Or(j.Log, io.Discard)
+	if err := comm.Agree(j.Group, j.CheckMemory()); err != nil {
+		return nil, err
+	}
+	defer func() { err = j.release(err) }()
+	if err := j.claim(); err != nil {
+		return nil, err
+	}
+	res = result.New(j.Version, j.Theory)
+	if j.Train != nil {
+		if err := j.train(ctx, res); store.DiskFull(err) && j.folder != nil && j.folder.Has(CheckpointFile) {
+			return nil, fmt.Errorf("%w; make room, and %s", err, j.howToResume())
+		} else if err != nil {
+			return nil, err
+		}
+		// The sampler's memory must not come on top of the trainer's.
+		debug.FreeOSMemory()
+	}
+	if j.Sample != nil {
+		if err := j.sample(ctx, res); err != nil {
+			return nil, err
+		}
+	}
+	return res, j.onRoot(func() error { return j.publish(res) })
+}
+
+// Dir is the run's folder, once Run has claimed it.
+func (j *Job) Dir() string { return j.start.Dir }
+
+var errInterrupted = errors.New("interrupted")
+
+// interrupted is the error of a job that a signal stopped.
+func (j *Job) interrupted(where string) error {
+	return fmt.Errorf("%w %s; to continue, %s", errInterrupted, where, j.howToResume())
+}
+
+func (j *Job) howToResume() string {
+	flags := "--resume"
+	if j.Out == "" {
+		flags += " --out " + shellWord(j.Dir())
+	}
+	return "repeat the command with " + flags
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:@%+-]+$`)
+
+func shellWord(s string) string {
+	if plainWord.MatchString(s) {
+		return s
+	}
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+}
+
+// onRoot runs f on rank 0 and gives every rank its error.
+func (j *Job) onRoot(f func() error) (err error) {
+	if j.Group.Rank() == 0 {
+		err = f()
+	}
+	return comm.Agree(j.Group, err)
+}

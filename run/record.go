@@ -1,0 +1,79 @@
+package run
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"trimap/graph"
+	"trimap/internal/fault"
+	"trimap/internal/store"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/run/internal/result"
+)
+
+// recordFormat is the version of train.json and of train.csv beside it.
+const recordFormat = 1
+
+// record is train.json: what a checkpoint must not hold if equal runs are to
+// give equal bytes, such as times, and the summary of a finished training.
+type record struct {
+	Format  int            `json:"format"`
+	Theory  lattice.Theory `json:"theory"`
+	Map     model.Spec     `json:"map"`
+	Options graph.Options  `json:"options"`
+	// InitDigest identifies the model of --init.
+	InitDigest string `json:"init_digest,omitempty"`
+	// ModelDigest is set once the model is exported and evaluated.
+	ModelDigest string       `json:"model_digest,omitempty"`
+	Train       result.Train `json:"train"`
+}
+
+func (r *record) save(path string) error { return store.SaveJSON(path, r) }
+
+func loadRecord(path string) (*record, error) {
+	r := new(record)
+	data, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(data, r)
+	}
+	if err != nil {
+		return nil, fault.Input("cannot read %s: %w", path, err)
+	}
+	if r.Format < 1 || r.Format > recordFormat {
+		return nil, fault.Input("cannot read %s: it has format %d, and this trimap reads up to %d", path, r.Format, recordFormat)
+	}
+	return r, nil
+}
+
+// differences names the settings in which a later run, now, departs from r.
+func (r *record) differences(now *record) string {
+	if r == nil {
+		return ""
+	}
+	var found []string
+	for _, c := range slices.Concat(store.Changes(r.Theory, now.Theory), store.Changes(r.Map, now.Map), store.Changes(r.Options, now.Options)) {
+		found = append(found, fmt.Sprintf("%s was %s and is now %s", c.Flag, c.Was, c.Now))
+	}
+	return strings.Join(found, ", ")
+}
+
+// TrainingOf returns the summary of the training in dir if that made the model
+// with this digest, and otherwise nil. continued is set if it began from --init.
+func TrainingOf(dir, digest string) (summary *TrainResult, continued bool) {
+	if r := recordOf(dir, digest); r != nil {
+		return &r.Train, r.InitDigest != ""
+	}
+	return nil, false
+}
+
+func recordOf(dir, digest string) *record {
+	if r, err := loadRecord(filepath.Join(dir, RecordFile)); err == nil && digest != "" && r.ModelDigest == digest {
+		return r
+	}
+	return nil
+}

@@ -1,0 +1,264 @@
+// Package chain owns the drawing of a Markov chain, by IMH or by a baseline: its
+// burn-in, when it is saved, how it resumes, and how the ranks keep in step.
+package chain
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"trimap/comm"
+	"trimap/internal/fault"
+	"trimap/internal/split"
+	"trimap/sampler/internal/files"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/tally"
+)
+
+// The state is saved after SaveInterval, or after SaveCost times as long as the
+// last saving took if that is longer.
+var (
+	SaveInterval = 5 * time.Second
+	SaveCost     = 50
+)
+
+// engine is a method of sampling. All ranks call its methods together, but for finish.
+type engine interface {
+	// start tunes a new chain and completes its record.
+	start() error
+	// restore goes on from what state returned after the given number of steps.
+	restore(steps int, state []float64) error
+	// state is complete on rank 0.
+	state() ([]float64, error)
+	// advance takes every chain from step from towards step limit, and returns
+	// the step reached. It passes kept rows to run.keep on rank 0.
+	advance(from, limit int) (int, error)
+	// finish completes the record of a whole chain, and is for rank 0 alone.
+	finish() error
+}
+
+// run is what all methods share: burn-in, saving, resuming and keeping the ranks
+// in step. Rank 0 alone holds the tally and the files.
+type run struct {
+	ctx     context.Context
+	group   comm.Group
+	options Options
+	record  *record.Record
+	tally   *tally.Tally
+	folder  *files.Folder
+	// failure is an error of this rank alone. The rank goes on through the
+	// collective calls until agree tells the others, so that none of them hangs.
+	failure error
+}
+
+// Options are the settings that do not change which chain is drawn.
+// sampler.Options documents them.
+type Options struct {
+	Group    comm.Group
+	Threads  int
+	Dir      string
+	Resume   bool
+	Progress func(done, total int)
+}
+
+func newRun(ctx context.Context, req record.Request, chains int, o Options) *run {
+	o.Threads = split.Threads(o.Threads)
+	r := &run{ctx: ctx, group: o.Group, options: o, record: record.New(req, chains)}
+	if r.root() && o.Dir != "" {
+		r.folder = &files.Folder{Dir: o.Dir}
+	}
+	return r
+}
+
+func (r *run) root() bool { return r.group.Rank() == 0 }
+
+func (r *run) fail(err error) {
+	if r.failure == nil {
+		r.failure = err
+	}
+}
+
+// agree returns an error on every rank if any has failed. Otherwise it tells
+// whether any was asked to stop, and whether any has voted.
+func (r *run) agree(vote bool) (stop, voted bool, err error) {
+	carried, err := comm.Any(r.group, r.failure != nil, r.ctx.Err() != nil, vote)
+	switch {
+	case err != nil:
+		return false, false, err
+	case carried[0]:
+		return false, false, comm.Agree(r.group, r.failure)
+	}
+	return carried[1], carried[2], nil
+}
+
+// check is agree for work that has nothing to save yet.
+func (r *run) check() error {
+	stop, _, err := r.agree(false)
+	if stop {
+		return r.stopped("before the first sample")
+	}
+	return err
+}
+
+func (r *run) stopped(when string) error {
+	cause := r.ctx.Err()
+	if cause == nil {
+		cause = context.Canceled
+	}
+	return fmt.Errorf("sampling stopped %s: %w", when, cause)
+}
+
+// keep takes a chain's next rows, on rank 0. The first is its sample number at.
+func (r *run) keep(chain, at int, rows []float64) {
+	if r.folder != nil && r.failure == nil {
+		r.fail(r.folder.Write(chain, at, rows))
+	}
+	for row := range slices.Chunk(rows, r.record.Width()) {
+		r.tally.Add(chain, row)
+	}
+}
+
+// sample draws the whole chain, and returns its tally on rank 0.
+func (r *run) sample(e engine) (*tally.Tally, error) {
+	if r.folder != nil {
+		defer r.folder.Close()
+	}
+	if err := r.sameRequest(); err != nil {
+		return nil, err
+	}
+	var found struct {
+		Finished bool
+		State    *files.State
+	}
+	if r.folder != nil {
+		found.Finished, found.State = r.inspect()
+	}
+	if err := r.check(); err != nil {
+		return nil, err
+	}
+	if err := comm.Share(r.group, &found); err != nil {
+		return nil, err
+	}
+	if !found.Finished {
+		steps, err := r.begin(e, found.State)
+		if err != nil {
+			return nil, err
+		}
+		if err := r.loop(e, steps); err != nil {
+			return nil, err
+		}
+		if r.root() {
+			r.fail(e.finish())
+		}
+		if r.folder != nil && r.failure == nil {
+			r.fail(r.folder.Finish(r.ctx, r.options.Threads))
+		}
+		if _, _, err := r.agree(false); err != nil {
+			return nil, err
+		}
+	}
+	return r.tally, nil
+}
+
+// sameRequest keeps a stale copy of a model on one node out of the chain.
+func (r *run) sameRequest() error {
+	var first record.Request
+	if r.root() {
+		first = r.record.Request
+	}
+	if err := comm.Share(r.group, &first); err != nil {
+		return err
+	}
+	if changes := r.record.Differences(first, "--%s is %v on rank 0 and %v here"); changes != "" {
+		r.fail(fault.Input("the ranks were given different input: %s", changes))
+	}
+	return r.check()
+}
+
+// inspect finds a finished or an unfinished chain to resume, or room for a new one.
+func (r *run) inspect() (finished bool, st *files.State) {
+	var err error
+	if r.options.Resume {
+		if r.tally, err = r.folder.Finished(r.record.Request); r.tally == nil && err == nil {
+			st, r.tally, err = r.folder.Load(r.record.Request)
+		}
+	}
+	if r.tally == nil && err == nil {
+		err = r.folder.Fits(r.record)
+	}
+	r.fail(err)
+	return r.tally != nil && st == nil, st
+}
+
+// begin starts or restores the engine, and returns the steps already done.
+func (r *run) begin(e engine, st *files.State) (int, error) {
+	if st == nil {
+		if err := e.start(); err != nil {
+			return 0, err
+		}
+		if r.root() {
+			r.tally = tally.New(r.record)
+		}
+		if r.folder != nil {
+			r.fail(r.folder.Start(r.record))
+		}
+		return 0, r.check()
+	}
+	if r.root() {
+		r.record = r.tally.Record
+	}
+	if err := comm.Share(r.group, r.record); err != nil {
+		return 0, err
+	}
+	return st.Steps, e.restore(st.Steps, st.Numbers())
+}
+
+func (r *run) loop(e engine, steps int) error {
+	rec := r.record
+	total := rec.Steps()
+	due := time.Now().Add(SaveInterval)
+	for steps < total {
+		limit, burning, began := total, steps < rec.BurnIn, time.Now()
+		if burning {
+			limit = rec.BurnIn
+		}
+		var err error
+		if steps, err = e.advance(steps, limit); err != nil {
+			return err
+		}
+		stop, save, err := r.agree(r.folder != nil && (steps == total || time.Now().After(due)))
+		if err != nil {
+			return err
+		}
+		if !burning {
+			rec.Seconds += time.Since(began).Seconds()
+		}
+		if r.root() && r.options.Progress != nil {
+			r.options.Progress(min(steps, rec.BurnIn)+r.tally.Table.Rows(), rec.BurnIn+rec.Samples)
+		}
+		if stop || save {
+			began = time.Now()
+			if err := r.save(e, steps); err != nil {
+				return err
+			}
+			due = time.Now().Add(max(SaveInterval, time.Duration(SaveCost)*time.Since(began)))
+		}
+		if stop {
+			return r.stopped(fmt.Sprintf("at step %d of %d", steps, total))
+		}
+	}
+	return nil
+}
+
+func (r *run) save(e engine, steps int) error {
+	numbers, err := e.state()
+	if err != nil {
+		return err
+	}
+	if r.folder != nil {
+		r.fail(r.folder.Save(steps, numbers))
+	}
+	_, _, err = r.agree(false)
+	return err
+}

@@ -1,0 +1,174 @@
+// Package diagnose owns the warnings about a chain, and the short independent run
+// that it is checked against.
+package diagnose
+
+import (
+	"fmt"
+	"math"
+
+	"trimap/mcmc"
+	"trimap/sampler/internal/files"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/tally"
+	"trimap/sampler/stats"
+)
+
+// The thresholds of the warnings. docs/sampling.md gives their reasons.
+const (
+	lowESS         = 0.1
+	heavyTail      = 0.7 // Pareto k
+	minTaus        = 100 // samples over τ_int
+	minBurnInTaus  = 10
+	identitySigmas = 4
+	signSigmas     = 5
+	// minEffective is the least number of effective proposals behind a log Z.
+	minEffective = 10
+)
+
+const retrain = "train for more --steps or with a larger map (--map multiscale does best)"
+
+// review is a chain under examination.
+type review struct {
+	*tally.Summary
+	*record.Record
+	tally    *tally.Tally
+	warnings []string
+}
+
+func (r *review) warn(format string, args ...any) {
+	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
+}
+
+// Warnings says why a summary's numbers may be wrong, and takes from it a log Z
+// that is not sound.
+func Warnings(t *tally.Tally, s *tally.Summary) []string {
+	r := &review{Summary: s, Record: t.Record, tally: t}
+	if s.Rows != r.Samples {
+		r.warn("%s holds %d samples, but the run drew %d: if you did not edit the file, sample again", files.ChainFile, s.Rows, r.Samples)
+	}
+	if r.Method == record.IMH {
+		r.weights()
+		r.wells()
+		r.crossCheck()
+	}
+	r.rejections()
+	r.length()
+	r.identity()
+	if r.Method != mcmc.Cluster {
+		r.rounding()
+	}
+	return r.warnings
+}
+
+// rounding warns when float32 is too coarse for a site's fluctuations.
+// HMC adds up a rounding error with every step.
+func (r *review) rounding() {
+	sharpness := r.Physics.Sharpness(r.Result)
+	if coarseness := 0x1p-23 * sharpness * math.Sqrt(float64(1+r.Leapfrog)); coarseness > 0.01 {
+		r.warn("the field is %.2g times as large as its fluctuations, which float32 does not resolve well, so the results may be biased: use --method cluster, which runs in float64",
+			sharpness)
+	}
+}
+
+func (r *review) identity() {
+	sigmas := float64(identitySigmas)
+	if r.ParetoK > 0.5 {
+		// Weights without a variance already suggest that a tail is missed.
+		sigmas--
+	}
+	if v := r.Observables[r.Physics.Identity]; math.Abs(float64(v.Mean-1)) > sigmas*float64(v.Error) {
+		next := "raise --burn-in and --samples, or compare with another --method"
+		if r.Method == record.IMH {
+			next = retrain
+		}
+		r.warn("%s is %v, %.1f errors away from its exact value of 1, so the other observables may be wrong too: %s",
+			r.Physics.Identity, v, math.Abs(float64((v.Mean-1)/v.Error)), next)
+	}
+}
+
+func (r *review) weights() {
+	n, ess := float64(r.Rows), float64(r.ESS)
+	if ess < lowESS {
+		r.warn("low ESS: %.2g, so the %d proposals are worth about %.0f, and the errors may be too small: %s", ess, r.Rows, n*ess, retrain)
+	}
+	if n*ess < minEffective {
+		r.LogZ = nil
+	}
+	// k describes the tail's shape whatever its size. The weight that a tail hides
+	// beyond its largest draw is some w_max/n, and matters only against 1/√n.
+	if largest := r.tally.Weights.Largest(); r.ParetoK > heavyTail && largest > max(0.25*math.Sqrt(n), 5) {
+		r.warn("heavy-tailed weights: Pareto k is %.2f (above %.1f) and one weight is %.0f times the mean, so the map misses part of the distribution and the errors may be too small: %s",
+			r.ParetoK, heavyTail, largest, retrain)
+	}
+	if r.tally.Undefined > 0 {
+		r.warn("%d of %d proposals had no defined weight and were rejected, because the map overflows: train it again, with a lower --lr", r.tally.Undefined, r.Rows)
+	}
+	if tuned := r.Tuned; tuned.QuadratureError > 0 {
+		r.LogZ = nil
+		r.warn("the quadrature has not converged at %d nodes (log-weights still move by %.2g), so the results are biased and log Z is withheld: train again with a larger --quadrature, or use --map multiscale",
+			tuned.Quadrature, tuned.QuadratureError)
+	}
+}
+
+func (r *review) wells() {
+	if !r.Physics.Symmetries.Sign {
+		return
+	}
+	if well := r.Tuned.Well; well != 0 {
+		share := 100 * float64(r.tally.Sides[record.Side(float64(well))].Len()) / float64(r.Rows)
+		r.warn("the map covers one well only (%.0f %% of proposals have %s). The chain keeps to that side and gives each sample a random sign, and log Z includes the factor 2 for the other well, so this alone biases nothing; --map multiscale covers both",
+			share, map[int]string{1: "M > 0", -1: "M < 0"}[well])
+	} else if sign, err := r.tally.Sides.Imbalance(); math.Abs(sign) > signSigmas*err {
+		r.LogZ = nil
+		r.warn("the map covers one well better than the other (the weighted ⟨sign M⟩ is %s, not 0), so log Z is withheld and the observables may be biased: %s",
+			stats.Format(sign, err), retrain)
+	}
+}
+
+// rejections warns when one configuration carries as much of the variance
+// as all the others: a run of r adds r² to a sum that is otherwise n (2 − a)/a
+// at acceptance a. The Γ-method's window does not reach across such a run.
+func (r *review) rejections() {
+	n, a := float64(r.Rows), float64(r.Acceptance)
+	limit := min(math.Sqrt(n*(2-a)/a/2), n/50)
+	if float64(r.LongestRejectionRun) <= max(limit, 30) {
+		return
+	}
+	next := "lower the step size with a higher --target-acceptance"
+	if r.Method == record.IMH {
+		next = retrain
+	}
+	r.warn("a long run of rejections: the chain stayed on one configuration for %d of its %d samples, so the errors may be too small: %s", r.LongestRejectionRun+1, r.Rows, next)
+}
+
+func (r *review) length() {
+	slowest, tau := "", 0.0
+	for _, o := range r.Physics.Observables {
+		e := r.Observables[o.Name]
+		if !e.Error.Known() {
+			r.warn("the chain is too short, or moved too little, to give errors: raise --samples and look at the acceptance")
+			return
+		}
+		if float64(e.TauInt) > tau {
+			slowest, tau = o.Name, float64(e.TauInt)
+		}
+	}
+	faster := ""
+	if r.Method == mcmc.HMC {
+		faster = ", or shorten τ_int with a larger --leapfrog"
+	}
+	if float64(r.Rows) < minTaus*tau {
+		r.warn("the chain is too short for its τ_int: %d samples are %.0f times the τ_int of %s, %.3g, so the errors are unreliable: raise --samples to %.0f or more%s",
+			r.Rows, float64(r.Rows)/tau, slowest, tau, roundUp(10*minTaus*tau), faster)
+	}
+	if float64(r.BurnIn) < minBurnInTaus*tau {
+		r.warn("the burn-in of %d is short for the τ_int of %s, %.3g, so the start may still show: raise --burn-in to %.0f or more%s",
+			r.BurnIn, slowest, tau, roundUp(2*minBurnInTaus*tau), faster)
+	}
+}
+
+// roundUp rounds up to one significant digit.
+func roundUp(x float64) float64 {
+	unit := math.Pow10(int(math.Floor(math.Log10(x))))
+	return math.Ceil(x/unit) * unit
+}

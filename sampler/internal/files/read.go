@@ -1,0 +1,54 @@
+package files
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"trimap/internal/fault"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/tally"
+)
+
+// Read tallies the chain.csv and chain.json in dir.
+func Read(dir string) (*tally.Tally, error) {
+	path := filepath.Join(dir, ChainFile)
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if exists(filepath.Join(dir, StateFile)) {
+			return nil, fault.Input("the chain in %s is unfinished: repeat its command with --resume", dir)
+		}
+		return nil, fault.Input("%s does not exist: give the folder that run or sample wrote", path)
+	} else if err != nil {
+		return nil, fault.Input("cannot read the chain: %w", err)
+	}
+	defer func() { _ = file.Close() }()
+	r, err := loadRecord(dir)
+	if err != nil {
+		return nil, err
+	}
+	t := tally.New(r)
+	if err := readCSV(file, t); err != nil {
+		return nil, fault.Input("cannot read %s: %w", path, err)
+	}
+	return t, nil
+}
+
+func loadRecord(dir string) (*record.Record, error) {
+	path := filepath.Join(dir, RecordFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fault.Input("cannot read the theory and settings of the chain: %w", err)
+	}
+	r, err := record.Parse(data)
+	if err != nil {
+		return nil, fault.Input("cannot read %s: %w", path, err)
+	}
+	return r, nil
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}

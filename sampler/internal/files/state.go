@@ -1,0 +1,80 @@
+package files
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math"
+
+	"trimap/sampler/internal/record"
+)
+
+// stateHeader is the first line of chain.state: its format and the CRC-32C of
+// the JSON that follows.
+const stateHeader = "trimap chain state %d %08x\n"
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// State is a point from which a chain can go on.
+type State struct {
+	Record json.RawMessage `json:"record"`
+	// Steps is what each chain has done, burn-in included.
+	Steps int `json:"steps"`
+	// Checksums cover the rows and the configurations that each chain has stored.
+	Checksums [][2]uint32 `json:"checksums"`
+	// Engine holds the method's own numbers, as little-endian float64.
+	Engine []byte `json:"engine"`
+}
+
+// Numbers decodes Engine.
+func (s *State) Numbers() []float64 { return readFloats(make([]float64, len(s.Engine)/8), s.Engine) }
+
+func (s *State) encode() ([]byte, error) {
+	body, err := json.Marshal(s)
+	return append(fmt.Appendf(nil, stateHeader, record.Format, crc32.Checksum(body, castagnoli)), body...), err
+}
+
+func parseState(data []byte) (*State, *record.Record, error) {
+	var version int
+	var checksum uint32
+	line, body, _ := bytes.Cut(data, []byte("\n"))
+	if _, err := fmt.Sscanf(string(line)+"\n", stateHeader, &version, &checksum); err != nil {
+		return nil, nil, errors.New("it does not begin as a chain's state does")
+	}
+	if err := record.CheckFormat(version); err != nil {
+		return nil, nil, fmt.Errorf("it %w", err)
+	}
+	if crc32.Checksum(body, castagnoli) != checksum {
+		return nil, nil, errors.New("its checksum does not match, so it was cut short or altered")
+	}
+	s := new(State)
+	if err := json.Unmarshal(body, s); err != nil {
+		return nil, nil, err
+	}
+	r, err := record.Parse(s.Record)
+	if err != nil {
+		return nil, nil, err
+	}
+	if s.Steps < 0 || s.Steps > r.Steps() || len(s.Checksums) != r.Chains || len(s.Engine)%8 != 0 {
+		return nil, nil, errors.New("its parts do not fit together")
+	}
+	return s, r, nil
+}
+
+func appendFloats(dst []byte, values []float64) []byte {
+	for _, v := range values {
+		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(v))
+	}
+	return dst
+}
+
+// readFloats fills dst from the start of src.
+func readFloats(dst []float64, src []byte) []float64 {
+	for i := range dst {
+		dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(src[8*i:]))
+	}
+	return dst
+}

@@ -1,0 +1,186 @@
+// Package propose owns batches of proposals: it draws them from a map on a
+// backend, and measures them into rows.
+package propose
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strings"
+
+	"trimap/comm"
+	"trimap/internal/simd"
+	"trimap/internal/split"
+	"trimap/kernels"
+	"trimap/lattice"
+	"trimap/sampler/internal/record"
+)
+
+// lanes is the number of samples that a CPU thread works on at once.
+const lanes = simd.Lanes
+
+// BatchSize is the number of proposals that one rank draws at once: enough to
+// hide launches and collective calls, and an even share of the samples, so that
+// the last batch is not mostly wasted.
+func BatchSize(b kernels.Backend, sites, proposals, threads, ranks int) int {
+	unit := lanes * split.Threads(threads)
+	largest := min(max((1<<18)/sites/unit, 1)*unit, max(1024/unit, 1)*unit)
+	if b != nil && strings.HasPrefix(b.Name(), "cuda") {
+		unit, largest = 32, min(max((1<<23)/sites/32, 1)*32, 8192)
+	}
+	share := split.CeilDiv(proposals, ranks)
+	return split.CeilDiv(split.CeilDiv(share, split.CeilDiv(share, largest)), unit) * unit
+}
+
+// Proposer draws batches of proposals on a backend and measures them.
+type Proposer struct {
+	backend   kernels.Backend
+	record    *record.Record
+	batch     int
+	transport kernels.Transport
+
+	weights, z, phi            kernels.Buffer
+	logP, logDet, sums, slices kernels.Buffer
+	host                       struct{ logP, logDet, raw []float64 }
+	field                      []float32       // [sites, batch], when rows hold φ
+	meters                     []lattice.Meter // one a thread
+
+	width          int
+	rows, gathered []float64 // [batch, width] and [ranks, batch, width]
+}
+
+// New compiles a map. With withField a row is followed by its configuration.
+func New(b kernels.Backend, r *record.Record, plan kernels.Plan, weights []float32, batch, threads int, withField bool) (*Proposer, error) {
+	p := &Proposer{backend: b, record: r, batch: batch, width: r.Len()}
+	if err := p.allocate(plan, weights); err != nil {
+		p.Free()
+		return nil, err
+	}
+	if withField {
+		p.width += plan.Sites()
+		p.field = make([]float32, plan.Sites()*batch)
+	}
+	p.rows = make([]float64, batch*p.width)
+	// A goroutine must have some microseconds of work to be worth starting.
+	for range min(threads, split.CeilDiv(batch*r.Physics.Raw, 4096)) {
+		p.meters = append(p.meters, r.Physics.NewMeter())
+	}
+	return p, nil
+}
+
+func (p *Proposer) allocate(plan kernels.Plan, weights []float32) (err error) {
+	b := p.backend
+	alloc := func(n int, with func(int) (kernels.Buffer, error)) (buffer kernels.Buffer) {
+		if err == nil {
+			buffer, err = with(n)
+		}
+		if err != nil {
+			return nil
+		}
+		return buffer
+	}
+	mirrored := func(n int) (kernels.Buffer, []float64) {
+		return alloc(n*p.batch, b.Alloc64), make([]float64, n*p.batch)
+	}
+	field := plan.Sites() * p.batch
+	p.weights, p.z, p.phi = alloc(len(weights), b.Alloc), alloc(field, b.Alloc), alloc(field, b.Alloc)
+	p.logP, p.host.logP = mirrored(1)
+	p.logDet, p.host.logDet = mirrored(1)
+	raw := p.record.Physics.Raw
+	p.sums, p.slices, p.host.raw = alloc(4*p.batch, b.Alloc64), alloc((raw-4)*p.batch, b.Alloc64), make([]float64, raw*p.batch)
+	if err != nil {
+		return err
+	}
+	transport, err := b.Compile(plan, p.batch, false)
+	if err != nil {
+		return err
+	}
+	p.transport = transport
+	return b.Upload(p.weights, weights)
+}
+
+// Width is the length of a row.
+func (p *Proposer) Width() int { return p.width }
+
+// Free releases the buffers. p may be nil.
+func (p *Proposer) Free() {
+	if p == nil {
+		return
+	}
+	if p.transport != nil {
+		p.transport.Free()
+	}
+	for _, buffer := range []kernels.Buffer{p.weights, p.z, p.phi, p.logP, p.logDet, p.sums, p.slices} {
+		if buffer != nil {
+			p.backend.Free(buffer)
+		}
+	}
+}
+
+// draw fills p.rows with the batch that starts at d.First. A row's weight is
+// log w = log det − S − log p(z).
+func (p *Proposer) draw(d kernels.Draw) error {
+	b, l, h := p.backend, p.record.Theory.Lattice(), &p.host
+	b.Normal(p.z, p.logP, l.Sites(), p.batch, d)
+	p.transport.Forward(p.phi, p.logDet, p.weights, p.z)
+	b.Measure(p.sums, p.phi, l, p.batch)
+	b.Slices(p.slices, p.phi, l, p.batch)
+	err := b.Download64(h.raw[:4*p.batch], p.sums)
+	if err == nil {
+		err = errors.Join(b.Download64(h.logP, p.logP), b.Download64(h.logDet, p.logDet), b.Download64(h.raw[4*p.batch:], p.slices))
+	}
+	if err == nil && p.field != nil {
+		err = b.Download(p.field, p.phi)
+	}
+	if err != nil {
+		return err
+	}
+	sites, measurements := float64(p.record.Physics.Sites), p.record.Len()
+	split.Parallel(len(p.meters), p.batch, func(thread, from, to int) {
+		for i := from; i < to; i++ {
+			row := p.rows[i*p.width:][:p.width]
+			p.meters[thread](row[record.Measured:measurements], h.raw, i, p.batch)
+			row[record.Proposed] = row[p.record.Order()]
+			row[record.LogWeight] = h.logDet[i] - sites*row[record.Measured] - h.logP[i]
+			if math.IsInf(row[record.LogWeight], 1) || slices.ContainsFunc(row[record.Measured:measurements], func(x float64) bool { return math.IsInf(x, 0) }) {
+				row[record.LogWeight] = math.NaN()
+			}
+			for site := range row[measurements:] {
+				row[measurements+site] = float64(p.field[site*p.batch+i])
+			}
+		}
+	})
+	return nil
+}
+
+// Spread draws one batch on each rank and returns, on every rank, the rows of at
+// most count proposals from d.First on. A device's error goes to fail, and the
+// rows are then meaningless.
+func (p *Proposer) Spread(g comm.Group, d kernels.Draw, count int, fail func(error)) ([]float64, error) {
+	if skip := g.Rank() * p.batch; skip < count {
+		d.First += uint64(skip)
+		fail(p.draw(d))
+	}
+	count = min(count, g.Size()*p.batch)
+	if g.Size() == 1 {
+		return p.rows[:count*p.width], nil
+	}
+	if p.gathered == nil {
+		p.gathered = make([]float64, g.Size()*len(p.rows))
+	}
+	return p.gathered[:count*p.width], g.Gather64(p.gathered, p.rows)
+}
+
+// One returns the first configuration from d.First on. It needs withField.
+func (p *Proposer) One(d kernels.Draw) ([]float64, error) {
+	return p.rows[p.record.Len():p.width], p.draw(d)
+}
+
+// Footprint is about the host memory of a proposer, its workspace included.
+func Footprint(b kernels.Backend, r *record.Record, plan kernels.Plan, batch int) int64 {
+	bytes := int64(batch) * int64(12*r.Physics.Variables()+16*r.Width()+16*r.Physics.Raw)
+	if host, ok := b.(kernels.Host); ok {
+		bytes += host.Workspace(plan, batch, false)
+	}
+	return bytes
+}

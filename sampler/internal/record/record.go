@@ -1,0 +1,119 @@
+// Package record owns the description of a chain, which is chain.json, and the
+// layout of the rows that the sampler's other parts pass to each other.
+package record
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+
+	"trimap/internal/fault"
+	"trimap/lattice"
+	"trimap/sampler/stats"
+)
+
+// Format is the version of chain.csv, chain.json and chain.state. The readers
+// take every version from 1 up to it.
+const Format = 1
+
+// maxChains bounds what a damaged record can make a reader allocate.
+const maxChains = 1 << 20
+
+// Record is chain.json: all that the rows do not say about a chain.
+type Record struct {
+	Format int `json:"format"`
+	Request
+	Chains int      `json:"chains"`
+	Tuned  Tuned    `json:"tuned"`
+	Notes  []string `json:"notes,omitempty"`
+	// CrossCheck and Coverage come from a short run of the theory's judge, to hold IMH against.
+	CrossCheck map[string]stats.Estimate `json:"cross_check,omitempty"`
+	Coverage   *Coverage                 `json:"coverage,omitempty"`
+	Seconds    float64                   `json:"seconds"`
+	Snapshots  []Snapshot                `json:"snapshots"`
+
+	// Physics is the theory's declaration.
+	Physics *lattice.Declaration `json:"-"`
+}
+
+// Tuned is what was chosen before the first kept sample.
+type Tuned struct {
+	Scale      float64 `json:"proposal_scale,omitempty"`
+	Quadrature int     `json:"quadrature,omitempty"`
+	// QuadratureError is the rms change of log w at the last doubling of the
+	// nodes, and is set only if that was still too large.
+	QuadratureError float64 `json:"quadrature_error,omitempty"`
+	// Well is the sign of the order parameter that the chain keeps to, or 0 for both.
+	Well     int     `json:"well,omitempty"`
+	StepSize float64 `json:"step_size,omitempty"`
+}
+
+// Coverage says how much of the distribution an IMH chain did not reach.
+type Coverage struct {
+	Samples int `json:"samples"` // of the judge
+	// Missed is the share of the distribution. By weights it is ⟨(1 − w_max/w)₊⟩,
+	// which is what Z loses when no weight exceeds the largest drawn. Otherwise it
+	// is the share outside the IMH chain's range in any of the ranged primaries.
+	Missed    stats.Estimate `json:"missed"`
+	ByWeights bool           `json:"by_weights"`
+	// Shifts are what the observables would change by if that share were added.
+	Shifts map[string]stats.Number `json:"shifts,omitempty"`
+}
+
+// New starts the record of a valid request.
+func New(r Request, chains int) *Record {
+	return &Record{Format: Format, Request: r, Chains: chains, Physics: r.Theory.Declare()}
+}
+
+// Span gives a chain's first row in the files and its number of rows. The
+// earlier chains take the remainder.
+func (r *Record) Span(chain int) (first, count int) {
+	count, extra := r.Samples/r.Chains, r.Samples%r.Chains
+	first = chain*count + min(chain, extra)
+	if chain < extra {
+		count++
+	}
+	return first, count
+}
+
+// Steps is the number that the longest chain takes, burn-in included.
+func (r *Record) Steps() int {
+	_, longest := r.Span(0)
+	return r.BurnIn + longest
+}
+
+// CheckFormat refuses a version that no release up to this one wrote.
+func CheckFormat(version int) error {
+	if version < 1 || version > Format {
+		return fmt.Errorf("has format %d, and this trimap reads up to %d", version, Format)
+	}
+	return nil
+}
+
+// Parse reads chain.json, and checks all that later code indexes or allocates by.
+func Parse(data []byte) (*Record, error) {
+	var version struct{ Format int }
+	if err := json.Unmarshal(data, &version); err != nil {
+		return nil, fmt.Errorf("it is not valid JSON: %w", err)
+	}
+	if err := CheckFormat(version.Format); err != nil {
+		return nil, fmt.Errorf("it %w", err)
+	}
+	r := new(Record)
+	if err := json.Unmarshal(data, r); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(fault.ButLimits(r.Theory.Validate()), r.Validate()); err != nil {
+		return nil, err
+	}
+	if r.Chains < 1 || r.Chains > maxChains || (r.Method == IMH && r.Chains != 1) {
+		return nil, fmt.Errorf("it counts %d chains", r.Chains)
+	}
+	for _, s := range r.Snapshots {
+		if s.Width < 1 || s.Width > snapshotSide || s.Height < 1 || s.Height > snapshotSide || len(s.Values) != s.Width*s.Height {
+			return nil, fmt.Errorf("a snapshot of %d × %d sites has %d values", s.Width, s.Height, len(s.Values))
+		}
+	}
+	r.Physics = r.Theory.Declare()
+	return r, nil
+}

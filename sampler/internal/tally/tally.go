@@ -1,0 +1,112 @@
+// Package tally owns the running summary of a chain's rows, and the estimates
+// that follow from it.
+package tally
+
+import (
+	"math"
+	"slices"
+
+	"trimap/internal/split"
+	"trimap/lattice"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/series"
+	"trimap/sampler/stats"
+)
+
+const (
+	// historyValues bounds the numbers kept for the Γ-method, but for minBins.
+	historyValues = 1 << 21
+	minBins       = 1 << 15
+	// histogramSamples bounds the samples behind a histogram.
+	histogramSamples = 1 << 16
+)
+
+// Tally is the running summary of all chains, in memory that does not grow past
+// a bound. It does not depend on the order in which the chains take turns, so a
+// live run, a resumed one and an analysis of the files agree to the bit.
+type Tally struct {
+	Record *record.Record
+	Table  *series.Table
+
+	// Weights are those of IMH's proposals, Sides the same by the sign of the
+	// order parameter, and Undefined counts those that were NaN.
+	Weights   stats.Weights
+	Sides     Sides
+	Undefined int
+
+	scratch []float64
+	chains  []chainTally
+	thin    int // histograms take every thin-th sample
+	// low and high are the extremes of the theory's ranged primaries.
+	low, high []float64
+}
+
+type chainTally struct {
+	rows, run, longestRun int
+	accepted              float64
+	orders, logWeights    []float64
+}
+
+// Bins is the most that a tally keeps of a chain's history.
+func Bins(d *lattice.Declaration) int { return max(historyValues/d.NumPrimaries, minBins) }
+
+// Footprint is about the bytes of the history, and of the Γ-method's copies.
+func Footprint(r *record.Record) int64 {
+	return int64(min(r.Samples, Bins(r.Physics))) * int64(r.Physics.NumPrimaries+16) * 8
+}
+
+// New returns the tally of no rows.
+func New(r *record.Record) *Tally {
+	d := r.Physics
+	all := slices.Clone(d.Observables)
+	for _, c := range d.Correlators {
+		all = slices.Concat(all, c.TwoPoint, c.EffectiveMass, []lattice.Observable{c.Length})
+	}
+	return &Tally{
+		Record: r, Table: series.New(r.Chains, d.NumPrimaries, r.Samples, Bins(d), all),
+		scratch: make([]float64, d.NumPrimaries), chains: make([]chainTally, r.Chains), thin: split.CeilDiv(r.Samples, histogramSamples),
+		low: slices.Repeat([]float64{math.Inf(1)}, len(d.Ranged)), high: slices.Repeat([]float64{math.Inf(-1)}, len(d.Ranged)),
+	}
+}
+
+// Add takes a chain's next row.
+func (t *Tally) Add(chain int, row []float64) {
+	rec := t.Record
+	rec.Physics.Primaries(t.scratch, row[record.Measured:rec.Len()])
+	for i, p := range rec.Physics.Ranged {
+		t.low[i], t.high[i] = min(t.low[i], t.scratch[p]), max(t.high[i], t.scratch[p])
+	}
+	t.Table.Add(chain, t.scratch)
+	c := &t.chains[chain]
+	c.accepted += row[record.Accepted]
+	if c.run++; row[record.Accepted] > 0 {
+		c.run = 0
+	}
+	c.longestRun = max(c.longestRun, c.run)
+	shown := c.rows%t.thin == 0
+	c.rows++
+	if shown {
+		c.orders = append(c.orders, row[rec.Order()])
+	}
+	if rec.Method != record.IMH {
+		return
+	}
+	logW := row[record.LogWeight]
+	t.Weights.Add(logW)
+	t.Sides.Add(row)
+	if math.IsNaN(logW) {
+		t.Undefined++
+	} else if shown && !math.IsInf(logW, 0) {
+		c.logWeights = append(c.logWeights, logW)
+	}
+}
+
+// Reached reports whether primaries lie within the range of the rows added.
+func (t *Tally) Reached(primaries []float64) bool {
+	for i, p := range t.Record.Physics.Ranged {
+		if primaries[p] < t.low[i] || primaries[p] > t.high[i] {
+			return false
+		}
+	}
+	return true
+}

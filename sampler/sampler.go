@@ -1,0 +1,95 @@
+// Package sampler owns the Markov chains that turn a theory into observables
+// with errors: independence Metropolis-Hastings (IMH) on a trained map, and the
+// HMC and cluster baselines. It reads a map from package model alone, and knows
+// nothing of training.
+//
+// Its parts lie under internal/: record describes a chain, propose draws from the
+// map, tune chooses settings on pilot proposals, chain runs it, files stores it,
+// tally turns its rows into estimates, and diagnose warns.
+package sampler
+
+import (
+	"cmp"
+	"context"
+
+	"trimap/comm"
+	"trimap/internal/fault"
+	"trimap/kernels"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler/internal/chain"
+	"trimap/sampler/internal/files"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/tally"
+)
+
+// IMH runs an independence Metropolis-Hastings chain on the proposals of a map.
+// Proposal i is sample i of one random stream, so the chain does not depend on
+// threads, batches or ranks. Every rank of g calls it with the same arguments,
+// and only rank 0's result has Plots.
+//
+// When ctx ends, it saves its state in o.Dir and returns an error that wraps ctx's.
+func IMH(ctx context.Context, b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Result, error) {
+	if err := o.Validate(); err != nil {
+		return nil, err
+	}
+	if o.Method != MethodIMH {
+		return nil, fault.Flag("method", o.Method, "must be imh to sample from a model")
+	}
+	return runMethod(g, m.Theory, m.Digest(), o, func(req record.Request, o chain.Options) (*tally.Tally, error) {
+		return chain.IMH(ctx, b, m, req, o)
+	})
+}
+
+// Baseline runs HMC or the cluster algorithm, as o.Method says. Each rank runs 16
+// independent chains of HMC or one of the cluster algorithm, and the chains
+// share o.Samples. Ranks and ctx are as for IMH.
+func Baseline(ctx context.Context, g comm.Group, t lattice.Theory, o Options) (*Result, error) {
+	if err := o.Validate(); err != nil {
+		return nil, err
+	}
+	if o.Method == MethodIMH {
+		return nil, fault.Flag("method", o.Method, "needs a model; a baseline is hmc or cluster")
+	}
+	return runMethod(g, t, "", o, func(req record.Request, o chain.Options) (*tally.Tally, error) {
+		return chain.Baseline(ctx, req, o)
+	})
+}
+
+// runMethod runs a method, and gives every rank rank 0's result.
+func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method func(record.Request, chain.Options) (*tally.Tally, error)) (*Result, error) {
+	if err := t.Validate(); err != nil {
+		return nil, err
+	}
+	g, o.SaveConfigs = cmp.Or[comm.Group](g, comm.Solo{}), o.SaveConfigs && o.Dir != ""
+	drawn, err := method(o.request(t, digest), chain.Options{Group: g, Threads: o.Threads, Dir: o.Dir, Resume: o.Resume, Progress: o.Progress})
+	if err != nil {
+		return nil, err
+	}
+	r := &Result{Theory: t.Reduced()}
+	if g.Rank() == 0 {
+		r = newResult(drawn)
+	}
+	return r, comm.Share(g, &[]any{r, &r.Warnings})
+}
+
+// Evaluate returns the normalised ESS of fresh proposals from a map as it was
+// trained: at scale 1, with its own quadrature, and with no factor for the wells.
+func Evaluate(b kernels.Backend, g comm.Group, m *model.Model, proposals int, seed uint64) (ess float64, err error) {
+	o := DefaultOptions()
+	o.Samples, o.Seed = proposals, seed
+	if err := o.Validate(); err != nil {
+		return 0, err
+	}
+	w, err := chain.Evaluate(b, m, o.request(m.Theory, ""), chain.Options{Group: cmp.Or[comm.Group](g, comm.Solo{})})
+	return w.ESS(), err
+}
+
+// Analyze recomputes a result from the chain.csv and chain.json in dir.
+func Analyze(dir string) (*Result, error) {
+	t, err := files.Read(dir)
+	if err != nil {
+		return nil, err
+	}
+	return newResult(t), nil
+}

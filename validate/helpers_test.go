@@ -1,0 +1,113 @@
+// Package validate holds the tests that compare trained maps and the baselines
+// with answers from outside trimap. Those of small lattices run in make test;
+// make validate passes -large to add the rest.
+package validate
+
+import (
+	"flag"
+	"math"
+	"testing"
+
+	"trimap/comm"
+	"trimap/graph"
+	"trimap/internal/refdata"
+	"trimap/internal/testkit"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler"
+	"trimap/sampler/stats"
+)
+
+var large = flag.Bool("large", false, "also test the lattices of more than 64 sites")
+
+func small(t lattice.Theory) bool { return t.Lattice().Sites() <= 64 }
+
+// sigmas bounds each of some hundreds of comparisons.
+const sigmas = 4
+
+// recipe is a map and its training.
+type recipe struct {
+	spec    model.Spec
+	options graph.Options
+}
+
+// paper is the paper's map, small enough to train in a second.
+func paper(t lattice.Theory) recipe {
+	s := testkit.Must(model.DefaultSpec(model.Paper, t))
+	s.Layers, s.Hidden, s.Quadrature, s.Condition, s.Neighbors = 1, 16, 4, model.Field, "dense"
+	o := graph.DefaultOptions(t, s)
+	o.Steps, o.Batch, o.LR = 1200, 64, 1e-2
+	return recipe{s, o}
+}
+
+// multiscale is the default map, with a fraction of the default training.
+func multiscale(t lattice.Theory) recipe {
+	s := testkit.Must(model.DefaultSpec(model.Multiscale, t))
+	o := graph.DefaultOptions(t, s)
+	if o.Steps = 2500; small(t) {
+		o.Steps = 1200
+	}
+	return recipe{s, o}
+}
+
+func threads() int {
+	if *large {
+		return 0
+	}
+	return 1
+}
+
+func (r recipe) train(t lattice.Theory) *model.Model {
+	b := testkit.Must(cpu.New(threads(), ""))
+	defer b.Close()
+	trainer := testkit.Must(graph.NewTrainer(b, comm.Solo{}, testkit.Must(model.New(t, r.spec, r.options.Seed)), r.options))
+	defer trainer.Close()
+	for range r.options.Steps {
+		testkit.Must(trainer.Step())
+	}
+	return testkit.Must(trainer.Model())
+}
+
+func options(method string, samples int, seed uint64) sampler.Options {
+	o := sampler.DefaultOptions()
+	o.Method, o.Samples, o.Seed, o.Threads = method, samples, seed, threads()
+	return o
+}
+
+// widened makes up for the light tails of the paper's map at a small size.
+func widened(t lattice.Theory, samples int, seed uint64) sampler.Options {
+	o := options(sampler.MethodIMH, samples, seed)
+	o.ProposalScale = 1 + 0.6/math.Sqrt(float64(t.Lattice().Sites()))
+	return o
+}
+
+func imh(t *testing.T, m *model.Model, o sampler.Options) *sampler.Result {
+	b := testkit.Must(cpu.New(o.Threads, ""))
+	defer b.Close()
+	return testkit.Must(sampler.IMH(t.Context(), b, comm.Solo{}, m, o))
+}
+
+func baseline(t *testing.T, theory lattice.Theory, o sampler.Options) *sampler.Result {
+	return testkit.Must(sampler.Baseline(t.Context(), comm.Solo{}, theory, o))
+}
+
+// pull is the distance from the expected value in combined errors.
+func pull(mean, err stats.Number, want refdata.Value) float64 {
+	return (float64(mean) - want.Mean) / math.Hypot(float64(err), want.Error)
+}
+
+func agree(t *testing.T, what string, got stats.Estimate, want refdata.Value) {
+	t.Helper()
+	if p := pull(got.Mean, got.Error, want); !(math.Abs(p) < sigmas) {
+		t.Errorf("%s = %v, want %s: %.1f errors away", what, got, stats.Format(want.Mean, want.Error), p)
+	}
+}
+
+func agreeLogZ(t *testing.T, r *sampler.Result, want refdata.Value) {
+	t.Helper()
+	if r.LogZ == nil {
+		t.Fatalf("log Z was withheld: %q", r.Warnings)
+	}
+	agree(t, "log Z", stats.Estimate{Mean: r.LogZ.Mean, Error: r.LogZ.Error}, want)
+}
