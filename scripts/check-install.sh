@@ -17,6 +17,7 @@ make dist
 test "$(find dist -name '*.tar.gz' | wc -l)" -eq 4
 mkdir "$scratch/archive"
 tar -C "$scratch/archive" --strip-components=1 -xzf dist/trimap-*-"$(go env GOHOSTOS)-$(go env GOHOSTARCH)".tar.gz
+grep -q gorgonia.org/gorgonia "$scratch/archive/THIRD-PARTY-NOTICES.txt"
 try "$scratch/archive/trimap"
 
 git clone --quiet "file://$checkout" "$scratch/clone"

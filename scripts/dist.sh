@@ -11,7 +11,8 @@ for os in linux darwin; do
 		name=trimap-$version-$os-$arch
 		mkdir -p "dist/$name/examples"
 		CGO_ENABLED=0 GOOS=$os GOARCH=$arch "${GO:-go}" build -trimpath -ldflags "-s -w $ldflags" -o "dist/$name/trimap" ./cmd/trimap
-		cp -R README.md docs "dist/$name/"
+		CGO_ENABLED=0 GOOS=$os GOARCH=$arch scripts/notices.sh ./cmd/trimap >"dist/$name/THIRD-PARTY-NOTICES.txt"
+		cp -R README.md CONTRIBUTING.md docs "dist/$name/"
 		cp examples/*.toml examples/*.py "dist/$name/examples/"
 		tar -C dist -czf "dist/$name.tar.gz" "$name"
 		rm -r "dist/$name"

@@ -13,6 +13,7 @@ import (
 func TestBinningKeepsErrorsAndTau(t *testing.T) {
 	const rows, chains, rho, offset = 300001, 3, 0.9, 1000
 	variance := lattice.Observable{Primaries: []int{0, 1}, F: func(x []float64) (float64, []float64) { return x[1] - x[0]*x[0], []float64{-2 * x[0], 1} }}
+	doubled := lattice.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return 2 * x[0], []float64{2} }}
 	for _, limit := range []int{rows, 50000, 3000} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		table := New(chains, 2, rows, limit, []lattice.Observable{variance})
@@ -28,7 +29,7 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 		for _, c := range []struct {
 			o                   lattice.Observable
 			mean, variance, rho float64
-		}{{Mean(0, 2), 2 * offset, 4, rho}, {variance, 1, 2, rho * rho}} {
+		}{{doubled, 2 * offset, 4, rho}, {variance, 1, 2, rho * rho}} {
 			e, _ := table.Estimate(c.o)
 			tau := (1 + c.rho) / (1 - c.rho) / 2
 			err := math.Sqrt(2 * tau * c.variance / rows)
