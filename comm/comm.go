@@ -3,20 +3,22 @@
 // supplies a Group over MPI, and a program may supply its own.
 package comm
 
+import "trimap/internal/comm"
+
 // Group is a set of ranks. Every rank makes the same collective calls in the
-// same order, with slices of the same length.
-type Group interface {
-	Rank() int
-	Size() int
-	// Sum32 and Sum64 replace x on every rank by its sum over the ranks.
-	Sum32(x []float32) error
-	Sum64(x []float64) error
-	// Gather64 sets dst, on every rank, to the ranks' src in rank order.
-	// len(dst) is Size() × len(src).
-	Gather64(dst, src []float64) error
-	// Broadcast returns rank 0's data on every rank. Only rank 0's length counts.
-	Broadcast(data []byte) ([]byte, error)
-}
+// same order, with slices of the same length. Its methods are:
+//
+//	Rank() int
+//	Size() int
+//	// Sum32 and Sum64 replace x on every rank by its sum over the ranks.
+//	Sum32(x []float32) error
+//	Sum64(x []float64) error
+//	// Gather64 sets dst, on every rank, to the ranks' src in rank order.
+//	// len(dst) is Size() × len(src).
+//	Gather64(dst, src []float64) error
+//	// Broadcast returns rank 0's data on every rank. Only rank 0's length counts.
+//	Broadcast(data []byte) ([]byte, error)
+type Group = comm.Group
 
 // Solo is the group of one process.
 type Solo struct{}

@@ -160,7 +160,7 @@ func (t *Trainer) advance() (_ Progress, err error) {
 
 func (t *Trainer) draw() kernels.Draw {
 	first := uint64(t.done)*uint64(t.options.Batch) + uint64(t.first)
-	return kernels.Draw{Seed: t.options.Seed, Stream: kernels.Stream(philox.Train), First: first, Scale: 1}
+	return kernels.Draw{Seed: t.options.Seed, Stream: philox.Train, First: first, Scale: 1}
 }
 
 func (t *Trainer) download() (totals []float64, norm2 float64, err error) {

@@ -7,6 +7,7 @@
 package kernels
 
 import (
+	"trimap/internal/philox"
 	"trimap/lattice"
 )
 
@@ -107,7 +108,7 @@ const LossLen = 4
 
 // Stream separates the uses of one seed: draws from two streams are independent.
 // trimap itself uses those below 256.
-type Stream uint32
+type Stream = philox.Stream
 
 // Draw names a run of samples in the random stream.
 type Draw struct {

@@ -38,7 +38,7 @@ func transportOne(m *Model) (z, phi []float32, logDet float64) {
 	defer b.Close()
 	w, noise, field, sums := testkit.Must(b.Alloc(len(m.Weights))), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(1))
 	testkit.OK(b.Upload(w, m.Weights))
-	b.Normal(noise, sums, n, 1, kernels.Draw{Seed: 1, Stream: kernels.Stream(philox.Evaluate), Scale: 1})
+	b.Normal(noise, sums, n, 1, kernels.Draw{Seed: 1, Stream: philox.Evaluate, Scale: 1})
 	testkit.Must(b.Compile(m.Plan, 1, false)).Forward(field, sums, w, noise)
 	z, phi, out := make([]float32, n), make([]float32, n), []float64{0}
 	return testkit.Must(z, b.Download(z, noise)), testkit.Must(phi, b.Download(phi, field)), testkit.Must(out, b.Download64(out, sums))[0]

@@ -90,7 +90,7 @@ func TestQuadratureIsRaised(t *testing.T) {
 	// The trap is real: the same weights on their own rule miss log Z.
 	rec := record.New(options(MethodIMH, 20000, "").request(massive, ""), 1)
 	p := testkit.Must(propose.New(reference.New(), rec, m.Plan, m.Weights, rec.Samples, 1, false))
-	rows := testkit.Must(p.Spread(comm.Solo{}, kernels.Draw{Seed: 1, Stream: kernels.Stream(philox.Propose), Scale: 1}, rec.Samples, testkit.OK))
+	rows := testkit.Must(p.Spread(comm.Solo{}, kernels.Draw{Seed: 1, Stream: philox.Propose, Scale: 1}, rec.Samples, testkit.OK))
 	var w stats.Weights
 	for row := range slices.Chunk(rows, p.Width()) {
 		w.Add(row[record.LogWeight])

@@ -48,8 +48,8 @@ func normal(s *session, sites, batch int) {
 	z, logP := s.noise(sites*batch), s.noise64(batch)
 	// The second draw carries into the counter's high word within the batch.
 	for _, d := range []kernels.Draw{
-		{Seed: 1, Stream: kernels.Stream(philox.Train), Scale: 1},
-		{Seed: 0xfedcba9876543210, Stream: kernels.Stream(philox.Propose), First: 3<<32 - 2, Scale: 1.25},
+		{Seed: 1, Stream: philox.Train, Scale: 1},
+		{Seed: 0xfedcba9876543210, Stream: philox.Propose, First: 3<<32 - 2, Scale: 1.25},
 	} {
 		s.Normal(z, logP, sites, batch, d)
 		s.expect("z", s.download(z), single)

@@ -53,7 +53,7 @@ func newStep(tb testing.TB, b kernels.Backend, p kernels.Plan, batch int) step {
 	n := p.Sites() * batch
 	s := step{m, alloc(p.Parameters()), alloc(p.Parameters()), alloc(n), alloc(n), alloc(n), &buffer64{make([]float64, batch)}}
 	copy(f32(s.weights), testplan.Weights(p))
-	b.Normal(s.z, s.logDet, p.Sites(), batch, kernels.Draw{Stream: kernels.Stream(philox.Train), Scale: 1})
+	b.Normal(s.z, s.logDet, p.Sites(), batch, kernels.Draw{Stream: philox.Train, Scale: 1})
 	return s
 }
 

@@ -3,7 +3,6 @@ package cpu
 import (
 	"math"
 
-	"trimap/internal/philox"
 	"trimap/internal/simd"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -47,7 +46,7 @@ func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Dra
 	b.pool.run(groupsIn(batch), func(worker, task int) {
 		g, s := groupOf(task, batch), b.scratch[worker]
 		local := s.floats(sites * lanes)
-		b.Normals(local, lanes, sites, &s.normals, d.Seed, philox.Stream(d.Stream), d.First+uint64(g.first), float32(d.Scale))
+		b.Normals(local, lanes, sites, &s.normals, d.Seed, d.Stream, d.First+uint64(g.first), float32(d.Scale))
 		b.store(f32(z), local, sites, g)
 		var powers [3]simd.Totals
 		b.Powers(&powers, local, lanes, sites)

@@ -76,7 +76,7 @@ func (backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Draw) 
 	for b := range batch {
 		sum := 0.0
 		for site := range sites {
-			x := philox.Normals(philox.Block(d.Seed, philox.Stream(d.Stream), d.First+uint64(b), uint32(site/4)))[site%4]
+			x := philox.Normals(philox.Block(d.Seed, d.Stream, d.First+uint64(b), uint32(site/4)))[site%4]
 			data(z)[site*batch+b] = d.Scale * x
 			sum += logNormal(x) - math.Log(d.Scale)
 		}

@@ -54,7 +54,7 @@ func New(b kernels.Backend, m *model.Model, batch int, train bool) (_ *Pass, err
 
 // Draw fills z with the first samples of a seed.
 func (p *Pass) Draw(seed uint64) {
-	p.backend.Normal(p.z, p.logP, p.action.Sites(), p.batch, kernels.Draw{Seed: seed, Stream: kernels.Stream(philox.Evaluate), Scale: 1})
+	p.backend.Normal(p.z, p.logP, p.action.Sites(), p.batch, kernels.Draw{Seed: seed, Stream: philox.Evaluate, Scale: 1})
 }
 
 // Z returns z [sites, batch].

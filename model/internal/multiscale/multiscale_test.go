@@ -97,7 +97,7 @@ func propose(t *testing.T, m Map) (out []float32, logQ []float64) {
 	if err := b.Upload(weights, m.Weights); err != nil {
 		t.Fatal(err)
 	}
-	b.Normal(z, logP, n/batch, batch, kernels.Draw{Stream: kernels.Stream(philox.Propose), Scale: 1})
+	b.Normal(z, logP, n/batch, batch, kernels.Draw{Stream: philox.Propose, Scale: 1})
 	transport.Forward(phi, logDet, weights, z)
 	if err := errors.Join(b.Download(out, phi), b.Download64(logQ, logP), b.Download64(volume, logDet)); err != nil {
 		t.Fatal(err)

@@ -83,7 +83,7 @@ func (e *imh) compile() (err error) {
 // survey visits, on every rank, the rows of the first count samples of a stream.
 func (e *imh) survey(p *propose.Proposer, stream philox.Stream, scale float64, count int, visit func(row []float64)) error {
 	for first := 0; first < count; {
-		rows, err := p.Spread(e.group, kernels.Draw{Seed: e.record.Seed, Stream: kernels.Stream(stream), First: uint64(first), Scale: scale}, count-first, e.fail)
+		rows, err := p.Spread(e.group, kernels.Draw{Seed: e.record.Seed, Stream: stream, First: uint64(first), Scale: scale}, count-first, e.fail)
 		if err != nil {
 			return err
 		}
@@ -177,7 +177,7 @@ func (e *imh) restore(_ int, state []float64) error {
 var errStateSize = fault.Input("cannot resume: %s does not fit this lattice; delete it to draw the chain afresh", files.StateFile)
 
 func (e *imh) draw(first int) kernels.Draw {
-	return kernels.Draw{Seed: e.record.Seed, Stream: kernels.Stream(philox.Propose), First: uint64(first), Scale: e.record.Tuned.Scale}
+	return kernels.Draw{Seed: e.record.Seed, Stream: philox.Propose, First: uint64(first), Scale: e.record.Tuned.Scale}
 }
 
 func (e *imh) advance(from, limit int) (int, error) {
