@@ -15,45 +15,57 @@ func Agree(g Group, err error) error {
 	if g.Size() == 1 {
 		return err
 	}
-	var text []byte
-	var input float64
-	if err != nil {
-		text = []byte(err.Error())
-		if fault.IsInput(err) {
-			input = 1
-		}
+	const input, deviceFull, other = "i", "d", "o"
+	text := ""
+	switch {
+	case fault.IsInput(err):
+		text = input + err.Error()
+	case fault.IsDeviceFull(err):
+		text = deviceFull + err.Error()
+	case err != nil:
+		text = other + err.Error()
 	}
-	states := make([]float64, 2*g.Size()) // [ranks, (length of the message, bad input)]
-	if err := g.Gather64(states, []float64{float64(len(text)), input}); err != nil {
-		return err
-	}
-	at := slices.IndexFunc(states, func(x float64) bool { return x != 0 })
-	if at < 0 {
-		return nil
-	}
-	// Only rank 0 can broadcast, so the message travels as a sum with zeros.
-	culprit, codes := at/2, make([]float64, int(states[at]))
-	if culprit == g.Rank() {
-		for i, b := range text {
-			codes[i] = float64(b)
-		}
-	}
-	if err := g.Sum64(codes); err != nil {
-		return err
+	texts, failure := Collect(g, text)
+	culprit := slices.IndexFunc(texts, func(text string) bool { return text != "" })
+	if failure != nil || culprit < 0 {
+		return failure
 	}
 	if culprit != g.Rank() {
-		text = text[:0]
-		for _, code := range codes {
-			text = append(text, byte(code))
-		}
-		if err = errors.New(string(text)); states[at+1] != 0 {
+		switch err = errors.New(texts[culprit][1:]); texts[culprit][:1] {
+		case input:
 			err = fault.Input("%w", err)
+		case deviceFull:
+			err = fault.DeviceFull(err)
 		}
 	}
 	if culprit != 0 {
 		err = fmt.Errorf("rank %d: %w", culprit, err)
 	}
 	return err
+}
+
+// Collect returns, on every rank, each rank's short text.
+func Collect(g Group, text string) ([]string, error) {
+	texts, lengths := make([]string, g.Size()), make([]float64, g.Size())
+	if err := g.Gather64(lengths, []float64{float64(len(text))}); err != nil || slices.Max(lengths) == 0 {
+		return texts, err
+	}
+	longest := int(slices.Max(lengths))
+	mine, all := make([]float64, longest), make([]float64, longest*g.Size())
+	for i, b := range []byte(text) {
+		mine[i] = float64(b)
+	}
+	if err := g.Gather64(all, mine); err != nil {
+		return texts, err
+	}
+	for rank, n := range lengths {
+		var bytes []byte
+		for _, code := range all[rank*longest:][:int(n)] {
+			bytes = append(bytes, byte(code))
+		}
+		texts[rank] = string(bytes)
+	}
+	return texts, nil
 }
 
 // Any tells every rank, for each question, whether any rank answered yes.

@@ -24,18 +24,20 @@ def main(run: Path) -> None:
     assert parameters == result["train"]["parameters"]
 
     chain = np.genfromtxt(run / "chain.csv", delimiter=",", names=True)
+    # A result is the mean over all proposals, each with its weight.
+    weights = np.exp(chain["log_weight"] - chain["log_weight"].max())
+    m = chain["proposal_magnetization"]
     m2, m4, s = (
-        pe.Obs([x], ["run"])
-        for x in (chain["magnetization"] ** 2, chain["magnetization"] ** 4, chain["action_density"])
+        pe.Obs([weights * x], ["run"]) / pe.Obs([weights], ["run"])
+        for x in (m**2, m**4, chain["proposal_action_density"])
     )
     sites = theory["size"] ** theory["dim"]
     for name, value in {"action_density": s, "chi_two_point": sites * m2, "binder": 1 - m4 / (3 * m2**2)}.items():
-        value.gamma_method()
+        value.gamma_method(S=0)  # proposals are independent
         ours = result["sample"]["observables"][name]
         print(f"{name}: pyerrors {value}, trimap {ours['mean']:.6g} +- {ours['error']:.2g}")
         assert abs(value.value - ours["mean"]) < 0.1 * ours["error"]
         assert abs(value.dvalue / ours["error"] - 1) < 0.1
-        assert abs(value.e_tauint["run"] / ours["tau_int"] - 1) < 0.1
 
     configs = np.load(run / "configs.npy", mmap_mode="r")  # (samples, L, ..., L), read as needed
     print(f"configurations: shape {configs.shape}, {configs.dtype}")

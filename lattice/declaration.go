@@ -1,5 +1,7 @@
 package lattice
 
+import "slices"
+
 // Declaration is what a theory tells the rest of trimap about itself.
 //
 // Its numbers pass through four stages. A backend or a baseline chain reduces a
@@ -34,9 +36,10 @@ type Declaration struct {
 	// Order is the column that shows which phase or sector a sample is in.
 	Order Order
 
-	// Primaries sets dst, of length NumPrimaries, from a sample's measurements.
-	Primaries    func(dst, measurements []float64)
-	NumPrimaries int
+	// Primaries sets dst, of length NumPrimaries, from a sample's measurements. The
+	// first MainPrimaries need no auxiliary column, and serve all Observables.
+	Primaries                   func(dst, measurements []float64)
+	NumPrimaries, MainPrimaries int
 	// Ranged are the primaries in which a chain that misses a region falls short
 	// of the range that a correct chain covers.
 	Ranged []int
@@ -45,13 +48,17 @@ type Declaration struct {
 	Observables []Observable
 	// Identity is the observable whose mean is exactly 1 in any correct chain.
 	Identity string
-	// Correlators are the forms of the two-point function. Correlator picks the one
-	// that suits the results.
+	// Correlators are the forms of the two-point function. Correlator gives the
+	// index of the one that suits the results.
 	Correlators []Correlator
-	Correlator  func(results Results) Correlator
+	Correlator  func(results Results) int
 	// Sharpness is the size of the field over that of its fluctuations at one
 	// site. A number format must resolve the one against the other.
 	Sharpness func(results Results) float64
+
+	// Format1 is the declaration that fits the columns of a chain of format 1, or
+	// nil if this one does.
+	Format1 func() *Declaration
 }
 
 // Results gives the mean and the error of an observable, by name.
@@ -72,6 +79,9 @@ type Column struct {
 	Odd bool
 	// Single is set if float32 holds it.
 	Single bool
+	// Auxiliary is set if the correlators alone need it. Such columns come last,
+	// and so do the primaries that they give.
+	Auxiliary bool
 }
 
 // Meter sets one sample's measurements from column b of raw [Raw, batch]. It
@@ -82,6 +92,8 @@ type Meter func(measurements, raw []float64, b, batch int)
 type Derived struct {
 	Name string
 	F    func(measurements []float64) float64
+	// Single is set if float32 holds it.
+	Single bool
 }
 
 // Order describes the order parameter.
@@ -98,6 +110,9 @@ type Observable struct {
 	Primaries        []int
 	// F returns the value and its partial derivatives in those means.
 	F func(means []float64) (value float64, gradient []float64)
+	// Widen, if not nil, mends an error that follows from the gradient, where F bends
+	// within a few such errors. It returns NaN if the data set no bound.
+	Widen func(value, err float64) float64
 	// Steady is set if its error is close to Gaussian even on a short chain.
 	// Fragile is set if one ordinary configuration from the far tail can move it
 	// by several errors.
@@ -124,6 +139,16 @@ func (d *Declaration) Variables() int {
 		n *= extent
 	}
 	return n
+}
+
+// All lists the Observables and then, for each correlator, its two-point function,
+// its effective masses and its length.
+func (d *Declaration) All() []Observable {
+	all := slices.Clone(d.Observables)
+	for _, c := range d.Correlators {
+		all = slices.Concat(all, c.TwoPoint, c.EffectiveMass, []Observable{c.Length})
+	}
+	return all
 }
 
 // mean is the observable that is a primary's mean times a factor.

@@ -66,7 +66,12 @@ func validateScalar(t Theory) error {
 
 func declareScalar(t Theory) *Declaration {
 	a := t.Canonical()
-	n := float64(a.Sites())
+	d := declareCentred(a)
+	d.Format1 = func() *Declaration { return declareFormat1(a) }
+	return d
+}
+
+func declareCentred(a Action) *Declaration {
 	forms := []Correlator{scalarCorrelator(a.Lattice, false), scalarCorrelator(a.Lattice, true)}
 	return &Declaration{
 		Title:  "φ⁴ theory",
@@ -76,22 +81,19 @@ func declareScalar(t Theory) *Declaration {
 		Symmetries: Symmetries{Sign: true, Translations: true, Rotations: true},
 		Baselines:  []string{"hmc", "cluster"}, Judge: "cluster",
 
-		Raw: 4 + a.Dim*a.Size, Columns: scalarColumns(a.Lattice), NewMeter: func() Meter { return newScalarMeter(a).fill },
-		Derived: []Derived{
-			{AbsMagnetization, func(m []float64) float64 { return math.Abs(m[colM]) }},
-			{ChiTwoPoint, func(m []float64) float64 { return n * m[colM] * m[colM] }},
-		},
-		Order: Order{colM, "Magnetization", "M", "The distribution of M is even: one peak in the symmetric phase, two in the broken phase."},
+		Raw: 4 + a.Dim*a.Size, Columns: scalarColumns(a.Lattice), NewMeter: func() Meter { return newScalarMeter(a, true).fill },
+		Derived: scalarDerived(a.Lattice),
+		Order:   Order{colM, "Magnetization", "M", "The distribution of M is even: one peak in the symmetric phase, two in the broken phase."},
 
-		Primaries: scalarPrimaries, NumPrimaries: primTwoPoint + distances(a.Lattice),
+		Primaries: scalarPrimaries(a.Minimum()), NumPrimaries: primTwoPoint + distances(a.Lattice), MainPrimaries: primTwoPoint,
 		Ranged:      []int{primAction, primPhi2, primAbsM, primStructure},
 		Observables: scalarObservables(a.Lattice), Identity: Virial,
 		Correlators: forms,
-		Correlator: func(results Results) Correlator {
+		Correlator: func(results Results) int {
 			if binder, err := results(Binder); a.Dim > 1 && binder-2*err > orderedBinder {
-				return forms[1]
+				return 1
 			}
-			return forms[0]
+			return 0
 		},
 		Sharpness: func(results Results) float64 {
 			// A site fluctuates by one over the root of the action's curvature.

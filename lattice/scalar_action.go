@@ -1,5 +1,7 @@
 package lattice
 
+import "math"
+
 // Action is S = Σₓ [K/2 Σ_μ (φ(x+μ) − φ(x))² + A φ² + B φ⁴].
 type Action struct {
 	Lattice
@@ -51,4 +53,12 @@ func (a Action) Gradient(dst, phi []float64) {
 			dst[site] += a.K * (2*p - phi[a.Shift(site, up)] - phi[a.Shift(site, down)])
 		}
 	}
+}
+
+// Minimum is the φ ≥ 0 of the constant field with the least action.
+func (a Action) Minimum() float64 {
+	if a.A >= 0 {
+		return 0
+	}
+	return math.Sqrt(-a.A / (2 * a.B))
 }

@@ -26,15 +26,22 @@ const (
 	primAbsM
 	primM2
 	primM4
+	// primExcess is |M| less the classical minimum, and primExcess2 its square.
+	// They give the variance of |M| without a difference of two large numbers.
+	primExcess
+	primExcess2
 	primStructure
 	primTwoPoint
 )
 
-func scalarPrimaries(dst, row []float64) {
-	m2 := row[colM] * row[colM]
-	dst[primAction], dst[primPhi2], dst[primVirial] = row[colAction], row[colPhi2], row[colVirial]
-	dst[primAbsM], dst[primM2], dst[primM4] = math.Abs(row[colM]), m2, m2*m2
-	copy(dst[primStructure:], row[colStructure:])
+func scalarPrimaries(minimum float64) func(dst, row []float64) {
+	return func(dst, row []float64) {
+		m := math.Abs(row[colM])
+		dst[primAction], dst[primPhi2], dst[primVirial] = row[colAction], row[colPhi2], row[colVirial]
+		dst[primAbsM], dst[primM2], dst[primM4] = m, m*m, (m*m)*(m*m)
+		dst[primExcess], dst[primExcess2] = m-minimum, (m-minimum)*(m-minimum)
+		copy(dst[primStructure:], row[colStructure:])
+	}
 }
 
 func scalarObservables(l Lattice) []Observable {
@@ -45,9 +52,8 @@ func scalarObservables(l Lattice) []Observable {
 	action.Plotted, size.Plotted, chi.Plotted = true, true, true
 	return []Observable{
 		action, size,
-		{Name: ChiAbs, Definition: "N(⟨M²⟩ − ⟨|M|⟩²)", Primaries: []int{primM2, primAbsM}, F: func(x []float64) (float64, []float64) {
-			m2, m := x[0], x[1]
-			return n * (m2 - m*m), []float64{n, -2 * n * m}
+		{Name: ChiAbs, Definition: "N(⟨M²⟩ − ⟨|M|⟩²)", Primaries: []int{primExcess2, primExcess}, F: func(x []float64) (float64, []float64) {
+			return n * (x[0] - x[1]*x[1]), []float64{n, -2 * n * x[1]}
 		}},
 		chi,
 		{Name: Binder, Definition: "1 − ⟨M⁴⟩/(3⟨M²⟩²)", Fragile: true, Primaries: []int{primM2, primM4}, F: func(x []float64) (float64, []float64) {

@@ -104,6 +104,17 @@ func (c *Chains) Acceptance(lane int) float64 { return c.walker.acceptance(lane)
 // At returns one variable of a lane's configuration.
 func (c *Chains) At(variable, lane int) float64 { return c.walker.at(variable, lane) }
 
+// Jump looks at a configuration that may be too rare for the chain to reach. It
+// makes a move that is usually refused, calls visit while Measure and At describe
+// the outcome, and returns to where it was. Averaged along the chain, the weight
+// times any function of that outcome is the function's mean in the theory. A
+// method that has no such move does not call visit.
+func (c *Chains) Jump(visit func(weight float64)) {
+	if w, ok := c.walker.(interface{ jump(func(float64)) }); ok {
+		w.jump(visit)
+	}
+}
+
 // Cost is the rough number of site updates in a step.
 func (c *Chains) Cost() int { return c.walker.cost() }
 

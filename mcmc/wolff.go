@@ -27,6 +27,8 @@ func (w *wolffWalker) start(context.Context) {}
 
 func (w *wolffWalker) advance(int) { w.chain.Sweep() }
 
+func (w *wolffWalker) jump(visit func(float64)) { w.chain.Jump(visit) }
+
 func (w *wolffWalker) measure() []float64 {
 	s := w.chain.Measure(w.raw[4:])
 	w.raw[0], w.raw[1], w.raw[2], w.raw[3] = s.Phi, s.Kinetic, s.Phi2, s.Phi4

@@ -36,6 +36,18 @@ func Analyze(dir, version string) (*Analysis, error) {
 	return &Analysis{page}, nil
 }
 
+// Merge is Analyze for the independent chains in several folders, as sampler.Merge joins them.
+func Merge(dirs []string, version string) (*Analysis, error) {
+	chain, err := sampler.Merge(dirs...)
+	if err != nil {
+		return nil, err
+	}
+	res := result.New(version, chain.Theory)
+	res.AddSample(chain)
+	res.Merged = dirs
+	return &Analysis{report.Run{Result: res}}, nil
+}
+
 // Result is what the analysis measured.
 func (a *Analysis) Result() *Result { return a.page.Result }
 

@@ -3,6 +3,7 @@ package run
 import (
 	"cmp"
 	"fmt"
+	"os"
 
 	"trimap/comm"
 	"trimap/graph"
@@ -46,6 +47,11 @@ func (j *Job) checkDisk() error {
 		// A new checkpoint lies beside the model or the old checkpoint.
 		p := model.Outline(j.Theory, j.Train.Spec)
 		bytes += graph.CheckpointBytes(p) + 4*int64(p.Parameters()) + historyRowBytes*int64(j.Train.Options.Steps)
+	}
+	if path, name := j.InputName(); name != "" && !j.folder.Has(name) {
+		if info, err := os.Stat(path); err == nil {
+			bytes += info.Size()
+		}
 	}
 	advice := ""
 	if j.Sample != nil && !j.start.Chain {

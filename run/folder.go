@@ -24,13 +24,17 @@ const (
 	ResultFile     = "result.json"
 	ReportFile     = "report.html"
 	SettingsFile   = "settings.toml"
+	// InitFile and SourceFile are copies of the models of --init and --model, so
+	// that a folder repeats its run wherever it lies.
+	InitFile   = "init.safetensors"
+	SourceFile = "source.safetensors"
 )
 
 // Each stage's files, led by those that a resume starts from: a process killed
 // while it sets them aside must not leave a run that looks resumable.
 var (
-	trainFiles  = []string{CheckpointFile, ModelFile, RecordFile, HistoryFile}
-	sampleFiles = []string{sampler.StateFile, sampler.ChainFile, ResultFile, sampler.RecordFile, sampler.ConfigsFile, ReportFile}
+	trainFiles  = []string{CheckpointFile, ModelFile, RecordFile, HistoryFile, InitFile}
+	sampleFiles = []string{sampler.StateFile, sampler.ChainFile, ResultFile, sampler.RecordFile, sampler.ConfigsFile, ReportFile, SourceFile}
 )
 
 // start is what rank 0 found in the folder.
@@ -73,7 +77,14 @@ func (j *Job) claim() error {
 	if err != nil {
 		return err
 	}
-	return comm.Share(j.Group, &j.start)
+	if err := comm.Share(j.Group, &j.start); err != nil || j.Train == nil || j.Group.Size() == 1 {
+		return err
+	}
+	// Every rank reads the checkpoint and the exported model.
+	if !rundir.Visible(j.Dir()) {
+		err = fault.Flag("out", j.Dir(), "cannot be read here, and every rank must see it: choose a folder on a shared file system")
+	}
+	return comm.Agree(j.Group, err)
 }
 
 func (j *Job) survey() error {
@@ -104,7 +115,7 @@ func (j *Job) survey() error {
 	for _, name := range s.replace {
 		// Before its first checkpoint a training has only these two, and nothing to lose.
 		early := j.Resume && (name == RecordFile || name == HistoryFile && f.Has(RecordFile))
-		if j.Force || early || !f.Has(name) {
+		if j.Force || early || !f.Has(name) || j.isInputCopy(name) {
 			continue
 		}
 		advice := "choose another folder, or add --force to overwrite it"
@@ -153,6 +164,9 @@ func (j *Job) outdatedSettings() (names []string) {
 }
 
 func (j *Job) saveSettings() error {
+	if err := j.saveInput(); err != nil {
+		return err
+	}
 	return store.WriteFile(j.path(j.start.settings), func(w io.Writer) error {
 		_, err := w.Write(j.Settings)
 		return err

@@ -18,6 +18,7 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/fault"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -34,6 +35,8 @@ type Job struct {
 	// LocalRanks share this machine's memory.
 	LocalRanks, Threads int
 	Backend             kernels.Backend // nil for a baseline chain
+	// Fallback, if set, is asked for another backend when a GPU has too little memory.
+	Fallback func(cause error) (kernels.Backend, error)
 	// Log takes progress and notes, and may be nil.
 	Log io.Writer
 
@@ -49,7 +52,9 @@ type Job struct {
 
 	folder *rundir.Folder // on rank 0
 	start  start
-	begun  bool // whether the folder has been changed
+	// input is the model that the job starts from, once it is known to be the right one.
+	input *model.Model
+	begun bool // whether the folder has been changed
 }
 
 // Result is the outcome of a job: the object of --json and of result.json. Its
@@ -99,11 +104,28 @@ func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 		debug.FreeOSMemory()
 	}
 	if j.Sample != nil {
-		if err := j.sample(ctx, res); err != nil {
+		if err := j.withRoom(func() error { return j.sample(ctx, res) }); err != nil {
 			return nil, err
 		}
 	}
 	return res, j.onRoot(func() error { return j.publish(res) })
+}
+
+// withRoom runs a step that allocates on the backend, and again on the Fallback if
+// that fails. Such a failure comes before the step has changed anything.
+func (j *Job) withRoom(step func() error) (err error) {
+	if err = step(); !fault.IsDeviceFull(err) || j.Fallback == nil {
+		return err
+	}
+	b, err := j.Fallback(err)
+	if err != nil {
+		return err
+	}
+	j.Backend = b
+	if err := comm.Agree(j.Group, j.CheckMemory()); err != nil {
+		return err
+	}
+	return step()
 }
 
 // Dir is the run's folder, once Run has claimed it.

@@ -15,17 +15,39 @@ import (
 func (j *Job) latestRun() string {
 	want := deciding(j.Settings)
 	for _, dir := range slices.Backward(rundir.Made(j.Command)) {
-		if saved, err := os.ReadFile(filepath.Join(dir, SettingsFile)); err == nil && slices.Equal(deciding(saved), want) {
+		if saved, err := os.ReadFile(filepath.Join(dir, SettingsFile)); err == nil && slices.Equal(deciding(saved), want) && j.sameInput(dir, string(saved)) {
 			return dir
 		}
 	}
 	return ""
 }
 
-// deciding returns the lines of a saved settings file that a resume must keep.
-func deciding(settings []byte) []string {
-	return slices.DeleteFunc(strings.Split(string(settings), "\n"), func(line string) bool {
+// sameInput reports whether a folder's run started from this job's model. Settings of
+// the first release name that by its path, and have no copy beside them.
+func (j *Job) sameInput(dir, saved string) bool {
+	path, name := j.InputName()
+	if path == "" {
+		return true
+	}
+	if _, err := os.Stat(filepath.Join(dir, name)); err != nil {
+		absolute, _ := filepath.Abs(path)
+		return strings.Contains(saved, "'"+absolute+"'") || strings.Contains(saved, `"`+absolute+`"`)
+	}
+	_, err := os.Stat(path) // a resumed training can do without its start
+	return err != nil || sameModel(path, filepath.Join(dir, name))
+}
+
+// deciding returns the lines of a saved settings file that a resume must keep. Of
+// those that name a model it keeps the key.
+func deciding(settings []byte) (lines []string) {
+	for line := range strings.Lines(string(settings)) {
 		key, _, _ := strings.Cut(line, "=")
-		return strings.HasPrefix(line, "#") || slices.Contains([]string{"threads", "device", "checkpoint-every"}, config.Name(key))
-	})
+		switch key = config.Name(key); {
+		case key == "model" || key == "init":
+			lines = append(lines, key)
+		case !strings.HasPrefix(line, "#") && !slices.Contains([]string{"threads", "device", "checkpoint-every"}, key):
+			lines = append(lines, line)
+		}
+	}
+	return lines
 }

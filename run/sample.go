@@ -20,7 +20,7 @@ func (j *Job) sample(ctx context.Context, res *result.Result) (err error) {
 			return err
 		}
 	} else if m != nil {
-		res.ModelDigest = m.Digest()
+		res.ModelDigest, j.input = m.Digest(), m
 	}
 	if err := j.begin(); err != nil {
 		return err

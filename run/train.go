@@ -2,7 +2,6 @@ package run
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"runtime/debug"
@@ -24,6 +23,16 @@ import (
 // checkpointInterval applies without --checkpoint-every.
 var checkpointInterval = time.Minute
 
+// interval is the time from one checkpoint to the next, given what the last one took.
+// An MPI launcher may follow SIGTERM with SIGKILL before a step ends, so several
+// ranks save more often, while that costs under 2 %.
+func (t *training) interval(cost time.Duration) time.Duration {
+	if t.Group.Size() == 1 {
+		return checkpointInterval
+	}
+	return min(checkpointInterval, max(checkpointInterval/12, 50*cost))
+}
+
 // training is the first stage while it runs.
 type training struct {
 	*Job
@@ -43,12 +52,12 @@ func (j *Job) train(ctx context.Context, res *result.Result) error {
 		return err
 	}
 	if !j.start.Trained {
-		if err := t.fit(ctx); err != nil {
+		if err := j.withRoom(func() error { return t.fit(ctx) }); err != nil {
 			return err
 		}
 		debug.FreeOSMemory()
 	}
-	if err := t.evaluate(); err != nil {
+	if err := j.withRoom(t.evaluate); err != nil {
 		return err
 	}
 	res.Train, res.ModelDigest = &t.record.Train, t.record.ModelDigest
@@ -147,7 +156,7 @@ func (t *training) newModel() (*model.Model, error) {
 		if source, err = model.Load(t.Train.Init); err != nil {
 			return nil, fmt.Errorf("--init: %w", err)
 		}
-		t.record.InitDigest = source.Digest()
+		t.record.InitDigest, t.input = source.Digest(), source
 	}
 	m, err := model.New(t.Theory, t.Train.Spec, t.Train.Options.Seed)
 	if err == nil && source != nil {
@@ -165,7 +174,7 @@ func (t *training) loop(ctx context.Context) error {
 	meter := progress.New(t.Log, "train", steps)
 	defer meter.Close()
 	var ess float64
-	saved := time.Now()
+	next := time.Now().Add(t.interval(0))
 	for n := 0; t.trainer.Done() < steps; n++ {
 		before := time.Now()
 		p, err := t.trainer.Step()
@@ -184,7 +193,7 @@ func (t *training) loop(ctx context.Context) error {
 
 		const failed, stop, due = 0, 1, 2
 		carried, voteErr := comm.Any(t.Group, err != nil, ctx.Err() != nil,
-			every > 0 && p.Step%every == 0 || every == 0 && now.Sub(saved) >= checkpointInterval)
+			every > 0 && p.Step%every == 0 || every == 0 && !now.Before(next))
 		if voteErr != nil {
 			return voteErr
 		}
@@ -201,7 +210,7 @@ func (t *training) loop(ctx context.Context) error {
 			if err := t.checkpoint(); err != nil {
 				return err
 			}
-			saved = time.Now()
+			next = time.Now().Add(t.interval(time.Since(now)))
 		}
 	}
 	return t.checkpoint()
@@ -279,7 +288,11 @@ func (t *training) checkInit() error {
 	case had == "":
 		return fault.Input("cannot resume in %s: this run has --init, and that one had not", t.Dir())
 	}
-	if m, err := model.Load(t.Train.Init); err == nil && !slices.Contains([]string{had, t.record.ModelDigest}, m.Digest()) {
+	switch m, err := model.Load(t.Train.Init); {
+	case err != nil:
+	case m.Digest() == had:
+		t.input = m
+	case m.Digest() != t.record.ModelDigest:
 		return fault.Flag("init", t.Train.Init, "is not the model that the run in %s started from", t.Dir())
 	}
 	return nil
@@ -288,8 +301,5 @@ func (t *training) checkInit() error {
 // exported reads the model back from its file, on every rank.
 func (j *Job) exported() (*model.Model, error) {
 	m, err := model.Load(j.path(ModelFile))
-	if err != nil && j.Group.Rank() != 0 {
-		err = errors.Join(err, errors.New("every rank must see the folder of --out"))
-	}
 	return m, comm.Agree(j.Group, err)
 }

@@ -3,6 +3,7 @@ package sampler
 import (
 	"bytes"
 	"encoding/csv"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"testing"
 
 	"codeberg.org/sbinet/npyio"
+	"golang.org/x/text/encoding/unicode"
 
 	"trimap/internal/fault"
 	"trimap/internal/testkit"
@@ -50,7 +52,7 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 			s := a.Sums(phi)
 			want := map[string]float64{
 				"action_density": a.Value(s) / 27, "magnetization": s.Phi / 27, "abs_magnetization": math.Abs(s.Phi) / 27,
-				"chi_two_point": s.Phi * s.Phi / 27, "phi2": s.Phi2 / 27, "virial": a.Virial(s) / 27, "format": 1,
+				"chi_two_point": s.Phi * s.Phi / 27, "phi2": s.Phi2 / 27, "virial": a.Virial(s) / 27, "format": 2,
 			}
 			for x := range phi {
 				for y := range phi {
@@ -121,6 +123,15 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 		edit        func(string) string
 	}{
 		{ChainFile, "line 97", func(s string) string { return s[:len(s)-30] }},
+		{ChainFile, "line 4 repeats sample 1 of chain 0", func(s string) string { l := lines(s); return strings.Join(slices.Insert(l, 2, l[2]), "") }},
+		{ChainFile, "line 98 repeats sample 0", func(s string) string { return s + strings.Join(lines(s)[1:], "") }},
+		{ChainFile, "line 98 repeats the header", func(s string) string { return s + s }},
+		{ChainFile, "sample 1 of chain 0 is missing, though line 3", func(s string) string { return strings.Join(slices.Delete(lines(s), 2, 3), "") }},
+		{ChainFile, "sample 0 of chain 0 is missing", func(s string) string { return strings.Join(slices.Delete(lines(s), 1, 7), "") }},
+		{ChainFile, "sample 5 of chain 0 is missing, though line 7", func(s string) string { return strings.Join(slices.Delete(lines(s), 6, 7), "") }},
+		{ChainFile, "sample 6 of chain 3", replace("\n3,0,", "\n3,6,")},
+		{ChainFile, "two columns named phi2", replace("chi_two_point", "PHI2")},
+		{ChainFile, "a decimal comma", replace("\n3,0,", "\n3,\"0,0\",")},
 		{ChainFile, "no header", func(string) string { return "" }},
 		{ChainFile, "no column virial", replace("virial", "varial")},
 		{ChainFile, "line 2 has format 2", replace(",1\n", ",2\n")},
@@ -133,6 +144,42 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 		if _, err := edited(c.name, c.edit); !fault.IsInput(err) || !strings.Contains(err.Error(), c.words) || !strings.Contains(err.Error(), c.name) {
 			t.Errorf("%s: %v, want %q", c.name, err, c.words)
 		}
+	}
+}
+
+func lines(text string) []string { return slices.Collect(strings.Lines(text)) }
+
+// Half of this chain's proposals lie in the well that it keeps out of, and have no weight.
+func TestChainSavedAgainGivesTheSameResult(t *testing.T) {
+	o := options(MethodIMH, 300, t.TempDir())
+	want, path := solo(t, gaussian(tiny, 0.6, 0.7, 0), o), filepath.Join(o.Dir, ChainFile)
+	text := string(testkit.Must(os.ReadFile(path)))
+	header, rows := lines(text)[0], lines(text)[1:]
+	swap := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(text) }
+	indexed := "," + header
+	for i, row := range rows {
+		indexed += strconv.Itoa(i) + "," + row
+	}
+	for name, saved := range map[string]string{
+		"sorted as text":  header + strings.Join(slices.Sorted(slices.Values(rows)), ""),
+		"decimal commas":  "sep=;\r\n" + swap(",", ";", ".", ",", "\n", "\r\n"),
+		"tabs in UTF-16":  testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(swap(",", "\t", "-inf", "#NAME?"))),
+		"CR":              swap("\n", "\r"),
+		"a loose header":  "My run\n\n" + strings.ToUpper(strings.ReplaceAll(header, ",", " , ")) + strings.Join(rows, ""),
+		"empty rows":      swap("\n", "\n\n,,,\n  \n"),
+		"a pandas index":  indexed,
+		"a minus in type": swap(",-0", ",\u22120"),
+	} {
+		testkit.OK(os.WriteFile(path, []byte(saved), 0o666))
+		t.Run(name, func(t *testing.T) { sameResult(t, testkit.Must(Analyze(o.Dir)), want) })
+	}
+	testkit.OK(os.WriteFile(path, []byte(swap("-inf", "")), 0o666))
+	if r := testkit.Must(Analyze(o.Dir)); !maps.Equal(r.Observables, want.Observables) || !warns(r, "no defined weight") {
+		t.Errorf("with empty cells for weights: %v, warnings %q", r.Observables, r.Warnings)
+	}
+	testkit.OK(os.WriteFile(path, regexp.MustCompile(`(?m)^(0,\d+,1),[^,]+`).ReplaceAll([]byte(text), []byte("$1,")), 0o666))
+	if _, err := Analyze(o.Dir); !fault.IsInput(err) || !strings.Contains(err.Error(), "log_weight") {
+		t.Errorf("with no weight for an accepted proposal: %v", err)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 )
 
 // Resample analyses one of the observables on the first samples of the
-// run alone. It returns the Γ-method's estimate and the 68 % interval of a plain
+// run alone. It returns the plain average over the chain with the Γ-method's error, and the 68 % interval of a plain
 // bootstrap, which ignores autocorrelation. It works on rank 0, for runs short
 // enough to be kept unbinned: 32,768 samples at least.
 func (r *Result) Resample(observable string, first, resamples int, seed uint64) (gamma stats.Estimate, low, high float64, err error) {

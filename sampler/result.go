@@ -5,6 +5,7 @@ import (
 
 	"trimap/lattice"
 	"trimap/sampler/internal/diagnose"
+	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
@@ -18,6 +19,7 @@ type Result struct {
 	// Notes say what the sampler chose or changed on its own.
 	Notes []string `json:"notes,omitempty"`
 
+	// Method is that of Options. Merge joins different ones by "+".
 	Method  string `json:"method"`
 	Samples int    `json:"samples"`
 	BurnIn  int    `json:"burn_in"`
@@ -83,8 +85,13 @@ type Snapshot struct {
 }
 
 func newResult(t *tally.Tally) *Result {
-	rec, s := t.Record, t.Summary()
-	warnings := diagnose.Warnings(t, s)
+	s, warnings := diagnose.Review(t)
+	r := describe(t.Record, s, warnings)
+	r.tally = t
+	return r
+}
+
+func describe(rec *record.Record, s *tally.Summary, warnings []string) *Result {
 	r := &Result{
 		Theory: rec.Theory, Warnings: warnings, Notes: rec.Notes, Method: rec.Method, Samples: s.Rows, BurnIn: rec.BurnIn,
 		Chains: rec.Chains, Seconds: rec.Seconds, Acceptance: s.Acceptance,
@@ -93,7 +100,6 @@ func newResult(t *tally.Tally) *Result {
 		Observables: s.Observables, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
 		CorrelationLength: s.Length, Connected: s.Correlator.Connected,
 		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
-		tally: t,
 	}
 	if note := s.Correlator.Note; note != "" {
 		r.Notes = append(slices.Clip(r.Notes), note)

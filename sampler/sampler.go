@@ -5,7 +5,7 @@
 //
 // Its parts lie under internal/: record describes a chain, propose draws from the
 // map, tune chooses settings on pilot proposals, chain runs it, files stores it,
-// tally turns its rows into estimates, and diagnose warns.
+// tally turns its rows into estimates, diagnose warns, and merge joins chains.
 package sampler
 
 import (
@@ -19,6 +19,7 @@ import (
 	"trimap/model"
 	"trimap/sampler/internal/chain"
 	"trimap/sampler/internal/files"
+	"trimap/sampler/internal/merge"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
 )
@@ -92,4 +93,18 @@ func Analyze(dir string) (*Result, error) {
 		return nil, err
 	}
 	return newResult(t), nil
+}
+
+// Merge gives one result for the independent chains in several folders, such as
+// those of a job array. They may differ in all but the theory, and must differ in
+// their seed or their method.
+func Merge(dirs ...string) (*Result, error) {
+	if len(dirs) == 0 {
+		return nil, fault.Input("there is no chain to merge")
+	}
+	rec, s, warnings, err := merge.Chains(dirs)
+	if err != nil {
+		return nil, err
+	}
+	return describe(rec, s, warnings), nil
 }

@@ -15,6 +15,9 @@ import pyerrors as pe
 # subtracts each one's own mean, where trimap subtracts the common one, and trimap
 # bins a long chain, so those agree only within the error of τ_int.
 ONE_CHAIN = 1e-3
+# Weighted proposals are independent, so pyerrors takes them with no window. trimap adds
+# allowances for the weights' tail, which for the wide proposals of this check are small.
+ALLOWANCE = 0.1
 
 
 def observables(run: Path, theory: dict[str, Any]) -> dict[str, Any]:
@@ -23,8 +26,16 @@ def observables(run: Path, theory: dict[str, Any]) -> dict[str, Any]:
         columns = dict(zip(header, np.loadtxt(file, delimiter=",").T, strict=True))
     chains = np.unique(columns["chain"])
 
-    def mean(values: Any) -> Any:
+    def plain(values: Any) -> Any:
         return pe.Obs([values[columns["chain"] == c] for c in chains], [f"run|r{c:02.0f}" for c in chains])
+
+    def mean(values: Any) -> Any:
+        if "log_weight" not in columns:
+            return plain(values)
+        weights = np.exp(columns["log_weight"] - columns["log_weight"].max())
+        return plain(weights * values) / plain(weights)
+
+    columns |= {name.removeprefix("proposal_"): x for name, x in columns.items() if name.startswith("proposal_")}
 
     sites, m = theory["size"] ** theory["dim"], columns["magnetization"]
     m1, m2, m4 = mean(np.abs(m)), mean(m**2), mean(m**4)
@@ -47,13 +58,15 @@ def agrees(run: Path) -> bool:
     estimates = sample["observables"] | {"correlation_length": sample["correlation_length"]}
     good = True
     for name, theirs in observables(run, result["theory"]).items():
-        theirs.gamma_method(S=2)
+        weighted = sample["method"] == "imh"
+        theirs.gamma_method(S=0 if weighted else 2)
         ours, tau = estimates[name], theirs.e_tauint["run"]
         tolerance = ONE_CHAIN if sample["chains"] == 1 else theirs.e_dtauint["run"] / tau
-        same = (
-            abs(ours["mean"] - theirs.value) < 1e-3 * theirs.dvalue
-            and abs(ours["error"] / theirs.dvalue - 1) < tolerance / 2
-            and abs(ours["tau_int"] / tau - 1) < tolerance
+        excess = ours["error"] / theirs.dvalue - 1
+        same = abs(ours["mean"] - theirs.value) < 1e-3 * theirs.dvalue and (
+            -ONE_CHAIN < excess < ALLOWANCE
+            if weighted
+            else abs(excess) < tolerance / 2 and abs(ours["tau_int"] / tau - 1) < tolerance
         )
         good = good and same
         print(

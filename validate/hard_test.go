@@ -38,3 +38,50 @@ func TestHardPointsNeverMislead(t *testing.T) {
 		})
 	}
 }
+
+// HMC starts among aligned signs and never crosses to the others.
+func TestHMCBehindABarrierWarns(t *testing.T) {
+	for _, theory := range []lattice.Theory{
+		{Action: lattice.Hopping, Dim: 1, Size: 8, Kappa: 0.8, Lambda: 30},
+		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.5, Lambda: 30},
+		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.85, Lambda: 3000}, // too rare for the judge itself
+	} {
+		for seed := range uint64(4) {
+			if r := baseline(t, theory, options(sampler.MethodHMC, 20000, seed)); !warns(r, "the chain misses") && !warns(r, "too short") {
+				t.Errorf("%v: warnings %q", theory, r.Warnings)
+			}
+		}
+	}
+}
+
+// Without hopping every cluster is one site, and the signs are eight fair coins.
+func TestClustersReachBothParities(t *testing.T) {
+	r := quiet(t, baseline(t, lattice.Theory{Action: lattice.Hopping, Dim: 3, Size: 2, Lambda: 1e6}, options(sampler.MethodCluster, 20000, 1)))
+	agree(t, "⟨|M|⟩", r.Observables[lattice.AbsMagnetization], refdata.Value{Mean: 35.0 / 128, Error: 2e-4})
+}
+
+// About a far minimum the field is free, with the mass² −2m². In a light free field M is as large.
+func TestLargeMeansDoNotCancel(t *testing.T) {
+	for _, lambda := range []float64{1e-6, 1e-12} {
+		r := quiet(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: lambda}, options(sampler.MethodCluster, 20000, 1)))
+		chi, mass := r.Observables[lattice.ChiAbs], r.EffectiveMass[0]
+		agree(t, "chi_abs", chi, refdata.Value{Mean: 0.125})
+		agree(t, "the mass", mass, refdata.Value{Mean: 2 * math.Asinh(math.Sqrt2)})
+		if !(chi.Error < 0.002 && mass.Error < 0.03) {
+			t.Errorf("λ = %g: chi_abs %v, mass %v", lambda, chi, mass)
+		}
+	}
+	checkFree(t, quiet(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 1e-14}, options(sampler.MethodCluster, 20000, 1))))
+}
+
+// Far out G(t) is noise, and a mass from it must not look precise.
+func TestMassesFromNoise(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 64, Mass2: 40}
+	for seed := range uint64(10) {
+		for d, mass := range baseline(t, theory, options(sampler.MethodCluster, 2000, seed)).EffectiveMass {
+			if p := pull(mass.Mean, mass.Error, refdata.Value{Mean: 2 * math.Asinh(math.Sqrt(theory.Mass2)/2)}); math.Abs(p) > sigmas {
+				t.Errorf("seed %d: m(%d) = %v is %.1f errors off", seed, d, mass, p)
+			}
+		}
+	}
+}

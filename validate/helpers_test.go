@@ -4,6 +4,7 @@
 package validate
 
 import (
+	"context"
 	"flag"
 	"math"
 	"testing"
@@ -59,14 +60,40 @@ func threads() int {
 }
 
 func (r recipe) train(t lattice.Theory) *model.Model {
-	b := testkit.Must(cpu.New(threads(), ""))
+	return testkit.Must(r.tryTraining(t, threads()))
+}
+
+func (r recipe) tryTraining(t lattice.Theory, threads int) (*model.Model, error) {
+	b := testkit.Must(cpu.New(threads, ""))
 	defer b.Close()
-	trainer := testkit.Must(graph.NewTrainer(b, comm.Solo{}, testkit.Must(model.New(t, r.spec, r.options.Seed)), r.options))
+	m, err := model.New(t, r.spec, r.options.Seed)
+	if err != nil {
+		return nil, err
+	}
+	trainer := testkit.Must(graph.NewTrainer(b, comm.Solo{}, m, r.options))
 	defer trainer.Close()
 	for range r.options.Steps {
-		testkit.Must(trainer.Step())
+		if _, err := trainer.Step(); err != nil {
+			return nil, err
+		}
 	}
-	return testkit.Must(trainer.Model())
+	return trainer.Model()
+}
+
+// anySample runs any method, IMH on the default map after some steps of training.
+func anySample(ctx context.Context, t lattice.Theory, o sampler.Options, steps int) (*sampler.Result, error) {
+	if o.Method != sampler.MethodIMH {
+		return sampler.Baseline(ctx, nil, t, o)
+	}
+	recipe := multiscale(t)
+	recipe.options.Steps = steps
+	m, err := recipe.tryTraining(t, o.Threads)
+	if err != nil {
+		return nil, err
+	}
+	b := testkit.Must(cpu.New(o.Threads, ""))
+	defer b.Close()
+	return sampler.IMH(ctx, b, nil, m, o)
 }
 
 func options(method string, samples int, seed uint64) sampler.Options {

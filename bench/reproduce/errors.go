@@ -15,6 +15,7 @@ import (
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/sampler"
+	"trimap/sampler/stats"
 )
 
 // The paper's settings.
@@ -74,8 +75,12 @@ func (r *run) errors() (*section, error) {
 			for _, warning := range result.Warnings {
 				s.warnings = append(s.warnings, fmt.Sprintf("%s, seed %d: %s", strings.ToUpper(method), t.Options.Seed, warning))
 			}
-			o := result.Observables
+			// The paper takes plain averages over the chain, and not weighted proposals.
+			o := map[string]stats.Estimate{}
 			for _, name := range lattice.Observables() {
+				if o[name], _, _, err = result.Resample(name, result.Samples, 0, 0); err != nil {
+					return nil, err
+				}
 				values.Add(method, t.Options.Seed, float64(result.Acceptance), name, float64(o[name].Mean), float64(o[name].Error), float64(o[name].TauInt))
 			}
 			summary.Add(strings.ToUpper(method), t.Options.Seed, fmt.Sprintf("%.2f", result.Acceptance),
@@ -104,9 +109,11 @@ func (r *run) errorScaling(s *section, chains map[string][]*sampler.Result, done
 						return err
 					}
 					gamma[j], bootstrap[j] = append(gamma[j], float64(e.Error)), append(bootstrap[j], (high-low)/2)
+					if j == len(sampleCounts)-1 {
+						taus = append(taus, float64(e.TauInt))
+					}
 					data.Add(method, done[k].Options.Seed, p.observable, int(count), float64(e.Mean), float64(e.Error), float64(e.TauInt), low, high, (high-low)/2)
 				}
-				taus = append(taus, float64(result.Observables[p.observable].TauInt))
 			}
 			name := strings.ToUpper(method)
 			plain := overCounts(figure.Series{Name: name + ", plain bootstrap", Style: figure.Dashed, Color: figure.Nth(i)}, bootstrap)

@@ -37,6 +37,8 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 		{"STANDIN_CONTEXT=2", "out of memory while creating a context", false},
 		{"STANDIN_CONTEXT=46", "cuda:0 is busy", false},
 		{"STANDIN_JIT_ERROR=", "libnvidia-ptxjitcompiler.so.1 is missing", false},
+		{"STANDIN_MODULE=222", "too old for their PTX", false},
+		{"STANDIN_MODULE=223", "JIT compilation is disabled", false},
 		{"STANDIN_MEMORY=1000", "out of memory: 2.0 MiB more are needed", false},
 		{"STANDIN_JIT_ERROR=complaint", "failed while loading the kernels: InvalidPtx: complaint", false},
 		{"STANDIN_FAIL_LAUNCH=1", "IllegalAddress", false},
@@ -58,6 +60,12 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 				if o := execute(t, line+" devices"); o.status != 0 || strings.Contains(o.stdout, c.message) != c.listed {
 					t.Errorf("devices: %+v", o)
 				}
+				if c.listed && !strings.Contains(c.machine, "CAPABILITY") {
+					return // there is no GPU to check
+				}
+				if o := execute(t, line+" devices --check"); o.status != 1 || !strings.Contains(o.stdout, c.message) || !strings.Contains(o.stderr, c.message) {
+					t.Errorf("devices --check: %+v", o)
+				}
 			})
 		}
 	}
@@ -65,8 +73,8 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 
 func TestAFailureInTrainingExportsNothing(t *testing.T) {
 	for line, message := range map[string]string{
-		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20":               "cuda:0 failed while",
-		"STANDIN_MEMORY=4000000 trimap-cuda train --size 4 --steps 20 --batch 60000": "try a smaller --batch",
+		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20":                             "cuda:0 failed while",
+		"STANDIN_MEMORY=4000000 trimap-cuda train --size 4 --steps 20 --batch 60000 --device cuda": "try a smaller --batch",
 	} {
 		dir := t.TempDir()
 		if o := execute(t, line, "--out", dir); o.status != 1 || !strings.Contains(o.stderr, message) || strings.Contains(o.stderr, "goroutine") {
@@ -75,6 +83,23 @@ func TestAFailureInTrainingExportsNothing(t *testing.T) {
 		if _, err := os.Stat(filepath.Join(dir, "model.safetensors")); err == nil {
 			t.Errorf("%s exported a model", line)
 		}
+	}
+}
+
+func TestAutoLeavesAGPUThatIsTooSmall(t *testing.T) {
+	const run = "trimap run --json --size 4 --steps 3 --layers 1 --hidden 4 --burn-in 10"
+	for line, trained := range map[string]string{
+		"STANDIN_MEMORY=4000000 " + run + " --batch 30000 --samples 100": "cpu/",
+		"STANDIN_MEMORY=3000000 " + run + " --samples 20000":             "cuda:0",
+	} {
+		o := execute(t, line)
+		if r := decode[result](t, o); !strings.HasPrefix(r.Train.Device, trained) || len(r.Sample.Observables) == 0 ||
+			strings.Count(o.stderr, "using the CPU: cuda:0 is out of memory") != 1 {
+			t.Errorf("%s trained on %s and said\n%s", line, r.Train.Device, o.stderr)
+		}
+	}
+	if o := execute(t, "STANDIN_MEMORY=4000000 trimap"+tinyStep+" --batch 90000"); !strings.HasPrefix(decode[timing](t, o).Device, "cpu/") {
+		t.Errorf("%+v", o)
 	}
 }
 
@@ -105,7 +130,7 @@ func TestCheck(t *testing.T) {
 			t.Errorf("%+v", s)
 		}
 	}
-	if o := execute(t, "STANDIN_FAIL_LAUNCH=9 trimap-cuda devices --check"); o.status != 1 ||
+	if o := execute(t, "STANDIN_FAIL_LAUNCH=19 trimap-cuda devices --check"); o.status != 1 ||
 		strings.Count(o.stdout, "FAILED") != 1 || !strings.Contains(o.stderr, "cuda:0 fails the check") {
 		t.Errorf("on a faulty device: %+v", o)
 	}

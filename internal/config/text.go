@@ -2,31 +2,16 @@ package config
 
 import (
 	"bytes"
+	"io"
 	"strings"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+	"trimap/internal/store"
 )
 
-// decodeLines splits a file into UTF-8 lines, whichever Unicode encoding and
-// line ends it was saved with. Bytes of a legacy code page stay as they are.
+// decodeLines splits a file into UTF-8 lines, however it was saved.
 func decodeLines(data []byte) ([]string, error) {
-	has := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
-	// Settings start with an ASCII character, so that UTF-16 shows without a mark too.
-	zero := bytes.IndexByte(data, 0)
-	from := encoding.Nop
-	switch {
-	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
-		from = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
-	case has("\xff\xfe"), has("\xfe\xff"), zero == 1:
-		from = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case zero == 0:
-		from = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	}
-	data, err := from.NewDecoder().Bytes(data)
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
-	return strings.Split(strings.TrimSuffix(text, "\x1a"), "\n"), err
+	data, err := io.ReadAll(store.Text(bytes.NewReader(data)))
+	return strings.Split(strings.TrimSuffix(strings.ReplaceAll(string(data), "\ufeff", ""), "\x1a"), "\n"), err
 }
 
 // plain drops a line's comment, and undoes what a word processor or a PDF did

@@ -55,3 +55,13 @@ func ButLimits(err error) error {
 	}
 	return err
 }
+
+type deviceFullError struct{ error }
+
+func (e deviceFullError) Unwrap() error { return e.error }
+
+// DeviceFull marks a failure to allocate on a GPU, after which the CPU may yet do the work.
+func DeviceFull(err error) error { return deviceFullError{err} }
+
+// IsDeviceFull reports whether DeviceFull marked err, or an error it wraps.
+func IsDeviceFull(err error) bool { return errors.As(err, new(deviceFullError)) }

@@ -2,11 +2,10 @@ package machine
 
 import "golang.org/x/sys/unix"
 
-// Available returns the bytes that this process can use.
-func Available() int64 {
+func available() room {
 	size, err := unix.SysctlUint64("hw.memsize")
 	if err != nil {
-		return unlimited
+		return room{unlimited, unlimited}
 	}
-	return int64(size)
+	return room{int64(size), unlimited}
 }

@@ -21,12 +21,31 @@ const programBytes = 40e6
 // the given number of ranks on this machine needs bytes. The advice names the
 // flags that make the task smaller.
 func CheckMemory(task string, bytes float64, ranks int, advice string) error {
+	return available().check(task, bytes, ranks, advice)
+}
+
+// room is the memory that a task may take, in bytes.
+type room struct {
+	// node is shared by the ranks on this machine, and each has process to itself.
+	node, process int64
+}
+
+// Available returns the bytes that a lone process can use.
+func Available() int64 {
+	r := available()
+	return min(r.node, r.process)
+}
+
+func (r room) check(task string, bytes float64, ranks int, advice string) error {
+	need := func(ranks int) int64 { return int64(min((programBytes+bytes)*float64(ranks), 1<<62)) }
+	if need(1) > r.process && r.process < r.node {
+		return fault.Input("%s needs about %s of memory in each process, and ulimit -v leaves %s available: raise that, or %s", task, Bytes(need(1)), Bytes(r.process), advice)
+	}
 	if ranks > 1 {
 		task += fmt.Sprintf(" on %d ranks of one machine", ranks)
 	}
-	need := int64(min((programBytes+bytes)*float64(max(ranks, 1)), 1<<62))
-	if have := Available(); need > have {
-		return fault.Input("%s needs about %s of memory, and %s is available: %s", task, Bytes(need), Bytes(have), advice)
+	if all := need(max(ranks, 1)); all > r.node {
+		return fault.Input("%s needs about %s of memory, and %s is available: %s", task, Bytes(all), Bytes(r.node), advice)
 	}
 	return nil
 }
@@ -40,30 +59,58 @@ func Bytes(bytes int64) string {
 	return fmt.Sprintf("%.3g %s", size, units[0])
 }
 
-// linuxAvailable reads /proc and /sys under root.
-func linuxAvailable(root fs.FS) int64 {
-	least := int64(unlimited)
-	if kB, ok := field(root, "proc/meminfo", "MemAvailable:"); ok {
-		least = kB << 10
+// cgroupFiles names the files of one version of cgroups.
+type cgroupFiles struct {
+	mount, usage, statPrefix string
+	limits                   []string
+}
+
+var (
+	// Past memory.high the kernel does not kill a process, but all but stops it.
+	cgroup2 = cgroupFiles{"sys/fs/cgroup", "memory.current", "", []string{"memory.max", "memory.high"}}
+	cgroup1 = cgroupFiles{"sys/fs/cgroup/memory", "memory.usage_in_bytes", "total_", []string{"memory.limit_in_bytes"}}
+)
+
+// left is what a cgroup's limits leave. The page cache can be reclaimed, and what
+// this process holds, own, is part of its need.
+func (c cgroupFiles) left(root fs.FS, group string, own int64) int64 {
+	file := func(name string) string { return path.Join(c.mount, group, name) }
+	used, _ := field(root, file(c.usage), "")
+	for _, cache := range []string{"active_file ", "inactive_file "} {
+		bytes, _ := field(root, file("memory.stat"), c.statPrefix+cache)
+		used -= bytes
 	}
+	least := int64(unlimited)
+	for _, name := range c.limits {
+		if limit, ok := field(root, file(name), ""); ok {
+			least = min(least, max(limit-max(used-own, 0), 0))
+		}
+	}
+	return least
+}
+
+// linuxAvailable reads /proc and /sys under root.
+func linuxAvailable(root fs.FS) room {
+	r := room{unlimited, unlimited}
+	if kB, ok := field(root, "proc/meminfo", "MemAvailable:"); ok {
+		r.node = kB << 10
+	}
+	own, _ := field(root, "proc/self/status", "RssAnon:")
 	groups, _ := fs.ReadFile(root, "proc/self/cgroup")
 	for line := range strings.Lines(string(groups)) {
 		parts := strings.SplitN(strings.TrimSpace(line), ":", 3)
 		if len(parts) < 3 {
 			continue
 		}
-		mount, file := "sys/fs/cgroup", "memory.max"
+		files := cgroup2
 		if strings.Contains(parts[1], "memory") {
-			mount, file = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+			files = cgroup1
 		} else if parts[1] != "" {
 			continue
 		}
 		// Slurm puts the limit on the job, some levels above the task.
 		for group := path.Clean("/" + parts[2]); ; group = path.Dir(group) {
-			if limit, ok := field(root, path.Join(mount, group, file), ""); ok {
-				least = min(least, limit)
-			}
-			if group == "/" {
+			if r.node = min(r.node, files.left(root, group, own<<10)); group == "/" {
 				break
 			}
 		}
@@ -72,9 +119,9 @@ func linuxAvailable(root fs.FS) int64 {
 	if limit, ok := field(root, "proc/self/limits", "Max address space"); ok {
 		size, _ := field(root, "proc/self/status", "VmSize:")
 		resident, _ := field(root, "proc/self/status", "VmRSS:")
-		least = min(least, max(0, limit-(size-resident)<<10))
+		r.process = max(0, limit-(size-resident)<<10)
 	}
-	return least
+	return r
 }
 
 // field returns the number that follows label at the start of a line.

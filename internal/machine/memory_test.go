@@ -23,6 +23,20 @@ func TestTheTightestLimitWins(t *testing.T) {
 			"proc/self/cgroup":                           "5:cpu:/x\n4:memory:/docker/abc\n",
 			"sys/fs/cgroup/memory/memory.limit_in_bytes": "7000\n",
 		}, 7000},
+		"cgroup v2, in use and throttled": {map[string]string{
+			"proc/self/cgroup":                 "0::/job\n",
+			"proc/self/status":                 "RssAnon:\t 1 kB\n",
+			"sys/fs/cgroup/job/memory.max":     "900000\n",
+			"sys/fs/cgroup/job/memory.high":    "500000\n",
+			"sys/fs/cgroup/job/memory.current": "401024\n",
+			"sys/fs/cgroup/job/memory.stat":    "anon 301024\ninactive_file 60000\nactive_file 40000\n",
+		}, 200000},
+		"cgroup v1, in use": {map[string]string{
+			"proc/self/cgroup":                           "4:memory:/\n",
+			"sys/fs/cgroup/memory/memory.limit_in_bytes": "7000\n",
+			"sys/fs/cgroup/memory/memory.usage_in_bytes": "3000\n",
+			"sys/fs/cgroup/memory/memory.stat":           "inactive_file 1\ntotal_inactive_file 1000\n",
+		}, 5000},
 		"ulimit -v": {map[string]string{
 			"proc/self/limits": "Max address space         4096000              unlimited            bytes\n",
 			"proc/self/status": "VmSize:\t 3000 kB\nVmRSS:\t 100 kB\n",
@@ -32,8 +46,20 @@ func TestTheTightestLimitWins(t *testing.T) {
 		for path, text := range c.files {
 			root[path] = &fstest.MapFile{Data: []byte(text)}
 		}
-		if got := linuxAvailable(root); got != c.want {
-			t.Errorf("%s: got %d, want %d", name, got, c.want)
+		if got := linuxAvailable(root); min(got.node, got.process) != c.want {
+			t.Errorf("%s: got %v, want %d", name, got, c.want)
+		}
+	}
+}
+
+func TestRanksShareTheNodeAndNotTheAddressSpace(t *testing.T) {
+	r := room{node: 10e9, process: 2e9}
+	if err := r.check("training", 1e9, 8, ""); err != nil {
+		t.Error(err)
+	}
+	for words, err := range map[string]error{"ulimit -v": r.check("training", 3e9, 2, ""), "on 16 ranks": r.check("training", 1e9, 16, "")} {
+		if !fault.IsInput(err) || !strings.Contains(err.Error(), words) {
+			t.Errorf("got %v, want %q", err, words)
 		}
 	}
 }

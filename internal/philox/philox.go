@@ -11,15 +11,16 @@ type Stream uint32
 
 // The streams in use.
 const (
-	Init     Stream = 1 // initial weights
-	Train    Stream = 2 // training batches
-	Evaluate Stream = 3 // fresh proposals that judge a trained map
-	Propose  Stream = 4 // IMH proposals
-	Accept   Stream = 5 // Metropolis tests and overall signs
-	Pilot    Stream = 6 // short runs that tune or start something
-	Momentum Stream = 7 // HMC momenta
-	Cluster  Stream = 8 // local and cluster updates
-	Resample Stream = 9 // bootstrap
+	Init     Stream = 1  // initial weights
+	Train    Stream = 2  // training batches
+	Evaluate Stream = 3  // fresh proposals that judge a trained map
+	Propose  Stream = 4  // IMH proposals
+	Accept   Stream = 5  // Metropolis tests and overall signs
+	Pilot    Stream = 6  // short runs that tune or start something
+	Momentum Stream = 7  // HMC momenta
+	Cluster  Stream = 8  // local and cluster updates
+	Resample Stream = 9  // bootstrap
+	Jump     Stream = 10 // the cross-check's jumps
 )
 
 // The round multipliers and key increments.

@@ -20,15 +20,12 @@ import (
 	"trimap/internal/store"
 )
 
-const (
-	defaultParent = "runs"
-	lockName      = ".lock"
-)
+const defaultParent = "runs"
 
 // Folder is a folder that this process has claimed.
 type Folder struct {
 	Dir     string
-	lock    *os.File
+	unlock  func()   // nil unless the lock is held
 	created []string // the folders that Open made, innermost first
 	moved   []string // by SetAside
 }
@@ -93,42 +90,6 @@ func fresh(label string) (string, error) {
 	}
 }
 
-// acquire takes an advisory lock, which the kernel drops when the process
-// dies, so that a killed run leaves nothing to clean up by hand. Writing the
-// holder's name also proves that the folder takes data.
-func (f *Folder) acquire() error {
-	for {
-		lock, err := os.OpenFile(f.Path(lockName), os.O_RDWR|os.O_CREATE, 0o666)
-		if err != nil {
-			return f.unwritable(err)
-		}
-		// Any other error means a file system without locks, as some clusters have.
-		if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
-			_ = lock.Close()
-			holder, _ := os.ReadFile(f.Path(lockName))
-			return fault.Flag("out", f.Dir, "is in use by another trimap run%s; wait for it, or choose another folder", holder)
-		}
-		held, err := lock.Stat()
-		if err != nil {
-			_ = lock.Close()
-			return f.unwritable(err)
-		}
-		if named, err := os.Stat(f.Path(lockName)); err != nil || !os.SameFile(held, named) {
-			_ = lock.Close() // the last holder removed it after we had opened it
-			continue
-		}
-		f.lock = lock
-		host, _ := os.Hostname()
-		if err = lock.Truncate(0); err == nil {
-			_, err = fmt.Fprintf(lock, " (process %d on %s)", os.Getpid(), host)
-		}
-		if err != nil {
-			return f.unwritable(err)
-		}
-		return nil
-	}
-}
-
 func (f *Folder) unwritable(err error) error {
 	var errno syscall.Errno
 	if errors.As(err, &errno) {
@@ -172,10 +133,9 @@ func (f *Folder) Remove(names ...string) error {
 // Close releases the lock, and removes the folders that Open made if nothing
 // was written.
 func (f *Folder) Close() {
-	if f.lock != nil {
-		_ = os.Remove(f.Path(lockName))
-		_ = f.lock.Close()
-		f.lock = nil
+	if f.unlock != nil {
+		f.unlock()
+		f.unlock = nil
 	}
 	for _, dir := range f.created {
 		_ = unix.Rmdir(dir) // fails unless it is empty

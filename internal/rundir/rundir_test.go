@@ -3,9 +3,13 @@ package rundir
 import (
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
+
+	"trimap/internal/testkit"
 
 	"trimap/internal/fault"
 )
@@ -87,4 +91,22 @@ func TestFilesSetAsideComeBackOrGo(t *testing.T) {
 	if f.Discard("a"); f.Has("a") || f.Has(asideName) {
 		t.Error("a was kept")
 	}
+}
+
+// A copy of the lock file, which the kernel knows nothing of, stands for another node's view.
+func TestAHolderOnAnotherNodeIsSeenByItsPulse(t *testing.T) {
+	defer func(was time.Duration) { pulse = was }(pulse)
+	pulse = 100 * time.Millisecond
+	remote := &Folder{Dir: t.TempDir()}
+	testkit.OK(remote.hold(testkit.Must(os.Create(remote.Path(lockName))), " (process 7 on another-node)\n"))
+	if _, err := Open(remote.Dir, ""); err == nil || !strings.Contains(err.Error(), "run (process 7 on another-node); wait") || !Visible(remote.Dir) {
+		t.Errorf("beside a live holder: %v", err)
+	}
+	left := remote.lockText()
+	remote.Close()
+	if Visible(remote.Dir) {
+		t.Error("a folder without a holder looks claimed")
+	}
+	testkit.OK(os.WriteFile(remote.Path(lockName), []byte(left), 0o666))
+	open(t, remote.Dir)
 }

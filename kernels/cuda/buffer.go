@@ -10,6 +10,7 @@ import (
 
 	"gorgonia.org/cu"
 
+	"trimap/internal/fault"
 	"trimap/kernels"
 )
 
@@ -55,8 +56,8 @@ func (b *backend) alloc(n, size int) (*buffer, error) {
 		x.address, err = cu.MemAlloc(bytes)
 		if errors.Is(err, cu.OutOfMemory) {
 			if free, total, err := cu.MemInfo(); err == nil {
-				return fmt.Errorf("%s is out of memory: %.1f MiB more are needed, and %.1f of %.0f MiB are free; try a smaller --batch or map, or --device cpu",
-					b.name, mebibytes(bytes), mebibytes(free), mebibytes(total))
+				return fault.DeviceFull(fmt.Errorf("%s is out of memory: %.1f MiB more are needed, and %.1f of %.0f MiB are free; try a smaller --batch or map, or --device cpu",
+					b.name, mebibytes(bytes), mebibytes(free), mebibytes(total)))
 			}
 		}
 		return b.explain("allocating", err)

@@ -64,6 +64,8 @@ func Devices() ([]Device, error) {
 const (
 	stubLibrary       = cu.Success + 34
 	deviceUnavailable = cu.Success + 46
+	unsupportedPTX    = cu.Success + 222
+	jitDisabled       = cu.Success + 223
 )
 
 func versionText(v int) string { return fmt.Sprintf("%d.%d", v/1000, v%1000/10) }

@@ -119,6 +119,10 @@ func (t *thread) explain(doing string, err error) error {
 		return fmt.Errorf("%s is busy: it takes one process at a time, and has one (nvidia-smi shows which)", t.name)
 	case errors.Is(err, cu.JitCompilerNotFound):
 		return fmt.Errorf("%s cannot compile the kernels: the driver's libnvidia-ptxjitcompiler.so.1 is missing", t.name)
+	case errors.Is(err, unsupportedPTX):
+		return fmt.Errorf("%s cannot compile the kernels: the driver's compiler is too old for their PTX (error 222, CUDA_ERROR_UNSUPPORTED_PTX_VERSION); update the NVIDIA driver", t.name)
+	case errors.Is(err, jitDisabled):
+		return fmt.Errorf("%s cannot compile the kernels: JIT compilation is disabled (error 223, CUDA_ERROR_JIT_COMPILATION_DISABLED); unset CUDA_DISABLE_PTX_JIT and CUDA_DISABLE_JIT", t.name)
 	}
 	return fmt.Errorf("%s failed while %s: %w", t.name, doing, err)
 }

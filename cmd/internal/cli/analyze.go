@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"trimap/internal/fault"
 	"trimap/internal/rundir"
@@ -14,24 +16,28 @@ import (
 func init() {
 	register(command{
 		name:    "analyze",
-		summary: "recompute errors and plots from a stored chain",
+		summary: "recompute errors and plots from a stored chain, or merge several",
 		details: `Reads chain.csv and chain.json in DIR, and prints the result. It draws report.html in DIR if there is none,
-or with --force. Otherwise DIR stays as it is, and report.html and result.json go to --out or to a new folder.`,
-		examples: []string{"trimap analyze runs/L32", "trimap analyze runs/L32 --json --out runs/L32-again"},
-		operand:  "DIR",
+or with --force. Otherwise DIR stays as it is, and report.html and result.json go to --out or to a new folder.
+Several DIRs, with independent chains of one theory, are merged into one result in --out or in a new folder.`,
+		examples: []string{"trimap analyze runs/L32", "trimap analyze runs/L32 --json --out runs/L32-again", "trimap analyze runs/seed-* --out runs/merged"},
+		operand:  "DIR...",
 		flags:    shared("threads", "config", "out", "force", "json", "quiet"),
 		run:      analyze,
 	})
 }
 
 func analyze(c *call) error {
-	if info, err := os.Stat(c.Operand); err == nil && !info.IsDir() {
-		if filepath.Base(c.Operand) != sampler.ChainFile {
-			return fault.Input("%s is a file: name the folder that run or sample wrote, which holds %s and %s", c.Operand, sampler.ChainFile, sampler.RecordFile)
+	dirs := slices.Clone(c.Operands)
+	for i, dir := range dirs {
+		if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+			if !strings.EqualFold(filepath.Base(dir), sampler.ChainFile) {
+				return fault.Input("%s is a file: name the folder that run or sample wrote, which holds %s and %s", dir, sampler.ChainFile, sampler.RecordFile)
+			}
+			dirs[i] = filepath.Dir(dir)
 		}
-		c.Operand = filepath.Dir(c.Operand)
 	}
-	a, err := run.Analyze(c.Operand, release())
+	a, err := c.analysis(dirs)
 	if err != nil {
 		return err
 	}
@@ -47,8 +53,8 @@ func analyze(c *call) error {
 	}
 
 	dir := ""
-	if _, err := os.Lstat(filepath.Join(c.Operand, run.ReportFile)); err != nil || c.Bool("force") {
-		dir = c.Operand
+	if _, err := os.Lstat(filepath.Join(dirs[0], run.ReportFile)); len(dirs) == 1 && (err != nil || c.Bool("force")) {
+		dir = dirs[0]
 	}
 	f, err := rundir.Open(dir, c.path)
 	if err == nil {
@@ -60,6 +66,18 @@ func analyze(c *call) error {
 		return c.report(a.Result(), "")
 	}
 	return c.report(a.Result(), f.Path(run.ReportFile))
+}
+
+func (c *call) analysis(dirs []string) (*run.Analysis, error) {
+	if len(dirs) == 1 {
+		return run.Analyze(dirs[0], release())
+	}
+	if out := c.String("out"); out != "" {
+		if _, err := os.Stat(filepath.Join(out, sampler.RecordFile)); err == nil {
+			return nil, fault.Flag("out", out, "holds a chain of its own, whose result a merged one must not replace: choose a new folder")
+		}
+	}
+	return run.Merge(dirs, release())
 }
 
 func saveAnalysis(a *run.Analysis, f *rundir.Folder, withResult bool) error {

@@ -38,7 +38,7 @@ type command struct {
 	summary  string // one line, for the list of commands
 	details  string // paragraphs, for --help
 	examples []string
-	operand  string // the positional argument, such as "FILE", if there is one
+	operand  string // the positional argument, such as "FILE" or "DIR..." for several, if there is one
 	flags    []flag
 	// collective commands run on every rank. The others refuse several ranks.
 	collective  bool
@@ -151,12 +151,17 @@ func (c command) build(parent string, args []string, env Env) *urfave.Command {
 			if n := env.Group.Size(); n > 1 && !c.collective {
 				return fault.Input("%s runs on one rank, not %d: start it without mpirun", path, n)
 			}
-			call := &call{Env: env, Log: env.Stderr, Args: args, Operand: parsed.Args().First(), path: path}
+			call := &call{Env: env, Log: env.Stderr, Args: args, Operands: parsed.Args().Slice(), path: path}
 			defer call.close()
 			if err := call.read(c, parsed); err != nil {
 				return call.locate(err)
 			}
-			return call.locate(c.run(call))
+			err := c.run(call)
+			if call.leaveGPU(err) {
+				call.close()
+				err = c.run(call)
+			}
+			return call.locate(err)
 		}
 	}
 	return built

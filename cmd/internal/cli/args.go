@@ -98,6 +98,7 @@ func (c command) split(path string, args []string) (flags, operands []string, er
 	switch {
 	case c.operand == "" && len(operands) > 0:
 		err = fault.Input("unexpected argument %q: %s takes only flags (see \"trimap %s --help\")", operands[0], path, path)
+	case strings.HasSuffix(c.operand, "...") && len(operands) > 0:
 	case c.operand != "" && len(operands) != 1:
 		err = fault.Input("%s takes one argument, %s, and got %d (see \"trimap %s --help\")", path, c.operand, len(operands), path)
 	}

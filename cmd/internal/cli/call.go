@@ -21,10 +21,10 @@ const maxThreads = 1024
 // call is one invocation of a command, with every flag parsed. Its getters
 // return the zero value for a flag that has neither a value nor a default.
 type call struct {
-	Env               // on ranks other than 0, Stdout and Stderr discard
-	Log     io.Writer // Stderr, or nowhere under --quiet
-	Args    []string  // the whole command line, as Main received it
-	Operand string
+	Env                // on ranks other than 0, Stdout and Stderr discard
+	Log      io.Writer // Stderr, or nowhere under --quiet
+	Args     []string  // the whole command line, as Main received it
+	Operands []string
 
 	path     string
 	settings map[string]setting
@@ -76,6 +76,7 @@ func (c *call) close() {
 	for _, f := range slices.Backward(c.cleanup) {
 		f()
 	}
+	c.cleanup = nil
 }
 
 func get[T any](c *call, name string) (value T) {

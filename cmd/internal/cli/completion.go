@@ -60,9 +60,9 @@ func init() {
 		examples: []string{"source <(trimap completion bash)", "trimap completion fish | source"},
 		operand:  "SHELL",
 		run: func(c *call) error {
-			script, ok := completionScripts[c.Operand]
+			script, ok := completionScripts[c.Operands[0]]
 			if !ok {
-				return fault.Input("completion %q: the shell must be bash, zsh or fish", c.Operand)
+				return fault.Input("completion %q: the shell must be bash, zsh or fish", c.Operands[0])
 			}
 			_, err := io.WriteString(c.Stdout, script)
 			return err

@@ -41,6 +41,9 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 		_, ofRun := command{flags: runFlags()}.flag(e.Name)
 		switch {
 		case own && !c.IsSet(e.Name):
+			if (e.Name == "model" || e.Name == "init") && config.SavedBy(path) != "" {
+				e.Value = findModel(path, e.Name, e.Value.(string))
+			}
 			c.settings[e.Name] = setting{value: e.Value, given: true, origin: origin}
 		case own:
 		case ofRun:

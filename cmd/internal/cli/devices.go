@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -21,7 +22,8 @@ func init() {
 		summary: "list the CPU and GPUs, and check one",
 		details: `Lists what --device can select, and says why CUDA is unavailable where it is. With
 --check it compares every kernel on that device with the float64 reference, times a
-training step of each map, and prints a short report to send to trimap's developers.`,
+training step of each map, and prints a short report to send to trimap's developers.
+The check also fails if any listed GPU cannot load the kernels, unless --device names another.`,
 		examples: []string{"trimap devices", "trimap devices --check --device cuda"},
 		flags: slices.Concat([]flag{boolFlag("check", "run the conformance suite and timed steps on --device")},
 			shared("device", "threads", "config", "json", "quiet")),
@@ -59,7 +61,12 @@ func listDevices(c *call) error {
 	defer host.Close()
 	r := deviceReport{Version: versionText(), Listing: device.List(c.CUDA)}
 	r.CPU.Device, r.CPU.Processor, r.CPU.Threads, r.CPU.Variants = host.Name(), machine.Processor(), c.Threads(), cpu.Variants()
-	if c.Bool("check") {
+	var broken error
+	if name := c.String("device"); c.Bool("check") && name != "cpu" && !strings.Contains(name, ":") {
+		broken = r.TryAll(c.CUDA)
+	}
+	// A sound CPU says nothing of a GPU that does not start.
+	if c.Bool("check") && (broken == nil || r.Usable()) {
 		b, err := c.backend()
 		if err != nil {
 			return err
@@ -68,10 +75,12 @@ func listDevices(c *call) error {
 		if b.Name() != host.Name() {
 			peer = host
 		}
-		r.Check = check.Run(b, peer, c.Log)
+		if peer != nil || broken == nil {
+			r.Check = check.Run(b, peer, c.Log)
+		}
 	}
 	if err := c.print(r, r.print); err != nil || r.Check == nil || len(r.Check.Failures) == 0 {
-		return err
+		return cmp.Or(err, broken)
 	}
 	return fmt.Errorf("%s fails the check: do not use its results, and please send us this report", r.Check.Device)
 }

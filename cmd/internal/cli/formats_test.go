@@ -62,6 +62,16 @@ func wantSameNumbers(t *testing.T, got, want object, tolerance float64) {
 	}
 }
 
+func wantAgreement(t *testing.T, got, want object) {
+	t.Helper()
+	for name := range want.at("sample.observables").(map[string]any) {
+		at := func(o object, field string) float64 { return o.at("sample.observables." + name + field).(float64) }
+		if !(math.Abs(at(got, ".mean")-at(want, ".mean")) < 4*math.Hypot(at(got, ".error"), at(want, ".error"))) {
+			t.Errorf("%s is %v, and was %v", name, at(got, ".mean"), at(want, ".mean"))
+		}
+	}
+}
+
 func TestFinishedRunsOfEveryFormatOpen(t *testing.T) {
 	storedRuns(t, "finished", 6, func(t *testing.T, finished string) {
 		want := storedResult(t, finished)
@@ -115,8 +125,21 @@ func wantSameColumns(t *testing.T, got, want string) {
 func TestStoppedRunsOfEveryFormatResume(t *testing.T) {
 	storedRuns(t, "stopped-*", 9, func(t *testing.T, finished string) {
 		got := trimap(t, repeat(t, finished)).ends(0, "resuming the").object()
-		wantSameNumbers(t, got, storedResult(t, finished), 1e-3)
-		wantSameColumns(t, "run/chain.csv", filepath.Join(finished, "chain.csv"))
+		want := storedResult(t, finished)
+		formats := [2]float64{readColumns(t, "run/chain.csv")["format"][0], readColumns(t, filepath.Join(finished, "chain.csv"))["format"][0]}
+		// A training of format 1 goes on to today's chain, which has the same samples and
+		// better estimates. A cluster chain goes on with updates that reach both parities.
+		corrected := formats[1] == 1 && want.at("sample.method") == "cluster"
+		if formats[0] == formats[1] && !corrected {
+			wantSameNumbers(t, got, want, 1e-3)
+		} else {
+			wantAgreement(t, got, want)
+		}
+		if !corrected {
+			wantSameColumns(t, "run/chain.csv", filepath.Join(finished, "chain.csv"))
+		} else if now, then := readColumns(t, "run/chain.csv")["phi2"], readColumns(t, filepath.Join(finished, "chain.csv"))["phi2"]; now[0] != then[0] || len(now) != len(then) {
+			t.Error("the samples from before the stop are lost")
+		}
 		if hasData(filepath.Join(finished, "train.csv")) {
 			wantSameColumns(t, "run/train.csv", filepath.Join(finished, "train.csv"))
 		}

@@ -37,7 +37,7 @@ type description struct {
 }
 
 func inspect(c *call) error {
-	m, err := model.Load(c.Operand)
+	m, err := model.Load(c.Operands[0])
 	if err != nil {
 		return err
 	}

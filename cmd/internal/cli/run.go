@@ -9,6 +9,7 @@ import (
 	"trimap/cmd/internal/device"
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/kernels"
 	"trimap/model"
 	"trimap/run"
 	"trimap/sampler"
@@ -125,6 +126,12 @@ func (c *call) execute(j *run.Job) (err error) {
 		if j.Backend, err = c.backend(); err != nil {
 			return err
 		}
+	}
+	j.Fallback = func(cause error) (kernels.Backend, error) {
+		if !c.leaveGPU(cause) {
+			return nil, cause
+		}
+		return c.backend()
 	}
 	// The heap is a few large arrays of numbers, which cost the collector
 	// nothing, so it need not be allowed to double.

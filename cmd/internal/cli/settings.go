@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"os"
 	"path/filepath"
 
 	"trimap/internal/config"
@@ -21,6 +22,7 @@ func (l *settingList) add(applies bool, name string, value any) {
 // the results go and how they are printed is left to the next command.
 func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 	l := theorySettings(j.Theory)
+	_, input := j.InputName()
 	if t := j.Train; t != nil {
 		l.add(true, "map", t.Spec.Map)
 		l.add(t.Spec.Ordering != "", "ordering", t.Spec.Ordering)
@@ -34,13 +36,13 @@ func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 		l.add(true, "lr", t.Options.LR)
 		l.add(true, "min-lr", t.Options.MinLR)
 		l.add(true, "weight-decay", t.Options.WeightDecay)
-		l.add(t.Init != "", "init", absolute(t.Init))
+		l.add(t.Init != "", "init", input)
 		l.add(t.CheckpointEvery != 0, "checkpoint-every", t.CheckpointEvery)
 	}
 	if s := j.Sample; s != nil {
 		o := s.Options
 		l.add(j.Train == nil, "method", o.Method)
-		l.add(s.ModelPath != "", "model", absolute(s.ModelPath))
+		l.add(s.ModelPath != "", "model", input)
 		l.add(true, "samples", o.Samples)
 		l.add(true, "burn-in", o.BurnIn)
 		l.add(o.Method == sampler.MethodIMH && o.TargetAcceptance == 0, "proposal-scale", o.ProposalScale)
@@ -54,10 +56,26 @@ func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 	return config.Encode(c.path, release(), l)
 }
 
-// absolute lets the file be used from any folder.
-func absolute(path string) string {
-	if abs, err := filepath.Abs(path); err == nil {
-		return abs
+// findModel resolves the path of a model in a settings file that trimap saved. The
+// model lies beside the file. The first release saved an absolute path, and where
+// that leads nowhere the folders may have moved together.
+func findModel(settings, key, path string) string {
+	dir := filepath.Dir(settings)
+	exists := func(path string) bool {
+		_, err := os.Stat(path)
+		return err == nil
+	}
+	if !filepath.IsAbs(path) {
+		if beside := filepath.Join(dir, path); exists(beside) {
+			return beside
+		}
+		return path
+	}
+	name, sibling := filepath.Base(path), filepath.Join(dir, "..", filepath.Base(filepath.Dir(path)))
+	for _, moved := range []string{filepath.Join(dir, name), filepath.Join(sibling, name)} {
+		if !exists(path) && run.StartedFrom(dir, moved, key == "init") {
+			return moved
+		}
 	}
 	return path
 }

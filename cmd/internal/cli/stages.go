@@ -3,11 +3,8 @@ package cli
 import (
 	"fmt"
 
-	"trimap/cmd/internal/device"
-	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/fault"
-	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/run"
@@ -109,24 +106,4 @@ func (c *call) sampling(method string) (*run.Sampling, error) {
 		return nil, fault.Flag("target-acceptance", 0, "must be a fraction between 0 and 1, such as 0.5")
 	}
 	return &run.Sampling{Options: o}, o.Validate()
-}
-
-// backend opens --device until the command returns. Call it before anything is
-// written: the pure-Go binary may hand the command over to trimap-cuda here.
-func (c *call) backend() (kernels.Backend, error) {
-	name, driver := c.String("device"), c.CUDA
-	if err := device.Validate(name); err != nil {
-		return nil, err
-	}
-	if _, solo := c.Group.(comm.Solo); driver == nil && solo {
-		driver = device.HandOver(name, c.Args)
-	}
-	b, note, err := device.Open(name, c.Threads(), c.LocalRank, driver)
-	if err == nil {
-		c.onClose(func() { _ = b.Close() }) // every result has been downloaded, and checked, by then
-	}
-	if note != "" {
-		fmt.Fprintln(c.Log, note)
-	}
-	return b, comm.Agree(c.Group, err)
 }

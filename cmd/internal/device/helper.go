@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -39,6 +40,31 @@ func List(d Driver) Listing {
 		return Listing{GPUs: []GPU{}, Unavailable: err.Error()}
 	}
 	return Listing{GPUs: gpus}
+}
+
+// TryAll loads the kernels on every listed GPU, records what stops any, and returns the first such problem.
+func (l Listing) TryAll(d Driver) (first error) {
+	for i := range l.GPUs {
+		g := &l.GPUs[i]
+		if g.Problem == "" {
+			b, err := d.Open(i)
+			if err == nil {
+				err = b.Close()
+			}
+			if err != nil {
+				g.Problem = err.Error()
+			}
+		}
+		if first == nil && g.Problem != "" {
+			first = fmt.Errorf("cuda:%d fails the check: %s", i, g.Problem)
+		}
+	}
+	return first
+}
+
+// Usable reports whether any GPU has no problem.
+func (l Listing) Usable() bool {
+	return slices.ContainsFunc(l.GPUs, func(g GPU) bool { return g.Problem == "" })
 }
 
 // HandOver is for the pure-Go binary, before it has written anything. If name

@@ -34,10 +34,12 @@ static int start(int *place) {
 	return MPI_Comm_size(node, &place[LOCAL_SIZE]);
 }
 
-static int sum32(float *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n, MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD); }
-static int sum64(double *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD); }
 static int sum_on_node(int *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n, MPI_INT, MPI_SUM, node); }
 static int broadcast(void *x, int n) { return MPI_Bcast(x, n, MPI_BYTE, 0, MPI_COMM_WORLD); }
+
+// Rank r gets the r-th n bytes of every rank's src.
+static int deal(void *dst, void *src, int n) { return MPI_Alltoall(src, n, MPI_BYTE, dst, n, MPI_BYTE, MPI_COMM_WORLD); }
+static int collect(void *dst, void *src, int n) { return MPI_Allgather(src, n, MPI_BYTE, dst, n, MPI_BYTE, MPI_COMM_WORLD); }
 
 static int gather64(double *dst, double *src, int n) {
 	return MPI_Allgather(src, n, MPI_DOUBLE, dst, n, MPI_DOUBLE, MPI_COMM_WORLD);
@@ -83,10 +85,15 @@ import (
 	"math"
 	"slices"
 	"unsafe"
+
+	"trimap/internal/split"
 )
 
 // chunk bounds the elements of one call, since MPI counts them in an int.
 var chunk = 1 << 27
+
+// shortSum is the most numbers, over all ranks, that every rank adds up by itself.
+var shortSum = 4096
 
 // World is all ranks of the job. One goroutine at a time may use it.
 type World struct {
@@ -94,6 +101,9 @@ type World struct {
 	// LocalRank and LocalSize place this rank among those on its machine, and
 	// Cores is its share of the machine's cores.
 	LocalRank, LocalSize, Cores int
+
+	room32 []float32 // for sums
+	room64 []float64
 }
 
 // start joins the job. It and finalize must run on one thread.
@@ -130,21 +140,41 @@ func (w *World) Rank() int { return w.rank }
 func (w *World) Size() int { return w.size }
 
 // Sum32 replaces x by its sum over the ranks.
-func (w *World) Sum32(x []float32) error {
-	for part := range slices.Chunk(x, chunk) {
-		if err := check("MPI_Allreduce", C.sum32((*C.float)(&part[0]), C.int(len(part)))); err != nil {
-			return err
-		}
-	}
-	return nil
-}
+func (w *World) Sum32(x []float32) error { return sum(w, x, &w.room32) }
 
 // Sum64 replaces x by its sum over the ranks.
-func (w *World) Sum64(x []float64) error {
+func (w *World) Sum64(x []float64) error { return sum(w, x, &w.room64) }
+
+// sum adds in the order of the ranks. MPI_Allreduce may choose another order from one
+// job to the next, which would change the rounding of a resumed run. Each rank adds
+// up one block of x, so no more travels than in the best all-reduce.
+func sum[T float32 | float64](w *World, x []T, room *[]T) error {
 	for part := range slices.Chunk(x, chunk) {
-		if err := check("MPI_Allreduce", C.sum64((*C.double)(&part[0]), C.int(len(part)))); err != nil {
+		block, exchange := split.CeilDiv(len(part), w.size), func(dst, src unsafe.Pointer, n C.int) C.int { return C.deal(dst, src, n) }
+		short := len(part)*w.size <= shortSum
+		if short {
+			block, exchange = len(part), func(dst, src unsafe.Pointer, n C.int) C.int { return C.collect(dst, src, n) }
+		}
+		all, bytes := block*w.size, C.int(block*int(unsafe.Sizeof(part[0])))
+		*room = slices.Grow((*room)[:0], 2*all)[:2*all]
+		mine, theirs := (*room)[:all], (*room)[all:]
+		clear(mine[copy(mine, part):])
+		if err := check("a sum over the ranks", exchange(unsafe.Pointer(&theirs[0]), unsafe.Pointer(&mine[0]), bytes)); err != nil {
 			return err
 		}
+		total := theirs[:block]
+		for other := range slices.Chunk(theirs[block:], block) {
+			for i, v := range other {
+				total[i] += v
+			}
+		}
+		if !short {
+			if err := check("a sum over the ranks", C.collect(unsafe.Pointer(&mine[0]), unsafe.Pointer(&total[0]), bytes)); err != nil {
+				return err
+			}
+			total = mine
+		}
+		copy(part, total)
 	}
 	return nil
 }

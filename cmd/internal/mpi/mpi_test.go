@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"regexp"
 	"runtime"
@@ -48,7 +49,10 @@ var programs = map[string]func(*World) (int, error){
 }
 
 func collectives(w *World) error {
-	chunk = 3 // so that each call is split
+	if err := sumsInOrder(w); err != nil {
+		return err
+	}
+	chunk, shortSum = 3, w.Size() // so that each call is split, and sums go both ways
 	r, n := float64(w.Rank()), float64(w.Size())
 	total := n * (n - 1) / 2
 	x32, x64 := []float32{1, float32(r), 0, 0, 0, 0, -2}, []float64{r, 1 + 0x1p-40, 0, -r}
@@ -72,6 +76,27 @@ func collectives(w *World) error {
 		return fmt.Errorf("%d of %d cores", w.Cores, runtime.NumCPU())
 	case !recoversFromNil():
 		return errors.New("a nil pointer did not panic")
+	}
+	return nil
+}
+
+// sumsInOrder adds numbers whose sum depends on the order.
+func sumsInOrder(w *World) error {
+	for _, n := range []int{5, 10007} {
+		var mine []float32
+		want := make([]float32, n)
+		for rank := range w.Size() {
+			rng := rand.New(rand.NewPCG(uint64(rank), 0))
+			for i := range want {
+				v := float32(rng.NormFloat64())
+				if want[i] += v; rank == w.Rank() {
+					mine = append(mine, v)
+				}
+			}
+		}
+		if err := w.Sum32(mine); err != nil || !slices.Equal(mine, want) {
+			return errors.Join(err, fmt.Errorf("a sum of %d numbers is not that in the order of the ranks", n))
+		}
 	}
 	return nil
 }

@@ -202,6 +202,7 @@ CUresult cuModuleLoadDataEx(CUmodule* module, const void* image, unsigned count,
   // CUDA 12.0 reads PTX 8.0, and each minor release at most one version more.
   REQUIRE(version < driverVersion / 1000 - 4 + driverVersion % 1000 / 100.0 + 0.05, CUDA_ERROR_UNSUPPORTED_PTX_VERSION);
   REQUIRE(target <= capability, CUDA_ERROR_NO_BINARY_FOR_GPU);
+  if (const auto refusal = static_cast<CUresult>(setting("STANDIN_MODULE", CUDA_SUCCESS))) return refusal;
   if (const char* complaint = getenv("STANDIN_JIT_ERROR")) {
     std::map<CUjit_option, void*> given;
     for (unsigned i = 0; i < count; i++) given[options[i]] = values[i];

@@ -27,6 +27,7 @@ type Chain struct {
 	neighbors []int32   // [sites, 2·dim]
 	phi       []float64 // [sites]
 	members   []int32   // [sites + 1], the growing cluster
+	jumps     jumps
 
 	seed   uint64
 	stream philox.Stream
@@ -49,10 +50,7 @@ func New(a lattice.Action, seed uint64, stream philox.Stream, chain int) *Chain 
 		action: a, neighbors: a.Neighbors(), phi: make([]float64, n), members: make([]int32, n+1),
 		seed: seed, stream: stream, number: uint32(chain), clusters: 1,
 	}
-	minimum := 0.0
-	if a.A < 0 {
-		minimum = math.Sqrt(-a.A / (2 * a.B))
-	}
+	minimum := a.Minimum()
 	for site := range c.phi {
 		c.phi[site] = minimum
 	}
@@ -84,8 +82,8 @@ func (c *Chain) tune() {
 	}
 }
 
-// Sweep updates every site twice, shifts the whole field, and flips a fixed
-// number of Wolff clusters.
+// Sweep updates every site twice, shifts the whole field, and flips Wolff
+// clusters, whose number does not depend on the field.
 func (c *Chain) Sweep() {
 	w := philox.Block(c.seed, c.stream, c.sweeps, c.number)
 	c.rng = generator(w[0])<<32 | generator(w[1])
@@ -97,6 +95,11 @@ func (c *Chain) Sweep() {
 	c.flipped = 0
 	for range c.clusters {
 		c.flipped += c.wolff()
+	}
+	// Where every cluster is one site, a fixed number of them would conserve the
+	// parity of the number of negative sites.
+	if w[2]&1 == 1 {
+		c.wolff()
 	}
 }
 

@@ -2,8 +2,10 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"strings"
 
 	"trimap/internal/figure"
 	"trimap/internal/progress"
@@ -52,6 +54,9 @@ func (r Run) Write(w io.Writer) error {
 
 	p.Heading("The chain")
 	p.Table(nil, chainFacts(s))
+	if len(res.Merged) > 0 {
+		p.Text("Merged from: " + strings.Join(res.Merged, ", "))
+	}
 	for _, note := range s.Notes {
 		p.Text("Note: " + note)
 	}
@@ -85,7 +90,7 @@ func chainFacts(s *sampler.Result) (rows [][]string) {
 			rows = append(rows, []string{name, value})
 		}
 	}
-	add(true, "Method", methodNames[s.Method])
+	add(true, "Method", cmp.Or(methodNames[s.Method], s.Method))
 	add(true, "Samples", fmt.Sprintf("%s in %s, after a burn-in of %s", table.Count(s.Samples), progress.Duration(s.Seconds), table.Count(s.BurnIn)))
 	add(s.Chains > 1, "Independent chains", table.Count(s.Chains))
 	add(s.Acceptance.Known(), "Acceptance", result.Number("%.3g", s.Acceptance))

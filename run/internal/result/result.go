@@ -21,7 +21,9 @@ type Result struct {
 	ModelDigest string          `json:"model_digest,omitempty"`
 	Train       *Train          `json:"train,omitempty"`
 	Sample      *sampler.Result `json:"sample,omitempty"`
-	Warnings    []string        `json:"warnings"`
+	// Merged lists the folders behind a merged result.
+	Merged   []string `json:"merged,omitempty"`
+	Warnings []string `json:"warnings"`
 }
 
 // Train sums up a training.

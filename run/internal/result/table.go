@@ -31,7 +31,7 @@ func Rows(s *sampler.Result) (rows []Row) {
 			add(c.Length.Name, s.CorrelationLength, c.Length.Definition)
 		}
 	}
-	if s.Method == sampler.MethodIMH {
+	if strings.Contains(s.Method, sampler.MethodIMH) {
 		value := "withheld"
 		if s.LogZ != nil {
 			value = s.LogZ.String()

@@ -16,7 +16,6 @@ import (
 func Baseline(ctx context.Context, req record.Request, o Options) (*tally.Tally, error) {
 	e := &baseline{lanes: mcmc.Lanes(req.Method)}
 	e.run = newRun(ctx, req, e.lanes*o.Group.Size(), o)
-	e.meter = e.record.Physics.NewMeter()
 	return e.sample(e)
 }
 
@@ -38,6 +37,7 @@ func (e *baseline) slots() int { return split.CeilDiv(e.record.Chains/e.lanes, e
 // tells it the sizes that all ranks must agree on.
 func (e *baseline) build(fresh bool) error {
 	rec := e.record
+	e.meter = rec.Physics.NewMeter()
 	for slot := range e.slots() {
 		w, err := mcmc.New(rec.Theory, mcmc.Options{
 			Method: rec.Method, Seed: rec.Seed, Number: slot*e.group.Size() + e.group.Rank(),
@@ -55,7 +55,7 @@ func (e *baseline) start() error { return e.build(true) }
 
 func (e *baseline) finish() error {
 	e.record.Tuned.StepSize = e.walkers[0].StepSize()
-	return nil
+	return e.crossCheck(nil)
 }
 
 // state lists the walkers' states in the order of their numbers.
@@ -132,7 +132,7 @@ func (e *baseline) advance(from, limit int) (int, error) {
 func (e *baseline) measure(row, raw []float64, w *mcmc.Chains, chain, step int) {
 	rec, lane := e.record, chain%e.lanes
 	row[record.Accepted] = w.Acceptance(lane)
-	e.meter(row[record.Measured:rec.Len()], raw, lane, e.lanes)
+	e.meter(rec.State(row), raw, lane, e.lanes)
 	for v := range row[rec.Len():] {
 		row[rec.Len()+v] = w.At(v, lane)
 	}

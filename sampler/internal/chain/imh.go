@@ -12,7 +12,6 @@ import (
 	"trimap/internal/simd"
 	"trimap/kernels"
 	"trimap/model"
-	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/propose"
 	"trimap/sampler/internal/record"
@@ -197,7 +196,8 @@ func (e *imh) advance(from, limit int) (int, error) {
 			copy(e.current, row)
 		} else {
 			row[record.Accepted] = 0
-			copy(row[record.Measured:], e.current[record.Measured:])
+			copy(rec.State(row), rec.State(e.current))
+			copy(row[rec.Len():], e.current[rec.Len():])
 		}
 		sign := rec.RandomSign(row, words[2])
 		if from >= rec.BurnIn && e.index >= 0 && rec.WantsSnapshot(step-rec.BurnIn) {
@@ -212,7 +212,7 @@ func (e *imh) advance(from, limit int) (int, error) {
 }
 
 // finish draws the marked proposals again, which spares downloading any φ during
-// the run, and holds the chain against the theory's judge.
+// the run.
 func (e *imh) finish() (err error) {
 	e.proposer.Free()
 	if e.proposer, err = propose.New(e.backend, e.record, e.plan(), e.model.Weights, 1, 1, true); err != nil {
@@ -225,12 +225,8 @@ func (e *imh) finish() (err error) {
 		}
 		e.record.AddSnapshot(func(v int) float64 { return mark[1] * field[v] })
 	}
-	density := e.model.LogDensity()
 	if e.record.Tuned.Scale != 1 {
-		density = nil
+		return e.crossCheck(nil)
 	}
-	if err = diagnose.CrossCheck(e.ctx, e.tally, density); errors.Is(err, e.ctx.Err()) && err != nil {
-		return e.stopped("after the last sample")
-	}
-	return err
+	return e.crossCheck(e.model.LogDensity())
 }

@@ -4,6 +4,7 @@ package chain
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/split"
+	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
@@ -107,6 +109,15 @@ func (r *run) stopped(when string) error {
 		cause = context.Canceled
 	}
 	return fmt.Errorf("sampling stopped %s: %w", when, cause)
+}
+
+// crossCheck holds the finished chain against the theory's judge, on rank 0.
+func (r *run) crossCheck(density diagnose.Density) error {
+	err := diagnose.CrossCheck(r.ctx, r.tally, density)
+	if err != nil && errors.Is(err, r.ctx.Err()) {
+		return r.stopped("after the last sample")
+	}
+	return err
 }
 
 // keep takes a chain's next rows, on rank 0. The first is its sample number at.
@@ -211,6 +222,7 @@ func (r *run) begin(e engine, st *files.State) (int, error) {
 	if err := comm.Share(r.group, r.record); err != nil {
 		return 0, err
 	}
+	r.record.Declare()
 	return st.Steps, e.restore(st.Steps, st.Numbers())
 }
 

@@ -20,36 +20,15 @@ const (
 	shiftSigmas, firmShiftSigmas, manyMissed = 4, 2.5, 10
 	// falseAlarm is the chance of reporting a map that misses just the tolerated share.
 	falseAlarm = 0.01
+	// A shift from jumps counts from rareSigmas of the chain's errors, and
+	// rareSupport of its own.
+	rareSigmas, rareSupport = 1, 2.5
 )
 
 func (r *review) crossCheck() {
-	var findings []string
-	if c := r.Coverage; c != nil {
-		// Missing a share m lowers log Z by m, which is harmless within its error.
-		tolerated := float64(r.tally.Weights.LogMean().Error)
-		if !c.ByWeights {
-			// Any chain of n configurations leaves about 1/n beyond each of its extremes.
-			tolerated += 2 * float64(len(r.Physics.Ranged)) / (float64(r.Rows) * float64(r.Acceptance))
-		}
-		limit, firm := float64(shiftSigmas), float64(c.Missed.Mean)*float64(c.Samples) >= manyMissed
-		if firm {
-			limit = firmShiftSigmas
-		}
-		name := r.farthest(limit, func(o lattice.Observable) stats.Number {
-			if o.Name == r.Physics.Identity || o.Fragile && !firm {
-				return 0
-			}
-			return c.Shifts[o.Name] / r.Observables[o.Name].Error
-		})
-		if name != "" || exceeds(c, tolerated) {
-			findings = append(findings, fmt.Sprintf("about %.3g %% of it lies beyond what the proposals reached", math.Round(1e4*float64(c.Missed.Mean))/100))
-		}
-		if name != "" {
-			findings = append(findings, fmt.Sprintf("that would change %s by %+.2g", name, c.Shifts[name]))
-		}
-	}
+	findings := r.missed()
 	name := r.farthest(crossSigmas, func(o lattice.Observable) stats.Number {
-		own, other := r.Observables[o.Name], r.CrossCheck[o.Name]
+		own, other := r.Bare[o.Name], r.CrossCheck[o.Name]
 		if measured := other.Error != 0; !measured || !o.Steady {
 			return 0
 		}
@@ -58,11 +37,74 @@ func (r *review) crossCheck() {
 	if name != "" {
 		findings = append(findings, fmt.Sprintf("%s is %v there and %v here", name, r.CrossCheck[name], r.Observables[name]))
 	}
-	if findings != nil {
+	switch judge, found := r.Physics.Judge, strings.Join(findings, "; "); {
+	case findings == nil:
+		r.rare()
+	case r.Method == record.IMH:
 		r.LogZ = nil
 		r.warn("the map misses part of the distribution that a short %s run finds (%s), so log Z is withheld and the observables may be far off: use sample --method %[1]s, or %[3]s",
-			r.Physics.Judge, strings.Join(findings, "; "), retrain)
+			judge, found, retrain)
+	case r.Method == judge:
+		r.warn("the chain misses part of the distribution that a second, short one finds (%s), so the observables may be far off: raise --samples until it meets such rare configurations many times", found)
+	default:
+		r.warn("the chain misses part of the distribution that a short %s run finds (%s), as it does behind a barrier that it cannot cross, so the observables may be far off: use --method %[1]s", judge, found)
 	}
+}
+
+// missed says what share of the judge's configurations the chain has not reached, if that matters.
+func (r *review) missed() (findings []string) {
+	c := r.Coverage
+	if c == nil {
+		return nil
+	}
+	// Missing a share m lowers log Z by m, which is harmless within its error. And any
+	// chain of n independent configurations leaves about 1/n beyond each of its extremes.
+	tolerated, extremes := 0.0, 2*float64(len(r.Physics.Ranged))/float64(r.Rows)
+	if r.Method != record.IMH {
+		_, tau := r.slowest()
+		tolerated = 2 * tau * extremes
+	} else if tolerated = float64(r.tally.Weights.LogMean().Error); !c.ByWeights {
+		tolerated += extremes / float64(r.Acceptance)
+	}
+	limit, firm := float64(shiftSigmas), float64(c.Missed.Mean)*float64(c.Samples) >= manyMissed
+	if firm {
+		limit = firmShiftSigmas
+	}
+	name := r.farthest(limit, func(o lattice.Observable) stats.Number {
+		if o.Name == r.Physics.Identity || o.Fragile && !firm {
+			return 0
+		}
+		return c.Shifts[o.Name] / r.Bare[o.Name].Error
+	})
+	if name != "" || exceeds(c, tolerated) {
+		findings = append(findings, fmt.Sprintf("about %.3g %% of it lies beyond what the chain reached", math.Round(1e4*float64(c.Missed.Mean))/100))
+	}
+	if name != "" {
+		findings = append(findings, fmt.Sprintf("that would change %s by %+.2g", name, c.Shifts[name]))
+	}
+	return findings
+}
+
+// rare warns of configurations that the judge's jumps find, and the chain has not.
+func (r *review) rare() {
+	if r.Coverage == nil {
+		return
+	}
+	name := r.farthest(rareSigmas, func(o lattice.Observable) stats.Number {
+		shift := r.Coverage.Rare[o.Name]
+		if math.Abs(float64(shift.Mean)) < rareSupport*float64(shift.Error) {
+			return 0
+		}
+		return shift.Mean / r.Observables[o.Name].Error
+	})
+	if name == "" {
+		return
+	}
+	next := "raise --samples until it meets them"
+	if r.Method != r.Physics.Judge {
+		next = "use sample --method " + r.Physics.Judge + " with many --samples"
+	}
+	r.warn("the chain misses rare configurations that lie behind a barrier, and they would change %s by %v: %s", name, r.Coverage.Rare[name], next)
 }
 
 // farthest names the observable that is the most errors off, or none within the limit.

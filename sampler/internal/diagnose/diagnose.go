@@ -3,6 +3,7 @@
 package diagnose
 
 import (
+	"context"
 	"fmt"
 	"math"
 
@@ -13,7 +14,7 @@ import (
 	"trimap/sampler/stats"
 )
 
-// The thresholds of the warnings. docs/sampling.md gives their reasons.
+// The thresholds of the warnings. docs/warnings.md gives their reasons.
 const (
 	lowESS         = 0.1
 	heavyTail      = 0.7 // Pareto k
@@ -23,6 +24,10 @@ const (
 	signSigmas     = 5
 	// minEffective is the least number of effective proposals behind a log Z.
 	minEffective = 10
+	// minSupport is the least number of independent events behind a chain's error.
+	minSupport = 10
+	// middlingESS is where the Γ-method's errors for IMH begin to run small.
+	middlingESS = 0.8
 )
 
 const retrain = "train for more --steps or with a larger map (--map multiscale does best)"
@@ -39,6 +44,16 @@ func (r *review) warn(format string, args ...any) {
 	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
 }
 
+// Review sums up a whole chain, with its warnings. It cross-checks a stored
+// chain whose format had no place for that.
+func Review(t *tally.Tally) (*tally.Summary, []string) {
+	if t.Record.Coverage == nil {
+		_ = CrossCheck(context.Background(), t, nil) // it fails only on a theory beyond today's limits
+	}
+	s := t.Summary()
+	return s, Warnings(t, s)
+}
+
 // Warnings says why a summary's numbers may be wrong, and takes from it a log Z
 // that is not sound.
 func Warnings(t *tally.Tally, s *tally.Summary) []string {
@@ -49,16 +64,25 @@ func Warnings(t *tally.Tally, s *tally.Summary) []string {
 	if r.Method == record.IMH {
 		r.weights()
 		r.wells()
-		r.crossCheck()
 	}
-	r.rejections()
+	r.crossCheck()
+	if r.chainMatters() {
+		r.rejections()
+	}
 	r.length()
 	r.identity()
 	if r.Method != mcmc.Cluster {
 		r.rounding()
 	}
+	if !r.doubted() {
+		r.support()
+	}
 	return r.warnings
 }
+
+// chainMatters reports whether anything rests on the chain's own steps. Weighted
+// proposals do not depend on where it started or stuck.
+func (r *review) chainMatters() bool { return !r.Weighted() || r.SaveConfigs }
 
 // rounding warns when float32 is too coarse for a site's fluctuations.
 // HMC adds up a rounding error with every step.
@@ -141,18 +165,47 @@ func (r *review) rejections() {
 	r.warn("a long run of rejections: the chain stayed on one configuration for %d of its %d samples, so the errors may be too small: %s", r.LongestRejectionRun+1, r.Rows, next)
 }
 
-func (r *review) length() {
-	slowest, tau := "", 0.0
+// slowest names the observable with the longest τ_int.
+func (r *review) slowest() (name string, tau float64) {
 	for _, o := range r.Physics.Observables {
-		e := r.Observables[o.Name]
+		if own := float64(r.Bare[o.Name].TauInt); own > tau {
+			name, tau = o.Name, own
+		}
+	}
+	return name, tau
+}
+
+// doubted reports whether a warning so far casts doubt on the errors.
+func (r *review) doubted() bool {
+	harmless := 0
+	if r.Tuned.Well != 0 {
+		harmless++
+	}
+	return len(r.warnings) > harmless
+}
+
+// support warns when a few events carry an error, which is then no more than a guess.
+func (r *review) support() {
+	if r.Method == record.IMH && !r.Weighted() && r.ESS < middlingESS {
+		r.warn("this chain has format 1, which does not hold the rejected proposals, and at an ESS of %.2f its errors tend to be too small: sample again from its model", r.ESS)
+		return
+	}
+	for _, o := range r.Physics.Observables {
+		if e := r.Bare[o.Name]; e.Support < minSupport && !e.Tailed && !o.Fragile {
+			r.warn("the error of %s rests on about %.0f rare events, so it is unreliable: raise --samples to %.0f or more", o.Name, e.Support, roundUp(10*float64(r.Rows)))
+			return
+		}
+	}
+}
+
+func (r *review) length() {
+	for _, e := range r.Observables {
 		if !e.Error.Known() {
 			r.warn("the chain is too short, or moved too little, to give errors: raise --samples and look at the acceptance")
 			return
 		}
-		if float64(e.TauInt) > tau {
-			slowest, tau = o.Name, float64(e.TauInt)
-		}
 	}
+	slowest, tau := r.slowest()
 	faster := ""
 	if r.Method == mcmc.HMC {
 		faster = ", or shorten τ_int with a larger --leapfrog"
@@ -161,7 +214,7 @@ func (r *review) length() {
 		r.warn("the chain is too short for its τ_int: %d samples are %.0f times the τ_int of %s, %.3g, so the errors are unreliable: raise --samples to %.0f or more%s",
 			r.Rows, float64(r.Rows)/tau, slowest, tau, roundUp(10*minTaus*tau), faster)
 	}
-	if float64(r.BurnIn) < minBurnInTaus*tau {
+	if float64(r.BurnIn) < minBurnInTaus*tau && r.chainMatters() {
 		r.warn("the burn-in of %d is short for the τ_int of %s, %.3g, so the start may still show: raise --burn-in to %.0f or more%s",
 			r.BurnIn, slowest, tau, roundUp(2*minBurnInTaus*tau), faster)
 	}

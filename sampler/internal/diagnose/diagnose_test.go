@@ -25,7 +25,7 @@ func column(name string) int {
 func synthetic(spoil func(i int, row []float64, rng *rand.Rand)) *tally.Tally {
 	const n = 20000
 	rng := rand.New(rand.NewPCG(1, 1))
-	t := tally.New(record.New(record.Request{Theory: tiny, Method: record.IMH, Samples: n, BurnIn: 2000}, 1))
+	t := tally.New(record.New(record.Request{Theory: tiny, Method: record.IMH, Samples: n, BurnIn: 2000, SaveConfigs: true}, 1))
 	row := make([]float64, t.Record.Len())
 	for i := range n {
 		for j := range row {
@@ -33,6 +33,7 @@ func synthetic(spoil func(i int, row []float64, rng *rand.Rand)) *tally.Tally {
 		}
 		row[record.Accepted], row[record.Proposed] = 1, rng.NormFloat64()
 		spoil(i, row, rng)
+		copy(t.Record.Proposal(row), t.Record.State(row))
 		t.Add(0, row)
 	}
 	return t
@@ -52,7 +53,7 @@ func TestEachWarningHasItsOwnCause(t *testing.T) {
 		{"one well better", func(_ int, row []float64, _ *rand.Rand) { row[record.LogWeight] += 0.1 * row[record.Proposed] }},
 		{"run of rejections", func(i int, row []float64, _ *rand.Rand) { row[record.Accepted] = float64(min(i/300, 1)) }},
 		{"virial is", func(_ int, row []float64, _ *rand.Rand) { row[column(lattice.Virial)] += 0.005 }},
-		{"too short for its τ_int", func(i int, row []float64, _ *rand.Rand) { row[column(lattice.Phi2)] += math.Sin(float64(i) / 2000) }},
+		{"rare events", func(i int, row []float64, _ *rand.Rand) { row[column(lattice.Phi2)] += float64(100 * (i / 19997)) }},
 	} {
 		chain := synthetic(c.spoil)
 		s := chain.Summary()
@@ -71,7 +72,7 @@ func TestShiftNeedsSupport(t *testing.T) {
 		chain := synthetic(func(i int, row []float64, _ *rand.Rand) { row[record.LogWeight] -= float64(10 * min(i%5, 1)) })
 		r := chain.Summary()
 		shift := map[string]stats.Number{lattice.Binder: -3 * r.Observables[lattice.Binder].Error}
-		chain.Record.Coverage = &record.Coverage{Samples: 8000, Missed: stats.Estimate{Mean: stats.Number(missed / 8000), TauInt: 0.5}, Shifts: shift}
+		chain.Record.Coverage = &record.Coverage{Samples: 8000, Missed: stats.Estimate{Mean: stats.Number(missed / 8000), TauInt: 0.5}, Shifts: shift, Unseen: make([]stats.Number, chain.Record.Physics.NumPrimaries)}
 		if warnings := strings.Join(Warnings(chain, r), "\n"); strings.Contains(warnings, "would change binder") != want {
 			t.Errorf("%g configurations: %q", missed, warnings)
 		}

@@ -143,7 +143,7 @@ func (f *Folder) Save(steps int, engine []float64) error {
 	if err != nil {
 		return err
 	}
-	data, err := (&State{Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: appendFloats(nil, engine)}).encode()
+	data, err := (&State{Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: appendFloats(nil, engine)}).encode(f.spool.record.Format)
 	if err != nil {
 		return err
 	}

@@ -32,9 +32,9 @@ type State struct {
 // Numbers decodes Engine.
 func (s *State) Numbers() []float64 { return readFloats(make([]float64, len(s.Engine)/8), s.Engine) }
 
-func (s *State) encode() ([]byte, error) {
+func (s *State) encode(format int) ([]byte, error) {
 	body, err := json.Marshal(s)
-	return append(fmt.Appendf(nil, stateHeader, record.Format, crc32.Checksum(body, castagnoli)), body...), err
+	return append(fmt.Appendf(nil, stateHeader, format, crc32.Checksum(body, castagnoli)), body...), err
 }
 
 func parseState(data []byte) (*State, *record.Record, error) {

@@ -139,10 +139,12 @@ func (p *Proposer) draw(d kernels.Draw) error {
 	split.Parallel(len(p.meters), p.batch, func(thread, from, to int) {
 		for i := from; i < to; i++ {
 			row := p.rows[i*p.width:][:p.width]
-			p.meters[thread](row[record.Measured:measurements], h.raw, i, p.batch)
+			state := p.record.State(row)
+			p.meters[thread](state, h.raw, i, p.batch)
+			copy(p.record.Proposal(row), state)
 			row[record.Proposed] = row[p.record.Order()]
 			row[record.LogWeight] = h.logDet[i] - sites*row[record.Measured] - h.logP[i]
-			if math.IsInf(row[record.LogWeight], 1) || slices.ContainsFunc(row[record.Measured:measurements], func(x float64) bool { return math.IsInf(x, 0) }) {
+			if math.IsInf(row[record.LogWeight], 1) || slices.ContainsFunc(state, func(x float64) bool { return math.IsInf(x, 0) }) {
 				row[record.LogWeight] = math.NaN()
 			}
 			for site := range row[measurements:] {

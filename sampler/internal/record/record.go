@@ -14,7 +14,7 @@ import (
 
 // Format is the version of chain.csv, chain.json and chain.state. The readers
 // take every version from 1 up to it.
-const Format = 1
+const Format = 2
 
 // maxChains bounds what a damaged record can make a reader allocate.
 const maxChains = 1 << 20
@@ -26,7 +26,7 @@ type Record struct {
 	Chains int      `json:"chains"`
 	Tuned  Tuned    `json:"tuned"`
 	Notes  []string `json:"notes,omitempty"`
-	// CrossCheck and Coverage come from a short run of the theory's judge, to hold IMH against.
+	// CrossCheck and Coverage come from a short run of the theory's judge, to hold the chain against.
 	CrossCheck map[string]stats.Estimate `json:"cross_check,omitempty"`
 	Coverage   *Coverage                 `json:"coverage,omitempty"`
 	Seconds    float64                   `json:"seconds"`
@@ -48,16 +48,22 @@ type Tuned struct {
 	StepSize float64 `json:"step_size,omitempty"`
 }
 
-// Coverage says how much of the distribution an IMH chain did not reach.
+// Coverage says how much of the distribution a chain did not reach.
 type Coverage struct {
 	Samples int `json:"samples"` // of the judge
 	// Missed is the share of the distribution. By weights it is ⟨(1 − w_max/w)₊⟩,
 	// which is what Z loses when no weight exceeds the largest drawn. Otherwise it
-	// is the share outside the IMH chain's range in any of the ranged primaries.
+	// is the share outside the chain's range in any of the ranged primaries.
 	Missed    stats.Estimate `json:"missed"`
 	ByWeights bool           `json:"by_weights"`
 	// Shifts are what the observables would change by if that share were added.
 	Shifts map[string]stats.Number `json:"shifts,omitempty"`
+	// Unseen is the same for the means of the primaries, from all that lies beyond the
+	// weights or beyond the range.
+	Unseen []stats.Number `json:"unseen,omitempty"`
+	// Rare is the same for the unreached configurations that lie one jump from the
+	// judge's, which finds those that are too rare for the judge to visit.
+	Rare map[string]stats.Value `json:"rare,omitempty"`
 }
 
 // New starts the record of a valid request.
@@ -114,6 +120,16 @@ func Parse(data []byte) (*Record, error) {
 			return nil, fmt.Errorf("a snapshot of %d × %d sites has %d values", s.Width, s.Height, len(s.Values))
 		}
 	}
-	r.Physics = r.Theory.Declare()
+	r.Declare()
+	if c := r.Coverage; c != nil && r.Weighted() && len(c.Unseen) != r.Physics.NumPrimaries {
+		return nil, fmt.Errorf("its coverage has %d unseen shifts for %d means", len(c.Unseen), r.Physics.NumPrimaries)
+	}
 	return r, nil
+}
+
+// Declare sets Physics, for the record's format.
+func (r *Record) Declare() {
+	if r.Physics = r.Theory.Declare(); r.Format == 1 && r.Physics.Format1 != nil {
+		r.Physics = r.Physics.Format1()
+	}
 }

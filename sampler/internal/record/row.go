@@ -7,18 +7,36 @@ import (
 )
 
 // The entries of a row, which is all that is kept of one sample. The first three
-// describe the step's proposal, the others the configuration after the step.
+// describe the step's proposal, and the theory's columns the configuration after
+// the step. If the record is Weighted, the proposal's own columns follow.
 const (
 	Accepted  = iota // 0 or 1; for cluster, the share of local proposals
 	LogWeight        // IMH: log w, the factor for the wells included
 	Proposed         // IMH: the proposal's order parameter, before any random sign
 	// Measured is the first of the theory's columns, the action density. When
-	// configurations are saved, the variables follow the last.
+	// configurations are saved, the variables end the row.
 	Measured
 )
 
+// Weighted reports whether rows hold the measurements of every proposal, from
+// which the estimates then come.
+func (r *Record) Weighted() bool { return r.Method == IMH && r.Format > 1 }
+
 // Len is the length of a row without the configuration.
-func (r *Record) Len() int { return Measured + len(r.Physics.Columns) }
+func (r *Record) Len() int {
+	if r.Weighted() {
+		return Measured + 2*len(r.Physics.Columns)
+	}
+	return Measured + len(r.Physics.Columns)
+}
+
+// State is the part of a row that measures the configuration after the step.
+func (r *Record) State(row []float64) []float64 { return row[Measured:][:len(r.Physics.Columns)] }
+
+// Proposal is the part that measures the proposal. It is empty unless Weighted.
+func (r *Record) Proposal(row []float64) []float64 {
+	return row[Measured+len(r.Physics.Columns) : r.Len()]
+}
 
 // Width is the length of a row, with the configuration if that is saved.
 func (r *Record) Width() int {

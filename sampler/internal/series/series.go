@@ -1,5 +1,6 @@
 // Package series owns the history of a chain's measurements in bounded memory,
-// and the errors of functions of their means.
+// and the errors of functions of their means: by the Γ-method for a Markov chain,
+// and by importance sampling for weighted proposals.
 package series
 
 import (
@@ -9,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"trimap/internal/split"
 	"trimap/lattice"
 	"trimap/sampler/stats"
 )
@@ -38,50 +40,41 @@ func project(gradient []float64, column func(i int) [][]float64) (sum [][]float6
 	return sum
 }
 
+// Outcome is an estimate, with what tells how far its error can be trusted.
+type Outcome struct {
+	stats.Estimate
+	Autocorrelation stats.Autocorrelation
+	// Support is the number of independent events that the error rests on. It is
+	// NaN where the error is unknown, or is that of rounding.
+	Support float64
+	// Tailed is set if the largest events lie on a smooth tail, as large weights do.
+	Tailed bool
+}
+
+// floor raises the error to that of rounding.
+func (o *Outcome) floor(err float64) {
+	if !(float64(o.Error) >= err) {
+		o.Error, o.Support = stats.Number(err), math.NaN()
+	}
+}
+
 // Table holds the rows of independent chains, averaged in bins. Binning keeps
 // the error of a mean, and the unbinned covariances kept beside the bins turn
 // that error into the τ_int of the unbinned chain.
 type Table struct {
 	columns, bin int
-	pairs        [][2]int // the covariances between different columns
 	chains       []history
-}
-
-// history holds differences from the chain's first row, so that sums of squares
-// lose no digits.
-type history struct {
-	rows                 int
-	origin, sum, squares []float64 // [columns]
-	products             []float64 // [pairs]
-	open                 []float64 // [columns], the sum over the unfinished bin
-	bins                 []float64 // [rows/bin, columns]
 }
 
 // New makes a table for the given observables that takes about rows rows in all
 // and keeps at most limit bins.
 func New(chains, columns, rows, limit int, observables []lattice.Observable) *Table {
-	t := &Table{columns: columns, bin: max((rows+limit-1)/limit, 1), chains: make([]history, chains)}
-	for _, o := range observables {
-		for i, a := range o.Primaries {
-			for _, b := range o.Primaries[:i] {
-				if p := pair(a, b); !slices.Contains(t.pairs, p) {
-					t.pairs = append(t.pairs, p)
-				}
-			}
-		}
-	}
-	for i := range t.chains {
-		h := &t.chains[i]
-		for _, s := range []*[]float64{&h.origin, &h.sum, &h.squares, &h.open} {
-			*s = make([]float64, columns)
-		}
-		h.products = make([]float64, len(t.pairs))
-		h.bins = make([]float64, 0, (rows/chains/t.bin+1)*columns)
+	t, p := &Table{columns: columns, bin: max(split.CeilDiv(rows, limit), 1)}, pairsOf(observables)
+	for range chains {
+		t.chains = append(t.chains, newHistory(columns, rows/chains, t.bin, p))
 	}
 	return t
 }
-
-func pair(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
 
 // Add appends a row to a chain, and destroys the row.
 func (t *Table) Add(chain int, row []float64) {
@@ -89,21 +82,7 @@ func (t *Table) Add(chain int, row []float64) {
 	if h.rows == 0 {
 		copy(h.origin, row)
 	}
-	origin, sum, squares, open := h.origin[:len(row)], h.sum[:len(row)], h.squares[:len(row)], h.open[:len(row)]
-	for i, x := range row {
-		d := x - origin[i]
-		row[i] = d
-		sum[i] += d
-		squares[i] += d * d
-		open[i] += d
-	}
-	for i, p := range t.pairs {
-		h.products[i] += row[p[0]] * row[p[1]]
-	}
-	if h.rows++; h.rows%t.bin == 0 {
-		h.bins = append(h.bins, open...)
-		clear(open)
-	}
+	h.add(row, 1)
 }
 
 // Rows counts the rows of all chains.
@@ -130,29 +109,19 @@ func (t *Table) Means(o lattice.Observable) (means []float64) {
 	return means
 }
 
-// covariance is that of two columns over the unbinned rows of all chains.
-func (t *Table) covariance(a, b int) (sum float64) {
-	meanA, meanB := t.mean(a), t.mean(b)
-	for i := range t.chains {
-		h := &t.chains[i]
-		product := h.squares[a]
-		if a != b {
-			product = h.products[slices.Index(t.pairs, pair(a, b))]
-		}
-		da, db := h.origin[a]-meanA, h.origin[b]-meanB
-		sum += product + da*h.sum[b] + db*h.sum[a] + float64(h.rows)*da*db
-	}
-	return sum / float64(t.Rows())
+// moved reports whether any chain has left its first row.
+func (t *Table) moved() bool {
+	return slices.ContainsFunc(t.chains, func(h history) bool { return floats.Max(h.squares) > 0 })
 }
 
-// column returns each chain's bin means of one column.
-func (t *Table) column(column int) [][]float64 {
+// column returns each chain's bin means of one column, less a constant.
+func (t *Table) column(column int, less float64) [][]float64 {
 	chains := make([][]float64, len(t.chains))
 	for i := range t.chains {
 		h := &t.chains[i]
 		chains[i] = make([]float64, len(h.bins)/t.columns)
 		for j := range chains[i] {
-			chains[i][j] = h.origin[column] + h.bins[j*t.columns+column]/float64(t.bin)
+			chains[i][j] = h.origin[column] - less + h.bins[j*t.columns+column]/float64(t.bin)
 		}
 	}
 	return chains
@@ -160,33 +129,49 @@ func (t *Table) column(column int) [][]float64 {
 
 // Estimate applies the Γ-method to an observable whose columns are among those of
 // one that New was given.
-func (t *Table) Estimate(o lattice.Observable) (stats.Estimate, stats.Autocorrelation) {
-	value, gradient := o.F(t.Means(o))
-	projected := project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i]) })
-	e, acf := stats.Gamma(projected...)
-	e.Mean, acf.Step = stats.Number(value), t.bin
+func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
+	means := t.Means(o)
+	value, gradient := o.F(means)
+	projected := project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) })
+	e.Estimate, e.Autocorrelation = stats.Gamma(projected...)
+	e.Support = support(blocks(projected, float64(e.TauInt)))
+	e.Mean, e.Autocorrelation.Step = stats.Number(value), t.bin
+	n, bins := float64(t.Rows()), 0
+	for _, chain := range projected {
+		bins += len(chain)
+	}
 	if t.bin > 1 {
-		n, bins, variance := float64(t.Rows()), 0, 0.0
-		for _, chain := range projected {
-			bins += len(chain)
-		}
-		for i, a := range o.Primaries {
-			for j, b := range o.Primaries {
-				variance += gradient[i] * gradient[j] * t.covariance(a, b)
-			}
+		spread := 0.0
+		for i := range t.chains {
+			spread += t.chains[i].spread(o, means, gradient)
 		}
 		e.Error *= stats.Number(math.Sqrt(float64(bins*t.bin) / n))
-		tau := e.Error * e.Error * stats.Number(n/(2*variance))
-		e.TauInt, e.TauIntError = tau, tau*e.TauIntError/e.TauInt
+		// Where the terms of the variance cancel, the bins' own τ_int has to do.
+		if tau := e.Error * e.Error * stats.Number(n*n/(2*spread)); spread > 0 && tau < 2*stats.Number(t.bin)*e.TauInt {
+			e.TauInt, e.TauIntError = tau, tau*e.TauIntError/e.TauInt
+		}
 	}
-	return e, acf
+	if bins >= 4 && t.moved() {
+		e.floor(rounding(means, gradient))
+	}
+	return e
+}
+
+// blocks sums chains over stretches that are long against τ_int.
+func blocks(chains [][]float64, tau float64) (sums []float64) {
+	for i := 0; i < len(chains) && tau > 0; i++ {
+		for block := range slices.Chunk(chains[i], int(math.Ceil(min(4*tau, 1e9)))) {
+			sums = append(sums, floats.Sum(block))
+		}
+	}
+	return sums
 }
 
 // Head returns an observable's columns [columns][chains][rows] over the first rows
 // rows, which the chains share evenly. ok is false if the table no longer has single rows.
 func (t *Table) Head(o lattice.Observable, rows int) (columns [][][]float64, ok bool) {
 	for _, column := range o.Primaries {
-		chains := t.column(column)
+		chains := t.column(column, 0)
 		for i, chain := range chains {
 			chains[i] = chain[:min((rows+len(chains)-1-i)/len(chains), len(chain))]
 		}

@@ -30,7 +30,7 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 			o                   lattice.Observable
 			mean, variance, rho float64
 		}{{doubled, 2 * offset, 4, rho}, {variance, 1, 2, rho * rho}} {
-			e, _ := table.Estimate(c.o)
+			e := table.Estimate(c.o)
 			tau := (1 + c.rho) / (1 - c.rho) / 2
 			err := math.Sqrt(2 * tau * c.variance / rows)
 			if math.Abs(float64(e.Mean)-c.mean) > 4*err || math.Abs(float64(e.Error)/err-1) > 0.1 || math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) {

@@ -8,6 +8,7 @@ import (
 
 	"trimap/lattice"
 	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
 )
 
@@ -21,6 +22,8 @@ type Summary struct {
 
 	Observables     map[string]stats.Estimate
 	Autocorrelation map[string]stats.Autocorrelation
+	// Bare holds the observables as the chain alone gives them, without the cross-check.
+	Bare map[string]series.Outcome
 
 	// Correlator is the form of the two-point function that the next three have.
 	Correlator              lattice.Correlator
@@ -35,12 +38,37 @@ func (s *Summary) Result(name string) (mean, err float64) {
 	return float64(s.Observables[name].Mean), float64(s.Observables[name].Error)
 }
 
+// Fill sets the observables and the correlator from the estimates of Declaration.All.
+func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) stats.Estimate) {
+	next, all := 0, d.All()
+	take := func(n int) (estimates []stats.Estimate) {
+		for ; n > 0; n, next = n-1, next+1 {
+			e := estimate(next)
+			if widen := all[next].Widen; widen != nil {
+				e.Error = stats.Number(widen(float64(e.Mean), float64(e.Error)))
+			}
+			estimates = append(estimates, e)
+		}
+		return estimates
+	}
+	s.Observables = map[string]stats.Estimate{}
+	for i, e := range take(len(d.Observables)) {
+		s.Observables[d.Observables[i].Name] = e
+	}
+	form := d.Correlator(s.Result)
+	for _, c := range d.Correlators[:form] {
+		next += len(c.TwoPoint) + len(c.EffectiveMass) + 1
+	}
+	s.Correlator = d.Correlators[form]
+	s.TwoPoint, s.EffectiveMass, s.Length = take(len(s.Correlator.TwoPoint)), take(len(s.Correlator.EffectiveMass)), take(1)[0]
+}
+
 // Summary estimates everything from the rows so far.
 func (t *Tally) Summary() *Summary {
 	d, nan := t.Record.Physics, stats.Number(math.NaN())
 	s := &Summary{
 		Rows: t.Table.Rows(), ESS: nan, ParetoK: nan,
-		Observables: map[string]stats.Estimate{}, Autocorrelation: map[string]stats.Autocorrelation{},
+		Autocorrelation: map[string]stats.Autocorrelation{}, Bare: map[string]series.Outcome{},
 	}
 	var orders []float64
 	for _, c := range t.chains {
@@ -51,21 +79,22 @@ func (t *Tally) Summary() *Summary {
 	s.Acceptance /= stats.Number(s.Rows)
 	s.Order = histogram(orders, 0)
 
-	for _, o := range d.Observables {
-		s.Observables[o.Name], s.Autocorrelation[o.Name] = t.Table.Estimate(o)
-	}
-	estimate := func(observables ...lattice.Observable) (estimates []stats.Estimate) {
-		for _, o := range observables {
-			e, _ := t.Table.Estimate(o)
-			estimates = append(estimates, e)
+	all := d.All()
+	s.Fill(d, func(i int) stats.Estimate {
+		e, bare := t.Estimate(all[i])
+		if i < len(d.Observables) {
+			if t.Proposals != nil {
+				e.Autocorrelation = t.Table.Estimate(all[i]).Autocorrelation
+			}
+			own := e
+			own.Error, own.TauInt = bare, e.TauInt*(bare/e.Error)*(bare/e.Error)
+			s.Autocorrelation[all[i].Name], s.Bare[all[i].Name] = e.Autocorrelation, own
 		}
-		return estimates
-	}
-	s.Correlator = d.Correlator(s.Result)
-	s.TwoPoint, s.EffectiveMass, s.Length = estimate(s.Correlator.TwoPoint...), estimate(s.Correlator.EffectiveMass...), estimate(s.Correlator.Length)[0]
+		return e.Estimate
+	})
 
 	if t.Record.Method == record.IMH {
-		logZ := t.Weights.LogMean()
+		logZ := t.logZ()
 		s.ESS, s.ParetoK, s.LogZ = stats.Number(t.Weights.ESS()), stats.Number(t.Weights.ParetoK()), &logZ
 		logWeights := slices.Clone(t.chains[0].logWeights)
 		floats.AddConst(-float64(logZ.Mean), logWeights)

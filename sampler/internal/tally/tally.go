@@ -26,7 +26,10 @@ const (
 // live run, a resumed one and an analysis of the files agree to the bit.
 type Tally struct {
 	Record *record.Record
-	Table  *series.Table
+	// Table holds the chains' primaries. If the record is Weighted it has the main
+	// ones alone, and the estimates come from Proposals.
+	Table     *series.Table
+	Proposals *series.Weighted
 
 	// Weights are those of IMH's proposals, Sides the same by the sign of the
 	// order parameter, and Undefined counts those that were NaN.
@@ -52,31 +55,44 @@ func Bins(d *lattice.Declaration) int { return max(historyValues/d.NumPrimaries,
 
 // Footprint is about the bytes of the history, and of the Γ-method's copies.
 func Footprint(r *record.Record) int64 {
-	return int64(min(r.Samples, Bins(r.Physics))) * int64(r.Physics.NumPrimaries+16) * 8
+	return int64(min(r.Samples, Bins(r.Physics))) * int64(r.Physics.NumPrimaries+r.Physics.MainPrimaries+16) * 8
 }
 
 // New returns the tally of no rows.
 func New(r *record.Record) *Tally {
-	d := r.Physics
-	all := slices.Clone(d.Observables)
-	for _, c := range d.Correlators {
-		all = slices.Concat(all, c.TwoPoint, c.EffectiveMass, []lattice.Observable{c.Length})
-	}
-	return &Tally{
-		Record: r, Table: series.New(r.Chains, d.NumPrimaries, r.Samples, Bins(d), all),
+	d, all := r.Physics, r.Physics.All()
+	t := &Tally{
+		Record:  r,
 		scratch: make([]float64, d.NumPrimaries), chains: make([]chainTally, r.Chains), thin: split.CeilDiv(r.Samples, histogramSamples),
 		low: slices.Repeat([]float64{math.Inf(1)}, len(d.Ranged)), high: slices.Repeat([]float64{math.Inf(-1)}, len(d.Ranged)),
 	}
+	if r.Weighted() {
+		t.Table = series.New(r.Chains, d.MainPrimaries, r.Samples, Bins(d), d.Observables)
+		t.Proposals = series.NewWeighted(d.NumPrimaries, r.Samples, Bins(d), all)
+	} else {
+		t.Table = series.New(r.Chains, d.NumPrimaries, r.Samples, Bins(d), all)
+	}
+	return t
 }
 
 // Add takes a chain's next row.
 func (t *Tally) Add(chain int, row []float64) {
 	rec := t.Record
-	rec.Physics.Primaries(t.scratch, row[record.Measured:rec.Len()])
+	rec.Physics.Primaries(t.scratch, rec.State(row))
 	for i, p := range rec.Physics.Ranged {
 		t.low[i], t.high[i] = min(t.low[i], t.scratch[p]), max(t.high[i], t.scratch[p])
 	}
-	t.Table.Add(chain, t.scratch)
+	if t.Proposals == nil {
+		t.Table.Add(chain, t.scratch)
+	} else {
+		main := t.scratch[:rec.Physics.MainPrimaries]
+		if t.Weights.Len() == 0 {
+			t.Proposals.Centre(main)
+		}
+		t.Table.Add(chain, main)
+		rec.Physics.Primaries(t.scratch, rec.Proposal(row))
+		t.Proposals.Add(row[record.LogWeight], t.scratch)
+	}
 	c := &t.chains[chain]
 	c.accepted += row[record.Accepted]
 	if c.run++; row[record.Accepted] > 0 {

@@ -1,0 +1,113 @@
+package rundir
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"trimap/internal/fault"
+)
+
+// lockName is a file whose first line names its holder. The second counts up with
+// every pulse, for file systems whose locks do not reach other nodes, such as
+// Lustre with localflock.
+const lockName = ".lock"
+
+var pulse = time.Second
+
+// missedPulses is how long a holder on another node may be silent and still count as alive.
+const missedPulses = 4
+
+// acquire takes an advisory lock, which the kernel drops when the process
+// dies, so that a killed run leaves nothing to clean up by hand. Writing the
+// holder's name also proves that the folder takes data.
+func (f *Folder) acquire() error {
+	host, _ := os.Hostname()
+	for {
+		lock, err := os.OpenFile(f.Path(lockName), os.O_RDWR|os.O_CREATE, 0o666)
+		if err != nil {
+			return f.unwritable(err)
+		}
+		// Any other error means a file system without locks, as some clusters have.
+		err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+		if errors.Is(err, unix.EWOULDBLOCK) || f.pulsing(host, err == nil) {
+			_ = lock.Close()
+			holder, _, _ := strings.Cut(f.lockText(), "\n")
+			return fault.Flag("out", f.Dir, "is in use by another trimap run%s; wait for it, or choose another folder", holder)
+		}
+		held, err := lock.Stat()
+		if err != nil {
+			_ = lock.Close()
+			return f.unwritable(err)
+		}
+		if named, err := os.Stat(f.Path(lockName)); err == nil && os.SameFile(held, named) {
+			return f.hold(lock, fmt.Sprintf(" (process %d on %s)\n", os.Getpid(), host))
+		}
+		_ = lock.Close() // the last holder removed it after we had opened it
+	}
+}
+
+func (f *Folder) lockText() string {
+	text, _ := os.ReadFile(f.Path(lockName))
+	return string(text)
+}
+
+// pulsing watches a lock file whose holder the kernel's lock cannot speak for.
+func (f *Folder) pulsing(host string, locked bool) bool {
+	first := f.lockText()
+	if first == "" || locked && strings.Contains(first, " on "+host+")") {
+		return false
+	}
+	for range 4 * missedPulses {
+		time.Sleep(pulse / 4)
+		if now := f.lockText(); now != first {
+			return now != ""
+		}
+	}
+	return false
+}
+
+// hold signs the lock, and keeps up its pulse until unlock.
+func (f *Folder) hold(lock *os.File, holder string) error {
+	done, ticker := make(chan struct{}), time.NewTicker(pulse)
+	f.unlock = func() {
+		done <- struct{}{}
+		_ = os.Remove(f.Path(lockName))
+		_ = lock.Close()
+	}
+	err := lock.Truncate(0)
+	if err == nil {
+		_, err = lock.WriteString(holder)
+	}
+	go func() {
+		defer ticker.Stop()
+		for count := 1; ; count++ {
+			select {
+			case <-done:
+				return
+			case <-ticker.C:
+				_, _ = lock.WriteAt(fmt.Appendln(nil, count), int64(len(holder))) // the run's own files report a disk that fails
+			}
+		}
+	}()
+	if err != nil {
+		return f.unwritable(err)
+	}
+	return nil
+}
+
+// Visible reports whether this process sees the folder that another has claimed
+// under the same path. A network file system may take a moment to show it.
+func Visible(dir string) bool {
+	for try := 0; ; try++ {
+		if _, err := os.ReadFile(filepath.Join(dir, lockName)); err == nil || try == 4*missedPulses {
+			return err == nil
+		}
+		time.Sleep(pulse / 4)
+	}
+}

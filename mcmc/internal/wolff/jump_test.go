@@ -1,0 +1,44 @@
+package wolff
+
+import (
+	"math"
+	"testing"
+
+	"trimap/internal/philox"
+	"trimap/lattice"
+)
+
+// In the Ising limit a ring of n sites has exactly two kinks with the odds
+// n (n − 1)/2 × exp(−8κ), here 3e-13. On a torus a reversed site has N exp(−16κ).
+func TestJumpsFindWhatNoChainVisits(t *testing.T) {
+	const kappa = 4
+	for dim, want := range map[int]float64{1: 28 * math.Exp(-8*kappa), 2: 64 * math.Exp(-16*kappa)} {
+		c := New(lattice.Theory{Action: lattice.Hopping, Dim: dim, Size: 8, Kappa: kappa, Lambda: 1e6}.Canonical(), 1, philox.Cluster, 0)
+		const sweeps = 500
+		var got, size float64
+		for range sweeps {
+			c.Sweep()
+			c.Jump(func(weight float64) {
+				got, size = got+weight/sweeps, size+math.Abs(c.Measure(make([]float64, 8*dim)).Phi)/sweeps
+			})
+		}
+		// The kinks of the ring lie anywhere, which leaves ⟨|Σφ|⟩ = 24/7.
+		if wantSize := map[int]float64{1: 24.0 / 7, 2: 62}[dim]; math.Abs(got/want-1) > 0.01 || math.Abs(size-wantSize) > 0.4 {
+			t.Errorf("D = %d: a share of %g with |Σφ| = %g, want %g with %g", dim, got, size, want, wantSize)
+		}
+	}
+}
+
+// The weights are exact at any coupling: they average to 1.
+func TestJumpWeightsAreNormalised(t *testing.T) {
+	c := New(lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 3, Kappa: 0.1, Lambda: 1}.Canonical(), 1, philox.Cluster, 0)
+	const sweeps = 40000
+	mean := 0.0
+	for range sweeps {
+		c.Sweep()
+		c.Jump(func(weight float64) { mean += weight / sweeps })
+	}
+	if math.Abs(mean-1) > 0.02 {
+		t.Errorf("the weights average to %g", mean)
+	}
+}

@@ -1,0 +1,142 @@
+package diagnose
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"trimap/lattice"
+	"trimap/mcmc"
+	"trimap/sampler/internal/tally"
+	"trimap/sampler/stats"
+)
+
+// beyond collects configurations of the theory, and how much of each a chain has missed.
+type beyond struct {
+	own     *tally.Tally
+	physics *lattice.Declaration
+	density Density // or nil
+
+	missed    []float64         // for each configuration
+	outside   []bool            // whether it lies outside the chain's range
+	primaries map[int][]float64 // of each that is missed or outside
+	scratch   []float64
+
+	// The density takes several configurations at once. These wait for it.
+	fields  []float32 // [variables, lanes]
+	waiting []int
+	actions []float64
+}
+
+func newBeyond(own *tally.Tally, d *lattice.Declaration, density Density) *beyond {
+	return &beyond{own: own, physics: d, density: density, primaries: map[int][]float64{}, scratch: make([]float64, d.NumPrimaries)}
+}
+
+// add takes the judge's configuration with a weight. It is missed if it lies outside
+// the chain's range and, where there is a density, by as much as its importance
+// weight exceeds the largest drawn. With anywhere the range does not count.
+func (b *beyond) add(judge *mcmc.Chains, measurements []float64, weight float64, anywhere bool) {
+	d := b.physics
+	d.Primaries(b.scratch, measurements)
+	outside := !b.own.Reached(b.scratch)
+	if b.outside = append(b.outside, outside); !anywhere && !outside {
+		weight = 0
+	}
+	if b.missed = append(b.missed, weight); weight == 0 {
+		return
+	}
+	if b.primaries[len(b.missed)-1] = slices.Clone(b.scratch); b.density == nil {
+		return
+	}
+	if b.fields == nil {
+		b.fields = make([]float32, d.Variables()*lanes)
+	}
+	for v := range d.Variables() {
+		b.fields[v*lanes+len(b.waiting)] = float32(judge.At(v, 0))
+	}
+	b.waiting, b.actions = append(b.waiting, len(b.missed)-1), append(b.actions, float64(d.Sites)*measurements[0])
+	if len(b.waiting) == lanes {
+		b.weigh()
+	}
+}
+
+// weigh gives the waiting configurations their factor (1 − w_max/w)₊, which is 1
+// where the map overflows.
+func (b *beyond) weigh() {
+	if len(b.waiting) == 0 {
+		return
+	}
+	top := float64(b.own.Weights.LogMean().Mean) + math.Log(b.own.Weights.Largest())
+	logQ := b.density(b.fields)
+	for lane, i := range b.waiting {
+		if over := -b.actions[lane] - logQ[lane] - top; !math.IsNaN(over) {
+			b.missed[i] *= max(-math.Expm1(-over), 0)
+		}
+		if b.missed[i] == 0 && !b.outside[i] {
+			delete(b.primaries, i)
+		}
+	}
+	b.waiting, b.actions = b.waiting[:0], b.actions[:0]
+}
+
+// shift is what the mean of a primary changes by when a share of each configuration joins it.
+func (b *beyond) shift(primary int, share func(j int) float64) (change float64) {
+	mean := b.own.Estimator().Means(lattice.Observable{Primaries: []int{primary}})[0]
+	for j := range b.missed {
+		if s := share(j); s > 0 {
+			change += s * (b.primaries[j][primary] - mean)
+		}
+	}
+	return change / float64(len(b.missed))
+}
+
+// unseen gives the shift of every primary from all that is missed or outside.
+func (b *beyond) unseen() (shifts []stats.Number) {
+	b.weigh()
+	for p := range b.physics.NumPrimaries {
+		shifts = append(shifts, stats.Number(b.shift(p, func(j int) float64 {
+			if b.outside[j] {
+				return 1
+			}
+			return b.missed[j]
+		})))
+	}
+	return shifts
+}
+
+// shifts are what the observables change by when the missed part joins the means.
+func (b *beyond) shifts() map[string]stats.Number {
+	b.weigh()
+	shifts := map[string]stats.Number{}
+	for _, o := range b.physics.Observables {
+		means := b.own.Estimator().Means(o)
+		before, _ := o.F(means)
+		for i, p := range o.Primaries {
+			means[i] += b.shift(p, func(j int) float64 { return b.missed[j] })
+		}
+		after, _ := o.F(means)
+		shifts[o.Name] = stats.Number(after - before)
+	}
+	return shifts
+}
+
+// linearShifts are the shifts to first order, with their errors.
+func (b *beyond) linearShifts() map[string]stats.Value {
+	b.weigh()
+	shifts, terms := map[string]stats.Value{}, make([]float64, len(b.missed))
+	for _, o := range b.physics.Observables {
+		means := b.own.Estimator().Means(o)
+		_, gradient := o.F(means)
+		clear(terms)
+		for j, share := range b.missed {
+			for i := 0; share > 0 && i < len(means); i++ {
+				terms[j] += share * gradient[i] * (b.primaries[j][o.Primaries[i]] - means[i])
+			}
+		}
+		if mean, spread := stat.MeanStdDev(terms, nil); spread > 0 {
+			shifts[o.Name] = stats.Value{Mean: stats.Number(mean), Error: stats.Number(stat.StdErr(spread, float64(len(terms))))}
+		}
+	}
+	return shifts
+}

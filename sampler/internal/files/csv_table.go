@@ -1,0 +1,129 @@
+package files
+
+import (
+	"bufio"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"trimap/internal/store"
+)
+
+// maxPreamble is the most lines above the header: titles, or a spreadsheet's sep= line.
+const maxPreamble = 32
+
+// table reads numbers from a CSV file, as a spreadsheet or a script may have saved it.
+type table struct {
+	names  []string // of the columns, as plainName gives them
+	reader *csv.Reader
+	above  int // lines up to and including the header
+	// line is the number of the line that next returned last.
+	line int
+	// marks are the first lines with a decimal point and with a decimal comma.
+	marks [2]int
+}
+
+// openTable takes as the header the line, and as the separator the character,
+// that give most of the wanted names.
+func openTable(r io.Reader, wanted []string) (*table, error) {
+	text, t := bufio.NewReaderSize(store.Text(r), 1<<16), new(table)
+	best, separator, empty := 0, ',', true
+	for number := 1; number <= maxPreamble && best < len(wanted); number++ {
+		line, err := text.ReadSlice('\n')
+		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, bufio.ErrBufferFull) {
+			return nil, err
+		}
+		empty = empty && strings.Trim(string(line), "\ufeff \t\n") == ""
+		for _, comma := range ",;\t| " {
+			names, _ := newReader(strings.NewReader(strings.TrimLeft(string(line), "\ufeff#")), comma).Read()
+			for i, name := range names {
+				names[i] = plainName(name)
+			}
+			if found := len(slices.DeleteFunc(slices.Clone(wanted), func(name string) bool { return !slices.Contains(names, name) })); found > best {
+				best, separator, t.names, t.above = found, comma, names, number
+			}
+		}
+	}
+	switch {
+	case empty:
+		return nil, errors.New("it is empty, with no header")
+	case best == 0:
+		return nil, fmt.Errorf("it has no header that names the columns, such as %s: save it as CSV text, with its first row", strings.Join(wanted[:3], ", "))
+	}
+	for _, name := range wanted {
+		switch i := slices.Index(t.names, name); {
+		case i < 0:
+			return nil, fmt.Errorf("it has no column %s in its header, line %d", name, t.above)
+		case slices.Contains(t.names[i+1:], name):
+			return nil, fmt.Errorf("it has two columns named %s in its header, line %d", name, t.above)
+		}
+	}
+	t.reader = newReader(text, separator)
+	return t, nil
+}
+
+func newReader(r io.Reader, comma rune) *csv.Reader {
+	reader := csv.NewReader(r)
+	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes, reader.ReuseRecord = comma, -1, true, true
+	reader.TrimLeadingSpace = comma != '\t' // which would swallow an empty cell
+	return reader
+}
+
+// plainName turns " Action Density" into action_density.
+func plainName(name string) string {
+	return strings.Join(strings.Fields(strings.ToLower(strings.Trim(name, "\ufeff\"' "))), "_")
+}
+
+// next returns the cells of the next row that has any, or io.EOF.
+func (t *table) next() ([]string, error) {
+	for {
+		cells, err := t.reader.Read()
+		if err != nil {
+			return nil, err
+		}
+		t.line, _ = t.reader.FieldPos(0)
+		t.line += t.above
+		filled := func(cell string) bool { return strings.Trim(cell, " \t\u00a0\x1a`") != "" }
+		switch n := len(t.names); {
+		case !slices.ContainsFunc(cells, filled):
+		case len(cells) > n && slices.ContainsFunc(cells[n:], filled):
+			return nil, fmt.Errorf("line %d has %d values for %d columns (with decimal commas, separate them by semicolons)", t.line, len(cells), n)
+		case len(cells) < n && slices.ContainsFunc(t.names[len(cells):], filled):
+			return nil, fmt.Errorf("line %d has %d values for %d columns", t.line, len(cells), n)
+		default:
+			return cells, nil
+		}
+	}
+}
+
+// number reads a cell. Whatever marks a missing value gives NaN.
+func (t *table) number(cell string, bits int) (float64, error) {
+	plain := strings.ReplaceAll(strings.TrimSpace(cell), "\u2212", "-")
+	if i := strings.IndexAny(plain, ".,"); i >= 0 {
+		mark := 0
+		if plain[i] == ',' {
+			mark, plain = 1, plain[:i]+"."+plain[i+1:]
+		}
+		if t.marks[mark] == 0 {
+			t.marks[mark] = t.line
+		}
+		if t.marks[1-mark] > 0 {
+			return 0, fmt.Errorf("is %.40q, but line %d has a decimal point and line %d a decimal comma: save the numbers one way, with no thousands separator", cell, t.marks[0], t.marks[1])
+		}
+	}
+	if v, err := strconv.ParseFloat(plain, bits); err == nil {
+		return v, nil
+	}
+	switch strings.ToLower(plain) {
+	case "", "na", "n/a", "#n/a", "null", "none":
+		return math.NaN(), nil
+	case "#name?", "=-inf": // a spreadsheet takes -inf for a formula
+		return math.Inf(-1), nil
+	}
+	return 0, fmt.Errorf("is %.40q, not a finite number", cell)
+}

@@ -1,0 +1,83 @@
+package sampler
+
+import (
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"trimap/internal/fault"
+	"trimap/internal/testkit"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+func stored(t *testing.T, m *model.Model, method string, samples int, seed uint64) (string, *Result) {
+	o := options(method, samples, t.TempDir())
+	o.Seed = seed
+	return o.Dir, solo(t, m, o)
+}
+
+// An average of the parts' chi_abs would be low by one part in 25, which is two errors here.
+func TestMergeOfManyShortChains(t *testing.T) {
+	m := gaussian(massive, 0, 0.36, 0)
+	var dirs []string
+	for seed := range uint64(200) {
+		dir, _ := stored(t, m, MethodIMH, 100, seed)
+		dirs = append(dirs, dir)
+	}
+	r, long := testkit.Must(Merge(dirs...)), solo(t, m, options(MethodIMH, 20000, ""))
+	exactLogZ(t, r)
+	for name, want := range map[string]float64{lattice.ChiAbs: (1 - 2/math.Pi) / massive.Mass2, lattice.Binder: 0, lattice.ActionDensity: 0.5} {
+		got := r.Observables[name]
+		near(t, name, got.Mean, got.Error, want, 0)
+		if ratio := got.Error / long.Observables[name].Error; !(ratio > 0.8 && ratio < 1.6) {
+			t.Errorf("%s: the error is %.2f times that of one long chain", name, ratio)
+		}
+	}
+	if r.Samples != 20000 || r.Chains != 200 || len(r.Warnings) > 30 {
+		t.Errorf("%d samples in %d chains, and %d warnings", r.Samples, r.Chains, len(r.Warnings))
+	}
+}
+
+func TestMergeOfMethodsBeatsEachOne(t *testing.T) {
+	var dirs []string
+	var parts []*Result
+	for _, method := range methods {
+		dir, r := stored(t, gaussian(tiny, 0, 0.9, 0), method, 20000, 1)
+		dirs, parts = append(dirs, dir), append(parts, r)
+	}
+	r := testkit.Must(Merge(dirs...))
+	agreesWithReference(t, r)
+	for name, e := range r.Observables {
+		precision := 0.0
+		for _, p := range parts {
+			precision += math.Pow(float64(p.Observables[name].Error), -2)
+		}
+		if ratio := float64(e.Error) * math.Sqrt(precision); !(ratio > 0.95 && ratio < 1.1) {
+			t.Errorf("%s: the error is %.2f times the least possible", name, ratio)
+		}
+	}
+	if *r.LogZ != *parts[0].LogZ || len(r.Warnings) > 0 || !r.EffectiveMass[0].Error.Known() {
+		t.Errorf("log Z %v, mass %v, warnings %q", r.LogZ, r.EffectiveMass, r.Warnings)
+	}
+}
+
+func TestMergeDoubtsAndRefuses(t *testing.T) {
+	m, heavier := gaussian(massive, 0, 0.36, 0), massive
+	heavier.Mass2 = 7
+	a, _ := stored(t, m, MethodCluster, 5000, 1)
+	longer, _ := stored(t, m, MethodCluster, 6000, 1)
+	other, _ := stored(t, gaussian(heavier, 0, 1, 0), MethodCluster, 5000, 2)
+	for words, dir := range map[string]string{"same chain": a, "same seed": longer, "two theories": other} {
+		if _, err := Merge(a, dir); !fault.IsInput(err) || !strings.Contains(err.Error(), words) {
+			t.Errorf("got %v, want %q", err, words)
+		}
+	}
+	path := filepath.Join(other, RecordFile)
+	testkit.OK(os.WriteFile(path, []byte(strings.Replace(string(testkit.Must(os.ReadFile(path))), `"mass2":7`, `"mass2":6`, 1)), 0o666))
+	if r := testkit.Must(Merge(a, other)); !warns(r, "the chains disagree") {
+		t.Errorf("warnings %q", r.Warnings)
+	}
+}
