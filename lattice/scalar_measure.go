@@ -38,7 +38,7 @@ func scalarDerived(l Lattice) (derived []Derived) {
 }
 
 // sliceSites is L^(D−1).
-func sliceSites(l Lattice) float64 { return float64(l.Sites() / l.Size) }
+func sliceSites(l Lattice) float64 { return float64(l.Sites()) / float64(l.Size) }
 
 // maxDistance bounds the two-point function, whose cost would grow as L².
 const maxDistance = 128

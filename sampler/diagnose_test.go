@@ -11,6 +11,7 @@ import (
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
+	"trimap/sampler/stats"
 )
 
 // Untrained, shifted, narrow, wide and noisy maps at every small reference point.
@@ -37,18 +38,23 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 			o.Seed = uint64(i)
 			r := solo(t, m, o)
 			doubted := len(r.Warnings) > 1 || (len(r.Warnings) == 1 && !warns(r, "biases nothing"))
+			bare := r.tally.Summary().Bare
 			for name, want := range p.Observables {
 				got := r.Observables[name]
-				if !(math.Abs(float64(got.Mean)-want.Mean) < 4*math.Hypot(float64(got.Error), want.Error)) {
-					if wrong++; !doubted {
-						t.Errorf("%v, map %d: %s = %v, not %g, with no warning", p.Theory, i, name, got, want.Mean)
-					}
+				off := func(err stats.Number) bool {
+					return !(math.Abs(float64(got.Mean)-want.Mean) < 4*math.Hypot(float64(err), want.Error))
+				}
+				if off(bare[name].Error) {
+					wrong++
+				}
+				if off(got.Error) && !doubted {
+					t.Errorf("%v, map %d: %s = %v, not %g, with no warning", p.Theory, i, name, got, want.Mean)
 				}
 			}
 		}
 	}
 	if wrong < 50 {
-		t.Errorf("only %d numbers were wrong, so the maps are not poor enough", wrong)
+		t.Errorf("only %d numbers were wrong before the cross-check, so the maps are not poor enough", wrong)
 	}
 }
 

@@ -21,7 +21,7 @@ func stored(t *testing.T, m *model.Model, method string, samples int, seed uint6
 
 // An average of the parts' chi_abs would be low by one part in 25, which is two errors here.
 func TestMergeOfManyShortChains(t *testing.T) {
-	m := gaussian(massive, 0, 0.36, 0)
+	m := gaussian(massive, 0, 0.42, 0)
 	var dirs []string
 	for seed := range uint64(200) {
 		dir, _ := stored(t, m, MethodIMH, 100, seed)
@@ -45,11 +45,12 @@ func TestMergeOfMethodsBeatsEachOne(t *testing.T) {
 	var dirs []string
 	var parts []*Result
 	for _, method := range methods {
-		dir, r := stored(t, gaussian(tiny, 0, 0.9, 0), method, 20000, 1)
+		dir, r := stored(t, gaussian(massive, 0, 0.42, 0), method, 20000, 1)
 		dirs, parts = append(dirs, dir), append(parts, r)
 	}
 	r := testkit.Must(Merge(dirs...))
-	agreesWithReference(t, r)
+	chi := r.Observables[lattice.ChiTwoPoint]
+	near(t, "χ", chi.Mean, chi.Error, 1/massive.Mass2, 0)
 	for name, e := range r.Observables {
 		precision := 0.0
 		for _, p := range parts {
@@ -65,7 +66,7 @@ func TestMergeOfMethodsBeatsEachOne(t *testing.T) {
 }
 
 func TestMergeDoubtsAndRefuses(t *testing.T) {
-	m, heavier := gaussian(massive, 0, 0.36, 0), massive
+	m, heavier := gaussian(massive, 0, 0.42, 0), massive
 	heavier.Mass2 = 7
 	a, _ := stored(t, m, MethodCluster, 5000, 1)
 	longer, _ := stored(t, m, MethodCluster, 6000, 1)

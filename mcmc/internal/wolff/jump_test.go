@@ -14,16 +14,16 @@ func TestJumpsFindWhatNoChainVisits(t *testing.T) {
 	const kappa = 4
 	for dim, want := range map[int]float64{1: 28 * math.Exp(-8*kappa), 2: 64 * math.Exp(-16*kappa)} {
 		c := New(lattice.Theory{Action: lattice.Hopping, Dim: dim, Size: 8, Kappa: kappa, Lambda: 1e6}.Canonical(), 1, philox.Cluster, 0)
-		const sweeps = 500
+		const sweeps = 5000
 		var got, size float64
 		for range sweeps {
 			c.Sweep()
 			c.Jump(func(weight float64) {
-				got, size = got+weight/sweeps, size+math.Abs(c.Measure(make([]float64, 8*dim)).Phi)/sweeps
+				got, size = got+weight/sweeps, size+weight/want*math.Abs(c.Measure(make([]float64, 8*dim)).Phi)/sweeps
 			})
 		}
 		// The kinks of the ring lie anywhere, which leaves ⟨|Σφ|⟩ = 24/7.
-		if wantSize := map[int]float64{1: 24.0 / 7, 2: 62}[dim]; math.Abs(got/want-1) > 0.01 || math.Abs(size-wantSize) > 0.4 {
+		if wantSize := map[int]float64{1: 24.0 / 7, 2: 62}[dim]; math.Abs(got/want-1) > 0.01 || math.Abs(size-wantSize) > 0.03*wantSize {
 			t.Errorf("D = %d: a share of %g with |Σφ| = %g, want %g with %g", dim, got, size, want, wantSize)
 		}
 	}

@@ -91,15 +91,23 @@ func (b *beyond) shift(primary int, share func(j int) float64) (change float64) 
 	return change / float64(len(b.missed))
 }
 
+// beyondWeights scales up the excess over the largest weight, which is only part of
+// what lies beyond it. TestCoverage in validate/ holds it to the coverage of the errors.
+const beyondWeights = 2
+
 // unseen gives the shift of every primary from all that is missed or outside.
 func (b *beyond) unseen() (shifts []stats.Number) {
 	b.weigh()
 	for p := range b.physics.NumPrimaries {
 		shifts = append(shifts, stats.Number(b.shift(p, func(j int) float64 {
-			if b.outside[j] {
-				return 1
+			share := 0.0
+			if b.density != nil {
+				share = beyondWeights * b.missed[j]
 			}
-			return b.missed[j]
+			if b.outside[j] {
+				return max(share, 1)
+			}
+			return share
 		})))
 	}
 	return shifts

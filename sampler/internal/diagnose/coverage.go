@@ -16,7 +16,7 @@ import (
 const (
 	crossSigmas = 5
 	// A shift counts from shiftSigmas, or from firmShiftSigmas once it rests on
-	// manyMissed configurations.
+	// manyMissed configurations more than any chain leaves out.
 	shiftSigmas, firmShiftSigmas, manyMissed = 4, 2.5, 10
 	// falseAlarm is the chance of reporting a map that misses just the tolerated share.
 	falseAlarm = 0.01
@@ -59,14 +59,18 @@ func (r *review) missed() (findings []string) {
 	}
 	// Missing a share m lowers log Z by m, which is harmless within its error. And any
 	// chain of n independent configurations leaves about 1/n beyond each of its extremes.
-	tolerated, extremes := 0.0, 2*float64(len(r.Physics.Ranged))/float64(r.Rows)
-	if r.Method != record.IMH {
+	tolerated, natural := 0.0, 2*float64(len(r.Physics.Ranged))/float64(r.Rows)
+	if r.Method == record.IMH {
+		tolerated, natural = float64(r.tally.Weights.LogMean().Error), natural/float64(r.Acceptance)
+	} else {
 		_, tau := r.slowest()
-		tolerated = 2 * tau * extremes
-	} else if tolerated = float64(r.tally.Weights.LogMean().Error); !c.ByWeights {
-		tolerated += extremes / float64(r.Acceptance)
+		natural *= 2 * tau
 	}
-	limit, firm := float64(shiftSigmas), float64(c.Missed.Mean)*float64(c.Samples) >= manyMissed
+	if c.ByWeights {
+		natural = 0
+	}
+	tolerated += 1.5 * natural // it scatters by a third from chain to chain
+	limit, firm := float64(shiftSigmas), (float64(c.Missed.Mean)-natural)*float64(c.Samples) >= manyMissed
 	if firm {
 		limit = firmShiftSigmas
 	}
