@@ -12,6 +12,7 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
@@ -35,12 +36,18 @@ type TrainOptions struct {
 	Map          model.Spec
 	Steps, Batch int
 	LR           float64
+	// TargetESS ends the training once fresh proposals reach it. Steps is then the
+	// limit. With neither, the target is the one that suits the default samples.
+	TargetESS float64
 	// Init is a model to start from.
 	Init    *Model
 	Seed    uint64
 	Threads int
 	// Progress, if set, is called after each step with that batch's figures.
 	Progress func(step int, loss, ess float64)
+	// Finished, if set, is told how a training towards a target ended. Train returns the
+	// best map that it met, also where that falls short.
+	Finished func(graph.Outcome)
 }
 
 // SampleOptions are the settings of Sample. A zero field takes the default of
@@ -59,11 +66,17 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 		if o.Map, err = model.DefaultSpec(model.Multiscale, t); err != nil {
 			return nil, err
 		}
+		if o.Init != nil {
+			o.Map = o.Map.Holding(o.Init.Spec)
+		}
 	}
 	if err := o.Map.Validate(t); err != nil {
 		return nil, err
 	}
 	options := graph.DefaultOptions(t, o.Map)
+	if o.TargetESS != 0 || o.Steps == 0 && options.Optimizer == graph.SOAP {
+		options = options.Towards(cmp.Or(o.TargetESS, graph.DefaultTarget(t, sampler.DefaultOptions().Samples)))
+	}
 	options.Steps, options.Batch = cmp.Or(o.Steps, options.Steps), cmp.Or(o.Batch, options.Batch)
 	options.LR, options.Seed = cmp.Or(o.LR, options.LR), cmp.Or(o.Seed, options.Seed)
 	options.MinLR = min(options.MinLR, options.LR)
@@ -78,19 +91,12 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 	if err := graph.CheckMemory(backend, model.Outline(t, o.Map), options.Batch, 1); err != nil {
 		return nil, err
 	}
-	m, err := model.New(t, o.Map, options.Seed)
-	if err == nil && o.Init != nil {
-		err = m.StartFrom(o.Init)
-	}
-	if err != nil {
-		return nil, err
-	}
-	trainer, err := graph.NewTrainer(backend, comm.Solo{}, m, options)
+	trainer, err := newTrainer(backend, t, o, options)
 	if err != nil {
 		return nil, err
 	}
 	defer trainer.Close()
-	for trainer.Done() < options.Steps {
+	for !trainer.Finished() {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
@@ -102,7 +108,24 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 			o.Progress(p.Step, p.Loss, p.ESS)
 		}
 	}
+	if outcome := trainer.Outcome(); outcome != nil && o.Finished != nil {
+		o.Finished(*outcome)
+	}
 	return trainer.Model()
+}
+
+func newTrainer(b kernels.Backend, t Theory, o TrainOptions, options graph.Options) (*graph.Trainer, error) {
+	if o.Init == nil {
+		return graph.Begin(b, comm.Solo{}, t, o.Map, options)
+	}
+	m, err := model.New(t, o.Map, options.Seed)
+	if err == nil {
+		err = m.StartFrom(o.Init)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return graph.NewTrainer(b, comm.Solo{}, m, options)
 }
 
 // Sample runs an independence Metropolis-Hastings chain on a map's proposals.

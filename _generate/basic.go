@@ -29,6 +29,15 @@ func init() {
 		a, b, k := f.scalar("a"), f.scalar("b"), f.scalar("k")
 		dst.store(phi.mul(phi).fma(b, a).fma(phi, sum.mul(k)))
 	})
+	elementwise("Moments", "updates m += rest1·(g − m) and v += rest2·(g² − v).", func(f *formula) {
+		m, v, g := f.floats("m"), f.floats("v"), f.in("g")
+		mean, square := m.load(), v.load()
+		m.store(g.sub(mean).fma(f.scalar("rest1"), mean))
+		v.store(g.mul(g).sub(square).fma(f.scalar("rest2"), square))
+	})
+	elementwise("Direction", "sets dst = m/(√v + epsilon).", func(f *formula) {
+		f.floats("dst").store(f.in("m").div(f.in("v").sqrt().add(f.scalar("epsilon"))))
+	})
 	elementwise("AdamW", `updates m += rest1·(g − m) and v += rest2·(g² − v) with g = shrink·grad,
 and sets w = keep·w − step·rate·m/(√v + epsilon).`, func(f *formula) {
 		w, m, v, grad, rate := f.floats("w"), f.floats("m"), f.floats("v"), f.floats("grad"), f.floats("rate")

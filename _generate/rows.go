@@ -24,6 +24,23 @@ func (s isa) rows() {
 	})
 	finish()
 
+	s.function("gatherSum", "dst, field *float32, sites *int32, n int")
+	dst, from, picked, offset := argument("dst"), argument("field"), argument("sites"), ctx.GP64()
+	eachSum := func(body func(bytes int, sum reg.Register)) {
+		for i := range groupBytes / s.bytes {
+			body(i*s.bytes, s.vec(i))
+		}
+	}
+	eachSum(func(bytes int, sum reg.Register) { ctx.VMOVUPS(at(dst, bytes), sum) })
+	repeat("row", argument("n"), func() {
+		ctx.MOVLQSX(at(picked, 0), offset)
+		ctx.SHLQ(operand.U8(6), offset)
+		eachSum(func(bytes int, sum reg.Register) { ctx.VADDPS(at(from, bytes).Idx(offset, 1), sum, sum) })
+		ctx.ADDQ(operand.U8(4), picked)
+	})
+	eachSum(func(bytes int, sum reg.Register) { ctx.VMOVUPS(sum, at(dst, bytes)) })
+	finish()
+
 	for _, name := range []string{"gather", "scatter", "scatterAdd"} {
 		s.function(name, "tile *float32, stride int, field *float32, sites *int32, n int")
 		tile, step, field, sites, site := argument("tile"), stride("stride"), argument("field"), argument("sites"), ctx.GP64()

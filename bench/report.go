@@ -23,6 +23,8 @@ type StepReport struct {
 	// float32 multiply-adds. Each is 0 where it does not apply.
 	FLOPsPerStep float64 `json:"flops_per_step,omitempty"`
 	PeakGFLOPS   float64 `json:"core_peak_gflops,omitempty"`
+	// Parallelism is the work of a multiscale map's step over its critical path, on a CPU.
+	Parallelism float64 `json:"parallelism,omitempty"`
 	// PeakMemory is the most that the process has had resident, on the host.
 	PeakMemory int64 `json:"peak_memory_bytes"`
 
@@ -70,6 +72,9 @@ func (r *StepReport) Print(w io.Writer) {
 	}
 	if r.FLOPsPerStep > 0 {
 		head.Add("useful work", fmt.Sprintf("%.3g GFLOP a step", r.FLOPsPerStep/1e9))
+	}
+	if r.Parallelism > 0 {
+		head.Add("parallelism", fmt.Sprintf("%.0f (work over critical path)", r.Parallelism))
 	}
 	head.Add("peak memory", machine.Bytes(r.PeakMemory))
 	head.Print(w)

@@ -10,6 +10,7 @@ import (
 
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/simd"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
@@ -28,6 +29,10 @@ type SamplersOptions struct {
 	Precision, Seconds float64
 	Seed               uint64
 	Log                io.Writer
+	// Error, unless 0, is the relative error of chi_two_point that each sampler then
+	// runs to, on Threads threads, or all if that is 0.
+	Error   float64
+	Threads int
 }
 
 // Validate names the option that is out of range.
@@ -35,6 +40,8 @@ func (o SamplersOptions) Validate() error {
 	switch {
 	case !(o.Precision >= 0.001 && o.Precision <= 0.5):
 		return fault.Flag("precision", o.Precision, "must be from 0.001 to 0.5")
+	case o.Error != 0 && !(o.Error >= 1e-6 && o.Error <= 0.5):
+		return fault.Flag("error", o.Error, "must be from 1e-6 to 0.5")
 	case !(o.Seconds > 0 && o.Seconds <= 86400):
 		return fault.Flag("seconds", o.Seconds, "must be above 0 and at most 86400")
 	}
@@ -96,6 +103,8 @@ type SamplerCost struct {
 	// its training's seconds × threads, is cheaper than this baseline. It is
 	// absent if that never happens or the training is not known.
 	BreakEven *stats.Value `json:"break_even_samples,omitempty"`
+	// Answer is for chi_two_point alone.
+	Answer *Answer `json:"to_error,omitempty"`
 }
 
 // Samplers times each flow against HMC and the cluster algorithm on its theory.
@@ -103,18 +112,22 @@ func Samplers(ctx context.Context, flows []Flow, o SamplersOptions) (*SamplersRe
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	b, err := cpu.New(1, "")
+	variant, err := simd.Choose("")
 	if err != nil {
 		return nil, err
 	}
-	defer b.Close()
-	r := &SamplersReport{Device: b.Name(), Warnings: []string{}}
+	r := &SamplersReport{Device: "cpu/" + variant.String(), Warnings: []string{}}
 	for _, f := range flows {
 		draw := func(chain sampler.Options) (*sampler.Result, error) {
-			if chain.Method == sampler.MethodIMH {
-				return sampler.IMH(ctx, b, comm.Solo{}, f.Model, chain)
+			if chain.Method != sampler.MethodIMH {
+				return sampler.Baseline(ctx, comm.Solo{}, f.Model.Theory, chain)
 			}
-			return sampler.Baseline(ctx, comm.Solo{}, f.Model.Theory, chain)
+			b, err := cpu.New(chain.Threads, "")
+			if err != nil {
+				return nil, err
+			}
+			defer b.Close()
+			return sampler.IMH(ctx, b, comm.Solo{}, f.Model, chain)
 		}
 		if err := r.compare(f, draw, o); err != nil {
 			return nil, err
@@ -172,6 +185,13 @@ func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) erro
 	}
 	if finals.err != nil {
 		return finals.err
+	}
+	for i := range p.Costs {
+		if c := &p.Costs[i]; o.Error > 0 && c.Observable == lattice.ChiTwoPoint {
+			if err := c.runToError(draw, f.Training, o); err != nil {
+				return err
+			}
+		}
 	}
 	for _, c := range trials.chains {
 		for _, name := range compared {

@@ -46,8 +46,34 @@ func (r *SamplersReport) Print(w io.Writer) {
 		}
 		costs.Print(w)
 		fmt.Fprintln(w)
+		p.printAnswers(w)
 	}
 	fmt.Fprintf(w, "Processor time of one thread each, on %s. Break-even is the number of independent samples\nfrom which the flow is the cheaper, with its training's time × threads.\n", r.Device)
+}
+
+func (p SamplersPoint) printAnswers(w io.Writer) {
+	var answers *table.Table
+	for _, c := range p.Costs {
+		a := c.Answer
+		if a == nil {
+			continue
+		}
+		if answers == nil {
+			answers = table.New(fmt.Sprintf("%s to %g %%", c.Observable, 100*a.Error), "samples", fmt.Sprintf("wall time from nothing, threads: %d", a.Threads))
+		}
+		seconds := "n/a"
+		if a.Seconds.Known() {
+			seconds = progress.Duration(float64(a.Seconds))
+		}
+		if a.Extrapolated {
+			seconds += " (extrapolated)"
+		}
+		answers.Add(c.setting(), table.Count(a.Samples), seconds)
+	}
+	if answers != nil {
+		answers.Print(w)
+		fmt.Fprintln(w)
+	}
 }
 
 // SamplersFiles are the files that SamplersReport.Save writes.
@@ -72,6 +98,7 @@ func (r *SamplersReport) data(rows func(SamplersPoint) []SamplerCost) *table.Tab
 	for _, name := range []string{"value", "tau_int", "seconds_per_sample", "seconds_per_independent_sample", "over_flow", "break_even_samples"} {
 		data.Header = append(data.Header, name, name+"_error")
 	}
+	data.Header = append(data.Header, "relative_error", "seconds_to_error")
 	for _, p := range r.Points {
 		for _, c := range rows(p) {
 			row := []any{p.Theory, p.Theory.Size, c.Observable, c.Method, "", "", float64(c.Acceptance), c.Samples, "", ""}
@@ -85,7 +112,11 @@ func (r *SamplersReport) data(rows func(SamplersPoint) []SamplerCost) *table.Tab
 				v = cmp.Or(v, unknown)
 				row = append(row, float64(v.Mean), float64(v.Error))
 			}
-			data.Add(row...)
+			if a := c.Answer; a != nil {
+				data.Add(append(row, a.Error, float64(a.Seconds))...)
+			} else {
+				data.Add(append(row, "", "")...)
+			}
 		}
 	}
 	return data

@@ -13,6 +13,9 @@ import (
 	"trimap/sampler/stats"
 )
 
+// shortBurnIn is the least that lets HMC tune its step.
+const shortBurnIn = 150
+
 // timings runs one chain for each setting that it is asked about, and keeps the first error.
 type timings struct {
 	draw    drawChain
@@ -52,7 +55,7 @@ func (t *timings) lengthen(c *timedChain) error {
 	const steady, mostSamples = 0.25, 1e9
 	o := sampler.DefaultOptions()
 	o.Method, o.Leapfrog, o.TargetAcceptance, o.Seed, o.Threads = c.method, c.leapfrog, c.acceptance, t.options.Seed, 1
-	o.Samples, o.BurnIn = 2048, 150
+	o.Samples, o.BurnIn = 2048, shortBurnIn
 	for {
 		if err := c.run(t.draw, o); err != nil {
 			return err

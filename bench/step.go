@@ -104,7 +104,7 @@ func timeEach(times []float64, work func() error) error {
 
 func (t *StepTiming) train(b kernels.Backend, g comm.Group, m *model.Model, o graph.Options, e Effort) error {
 	// A step costs the same at any learning rate, and at this one nothing diverges.
-	o.LR, o.MinLR = 1e-6, 1e-6
+	o.LR, o.MinLR, o.TargetESS = 1e-6, 1e-6, 0
 	meter := &meteredGroup{Group: g}
 	group := g
 	if g.Size() > 1 {

@@ -3,7 +3,9 @@ package graph
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,8 +17,14 @@ import (
 	"trimap/model"
 )
 
-// The names of Adam's moments in a checkpoint.
-const meanName, squareName = "adam.m", "adam.v"
+// The names of the averaged weights in a checkpoint.
+const averageName, bestName = "average", "best"
+
+// agenda is a checkpoint's options. Its model is that of the present rung.
+type agenda struct {
+	Options
+	Course *course `json:"course,omitempty"`
+}
 
 // SaveCheckpoint atomically writes all that Resume needs. The step is also the
 // position in the schedule and in the random stream. Like Model it refuses
@@ -29,7 +37,7 @@ func (t *Trainer) SaveCheckpoint(path string) (err error) {
 	if c.Weights, err = t.verified(); err != nil {
 		return err
 	}
-	for name, moment := range map[string]kernels.Buffer{meanName: t.mean, squareName: t.square} {
+	for name, moment := range t.optimizer.state {
 		if c.State[name], err = t.device.view(moment, nil); err != nil {
 			return err
 		}
@@ -37,7 +45,16 @@ func (t *Trainer) SaveCheckpoint(path string) (err error) {
 			return t.diverged("after", t.done, "the optimizer's state is not finite")
 		}
 	}
-	if c.Options, err = json.Marshal(t.options); err != nil {
+	s := agenda{Options: t.options}
+	if s.TargetESS > 0 {
+		if s.Course, c.State[averageName] = &t.course, t.average; len(t.best) > 0 {
+			c.State[bestName] = t.best
+		}
+	}
+	if s.TargetESS > 0 || s.Optimizer != "" {
+		c.Version = 2
+	}
+	if c.Options, err = json.Marshal(s); err != nil {
 		return err
 	}
 	return c.Save(path)
@@ -53,37 +70,67 @@ func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s mo
 	if err := cmp.Or(s.Validate(t), o.Validate()); err != nil {
 		return nil, err
 	}
+	g = cmp.Or[comm.Group](g, comm.Solo{})
 	c, err := model.LoadCheckpoint(g, path)
 	if err != nil {
 		return nil, err
 	}
-	saved, options, err := restore(c)
+	saved, err := restore(c)
 	if err != nil {
 		return nil, fault.Input("cannot read the checkpoint %s: its content is invalid: %w", path, err)
 	}
 	var changes []string
-	for _, c := range slices.Concat(store.Changes(c.Theory, t), store.Changes(c.Spec, s), store.Changes(options, o)) {
+	for _, c := range slices.Concat(store.Changes(saved.Course.Theory, t), store.Changes(c.Spec, s), store.Changes(saved.Options, o)) {
 		changes = append(changes, fmt.Sprintf("%s %s (now %s)", c.Flag, c.Was, c.Now))
 	}
 	if changes != nil {
 		return nil, fault.Input("--resume: the checkpoint %s has %s; repeat the first run's settings, or start afresh in another folder",
 			path, strings.Join(changes, ", "))
 	}
-	saved.model.Theory = t // keeps the coupling that the spelling does not store
-	return start(b, g, saved, o)
+	saved.Course.Theory = t // keeps the coupling that the spelling does not store
+	c.Theory = saved.Course.present()
+	return start(b, g, c, o, *saved.Course)
 }
 
-func restore(c *model.Checkpoint) (s state, o Options, err error) {
-	s = state{model: c.Model, mean: c.State[meanName], square: c.State[squareName], done: c.Step}
-	switch err := json.Unmarshal(c.Options, &o); {
-	case err != nil:
-		return s, o, fmt.Errorf("its options: %w", err)
-	case s.done < 0 || s.done > maxSteps:
-		return s, o, fmt.Errorf("it is at step %d", s.done)
-	case len(s.mean) != len(c.Weights) || len(s.square) != len(c.Weights):
-		return s, o, fmt.Errorf("tensors %q and %q must each have %d entries", meanName, squareName, len(c.Weights))
-	case slices.Min(s.square) < 0:
-		return s, o, fmt.Errorf("tensor %q has a negative entry", squareName)
+// SettingsOf returns the map and the options of the training in a checkpoint.
+func SettingsOf(path string) (model.Spec, Options, error) {
+	c, err := model.LoadCheckpoint(nil, path)
+	if err != nil {
+		return model.Spec{}, Options{}, err
 	}
-	return s, o, o.Validate()
+	s, err := restore(c)
+	return c.Spec, s.Options, err
+}
+
+// restore reads the options, and checks the state against them.
+func restore(c *model.Checkpoint) (s agenda, err error) {
+	if err := json.Unmarshal(c.Options, &s); err != nil {
+		return s, fmt.Errorf("its options: %w", err)
+	}
+	sizes, err := stateSizes(&c.Model, s.Options)
+	if err = cmp.Or(s.Validate(), err); err != nil {
+		return s, err
+	}
+	if s.TargetESS == 0 || s.Course == nil {
+		s.Course = &course{Theory: c.Theory}
+	}
+	if s.TargetESS > 0 {
+		if sizes[averageName] = len(c.Weights); len(s.Course.Looks) > 0 && s.Course.Outcome == nil {
+			sizes[bestName] = len(c.Weights)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(sizes)) {
+		if len(c.State[name]) != sizes[name] {
+			return s, fmt.Errorf("tensor %q must have %d entries", name, sizes[name])
+		}
+	}
+	switch {
+	case c.Step < 0 || c.Step > maxSteps || s.Course.Began < 0 || s.Course.Began > c.Step:
+		return s, fmt.Errorf("it is at step %d", c.Step)
+	case s.Course.present() != c.Theory || len(s.Course.Ladder) > 0 && s.Course.Ladder[0].Until <= c.Step:
+		return s, errors.New("its map is not that of the lattice it has reached")
+	case slices.ContainsFunc(c.State[squareName], func(x float32) bool { return x < 0 }):
+		return s, fmt.Errorf("tensor %q has a negative entry", squareName)
+	}
+	return s, nil
 }

@@ -148,12 +148,12 @@ func FuzzCheckpoint(f *testing.F) {
 		if err != nil {
 			return
 		}
-		s, o, err := restore(c)
-		if err != nil || s.model.Plan.Sites() > 100 {
+		s, err := restore(c)
+		if err != nil || s.Course.Theory.Validate() != nil || s.Course.Theory.Lattice().Sites() > 100 {
 			return
 		}
-		o.Batch = 2
-		tr := testkit.Must(start(onCPU(t, 1), comm.Solo{}, s, o))
+		s.Batch = 2
+		tr := testkit.Must(start(onCPU(t, 1), comm.Solo{}, c, s.Options, *s.Course))
 		defer tr.Close()
 		if _, err := tr.Step(); err != nil && !errors.Is(err, ErrDiverged) {
 			t.Fatal(err)

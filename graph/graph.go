@@ -15,6 +15,7 @@
 package graph
 
 import (
+	"errors"
 	"fmt"
 
 	"gorgonia.org/gorgonia"
@@ -33,6 +34,9 @@ type step struct {
 	draw     *value
 	totals   kernels.Buffer // f64 [kernels.LossLen], over this rank's samples
 	gradient kernels.Buffer // this rank's part of the gradient of the mean over all ranks
+	// propose runs the forward kernels alone, on other weights, and returns log w of a
+	// batch. The next call overwrites it.
+	propose func(weights kernels.Buffer, d kernels.Draw) ([]float64, error)
 }
 
 // newStep builds the graph for batch samples out of total on all ranks.
@@ -61,6 +65,17 @@ func newStep(d *device, a lattice.Action, plan kernels.Plan, weights kernels.Buf
 	}
 
 	s := &step{graph: gorgonia.NewGraph(), draw: draw, totals: loss.array, gradient: gradient.array}
+	sums, logDet, logW := make([]float64, 4*batch), make([]float64, batch), make([]float64, batch)
+	s.propose = func(weights kernels.Buffer, d kernels.Draw) ([]float64, error) {
+		b.Normal(noise.array, noise.logP, sites, batch, d)
+		transport.Forward(flow.array, flow.logDet, weights, noise.array)
+		b.Measure(energy.array, flow.array, a.Lattice, batch)
+		err := errors.Join(b.Download64(sums, energy.array), b.Download64(logDet, flow.logDet), b.Download64(logW, noise.logP))
+		for i, logP := range logW {
+			logW[i] = logDet[i] - logP - a.Value(lattice.Sums{Kinetic: sums[batch+i], Phi2: sums[2*batch+i], Phi4: sums[3*batch+i]})
+		}
+		return logW, err
+	}
 	type (
 		values = []gorgonia.Value
 		node   = *gorgonia.Node

@@ -12,10 +12,17 @@ const (
 	maxBatch = 1 << 16
 )
 
-// Options are the settings of AdamW and its schedule. Step t, counted from 0,
+// SOAP is the value of Options.Optimizer that selects kernels.SOAP. It is for the
+// multiscale map.
+const SOAP = "soap"
+
+// Options are the settings of the optimizer and its schedule. Step t, counted from 0,
 // has the learning rate
 //
 //	min(1, (t + 1)/Warmup) · [MinLR + (LR − MinLR) (1 + cos(π t/Steps))/2].
+//
+// With a TargetESS the end is not known. The last factor is then 1/√(1 + t/τ), and the
+// map is an average over the latest tenth of the steps.
 type Options struct {
 	Steps       int     `json:"steps"`
 	Batch       int     `json:"batch"` // over all ranks together
@@ -27,6 +34,11 @@ type Options struct {
 	Clip        float64 `json:"clip"` // the largest norm of a gradient; 0 for no limit
 	Warmup      int     `json:"warmup"`
 	Seed        uint64  `json:"seed"`
+	// Optimizer is SOAP, or "" for AdamW.
+	Optimizer string `json:"optimizer,omitempty"`
+	// TargetESS, unless 0, ends the training once fresh proposals reach it, or once
+	// they no longer improve. Steps is then the limit.
+	TargetESS float64 `json:"target_ess,omitempty"`
 }
 
 // Validate refuses a setting outside its limits, naming its flag.
@@ -47,6 +59,10 @@ func (o Options) Validate() error {
 		return fault.Input("Adam's β₁ = %g and β₂ = %g must each be at least 0 and below 1", o.Beta1, o.Beta2)
 	case !finite(o.Clip):
 		return fault.Input("the gradient clip %g must be a finite number, at least 0", o.Clip)
+	case o.Optimizer != "" && o.Optimizer != SOAP:
+		return fault.Flag("optimizer", o.Optimizer, "must be soap or adam")
+	case !(o.TargetESS >= 0 && o.TargetESS < 1):
+		return fault.Flag("target-ess", o.TargetESS, "must be a fraction between 0 and 1, such as 0.9")
 	case o.Warmup < 0:
 		return fault.Input("the warm-up of %d steps must be at least 0", o.Warmup)
 	}
@@ -56,7 +72,14 @@ func (o Options) Validate() error {
 // rate is the learning rate of step t. Past the schedule's end it stays at MinLR.
 func (o Options) rate(t int) float64 {
 	lr := o.MinLR
-	if t < o.Steps {
+	if o.TargetESS > 0 {
+		// AdamW's rates are lower, and it needs them for longer.
+		tau := 1000.0
+		if o.Optimizer == SOAP {
+			tau = knob("TAU", 50)
+		}
+		lr += (o.LR - o.MinLR) / math.Sqrt(1+float64(t)/tau)
+	} else if t < o.Steps {
 		lr += (o.LR - o.MinLR) * (1 + math.Cos(math.Pi*float64(t)/float64(o.Steps))) / 2
 	}
 	if t < o.Warmup {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"trimap/comm"
 	"trimap/internal/fault"
@@ -20,14 +21,16 @@ var ErrDiverged = errors.New("training diverged")
 
 var errClosed = errors.New("the trainer is closed")
 
-const adamEpsilon = 1e-8
-
 // Progress describes a step's batch, drawn before its update.
 type Progress struct {
 	Step int     // the number of steps done, this one included
 	Loss float64 // the mean of S − log det
 	ESS  float64 // (Σ w)² / (B Σ w²)
 	LR   float64
+	// Size is that of the step's lattice, which is smaller while a map grows.
+	Size int
+	// FreshESS is that of the averaged map at the last look, or 0.
+	FreshESS float64
 }
 
 // Trainer fits one model, for one goroutine at a time. Every rank of its group
@@ -44,67 +47,84 @@ type Trainer struct {
 	step         *step
 	first, count int // this rank's share of a batch
 
-	weights, mean, square, rates kernels.Buffer
-	norm2                        kernels.Buffer // f64 [1]
+	weights, rates kernels.Buffer
+	norm2          kernels.Buffer // f64 [1]
+	optimizer      *optimizer
+
+	// Towards a target: the average of the latest weights, the best such average so
+	// far, and their place on the device while they are tried.
+	course        course
+	average, best []float32
+	candidate     kernels.Buffer
 
 	scalars []float64 // [kernels.LossLen + 1]: this rank's totals, then norm2
 	totals  []float64 // [ranks, kernels.LossLen]
-	staging []float32 // the gradient on its way between a device and the other ranks
-}
-
-// state is where a trainer starts. The moments are nil at step 0.
-type state struct {
-	model        model.Model
-	mean, square []float32
-	done         int
+	staging []float32 // a vector on its way from a device, or nil if that is the host
 }
 
 // NewTrainer starts from the weights of rank 0's model, which it does not change.
 func NewTrainer(b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Trainer, error) {
-	s := state{model: *m}
-	if g != nil && g.Size() > 1 {
-		if err := adoptRoot(g, &s.model, o); err != nil {
+	return begin(b, cmp.Or[comm.Group](g, comm.Solo{}), m, o, course{Theory: m.Theory})
+}
+
+func begin(b kernels.Backend, g comm.Group, given *model.Model, o Options, c course) (*Trainer, error) {
+	m := *given
+	if g.Size() > 1 {
+		if err := adoptRoot(g, &m, o); err != nil {
 			return nil, err
 		}
 	}
-	if err := cmp.Or(o.Validate(), s.model.Validate()); err != nil {
+	if err := cmp.Or(o.Validate(), m.Validate()); err != nil {
 		return nil, err
 	}
-	return start(b, g, s, o)
+	return start(b, g, &model.Checkpoint{Model: m}, o, c)
 }
 
-func start(b kernels.Backend, g comm.Group, s state, o Options) (_ *Trainer, err error) {
-	g = cmp.Or[comm.Group](g, comm.Solo{})
+// start goes on from a checkpoint, whose State is nil at step 0.
+func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c course) (*Trainer, error) {
 	t := &Trainer{
-		device: device{backend: b}, group: g, model: s.model, options: o, done: s.done,
+		device: device{backend: b}, group: g, options: o, done: from.Step, course: c,
 		scalars: make([]float64, kernels.LossLen+1), totals: make([]float64, g.Size()*kernels.LossLen),
 	}
-	t.model.Weights = nil
 	t.first, t.count = comm.Split(g, o.Batch)
-	plan, n, d := s.model.Plan, len(s.model.Weights), &t.device
-	if most := math.MaxInt32 / plan.Sites() * g.Size(); o.Batch > most {
-		return nil, fault.Flag("batch", o.Batch, "must be at most %d on a lattice of %d sites", most, plan.Sites())
+	sites := c.Theory.Lattice().Sites()
+	if most := math.MaxInt32 / sites * g.Size(); o.Batch > most {
+		return nil, fault.Flag("batch", o.Batch, "must be at most %d on a lattice of %d sites", most, sites)
 	}
-
-	t.weights, t.mean, t.square = d.filled(n, s.model.Weights), d.filled(n, s.mean), d.filled(n, s.square)
-	t.norm2 = d.alloc64(1)
-	if s.model.Rates != nil {
-		t.rates = d.filled(n, s.model.Rates)
-	} else {
-		t.rates = d.ones(n)
-	}
-	if err = d.err; err == nil {
-		// A rank with no share still has a graph, to check weights before they are stored.
-		t.step, err = newStep(d, s.model.Theory.Canonical(), plan, t.weights, max(t.count, 1), o.Batch)
-	}
-	if err != nil {
+	if err := t.enter(&from.Model, from.State); err != nil {
 		t.Close()
 		return nil, err
 	}
-	if _, onHost := hostMemory(t.step.gradient); !onHost && g.Size() > 1 {
+	return t, nil
+}
+
+// enter puts a model on the device, in place of any other. saved may be nil.
+func (t *Trainer) enter(m *model.Model, saved map[string][]float32) (err error) {
+	t.release()
+	n, d := len(m.Weights), &t.device
+	t.model, t.staging = *m, nil
+	t.model.Weights = nil
+	t.weights, t.norm2 = d.filled(n, m.Weights), d.alloc64(1)
+	if m.Rates != nil {
+		t.rates = d.filled(n, m.Rates)
+	} else {
+		t.rates = d.ones(n)
+	}
+	if t.options.TargetESS > 0 {
+		t.candidate, t.average, t.best = d.alloc(n), slices.Clone(m.Weights), slices.Clone(saved[bestName])
+		copy(t.average, saved[averageName])
+	}
+	if t.optimizer, err = newOptimizer(d, m, t.options, saved); err != nil {
+		return err
+	}
+	// A rank with no share still has a graph, to check weights before they are stored.
+	if t.step, err = newStep(d, m.Theory.Canonical(), TrainedPlan(m.Plan, t.options), t.weights, max(t.count, 1), t.options.Batch); err != nil {
+		return err
+	}
+	if _, onHost := hostMemory(t.weights); !onHost {
 		t.staging = make([]float32, n)
 	}
-	return t, nil
+	return nil
 }
 
 // Done is the number of steps taken.
@@ -133,10 +153,14 @@ func (t *Trainer) advance() (_ Progress, err error) {
 			return Progress{}, err
 		}
 	}
-	lr := o.rate(t.done)
+	steps := t.done - t.course.Began // on this lattice
+	lr := o.rate(steps)
+	if t.course.Began > 0 {
+		lr = o.rate(steps+int(knob("AGE", 0.1)*float64(t.course.Began))) * min(1, float64(steps+1)/knob("WARM", 20))
+	}
 	b.SumSquares(t.norm2, t.step.gradient)
-	b.AdamW(t.weights, t.mean, t.square, t.step.gradient, t.rates, t.norm2, kernels.Adam{
-		LR: lr, Beta1: o.Beta1, Beta2: o.Beta2, Epsilon: adamEpsilon, Decay: o.WeightDecay, Clip: o.Clip, Step: t.done + 1,
+	t.optimizer.update(t.weights, t.step.gradient, t.rates, t.norm2, kernels.Adam{
+		LR: lr, Beta1: o.Beta1, Beta2: o.Beta2, Decay: o.WeightDecay, Clip: o.Clip, Step: steps + 1,
 	})
 
 	// The whole step is queued before the first copy waits for the device.
@@ -155,7 +179,14 @@ func (t *Trainer) advance() (_ Progress, err error) {
 		return Progress{}, err
 	}
 	t.done++
-	return Progress{Step: t.done, Loss: loss, ESS: ess, LR: lr}, nil
+	p := Progress{Step: t.done, Loss: loss, ESS: ess, LR: lr, Size: t.model.Theory.Size}
+	if o.TargetESS > 0 && t.course.Outcome == nil {
+		err = t.pursue()
+	}
+	if looks := t.course.Looks; len(looks) > 0 {
+		p.FreshESS = looks[len(looks)-1].ESS
+	}
+	return p, err
 }
 
 func (t *Trainer) draw() kernels.Draw {
@@ -213,7 +244,8 @@ func (t *Trainer) verified() (_ []float32, err error) {
 }
 
 // Model returns a copy of the model as trained so far. It costs about one
-// step, because it refuses weights whose loss is not finite.
+// step, because it refuses weights whose loss is not finite. While a map grows, it
+// is that of a smaller lattice.
 func (t *Trainer) Model() (*model.Model, error) {
 	weights, err := t.verified()
 	if err != nil {
@@ -221,17 +253,24 @@ func (t *Trainer) Model() (*model.Model, error) {
 	}
 	m := t.model
 	m.Weights = weights
-	if _, shared := hostMemory(t.weights); shared {
-		m.Weights = append([]float32(nil), weights...)
+	if t.average != nil {
+		m.Weights = slices.Clone(t.average)
+	} else if _, shared := hostMemory(t.weights); shared {
+		m.Weights = slices.Clone(weights)
 	}
 	return &m, nil
 }
 
-// Close frees what the trainer holds on its backend, and leaves that open.
-func (t *Trainer) Close() {
+func (t *Trainer) release() {
 	if t.step != nil {
 		_ = t.step.machine.Close() // fails only for Gorgonia's own CUDA machine
 	}
+	t.step = nil
 	t.device.close()
-	*t = Trainer{done: t.done, group: t.group, err: errClosed}
+}
+
+// Close frees what the trainer holds on its backend, and leaves that open.
+func (t *Trainer) Close() {
+	t.release()
+	*t = Trainer{done: t.done, group: t.group, options: t.options, course: t.course, err: errClosed}
 }

@@ -7,6 +7,8 @@
 package kernels
 
 import (
+	"math"
+
 	"trimap/internal/philox"
 	"trimap/lattice"
 )
@@ -122,4 +124,18 @@ type Draw struct {
 type Adam struct {
 	LR, Beta1, Beta2, Epsilon, Decay, Clip float64
 	Step                                   int // t, from 1
+}
+
+// Shrink is the factor that clips a gradient whose squared norm is given. finite is
+// false if that is not, and nothing should change.
+func (h Adam) Shrink(norm2 float64) (factor float64, finite bool) {
+	if norm := math.Sqrt(norm2); h.Clip > 0 && norm > h.Clip {
+		return h.Clip / norm, !math.IsInf(norm, 0)
+	}
+	return 1, norm2-norm2 == 0
+}
+
+// Stride is LR with the corrections for the start of both moments.
+func (h Adam) Stride() float64 {
+	return h.LR * math.Sqrt(1-math.Pow(h.Beta2, float64(h.Step))) / (1 - math.Pow(h.Beta1, float64(h.Step)))
 }

@@ -25,6 +25,10 @@ type Wave struct {
 	Net     int
 	Sites   []int32
 	Context []int32 // [len(Sites), In]
+	// Frozen keeps the wave out of the weights' gradient, though not out of its context's.
+	// A trainer sets it where a network has more sites than it needs to learn from. A
+	// backend that is no Preconditioner may ignore it, and no file holds it.
+	Frozen bool
 }
 
 // Net is a network with Hidden odd channels u and Hidden even channels v in
@@ -99,4 +103,43 @@ func (p *Multiscale) Sites() int {
 func (p *Multiscale) Parameters() int {
 	layouts := p.Layouts()
 	return layouts[len(layouts)-1].Skip.End()
+}
+
+// Matrices lists all weights, for SOAP. The root's are one row, a bias is the last
+// row of its layer, and the skip lies beside the first layer.
+func (p *Multiscale) Matrices() []Matrix {
+	all := []Matrix{{{In: 1, Out: 3 * p.Pairs}}}
+	for _, net := range p.Layouts() {
+		for l, layer := range net.Layers {
+			odd := Matrix{layer.Odd}
+			if l == 0 {
+				odd[1] = net.Skip
+			}
+			all = append(all, odd, Matrix{{layer.Even.Offset, layer.Even.In + 1, layer.Even.Out}})
+		}
+	}
+	return all
+}
+
+// Stages groups the waves by their distance from the root. Those of one stage do not
+// depend on each other. Waves without sites are left out.
+func (p *Multiscale) Stages() (stages [][]int) {
+	depth := make([]int, p.Sites())
+	for i, wave := range p.Waves {
+		if len(wave.Sites) == 0 {
+			continue
+		}
+		s := 0
+		for _, site := range wave.Context {
+			s = max(s, depth[site])
+		}
+		for _, site := range wave.Sites {
+			depth[site] = s + 1
+		}
+		if s == len(stages) {
+			stages = append(stages, nil)
+		}
+		stages[s] = append(stages[s], i)
+	}
+	return stages
 }

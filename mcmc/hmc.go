@@ -31,7 +31,7 @@ func newHMCWalker(a lattice.Action, o Options) (*hmcWalker, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &hmcWalker{hmc.New(variant, a, o.Seed, o.Number), a, o, make([]float64, (4+a.Dim*a.Size)*hmc.Lanes)}, nil
+	return &hmcWalker{hmc.New(variant, a, o.Seed, o.Number, o.Threads), a, o, make([]float64, (4+a.Dim*a.Size)*hmc.Lanes)}, nil
 }
 
 // start takes configurations from a cluster chain. From a disordered start HMC

@@ -33,6 +33,8 @@ type Options struct {
 	// TargetAcceptance, or 0.7 if that is 0, during the first BurnIn trajectories.
 	Leapfrog, BurnIn int
 	TargetAcceptance float64
+	// Threads is the most that share an HMC trajectory. It changes no result.
+	Threads int
 }
 
 // Chains is a set of independent chains, its lanes, that move in step. It serves

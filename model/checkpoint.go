@@ -15,12 +15,15 @@ import (
 	"trimap/model/internal/planfile"
 )
 
-var checkpointFormat = store.Format{Kind: "checkpoint", Version: 1}
+var checkpointFormat = store.Format{Kind: "checkpoint", Version: 2}
 
 // Checkpoint is a map in the middle of its training. Package graph decides what
 // its options and its state mean.
 type Checkpoint struct {
 	Model
+	// Version is that of the file: 2 if its options or its state go beyond AdamW
+	// for a fixed number of steps, and otherwise 1 or 0.
+	Version int
 	// Step is the number of steps done.
 	Step int
 	// Options are the settings of the training, as JSON.
@@ -31,7 +34,7 @@ type Checkpoint struct {
 
 // Save writes the checkpoint to one safetensors file, atomically.
 func (c *Checkpoint) Save(path string) error {
-	f := store.New(checkpointFormat)
+	f := store.New(store.Format{Kind: checkpointFormat.Kind, Version: max(c.Version, 1)})
 	store.Put(f, "weights", c.Weights)
 	if c.Rates != nil {
 		store.Put(f, "rates", c.Rates)
@@ -68,7 +71,7 @@ func LoadCheckpoint(g comm.Group, path string) (*Checkpoint, error) {
 }
 
 func decodeCheckpoint(f *store.File) (c *Checkpoint, err error) {
-	c = &Checkpoint{State: map[string][]float32{}}
+	c = &Checkpoint{Version: f.Format.Version, State: map[string][]float32{}}
 	if err := cmp.Or(c.decodePlan(f), f.JSON("options", &c.Options), f.JSON("step", &c.Step)); err != nil {
 		return nil, err
 	}

@@ -70,7 +70,7 @@ func NewPlan(t lattice.Theory, s Spec) (kernels.Plan, error) {
 	case RealNVP:
 		return couplingPlan(t, s), nil
 	default:
-		return multiscale.NewPlan(t.Lattice(), s.multiscaleSize()), nil
+		return multiscale.NewPlan(t.Lattice(), s.multiscaleSize(t.Dim)), nil
 	}
 }
 
@@ -107,7 +107,8 @@ func (m *Model) LogDensity() func(configurations []float32) []float64 {
 
 // StartFrom replaces the initial weights by those of a trained map of the same
 // kind, whose couplings may differ. RealNVP and the multiscale map may also
-// come from a lattice of another size.
+// come from a lattice of another size. A multiscale map with the default Spec grows
+// to hold a larger one.
 func (m *Model) StartFrom(src *Model) error {
 	if err := src.Validate(); err != nil {
 		return err

@@ -10,20 +10,45 @@ import (
 	"trimap/model/internal/multiscale"
 )
 
-// defaultMultiscale sizes the context to reach about as far in any dimension.
-// What it leaves out costs a little at every site, so it grows slowly with L.
-func defaultMultiscale(t lattice.Theory) Spec {
-	doublings := max(bits.Len(uint(t.Size-1))-5, 0) // past L = 32
-	neighbors := [...]int{1: 2, 2: 24 + 6*doublings, 3: 64, 4: 96}[t.Dim]
-	hidden := 16
-	if t.Lattice().Sites() > 256 {
+// defaultMultiscale sizes the context to reach about as far in any dimension. What it
+// leaves out costs a little at every site, so it grows slowly with L, as the networks do.
+func defaultMultiscale(t lattice.Theory, taper bool) Spec {
+	doublings, sites := max(bits.Len(uint(t.Size-1))-5, 0), t.Lattice().Sites() // past L = 32
+	neighbors, hidden := [...]int{1: 2, 2: 24 + 6*doublings, 3: 64, 4: 96}[t.Dim], 16
+	switch {
+	case !taper && sites > 256:
 		hidden = 24
+	case taper && sites <= 1<<12:
+		hidden = 12
 	}
-	return Spec{Map: Multiscale, Neighbors: fmt.Sprint("nearest:", neighbors), Layers: 3, Hidden: hidden}
+	if taper && t.Dim == 3 && sites > 1000 {
+		neighbors = 96
+	}
+	return Spec{Map: Multiscale, Neighbors: fmt.Sprint("nearest:", neighbors), Layers: 3, Hidden: hidden, Taper: taper}
 }
 
-func (s Spec) multiscaleSize() multiscale.Size {
-	return multiscale.Size{Neighbors: s.nearest(), Layers: s.Layers, Hidden: s.Hidden}
+// Untapered returns the defaults of the multiscale map with Taper off, whose networks
+// are larger throughout. The theory must be valid.
+func Untapered(t lattice.Theory) Spec { return defaultMultiscale(t, false) }
+
+// Holding enlarges a multiscale map until a trained one fits into it, for StartFrom.
+func (s Spec) Holding(trained Spec) Spec {
+	if s.Map == Multiscale && trained.Map == Multiscale {
+		s.Neighbors = fmt.Sprint("nearest:", max(s.nearest(), trained.nearest()))
+		s.Hidden, s.Taper = max(s.Hidden, trained.Hidden), trained.Taper
+	}
+	return s
+}
+
+func (s Spec) multiscaleSize(dim int) multiscale.Size {
+	size := multiscale.Size{Neighbors: s.nearest(), Layers: s.Layers, Hidden: s.Hidden}
+	if s.Taper {
+		size.Fine = size.Neighbors
+	}
+	if s.Taper && dim == 2 { // where the finest level is screened far better than the others
+		size.Fine = max(24, 4*size.Neighbors/5)
+	}
+	return size
 }
 
 func (m *Model) multiscale() multiscale.Map {
@@ -36,6 +61,13 @@ func startMultiscale(dst, src *Model) error {
 	err := needSame(setting{"action", src.Theory.Action, dst.Theory.Action}, setting{"layers", src.Spec.Layers, dst.Spec.Layers})
 	if err != nil {
 		return err
+	}
+	if fitting := dst.Spec.Holding(src.Spec); dst.Spec == defaultMultiscale(dst.Theory, true) && fitting != dst.Spec {
+		larger, err := New(dst.Theory, fitting, 1)
+		if err != nil {
+			return err
+		}
+		*dst = *larger
 	}
 	if src.Spec.nearest() > dst.Spec.nearest() || src.Spec.Hidden > dst.Spec.Hidden {
 		return fault.Input("--init: the model has --neighbors %s --hidden %d, and this run has %s and %d; it needs at least as many",
@@ -51,7 +83,7 @@ func startMultiscale(dst, src *Model) error {
 func outlineMultiscale(t lattice.Theory, s Spec) *kernels.Outline {
 	l := t.Lattice()
 	return &kernels.Outline{
-		N: l.Sites(), Weights: int(multiscale.EstimateParameters(l, s.multiscaleSize())),
+		N: l.Sites(), Weights: int(multiscale.EstimateParameters(l, s.multiscaleSize(t.Dim))),
 		Context: float64(min(s.nearest(), l.Sites()-1)), Like: new(kernels.Multiscale),
 	}
 }

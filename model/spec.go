@@ -33,8 +33,8 @@ const (
 )
 
 // Spec describes a map as the flags of the same names do. A field that its map
-// does not use must be zero: Multiscale uses Neighbors ("nearest:K"), Layers
-// and Hidden, RealNVP uses Layers and Hidden, and Paper uses all.
+// does not use must be zero: Multiscale uses Neighbors ("nearest:K"), Layers,
+// Hidden and Taper, RealNVP uses Layers and Hidden, and Paper all but Taper.
 type Spec struct {
 	Map        string `json:"map"`
 	Ordering   string `json:"ordering,omitempty"`
@@ -43,6 +43,8 @@ type Spec struct {
 	Layers     int    `json:"layers"`
 	Hidden     int    `json:"hidden"`
 	Quadrature int    `json:"quadrature,omitempty"`
+	// Taper gives the finest levels of a multiscale map, which hold most sites, smaller networks.
+	Taper bool `json:"taper,omitempty"`
 }
 
 // DefaultSpec returns the defaults of the named map for a theory.
@@ -52,7 +54,7 @@ func DefaultSpec(mapName string, t lattice.Theory) (Spec, error) {
 	}
 	switch mapName {
 	case Multiscale:
-		return defaultMultiscale(t), nil
+		return defaultMultiscale(t, true), nil
 	case Paper:
 		return Spec{Map: Paper, Ordering: "maxmin", Neighbors: "3", Condition: Latent, Layers: 3, Hidden: 64, Quadrature: 15}, nil
 	case RealNVP:
@@ -86,6 +88,9 @@ func (s Spec) Validate(t lattice.Theory) error {
 }
 
 func (s Spec) validateSettings() error {
+	if s.Taper && s.Map != Multiscale {
+		return fault.Flag("taper", s.Taper, "applies to --map multiscale, not to --map %s", s.Map)
+	}
 	switch s.Map {
 	case Paper:
 		if err := ordering.Validate(s.Ordering, s.Neighbors); err != nil {
@@ -144,6 +149,9 @@ func (s Spec) String() string {
 	case Paper:
 		return fmt.Sprintf("paper, %s ordering, neighbors %s, %s context, %s, %d nodes", s.Ordering, s.Neighbors, s.Condition, net, s.Quadrature)
 	case Multiscale:
+		if s.Taper {
+			net += ", tapered"
+		}
 		return fmt.Sprintf("multiscale, neighbors %s, %s", s.Neighbors, net)
 	}
 	return s.Map + ", " + net

@@ -10,7 +10,6 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/machine"
 	"trimap/internal/testkit"
-	"trimap/model"
 	"trimap/sampler"
 )
 
@@ -20,20 +19,6 @@ func TestRanksOnOneMachineShareItsMemory(t *testing.T) {
 	j.LocalRanks = 1e6
 	if err := j.CheckMemory(); !fault.IsInput(err) || !strings.Contains(err.Error(), "1000000 ranks") {
 		t.Error(err)
-	}
-}
-
-func TestIdleCoresAreNotedOnLargeLattices(t *testing.T) {
-	j := tiny(t, comm.Solo{}, "")
-	j.Train.Spec.Map = model.Multiscale
-	for _, c := range []struct {
-		sites, batch, threads int
-		noted                 bool
-	}{{1024, 32, 4, true}, {1024, 32, 3, false}, {1024, 33, 4, false}, {256, 32, 64, false}} {
-		j.Theory.Size, j.Train.Options.Batch, j.Threads = c.sites, c.batch, c.threads
-		if note := j.idleCores(); strings.Contains(note, "2 of the 4 cores") != c.noted || !c.noted && note != "" {
-			t.Errorf("%+v: %q", c, note)
-		}
 	}
 }
 

@@ -3,6 +3,7 @@ package run
 import (
 	"fmt"
 
+	"trimap/graph"
 	"trimap/internal/fault"
 	"trimap/internal/table"
 	"trimap/run/internal/result"
@@ -37,22 +38,45 @@ func (t *training) evaluate() error {
 		return fault.Input("cannot resume in %s: %s is not the model that its training ended with", t.Dir(), ModelFile)
 	}
 	o := t.Train.Options
-	n := evaluationSize(m.Plan.Sites()*(1+m.Spec.Quadrature), o.Steps, o.Batch)
-	fmt.Fprintf(t.Log, "measuring the ESS on %s fresh proposals\n", table.Count(n))
-	ess, err := sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed)
-	if err != nil {
-		return err
+	n, ess := evaluationSize(m.Plan.Sites()*(1+m.Spec.Quadrature), o.Steps, o.Batch), 0.0
+	if x := t.outcome; x != nil {
+		n, ess, t.record.Train.Ended = x.Proposals, x.ESS, ended(x)
+	} else {
+		fmt.Fprintf(t.Log, "measuring the ESS on %s fresh proposals\n", table.Count(n))
+		if ess, err = sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed); err != nil {
+			return err
+		}
 	}
 	t.record.ModelDigest = digest
 	t.record.Train.Parameters, t.record.Train.ESS, t.record.Train.Proposals = len(m.Weights), stats.Number(ess), n
 	return t.onRoot(func() error { return t.record.save(t.path(RecordFile)) })
 }
 
-func trainWarnings(t *result.Train) []string {
-	const lowESS = 0.1
-	if t.ESS >= lowESS {
-		return nil
+func ended(x *graph.Outcome) string {
+	switch {
+	case x.Reached:
+		return result.Reached
+	case x.Stalled:
+		return result.Stalled
 	}
-	return []string{fmt.Sprintf("low ESS: the map's ESS is %s, so a chain would reject most of its proposals; "+
-		"raise --steps, or start with --init from a model at a nearby coupling or at half the size", result.Number("%.2g", t.ESS))}
+	return result.OutOfSteps
+}
+
+// warnings tells of a target that the user set and the map missed. Before a chain, that
+// judges the map otherwise.
+func (t *training) warnings() (all []string) {
+	const lowESS = 0.1
+	r := t.record.Train
+	if ess := result.Number("%.3g", r.ESS); r.Ended == result.Stalled && !t.Train.DefaultTarget {
+		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, and the best map, which is kept, has %s; "+
+			"raise --hidden, --neighbors or --batch", r.TargetESS, table.Count(r.Steps), ess))
+	} else if r.Ended == result.OutOfSteps && !t.Train.DefaultTarget {
+		all = append(all, fmt.Sprintf("the target ESS of %g was not reached within %s steps, and the best map, which is kept, has %s; raise --steps",
+			r.TargetESS, table.Count(r.Steps), ess))
+	}
+	if t.Sample == nil && !(r.ESS >= lowESS) {
+		all = append(all, fmt.Sprintf("low ESS: the map's ESS is %s, so a chain would reject most of its proposals; "+
+			"raise --steps, or start with --init from a model at a nearby coupling or at half the size", result.Number("%.2g", r.ESS)))
+	}
+	return all
 }

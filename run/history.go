@@ -18,7 +18,8 @@ import (
 
 // train.csv holds no times, so that a resumed run writes the same bytes as an
 // unbroken one.
-const historyHeader = "step,loss,ess,lr\n"
+// Towards a target, the size of the step's lattice follows.
+const historyHeader = "step,loss,ess,lr"
 
 // historyRowBytes is about the length of a row.
 const historyRowBytes = 50
@@ -26,14 +27,18 @@ const historyRowBytes = 50
 // history appends to train.csv. It is synced before each checkpoint, so that it
 // always reaches at least as far as the checkpoint does.
 type history struct {
-	file *os.File
-	line []byte
-	loss float64 // of the last row
+	file  *os.File
+	line  []byte
+	loss  float64 // of the last row
+	sized bool
 }
 
 // openHistory keeps the rows up to step done and drops any that follow.
-func openHistory(path string, done int) (*history, error) {
-	h := &history{loss: math.NaN()}
+func openHistory(path string, done int, sized bool) (*history, error) {
+	h, header := &history{loss: math.NaN(), sized: sized}, historyHeader
+	if sized {
+		header += ",size"
+	}
 	end, err := scanHistory(path, func(p graph.Progress) bool {
 		if p.Step == done {
 			h.loss = p.Loss
@@ -47,7 +52,7 @@ func openHistory(path string, done int) (*history, error) {
 		return nil, err
 	}
 	if err = h.file.Truncate(end); err == nil && end == 0 {
-		_, err = h.file.WriteString(historyHeader)
+		_, err = h.file.WriteString(header + "\n")
 	}
 	if err != nil {
 		h.file.Close()
@@ -61,6 +66,9 @@ func (h *history) add(p graph.Progress) error {
 	h.line = strconv.AppendInt(h.line[:0], int64(p.Step), 10)
 	for _, x := range [...]float64{p.Loss, p.ESS, p.LR} {
 		h.line = strconv.AppendFloat(append(h.line, ','), x, 'g', -1, 64)
+	}
+	if h.sized {
+		h.line = strconv.AppendInt(append(h.line, ','), int64(p.Size), 10)
 	}
 	h.line = append(h.line, '\n')
 	if _, err := h.file.Write(h.line); err != nil {
@@ -93,8 +101,8 @@ func scanHistory(path string, visit func(graph.Progress) bool) (end int64, err e
 
 func parseRow(line []byte) (p graph.Progress, ok bool) {
 	cells := bytes.Split(bytes.TrimSpace(line), []byte(","))
-	var values [4]float64
-	if len(cells) != len(values) {
+	var values [5]float64
+	if len(cells) < 4 || len(cells) > len(values) {
 		return p, false
 	}
 	for i, cell := range cells {
@@ -103,7 +111,7 @@ func parseRow(line []byte) (p graph.Progress, ok bool) {
 			return p, false
 		}
 	}
-	return graph.Progress{Step: int(values[0]), Loss: values[1], ESS: values[2], LR: values[3]}, true
+	return graph.Progress{Step: int(values[0]), Loss: values[1], ESS: values[2], LR: values[3], Size: int(values[4])}, true
 }
 
 // readCurves returns train.csv for a report, averaged over runs of steps.
@@ -111,7 +119,12 @@ func readCurves(path string, steps int) (c report.Curves, err error) {
 	const points = 400
 	c.Averaged = max(1, (steps+points-1)/points)
 	var step, loss, ess, n float64
+	size := 0
 	_, err = scanHistory(path, func(p graph.Progress) bool {
+		if p.Size != size { // the loss of a smaller lattice is on another scale
+			size, c.Step, c.Loss, c.ESS, c.Grown = p.Size, nil, nil, nil, p.Step-1
+			step, loss, ess, n = 0, 0, 0, 0
+		}
 		step, loss, ess, n = step+float64(p.Step), loss+p.Loss, ess+p.ESS, n+1
 		if p.Step%c.Averaged == 0 || p.Step == steps {
 			c.Step, c.Loss, c.ESS = append(c.Step, step/n), append(c.Loss, loss/n), append(c.ESS, ess/n)

@@ -22,7 +22,7 @@ func TestHistoryGoesOnFromTheCheckpointWhereverItWasCut(t *testing.T) {
 	path := filepath.Join(t.TempDir(), HistoryFile)
 	for end := strings.Index(threeRows, "3,7"); end <= len(threeRows); end++ {
 		testkit.Check(t, os.WriteFile(path, []byte(threeRows[:end]), 0o666))
-		h, err := openHistory(path, 2)
+		h, err := openHistory(path, 2, false)
 		testkit.Check(t, err)
 		if h.loss != 8 {
 			t.Errorf("the loss at step 2 is %g", h.loss)
@@ -37,7 +37,7 @@ func TestHistoryGoesOnFromTheCheckpointWhereverItWasCut(t *testing.T) {
 
 func TestLongCurvesAreAveraged(t *testing.T) {
 	path := filepath.Join(t.TempDir(), HistoryFile)
-	h, err := openHistory(path, 0)
+	h, err := openHistory(path, 0, false)
 	testkit.Check(t, err)
 	defer h.file.Close()
 	for step := 1; step <= 1000; step++ {
@@ -70,7 +70,7 @@ func FuzzTrainingFiles(f *testing.F) {
 			t.Errorf("a record differs from itself: %s", d)
 		}
 		testkit.Check(t, reportOn(findTraining(dir, r.ModelDigest)).Write(io.Discard))
-		h, err := openHistory(filepath.Join(dir, HistoryFile), 2)
+		h, err := openHistory(filepath.Join(dir, HistoryFile), 2, false)
 		testkit.Check(t, err)
 		testkit.Check(t, h.file.Close())
 		if kept := read(t, dir, HistoryFile); !strings.HasSuffix(kept, "\n") {

@@ -68,6 +68,8 @@ type TrainResult = result.Train
 type Training struct {
 	Spec    model.Spec
 	Options graph.Options
+	// DefaultTarget is set if trimap chose Options.TargetESS, so that missing it is no fault.
+	DefaultTarget bool
 	// Init is a model file to start from, or "".
 	Init string
 	// CheckpointEvery is in steps. At 0 the clock decides.

@@ -13,13 +13,20 @@ import (
 // latestRun returns the newest folder under runs/ that a job with these
 // settings made, or "". It lets --resume work without --out.
 func (j *Job) latestRun() string {
-	want := deciding(j.Settings)
 	for _, dir := range slices.Backward(rundir.Made(j.Command)) {
-		if saved, err := os.ReadFile(filepath.Join(dir, SettingsFile)); err == nil && slices.Equal(deciding(saved), want) && j.sameInput(dir, string(saved)) {
+		if j.Made(dir) {
 			return dir
 		}
 	}
 	return ""
+}
+
+// Made reports whether a job with these settings made a folder.
+func (j *Job) Made(dir string) bool {
+	return slices.ContainsFunc([]string{SettingsFile, settingsOf(j.Command)}, func(name string) bool {
+		saved, err := os.ReadFile(filepath.Join(dir, name))
+		return err == nil && slices.Equal(deciding(saved), deciding(j.Settings)) && j.sameInput(dir, string(saved))
+	})
 }
 
 // sameInput reports whether a folder's run started from this job's model. Settings of
@@ -45,6 +52,7 @@ func deciding(settings []byte) (lines []string) {
 		switch key = config.Name(key); {
 		case key == "model" || key == "init":
 			lines = append(lines, key)
+		case strings.TrimSpace(line) == "taper = false": // which format 1 leaves unsaid
 		case !strings.HasPrefix(line, "#") && !slices.Contains([]string{"threads", "device", "checkpoint-every"}, key):
 			lines = append(lines, line)
 		}

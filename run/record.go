@@ -17,7 +17,15 @@ import (
 )
 
 // recordFormat is the version of train.json and of train.csv beside it.
-const recordFormat = 1
+const recordFormat = 2
+
+// formatFor is the lowest version that holds a training with these options.
+func formatFor(o graph.Options) int {
+	if o.Optimizer != "" || o.TargetESS > 0 {
+		return 2
+	}
+	return 1
+}
 
 // record is train.json: what a checkpoint must not hold if equal runs are to
 // give equal bytes, such as times, and the summary of a finished training.
@@ -60,6 +68,24 @@ func (r *record) differences(now *record) string {
 		found = append(found, fmt.Sprintf("%s was %s and is now %s", c.Flag, c.Was, c.Now))
 	}
 	return strings.Join(found, ", ")
+}
+
+// Begun holds the settings of a training that a folder has begun.
+type Begun struct {
+	Spec    model.Spec
+	Options graph.Options
+}
+
+// BegunIn returns the training in dir, or nil. It lets a resumed run keep what its
+// first command left to defaults that depend on the release or the machine.
+func BegunIn(dir string) *Begun {
+	if r, err := loadRecord(filepath.Join(dir, RecordFile)); err == nil {
+		return &Begun{r.Map, r.Options}
+	}
+	if s, o, err := graph.SettingsOf(filepath.Join(dir, CheckpointFile)); err == nil {
+		return &Begun{s, o}
+	}
+	return nil
 }
 
 // TrainingOf returns the summary of the training in dir if that made the model

@@ -11,10 +11,6 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/fault"
-	"trimap/internal/progress"
-	"trimap/internal/simd"
-	"trimap/internal/split"
-	"trimap/kernels"
 	"trimap/model"
 	"trimap/run/internal/result"
 	"trimap/sampler/stats"
@@ -39,6 +35,7 @@ type training struct {
 	trainer *graph.Trainer
 	record  *record
 	history *history // on rank 0
+	outcome *graph.Outcome
 
 	began     time.Time
 	earlier   float64   // seconds that earlier processes spent
@@ -61,9 +58,7 @@ func (j *Job) train(ctx context.Context, res *result.Result) error {
 		return err
 	}
 	res.Train, res.ModelDigest = &t.record.Train, t.record.ModelDigest
-	if j.Sample == nil { // otherwise the chain judges the map
-		res.Warnings = append(res.Warnings, trainWarnings(res.Train)...)
-	}
+	res.Warnings = append(res.Warnings, t.warnings()...)
 	return nil
 }
 
@@ -85,17 +80,18 @@ func (t *training) fit(ctx context.Context) (err error) {
 	if err := t.begin(); err != nil {
 		return err
 	}
-	done, steps := t.trainer.Done(), t.Train.Options.Steps
+	o := t.Train.Options
+	done, finished, length := t.trainer.Done(), t.trainer.Finished(), fmt.Sprintf("%d steps", o.Steps)
+	if o.TargetESS > 0 {
+		length = fmt.Sprintf("up to an ESS of %g, in at most %s", o.TargetESS, length)
+	}
 	if t.start.Checkpoint {
-		fmt.Fprintf(t.Log, "resuming the training in %s at step %d of %d\n", t.Dir(), done, steps)
-		if was, now := t.record.Train.Device, t.Backend.Name(); was != now && done < steps {
+		fmt.Fprintf(t.Log, "resuming the training in %s at step %d of %d\n", t.Dir(), done, o.Steps)
+		if was, now := t.record.Train.Device, t.Backend.Name(); was != now && !finished {
 			fmt.Fprintf(t.Log, "note: the checkpoint comes from %s, and %s may round differently, so the weights need not equal an unbroken run's\n", was, now)
 		}
 	} else {
-		fmt.Fprintf(t.Log, "training in %s: %s; %s; %d steps of batch %d\n", t.Dir(), t.Theory, t.Train.Spec, steps, t.Train.Options.Batch)
-	}
-	if note := t.idleCores(); note != "" && done < steps {
-		fmt.Fprintln(t.Log, "note:", note)
+		fmt.Fprintf(t.Log, "training in %s: %s; %s; %s of batch %d\n", t.Dir(), t.Theory, t.Train.Spec, length, o.Batch)
 	}
 	err = t.onRoot(func() (err error) {
 		if !t.start.Checkpoint {
@@ -103,7 +99,7 @@ func (t *training) fit(ctx context.Context) (err error) {
 				return err
 			}
 		}
-		if t.history, err = openHistory(t.path(HistoryFile), done); err == nil {
+		if t.history, err = openHistory(t.path(HistoryFile), done, o.TargetESS > 0); err == nil {
 			t.record.Train.Loss = stats.Number(t.history.loss)
 		}
 		return err
@@ -114,12 +110,13 @@ func (t *training) fit(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if done < steps || !t.start.Checkpoint {
+	if !finished || !t.start.Checkpoint {
 		t.record.ModelDigest = ""
 		if err := t.loop(ctx); err != nil {
 			return err
 		}
 	}
+	t.record.Train.Steps, t.outcome = t.trainer.Done(), t.trainer.Outcome()
 	return t.onRoot(func() error {
 		m, err := t.trainer.Model()
 		if err != nil {
@@ -129,19 +126,10 @@ func (t *training) fit(ctx context.Context) (err error) {
 	})
 }
 
-// idleCores describes a long training that leaves most of its cores idle, or is "".
-// The multiscale map gives each core whole groups of samples.
-func (j *Job) idleCores() string {
-	const smallLattice = 256
-	cores, busy := j.Threads*j.Group.Size(), split.CeilDiv(j.Train.Options.Batch, simd.Lanes)
-	if _, onCPU := j.Backend.(kernels.Host); !onCPU || j.Train.Spec.Map != model.Multiscale || j.Theory.Lattice().Sites() <= smallLattice || cores < 2*busy {
-		return ""
-	}
-	return fmt.Sprintf("--batch %d gives work for %d of the %d cores; a larger --batch (%d for each core) with fewer --steps uses more",
-		j.Train.Options.Batch, busy, cores, simd.Lanes)
-}
-
 func (t *training) newTrainer() (*graph.Trainer, error) {
+	if t.Train.Init == "" && t.Train.Spec.Map == model.Multiscale {
+		return graph.Begin(t.Backend, t.Group, t.Theory, t.Train.Spec, t.Train.Options)
+	}
 	m, err := t.newModel()
 	if err = comm.Agree(t.Group, err); err != nil {
 		return nil, err
@@ -171,25 +159,23 @@ func (t *training) newModel() (*model.Model, error) {
 // loop runs the remaining steps and ends with a checkpoint.
 func (t *training) loop(ctx context.Context) error {
 	steps, every := t.Train.Options.Steps, t.Train.CheckpointEvery
-	meter := progress.New(t.Log, "train", steps)
+	meter := newMeter(t.Log, t.Train.Options)
 	defer meter.Close()
-	var ess float64
 	next := time.Now().Add(t.interval(0))
-	for n := 0; t.trainer.Done() < steps; n++ {
+	for n := 0; !t.trainer.Finished(); n++ {
 		before := time.Now()
 		p, err := t.trainer.Step()
 		if err != nil {
 			return err
 		}
 		now := time.Now()
-		t.timeStep(n, now.Sub(before).Seconds())
+		if p.Size == t.Theory.Size {
+			t.timeStep(n, now.Sub(before).Seconds())
+		}
 		if t.history != nil {
 			err = t.history.add(p)
 		}
-		ess += (p.ESS - ess) / float64(min(n+1, 20)) // one batch's figure is too noisy to read
-		if meter.Due() || p.Step == steps {
-			meter.Update(p.Step, fmt.Sprintf("loss %.6g  ESS %.3f", p.Loss, ess))
-		}
+		meter.show(p)
 
 		const failed, stop, due = 0, 1, 2
 		carried, voteErr := comm.Any(t.Group, err != nil, ctx.Err() != nil,
@@ -200,7 +186,7 @@ func (t *training) loop(ctx context.Context) error {
 		switch {
 		case carried[failed]:
 			return comm.Agree(t.Group, err)
-		case p.Step == steps:
+		case t.trainer.Finished():
 		case carried[stop]:
 			if err := t.checkpoint(); err != nil {
 				return err
@@ -218,7 +204,7 @@ func (t *training) loop(ctx context.Context) error {
 
 func (t *training) timeStep(n int, seconds float64) {
 	const kept = 4096
-	if n < kept {
+	if len(t.durations) < kept {
 		t.durations = append(t.durations, seconds)
 	} else {
 		t.durations[n%kept] = seconds
@@ -248,8 +234,8 @@ func (t *training) checkpoint() error {
 // readRecord starts train.json, or takes over that of the run being resumed.
 func (t *training) readRecord() error {
 	o, unknown := t.Train.Options, stats.Number(math.NaN())
-	t.record = &record{Format: recordFormat, Theory: t.Theory, Map: t.Train.Spec, Options: o, Train: result.Train{
-		Map: t.Train.Spec.Map, Device: t.Backend.Name(), Steps: o.Steps, Batch: o.Batch, SecondsPerStep: unknown, Loss: unknown, ESS: unknown,
+	t.record = &record{Format: formatFor(o), Theory: t.Theory, Map: t.Train.Spec, Options: o, Train: result.Train{
+		Map: t.Train.Spec.Map, Device: t.Backend.Name(), Steps: o.Steps, Batch: o.Batch, TargetESS: o.TargetESS, SecondsPerStep: unknown, Loss: unknown, ESS: unknown,
 	}}
 	if !t.start.Checkpoint && !t.start.Trained {
 		return nil

@@ -5,6 +5,7 @@ import (
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
+	"trimap/sampler/internal/chain"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/propose"
 	"trimap/sampler/internal/record"
@@ -23,7 +24,8 @@ func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (
 	r := record.New(o.request(t, ""), 1)
 	bytes, batch = tally.Footprint(r)+fileBuffers, propose.BatchSize(b, r.Physics.Variables(), o.Samples, o.Threads, 1)
 	if o.Method != MethodIMH {
-		return bytes + mcmc.Footprint(t, o.Method) + 16*int64(mcmc.Lanes(o.Method)*r.Width()), batch
+		each := mcmc.Footprint(t, o.Method) + 16*int64(mcmc.Lanes(o.Method)*r.Width())
+		return bytes + int64(chain.Sets(r.Request, 1))*each + mcmc.Footprint(t, r.Physics.Judge), batch
 	}
 	return bytes + mcmc.Footprint(t, r.Physics.Judge) + propose.Footprint(b, r, p, batch), batch
 }

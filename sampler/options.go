@@ -57,6 +57,10 @@ func DefaultOptions() Options {
 	return Options{Method: MethodIMH, Samples: 20000, BurnIn: 2000, ProposalScale: 1, Leapfrog: 10, Seed: 1}
 }
 
+// ClusterBurnIn is the command's default burn-in for the cluster chain. That forgets its
+// start within a few sweeps, and a short burn-in lets it run as many chains.
+const ClusterBurnIn = 200
+
 // Validate names the first option that is out of range.
 func (o Options) Validate() error {
 	all := o.request(lattice.Theory{}, "")

@@ -42,9 +42,9 @@ func IMH(ctx context.Context, b kernels.Backend, g comm.Group, m *model.Model, o
 	})
 }
 
-// Baseline runs HMC or the cluster algorithm, as o.Method says. Each rank runs 16
-// independent chains of HMC or one of the cluster algorithm, and the chains
-// share o.Samples. Ranks and ctx are as for IMH.
+// Baseline runs HMC or the cluster algorithm, as o.Method says. Independent chains
+// share o.Samples: at least 16 of HMC or one of the cluster algorithm on each rank, and
+// more where their burn-in costs little. Ranks and ctx are as for IMH.
 func Baseline(ctx context.Context, g comm.Group, t lattice.Theory, o Options) (*Result, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err

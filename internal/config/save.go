@@ -7,14 +7,17 @@ import (
 	"math"
 	"os"
 	"strconv"
+	"strings"
 
 	"github.com/pelletier/go-toml/v2"
+
+	"trimap/internal/store"
 )
 
 // A saved file names its command and format in a first-line comment, since
 // every key must be a flag.
 const (
-	format       = 1
+	format       = 2
 	headerLayout = "# Settings of trimap %s (format %d)."
 )
 
@@ -46,16 +49,21 @@ func Encode(command, version string, entries []Entry) ([]byte, error) {
 
 // SavedBy returns the command whose settings Encode wrote to path, or "" if the
 // file is missing or someone else's.
-func SavedBy(path string) string {
+func SavedBy(path string) string { return headerOf(path).command }
+
+// SavedFormat is the format of such a file, or 0.
+func SavedFormat(path string) int { return headerOf(path).format }
+
+func headerOf(path string) header {
 	f, err := os.Open(path)
 	if err != nil {
-		return ""
+		return header{}
 	}
 	defer f.Close()
-	lines := bufio.NewScanner(f)
+	lines := bufio.NewScanner(store.Text(f))
 	lines.Scan()
-	if h, ok := parseHeader(lines.Text()); ok {
-		return h.command
+	if h, ok := parseHeader(strings.TrimPrefix(lines.Text(), "\ufeff")); ok {
+		return h
 	}
-	return ""
+	return header{}
 }

@@ -21,6 +21,8 @@ const (
 	Cluster  Stream = 8  // local and cluster updates
 	Resample Stream = 9  // bootstrap
 	Jump     Stream = 10 // the cross-check's jumps
+	Look     Stream = 11 // the proposals that follow a training's progress
+	Trial    Stream = 12 // fresh proposals that decide whether it has reached its target
 )
 
 // The round multipliers and key increments.

@@ -35,6 +35,9 @@ type Meter struct {
 	interval    time.Duration
 }
 
+// Unknown is the total of a stage whose end is not known. It gets no bar.
+const Unknown = -1
+
 // New returns a meter for a stage of total units.
 func New(w io.Writer, label string, total int) *Meter {
 	m := &Meter{w: w, label: label, total: total, now: time.Now, interval: firstInterval}
@@ -69,10 +72,13 @@ func (m *Meter) Update(done int, note string) {
 			m.next = now.Add(m.interval)
 		}
 	}
-	if now.Before(m.next) && done < m.total {
+	if now.Before(m.next) && (done < m.total || m.total == Unknown) {
 		return
 	}
 	text := fmt.Sprintf("%s %d/%d", m.label, done, m.total)
+	if m.total == Unknown {
+		text = fmt.Sprint(m.label, " ", done)
+	}
 	if note != "" {
 		text += "  " + note
 	}

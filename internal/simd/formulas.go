@@ -150,6 +150,54 @@ func (variant Variant) Potential(dst []float32, phi []float32, sum []float32, a 
 	}
 }
 
+// Moments updates m += rest1·(g − m) and v += rest2·(g² − v).
+func (variant Variant) Moments(m []float32, v []float32, g []float32, rest1 float32, rest2 float32) {
+	n := groups(m)
+	_ = v[n-1]
+	_ = g[n-1]
+	switch variant {
+	case AVX512:
+		vectorMomentsAVX512(&m[0], &v[0], &g[0], rest1, rest2, n)
+	case AVX2:
+		vectorMomentsAVX2(&m[0], &v[0], &g[0], rest1, rest2, n)
+	default:
+		for i := range n {
+			t0 := g[i]
+			t1 := m[i]
+			t2 := v[i]
+			t3 := t0 - t1
+			t4 := t3*rest1 + t1
+			m[i] = t4
+			t6 := t0 * t0
+			t7 := t6 - t2
+			t8 := t7*rest2 + t2
+			v[i] = t8
+		}
+	}
+}
+
+// Direction sets dst = m/(√v + epsilon).
+func (variant Variant) Direction(dst []float32, m []float32, v []float32, epsilon float32) {
+	n := groups(dst)
+	_ = m[n-1]
+	_ = v[n-1]
+	switch variant {
+	case AVX512:
+		vectorDirectionAVX512(&dst[0], &m[0], &v[0], epsilon, n)
+	case AVX2:
+		vectorDirectionAVX2(&dst[0], &m[0], &v[0], epsilon, n)
+	default:
+		for i := range n {
+			t0 := m[i]
+			t1 := v[i]
+			t2 := sqrt(t1)
+			t3 := t2 + epsilon
+			t4 := t0 / t3
+			dst[i] = t4
+		}
+	}
+}
+
 // AdamW updates m += rest1·(g − m) and v += rest2·(g² − v) with g = shrink·grad,
 // and sets w = keep·w − step·rate·m/(√v + epsilon).
 func (variant Variant) AdamW(w []float32, m []float32, v []float32, grad []float32, rate []float32, shrink float32, rest1 float32, rest2 float32, keep float32, step float32, epsilon float32) {

@@ -25,21 +25,23 @@ func NewLines(dim, size int) *Lines {
 	return l
 }
 
-// Leap sets, at every site of fields [sites, Lanes],
+// Leap sets, at the sites of count lines from first on, in fields [sites, Lanes],
 //
 //	dst = (c[0] + c[1] φ²) φ + c[2] Σ neighbours' φ + c[3] other,
 //
 // which covers every step of the leapfrog integrator. dst may be other, but not phi.
-func (variant Variant) Leap(dst, phi, other []float32, c *[4]float32, l *Lines) {
+func (variant Variant) Leap(dst, phi, other []float32, c *[4]float32, l *Lines, first, count int) {
+	at, near := first*l.size*Lanes, &l.near[first*l.across]
+	_ = l.near[(first+count)*l.across]
 	end := l.size*l.count*Lanes - 1
 	_, _, _ = dst[end], phi[end], other[end]
 	switch variant {
 	case AVX512:
-		leapAVX512[l.across/2](&dst[0], &phi[0], &other[0], &c[0], &l.near[0], l.size, l.count)
+		leapAVX512[l.across/2](&dst[at], &phi[at], &other[at], &c[0], near, l.size, count)
 	case AVX2:
-		leapAVX2[l.across/2](&dst[0], &phi[0], &other[0], &c[0], &l.near[0], l.size, l.count)
+		leapAVX2[l.across/2](&dst[at], &phi[at], &other[at], &c[0], near, l.size, count)
 	default:
-		leapGeneric(dst, phi, other, c, l)
+		leapGeneric(dst, phi, other, c, l, first, count)
 	}
 }
 
@@ -50,9 +52,9 @@ var (
 	leapAVX2   = [...]leapRoutine{leap1dAVX2, leap2dAVX2, leap3dAVX2, leap4dAVX2}
 )
 
-func leapGeneric(dst, phi, other []float32, c *[4]float32, l *Lines) {
+func leapGeneric(dst, phi, other []float32, c *[4]float32, l *Lines, firstLine, count int) {
 	group := func(field []float32, site int) *[Lanes]float32 { return (*[Lanes]float32)(field[site*Lanes:]) }
-	for line := range l.count {
+	for line := firstLine; line < firstLine+count; line++ {
 		near, first := l.near[line*l.across:][:l.across], line*l.size
 		for x := range l.size {
 			site := first + x

@@ -18,6 +18,9 @@ func panel4AVX512(args *uintptr)
 func copyRowsAVX512(dst *float32, dstStride int, src *float32, srcStride, n int)
 
 //go:noescape
+func gatherSumAVX512(dst, field *float32, sites *int32, n int)
+
+//go:noescape
 func gatherAVX512(tile *float32, stride int, field *float32, sites *int32, n int)
 
 //go:noescape
@@ -76,6 +79,12 @@ func vectorAddTwiceAVX512(arg_sum *float32, arg_weighted *float32, arg_x *float3
 
 //go:noescape
 func vectorPotentialAVX512(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int)
+
+//go:noescape
+func vectorMomentsAVX512(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int)
+
+//go:noescape
+func vectorDirectionAVX512(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int)
 
 //go:noescape
 func vectorAdamWAVX512(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int)
@@ -159,6 +168,9 @@ func panel1AVX2(args *uintptr)
 func copyRowsAVX2(dst *float32, dstStride int, src *float32, srcStride, n int)
 
 //go:noescape
+func gatherSumAVX2(dst, field *float32, sites *int32, n int)
+
+//go:noescape
 func gatherAVX2(tile *float32, stride int, field *float32, sites *int32, n int)
 
 //go:noescape
@@ -217,6 +229,12 @@ func vectorAddTwiceAVX2(arg_sum *float32, arg_weighted *float32, arg_x *float32,
 
 //go:noescape
 func vectorPotentialAVX2(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int)
+
+//go:noescape
+func vectorMomentsAVX2(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int)
+
+//go:noescape
+func vectorDirectionAVX2(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int)
 
 //go:noescape
 func vectorAdamWAVX2(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int)

@@ -3340,6 +3340,30 @@ row_done:
 	VZEROUPPER
 	RET
 
+// func gatherSumAVX512(dst *float32, field *float32, sites *int32, n int)
+// Requires: AVX, AVX512F
+TEXT ·gatherSumAVX512(SB), NOSPLIT, $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    field+8(FP), CX
+	MOVQ    sites+16(FP), DX
+	VMOVUPS (AX), Z0
+	MOVQ    n+24(FP), SI
+	TESTQ   SI, SI
+	JZ      row_done
+
+row:
+	MOVLQSX (DX), BX
+	SHLQ    $0x06, BX
+	VADDPS  (CX)(BX*1), Z0, Z0
+	ADDQ    $0x04, DX
+	DECQ    SI
+	JNZ     row
+
+row_done:
+	VMOVUPS Z0, (AX)
+	VZEROUPPER
+	RET
+
 // func gatherAVX512(tile *float32, stride int, field *float32, sites *int32, n int)
 // Requires: AVX, AVX512F
 TEXT ·gatherAVX512(SB), NOSPLIT, $0-40
@@ -4406,6 +4430,148 @@ by1:
 	VMULPS       Z3, Z1, Z1
 	VFMADD213PS  Z1, Z0, Z2
 	VMOVUPS      Z2, (CX)(AX*1)
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x10, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorMomentsAVX512(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorMomentsAVX512(SB), NOSPLIT, $0-40
+	MOVQ arg_m+0(FP), CX
+	MOVQ arg_v+8(FP), DX
+	MOVQ arg_g+16(FP), BX
+	MOVQ n+32(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x40
+	JL           by4_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      64(BX)(AX*1), Z1
+	VMOVUPS      128(BX)(AX*1), Z2
+	VMOVUPS      192(BX)(AX*1), Z3
+	VMOVUPS      (CX)(AX*1), Z4
+	VMOVUPS      64(CX)(AX*1), Z5
+	VMOVUPS      128(CX)(AX*1), Z6
+	VMOVUPS      192(CX)(AX*1), Z7
+	VMOVUPS      (DX)(AX*1), Z8
+	VMOVUPS      64(DX)(AX*1), Z9
+	VMOVUPS      128(DX)(AX*1), Z10
+	VMOVUPS      192(DX)(AX*1), Z11
+	VSUBPS       Z4, Z0, Z12
+	VSUBPS       Z5, Z1, Z13
+	VSUBPS       Z6, Z2, Z14
+	VSUBPS       Z7, Z3, Z15
+	VBROADCASTSS arg_rest1+24(FP), Z16
+	VFMADD213PS  Z4, Z16, Z12
+	VFMADD213PS  Z5, Z16, Z13
+	VFMADD213PS  Z6, Z16, Z14
+	VFMADD213PS  Z7, Z16, Z15
+	VMOVUPS      Z12, (CX)(AX*1)
+	VMOVUPS      Z13, 64(CX)(AX*1)
+	VMOVUPS      Z14, 128(CX)(AX*1)
+	VMOVUPS      Z15, 192(CX)(AX*1)
+	VMULPS       Z0, Z0, Z0
+	VMULPS       Z1, Z1, Z1
+	VMULPS       Z2, Z2, Z2
+	VMULPS       Z3, Z3, Z3
+	VSUBPS       Z8, Z0, Z0
+	VSUBPS       Z9, Z1, Z1
+	VSUBPS       Z10, Z2, Z2
+	VSUBPS       Z11, Z3, Z3
+	VBROADCASTSS arg_rest2+28(FP), Z4
+	VFMADD213PS  Z8, Z4, Z0
+	VFMADD213PS  Z9, Z4, Z1
+	VFMADD213PS  Z10, Z4, Z2
+	VFMADD213PS  Z11, Z4, Z3
+	VMOVUPS      Z0, (DX)(AX*1)
+	VMOVUPS      Z1, 64(DX)(AX*1)
+	VMOVUPS      Z2, 128(DX)(AX*1)
+	VMOVUPS      Z3, 192(DX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x10
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      (CX)(AX*1), Z1
+	VMOVUPS      (DX)(AX*1), Z2
+	VSUBPS       Z1, Z0, Z3
+	VBROADCASTSS arg_rest1+24(FP), Z4
+	VFMADD213PS  Z1, Z4, Z3
+	VMOVUPS      Z3, (CX)(AX*1)
+	VMULPS       Z0, Z0, Z0
+	VSUBPS       Z2, Z0, Z0
+	VBROADCASTSS arg_rest2+28(FP), Z1
+	VFMADD213PS  Z2, Z1, Z0
+	VMOVUPS      Z0, (DX)(AX*1)
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x10, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorDirectionAVX512(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorDirectionAVX512(SB), NOSPLIT, $0-40
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_m+8(FP), DX
+	MOVQ arg_v+16(FP), BX
+	MOVQ n+32(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VMOVUPS      (BX)(AX*1), Z4
+	VMOVUPS      64(BX)(AX*1), Z5
+	VMOVUPS      128(BX)(AX*1), Z6
+	VMOVUPS      192(BX)(AX*1), Z7
+	VSQRTPS      Z4, Z4
+	VSQRTPS      Z5, Z5
+	VSQRTPS      Z6, Z6
+	VSQRTPS      Z7, Z7
+	VBROADCASTSS arg_epsilon+24(FP), Z8
+	VADDPS       Z8, Z4, Z4
+	VADDPS       Z8, Z5, Z5
+	VADDPS       Z8, Z6, Z6
+	VADDPS       Z8, Z7, Z7
+	VDIVPS       Z4, Z0, Z0
+	VDIVPS       Z5, Z1, Z1
+	VDIVPS       Z6, Z2, Z2
+	VDIVPS       Z7, Z3, Z3
+	VMOVUPS      Z0, (CX)(AX*1)
+	VMOVUPS      Z1, 64(CX)(AX*1)
+	VMOVUPS      Z2, 128(CX)(AX*1)
+	VMOVUPS      Z3, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      (BX)(AX*1), Z1
+	VSQRTPS      Z1, Z1
+	VBROADCASTSS arg_epsilon+24(FP), Z2
+	VADDPS       Z2, Z1, Z1
+	VDIVPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (CX)(AX*1)
 	ADDQ         $0x00000040, AX
 	SUBQ         $0x10, SI
 	JMP          by1
@@ -11073,6 +11239,33 @@ row_done:
 	VZEROUPPER
 	RET
 
+// func gatherSumAVX2(dst *float32, field *float32, sites *int32, n int)
+// Requires: AVX
+TEXT ·gatherSumAVX2(SB), NOSPLIT, $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    field+8(FP), CX
+	MOVQ    sites+16(FP), DX
+	VMOVUPS (AX), Y0
+	VMOVUPS 32(AX), Y1
+	MOVQ    n+24(FP), SI
+	TESTQ   SI, SI
+	JZ      row_done
+
+row:
+	MOVLQSX (DX), BX
+	SHLQ    $0x06, BX
+	VADDPS  (CX)(BX*1), Y0, Y0
+	VADDPS  32(CX)(BX*1), Y1, Y1
+	ADDQ    $0x04, DX
+	DECQ    SI
+	JNZ     row
+
+row_done:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VZEROUPPER
+	RET
+
 // func gatherAVX2(tile *float32, stride int, field *float32, sites *int32, n int)
 // Requires: AVX
 TEXT ·gatherAVX2(SB), NOSPLIT, $0-40
@@ -12237,6 +12430,128 @@ by1:
 	VMULPS       Y3, Y1, Y1
 	VFMADD213PS  Y1, Y0, Y2
 	VMOVUPS      Y2, (CX)(AX*1)
+	ADDQ         $0x00000020, AX
+	SUBQ         $0x08, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorMomentsAVX2(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int)
+// Requires: AVX, FMA3
+TEXT ·vectorMomentsAVX2(SB), NOSPLIT, $0-40
+	MOVQ arg_m+0(FP), CX
+	MOVQ arg_v+8(FP), DX
+	MOVQ arg_g+16(FP), BX
+	MOVQ n+32(FP), SI
+	XORQ AX, AX
+
+by2:
+	CMPQ         SI, $0x10
+	JL           by2_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      32(BX)(AX*1), Y1
+	VMOVUPS      (CX)(AX*1), Y2
+	VMOVUPS      32(CX)(AX*1), Y3
+	VMOVUPS      (DX)(AX*1), Y4
+	VMOVUPS      32(DX)(AX*1), Y5
+	VSUBPS       Y2, Y0, Y6
+	VSUBPS       Y3, Y1, Y7
+	VBROADCASTSS arg_rest1+24(FP), Y8
+	VFMADD213PS  Y2, Y8, Y6
+	VFMADD213PS  Y3, Y8, Y7
+	VMOVUPS      Y6, (CX)(AX*1)
+	VMOVUPS      Y7, 32(CX)(AX*1)
+	VMULPS       Y0, Y0, Y0
+	VMULPS       Y1, Y1, Y1
+	VSUBPS       Y4, Y0, Y0
+	VSUBPS       Y5, Y1, Y1
+	VBROADCASTSS arg_rest2+28(FP), Y2
+	VFMADD213PS  Y4, Y2, Y0
+	VFMADD213PS  Y5, Y2, Y1
+	VMOVUPS      Y0, (DX)(AX*1)
+	VMOVUPS      Y1, 32(DX)(AX*1)
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x10, SI
+	JMP          by2
+
+by2_done:
+by1:
+	CMPQ         SI, $0x08
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      (CX)(AX*1), Y1
+	VMOVUPS      (DX)(AX*1), Y2
+	VSUBPS       Y1, Y0, Y3
+	VBROADCASTSS arg_rest1+24(FP), Y4
+	VFMADD213PS  Y1, Y4, Y3
+	VMOVUPS      Y3, (CX)(AX*1)
+	VMULPS       Y0, Y0, Y0
+	VSUBPS       Y2, Y0, Y0
+	VBROADCASTSS arg_rest2+28(FP), Y1
+	VFMADD213PS  Y2, Y1, Y0
+	VMOVUPS      Y0, (DX)(AX*1)
+	ADDQ         $0x00000020, AX
+	SUBQ         $0x08, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorDirectionAVX2(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int)
+// Requires: AVX
+TEXT ·vectorDirectionAVX2(SB), NOSPLIT, $0-40
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_m+8(FP), DX
+	MOVQ arg_v+16(FP), BX
+	MOVQ n+32(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x20
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      64(DX)(AX*1), Y2
+	VMOVUPS      96(DX)(AX*1), Y3
+	VMOVUPS      (BX)(AX*1), Y4
+	VMOVUPS      32(BX)(AX*1), Y5
+	VMOVUPS      64(BX)(AX*1), Y6
+	VMOVUPS      96(BX)(AX*1), Y7
+	VSQRTPS      Y4, Y4
+	VSQRTPS      Y5, Y5
+	VSQRTPS      Y6, Y6
+	VSQRTPS      Y7, Y7
+	VBROADCASTSS arg_epsilon+24(FP), Y8
+	VADDPS       Y8, Y4, Y4
+	VADDPS       Y8, Y5, Y5
+	VADDPS       Y8, Y6, Y6
+	VADDPS       Y8, Y7, Y7
+	VDIVPS       Y4, Y0, Y0
+	VDIVPS       Y5, Y1, Y1
+	VDIVPS       Y6, Y2, Y2
+	VDIVPS       Y7, Y3, Y3
+	VMOVUPS      Y0, (CX)(AX*1)
+	VMOVUPS      Y1, 32(CX)(AX*1)
+	VMOVUPS      Y2, 64(CX)(AX*1)
+	VMOVUPS      Y3, 96(CX)(AX*1)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x20, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      (BX)(AX*1), Y1
+	VSQRTPS      Y1, Y1
+	VBROADCASTSS arg_epsilon+24(FP), Y2
+	VADDPS       Y2, Y1, Y1
+	VDIVPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (CX)(AX*1)
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x08, SI
 	JMP          by1

@@ -24,6 +24,10 @@ func copyRowsAVX512(dst *float32, dstStride int, src *float32, srcStride, n int)
 	panic("simd: no such variant on this architecture")
 }
 
+func gatherSumAVX512(dst, field *float32, sites *int32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
 func gatherAVX512(tile *float32, stride int, field *float32, sites *int32, n int) {
 	panic("simd: no such variant on this architecture")
 }
@@ -101,6 +105,14 @@ func vectorAddTwiceAVX512(arg_sum *float32, arg_weighted *float32, arg_x *float3
 }
 
 func vectorPotentialAVX512(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func vectorMomentsAVX512(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func vectorDirectionAVX512(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int) {
 	panic("simd: no such variant on this architecture")
 }
 
@@ -212,6 +224,10 @@ func copyRowsAVX2(dst *float32, dstStride int, src *float32, srcStride, n int) {
 	panic("simd: no such variant on this architecture")
 }
 
+func gatherSumAVX2(dst, field *float32, sites *int32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
 func gatherAVX2(tile *float32, stride int, field *float32, sites *int32, n int) {
 	panic("simd: no such variant on this architecture")
 }
@@ -289,6 +305,14 @@ func vectorAddTwiceAVX2(arg_sum *float32, arg_weighted *float32, arg_x *float32,
 }
 
 func vectorPotentialAVX2(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func vectorMomentsAVX2(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int) {
+	panic("simd: no such variant on this architecture")
+}
+
+func vectorDirectionAVX2(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int) {
 	panic("simd: no such variant on this architecture")
 }
 

@@ -62,3 +62,21 @@ func (variant Variant) ScatterAdd(field []float32, sites []int32, tile []float32
 		}
 	}
 }
+
+// GatherSum adds the groups sites[i] of field, in order, to the group dst.
+func (variant Variant) GatherSum(dst, field []float32, sites []int32) {
+	_ = dst[Lanes-1]
+	switch {
+	case len(sites) == 0:
+	case variant == AVX512:
+		gatherSumAVX512(&dst[0], &field[0], &sites[0], len(sites))
+	case variant == AVX2:
+		gatherSumAVX2(&dst[0], &field[0], &sites[0], len(sites))
+	default:
+		for _, site := range sites {
+			for lane, x := range field[int(site)*Lanes:][:Lanes] {
+				dst[lane] += x
+			}
+		}
+	}
+}

@@ -59,15 +59,9 @@ func (variant Variant) Gaps(t *Totals, x, y []float32, stride, n int) {
 	}
 }
 
-// Kinetic adds Σₓ Σ_μ (φ(x+μ) − φ(x))² on a periodic lattice of the given size,
-// whose sites are groups stride elements apart.
-func (variant Variant) Kinetic(t *Totals, phi []float32, stride, size, sites int) {
-	for step := 1; step < sites; step *= size {
-		inner := (size - 1) * step // sites of a block whose neighbour does not wrap
-		for block := 0; block < sites; block += size * step {
-			x := phi[block*stride:]
-			variant.Gaps(t, x, x[step*stride:], stride, inner)
-			variant.Gaps(t, x, x[inner*stride:], stride, step)
-		}
+// Add adds other, lane by lane.
+func (t *Totals) Add(other *Totals) {
+	for lane, x := range other {
+		t[lane] += x
 	}
 }

@@ -5,6 +5,7 @@ package split
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 )
 
 // CeilDiv is the number of parts of size b that hold a items.
@@ -41,4 +42,15 @@ func Bisect(low, high float64, steps int, below func(float64) bool) float64 {
 		}
 	}
 	return (low + high) / 2
+}
+
+// Await returns once a counter has reached a value. It spins, for waits that are far
+// shorter than waking a thread, and yields after a while in case threads outnumber cores.
+func Await(counter *atomic.Int64, value int64) {
+	const spinsBeforeYielding = 1 << 12
+	for spins := 0; counter.Load() < value; spins++ {
+		if spins > spinsBeforeYielding {
+			runtime.Gosched()
+		}
+	}
 }

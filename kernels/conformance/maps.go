@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"trimap/kernels"
@@ -52,7 +53,54 @@ func mapCases() (cases []Case) {
 	} {
 		cases = append(cases, against(c.name, func(s *session) { transport(s, c.plan, testplan.Weights(c.plan), c.batch) }))
 	}
-	return append(cases, against("rectified/extreme", extremeRectified), against("multiscale/deep-wells", deepWells))
+	return append(cases, against("rectified/extreme", extremeRectified), against("multiscale/deep-wells", deepWells),
+		ifPreconditioner(against("multiscale/frozen-waves", frozenWaves)), ifPreconditioner(against("soap", soap)))
+}
+
+// ifPreconditioner lets a backend pass that does not offer what the case tests.
+func ifPreconditioner(c Case) Case {
+	return Case{c.Name, func(b kernels.Backend) error {
+		if _, ok := b.(kernels.Preconditioner); !ok {
+			return nil
+		}
+		return c.Run(b)
+	}}
+}
+
+func frozenWaves(s *session) {
+	p := testplan.Multiscale(40, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 4})
+	for i := range p.Waves {
+		p.Waves[i].Frozen = i%3 == 1
+	}
+	transport(s, p, testplan.Weights(p), 21)
+}
+
+// soap takes steps before, in and between renewals, and one that must change nothing. Its
+// matrices have two blocks, a single row, and a side too long for a basis.
+func soap(s *session) {
+	matrices := []kernels.Matrix{
+		{{In: 19, Out: 14}, {Offset: 300, In: 19, Out: 5}}, {{Offset: 266, In: 1, Out: 1}}, {{Offset: 267, In: 3, Out: 4}},
+		{{Offset: 395, In: 1, Out: 2}}, {{Offset: 397, In: kernels.MaxBasis + 3, Out: 6}},
+	}
+	n := matrices[len(matrices)-1][0].End()
+	optimizer, err := s.Backend.(kernels.Preconditioner).CompileSOAP(matrices)
+	must(err)
+	defer optimizer.Free()
+	_, size := kernels.SOAPState(matrices)
+	rates := s.normals(n, 0.2)
+	for i := range rates {
+		rates[i]++
+	}
+	weights, state, factors, norm2 := s.upload(s.normals(n, 0.01)), s.upload(make([]float32, size)), s.upload(rates), s.noise64(1)
+	for _, step := range []int{1, 11, 12, 13, 14, 20, 21, 0, 22, 30, 31} {
+		grad := s.noise(n)
+		if s.SumSquares(norm2, grad); step == 0 {
+			must(s.Upload64(norm2, []float64{math.NaN()}))
+		}
+		optimizer.Step(weights, state, grad, factors, norm2, kernels.Adam{LR: 0.1, Beta1: 0.8, Beta2: 0.9, Epsilon: 1e-3, Decay: 0.3, Clip: 20, Step: max(step, 1)})
+	}
+	s.expect("weights", s.download(weights), 1e-3)
+	s.expect("state", s.download(state), 1e-3)
 }
 
 // star has waves that depend on the root alone, so a backend may run them

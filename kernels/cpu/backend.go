@@ -17,10 +17,12 @@ const lanes = simd.Lanes
 
 type backend struct {
 	simd.Variant
-	pool     *pool
-	scratch  []*fieldScratch // by worker
-	stencil  stencil
-	partials []float64
+	pool      *pool
+	scratch   []*fieldScratch // by worker
+	patchwork patchwork
+	totals    []simd.Totals
+	widened   []float32
+	partials  []float64
 }
 
 // New returns a backend. Zero threads means one for each core. An empty variant

@@ -5,6 +5,9 @@ import (
 	"trimap/kernels"
 )
 
+// maxParts bounds the copies of the gradient that a step holds.
+const maxParts = 16
+
 // coupling runs RealNVP. Each group of 16 samples goes through all layers on one
 // thread. The forward pass keeps only what each layer overwrote and its s; the
 // backward pass recomputes one layer's activations at a time.

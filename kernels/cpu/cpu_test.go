@@ -6,9 +6,12 @@ import (
 	"testing"
 
 	"trimap/internal/philox"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
 	"trimap/kernels/internal/testplan"
+	"trimap/lattice"
+	"trimap/model"
 )
 
 func open(tb testing.TB, threads int, variant string) kernels.Backend {
@@ -79,6 +82,22 @@ func TestThreadsDoNotChangeBits(t *testing.T) {
 				!slices.Equal(f64(got.logDet), f64(want.logDet)) {
 				t.Errorf("%T differs on %d threads", p, threads)
 			}
+		}
+	}
+}
+
+// One group of samples leaves the threads nothing to share but the sites.
+func TestThreadsOverSitesDoNotChangeBits(t *testing.T) {
+	m := testkit.Must(model.NewPlan(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 24, Mass2: 1}, model.Spec{Map: model.Multiscale, Neighbors: "nearest:9", Layers: 1, Hidden: 3}))
+	if n := Parallelism(m, lanes); n < 4 || Parallelism(m, 2*lanes) != 2*n {
+		t.Errorf("a parallelism of %g", n)
+	}
+	want := newStep(t, open(t, 1, ""), m, lanes)
+	want.run()
+	for _, threads := range []int{2, 7} {
+		got := newStep(t, open(t, threads, ""), m, lanes)
+		if got.run(); !slices.Equal(f32(got.grad), f32(want.grad)) || !slices.Equal(f64(got.logDet), f64(want.logDet)) {
+			t.Errorf("%d threads differ", threads)
 		}
 	}
 }

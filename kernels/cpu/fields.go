@@ -2,54 +2,64 @@ package cpu
 
 import (
 	"math"
+	"slices"
 
 	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/kernels"
 	"trimap/lattice"
 )
 
-// forceChunk is the number of sites whose force is formed at a time.
-const forceChunk = 64
+// patchSites is the number of sites in one task. It is a multiple of 4.
+const patchSites = 256
+
+// patchwork holds the last lattice's patches.
+type patchwork struct {
+	lattice lattice.Lattice
+	patches []simd.Patch
+}
+
+func (w *patchwork) of(l lattice.Lattice) []simd.Patch {
+	if w.lattice != l {
+		w.lattice, w.patches = l, simd.Patches(l.Neighbors(), l.Dim, patchSites)
+	}
+	return w.patches
+}
 
 // fieldScratch is one worker's room for the kernels that need no plan.
 type fieldScratch struct {
 	normals simd.Normals
-	local   []float32
+	local   [patchSites * lanes]float32
 }
 
-// floats returns n floats. It allocates only when a larger lattice arrives.
-func (s *fieldScratch) floats(n int) []float32 {
-	if len(s.local) < n {
-		s.local = simd.Floats(n)
-	}
-	return s.local[:n]
-}
-
-// stencil holds the last lattice's neighbours, [2·dim, sites].
-type stencil struct {
-	lattice   lattice.Lattice
-	neighbors [][]int32
-}
-
-func (s *stencil) of(l lattice.Lattice) [][]int32 {
-	if s.lattice != l {
-		s.lattice, s.neighbors = l, make([][]int32, 2*l.Dim)
-		for i, site := range l.Neighbors() {
-			s.neighbors[i%(2*l.Dim)] = append(s.neighbors[i%(2*l.Dim)], site)
+// reduce runs body on each patch of each group, with rows zeroed totals of its own. It
+// then adds those up over the patches, and hands each group's to finish.
+func (b *backend) reduce(patches, batch, rows int, body func(worker, patch int, g group, totals []simd.Totals), finish func(g group, totals []simd.Totals)) {
+	tasks := patches * groupsIn(batch)
+	b.totals = slices.Grow(b.totals[:0], tasks*rows)[:tasks*rows]
+	b.pool.run(tasks, func(worker, task int) {
+		totals := b.totals[task*rows:][:rows]
+		clear(totals)
+		body(worker, task%patches, groupOf(task/patches, batch), totals)
+	})
+	for i := range groupsIn(batch) {
+		totals := b.totals[i*patches*rows:][:patches*rows]
+		for k := rows; k < len(totals); k++ {
+			totals[k%rows].Add(&totals[k])
 		}
+		finish(groupOf(i, batch), totals[:rows])
 	}
-	return s.neighbors
 }
 
 func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Draw) {
 	constant := -float64(sites) * (math.Log(d.Scale) + math.Log(2*math.Pi)/2)
-	b.pool.run(groupsIn(batch), func(worker, task int) {
-		g, s := groupOf(task, batch), b.scratch[worker]
-		local := s.floats(sites * lanes)
-		b.Normals(local, lanes, sites, &s.normals, d.Seed, d.Stream, d.First+uint64(g.first), float32(d.Scale))
-		b.store(f32(z), local, sites, g)
-		var powers [3]simd.Totals
-		b.Powers(&powers, local, lanes, sites)
+	b.reduce(split.CeilDiv(sites, patchSites), batch, 3, func(worker, patch int, g group, powers []simd.Totals) {
+		s, first := b.scratch[worker], patch*patchSites
+		count := min(patchSites, sites-first)
+		b.Normals(s.local[:], lanes, first, count, &s.normals, d.Seed, d.Stream, d.First+uint64(g.first), float32(d.Scale))
+		b.store(f32(z)[first*batch:], s.local[:], count, g)
+		b.Powers((*[3]simd.Totals)(powers), s.local[:], lanes, count)
+	}, func(g group, powers []simd.Totals) {
 		for lane, square := range powers[1][:g.count] {
 			f64(logP)[g.first+lane] = constant - square/(2*d.Scale*d.Scale)
 		}
@@ -57,20 +67,17 @@ func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Dra
 }
 
 func (b *backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
-	sites := l.Sites()
-	b.pool.run(groupsIn(batch), func(_, task int) {
-		g := groupOf(task, batch)
-		var powers [3]simd.Totals
-		var kinetic simd.Totals
-		b.Powers(&powers, f32(phi)[g.first:], batch, sites)
-		b.Kinetic(&kinetic, f32(phi)[g.first:], batch, l.Size, sites)
-		for i, t := range [...]*simd.Totals{&powers[0], &kinetic, &powers[1], &powers[2]} {
-			g.put(f64(sums), i, t)
+	patches := b.patchwork.of(l)
+	b.reduce(len(patches), batch, 4, func(_, i int, g group, totals []simd.Totals) {
+		b.FieldSums((*[4]simd.Totals)(totals), f32(phi)[g.first:], batch, &patches[i])
+	}, func(g group, totals []simd.Totals) {
+		for i := range totals {
+			g.put(f64(sums), i, &totals[i])
 		}
 	})
 }
 
-func (b *backend) Slices(slices, phi kernels.Buffer, l lattice.Lattice, batch int) {
+func (b *backend) Slices(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
 	sites := l.Sites()
 	b.pool.run(groupsIn(batch), func(_, task int) {
 		g := groupOf(task, batch)
@@ -86,29 +93,36 @@ func (b *backend) Slices(slices, phi kernels.Buffer, l lattice.Lattice, batch in
 				for i := range outer {
 					b.Sum(&total, f32(phi)[(t*step+i*outerStep)*batch+g.first:], innerStep*batch, inner)
 				}
-				g.put(f64(slices), mu*l.Size+t, &total)
+				g.put(f64(sums), mu*l.Size+t, &total)
 			}
 		}
 	})
 }
 
 func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, scale float64) {
-	sites, neighbors := a.Sites(), b.stencil.of(a.Lattice)
-	b.pool.run(groupsIn(batch), func(worker, task int) {
-		g, room := groupOf(task, batch), b.scratch[worker].floats((sites+2*forceChunk)*lanes)
-		local, room := room[:sites*lanes], room[sites*lanes:]
-		b.load(local, f32(phi), sites, g)
-		for first := 0; first < sites; first += forceChunk {
-			n := min(forceChunk, sites-first)
-			here, sum, near := local[first*lanes:], room[:n*lanes], room[forceChunk*lanes:][:n*lanes]
-			// Summing differences keeps the digits that a small mass needs.
-			clear(sum)
-			for _, direction := range neighbors {
-				b.Gather(near, lanes, local, direction[first:first+n])
-				b.AddGap(sum, here, near)
+	// A run of sites is one range of the field, if the batch is whole groups.
+	pitch, field, out := simd.Round(batch), f32(phi), f32(grad)
+	if n := a.Sites() * pitch; pitch != batch {
+		b.widened = slices.Grow(b.widened[:0], 2*n)[:2*n]
+		field, out = b.widened[:n], b.widened[n:]
+		for site := range a.Sites() {
+			copy(field[site*pitch:][:batch], f32(phi)[site*batch:])
+		}
+	}
+	patches := b.patchwork.of(a.Lattice)
+	b.pool.run(len(patches), func(_, task int) {
+		p := &patches[task]
+		sum := out[p.First*pitch:][:p.Count*pitch]
+		// Summing differences keeps the digits that a small mass needs.
+		clear(sum)
+		for _, runs := range [2][]simd.Run{p.Up, p.Down} {
+			for _, r := range runs {
+				b.AddGap(out[r.Site*pitch:][:r.Count*pitch], field[r.Site*pitch:], field[r.Neighbor*pitch:])
 			}
-			b.Potential(sum, here, sum, float32(2*a.A*scale), float32(4*a.B*scale), float32(a.K*scale))
-			b.store(f32(grad)[first*batch:], sum, n, g)
+		}
+		b.Potential(sum, field[p.First*pitch:], sum, float32(2*a.A*scale), float32(4*a.B*scale), float32(a.K*scale))
+		for site := p.First; site < p.First+p.Count && pitch != batch; site++ {
+			copy(f32(grad)[site*batch:][:batch], out[site*pitch:])
 		}
 	})
 }

@@ -2,118 +2,223 @@ package cpu
 
 import (
 	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
-// maxParts bounds the copies of the gradient that a multiscale step holds.
-const maxParts = 16
-
-// multiscale takes each group of 16 samples through all waves on one thread, so
-// that waves need no barrier and the field stays in that core's cache.
+// multiscale takes a few groups of 16 samples at a time through the pieces of a
+// plan, each group on a track of a relay. All sums run over the groups and then
+// the pieces in order, so the number of tracks changes no result.
 type multiscale struct {
 	*backend
+	*cutting
 	plan    *kernels.Multiscale
 	layouts []kernels.NetLayout
 	sites   int
 	batch   int
 	workers []*waveWorker
-	// Group i adds to gradient i mod parts. The first is the caller's.
-	gradients [][]float32
+	tracks  []track
+	width   int // the threads that one track can keep busy
+
+	forward, backward relay
+	totals            [][]float32 // each network's padded gradient
+	// The arguments of the call under way.
+	weights, z, phi, gradPhi []float32
+	logDet                   []float64
+	scale                    float32
 }
 
+// track holds one group's fields [sites, 16], and what its pieces leave.
+type track struct {
+	group
+	z, phi, gradPhi []float32
+	logSlopes       []simd.Totals // of each piece, and last of the root
+	rows, gradients []float32
+}
+
+// tracksFor gives every thread a group, and a small lattice enough to be worth waking them for.
+func tracksFor(sites, batch, threads int) int { return min(groupsIn(batch), threads*max(512/sites, 1)) }
+
 func newMultiscale(b *backend, p *kernels.Multiscale, batch int, train bool, a *arena) *multiscale {
-	m := &multiscale{backend: b, plan: p, layouts: p.Layouts(), sites: p.Sites(), batch: batch}
+	m := &multiscale{backend: b, cutting: cut(p, train), plan: p, layouts: p.Layouts(), sites: p.Sites(), batch: batch}
+	m.width = split.CeilDiv(2*len(m.pieces), max(len(m.stages), 1)) - 1
+	if m.sites <= 128 {
+		m.width = 1
+	}
 	for range b.pool.size {
 		m.workers = append(m.workers, newWaveWorker(b.Variant, p, train, a))
 	}
+	for range tracksFor(m.sites, batch, b.pool.size) {
+		t := track{z: a.floats(m.sites * lanes), phi: a.floats(m.sites * lanes), logSlopes: make([]simd.Totals, len(m.pieces)+1)}
+		if train {
+			t.gradPhi, t.rows, t.gradients = a.floats(m.sites*lanes), a.floats(m.rows*lanes), a.floats(m.gradients)
+		}
+		m.tracks = append(m.tracks, t)
+	}
+	m.planForward()
 	if train {
-		m.gradients = append([][]float32{nil}, a.several(min(groupsIn(batch), maxParts)-1, simd.Round(p.Parameters()))...)
+		for _, net := range m.padded {
+			m.totals = append(m.totals, a.floats(net.size))
+		}
+		m.planBackward()
 	}
 	return m
 }
 
-func (m *multiscale) Free() { m.workers, m.gradients = nil, nil }
+func (m *multiscale) Free() { *m = multiscale{} }
 
-const sitesPerTile = tileWidth / lanes
-
-// begin loads the inputs of the wave's sites that start at first.
-func (m *multiscale) begin(w *waveWorker, wave *kernels.Wave, first int) (sites, context []int32) {
-	sites = wave.Sites[first:min(first+sitesPerTile, len(wave.Sites))]
-	k := m.plan.Nets[wave.Net].In
-	context = wave.Context[first*k:][:len(sites)*k]
-	w.width = len(sites) * lanes
-	for i := range sites {
-		w.Gather(w.context[i*lanes:], w.width, w.phi, context[i*k:][:k])
+// copies adds a stage that visits each range of sites.
+func (m *multiscale) copies(r *relay, visit func(t *track, first, count int)) {
+	for first := 0; first < m.sites; first += copiedSites {
+		r.add(func(_, track int) { visit(&m.tracks[track], first, min(copiedSites, m.sites-first)) })
 	}
-	w.Gather(w.noise, lanes, w.z, sites)
-	return sites, context
+	r.endStage()
+}
+
+func (m *multiscale) planForward() {
+	r := &m.forward
+	m.copies(r, func(t *track, first, count int) { m.load(t.z[first*lanes:], m.z[first*m.batch:], count, t.group) })
+	r.add(func(worker, track int) { m.rootForward(m.workers[worker], &m.tracks[track]) })
+	first := 0
+	for _, end := range m.stages {
+		r.endStage()
+		for i := first; i < end; i++ {
+			r.add(func(worker, track int) { m.pieceForward(m.workers[worker], &m.tracks[track], i) })
+		}
+		first = end
+	}
+	r.endStage()
+	r.add(func(_, track int) {
+		var total simd.Totals
+		for i := range m.tracks[track].logSlopes {
+			total.Add(&m.tracks[track].logSlopes[i])
+		}
+		m.tracks[track].put(m.logDet, 0, &total)
+	})
+	m.copies(r, func(t *track, first, count int) { m.store(m.phi[first*m.batch:], t.phi[first*lanes:], count, t.group) })
+}
+
+func (m *multiscale) planBackward() {
+	r := &m.backward
+	m.copies(r, func(t *track, first, count int) {
+		m.load(t.z[first*lanes:], m.z[first*m.batch:], count, t.group)
+		m.load(t.phi[first*lanes:], m.phi[first*m.batch:], count, t.group)
+		m.load(t.gradPhi[first*lanes:], m.gradPhi[first*m.batch:], count, t.group)
+	})
+	for stage := len(m.stages) - 1; stage >= 0; stage-- {
+		first := 0
+		if stage > 0 {
+			first = m.stages[stage-1]
+		}
+		for i := first; i < m.stages[stage]; i++ {
+			r.add(func(worker, track int) { m.pieceBackward(m.workers[worker], &m.tracks[track], &m.pieces[i]) })
+		}
+		r.endStage()
+	}
+}
+
+// each runs a relay on all groups, and calls then with the tracks of each turn.
+func (m *multiscale) each(r *relay, then func(tracks []track)) {
+	for first, groups := 0, groupsIn(m.batch); first < groups; first += len(m.tracks) {
+		tracks := m.tracks[:min(len(m.tracks), groups-first)]
+		for i := range tracks {
+			tracks[i].group = groupOf(first+i, m.batch)
+		}
+		r.run(m.pool, len(tracks), max(m.width, 1))
+		then(tracks)
+	}
 }
 
 func (m *multiscale) Forward(phi, logDet, weights, z kernels.Buffer) {
-	m.pool.run(groupsIn(m.batch), func(worker, task int) {
-		w, g, root := m.workers[worker], groupOf(task, m.batch), int(m.plan.Root)*lanes
-		m.load(w.z, f32(z), m.sites, g)
-		var total simd.Totals
-		w.root.set(f32(weights))
-		clear(w.phi[root:][:lanes])
-		for lane := range g.count {
-			value, logSlope := w.root.quantile(float64(w.z[root+lane]))
-			w.phi[root+lane], total[lane] = float32(value), logSlope
-		}
-		for i := range m.plan.Waves {
-			wave := &m.plan.Waves[i]
-			for first := 0; first < len(wave.Sites); first += sitesPerTile {
-				sites, _ := m.begin(w, wave, first)
-				value, logSlope := w.forward(f32(weights), &m.layouts[wave.Net])
-				w.Scatter(w.phi, sites, value, lanes)
-				w.Sum(&total, logSlope, lanes, len(sites))
-			}
-		}
-		m.store(f32(phi), w.phi, m.sites, g)
-		g.put(f64(logDet), 0, &total)
-	})
+	m.phi, m.logDet, m.weights, m.z = f32(phi), f64(logDet), f32(weights), f32(z)
+	m.each(&m.forward, func([]track) {})
+}
+
+func (m *multiscale) rootForward(w *waveWorker, t *track) {
+	root, logSlopes := int(m.plan.Root)*lanes, &t.logSlopes[len(m.pieces)]
+	w.root.set(m.weights)
+	clear(t.phi[root:][:lanes])
+	for lane := range t.count {
+		value, logSlope := w.root.quantile(float64(t.z[root+lane]))
+		t.phi[root+lane], logSlopes[lane] = float32(value), logSlope
+	}
+}
+
+// begin loads the inputs of the tile of a piece's sites that starts at first.
+func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first int) (sites []int32) {
+	sites, k := x.sites[first:min(first+sitesPerTile, len(x.sites))], m.plan.Nets[x.net].In
+	w.width = len(sites) * lanes
+	for i := range sites {
+		w.Gather(w.context[i*lanes:], w.width, t.phi, x.context[(first+i)*k:][:k])
+	}
+	w.Gather(w.noise, lanes, t.z, sites)
+	return sites
+}
+
+func (m *multiscale) pieceForward(w *waveWorker, t *track, i int) {
+	x := &m.pieces[i]
+	t.logSlopes[i] = simd.Totals{}
+	for first := 0; first < len(x.sites); first += sitesPerTile {
+		sites := m.begin(w, t, x, first)
+		value, logSlope := w.forward(m.weights, &m.layouts[x.net])
+		w.Scatter(t.phi, sites, value, lanes)
+		w.Sum(&t.logSlopes[i], logSlope, lanes, len(sites))
+	}
 }
 
 func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
-	m.gradients[0] = f32(gradWeights)
-	m.pool.run(len(m.gradients), func(worker, part int) {
-		w := m.workers[worker]
-		clear(m.gradients[part])
-		for i := part; i < groupsIn(m.batch); i += len(m.gradients) {
-			g := groupOf(i, m.batch)
-			m.load(w.z, f32(z), m.sites, g)
-			m.load(w.phi, f32(phi), m.sites, g)
-			m.load(w.gradPhi, f32(gradPhi), m.sites, g)
-			m.sweep(w, m.gradients[part], f32(weights), g, scale)
-		}
-	})
-	if len(m.gradients) > 1 {
-		m.chunks(gradWeights.Len(), func(_, from, to int) {
-			total := m.gradients[0][from:to]
-			for _, part := range m.gradients[1:] {
-				m.Add(total, total, part[from:])
+	m.gradPhi, m.weights, m.z, m.phi, m.scale = f32(gradPhi), f32(weights), f32(z), f32(phi), float32(scale)
+	grad, root := f32(gradWeights), m.workers[0].root
+	clear(grad[:3*m.plan.Pairs])
+	m.each(&m.backward, func(tracks []track) {
+		last := tracks[len(tracks)-1]
+		m.pool.run(len(m.totals), func(_, net int) {
+			total := m.totals[net]
+			if tracks[0].first == 0 {
+				clear(total)
+			}
+			for i := range tracks {
+				for _, at := range m.teachers[net] {
+					m.Add(total, total, tracks[i].gradients[at:])
+				}
+			}
+			if last.first+last.count == m.batch {
+				m.padded[net].unpad(grad, total, m.layouts[net])
 			}
 		})
-	}
-}
-
-// sweep takes one group's gradient from the last wave back to the root.
-func (m *multiscale) sweep(w *waveWorker, grad, weights []float32, g group, scale float64) {
-	for i := len(m.plan.Waves) - 1; i >= 0; i-- {
-		wave := &m.plan.Waves[i]
-		k := m.plan.Nets[wave.Net].In
-		for first := 0; first < len(wave.Sites); first += sitesPerTile {
-			sites, context := m.begin(w, wave, first)
-			w.Gather(w.upstream, lanes, w.gradPhi, sites)
-			w.backward(grad, weights, &m.layouts[wave.Net], float32(scale), g)
-			for s := range sites {
-				w.ScatterAdd(w.gradPhi, context[s*k:][:k], w.gradContext[s*lanes:], w.width)
+		root.set(m.weights)
+		for i := range tracks {
+			t, at := &tracks[i], int(m.plan.Root)*lanes
+			m.collect(t.gradPhi[at:], t, m.plan.Root)
+			for lane := range t.count {
+				root.addPathGradient(grad, float64(t.phi[at+lane]), float64(t.gradPhi[at+lane]), scale)
 			}
 		}
+	})
+}
+
+// collect adds what the later sites hand to a site.
+func (m *multiscale) collect(dst []float32, t *track, site int32) {
+	m.GatherSum(dst, t.rows, m.sources[m.starts[site]:m.starts[site+1]])
+}
+
+func (m *multiscale) pieceBackward(w *waveWorker, t *track, x *piece) {
+	k, rows := m.plan.Nets[x.net].In, t.rows[x.firstRow*lanes:][:x.rows*lanes]
+	clear(rows)
+	var grad []float32
+	if x.gradient >= 0 {
+		grad = t.gradients[x.gradient:][:m.padded[x.net].size]
+		clear(grad)
 	}
-	w.root.set(weights)
-	for lane := range g.count {
-		at := int(m.plan.Root)*lanes + lane
-		w.root.addPathGradient(grad, float64(w.phi[at]), float64(w.gradPhi[at]), scale)
+	for first := 0; first < len(x.sites); first += sitesPerTile {
+		sites := m.begin(w, t, x, first)
+		w.Gather(w.upstream, lanes, t.gradPhi, sites)
+		for i, site := range sites {
+			m.collect(w.upstream[i*lanes:], t, site)
+		}
+		w.backward(grad, &m.padded[x.net].layout, m.weights, &m.layouts[x.net], m.scale, t.group)
+		for i := range sites {
+			w.ScatterAdd(rows, x.slots[(first+i)*k:][:k], w.gradContext[i*lanes:], w.width)
+		}
 	}
 }

@@ -15,7 +15,6 @@ type waveWorker struct {
 	terms int
 	root  mixture
 
-	z, phi, gradPhi      []float32  // [sites, 16] one group's fields
 	context, gradContext []float32  // [in, width]
 	layers               []channels // each layer's activations; the output is the last used
 	same, cross          [][]float32
@@ -30,9 +29,9 @@ func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) 
 	for _, n := range p.Nets {
 		in, layers, features = max(in, n.In), max(layers, n.Layers), max(features, n.Hidden)
 	}
-	room, field := tileRoom(features), p.Sites()*lanes
+	room := tileRoom(features)
 	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
-	w.z, w.phi, w.context, w.positive = a.floats(field), a.floats(field), a.floats(tileRoom(in)), a.floats(room)
+	w.context, w.positive = a.floats(tileRoom(in)), a.floats(room)
 	for range layers + 1 {
 		w.layers = append(w.layers, channels{a.floats(room), a.floats(room)})
 	}
@@ -40,7 +39,7 @@ func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) 
 		*row = a.floats(tileWidth)
 	}
 	if train {
-		w.gradPhi, w.gradContext, w.transposed = a.floats(field), a.floats(tileRoom(in)), a.floats(room)
+		w.gradContext, w.transposed = a.floats(tileRoom(in)), a.floats(room)
 		w.same, w.cross = a.several(layers, room), a.several(layers, room)
 		for i := range w.delta {
 			w.delta[i] = channels{a.floats(room), a.floats(room)}
@@ -96,13 +95,14 @@ func (w *waveWorker) forward(weights []float32, net *kernels.NetLayout) (phi, lo
 	return phi, slope
 }
 
-// backward adds the tile's path gradient to grad, and sets gradContext.
+// backward sets gradContext and, unless grad is nil, adds the tile's path gradient to
+// that. padded is its layout.
 //
 // With T the component, θ the network's outputs and ψ = ∂log q/∂φ at this site,
 // the weights see (upstream + scale·ψ) ∂T/∂θ. The context also feels log q at
 // fixed φ, which cancels ψ and leaves upstream·∂T/∂θ − scale·∂log T′/∂θ. So two
 // gradients go back through the network, and one sweep serves for both.
-func (w *waveWorker) backward(grad, weights []float32, net *kernels.NetLayout, scale float32, g group) {
+func (w *waveWorker) backward(grad []float32, padded *kernels.NetLayout, weights []float32, net *kernels.NetLayout, scale float32, g group) {
 	out := w.network(weights, net, true)
 	slope, curve, total, pull := w.row(w.slope, 0), w.row(w.curve, 0), w.row(w.total, 0), w.row(w.pull, 0)
 	copy(slope, w.positive)
@@ -116,27 +116,36 @@ func (w *waveWorker) backward(grad, weights []float32, net *kernels.NetLayout, s
 	g.mask(pull)
 	last := len(net.Layers) - 1
 
-	dy := w.componentBack(out, total, w.zero)
-	for l := last; l >= 0; l-- {
-		layer, x := &net.Layers[l], w.input(l)
-		w.affineGradient(grad, x.even, dy.even, layer.Even)
-		w.transpose(dy.odd, layer.Odd.Out)
-		w.outer(grad[layer.Odd.Offset:], x.odd, layer.Odd.In, layer.Odd.Out)
-		if l == last {
-			w.outer(grad[net.Skip.Offset:], w.context, net.Skip.In, net.Skip.Out)
-		}
-		if l > 0 {
-			dy = w.layerBack(weights, net, l, dy)
-		}
+	if grad != nil {
+		w.teach(grad, padded, weights, net, w.componentBack(out, total, w.zero))
 	}
 
-	dy = w.componentBack(out, w.upstream, pull)
+	dy := w.componentBack(out, w.upstream, pull)
 	w.back(w.gradContext, nil, weights[net.Skip.Offset:], dy.odd, net.Skip.In, net.Skip.Out)
 	for l := last; l > 0; l-- {
 		dy = w.layerBack(weights, net, l, dy)
 	}
 	first := net.Layers[0].Odd
 	w.back(w.gradContext, w.gradContext, weights[first.Offset:], dy.odd, first.In, first.Out)
+}
+
+// teach takes a gradient in the network's outputs to one in its weights.
+func (w *waveWorker) teach(grad []float32, padded *kernels.NetLayout, weights []float32, net *kernels.NetLayout, dy channels) {
+	last := len(net.Layers) - 1
+	for l := last; l >= 0; l-- {
+		layer, x := &padded.Layers[l], w.input(l)
+		copy(w.row(x.even, layer.Even.In), ones[:])
+		w.transpose(dy.even, layer.Even.Out)
+		w.outer(grad[layer.Even.Offset:], x.even, layer.Even.In+1, simd.Round(layer.Even.Out))
+		w.transpose(dy.odd, layer.Odd.Out)
+		w.outer(grad[layer.Odd.Offset:], x.odd, layer.Odd.In, simd.Round(layer.Odd.Out))
+		if l == last {
+			w.outer(grad[padded.Skip.Offset:], w.context, net.Skip.In, simd.Round(net.Skip.Out))
+		}
+		if l > 0 {
+			dy = w.layerBack(weights, net, l, dy)
+		}
+	}
 }
 
 // componentBack returns the gradient of g·T + h·T′ in the network's outputs.

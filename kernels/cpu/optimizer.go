@@ -38,16 +38,11 @@ func sum(x []float64) (total float64) {
 }
 
 func (b *backend) AdamW(weights, m, v, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
-	norm := math.Sqrt(f64(norm2)[0])
-	if math.IsNaN(norm) || math.IsInf(norm, 0) {
+	shrink, finite := h.Shrink(f64(norm2)[0])
+	if !finite {
 		return
 	}
-	shrink := 1.0
-	if h.Clip > 0 && norm > h.Clip {
-		shrink = h.Clip / norm
-	}
-	root := math.Sqrt(1 - math.Pow(h.Beta2, float64(h.Step)))
-	step := h.LR * root / (1 - math.Pow(h.Beta1, float64(h.Step)))
+	root, step := math.Sqrt(1-math.Pow(h.Beta2, float64(h.Step))), h.Stride()
 	b.chunks(weights.Len(), func(_, from, to int) {
 		b.Variant.AdamW(f32(weights)[from:to], f32(m)[from:], f32(v)[from:], f32(grad)[from:], f32(rates)[from:],
 			float32(shrink), float32(1-h.Beta1), float32(1-h.Beta2), float32(1-h.LR*h.Decay), float32(step), float32(h.Epsilon*root))

@@ -35,9 +35,11 @@ func (b *backend) outlined(o *kernels.Outline, batch int, train bool) int64 {
 			floats += min(o.N*split.CeilDiv(batch, tileWidth)*sumsRoom(like), keptBytes/4)
 		}
 	case *kernels.Multiscale:
-		field := o.N * lanes * b.pool.size
-		if floats = 2 * field; train {
-			floats += field + o.Weights*(min(groupsIn(batch), maxParts)-1)
+		// A site has up to half its context in rows, and a network some copies of its gradient.
+		const copies = 6
+		tracks := tracksFor(o.N, batch, b.pool.size)
+		if floats = 2*o.N*lanes*tracks + o.N*int(o.Context); train {
+			floats += tracks * (o.N*lanes*(1+int(o.Context)/4) + copies*o.Weights)
 		}
 	default:
 		return b.Workspace(like, batch, train)

@@ -32,6 +32,7 @@ const (
 	loss
 	sumSquares
 	adamW
+	soapStep
 	rectifiedForward
 	rectifiedBackward
 	couplingSplit
@@ -62,6 +63,7 @@ var kernelNames = [kernelCount]string{
 	loss:               "loss",
 	sumSquares:         "sum_squares",
 	adamW:              "adamw",
+	soapStep:           "soap_step",
 	rectifiedForward:   "rectified_forward",
 	rectifiedBackward:  "rectified_backward",
 	couplingSplit:      "coupling_split",

@@ -52,28 +52,6 @@ const (
 	netRows   = 32 // the rows of a product tile in src/multiscale.cuh
 )
 
-// inStages groups the waves by their distance from the root, whose own stage is empty.
-func inStages(p *kernels.Multiscale) [][]int {
-	stages, stageOf := [][]int{nil}, make([]int, p.Sites())
-	for i, wave := range p.Waves {
-		if len(wave.Sites) == 0 {
-			continue
-		}
-		s := 1
-		for _, site := range wave.Context {
-			s = max(s, stageOf[site]+1)
-		}
-		for _, site := range wave.Sites {
-			stageOf[site] = s
-		}
-		if s == len(stages) {
-			stages = append(stages, nil)
-		}
-		stages[s] = append(stages[s], i)
-	}
-	return stages
-}
-
 func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale {
 	m := &multiscale{workspace: w, plan: p, pitch: w.paddedBatch(p.Sites())}
 	if w.err != nil {
@@ -84,7 +62,7 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 	var contexts []int32
 	var spans []multiscaleSpan
 	m.stages = []stage{{sites: 1}}
-	for _, members := range inStages(p)[1:] {
+	for _, members := range p.Stages() {
 		s := stage{firstSite: len(sites), firstSpan: len(spans)}
 		for _, i := range members {
 			wave := p.Waves[i]
@@ -153,6 +131,7 @@ func (m *multiscale) linkEdges(waves []multiscaleWave, edges int) {
 // shareSpans deals the spans out in runs, each with its own copy of one network's gradient.
 func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLayout) {
 	netOf := func(s multiscaleSpan) int { return m.plan.Waves[s.wave].Net }
+	spans = slices.DeleteFunc(spans, func(s multiscaleSpan) bool { return m.plan.Waves[s.wave].Frozen })
 	slices.SortStableFunc(spans, func(a, b multiscaleSpan) int { return cmp.Compare(netOf(a), netOf(b)) })
 	run := split.CeilDiv(len(spans), m.slots(backwardBlocks))
 	segments := make([]segment, len(layouts))

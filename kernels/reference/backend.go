@@ -145,13 +145,9 @@ func (backend) SumSquares(out, x kernels.Buffer) {
 }
 
 func (backend) AdamW(weights, m, v, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
-	norm := math.Sqrt(data(norm2)[0])
-	if math.IsNaN(norm) || math.IsInf(norm, 0) {
+	shrink, finite := h.Shrink(data(norm2)[0])
+	if !finite {
 		return
-	}
-	shrink := 1.0
-	if h.Clip > 0 && norm > h.Clip {
-		shrink = h.Clip / norm
 	}
 	w, m1, m2 := data(weights), data(m), data(v)
 	for i := range w {

@@ -2,6 +2,7 @@ package reference
 
 import (
 	"math"
+	"slices"
 
 	"trimap/kernels"
 )
@@ -15,6 +16,13 @@ type multiscale struct {
 func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, odd, even []num)) {
 	for _, wave := range p.Waves {
 		k := p.Nets[wave.Net].In
+		w := w
+		if wave.Frozen {
+			w = slices.Clone(w)
+			for i := range w {
+				w[i] = constant(w[i].v)
+			}
+		}
 		for i, site := range wave.Sites {
 			odd, even := t.network(gather(phi, wave.Context[i*k:(i+1)*k]), w, p.layouts[wave.Net])
 			visit(site, odd, even)

@@ -127,6 +127,7 @@ func benchStep(c *call) error {
 	variant, onCPU := strings.CutPrefix(b.Name(), "cpu/")
 	if onCPU {
 		report.Processor, report.PeakGFLOPS = machine.Processor(), cpu.PeakFLOPS(variant)/1e9
+		report.Parallelism = cpu.Parallelism(graph.TrainedPlan(m.Plan, options), options.Batch)
 	}
 	fmt.Fprintf(c.Log, "timing %s\n", b.Name())
 	timing, err := bench.Step(b, c.Group, m, options, c.Threads(), effort)

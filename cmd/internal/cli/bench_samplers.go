@@ -23,7 +23,8 @@ func init() {
 	registerBench(command{
 		name:    "samplers",
 		summary: "compare the flow, HMC and the cluster algorithm by time per independent sample",
-		details: `Measures time per sample × 2 τ_int of chi_two_point and action_density, on one thread each.
+		details: `Measures time per sample × 2 τ_int of chi_two_point and action_density, on one thread each,
+and the wall time from nothing to --error on all threads, training and burn-in included.
 HMC's number of steps and acceptance are searched for each observable, and the best three settings
 are measured afresh. It trains a default map for each of --sizes, and takes --models as they
 are, with the training time of the train.json beside each. Without theory flags the sizes follow
@@ -37,15 +38,16 @@ a line towards the critical point: albergo, m² = −4, and λ such that ξ is a
 			intsFlag("sizes", "", "values of L to train a map for (default 8, 16, 32, or none with --models)"),
 			pathFlag("models", "FILE,…", "trained models, each of which brings its own theory"),
 			floatFlag("precision", "0.05", "relative error of τ_int that each chain runs for"),
+			floatFlag("error", "0.005", "relative error of chi_two_point that each sampler is timed to, from nothing"),
 			floatFlag("seconds", "60", "longest time of one chain"),
-			intFlag("threads", "", "CPU threads that train, and that trained --models (default all)"),
-		}, shared(couplingFlags...), shared("steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
+			intFlag("threads", "", "CPU threads that train and run to --error, and that trained --models (default all)"),
+		}, shared(couplingFlags...), shared("target-ess", "steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
 		run: benchSamplers,
 	})
 }
 
 func benchSamplers(c *call) error {
-	o := bench.SamplersOptions{Precision: c.Float("precision"), Seconds: c.Float("seconds"), Seed: c.Seed(), Log: c.Log}
+	o := bench.SamplersOptions{Precision: c.Float("precision"), Seconds: c.Float("seconds"), Seed: c.Seed(), Log: c.Log, Error: c.Float("error"), Threads: c.Threads()}
 	if err := o.Validate(); err != nil {
 		return err
 	}
@@ -105,7 +107,7 @@ func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
 	sizes := slices.Compact(slices.Sorted(slices.Values(c.Ints("sizes"))))
 	if len(sizes) == 0 {
 		if haveModels {
-			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"steps", "device"}, couplingFlags...)...)
+			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"target-ess", "steps", "device"}, couplingFlags...)...)
 		}
 		sizes = []int{8, 16, 32}
 	}
@@ -114,6 +116,9 @@ func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
 		j := &run.Job{
 			Group: c.Group, LocalRanks: c.LocalSize, Threads: c.Threads(), Log: c.Log,
 			Command: "train", Version: release(), Force: c.Bool("force"), Resume: c.Bool("resume"),
+		}
+		if c.Bool("resume") {
+			c.begun = run.BegunIn(filepath.Join(c.String("out"), fmt.Sprint("L", size)))
 		}
 		if j.Theory, err = c.theoryAt(size); err != nil {
 			return nil, err

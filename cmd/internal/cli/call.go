@@ -13,6 +13,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
+	"trimap/run"
 )
 
 // maxThreads is far above any machine's cores, and below what exhausts one.
@@ -29,6 +30,7 @@ type call struct {
 	path     string
 	settings map[string]setting
 	cleanup  []func()
+	begun    *run.Begun // the training that --resume continues, if any
 }
 
 type setting struct {

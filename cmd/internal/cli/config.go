@@ -35,6 +35,9 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 	if len(entries) == 0 { // as a failed script leaves it
 		c.warn(fmt.Sprintf("%s holds no settings, so the flags and the defaults apply", path))
 	}
+	if _, has := cmd.flag("taper"); has && config.SavedFormat(path) == 1 && !c.IsSet("taper") {
+		c.settings["taper"] = setting{value: false} // no map was tapered then
+	}
 	for _, e := range entries {
 		origin := fmt.Sprintf("%s line %d", path, e.Line)
 		_, own := cmd.flag(e.Name)

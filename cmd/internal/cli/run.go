@@ -61,20 +61,28 @@ result.json and report.html into the run's folder.`,
 }
 
 // trainThen is train, or with thenSample run.
-func trainThen(c *call, thenSample bool) (err error) {
-	var j run.Job
-	if j.Theory, err = c.theory(); err != nil {
-		return err
-	}
-	if j.Train, err = c.training(j.Theory); err != nil {
-		return err
-	}
-	if thenSample {
-		if j.Sample, err = c.sampling(sampler.MethodIMH); err != nil {
-			return err
+func trainThen(c *call, thenSample bool) error {
+	build := func() (j *run.Job, err error) {
+		j = &run.Job{Command: c.path}
+		if j.Theory, err = c.theory(); err != nil {
+			return nil, err
 		}
+		if j.Train, err = c.training(j.Theory); err == nil && thenSample {
+			j.Sample, err = c.sampling(sampler.MethodIMH)
+		}
+		return j, err
 	}
-	return c.execute(&j)
+	if c.begun = nil; c.Bool("resume") && c.Group.Rank() == 0 {
+		c.findBegun(build)
+	}
+	if err := comm.Share(c.Group, &c.begun); err != nil {
+		return err
+	}
+	j, err := build()
+	if err != nil {
+		return err
+	}
+	return c.execute(j)
 }
 
 func sample(c *call) (err error) {
@@ -88,6 +96,9 @@ func sample(c *call) (err error) {
 			return err
 		}
 		if err := c.cpuOnly(method); err != nil {
+			return err
+		}
+		if err := c.keepBurnIn(&j); err != nil {
 			return err
 		}
 		return c.execute(&j)

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 
 	"trimap/internal/config"
+	"trimap/model"
 	"trimap/run"
 	"trimap/sampler"
 )
@@ -31,6 +32,8 @@ func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 		l.add(true, "layers", t.Spec.Layers)
 		l.add(true, "hidden", t.Spec.Hidden)
 		l.add(t.Spec.Quadrature != 0, "quadrature", t.Spec.Quadrature)
+		l.add(t.Spec.Map == model.Multiscale, "taper", t.Spec.Taper)
+		l.add(t.Options.TargetESS != 0, "target-ess", t.Options.TargetESS)
 		l.add(true, "steps", t.Options.Steps)
 		l.add(true, "batch", t.Options.Batch)
 		l.add(true, "lr", t.Options.LR)

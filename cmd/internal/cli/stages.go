@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 
 	"trimap/graph"
@@ -24,6 +25,11 @@ func (c *call) spec(t lattice.Theory) (model.Spec, error) {
 	if err != nil {
 		return s, err
 	}
+	if s.Map == model.Multiscale {
+		s = c.multiscaleDefaults(t, s)
+	} else if err := c.exclude("map", fmt.Sprintf("to --map %s; it is a setting of --map multiscale", s.Map), "taper"); err != nil {
+		return s, err
+	}
 	if s.Map != model.Paper {
 		unused := []string{"ordering", "condition", "quadrature"}
 		if s.Map == model.RealNVP {
@@ -42,10 +48,47 @@ func (c *call) spec(t lattice.Theory) (model.Spec, error) {
 	return s, s.Validate(t)
 }
 
+// multiscaleDefaults fits the default map to --taper, to the model of --init, and to
+// the run that is resumed.
+func (c *call) multiscaleDefaults(t lattice.Theory, s model.Spec) model.Spec {
+	var from *model.Spec
+	if c.begun != nil {
+		from = &c.begun.Spec
+	} else if start, err := model.Load(c.String("init")); err == nil { // the run reports a bad file
+		from = &start.Spec
+	}
+	taper := from == nil || from.Taper || from.Map != model.Multiscale
+	if chosen, ok := c.settings["taper"]; ok {
+		taper = chosen.value.(bool)
+	}
+	if !taper {
+		s = model.Untapered(t)
+	}
+	if from != nil && c.String("init") != "" {
+		s = s.Holding(*from)
+	}
+	s.Taper = taper
+	return s
+}
+
 // trainOptions reads and checks the optimizer's part of trainFlags.
 func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, error) {
 	o := graph.DefaultOptions(t, s)
 	o.Seed = c.Seed()
+	if c.IsSet("target-ess") && c.Float("target-ess") == 0 {
+		return o, fault.Flag("target-ess", 0, "must be a fraction between 0 and 1, such as 0.9")
+	}
+	if c.typed("steps") && !c.typed("target-ess") { // flags win over the file, and alone it is exact
+		delete(c.settings, "target-ess")
+	}
+	if c.IsSet("target-ess") {
+		o = o.Towards(c.Float("target-ess"))
+	} else if !c.IsSet("steps") && o.Optimizer == graph.SOAP {
+		o = o.Towards(graph.DefaultTarget(t, max(cmp.Or(c.Int("samples"), sampler.DefaultOptions().Samples), 1)))
+		if c.begun != nil && c.begun.Options.TargetESS > 0 {
+			o.TargetESS = c.begun.Options.TargetESS
+		}
+	}
 	override(c, "steps", &o.Steps)
 	override(c, "batch", &o.Batch)
 	override(c, "lr", &o.LR)
@@ -69,7 +112,7 @@ func (c *call) training(t lattice.Theory) (*run.Training, error) {
 	if every < 0 {
 		return nil, fault.Flag("checkpoint-every", every, "must be at least 1, or 0 for about once a minute")
 	}
-	return &run.Training{Spec: s, Options: o, Init: c.String("init"), CheckpointEvery: every}, nil
+	return &run.Training{Spec: s, Options: o, DefaultTarget: !c.IsSet("target-ess"), Init: c.String("init"), CheckpointEvery: every}, nil
 }
 
 // sampling reads the flags of the second stage.
@@ -99,6 +142,9 @@ func (c *call) sampling(method string) (*run.Sampling, error) {
 	o := sampler.DefaultOptions()
 	o.Method, o.Seed, o.Threads = method, c.Seed(), c.Threads()
 	o.Samples, o.BurnIn, o.SaveConfigs = c.Int("samples"), c.Int("burn-in"), c.Bool("save-configs")
+	if method == sampler.MethodCluster && !c.IsSet("burn-in") {
+		o.BurnIn = sampler.ClusterBurnIn
+	}
 	override(c, "proposal-scale", &o.ProposalScale)
 	override(c, "target-acceptance", &o.TargetAcceptance)
 	override(c, "leapfrog", &o.Leapfrog)

@@ -5,3 +5,4 @@
 #include "multiscale.cuh"
 #include "rectified.cuh"
 #include "root.cuh"
+#include "soap.cuh"

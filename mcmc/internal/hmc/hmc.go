@@ -5,9 +5,11 @@ package hmc
 
 import (
 	"math"
+	"sync/atomic"
 
 	"trimap/internal/philox"
 	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/lattice"
 )
 
@@ -36,40 +38,87 @@ type Chains struct {
 	seed    uint64
 	group   uint32
 
-	a, b         []float32 // [sites, Lanes], the two latest points of a trajectory
+	a, b    []float32 // [sites, Lanes], the two latest points of a trajectory
+	patches []patch
+	crew    []hand
+	arrived atomic.Int64 // at the crew's barriers, in all
+}
+
+// patchSites is about the number of sites in a patch: enough work between two barriers.
+const patchSites = 512
+
+// patch is some whole lines of sites, and its part of a trajectory's sums. Those are
+// added in the order of the patches, so the number of threads changes no result.
+type patch struct {
+	simd.Patch
+	sums           [4]simd.Totals
+	initial, final simd.Totals // Σ p², and ε² times it
+}
+
+// hand is one thread's share of a trajectory.
+type hand struct {
+	*Chains
+	mine         []patch
+	barriers     int64
 	coefficients [4]float32
 	normals      simd.Normals
 }
 
+// meet waits for the other threads.
+func (h *hand) meet() {
+	if len(h.crew) > 1 {
+		h.barriers++
+		h.arrived.Add(1)
+		split.Await(&h.arrived, h.barriers*int64(len(h.crew)))
+	}
+}
+
 // New returns chains at φ = 0, with a first guess of the step size.
-func New(variant simd.Variant, a lattice.Action, seed uint64, group int) *Chains {
+func New(variant simd.Variant, a lattice.Action, seed uint64, group, threads int) *Chains {
 	n := a.Sites() * Lanes
 	// The energy error grows as N (ωε)⁴, with ω the highest frequency in a well.
 	omega := math.Sqrt(4*float64(a.Dim)*a.K + max(2*a.A, -4*a.A) + 4*math.Sqrt(a.B))
 	// Odd gaps keep the three fields off the same cache sets.
 	const gap = 21 * Lanes
 	room := simd.Floats(3*n + 2*gap)
-	return &Chains{
+	c := &Chains{
 		StepSize: min(3/math.Pow(float64(a.Sites()), 0.25), 1) / omega,
 		Field:    room[:n], a: room[n+gap:][:n], b: room[2*(n+gap):],
 		variant: variant, action: a, lines: simd.NewLines(a.Dim, a.Size), seed: seed, group: uint32(group),
 	}
+	// Momenta are drawn four sites at a time.
+	for _, p := range simd.Patches(a.Neighbors(), a.Dim, 4*a.Size*split.CeilDiv(patchSites, 4*a.Size)) {
+		c.patches = append(c.patches, patch{Patch: p})
+	}
+	c.crew = make([]hand, min(max(threads, 1), len(c.patches)))
+	for i := range c.crew {
+		c.crew[i].Chains, c.crew[i].mine = c, c.patches[i*len(c.patches)/len(c.crew):(i+1)*len(c.patches)/len(c.crew)]
+	}
+	return c
 }
 
 // Refresh recomputes Sums.
-func (c *Chains) Refresh() { c.Sums = c.sums(c.Field) }
-
-func (c *Chains) sums(phi []float32) (s [4 * Lanes]float64) {
-	var powers [3]simd.Totals
-	var kinetic simd.Totals
-	sites := len(phi) / Lanes
-	c.variant.Powers(&powers, phi, Lanes, sites)
-	c.variant.Kinetic(&kinetic, phi, Lanes, c.action.Size, sites)
-	for i, t := range [...]*simd.Totals{&powers[0], &kinetic, &powers[1], &powers[2]} {
-		copy(s[i*Lanes:], t[:])
+func (c *Chains) Refresh() {
+	for i := range c.patches {
+		c.variant.FieldSums(&c.patches[i].sums, c.Field, Lanes, &c.patches[i].Patch)
 	}
-	return s
+	c.Sums, _, _ = c.totals()
 }
+
+// totals adds up the patches.
+func (c *Chains) totals() (sums [4 * Lanes]float64, initial, final simd.Totals) {
+	for i := range c.patches {
+		p := &c.patches[i]
+		for k := range p.sums {
+			(*simd.Totals)(sums[k*Lanes:]).Add(&p.sums[k])
+		}
+		initial.Add(&p.initial)
+		final.Add(&p.final)
+	}
+	return sums, initial, final
+}
+
+func (p *patch) of(field []float32) []float32 { return field[p.First*Lanes:][:p.Count*Lanes] }
 
 func (c *Chains) squares(x []float32) simd.Totals {
 	var powers [3]simd.Totals
@@ -77,46 +126,71 @@ func (c *Chains) squares(x []float32) simd.Totals {
 	return powers[1]
 }
 
-// leap sets dst = own·φ − kick·∂S/∂φ + weight·other.
-func (c *Chains) leap(dst, phi, other []float32, own, kick, weight float64) {
-	a := c.action
-	c.coefficients = [4]float32{
+// leap sets dst = own·φ − kick·∂S/∂φ + weight·other, and waits until all have.
+func (h *hand) leap(dst, phi, other []float32, own, kick, weight float64) {
+	a, first, last := h.action, h.mine[0].First, &h.mine[len(h.mine)-1]
+	h.coefficients = [4]float32{
 		float32(own - kick*(2*a.A+2*float64(a.Dim)*a.K)), float32(-kick * 4 * a.B), float32(kick * a.K), float32(weight),
 	}
-	c.variant.Leap(dst, phi, other, &c.coefficients, c.lines)
+	h.variant.Leap(dst, phi, other, &h.coefficients, h.lines, first/a.Size, (last.First+last.Count-first)/a.Size)
+	h.meet()
 }
 
-// integrate runs the leapfrog from Field with the momenta in c.a, and returns
+// integrate runs the leapfrog from Field with the momenta in a, and returns
 // the final field and ε times the final momenta. Eliminating the momenta,
 //
 //	φₙ₊₁ = 2φₙ − φₙ₋₁ − ε² ∂S/∂φₙ,
 //
 // leaves one store for each site and step, which is what limits the speed.
-func (c *Chains) integrate(eps float64, steps int) (phi, motion []float32) {
-	c.leap(c.a, c.Field, c.a, 1, eps*eps/2, eps)
-	before, phi, next := c.Field, c.a, c.b
+func (h *hand) integrate(eps float64, steps int) (phi, motion []float32) {
+	h.leap(h.a, h.Field, h.a, 1, eps*eps/2, eps)
+	before, phi, next := h.Field, h.a, h.b
 	for range steps - 1 {
-		c.leap(next, phi, before, 2, eps*eps, -1)
+		h.leap(next, phi, before, 2, eps*eps, -1)
 		before, phi, next = phi, next, phi
 	}
-	c.leap(next, phi, before, 1, eps*eps/2, -1)
+	h.leap(next, phi, before, 1, eps*eps/2, -1)
 	return phi, next
 }
 
 // Trajectory makes the numbered update of every chain, and returns the mean
 // probability of acceptance.
 func (c *Chains) Trajectory(number, steps int) (probability float64) {
-	// Momenta count blocks up from 0, and the other draws down from the top.
 	first := uint64(c.group)<<40 + uint64(number)*Lanes
-	uniform := func(lane int, block uint32) float64 {
-		w := philox.Block(c.seed, philox.Momentum, first+uint64(lane), math.MaxUint32-block)
-		return (float64((uint64(w[0])<<32|uint64(w[1]))>>11) + 0.5) * 0x1p-53
-	}
-	eps := c.StepSize * (1 + jitter*(2*uniform(0, 1)-1))
-	c.variant.Normals(c.a, Lanes, len(c.a)/Lanes, &c.normals, c.seed, philox.Momentum, first, 1)
-	initial := c.squares(c.a)
-	phi, motion := c.integrate(eps, steps)
-	final, sums := c.squares(motion), c.sums(phi)
+	eps := c.StepSize * (1 + jitter*(2*c.uniform(first, 1)-1))
+	split.Parallel(len(c.crew), len(c.crew), func(thread, _, _ int) {
+		h := &c.crew[thread]
+		for i := range h.mine {
+			p := &h.mine[i]
+			c.variant.Normals(p.of(c.a), Lanes, p.First, p.Count, &h.normals, c.seed, philox.Momentum, first, 1)
+			p.initial = c.squares(p.of(c.a))
+		}
+		phi, motion := h.integrate(eps, steps)
+		for i := range h.mine {
+			p := &h.mine[i]
+			p.final = c.squares(p.of(motion))
+			c.variant.FieldSums(&p.sums, phi, Lanes, &p.Patch)
+		}
+		if h.meet(); thread == 0 {
+			probability = c.accept(first, eps)
+		}
+		h.meet()
+		for i := range h.mine {
+			c.variant.Blend(h.mine[i].of(c.Field), h.mine[i].of(phi), &c.Accepted)
+		}
+	})
+	return probability
+}
+
+// uniform is a draw on (0, 1). Momenta count blocks up from 0, and these down from the top.
+func (c *Chains) uniform(sample uint64, block uint32) float64 {
+	w := philox.Block(c.seed, philox.Momentum, sample, math.MaxUint32-block)
+	return (float64((uint64(w[0])<<32|uint64(w[1]))>>11) + 0.5) * 0x1p-53
+}
+
+// accept makes the Metropolis tests on the patches' sums, and returns their mean probability.
+func (c *Chains) accept(first uint64, eps float64) (probability float64) {
+	sums, initial, final := c.totals()
 	for lane := range Lanes {
 		change := func(i int) float64 { return sums[i*Lanes+lane] - c.Sums[i*Lanes+lane] }
 		energy := c.action.Value(lattice.Sums{Kinetic: change(1), Phi2: change(2), Phi4: change(3)}) + (final[lane]/(eps*eps)-initial[lane])/2
@@ -126,14 +200,13 @@ func (c *Chains) Trajectory(number, steps int) (probability float64) {
 		}
 		p := math.Exp(-max(energy, 0))
 		probability += p / Lanes
-		if uniform(lane, 0) < p {
+		if c.uniform(first+uint64(lane), 0) < p {
 			c.Accepted[lane] = math.MaxUint32
 			for i := lane; i < len(sums); i += Lanes {
 				c.Sums[i] = sums[i]
 			}
 		}
 	}
-	c.variant.Blend(c.Field, phi, &c.Accepted)
 	return probability
 }
 

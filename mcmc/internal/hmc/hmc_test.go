@@ -1,6 +1,7 @@
 package hmc
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -17,8 +18,8 @@ func each(t *testing.T, f func(t *testing.T, c *Chains)) {
 	for _, variant := range simd.Variants() {
 		t.Run(variant.String(), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(1, 1))
-			for _, l := range []lattice.Lattice{{Dim: 1, Size: 2}, {Dim: 1, Size: 9}, {Dim: 2, Size: 2}, {Dim: 2, Size: 7}, {Dim: 3, Size: 3}, {Dim: 4, Size: 2}, {Dim: 4, Size: 3}} {
-				c := New(variant, lattice.Action{Lattice: l, K: 1.3, A: -0.8, B: 0.6}, 5, 0)
+			for _, l := range []lattice.Lattice{{Dim: 1, Size: 2}, {Dim: 1, Size: 9}, {Dim: 2, Size: 2}, {Dim: 2, Size: 7}, {Dim: 2, Size: 25}, {Dim: 3, Size: 3}, {Dim: 4, Size: 2}, {Dim: 4, Size: 3}} {
+				c := New(variant, lattice.Action{Lattice: l, K: 1.3, A: -0.8, B: 0.6}, 5, 0, 1)
 				for i := range c.Field {
 					c.Field[i], c.a[i] = float32(0.5*rng.NormFloat64()), float32(rng.NormFloat64())
 				}
@@ -42,7 +43,7 @@ func TestIntegratorEqualsPlainLeapfrog(t *testing.T) {
 		momenta := slices.Clone(c.a)
 		for _, steps := range []int{1, 2, 3, 10} {
 			copy(c.a, momenta)
-			end, motion := c.integrate(eps, steps)
+			end, motion := c.crew[0].integrate(eps, steps)
 			for lane := range Lanes {
 				phi, p := column(c.Field, lane), column(momenta, lane)
 				force := make([]float64, len(phi))
@@ -107,4 +108,21 @@ func TestOverflowIsRejected(t *testing.T) {
 			t.Errorf("an exploding trajectory had probability %g", p)
 		}
 	})
+}
+
+func TestThreadsDoNotChangeBits(t *testing.T) {
+	for _, l := range []lattice.Lattice{{Dim: 2, Size: 45}, {Dim: 3, Size: 11}} {
+		var want *Chains
+		for _, threads := range []int{1, 2, 3} {
+			c := New(simd.Variants()[0], lattice.Action{Lattice: l, K: 1, A: 0.5, B: 0.3}, 5, 0, threads)
+			c.StepSize /= 4
+			c.Refresh()
+			for number := range 4 {
+				c.Trajectory(number, 5)
+			}
+			if want = cmp.Or(want, c); len(c.crew) != threads || c.Sums[Lanes] == 0 || c.Sums != want.Sums || !slices.Equal(c.Field, want.Field) {
+				t.Errorf("%v differs on %d threads, of which %d work", l, threads, len(c.crew))
+			}
+		}
+	}
 }

@@ -19,14 +19,15 @@ type Map struct {
 // have more of them and wider layers: what it has in addition starts with no
 // effect on the outputs.
 //
-// The other networks keep their weights. Among them are those of the coarsest
-// levels when the sizes differ: their stencils wrap around the lattice, and what
-// they should learn depends on its volume.
+// On a lattice of twice the size, the coarse levels are the smaller lattice spread out.
+// A stencil that src does not have then takes the network of the one at half its
+// distances, whose conditional is much alike. The other networks keep their weights.
 func Inherit(dst, src Map, neighbors int) (copied int) {
 	if dst.Plan.Terms != src.Plan.Terms {
 		return 0
 	}
-	if dst.Lattice == src.Lattice && dst.Plan.Pairs == src.Plan.Pairs {
+	doubled := dst.Lattice.Size == 2*src.Lattice.Size
+	if (dst.Lattice == src.Lattice || doubled) && dst.Plan.Pairs == src.Plan.Pairs {
 		copy(dst.Weights, src.Weights[:3*src.Plan.Pairs])
 	}
 	type source struct {
@@ -42,6 +43,10 @@ func Inherit(dst, src Map, neighbors int) (copied int) {
 	for net, s := range stencils(dst.Lattice, dst.Plan) {
 		key, rows := identify(dst.Lattice, s, neighbors)
 		from, ok := sources[key]
+		if half, whole := s.halved(); !ok && doubled && whole {
+			key, rows = identify(src.Lattice, half, neighbors)
+			from, ok = sources[key]
+		}
 		if mine, theirs := dst.Plan.Nets[net], src.Plan.Nets[from.net]; !ok || mine.Layers != theirs.Layers || mine.Hidden < theirs.Hidden {
 			continue
 		}

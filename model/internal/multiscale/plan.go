@@ -14,6 +14,26 @@ const pairs, terms = 4, 4
 // Size sets the largest context and networks of a map.
 type Size struct {
 	Neighbors, Layers, Hidden int
+	// Fine, unless 0, tapers the map: the finest level gets at most this many
+	// neighbours and one layer fewer, and the last half of the sites less again.
+	Fine int
+}
+
+// at is the size for one site. The sites of the finest level are three in four, or
+// more, and are screened best.
+func (s Size) at(l lattice.Lattice, site int32) Size {
+	if x := l.Coords(int(site)); s.Fine > 0 && l.Dim > 1 && (x[0]|x[1]|x[2]|x[3])&1 == 1 {
+		s.Neighbors, s.Layers = min(s.Neighbors, s.Fine), max(s.Layers-1, min(s.Layers, 2))
+	}
+	return s
+}
+
+// enclosed is the most hidden channels of a site whose neighbours are all past.
+func (s Size) enclosed() int {
+	if s.Fine > 0 {
+		return (s.Hidden + 2) / 3
+	}
+	return 6
 }
 
 // NewPlan lays out the map.
@@ -21,15 +41,21 @@ func NewPlan(l lattice.Lattice, size Size) *kernels.Multiscale {
 	sites := order(l)
 	p := &kernels.Multiscale{Root: sites[0], Pairs: pairs, Terms: terms}
 	search := newSearcher(l, sites)
-	shapes, nets := map[string]shape{}, map[string]int{}
+	type sized struct {
+		stencil   string
+		neighbors int
+	}
+	shapes, nets := map[sized]shape{}, map[string]int{}
 	var latest []int                  // each network's last wave
 	waveOf := make([]int, len(sites)) // counted from 1; the root's is 0
 	for _, site := range sites[1:] {
+		size := size.at(l, site)
 		found := search.nearest(site, size.Neighbors)
-		s, known := shapes[found.key()]
+		key := sized{found.key(), size.Neighbors}
+		s, known := shapes[key]
 		if !known {
 			s = shapeOf(l, found, size.Neighbors)
-			shapes[found.key()] = s
+			shapes[key] = s
 		}
 		net, known := nets[s.canonical.key()]
 		if !known {
@@ -39,7 +65,7 @@ func NewPlan(l lattice.Lattice, size Size) *kernels.Multiscale {
 			if len(found) == 2*l.Dim && found[len(found)-1].Norm2() == 1 {
 				// All neighbours are past, and only their sum matters. That is half
 				// of the sites, and a small network is enough.
-				n.Layers, n.Hidden = min(n.Layers, 2), min(n.Hidden, 6)
+				n.Layers, n.Hidden = min(n.Layers, 2), min(n.Hidden, size.enclosed())
 			}
 			p.Nets = append(p.Nets, n)
 		}

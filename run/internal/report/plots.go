@@ -142,7 +142,7 @@ func addCurves(p *figure.Page, t *Training) {
 	if len(c.Step) == 0 {
 		return
 	}
-	steps, ends := figure.Axis{Label: "step"}, []float64{0, float64(t.Summary.Steps)}
+	steps, ends := figure.Axis{Label: "step"}, []float64{float64(c.Grown), float64(t.Summary.Steps)}
 	level := func(y stats.Number) []float64 { return []float64{float64(y), float64(y)} }
 
 	// The first losses can be orders of magnitude above the rest.
@@ -155,6 +155,12 @@ func addCurves(p *figure.Page, t *Training) {
 		"A batch misses the rare large weights, so its ESS tends to read higher than that of many fresh proposals."
 	if c.Averaged > 1 {
 		caption += fmt.Sprintf(" Each point is the mean of %d steps.", c.Averaged)
+	}
+	if c.Grown > 0 {
+		caption += fmt.Sprintf(" The first %d steps were on smaller lattices.", c.Grown)
+	}
+	if t.Summary.TargetESS > 0 {
+		caption += " The exported map averages the latest weights, and so does better than any one step."
 	}
 	const batches = "training batches"
 	p.Figure(row(230,

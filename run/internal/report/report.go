@@ -32,6 +32,8 @@ type Training struct {
 type Curves struct {
 	Step, Loss, ESS []float64
 	Averaged        int
+	// Grown counts the steps before them, on smaller lattices.
+	Grown int
 }
 
 // Write writes the page: warnings first, then the results, then the evidence.

@@ -42,7 +42,13 @@ type Train struct {
 	// ESS comes from Proposals fresh proposals of the exported map.
 	ESS       stats.Number `json:"ess"`
 	Proposals int          `json:"ess_proposals"`
+	// TargetESS is that of a training towards a target, and Ended says how it ended.
+	TargetESS float64 `json:"target_ess,omitempty"`
+	Ended     string  `json:"ended,omitempty"`
 }
+
+// The values of Train.Ended.
+const Reached, Stalled, OutOfSteps = "reached", "stalled", "out_of_steps"
 
 // New starts the result of a run of this version of trimap.
 func New(version string, t lattice.Theory) *Result {

@@ -1,8 +1,11 @@
 package chain
 
 import (
+	"cmp"
 	"context"
+	"math/bits"
 	"slices"
+	"sync/atomic"
 
 	"trimap/internal/philox"
 	"trimap/internal/split"
@@ -12,11 +15,21 @@ import (
 	"trimap/sampler/internal/tally"
 )
 
-// Baseline draws a chain of package mcmc. Each rank runs one set of chains.
+// Baseline draws a chain of package mcmc.
 func Baseline(ctx context.Context, req record.Request, o Options) (*tally.Tally, error) {
 	e := &baseline{lanes: mcmc.Lanes(req.Method)}
-	e.run = newRun(ctx, req, e.lanes*o.Group.Size(), o)
+	e.run = newRun(ctx, req, e.lanes*Sets(req, o.Group.Size()), o)
 	return e.sample(e)
+}
+
+// Sets is the number of independent sets of chains, which is what ranks and threads share
+// out. Every set pays for its own burn-in, so there are as many as keep that to an eighth
+// of the samples, within a bound on memory. The number must not depend on the threads.
+func Sets(r record.Request, ranks int) int {
+	const mostSets, mostValues, leastBurnIn = 64, 1 << 22, 100
+	lanes := mcmc.Lanes(r.Method)
+	n := min(r.Samples/(8*lanes*max(r.BurnIn, leastBurnIn)), mostValues/(lanes*r.Theory.Lattice().Sites()), mostSets)
+	return ranks << (bits.Len(uint(max(n/ranks, 1))) - 1)
 }
 
 // baseline is the engine of HMC and the cluster algorithm. Walker w runs on rank
@@ -24,8 +37,8 @@ func Baseline(ctx context.Context, req record.Request, o Options) (*tally.Tally,
 type baseline struct {
 	*run
 	lanes   int
-	meter   lattice.Meter
-	walkers []*mcmc.Chains // this rank's
+	walkers []*mcmc.Chains  // this rank's
+	meters  []lattice.Meter // one for each
 
 	rows, gathered []float64 // [slots, lanes, steps, width] and the same for all ranks
 }
@@ -37,18 +50,30 @@ func (e *baseline) slots() int { return split.CeilDiv(e.record.Chains/e.lanes, e
 // tells it the sizes that all ranks must agree on.
 func (e *baseline) build(fresh bool) error {
 	rec := e.record
-	e.meter = rec.Physics.NewMeter()
-	for slot := range e.slots() {
-		w, err := mcmc.New(rec.Theory, mcmc.Options{
+	e.walkers, e.meters = make([]*mcmc.Chains, e.slots()), make([]lattice.Meter, e.slots())
+	failures := make([]error, e.slots())
+	e.each(func(slot int) {
+		e.meters[slot] = rec.Physics.NewMeter()
+		e.walkers[slot], failures[slot] = mcmc.New(rec.Theory, mcmc.Options{
 			Method: rec.Method, Seed: rec.Seed, Number: slot*e.group.Size() + e.group.Rank(),
-			Leapfrog: rec.Leapfrog, BurnIn: rec.BurnIn, TargetAcceptance: rec.TargetAcceptance,
+			Leapfrog: rec.Leapfrog, BurnIn: rec.BurnIn, TargetAcceptance: rec.TargetAcceptance, Threads: e.options.Threads / e.slots(),
 		})
-		if e.fail(err); err == nil && fresh {
-			w.Start(e.ctx)
+		if failures[slot] == nil && fresh {
+			e.walkers[slot].Start(e.ctx)
 		}
-		e.walkers = append(e.walkers, w)
-	}
+	})
+	e.fail(cmp.Or(failures...))
 	return e.check()
+}
+
+// each deals this rank's walkers out to its threads.
+func (e *baseline) each(work func(slot int)) {
+	var next atomic.Int64
+	split.Parallel(e.options.Threads, e.slots(), func(_, _, _ int) {
+		for slot := int(next.Add(1) - 1); slot < e.slots(); slot = int(next.Add(1) - 1) {
+			work(slot)
+		}
+	})
 }
 
 func (e *baseline) start() error { return e.build(true) }
@@ -92,22 +117,22 @@ func (e *baseline) advance(from, limit int) (int, error) {
 	rec, ranks := e.record, e.group.Size()
 	width := rec.Width()
 	// Some tens of milliseconds between collective calls, in a few megabytes.
-	steps := max(min(limit-from, (1<<21)/e.walkers[0].Cost(), (1<<17)/(e.lanes*width)), 1)
+	steps := max(min(limit-from, (1<<21)/e.walkers[0].Cost(), (1<<18)/(e.slots()*e.lanes*width)), 1)
 	block := steps * width
 	size := len(e.walkers) * e.lanes * block
 	e.rows = slices.Grow(e.rows[:0], size)[:size]
-	for slot, w := range e.walkers {
-		first := (slot*ranks + e.group.Rank()) * e.lanes
+	e.each(func(slot int) {
+		w, first := e.walkers[slot], (slot*ranks+e.group.Rank())*e.lanes
 		for step := from; step < from+steps && first < rec.Chains; step++ {
 			if w.Advance(step); from < rec.BurnIn {
 				continue
 			}
 			raw := w.Measure()
 			for lane := range e.lanes {
-				e.measure(e.rows[(slot*e.lanes+lane)*block+(step-from)*width:][:width], raw, w, first+lane, step)
+				e.measure(e.rows[(slot*e.lanes+lane)*block+(step-from)*width:][:width], raw, slot, first+lane, step)
 			}
 		}
-	}
+	})
 	if from < rec.BurnIn {
 		return from + steps, nil
 	}
@@ -123,16 +148,16 @@ func (e *baseline) advance(from, limit int) (int, error) {
 		_, count := rec.Span(chain)
 		number, at := chain/e.lanes, from-rec.BurnIn
 		rows := all[number%ranks*size+(number/ranks*e.lanes+chain%e.lanes)*block:]
-		e.keep(chain, at, rows[:min(steps, count-at)*width])
+		e.keep(chain, at, rows[:max(min(steps, count-at), 0)*width])
 	}
 	return from + steps, nil
 }
 
 // measure fills a chain's row from its set's raw sums.
-func (e *baseline) measure(row, raw []float64, w *mcmc.Chains, chain, step int) {
-	rec, lane := e.record, chain%e.lanes
+func (e *baseline) measure(row, raw []float64, slot, chain, step int) {
+	rec, w, lane := e.record, e.walkers[slot], chain%e.lanes
 	row[record.Accepted] = w.Acceptance(lane)
-	e.meter(rec.State(row), raw, lane, e.lanes)
+	e.meters[slot](rec.State(row), raw, lane, e.lanes)
 	for v := range row[rec.Len():] {
 		row[rec.Len()+v] = w.At(v, lane)
 	}

@@ -1,0 +1,89 @@
+package graph
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+
+	"trimap/comm"
+	"trimap/kernels"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+// rung is a smaller lattice, and the step at which the training leaves it.
+type rung struct {
+	Size  int `json:"size"`
+	Until int `json:"until"`
+}
+
+// ladder lists the lattices that a map is trained on before its own, smallest first.
+// A step there costs a quarter as much or less, and teaches nearly every network.
+func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
+	const fewestSites, fewestSteps, mostSteps = 256, 100, 6000
+	if o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
+		return nil
+	}
+	var sizes []int
+	for l := t.Lattice(); ; sizes = append([]int{l.Size}, sizes...) {
+		// An odd size has no half, and its fine levels are those of a power of two.
+		if l.Size%2 == 0 {
+			l.Size /= 2
+		} else {
+			l.Size = 1 << (bits.Len(uint(2*l.Size/3)) - 1)
+		}
+		if l.Sites() < fewestSites {
+			break
+		}
+	}
+	// Each rung gets about the steps that the last lattice will take.
+	expected := knob("RUNG", 0.02) * float64(t.Lattice().Sites()) / -math.Log(o.TargetESS) * 16 / float64(min(o.Batch, 64))
+	steps := min(int(min(max(expected, 2*fewestSteps), mostSteps)), o.Steps/(2*max(len(sizes), 1)))
+	for i := 0; i < len(sizes) && steps >= fewestSteps; i++ {
+		rungs = append(rungs, rung{sizes[i], (i + 1) * steps})
+	}
+	return rungs
+}
+
+// Begin starts a training from nothing, as NewTrainer does with model.New. Towards a
+// target, a large multiscale map first grows through smaller lattices.
+func Begin(b kernels.Backend, g comm.Group, t lattice.Theory, s model.Spec, o Options) (*Trainer, error) {
+	g = cmp.Or[comm.Group](g, comm.Solo{})
+	if err := cmp.Or(s.Validate(t), o.Validate()); err != nil {
+		return nil, err
+	}
+	c := course{Theory: t, Ladder: ladder(t, s, o)}
+	m, err := model.New(c.present(), s, o.Seed)
+	if err = comm.Agree(g, err); err != nil {
+		return nil, err
+	}
+	return begin(b, g, m, o, c)
+}
+
+// present is the theory that is being trained.
+func (c *course) present() lattice.Theory {
+	t := c.Theory
+	if len(c.Ladder) > 0 {
+		t.Size = c.Ladder[0].Size
+	}
+	return t
+}
+
+// climb moves to the next lattice, with the networks that carry over.
+func (t *Trainer) climb() error {
+	small := t.model
+	small.Weights = t.average
+	t.course.Ladder, t.course.Began = t.course.Ladder[1:], t.done
+	m, err := model.New(t.course.present(), small.Spec, t.options.Seed)
+	if err == nil {
+		// It fails only if no network carries over, and the fresh weights then stay.
+		_ = m.StartFrom(&small)
+	}
+	if err = comm.Agree(t.group, err); err == nil && t.group.Size() > 1 {
+		err = adoptRoot(t.group, m, t.options)
+	}
+	if err != nil {
+		return err
+	}
+	return comm.Agree(t.group, t.enter(m, nil))
+}

@@ -1,0 +1,13 @@
+package graph
+
+import (
+	"os"
+	"strconv"
+)
+
+func knob(name string, x float64) float64 {
+	if v, err := strconv.ParseFloat(os.Getenv(name), 64); err == nil {
+		return v
+	}
+	return x
+}

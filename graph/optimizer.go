@@ -1,0 +1,133 @@
+package graph
+
+import (
+	"errors"
+	"slices"
+
+	"trimap/internal/fault"
+	"trimap/kernels"
+	"trimap/kernels/cpu"
+	"trimap/model"
+)
+
+// The names of the optimizers' states in a checkpoint.
+const meanName, squareName, soapName = "adam.m", "adam.v", "soap"
+
+const (
+	adamEpsilon = 1e-8
+	// soapDamping keeps SOAP from taking full steps along directions that hold only rounding.
+	soapDamping = 1e-3
+)
+
+// optimizer is AdamW or SOAP, with its state on the device.
+type optimizer struct {
+	state  map[string]kernels.Buffer
+	update func(weights, grad, rates, norm2 kernels.Buffer, h kernels.Adam)
+}
+
+// stateSizes gives the length of each vector of the optimizer's state.
+func stateSizes(m *model.Model, o Options) (map[string]int, error) {
+	if o.Optimizer != SOAP {
+		return map[string]int{meanName: m.Plan.Parameters(), squareName: m.Plan.Parameters()}, nil
+	}
+	p, ok := m.Plan.(*kernels.Multiscale)
+	if !ok {
+		return nil, fault.Flag("optimizer", o.Optimizer, "applies to --map multiscale, not to --map %s", m.Spec.Map)
+	}
+	_, n := kernels.SOAPState(p.Matrices())
+	return map[string]int{soapName: n}, nil
+}
+
+// newOptimizer starts from a saved state, or from zeros if that is nil.
+func newOptimizer(d *device, m *model.Model, o Options, saved map[string][]float32) (*optimizer, error) {
+	sizes, err := stateSizes(m, o)
+	if err != nil {
+		return nil, err
+	}
+	x := &optimizer{state: map[string]kernels.Buffer{}}
+	for name, n := range sizes {
+		x.state[name] = d.filled(n, saved[name])
+	}
+	if d.err != nil || o.Optimizer != SOAP {
+		x.update = func(weights, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
+			h.Epsilon = adamEpsilon
+			d.backend.AdamW(weights, x.state[meanName], x.state[squareName], grad, rates, norm2, h)
+		}
+		return x, d.err
+	}
+	soap, err := compileSOAP(d.backend, m.Plan.(*kernels.Multiscale).Matrices())
+	if err != nil {
+		return nil, err
+	}
+	d.free = append(d.free, soap.Free)
+	x.update = func(weights, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
+		h.Epsilon = soapDamping
+		soap.Step(weights, x.state[soapName], grad, rates, norm2, h)
+	}
+	return x, nil
+}
+
+func compileSOAP(b kernels.Backend, matrices []kernels.Matrix) (kernels.SOAP, error) {
+	if p, ok := b.(kernels.Preconditioner); ok {
+		return p.CompileSOAP(matrices)
+	}
+	host, err := cpu.New(1, "")
+	if err != nil {
+		return nil, err
+	}
+	soap, err := host.(kernels.Preconditioner).CompileSOAP(matrices)
+	return hostSOAP{soap, b, host}, err
+}
+
+// hostSOAP serves a backend that has no SOAP of its own, by copies to the CPU and back.
+type hostSOAP struct {
+	kernels.SOAP
+	device, host kernels.Backend
+}
+
+func (s hostSOAP) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
+	norm, scalar := make([]float64, 1), must(s.host.Alloc64(1))
+	err := errors.Join(s.device.Download64(norm, norm2), s.host.Upload64(scalar, norm))
+	var copies [4]kernels.Buffer
+	var memory [4][]float32
+	for i, b := range []kernels.Buffer{weights, state, grad, rates} {
+		copies[i] = must(s.host.Alloc(b.Len()))
+		memory[i], _ = hostMemory(copies[i])
+		err = errors.Join(err, s.device.Download(memory[i], b))
+	}
+	s.SOAP.Step(copies[0], copies[1], copies[2], copies[3], scalar, h)
+	must(0, errors.Join(err, s.device.Upload(weights, memory[0]), s.device.Upload(state, memory[1])))
+}
+
+// must panics with an error, which recoverKernel turns back into one.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// withTeachers freezes all but some sites of each network. A network of a fine level has
+// thousands, and learns as well from a few dozen. The first in the order lie far apart.
+func withTeachers(p *kernels.Multiscale) *kernels.Multiscale {
+	teachers := int(knob("TEACH", 64))
+	q, taken := *p, make([]int, len(p.Nets))
+	q.Waves = nil
+	for _, wave := range p.Waves {
+		n, k := min(len(wave.Sites), teachers-taken[wave.Net]), p.Nets[wave.Net].In
+		taken[wave.Net] += n
+		q.Waves = append(q.Waves,
+			kernels.Wave{Net: wave.Net, Sites: wave.Sites[:n], Context: wave.Context[:n*k]},
+			kernels.Wave{Net: wave.Net, Sites: wave.Sites[n:], Context: wave.Context[n*k:], Frozen: true})
+	}
+	q.Waves = slices.DeleteFunc(q.Waves, func(w kernels.Wave) bool { return len(w.Sites) == 0 })
+	return &q
+}
+
+// TrainedPlan is the plan as a training with these options compiles it.
+func TrainedPlan(p kernels.Plan, o Options) kernels.Plan {
+	if m, ok := p.(*kernels.Multiscale); ok && o.Optimizer == SOAP {
+		return withTeachers(m)
+	}
+	return p
+}
