@@ -20,7 +20,7 @@ type rung struct {
 // ladder lists the lattices that a map is trained on before its own, smallest first.
 // A step there costs a quarter as much or less, and teaches nearly every network.
 func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
-	const fewestSites, fewestSteps, mostSteps = 256, 100, 6000
+	const fewestSites, fewestSteps, mostSteps = 256, 100, 2000
 	if o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
 		return nil
 	}
@@ -36,11 +36,17 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 			break
 		}
 	}
-	// Each rung gets about the steps that the last lattice will take.
-	expected := knob("RUNG", 0.02) * float64(t.Lattice().Sites()) / -math.Log(o.TargetESS) * 16 / float64(min(o.Batch, 64))
-	steps := min(int(min(max(expected, 2*fewestSteps), mostSteps)), o.Steps/(2*max(len(sizes), 1)))
-	for i := 0; i < len(sizes) && steps >= fewestSteps; i++ {
-		rungs = append(rungs, rung{sizes[i], (i + 1) * steps})
+	// The last rung gets a third or so of the steps that the lattice itself will take,
+	// and each earlier one twice as many, at half the cost.
+	last := max(knob("RUNG", 0.16)*float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/float64(min(o.Batch, 64)), 2*fewestSteps)
+	until := 0
+	for i, size := range sizes {
+		steps := min(int(min(math.Ldexp(last, len(sizes)-1-i), mostSteps)), o.Steps/(2*len(sizes)))
+		if steps < fewestSteps {
+			return nil
+		}
+		until += steps
+		rungs = append(rungs, rung{size, until})
 	}
 	return rungs
 }

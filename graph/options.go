@@ -22,7 +22,7 @@ const SOAP = "soap"
 //	min(1, (t + 1)/Warmup) · [MinLR + (LR − MinLR) (1 + cos(π t/Steps))/2].
 //
 // With a TargetESS the end is not known. The last factor is then 1/√(1 + t/τ), and the
-// map is an average over the latest tenth of the steps.
+// map is an average over the latest fifth of the steps.
 type Options struct {
 	Steps       int     `json:"steps"`
 	Batch       int     `json:"batch"` // over all ranks together

@@ -15,7 +15,7 @@ import (
 const (
 	// averaged is the share of the steps that the map is an average over, and
 	// averageEvery the steps between its terms.
-	averaged, averageEvery = 0.1, 2
+	averaged, averageEvery = 0.2, 2
 	firstLook              = 20
 	// Progress has ended when the last two thirds of at least patience steps has not lowered
 	// the divergence to progress times what it was.
