@@ -2,6 +2,7 @@ package graph
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"math/bits"
 
@@ -39,9 +40,11 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 	// The last rung gets a third or so of the steps that the lattice itself will take,
 	// and each earlier one twice as many, at half the cost.
 	last := max(knob("RUNG", 0.16)*float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/float64(min(o.Batch, 64)), 2*fewestSteps)
+	last = knob("LAST", last)
 	until := 0
 	for i, size := range sizes {
 		steps := min(int(min(math.Ldexp(last, len(sizes)-1-i), mostSteps)), o.Steps/(2*len(sizes)))
+		steps = int(knob(fmt.Sprint("R", size), float64(steps)))
 		if steps < fewestSteps {
 			return nil
 		}

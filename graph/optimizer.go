@@ -11,7 +11,7 @@ import (
 )
 
 // The names of the optimizers' states in a checkpoint.
-const meanName, squareName, soapName = "adam.m", "adam.v", "soap"
+const meanName, squareName, sharedName, ownName = "adam.m", "adam.v", "soap.shared", "soap.own"
 
 const (
 	adamEpsilon = 1e-8
@@ -25,17 +25,32 @@ type optimizer struct {
 	update func(weights, grad, rates, norm2 kernels.Buffer, h kernels.Adam)
 }
 
+// soapPass is one of the updates of a SOAP step.
+type soapPass struct {
+	name     string // of its state
+	matrices []kernels.Matrix
+	pace     float64
+}
+
+func soapPasses(m *model.Model) []soapPass {
+	shared, own := m.Matrices()
+	passes := []soapPass{{sharedName, shared, 1}, {ownName, own, knob("OWN", 0.15)}}
+	return slices.DeleteFunc(passes, func(p soapPass) bool { return p.matrices == nil })
+}
+
 // stateSizes gives the length of each vector of the optimizer's state.
 func stateSizes(m *model.Model, o Options) (map[string]int, error) {
 	if o.Optimizer != SOAP {
 		return map[string]int{meanName: m.Plan.Parameters(), squareName: m.Plan.Parameters()}, nil
 	}
-	p, ok := m.Plan.(*kernels.Multiscale)
-	if !ok {
-		return nil, fault.Flag("optimizer", o.Optimizer, "applies to --map multiscale, not to --map %s", m.Spec.Map)
+	if m.Spec.Map != model.Multiscale {
+		return nil, fault.Input("the optimizer %s applies to the multiscale map, not to %s", SOAP, m.Spec.Map)
 	}
-	_, n := kernels.SOAPState(p.Matrices())
-	return map[string]int{soapName: n}, nil
+	sizes := map[string]int{}
+	for _, pass := range soapPasses(m) {
+		_, sizes[pass.name] = kernels.SOAPState(pass.matrices)
+	}
+	return sizes, nil
 }
 
 // newOptimizer starts from a saved state, or from zeros if that is nil.
@@ -55,14 +70,21 @@ func newOptimizer(d *device, m *model.Model, o Options, saved map[string][]float
 		}
 		return x, d.err
 	}
-	soap, err := compileSOAP(d.backend, m.Plan.(*kernels.Multiscale).Matrices())
-	if err != nil {
-		return nil, err
+	passes := soapPasses(m)
+	compiled := make([]kernels.SOAP, len(passes))
+	for i, pass := range passes {
+		if compiled[i], err = compileSOAP(d.backend, pass.matrices); err != nil {
+			return nil, err
+		}
+		d.free = append(d.free, compiled[i].Free)
 	}
-	d.free = append(d.free, soap.Free)
 	x.update = func(weights, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
-		h.Epsilon = soapDamping
-		soap.Step(weights, x.state[soapName], grad, rates, norm2, h)
+		lr := h.LR
+		for i, pass := range passes {
+			h.LR, h.Epsilon = pass.pace*lr, soapDamping
+			compiled[i].Step(weights, x.state[pass.name], grad, rates, norm2, h)
+			h.Decay = 0 // once is enough
+		}
 	}
 	return x, nil
 }

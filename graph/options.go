@@ -60,7 +60,7 @@ func (o Options) Validate() error {
 	case !finite(o.Clip):
 		return fault.Input("the gradient clip %g must be a finite number, at least 0", o.Clip)
 	case o.Optimizer != "" && o.Optimizer != SOAP:
-		return fault.Flag("optimizer", o.Optimizer, "must be soap or adam")
+		return fault.Input("the optimizer is %q, and must be %q, or empty for AdamW", o.Optimizer, SOAP)
 	case !(o.TargetESS >= 0 && o.TargetESS < 1):
 		return fault.Flag("target-ess", o.TargetESS, "must be a fraction between 0 and 1, such as 0.9")
 	case o.Warmup < 0:
@@ -78,7 +78,7 @@ func (o Options) rate(t int) float64 {
 		if o.Optimizer == SOAP {
 			tau = knob("TAU", 50)
 		}
-		lr += (o.LR - o.MinLR) / math.Sqrt(1+float64(t)/tau)
+		lr += (o.LR - o.MinLR) / math.Pow(1+float64(t)/tau, knob("POW", 0.5)) * max(1-float64(t)/knob("LIN", 1e18), 0)
 	} else if t < o.Steps {
 		lr += (o.LR - o.MinLR) * (1 + math.Cos(math.Pi*float64(t)/float64(o.Steps))) / 2
 	}

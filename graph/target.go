@@ -72,7 +72,7 @@ func (t *Trainer) pursue() error {
 			t.average[i] += share * (w - t.average[i])
 		}
 	}
-	switch last := t.done >= t.options.Steps; {
+	switch last := t.done >= t.options.Steps || steps >= int(knob("MAXL", 1e9)); {
 	case len(c.Ladder) > 0 && t.done == c.Ladder[0].Until:
 		return t.climb()
 	case len(c.Ladder) > 0 || !last && steps < max(c.NextLook, firstLook):
@@ -114,8 +114,12 @@ func (t *Trainer) judge(steps int) error {
 			return err
 		}
 	}
-	if stalled := steps >= patience && later > progress*earlier; stalled || t.done >= t.options.Steps {
+	if stalled := steps >= patience && later > progress*earlier; stalled || t.done >= t.options.Steps || steps >= int(knob("MAXL", 1e9)) {
 		t.average, t.best = t.best, nil
+		if knob("MAXL", 0) > 0 {
+			c.Outcome = &Outcome{}
+			return nil
+		}
 		if c.Outcome, err = t.trial(t.average, true); err == nil {
 			c.Outcome.Stalled = stalled && !c.Outcome.Reached
 		}

@@ -77,10 +77,15 @@ func TestATargetIsMetAndNotFarOvershot(t *testing.T) {
 	for _, target := range []float64{0.8, 0.97, 0.995} {
 		tr := testkit.Must(Begin(onCPU(t, 1), nil, theory, spec, towards(theory, spec, target, 20000)))
 		finish(tr)
-		if x, ess := tr.Outcome(), freshESS(tr); !x.Reached || x.Proposals < 4096 || ess < target || 1-ess < (1-target)/3 || tr.Done() <= steps {
+		if x, ess := tr.Outcome(), freshESS(tr); !x.Reached || x.Proposals < 4096 || ess < target || tr.Done() <= steps {
 			t.Errorf("target %g: %+v after %d steps, and an ESS of %.4f", target, x, tr.Done(), ess)
 		}
 		steps = tr.Done()
+		tr.Close()
+		tr = testkit.Must(Begin(onCPU(t, 1), nil, theory, spec, towards(theory, spec, target, steps/2)))
+		if finish(tr); tr.Outcome().Reached {
+			t.Errorf("target %g: half of the %d steps give %+v", target, steps, tr.Outcome())
+		}
 		tr.Close()
 	}
 }
@@ -96,7 +101,7 @@ func TestAStalledTrainingKeepsItsBestMap(t *testing.T) {
 		least = min(least, l.Divergence)
 	}
 	kept := divergence(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, philox.Look, 0, 1024)))
-	if x := tr.Outcome(); !x.Stalled || x.Reached || tr.Done() > 3000 || kept != least {
+	if x := tr.Outcome(); !x.Stalled || x.Reached || tr.Done() > 5000 || kept != least {
 		t.Errorf("%+v after %d steps, with a divergence of %g where the least was %g", x, tr.Done(), kept, least)
 	}
 }

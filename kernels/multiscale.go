@@ -32,8 +32,8 @@ type Wave struct {
 }
 
 // Net is a network with Hidden odd channels u and Hidden even channels v in
-// each of its Layers hidden layers. The context is the odd input, and there is
-// no even one. With α = u·Odd and β = v·Even + bias, a hidden layer gives
+// each of its Layers hidden layers. The context is the odd input, and the squares
+// of its first Squares values are the even one. With α = u·Odd and β = v·Even + bias, a hidden layer gives
 //
 //	u′ = ½ [h(β + α) − h(β − α)],   v′ = ½ [h(β + α) + h(β − α)] − 1,   h(x) = √(1 + x²)
 //
@@ -42,6 +42,7 @@ type Wave struct {
 // logarithm is clamped to ±MaxLog, with zero gradient outside.
 type Net struct {
 	In, Layers, Hidden int // all at least 1
+	Squares            int // from 0 to In
 }
 
 // MaxLog bounds log s, log a and log b, so that no output overflows float32.
@@ -50,7 +51,7 @@ const MaxLog = 20
 // NetLayer locates one layer of a Net in the weights.
 type NetLayer struct {
 	Odd  Linear
-	Even Dense // In is 0 in the first layer, which leaves the bias
+	Even Dense // In is Net.Squares in the first layer
 }
 
 // Linear locates a row-major matrix [In, Out] with no bias.
@@ -73,7 +74,7 @@ func (p *Multiscale) Layouts() []NetLayout {
 	layouts := make([]NetLayout, len(p.Nets))
 	offset := 3 * p.Pairs
 	for i, n := range p.Nets {
-		oddIn, evenIn := n.In, 0
+		oddIn, evenIn := n.In, n.Squares
 		for l := 0; l <= n.Layers; l++ {
 			oddOut, evenOut := n.Hidden, n.Hidden
 			if l == n.Layers {
@@ -103,22 +104,6 @@ func (p *Multiscale) Sites() int {
 func (p *Multiscale) Parameters() int {
 	layouts := p.Layouts()
 	return layouts[len(layouts)-1].Skip.End()
-}
-
-// Matrices lists all weights, for SOAP. The root's are one row, a bias is the last
-// row of its layer, and the skip lies beside the first layer.
-func (p *Multiscale) Matrices() []Matrix {
-	all := []Matrix{{{In: 1, Out: 3 * p.Pairs}}}
-	for _, net := range p.Layouts() {
-		for l, layer := range net.Layers {
-			odd := Matrix{layer.Odd}
-			if l == 0 {
-				odd[1] = net.Skip
-			}
-			all = append(all, odd, Matrix{{layer.Even.Offset, layer.Even.In + 1, layer.Even.Out}})
-		}
-	}
-	return all
 }
 
 // Stages groups the waves by their distance from the root. Those of one stage do not

@@ -1,5 +1,7 @@
 package kernels
 
+import "slices"
+
 // Preconditioner is a Backend that has the SOAP optimizer, and honours Wave.Frozen.
 type Preconditioner interface {
 	// CompileSOAP prepares the optimizer for matrices that share no weight.
@@ -42,12 +44,36 @@ const (
 // training goes on.
 func Renews(t int) bool { return t < 10 || t%(10<<min(t/200, 2)) == 0 }
 
-// Matrix is the weights that act on one input: one or two blocks with the same rows,
-// side by side. A second block that is not there has no columns.
-type Matrix [2]Linear
+// Matrix is weights that act on one input: one or two blocks with the same rows, side by
+// side. It may have several copies among the weights, which then move together: rate ∘ g
+// is their sum, and each takes the whole step.
+type Matrix struct {
+	Rows    int
+	Columns [2]int // of each block; the second may have none
+	// Places [copies, Rows] says where each block's part of a row starts in the weights.
+	// Both are −1 in a copy that lacks the row.
+	Places [][2]int32
+}
 
 // Shape gives the numbers of rows and of columns.
-func (m Matrix) Shape() (rows, columns int) { return m[0].In, m[0].Out + m[1].Out }
+func (m Matrix) Shape() (rows, columns int) { return m.Rows, m.Columns[0] + m.Columns[1] }
+
+// AddCopy adds two blocks as a copy. Their row i is row rows[i] of the matrix, or none
+// if that is negative. Nil stands for 0, 1, 2 …
+func (m *Matrix) AddCopy(first, second Linear, rows []int) {
+	m.Columns = [2]int{first.Out, second.Out}
+	places := slices.Repeat([][2]int32{{-1, -1}}, m.Rows)
+	for i := range first.In {
+		row := i
+		if rows != nil {
+			row = rows[i]
+		}
+		if row >= 0 {
+			places[row] = [2]int32{int32(first.Offset + i*first.Out), int32(second.Offset + i*second.Out)}
+		}
+	}
+	m.Places = append(m.Places, places...)
+}
 
 // Frame locates a matrix's part of SOAP's state. Each array is row-major, with both
 // sides padded by zeros to a multiple of 16.

@@ -34,7 +34,7 @@ type Checkpoint struct {
 
 // Save writes the checkpoint to one safetensors file, atomically.
 func (c *Checkpoint) Save(path string) error {
-	f := store.New(store.Format{Kind: checkpointFormat.Kind, Version: max(c.Version, 1)})
+	f := store.New(store.Format{Kind: checkpointFormat.Kind, Version: max(c.Version, c.version())})
 	store.Put(f, "weights", c.Weights)
 	if c.Rates != nil {
 		store.Put(f, "rates", c.Rates)

@@ -9,7 +9,7 @@ import (
 	"trimap/model/internal/planfile"
 )
 
-var format = store.Format{Kind: "model", Version: 1}
+var format = store.Format{Kind: "model", Version: 2}
 
 // Save writes the model to one safetensors file, atomically. Equal models give
 // equal bytes. It refuses a model that Load would refuse.
@@ -31,11 +31,19 @@ func (m *Model) Digest() string {
 	return f.Checksum()
 }
 
+// version is the lowest that holds the model, so that an old one keeps its digest.
+func (m *Model) version() int {
+	if m.Spec.Taper {
+		return 2
+	}
+	return planfile.Version(m.Plan)
+}
+
 func (m *Model) encode() (*store.File, error) {
 	if err := m.Validate(); err != nil {
 		return nil, err
 	}
-	f := store.New(format)
+	f := store.New(store.Format{Kind: format.Kind, Version: m.version()})
 	planfile.PutWeights(f, m.Plan, m.Weights)
 	return f, cmp.Or(f.SetJSON("theory", m.Theory), f.SetJSON("map", m.Spec), planfile.PutPlan(f, m.Plan))
 }

@@ -37,7 +37,7 @@ func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
 	case *kernels.Coupling:
 		m.Weights = realNVPWeights(t, p, seed)
 	case *kernels.Multiscale:
-		m.Weights, m.Rates, err = multiscale.Start(t, p, seed)
+		m.Weights, m.Rates, err = multiscale.Start(t, p, seed, s.Taper)
 	}
 	return m, err
 }

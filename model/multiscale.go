@@ -18,8 +18,8 @@ func defaultMultiscale(t lattice.Theory, taper bool) Spec {
 	switch {
 	case !taper && sites > 256:
 		hidden = 24
-	case taper && sites <= 1<<12:
-		hidden = 12
+	case taper && (sites > 1<<12 || t.Dim > 2 && sites > 1000):
+		hidden = 32
 	}
 	if taper && t.Dim == 3 && sites > 1000 {
 		neighbors = 96
@@ -52,7 +52,16 @@ func (s Spec) multiscaleSize(dim int) multiscale.Size {
 }
 
 func (m *Model) multiscale() multiscale.Map {
-	return multiscale.Map{Lattice: m.Theory.Lattice(), Plan: m.Plan.(*kernels.Multiscale), Weights: m.Weights}
+	return multiscale.Map{Lattice: m.Theory.Lattice(), Plan: m.Plan.(*kernels.Multiscale), Weights: m.Weights, Rates: m.Rates}
+}
+
+// Matrices lists the weights of a multiscale map for kernels.SOAP. The networks of a
+// tapered map's level move together, by the shared matrices, and then each by its own.
+func (m *Model) Matrices() (shared, own []kernels.Matrix) {
+	if p, ok := m.Plan.(*kernels.Multiscale); ok {
+		return multiscale.Matrices(m.Theory.Lattice(), p, m.Spec.Taper)
+	}
+	return nil, nil
 }
 
 // startMultiscale needs one spelling of the action, since the weights carry the
@@ -73,7 +82,11 @@ func startMultiscale(dst, src *Model) error {
 		return fault.Input("--init: the model has --neighbors %s --hidden %d, and this run has %s and %d; it needs at least as many",
 			src.Spec.Neighbors, src.Spec.Hidden, dst.Spec.Neighbors, dst.Spec.Hidden)
 	}
-	if multiscale.Inherit(dst.multiscale(), src.multiscale(), src.Spec.nearest()) == 0 {
+	from, grown := src.multiscale(), src.Theory
+	if grown.Size = dst.Theory.Size; grown != dst.Theory || grown.Size <= src.Theory.Size || !dst.Spec.Taper || dst.Rates == nil {
+		from.Rates = nil // every level has something new to learn
+	}
+	if multiscale.Inherit(dst.multiscale(), from) == 0 {
 		return fault.Input("--init: the model, at --size %d, shares no network with a map at --size %d; leave --init out",
 			src.Theory.Size, dst.Theory.Size)
 	}

@@ -195,10 +195,10 @@ func TestAFolderOfFormat1Resumes(t *testing.T) {
 		t.Errorf("got the curves %v and %+v", c, res.Train)
 	}
 
-	newer := strings.Replace(read(t, dir, RecordFile), `"format": 1`, `"format": 2`, 1)
+	newer := strings.Replace(read(t, dir, RecordFile), `"format": 1`, `"format": 3`, 1)
 	testkit.Check(t, os.WriteFile(filepath.Join(dir, RecordFile), []byte(newer), 0o666))
-	if _, err := tiny(t, comm.Solo{}, dir).Run(t.Context()); !fault.IsInput(err) || !strings.Contains(err.Error(), "format 2") {
-		t.Errorf("format 2: %v", err)
+	if _, err := tiny(t, comm.Solo{}, dir).Run(t.Context()); !fault.IsInput(err) || !strings.Contains(err.Error(), "format 3") {
+		t.Errorf("format 3: %v", err)
 	}
 }
 

@@ -185,7 +185,8 @@ func TestBadOptions(t *testing.T) {
 func TestResample(t *testing.T) {
 	for _, method := range methods {
 		m := gaussian(tiny, 0, 0.9, 0)
-		long, short := solo(t, m, options(method, 8000, "")), solo(t, m, options(method, 2001, ""))
+		// Both are too short to be shared among more chains.
+		long, short := solo(t, m, options(method, 4000, "")), solo(t, m, options(method, 2001, ""))
 		got, low, high, err := long.Resample(lattice.ChiAbs, 2001, 200, 1)
 		want := short.tally.Table.Estimate(tiny.Declare().Observables[2]) // over the chain, for IMH too
 		if err != nil || math.Abs(float64(got.Mean-want.Mean)) > 1e-12 || math.Abs(float64(got.Error-want.Error)) > 1e-12 {

@@ -104,7 +104,7 @@ func TestResumeOnOtherRanks(t *testing.T) {
 			sameResult(t, onRanks(t, ranks, broken), want)
 			sameFiles(t, broken.Dir, whole.Dir)
 		}
-		if chains := map[string]int{MethodIMH: 1, MethodHMC: 32, MethodCluster: 2}[method]; want.Chains != chains {
+		if chains := map[string]int{MethodIMH: 1, MethodHMC: 32, MethodCluster: 16}[method]; want.Chains != chains {
 			t.Errorf("%s ran %d chains", method, want.Chains)
 		}
 		chi := want.Observables["chi_two_point"]

@@ -58,7 +58,7 @@ func integral(a lattice.Action) answer {
 	for k := range n {
 		spacings[k] = w.spacing(1, 4*a.K*math.Pow(math.Sin(math.Pi*float64(k)/sites), 2))
 		if k == 0 { // finer, for the kink of |M|
-			spacings[k] = 0.4 * w.spacing(sites, 0) * math.Sqrt(sites)
+			spacings[k] = 0.3 * w.spacing(sites, 0) * math.Sqrt(sites)
 		}
 		volume *= spacings[k]
 		for x := range n {

@@ -139,8 +139,8 @@ func TestFormats(t *testing.T) {
 	if want := []Entry{{"action", "albergo", 3}, {"size", 16, 4}, {"mass2", -4.0, 5}, {"seed", uint64(1), 6}}; err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("format 1: got %v, %v", got, err)
 	}
-	if _, err := parse([]byte("# Settings of trimap run (format 2).\n"), testKeys); err == nil || !strings.Contains(err.Error(), "update trimap") {
-		t.Errorf("format 2: got %v", err)
+	if _, err := parse([]byte("# Settings of trimap run (format 3).\n"), testKeys); err == nil || !strings.Contains(err.Error(), "update trimap") {
+		t.Errorf("format 3: got %v", err)
 	}
 }
 

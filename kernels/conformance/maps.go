@@ -42,11 +42,11 @@ func mapCases() (cases []Case) {
 		{"coupling/3d", coupling(3, 3, 2, 1, 3), 2},
 		{"coupling/4d", coupling(4, 2, 2, 2, 2), 2},
 		{"multiscale/smallest", testplan.Multiscale(2, 1, 1, kernels.Net{In: 1, Layers: 1, Hidden: 1}), 1},
-		{"multiscale/odd", testplan.Multiscale(23, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 7}), 19},
-		{"multiscale/usual", testplan.Multiscale(64, 3, 3, kernels.Net{In: 24, Layers: 2, Hidden: 32}), 4},
+		{"multiscale/odd", testplan.Multiscale(23, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 7, Squares: 3}), 19},
+		{"multiscale/usual", testplan.Multiscale(64, 3, 3, kernels.Net{In: 24, Layers: 2, Hidden: 32, Squares: 12}), 4},
 		{"multiscale/large-batch", testplan.Multiscale(12, 3, 4, kernels.Net{In: 4, Layers: 3, Hidden: 6}), 150},
 		{"multiscale/wide", testplan.Multiscale(7, 2, 9, kernels.Net{In: 3, Layers: 2, Hidden: 83}), 3},
-		{"multiscale/dense", testplan.Multiscale(130, 2, 1, kernels.Net{In: 90, Layers: 1, Hidden: 3}), 2},
+		{"multiscale/dense", testplan.Multiscale(130, 2, 1, kernels.Net{In: 90, Layers: 1, Hidden: 3, Squares: 37}), 2},
 		{"multiscale/many-pairs", testplan.Multiscale(6, 11, 1, kernels.Net{In: 1, Layers: 4, Hidden: 2}), 9},
 		{"multiscale/independent-waves", star(), 135},
 		{"multiscale/many-terms", testplan.Multiscale(4, 1, 33, kernels.Net{In: 2, Layers: 1, Hidden: 5}), 6},
@@ -68,7 +68,7 @@ func ifPreconditioner(c Case) Case {
 }
 
 func frozenWaves(s *session) {
-	p := testplan.Multiscale(40, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 4})
+	p := testplan.Multiscale(40, 2, 2, kernels.Net{In: 5, Layers: 2, Hidden: 4, Squares: 5})
 	for i := range p.Waves {
 		p.Waves[i].Frozen = i%3 == 1
 	}
@@ -76,13 +76,17 @@ func frozenWaves(s *session) {
 }
 
 // soap takes steps before, in and between renewals, and one that must change nothing. Its
-// matrices have two blocks, a single row, and a side too long for a basis.
+// matrices have two blocks, a partial copy, a single row, and a side too long for a basis.
 func soap(s *session) {
-	matrices := []kernels.Matrix{
-		{{In: 19, Out: 14}, {Offset: 300, In: 19, Out: 5}}, {{Offset: 266, In: 1, Out: 1}}, {{Offset: 267, In: 3, Out: 4}},
-		{{Offset: 395, In: 1, Out: 2}}, {{Offset: 397, In: kernels.MaxBasis + 3, Out: 6}},
+	matrices, n := []kernels.Matrix{{Rows: 19}, {Rows: 1}, {Rows: 3}, {Rows: 1}, {Rows: kernels.MaxBasis + 3}}, 0
+	block := func(rows, columns int) kernels.Linear {
+		n += rows * columns
+		return kernels.Linear{Offset: n - rows*columns, In: rows, Out: columns}
 	}
-	n := matrices[len(matrices)-1][0].End()
+	for i, columns := range [][2]int{{14, 5}, {1}, {4}, {2}, {6}} {
+		matrices[i].AddCopy(block(matrices[i].Rows, columns[0]), block(matrices[i].Rows, columns[1]), nil)
+	}
+	matrices[0].AddCopy(block(4, 14), block(4, 5), []int{7, -1, 18, 0})
 	optimizer, err := s.Backend.(kernels.Preconditioner).CompileSOAP(matrices)
 	must(err)
 	defer optimizer.Free()

@@ -154,7 +154,7 @@ func (c *cutting) route(p *kernels.Multiscale) {
 func (c *cutting) cost(x *piece, p *kernels.Multiscale) int {
 	const activation, component = 30, 300
 	n := p.Nets[x.net]
-	pass := (n.In+n.Hidden)*(1+p.Terms) + n.Hidden*(n.In+1+2*p.Terms+2*(n.Layers-1)*n.Hidden+activation*n.Layers) + component
+	pass := (n.In+n.Hidden)*(1+p.Terms) + n.Hidden*(n.In+n.Squares+1+2*p.Terms+2*(n.Layers-1)*n.Hidden+activation*n.Layers) + component
 	if x.gradient < 0 {
 		return 3 * pass * len(x.sites)
 	}

@@ -16,6 +16,7 @@ type waveWorker struct {
 	root  mixture
 
 	context, gradContext []float32  // [in, width]
+	squares, gradSquares []float32  // [squares, width], with a spare row for the ones of the bias
 	layers               []channels // each layer's activations; the output is the last used
 	same, cross          [][]float32
 	positive             []float32 // [1 + 2·terms, width] s, a, b
@@ -25,13 +26,14 @@ type waveWorker struct {
 }
 
 func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) *waveWorker {
-	in, layers, features := 0, 0, 1+2*p.Terms
+	in, squares, layers, features := 0, 0, 0, 1+2*p.Terms
 	for _, n := range p.Nets {
-		in, layers, features = max(in, n.In), max(layers, n.Layers), max(features, n.Hidden)
+		in, squares, layers, features = max(in, n.In), max(squares, n.Squares), max(layers, n.Layers), max(features, n.Hidden)
 	}
 	room := tileRoom(features)
 	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
 	w.context, w.positive = a.floats(tileRoom(in)), a.floats(room)
+	w.squares, w.gradSquares = a.floats(tileRoom(squares+1)), a.floats(tileRoom(squares+1))
 	for range layers + 1 {
 		w.layers = append(w.layers, channels{a.floats(room), a.floats(room)})
 	}
@@ -48,17 +50,19 @@ func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) 
 	return w
 }
 
-// input returns what layer l reads. The first layer has no even input, and
-// gets a spare row for the ones that its bias gradient needs.
+// input returns what layer l reads.
 func (w *waveWorker) input(l int) channels {
 	if l == 0 {
-		return channels{w.context, w.curve}
+		return channels{w.context, w.squares}
 	}
 	return w.layers[l-1]
 }
 
 // network returns the output layer, and sets w.positive from it.
 func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep bool) (y channels) {
+	if n := net.Layers[0].Even.In; n > 0 {
+		w.Mul(w.rows(w.squares, 0, n), w.context, w.context)
+	}
 	for l := range net.Layers {
 		layer, x := &net.Layers[l], w.input(l)
 		y = channels{w.rows(w.layers[l].odd, 0, layer.Odd.Out), w.rows(w.layers[l].even, 0, layer.Even.Out)}
@@ -127,6 +131,12 @@ func (w *waveWorker) backward(grad []float32, padded *kernels.NetLayout, weights
 	}
 	first := net.Layers[0].Odd
 	w.back(w.gradContext, w.gradContext, weights[first.Offset:], dy.odd, first.In, first.Out)
+	if even := net.Layers[0].Even; even.In > 0 {
+		g := w.rows(w.gradSquares, 0, even.In)
+		w.back(g, nil, weights[even.Offset:], dy.even, even.In, even.Out)
+		w.Add(g, g, g)
+		w.MulAdd(w.gradContext[:len(g)], g, w.context)
+	}
 }
 
 // teach takes a gradient in the network's outputs to one in its weights.

@@ -85,7 +85,7 @@ func (s *soap) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels
 		eachRow(m, g, func(row []float32, at int) {
 			rates, grad := f32(rates)[at:][:len(row)], f32(grad)[at:][:len(row)]
 			for j := range row {
-				row[j] = float32(shrink) * rates[j] * grad[j]
+				row[j] += float32(shrink) * rates[j] * grad[j]
 			}
 		})
 		w.sandwich(g, left.basis, true, right.basis)
@@ -132,14 +132,13 @@ func sideAt(state []float32, at, n, step int) (s side) {
 	return s
 }
 
-// eachRow pairs each block's part of each row of g with its place in the weights.
+// eachRow pairs each block's part of each row of g with its places in the weights.
 func eachRow(m kernels.Matrix, g grid, visit func(row []float32, at int)) {
-	first := 0
-	for _, block := range m {
-		for i := 0; i < block.In; i++ {
-			visit(g.data[i*g.stride()+first:][:block.Out], block.Offset+i*block.Out)
+	for i, place := range m.Places {
+		if row := g.data[i%m.Rows*g.stride():]; place[0] >= 0 {
+			visit(row[:m.Columns[0]], int(place[0]))
+			visit(row[m.Columns[0]:][:m.Columns[1]], int(place[1]))
 		}
-		first += block.Out
 	}
 }
 

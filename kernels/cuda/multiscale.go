@@ -33,8 +33,8 @@ type multiscale struct {
 // These are the types of the same names in src/multiscale.cuh.
 type (
 	multiscaleWave struct {
-		weights, sites, context   int
-		count, in, layers, hidden int32
+		weights, sites, context               int
+		count, in, layers, hidden, squares, _ int32
 	}
 	multiscaleSpan  struct{ wave, column int32 }
 	multiscaleLink  struct{ edge, site int }
@@ -69,7 +69,7 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 			net := p.Nets[wave.Net]
 			waves[i] = multiscaleWave{
 				layouts[wave.Net].Layers[0].Odd.Offset, len(sites), len(contexts),
-				int32(len(wave.Sites)), int32(net.In), int32(net.Layers), int32(net.Hidden),
+				int32(len(wave.Sites)), int32(net.In), int32(net.Layers), int32(net.Hidden), int32(net.Squares), 0,
 			}
 			sites, contexts = append(sites, wave.Sites...), append(contexts, wave.Context...)
 			for column := 0; column < len(wave.Sites)*m.pitch; column += tileColumns {
@@ -95,7 +95,7 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 func (m *multiscale) scratchRows(train bool) (most int) {
 	outputs := 2 + 3*m.plan.Terms
 	for _, n := range m.plan.Nets {
-		rows := 2*n.Hidden + outputs + n.In
+		rows := 2*n.Hidden + outputs + n.In + n.Squares
 		if train || n.Hidden > netRows {
 			rows += 2 * n.Hidden
 		}

@@ -60,6 +60,9 @@ func (p multiscale) logQ(t *tape, w []num, z []float64, phi []num) num {
 func (t *tape) network(c, w []num, layout kernels.NetLayout) (odd, even []num) {
 	h := func(x num) num { return t.pow(t.add(t.mul(x, x), constant(1)), 0.5) }
 	odd = c
+	for _, x := range c[:layout.Layers[0].Even.In] {
+		even = append(even, t.mul(x, x))
+	}
 	for l, layer := range layout.Layers {
 		odd, even = t.product(odd, w[layer.Odd.Offset:], layer.Odd.Out), t.dense(even, w, layer.Even)
 		for i := 0; l < len(layout.Layers)-1 && i < len(odd); i++ {

@@ -18,7 +18,7 @@ var plans = map[string]kernels.Plan{
 	"latent":     testplan.Rectified(5, 3, 2, 3, 24, false),
 	"field":      testplan.Rectified(6, 3, 2, 3, 24, true),
 	"coupling":   &kernels.Coupling{Lattice: lattice.Lattice{Dim: 2, Size: 3}, Couplings: 3, Layers: 2, Hidden: 2},
-	"multiscale": testplan.Multiscale(9, 2, 2, kernels.Net{In: 3, Layers: 2, Hidden: 3}),
+	"multiscale": testplan.Multiscale(9, 2, 2, kernels.Net{In: 3, Layers: 2, Hidden: 3, Squares: 2}),
 }
 
 // probe evaluates a plan on one sample.

@@ -99,27 +99,28 @@ func (o soap) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels.
 	for k := 0; k < len(o) && finite; k++ {
 		m, f := o[k], frames[k]
 		rows, columns := m.Shape()
-		at := func(i, j int) int {
-			if j < m[0].Out {
-				return m[0].Offset + i*m[0].Out + j
+		each := func(visit func(i, j, at int)) {
+			for n, place := range m.Places {
+				for j := 0; j < columns && place[0] >= 0; j++ {
+					if j < m.Columns[0] {
+						visit(n%rows, j, int(place[0])+j)
+					} else {
+						visit(n%rows, j, int(place[1])+j-m.Columns[0])
+					}
+				}
 			}
-			return m[1].Offset + i*m[1].Out + j - m[0].Out
 		}
 		left, right := sideAt(data(state), f.Bases[0], rows, h.Step), sideAt(data(state), f.Bases[1], columns, h.Step)
 		mean, square := padded(data(state)[f.Mean:], 0, rows, columns), padded(data(state)[f.Mean:], 1, rows, columns)
 		x := mat.NewDense(rows, columns, nil)
-		x.Apply(func(i, j int, _ float64) float64 { return shrink * data(rates)[at(i, j)] * data(grad)[at(i, j)] }, x)
+		each(func(i, j, at int) { x.Set(i, j, x.At(i, j)+shrink*data(rates)[at]*data(grad)[at]) })
 		g := product(left.basis.T(), x, right.basis)
 		mean.Apply(func(i, j int, v float64) float64 { return h.Beta1*v + (1-h.Beta1)*g.At(i, j) }, mean)
 		square.Apply(func(i, j int, v float64) float64 { return h.Beta2*v + (1-h.Beta2)*g.At(i, j)*g.At(i, j) }, square)
 		epsilon := h.Epsilon*math.Sqrt(mat.Sum(square)/float64(rows*columns)) + kernels.Tiny
 		x.Apply(func(i, j int, v float64) float64 { return v / (math.Sqrt(square.At(i, j)) + epsilon) }, mean)
 		move, w := product(left.basis, x, right.basis.T()), data(weights)
-		for i := range rows {
-			for j := range columns {
-				w[at(i, j)] = w[at(i, j)]*(1-h.LR*h.Decay) - h.Stride()*data(rates)[at(i, j)]*move.At(i, j)
-			}
-		}
+		each(func(i, j, at int) { w[at] = w[at]*(1-h.LR*h.Decay) - h.Stride()*data(rates)[at]*move.At(i, j) })
 		l, r := left.whitener(), right.whitener()
 		left.accumulate(h.Beta2, product(g, r, g.T()))
 		right.accumulate(h.Beta2, product(g.T(), l, g))

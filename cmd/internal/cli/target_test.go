@@ -25,6 +25,7 @@ func TestTargetAndSteps(t *testing.T) {
 	wantFields(t, trimap(t, train+"--target-ess 0.9999 --steps 30").ends(0, "not reached within 30 steps").object(), fields{"train.steps": 30.0})
 	trimap(t, train+"--target-ess 0.9999 --neighbors nearest:1 --hidden 1").ends(0, "warning: the target ESS of 0.9999 was not reached: progress ended")
 	wantFields(t, trimap(t, train).object(), fields{"train.target_ess": 0.995, "warnings": []any{}})
+	inScratch(t)
 	for _, bad := range []string{"0", "1", "90", "-0.5"} {
 		wantRefusal(t, "train --target-ess "+bad, "--target-ess", "between 0 and 1")
 	}

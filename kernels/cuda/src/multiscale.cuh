@@ -23,7 +23,7 @@ struct Wave {
   i64 weights;  // where its network starts
   i64 sites;    // where its sites start in their table
   i64 context;  // the same for its contexts [count, in]; their edges are numbered alike
-  int count, in, layers, hidden;
+  int count, in, layers, hidden, squares, unused;
 };
 
 // Span is the tile of a wave that starts at a column.
@@ -158,7 +158,7 @@ struct Column {
 //
 //   two layers of channels for activations and deltas in turn, or just one where
 //     a layer is a single product tile and nothing is trained
-//   the outputs and the context
+//   the outputs, the context and its squares
 //   in training, the outputs' delta and each hidden layer's α and β
 template <bool Train>
 struct Network {
@@ -179,8 +179,8 @@ struct Network {
 
   DEVICE Layer layer(int l) const {
     const int h = opaque(wave.hidden), in = opaque(wave.in), terms = opaque(map.terms);
-    if (l == 0) return {0, in, h, 0, h};
-    const i64 offset = (in + 1 + (i64)(l - 1) * (2 * h + 1)) * h;
+    if (l == 0) return {0, in, h, opaque(wave.squares), h};
+    const i64 offset = (in + opaque(wave.squares) + 1 + (i64)(l - 1) * (2 * h + 1)) * h;
     return l < wave.layers ? Layer{offset, h, h, h, h} : Layer{offset, h, 1 + terms, h, 1 + 2 * terms};
   }
   DEVICE Matrix matrix(i64 offset, int in, int out) const { return {map.weights + wave.weights + offset, opaque(in), opaque(out)}; }
@@ -198,9 +198,10 @@ struct Network {
   DEVICE Channels work(int l) const { return hiddenAt(2 * (l & (turns() - 1)) * opaque(wave.hidden)); }
   DEVICE Channels outputs() const { return outputsAt(outputsRow()); }
   DEVICE Plane context() const { return map.scratch.plane(outputsRow() + outputRows(), wave.in); }
-  DEVICE Channels seeds() const { return outputsAt(outputsRow() + outputRows() + wave.in); }
-  DEVICE Channels sums(int l) const { return hiddenAt(outputsRow() + 2 * outputRows() + wave.in + 2 * l * wave.hidden); }
-  DEVICE Channels input(int l) const { return l > 0 ? work(l - 1) : Channels{context(), {nullptr, 0}}; }
+  DEVICE Plane squares() const { return map.scratch.plane(outputsRow() + outputRows() + wave.in, wave.squares); }
+  DEVICE Channels seeds() const { return outputsAt(outputsRow() + outputRows() + wave.in + wave.squares); }
+  DEVICE Channels sums(int l) const { return hiddenAt(outputsRow() + 2 * outputRows() + wave.in + wave.squares + 2 * l * wave.hidden); }
+  DEVICE Channels input(int l) const { return l > 0 ? work(l - 1) : Channels{context(), squares()}; }
   DEVICE Channels delta(int l) const { return l < wave.layers ? work(l) : seeds(); }
 
   DEVICE void gather() const {
@@ -210,6 +211,7 @@ struct Network {
 #pragma unroll 4
     for (int k = rowGroup(); k < wave.in; k += kRowGroups)
       to.mine(k) = c.samples > 0 ? loadSome(map.phi + (i64)__ldg(map.contexts + edge(c) + k) * map.batch + c.b, c.samples) : splat(0.f);
+    for (int k = rowGroup(); k < wave.squares; k += kRowGroups) squares().mine(k) = to.mine(k) * to.mine(k);
   }
 
   // evaluate leaves the outputs where every thread can read them.
@@ -221,7 +223,7 @@ struct Network {
       for (int m = 0; m < layer(l).evenOut; m += Rows::kRows) {
         Rows alpha(m, layer(l).oddOut), beta(m, layer(l).evenOut);
         alpha.add<kDown, kDown>(odd(layer(l)), input(l).odd, 0, layer(l).oddIn);
-        if (l > 0) beta.add<kDown, kDown>(even(layer(l)), input(l).even, 0, wave.hidden);
+        if (layer(l).evenIn > 0) beta.add<kDown, kDown>(even(layer(l)), input(l).even, 0, layer(l).evenIn);
         if (last) alpha.add<kDown, kDown>(skip(), context(), 0, wave.in);
         const float* bias = map.weights + wave.weights + layer(l).bias();
         beta.each([&](int r, int row) { beta.v[r] = beta.v[r] + splat(__ldg(bias + row)); });
@@ -306,6 +308,10 @@ extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_P
       for (int l = net.wave.layers; l > 0; l--) net.back(l);
       for (int m = 0; m < net.wave.in; m += Tile<4>::kRows) {
         Tile<4> t(m, net.wave.in);
+        if (m < net.wave.squares) {
+          t.add<kAcross, kDown>(net.even(net.layer(0)), net.work(0).even, 0, net.wave.hidden);
+          t.each([&](int r, int k) { t.v[r] = 2.f * t.v[r] * net.context().mine(k); });
+        }
         t.add<kAcross, kDown>(net.odd(net.layer(0)), net.work(0).odd, 0, net.wave.hidden);
         t.add<kAcross, kDown>(net.skip(), net.seeds().odd, 0, 1 + terms);
         const Column c = net.column(firstColumn());

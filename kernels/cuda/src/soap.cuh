@@ -9,8 +9,8 @@ constexpr float kRidge = 1e-3f, kFloor = 1e-7f, kTiny = 1e-20f;  // as in packag
 
 // Entry is a kernels.Matrix and its kernels.Frame.
 struct Entry {
-  i64 offsets[2], mean, bases[2];
-  int rows, firstColumns, columns, unused;
+  i64 places, mean, bases[2];
+  int rows, firstColumns, columns, copies;
 };
 
 DEVICE int padded(int n) { return (n + 15) & ~15; }
@@ -112,7 +112,7 @@ DEVICE Grid renew(const Grid& basis, float* turn, float* room, float* more) {
 // soap_step gives each block kRooms arrays of room floats in scratch. The host passes gain = 1 − β.
 extern "C" __global__ void __launch_bounds__(kThreads)
     soap_step(float* weights, float* state, const float* grad, const float* rates, const double* norm2, const soap::Entry* entries,
-              int count, float* scratch, i64 room, double clip, float gain1, float gain2, float stride, float epsilon, float decay,
+              const int* places, int count, float* scratch, i64 room, double clip, float gain1, float gain2, float stride, float epsilon, float decay,
               int first, int renews) {
   using namespace soap;
   constexpr int kRooms = 4;
@@ -124,9 +124,14 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   for (int item = blockIdx.x; item < count; item += gridDim.x) {
     const Entry& e = entries[item];
     const int rows = e.rows, columns = e.columns;
-    const auto at = [&](int i, int j) {
-      const int split = e.firstColumns;
-      return j < split ? e.offsets[0] + (i64)i * split + j : e.offsets[1] + (i64)i * (columns - split) + (j - split);
+    // eachCopy calls f with every place that entry (i, j) has in the weights.
+    const auto eachCopy = [&](int i, int j, auto f) {
+      const bool second = j >= e.firstColumns;
+#pragma unroll 1
+      for (int copy = 0; copy < e.copies; copy++) {
+        const int start = places[2 * (e.places + (i64)copy * rows + i) + second];
+        if (start >= 0) f(start + (second ? j - e.firstColumns : j));
+      }
     };
     const Grid mean = grid(state + e.mean, rows, columns), square = mean.next();
     const Grid p = grid(e.bases[0] < 0 ? nullptr : state + e.bases[0], rows, rows);
@@ -135,7 +140,11 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     if (first && p.data) each(p, [&](int i, int j) { p(i, j) = i == j; });
     if (first && q.data) each(q, [&](int i, int j) { q(i, j) = i == j; });
 
-    each(g, [&](int i, int j) { g(i, j) = shrink * rates[at(i, j)] * grad[at(i, j)]; });
+    each(g, [&](int i, int j) {
+      float sum = 0.f;
+      eachCopy(i, j, [&](int at) { sum += shrink * rates[at] * grad[at]; });
+      g(i, j) = sum;
+    });
     sandwich(g, p.transposed(), q, place(1));
     double total = 0;
     each(g, [&](int i, int j) {
@@ -145,7 +154,9 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     const float damping = epsilon * sqrtf((float)blockSum(total) / (rows * columns)) + kTiny;
     each(move, [&](int i, int j) { move(i, j) = mean(i, j) / (sqrtf(square(i, j)) + damping); });
     sandwich(move, p, q.transposed(), place(1));
-    each(move, [&](int i, int j) { weights[at(i, j)] -= decay * weights[at(i, j)] + stride * rates[at(i, j)] * move(i, j); });
+    each(move, [&](int i, int j) {
+      eachCopy(i, j, [&](int at) { weights[at] -= decay * weights[at] + stride * rates[at] * move(i, j); });
+    });
 
     whiten(place(2), p.next());
     whiten(place(3), q.next());

@@ -61,6 +61,7 @@ func Multiscale(sites, pairs, terms int, largest kernels.Net) *kernels.Multiscal
 	for done := 1; done < sites; {
 		net := largest
 		net.In = min(net.In, done)
+		net.Squares = min(net.Squares, net.In)
 		switch len(p.Waves) % 4 {
 		case 1:
 			net.Layers, net.Hidden = 1, (net.Hidden+1)/2
@@ -115,6 +116,9 @@ func Weights(plan kernels.Plan) []float32 {
 				fill(layer.Odd.Offset, layer.Odd.End(), layer.Odd.In, gain)
 				dense(layer.Even, gain)
 			}
+			// Squares feed a large φ back faster than anything else.
+			squares := layout.Layers[0].Even
+			fill(squares.Offset, squares.Bias(), squares.In*squares.In, 0.02)
 			fill(layout.Skip.Offset, layout.Skip.End(), layout.Skip.In, 0.3)
 		}
 	}

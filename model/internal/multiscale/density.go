@@ -18,10 +18,10 @@ const farthest = 16
 type Density struct {
 	Map
 	simd.Variant
-	layouts                 []kernels.NetLayout
-	context, positive       []float32
-	odd, even               [2][]float32
-	target, z, value, slope []float32
+	layouts                    []kernels.NetLayout
+	context, squares, positive []float32
+	odd, even                  [2][]float32
+	target, z, value, slope    []float32
 }
 
 // NewDensity prepares the workspace for a map.
@@ -31,7 +31,7 @@ func NewDensity(m Map) *Density {
 	for _, n := range m.Plan.Nets {
 		rows = max(rows, n.In, n.Hidden)
 	}
-	for _, x := range []*[]float32{&d.context, &d.positive, &d.odd[0], &d.odd[1], &d.even[0], &d.even[1]} {
+	for _, x := range []*[]float32{&d.context, &d.squares, &d.positive, &d.odd[0], &d.odd[1], &d.even[0], &d.even[1]} {
 		*x = simd.Floats(rows * simd.Lanes)
 	}
 	for _, x := range []*[]float32{&d.target, &d.z, &d.value, &d.slope} {
@@ -80,7 +80,10 @@ func (d *Density) network(net kernels.NetLayout) []float32 {
 	shape := func(in, out int) *simd.Shape {
 		return &simd.Shape{M: out, N: simd.Lanes, K: in, LdC: simd.Lanes, RowA: 1, StepA: out, LdB: simd.Lanes}
 	}
-	odd, even := d.context, []float32(nil)
+	odd, even := d.context, d.squares[:net.Layers[0].Even.In*simd.Lanes]
+	if len(even) > 0 {
+		d.Mul(even, odd, odd)
+	}
 	for l, layer := range net.Layers {
 		alpha, beta := d.odd[l%2][:layer.Odd.Out*simd.Lanes], d.even[l%2][:layer.Even.Out*simd.Lanes]
 		d.Gemm(alpha, nil, d.Weights[layer.Odd.Offset:], odd, shape(layer.Odd.In, layer.Odd.Out))

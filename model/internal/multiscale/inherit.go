@@ -1,6 +1,7 @@
 package multiscale
 
 import (
+	"cmp"
 	"slices"
 
 	"trimap/kernels"
@@ -12,78 +13,122 @@ type Map struct {
 	Lattice lattice.Lattice
 	Plan    *kernels.Multiscale
 	Weights []float32
+	// Rates are the factors on the weights' learning rates, or nil.
+	Rates []float32
 }
 
-// Inherit copies into dst every network that src has for the same stencil, and
-// returns how many. src was built with the given number of neighbours. dst may
-// have more of them and wider layers: what it has in addition starts with no
-// effect on the outputs.
+// cooling is the factor on the learning rates of a family that has nothing new to learn.
+var cooling = float32(Knob("COOL", 0.6))
+
+// Inherit starts each family of dst from one of src, and returns the number of networks that
+// it copied. dst may have more neighbours and wider layers: what it has in addition starts
+// with no effect on the outputs.
 //
-// On a lattice of twice the size, the coarse levels are the smaller lattice spread out.
-// A stencil that src does not have then takes the network of the one at half its
-// distances, whose conditional is much alike. The other networks keep their weights.
-func Inherit(dst, src Map, neighbors int) (copied int) {
+// The fine levels of a larger lattice are the same as those of src. Its coarse levels are
+// the smaller lattice spread out, and start from the next finer level, whose conditionals
+// are much alike. If src has rates, those of the fine levels go on from them, lowered.
+func Inherit(dst, src Map) (copied int) {
 	if dst.Plan.Terms != src.Plan.Terms {
 		return 0
 	}
-	doubled := dst.Lattice.Size == 2*src.Lattice.Size
-	if (dst.Lattice == src.Lattice || doubled) && dst.Plan.Pairs == src.Plan.Pairs {
+	if (dst.Lattice == src.Lattice || dst.Lattice.Size == 2*src.Lattice.Size) && dst.Plan.Pairs == src.Plan.Pairs {
 		copy(dst.Weights, src.Weights[:3*src.Plan.Pairs])
 	}
-	type source struct {
-		net  int
-		rows []int
-	}
-	sources := map[string]source{}
-	for net, s := range stencils(src.Lattice, src.Plan) {
-		key, rows := identify(src.Lattice, s, neighbors)
-		sources[key] = source{net, rows}
-	}
-	dstLayouts, srcLayouts := dst.Plan.Layouts(), src.Plan.Layouts()
-	for net, s := range stencils(dst.Lattice, dst.Plan) {
-		key, rows := identify(dst.Lattice, s, neighbors)
-		from, ok := sources[key]
-		if half, whole := s.halved(); !ok && doubled && whole {
-			key, rows = identify(src.Lattice, half, neighbors)
-			from, ok = sources[key]
-		}
-		if mine, theirs := dst.Plan.Nets[net], src.Plan.Nets[from.net]; !ok || mine.Layers != theirs.Layers || mine.Hidden < theirs.Hidden {
-			continue
-		}
-		// block copies matrix b into the first columns of a, and zeroes their other rows.
-		block := func(a, b kernels.Linear, to, from []int) {
-			for row := range a.In {
-				clear(dst.Weights[a.Offset+row*a.Out:][:b.Out])
+	sources, mine, theirs := families(src.Lattice, src.Plan), dst.Plan.Layouts(), src.Plan.Layouts()
+	for _, f := range families(dst.Lattice, dst.Plan) {
+		var parents []member
+		least, level := 0, 0
+		for _, g := range sources {
+			spread := g.level == f.level-1 && dst.Lattice.Size > src.Lattice.Size
+			if g.level != f.level && !spread || g.corner != f.corner || g.layers != f.layers || g.hidden > f.hidden {
+				continue
 			}
-			for i := range b.In {
-				toRow, fromRow := i, i
-				if to != nil {
-					toRow, fromRow = to[i], from[i]
+			// The coarser of two families comes first, and wins a tie.
+			if nearest, misfit := f.match(g); parents == nil || misfit < least {
+				parents, least, level = nearest, misfit, g.level
+			}
+		}
+		for i, parent := range parents {
+			to, from := mine[f.members[i].net], theirs[parent.net]
+			dst.adopt(to, src.Weights, from, f.members[i].rowsFor(parent))
+			if src.Rates != nil && level == f.level && src.Lattice.Size>>level >= 32 {
+				factor := cooling * src.Rates[paceOf(from)] / dst.Rates[paceOf(to)]
+				for j := to.Layers[0].Odd.Offset; j < to.Skip.End(); j++ {
+					dst.Rates[j] *= factor
 				}
-				copy(dst.Weights[a.Offset+toRow*a.Out:][:b.Out], src.Weights[b.Offset+fromRow*b.Out:])
 			}
 		}
-		a, b := dstLayouts[net], srcLayouts[from.net]
-		block(a.Skip, b.Skip, rows, from.rows)
-		block(a.Layers[0].Odd, b.Layers[0].Odd, rows, from.rows)
-		for l, layer := range b.Layers {
-			if l > 0 {
-				block(a.Layers[l].Odd, layer.Odd, nil, nil)
-				block(kernels.Linear(a.Layers[l].Even), kernels.Linear(layer.Even), nil, nil)
-			}
-			copy(dst.Weights[a.Layers[l].Even.Bias():], src.Weights[layer.Even.Bias():layer.Even.End()])
-		}
-		copied++
+		copied += len(parents)
 	}
 	return copied
 }
 
-// identify names the k nearest offsets of a stencil up to symmetry, and gives
-// the row of the first layer that reads each, in canonical order.
-func identify(l lattice.Lattice, s stencil, k int) (key string, rows []int) {
-	shape := shapeOf(l, s, k)
-	for _, d := range shape.offsets {
-		rows = append(rows, slices.Index(s, d))
+// paceOf locates a weight whose rate is its network's pace alone.
+func paceOf(net kernels.NetLayout) int { return net.Layers[len(net.Layers)-1].Even.Bias() }
+
+// match finds for each member the one of g that reads the most alike spots, and counts the
+// spots that only one of a pair reads.
+func (f family) match(g family) (nearest []member, misfit int) {
+	for _, m := range f.members {
+		reads := map[spot]bool{}
+		for _, s := range m.rows {
+			reads[s] = true
+		}
+		var best member
+		least := 0
+		for i, other := range g.members {
+			n := len(m.rows) + len(other.rows)
+			for _, s := range other.rows {
+				if reads[s] {
+					n -= 2
+				}
+			}
+			if i == 0 || n < least {
+				best, least = other, n
+			}
+		}
+		nearest, misfit = append(nearest, best), misfit+least
 	}
-	return shape.canonical.key(), rows
+	return nearest, misfit
+}
+
+// rowsFor gives each row of a parent the row that looks nearest to it. No weight is dropped,
+// so a field that is the same everywhere gets the same answer.
+func (m member) rowsFor(parent member) (rows []int) {
+	for _, s := range parent.rows {
+		distance := func(x spot) int {
+			for mu := range x.offset {
+				x.offset[mu] -= s.offset[mu]
+			}
+			return 2*x.offset.Norm2() + min((x.twin-s.twin)*(x.twin-s.twin), 1)
+		}
+		rows = append(rows, slices.Index(m.rows, slices.MinFunc(m.rows, func(a, b spot) int { return cmp.Compare(distance(a), distance(b)) })))
+	}
+	return rows
+}
+
+// adopt copies a network, whose first layer's row i goes to rows[i].
+func (m Map) adopt(to kernels.NetLayout, weights []float32, from kernels.NetLayout, rows []int) {
+	// block copies matrix b into the first columns of a, and zeroes their other rows.
+	block := func(a, b kernels.Linear, rows []int) {
+		for row := range a.In {
+			clear(m.Weights[a.Offset+row*a.Out:][:b.Out])
+		}
+		for i := 0; i < b.In && a.In > 0; i++ {
+			row := i
+			if rows != nil {
+				row = min(rows[i], a.In-1)
+			}
+			for j, w := range weights[b.Offset+i*b.Out:][:b.Out] {
+				m.Weights[a.Offset+row*a.Out+j] += w
+			}
+		}
+	}
+	block(to.Skip, from.Skip, rows)
+	for l, layer := range from.Layers {
+		block(to.Layers[l].Odd, layer.Odd, rows)
+		block(kernels.Linear(to.Layers[l].Even), kernels.Linear(layer.Even), rows)
+		copy(m.Weights[to.Layers[l].Even.Bias():], weights[layer.Even.Bias():layer.Even.End()])
+		rows = nil
+	}
 }

@@ -17,7 +17,10 @@ import (
 	"trimap/model/internal/planfile"
 )
 
-var small = Size{Neighbors: 12, Layers: 2, Hidden: 8}
+var (
+	small   = Size{Neighbors: 12, Layers: 2, Hidden: 8}
+	tapered = Size{Neighbors: 16, Layers: 3, Hidden: 8, Fine: 12}
+)
 
 func TestPlansAreTriangularOnEveryLattice(t *testing.T) {
 	for dim, largest := range map[int]int{1: 40, 2: 19, 3: 7, 4: 4} {
@@ -108,13 +111,13 @@ func propose(t *testing.T, m Map) (out []float32, logQ []float64) {
 func randomMap(size int, s Size) Map {
 	l := lattice.Lattice{Dim: 2, Size: size}
 	p := NewPlan(l, s)
-	return Map{l, p, testkit.Noise(p.Parameters(), 0.15)}
+	return Map{Lattice: l, Plan: p, Weights: testkit.Noise(p.Parameters(), 0.15)}
 }
 
 func TestWiderMapInheritsTheSameFunction(t *testing.T) {
 	src, dst := randomMap(8, small), randomMap(8, Size{Neighbors: small.Neighbors, Layers: 2, Hidden: 11})
 	slices.Reverse(dst.Weights)
-	if copied := Inherit(dst, src, small.Neighbors); copied != len(dst.Plan.Nets) {
+	if copied := Inherit(dst, src); copied != len(dst.Plan.Nets) {
 		t.Fatalf("copied %d of %d networks", copied, len(dst.Plan.Nets))
 	}
 	want, _ := propose(t, src)
@@ -130,7 +133,7 @@ func TestDoubledLatticeInheritsItsFineLevels(t *testing.T) {
 	src, dst := randomMap(16, small), randomMap(32, Size{Neighbors: 18, Layers: 2, Hidden: 11})
 	slices.Reverse(dst.Weights)
 	before := slices.Clone(dst.Weights)
-	Inherit(dst, src, small.Neighbors)
+	Inherit(dst, src)
 	layouts, inherited := dst.Plan.Layouts(), 0
 	for _, wave := range dst.Plan.Waves {
 		if at := layouts[wave.Net].Skip.Offset; dst.Weights[at] != before[at] {
@@ -143,7 +146,7 @@ func TestDoubledLatticeInheritsItsFineLevels(t *testing.T) {
 }
 
 func TestDensityInvertsTheMap(t *testing.T) {
-	m := randomMap(6, small)
+	m := randomMap(6, tapered)
 	phi, want := propose(t, m)
 	if got := NewDensity(m).LogQ(phi); !floats.EqualApprox(got[:], want, 1e-4) {
 		t.Errorf("log q = %v, want %v", got, want)

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/bits"
 
+	"trimap/internal/split"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -14,24 +15,32 @@ const pairs, terms = 4, 4
 // Size sets the largest context and networks of a map.
 type Size struct {
 	Neighbors, Layers, Hidden int
-	// Fine, unless 0, tapers the map: the finest level gets at most this many
-	// neighbours and one layer fewer, and the last half of the sites less again.
+	// Fine, unless 0, tapers the map, and is the most neighbours of its finest level.
 	Fine int
 }
 
-// at is the size for one site. The sites of the finest level are three in four, or
-// more, and are screened best.
-func (s Size) at(l lattice.Lattice, site int32) Size {
-	if x := l.Coords(int(site)); s.Fine > 0 && l.Dim > 1 && (x[0]|x[1]|x[2]|x[3])&1 == 1 {
-		s.Neighbors, s.Layers = min(s.Neighbors, s.Fine), max(s.Layers-1, min(s.Layers, 2))
+// squares is the number of nearest sites whose φ² a tapered map's coarse levels read.
+const squares = 12
+
+// at is the largest network of a level. A finer level has more sites, and is screened better.
+func (s Size) at(l lattice.Lattice, level int) kernels.Net {
+	n := kernels.Net{In: s.Neighbors, Layers: s.Layers, Hidden: s.Hidden}
+	switch {
+	case s.Fine == 0 || l.Dim == 1:
+	case level == 0:
+		n.In, n.Hidden, n.Squares = min(n.In, s.Fine), split.CeilDiv(n.Hidden, 2), 4
+	case level == 1:
+		n.Hidden, n.Squares = split.CeilDiv(3*n.Hidden, 4), squares
+	default:
+		n.Squares = squares
 	}
-	return s
+	return n
 }
 
 // enclosed is the most hidden channels of a site whose neighbours are all past.
 func (s Size) enclosed() int {
 	if s.Fine > 0 {
-		return (s.Hidden + 2) / 3
+		return min(max(s.Hidden/4, 4), 6)
 	}
 	return 6
 }
@@ -42,32 +51,33 @@ func NewPlan(l lattice.Lattice, size Size) *kernels.Multiscale {
 	p := &kernels.Multiscale{Root: sites[0], Pairs: pairs, Terms: terms}
 	search := newSearcher(l, sites)
 	type sized struct {
-		stencil   string
-		neighbors int
+		stencil string
+		net     kernels.Net
 	}
-	shapes, nets := map[sized]shape{}, map[string]int{}
+	shapes, nets := map[sized]shape{}, map[sized]int{}
 	var latest []int                  // each network's last wave
 	waveOf := make([]int, len(sites)) // counted from 1; the root's is 0
 	for _, site := range sites[1:] {
-		size := size.at(l, site)
-		found := search.nearest(site, size.Neighbors)
-		key := sized{found.key(), size.Neighbors}
+		n := size.at(l, levelOf(l, site))
+		found := search.nearest(site, n.In)
+		key := sized{found.key(), n}
 		s, known := shapes[key]
 		if !known {
-			s = shapeOf(l, found, size.Neighbors)
+			s = shapeOf(l, found, n.In)
 			shapes[key] = s
 		}
-		net, known := nets[s.canonical.key()]
+		n.In = len(s.offsets)
+		n.Squares = min(n.Squares, n.In)
+		if len(found) == 2*l.Dim && found[len(found)-1].Norm2() == 1 {
+			// All neighbours are past, and only their sum matters. That is half
+			// of the sites, and a small network is enough.
+			n.Layers, n.Hidden, n.Squares = min(n.Layers, 2), min(size.Hidden, size.enclosed()), 0
+		}
+		key = sized{s.canonical.key(), n}
+		net, known := nets[key]
 		if !known {
-			net, latest = len(p.Nets), append(latest, 0)
-			nets[s.canonical.key()] = net
-			n := kernels.Net{In: len(s.offsets), Layers: size.Layers, Hidden: size.Hidden}
-			if len(found) == 2*l.Dim && found[len(found)-1].Norm2() == 1 {
-				// All neighbours are past, and only their sum matters. That is half
-				// of the sites, and a small network is enough.
-				n.Layers, n.Hidden = min(n.Layers, 2), min(n.Hidden, size.enclosed())
-			}
-			p.Nets = append(p.Nets, n)
+			net, latest, p.Nets = len(p.Nets), append(latest, 0), append(p.Nets, n)
+			nets[key] = net
 		}
 		context, after := make([]int32, len(s.offsets)), 0
 		for i, d := range s.offsets {

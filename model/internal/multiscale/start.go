@@ -3,6 +3,7 @@ package multiscale
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -14,8 +15,9 @@ import (
 
 // Start returns weights whose conditionals have about the right means and
 // widths, and for each weight a factor on the learning rate. The factors carry
-// the physical units, so that one learning rate suits every theory.
-func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64) (weights, rates []float32, err error) {
+// the physical units, so that one learning rate suits every theory. With tied
+// set, all networks start from the same random numbers, so that a family can move as one.
+func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (weights, rates []float32, err error) {
 	s := starter{weights: make([]float32, p.Parameters()), rates: make([]float32, p.Parameters()), pace: 1}
 	if s.pilot, err = runPilot(t, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init)))); err != nil {
 		return nil, nil, err
@@ -25,16 +27,43 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64) (weights, rates
 	for _, wave := range p.Waves {
 		sites[wave.Net] += len(wave.Sites)
 	}
-	layouts := p.Layouts()
+	layouts, spots := p.Layouts(), make([][]spot, len(p.Nets))
+	levels := make([]int, len(p.Nets))
+	if tied {
+		for _, f := range families(t.Lattice(), p) {
+			for _, m := range f.members {
+				spots[m.net], levels[m.net] = m.rows, f.level
+			}
+		}
+	}
 	for net, offsets := range stencils(t.Lattice(), p) {
 		// More sites give a less noisy gradient, which bears a longer step.
 		s.pace = math.Pow(float64(min(sites[net], 256))/16, 0.2)
 		layers := layouts[net].Layers
 		f := s.regress(offsets, func(x float64) float64 { return saturate(x, len(layers)-1) })
-		s.hidden(layers[:len(layers)-1], f)
+		common, rows := s.random, slices.Repeat([]*rand.Rand{s.random}, len(offsets))
+		if tied {
+			s.pace, common = Knob("PACE", 0.8), spot{}.random(seed)
+			if levels[net] == 0 && len(offsets) > 2*t.Dim {
+				s.pace *= Knob("P0", 1.5)
+			}
+			for i, x := range spots[net] {
+				rows[i] = x.random(seed)
+			}
+		}
+		s.hidden(layers[:len(layers)-1], f, common, rows)
 		s.output(layers[len(layers)-1], layouts[net].Skip, f)
 	}
 	return s.weights, s.rates, nil
+}
+
+// random gives the same numbers to every network that reads a spot.
+func (s spot) random(seed uint64) *rand.Rand {
+	key := uint64(s.twin)
+	for _, x := range s.offset {
+		key = key<<12 + uint64(x)
+	}
+	return rand.New(rand.NewPCG(seed, ^key))
 }
 
 type starter struct {
@@ -72,8 +101,9 @@ func saturate(x float64, layers int) float64 {
 	return x
 }
 
-func (s *starter) hidden(layers []kernels.NetLayer, f fit) {
-	normal := s.random.NormFloat64
+// hidden draws each row of the first layer from its own source, and the rest from common.
+func (s *starter) hidden(layers []kernels.NetLayer, f fit, common *rand.Rand, rows []*rand.Rand) {
+	normal := common.NormFloat64
 	// The feature is worth many widths in a deep well, and must then move slowly.
 	slow := min(1, 4*f.width/math.Abs(f.amplitude))
 	first, norm := layers[0].Odd, floats.Norm(f.direction, 2)+1e-9/s.size
@@ -81,12 +111,19 @@ func (s *starter) hidden(layers []kernels.NetLayer, f fit) {
 		along := 0.7 * normal()
 		for k, d := range f.direction {
 			// Context that predicts little starts with little weight.
-			weight, rate := along*d+0.8*(math.Abs(d)/norm+0.02)*normal()/s.size, 1/s.size
+			weight, rate := along*d+0.8*(math.Abs(d)/norm+0.02)*rows[k].NormFloat64()/s.size, 1/s.size
 			if h == 0 {
 				weight, rate = d, slow*rate
 			}
 			s.set(first.Offset+k*first.Out+h, weight, rate)
 		}
+	}
+	for i := first.End(); i < layers[0].Even.Bias(); i++ {
+		rate := Knob("SQ", 0.5) / (s.size * s.size)
+		if (i-first.End())%first.Out == 0 {
+			rate *= slow
+		}
+		s.set(i, 0, rate)
 	}
 	for l, layer := range layers {
 		width := layer.Odd.Out

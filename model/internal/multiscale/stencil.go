@@ -28,16 +28,6 @@ func (s stencil) key() string {
 	return string(key)
 }
 
-// halved returns the stencil at half its distances, and whether those are whole.
-func (s stencil) halved() (half stencil, whole bool) {
-	odd := 0
-	for _, d := range s {
-		odd |= d[0] | d[1] | d[2] | d[3]
-		half = append(half, lattice.Vector{d[0] / 2, d[1] / 2, d[2] / 2, d[3] / 2})
-	}
-	return half, odd&1 == 0
-}
-
 // searcher finds the past sites that a site's exact conditional depends on.
 type searcher struct {
 	lattice.Lattice

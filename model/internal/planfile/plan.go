@@ -6,6 +6,7 @@ package planfile
 
 import (
 	"fmt"
+	"slices"
 
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -31,6 +32,15 @@ type header struct {
 	Root      *int32 `json:"root,omitempty"`
 	Pairs     int    `json:"pairs,omitempty"`
 	Terms     int    `json:"terms,omitempty"`
+	Squares   bool   `json:"squares,omitempty"`
+}
+
+// Version is the lowest format version that holds a plan.
+func Version(plan kernels.Plan) int {
+	if p, ok := plan.(*kernels.Multiscale); ok && slices.ContainsFunc(p.Nets, func(n kernels.Net) bool { return n.Squares > 0 }) {
+		return 2
+	}
+	return 1
 }
 
 // PutPlan stores a plan that passes Validate.
@@ -47,15 +57,19 @@ func PutPlan(f *store.File, plan kernels.Plan) error {
 		h = header{Type: coupling, Couplings: p.Couplings, Layers: p.Layers, Hidden: p.Hidden}
 	case *kernels.Multiscale:
 		h = header{Type: multiscale, Root: &p.Root, Pairs: p.Pairs, Terms: p.Terms}
-		var nets, netOf []int32
+		var nets, squares, netOf []int32
 		var sites, context [][]int32
 		for _, n := range p.Nets {
 			nets = append(nets, int32(n.In), int32(n.Layers), int32(n.Hidden))
+			squares = append(squares, int32(n.Squares))
 		}
 		for _, w := range p.Waves {
 			netOf, sites, context = append(netOf, int32(w.Net)), append(sites, w.Sites), append(context, w.Context)
 		}
 		store.Put(f, "plan.nets", nets, len(p.Nets), 3)
+		if h.Squares = Version(p) > 1; h.Squares {
+			store.Put(f, "plan.squares", squares)
+		}
 		store.Put(f, "plan.waves.net", netOf)
 		putLists(f, "plan.waves", sites)
 		putLists(f, "plan.context", context)
@@ -113,6 +127,15 @@ func getMultiscale(f *store.File, h header) (*kernels.Multiscale, error) {
 	}
 	for ; len(nets) > 0; nets = nets[3:] {
 		p.Nets = append(p.Nets, kernels.Net{In: int(nets[0]), Layers: int(nets[1]), Hidden: int(nets[2])})
+	}
+	if h.Squares {
+		squares, err := store.Get[int32](f, "plan.squares", len(p.Nets))
+		if err != nil {
+			return nil, err
+		}
+		for i, n := range squares {
+			p.Nets[i].Squares = int(n)
+		}
 	}
 	sites, err := getLists(f, "plan.waves")
 	if err != nil {

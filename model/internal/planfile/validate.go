@@ -103,6 +103,9 @@ func validateMultiscale(p *kernels.Multiscale, sites int) error {
 	err := cmp.Or(within("mixture pairs", p.Pairs, maxParts), within("terms", p.Terms, maxParts), within("networks", len(p.Nets), sites))
 	for _, n := range p.Nets {
 		err = cmp.Or(err, within("context sites", n.In, sites-1), validateNet(n.Layers, n.Hidden))
+		if n.Squares != 0 {
+			err = cmp.Or(err, within("squares of a context", n.Squares, n.In))
+		}
 	}
 	if err != nil {
 		return err
