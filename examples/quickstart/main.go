@@ -12,7 +12,7 @@ import (
 func main() {
 	ctx := context.Background()
 	theory := trimap.Theory{Action: "albergo", Dim: 2, Size: 8, Mass2: -4, Lambda: 8}
-	model, err := trimap.Train(ctx, theory, trimap.TrainOptions{Steps: 300})
+	model, err := trimap.Train(ctx, theory, trimap.TrainOptions{TargetESS: 0.95})
 	if err != nil {
 		log.Fatal(err)
 	}
