@@ -21,7 +21,7 @@ type rung struct {
 // ladder lists the lattices that a map is trained on before its own, smallest first.
 // A step there costs a quarter as much or less, and teaches nearly every network.
 func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
-	const fewestSites, fewestSteps, mostSteps = 256, 100, 2000
+	const fewestSites, fewestSteps = 256, 100
 	if o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
 		return nil
 	}
@@ -37,13 +37,13 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 			break
 		}
 	}
-	// The last rung gets a third or so of the steps that the lattice itself will take,
-	// and each earlier one twice as many, at half the cost.
-	last := max(knob("RUNG", 0.16)*float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/float64(min(o.Batch, 64)), 2*fewestSteps)
-	last = knob("LAST", last)
+	// What a site may get wrong falls with N and with the target, and the steps that it needs
+	// rise a little faster. Lattices of 1,024 to 4,096 sites teach the most for their cost.
+	need := math.Pow(float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/knob("RUNG", 430), 1.5) * math.Sqrt(16/float64(min(o.Batch, 64)))
 	until := 0
-	for i, size := range sizes {
-		steps := min(int(min(math.Ldexp(last, len(sizes)-1-i), mostSteps)), o.Steps/(2*len(sizes)))
+	for _, size := range sizes {
+		sites := math.Pow(float64(size), float64(t.Dim))
+		steps := int(min(max(need*min(math.Pow(sites/1024, 1.5), 1, math.Sqrt(4096/sites)), 2*fewestSteps), float64(o.Steps/(2*len(sizes)))))
 		steps = int(knob(fmt.Sprint("R", size), float64(steps)))
 		if steps < fewestSteps {
 			return nil

@@ -100,8 +100,10 @@ func TestAStalledTrainingKeepsItsBestMap(t *testing.T) {
 	for _, l := range tr.course.Looks {
 		least = min(least, l.Divergence)
 	}
+	// Two thirds of the steps must pass with no progress, and looks are up to 1.6 apart.
+	level := tr.course.Looks[slices.IndexFunc(tr.course.Looks, func(l look) bool { return progress*l.Divergence < least })].Step
 	kept := divergence(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, philox.Look, 0, 1024)))
-	if x := tr.Outcome(); !x.Stalled || x.Reached || tr.Done() > 5000 || kept != least {
+	if x := tr.Outcome(); !x.Stalled || x.Reached || tr.Done() > max(5*level, 2*patience) || kept != least {
 		t.Errorf("%+v after %d steps, with a divergence of %g where the least was %g", x, tr.Done(), kept, least)
 	}
 }

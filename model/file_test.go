@@ -58,7 +58,7 @@ func TestLoadChecksTheContent(t *testing.T) {
 		`--condition "wield"`:  {`:\"field\"`, `:\"wield\"`},
 		"unknown type":         {`rectified`, `rectifier`},
 		`"g.1.bias" is missin`: {`g.1.bias`, `g.1.bios`},
-		"use a newer trimap":   {`"format_version":"1"`, `"format_version":"2"`},
+		"use a newer trimap":   {`"format_version":"1"`, `"format_version":"9"`},
 	} {
 		testkit.OK(os.WriteFile(path, testkit.Reseal(bytes.Replace(data, []byte(edit[0]), []byte(edit[1]), 1)), 0o666))
 		_, err := Load(path)

@@ -107,6 +107,17 @@ DEVICE Grid renew(const Grid& basis, float* turn, float* room, float* more) {
   return u;
 }
 
+// eachCopy calls f with every place that entry (i, j) of a matrix has in the weights.
+template <class F>
+DEVICE void eachCopy(const Entry& e, const int* places, int i, int j, F f) {
+  const bool second = j >= e.firstColumns;
+#pragma unroll 1
+  for (int copy = 0; copy < e.copies; copy++) {
+    const int start = places[2 * (e.places + (i64)copy * e.rows + i) + second];
+    if (start >= 0) f(start + (second ? j - e.firstColumns : j));
+  }
+}
+
 }  // namespace soap
 
 // soap_step gives each block kRooms arrays of room floats in scratch. The host passes gain = 1 − β.
@@ -124,15 +135,6 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   for (int item = blockIdx.x; item < count; item += gridDim.x) {
     const Entry& e = entries[item];
     const int rows = e.rows, columns = e.columns;
-    // eachCopy calls f with every place that entry (i, j) has in the weights.
-    const auto eachCopy = [&](int i, int j, auto f) {
-      const bool second = j >= e.firstColumns;
-#pragma unroll 1
-      for (int copy = 0; copy < e.copies; copy++) {
-        const int start = places[2 * (e.places + (i64)copy * rows + i) + second];
-        if (start >= 0) f(start + (second ? j - e.firstColumns : j));
-      }
-    };
     const Grid mean = grid(state + e.mean, rows, columns), square = mean.next();
     const Grid p = grid(e.bases[0] < 0 ? nullptr : state + e.bases[0], rows, rows);
     const Grid q = grid(e.bases[1] < 0 ? nullptr : state + e.bases[1], columns, columns);
@@ -142,7 +144,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 
     each(g, [&](int i, int j) {
       float sum = 0.f;
-      eachCopy(i, j, [&](int at) { sum += shrink * rates[at] * grad[at]; });
+      eachCopy(e, places, i, j, [&](int at) { sum += shrink * rates[at] * grad[at]; });
       g(i, j) = sum;
     });
     sandwich(g, p.transposed(), q, place(1));
@@ -155,7 +157,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     each(move, [&](int i, int j) { move(i, j) = mean(i, j) / (sqrtf(square(i, j)) + damping); });
     sandwich(move, p, q.transposed(), place(1));
     each(move, [&](int i, int j) {
-      eachCopy(i, j, [&](int at) { weights[at] -= decay * weights[at] + stride * rates[at] * move(i, j); });
+      eachCopy(e, places, i, j, [&](int at) { weights[at] -= decay * weights[at] + stride * rates[at] * move(i, j); });
     });
 
     whiten(place(2), p.next());

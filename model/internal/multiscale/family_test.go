@@ -77,17 +77,19 @@ func TestInheritanceKeepsTheAnswerToAUniformField(t *testing.T) {
 				src.Weights[net.Skip.Offset+k*net.Skip.Out] = 1 / float32(net.Skip.In)
 			}
 		}
-		if copied := Inherit(dst, src); copied != len(dst.Plan.Nets) {
-			t.Fatalf("L = %v: copied %d of %d networks", sizes, copied, len(dst.Plan.Nets))
-		}
-		for n, net := range dst.Plan.Layouts() {
+		copied, whole := Inherit(dst, src), 0
+		for _, net := range dst.Plan.Layouts() {
 			sum := 0.0
 			for k := range net.Skip.In {
 				sum += float64(dst.Weights[net.Skip.Offset+k*net.Skip.Out])
 			}
-			if math.Abs(sum-1) > 1e-5 {
-				t.Fatalf("L = %v: the slopes of network %d add up to %g", sizes, n, sum)
+			if math.Abs(sum-1) < 1e-5 {
+				whole++
 			}
+		}
+		// The last sites along a seam are not enclosed. An even lattice has no such family.
+		if want := len(dst.Plan.Nets) - sizes[1]%2; copied != want || whole != want {
+			t.Errorf("L = %v: %d networks are copied and %d keep their sum, want %d", sizes, copied, whole, want)
 		}
 	}
 }
