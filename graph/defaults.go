@@ -29,7 +29,7 @@ func DefaultOptions(t lattice.Theory, s model.Spec) Options {
 		batch = 16
 	}
 	return Options{
-		Steps: 1000 * int(math.Round(2*growth)), Batch: batch, LR: 2.5e-2, MinLR: 1e-6, Beta1: knob("B1", 0.85), Beta2: knob("B2", 0.95),
+		Steps: 1000 * int(math.Round(2*growth)), Batch: batch, LR: 2.5e-2, MinLR: 1e-6, Beta1: 0.85, Beta2: 0.95,
 		Clip: math.Sqrt(sites) / 2, Warmup: 10, Seed: 1, Optimizer: SOAP,
 	}
 }

@@ -2,7 +2,6 @@ package graph
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"math/bits"
 
@@ -39,12 +38,11 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 	}
 	// What a site may get wrong falls with N and with the target, and the steps that it needs
 	// rise a little faster. Lattices of 1,024 to 4,096 sites teach the most for their cost.
-	need := math.Pow(float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/knob("RUNG", 430), 1.5) * math.Sqrt(16/float64(min(o.Batch, 64)))
+	need := math.Pow(float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/430, 1.5) * math.Sqrt(16/float64(min(o.Batch, 64)))
 	until := 0
 	for _, size := range sizes {
 		sites := math.Pow(float64(size), float64(t.Dim))
 		steps := int(min(max(need*min(math.Pow(sites/1024, 1.5), 1, math.Sqrt(4096/sites)), 2*fewestSteps), float64(o.Steps/(2*len(sizes)))))
-		steps = int(knob(fmt.Sprint("R", size), float64(steps)))
 		if steps < fewestSteps {
 			return nil
 		}
@@ -76,6 +74,16 @@ func (c *course) present() lattice.Theory {
 		t.Size = c.Ladder[0].Size
 	}
 	return t
+}
+
+// rate is the learning rate after some steps on the present lattice. A map that has grown
+// needs no large steps again, and fewer the longer it has trained.
+func (c *course) rate(o Options, steps int) float64 {
+	const age, warmup = 0.02, 20
+	if c.Began == 0 {
+		return o.rate(steps)
+	}
+	return o.rate(steps+int(age*float64(c.Began))) * min(1, float64(steps+1)/warmup)
 }
 
 // climb moves to the next lattice, with the networks that carry over.

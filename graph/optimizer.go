@@ -17,6 +17,8 @@ const (
 	adamEpsilon = 1e-8
 	// soapDamping keeps SOAP from taking full steps along directions that hold only rounding.
 	soapDamping = 1e-3
+	// ownPace is a network's own learning rate over that of its family.
+	ownPace = 0.15
 )
 
 // optimizer is AdamW or SOAP, with its state on the device.
@@ -34,7 +36,7 @@ type soapPass struct {
 
 func soapPasses(m *model.Model) []soapPass {
 	shared, own := m.Matrices()
-	passes := []soapPass{{sharedName, shared, 1}, {ownName, own, knob("OWN", 0.15)}}
+	passes := []soapPass{{sharedName, shared, 1}, {ownName, own, ownPace}}
 	return slices.DeleteFunc(passes, func(p soapPass) bool { return p.matrices == nil })
 }
 
@@ -132,7 +134,7 @@ func must[T any](v T, err error) T {
 // withTeachers freezes all but some sites of each network. A network of a fine level has
 // thousands, and learns as well from a few dozen. The first in the order lie far apart.
 func withTeachers(p *kernels.Multiscale) *kernels.Multiscale {
-	teachers := int(knob("TEACH", 64))
+	const teachers = 64
 	q, taken := *p, make([]int, len(p.Nets))
 	q.Waves = nil
 	for _, wave := range p.Waves {

@@ -76,9 +76,9 @@ func (o Options) rate(t int) float64 {
 		// AdamW's rates are lower, and it needs them for longer.
 		tau := 1000.0
 		if o.Optimizer == SOAP {
-			tau = knob("TAU", 50)
+			tau = 50
 		}
-		lr += (o.LR - o.MinLR) / math.Pow(1+float64(t)/tau, knob("POW", 0.5)) * max(1-float64(t)/knob("LIN", 1e18), 0)
+		lr += (o.LR - o.MinLR) / math.Sqrt(1+float64(t)/tau)
 	} else if t < o.Steps {
 		lr += (o.LR - o.MinLR) * (1 + math.Cos(math.Pi*float64(t)/float64(o.Steps))) / 2
 	}

@@ -67,15 +67,15 @@ func (t *Trainer) pursue() error {
 		if err != nil {
 			return err
 		}
-		share := float32(averageEvery / (averageEvery + knob("AVG", averaged)*float64(steps)))
+		share := float32(averageEvery / (averageEvery + averaged*float64(steps)))
 		for i, w := range weights {
 			t.average[i] += share * (w - t.average[i])
 		}
 	}
-	switch last := t.done >= t.options.Steps || steps >= int(knob("MAXL", 1e9)); {
+	switch {
 	case len(c.Ladder) > 0 && t.done == c.Ladder[0].Until:
 		return t.climb()
-	case len(c.Ladder) > 0 || !last && steps < max(c.NextLook, firstLook):
+	case len(c.Ladder) > 0 || t.done < t.options.Steps && steps < max(c.NextLook, firstLook):
 		return nil
 	}
 	return t.judge(steps)
@@ -101,9 +101,6 @@ func (t *Trainer) judge(steps int) error {
 		t.best = append(t.best[:0], t.average...)
 	}
 	c.Looks = append(c.Looks, now)
-	if knob("DBG", 0) > 0 {
-		print(steps, ":", int(2000*now.Divergence), " ")
-	}
 	// The divergence falls no faster than 1/steps.
 	short := math.Log(now.ESS) / math.Log(target)
 	c.NextLook = int(math.Ceil(float64(steps) * min(max(math.Pow(short/0.85, 0.7), 1.12), 1.6)))
@@ -114,12 +111,8 @@ func (t *Trainer) judge(steps int) error {
 			return err
 		}
 	}
-	if stalled := steps >= patience && later > progress*earlier; stalled || t.done >= t.options.Steps || steps >= int(knob("MAXL", 1e9)) {
+	if stalled := steps >= patience && later > progress*earlier; stalled || t.done >= t.options.Steps {
 		t.average, t.best = t.best, nil
-		if knob("MAXL", 0) > 0 {
-			c.Outcome = &Outcome{}
-			return nil
-		}
 		if c.Outcome, err = t.trial(t.average, true); err == nil {
 			c.Outcome.Stalled = stalled && !c.Outcome.Reached
 		}

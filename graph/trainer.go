@@ -154,10 +154,7 @@ func (t *Trainer) advance() (_ Progress, err error) {
 		}
 	}
 	steps := t.done - t.course.Began // on this lattice
-	lr := o.rate(steps)
-	if t.course.Began > 0 {
-		lr = o.rate(steps+int(knob("AGE", 0.02)*float64(t.course.Began))) * min(1, float64(steps+1)/knob("WARM", 20))
-	}
+	lr := t.course.rate(o, steps)
 	b.SumSquares(t.norm2, t.step.gradient)
 	t.optimizer.update(t.weights, t.step.gradient, t.rates, t.norm2, kernels.Adam{
 		LR: lr, Beta1: o.Beta1, Beta2: o.Beta2, Decay: o.WeightDecay, Clip: o.Clip, Step: steps + 1,

@@ -18,7 +18,7 @@ type Map struct {
 }
 
 // cooling is the factor on the learning rates of a family that has nothing new to learn.
-var cooling = float32(Knob("COOL", 0.6))
+const cooling = 0.6
 
 // Inherit starts each family of dst from one of src, and returns the number of networks that
 // it copied. dst may have more neighbours and wider layers: what it has in addition starts

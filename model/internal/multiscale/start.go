@@ -43,9 +43,9 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 		f := s.regress(offsets, func(x float64) float64 { return saturate(x, len(layers)-1) })
 		common, rows := s.random, slices.Repeat([]*rand.Rand{s.random}, len(offsets))
 		if tied {
-			s.pace, common = Knob("PACE", 0.8), spot{}.random(seed)
+			s.pace, common = 0.8, spot{}.random(seed)
 			if levels[net] == 0 && len(offsets) > 2*t.Dim {
-				s.pace *= Knob("P0", 1.5)
+				s.pace *= 1.5 // the finest centres have the most sites
 			}
 			for i, x := range spots[net] {
 				rows[i] = x.random(seed)
@@ -119,7 +119,7 @@ func (s *starter) hidden(layers []kernels.NetLayer, f fit, common *rand.Rand, ro
 		}
 	}
 	for i := first.End(); i < layers[0].Even.Bias(); i++ {
-		rate := Knob("SQ", 0.5) / (s.size * s.size)
+		rate := 0.5 / (s.size * s.size)
 		if (i-first.End())%first.Out == 0 {
 			rate *= slow
 		}
