@@ -52,7 +52,7 @@ func goFormulas() []byte {
 	b.WriteString(header + "package simd\n\nimport \"math\"\n")
 	for _, f := range formulas {
 		fmt.Fprintf(&b, "\n// %s %s\n", f.name, strings.ReplaceAll(f.doc, "\n", "\n// "))
-		fmt.Fprintf(&b, "func (variant Variant) %s(%s) {\nn := groups(%s)\n", f.name, f.signature("", "[]"), f.parameters[0].name)
+		fmt.Fprintf(&b, "func (variant Variant) %s(%s) {\nn := groups(len(%s))\n", f.name, f.signature("", "[]"), f.parameters[0].name)
 		var pointers []string
 		for i, p := range f.parameters {
 			if p.slice && i > 0 {

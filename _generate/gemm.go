@@ -19,9 +19,10 @@ const (
 	panelRowA
 	panelStepA
 	panelLdB
-	panelBias  // non-zero: start holds one value for each row
-	panelMask  // of the last vector: 16 bits for AVX-512, 8 words for AVX2
-	panelAhead // memory to prefetch
+	panelBias   // non-zero: start holds one value for each row
+	panelMask   // of the last vector: 16 bits for AVX-512, 8 words for AVX2
+	panelAhead  // memory to prefetch
+	panelWidths // how many panels side by side one call of an unmasked routine computes
 )
 
 func (s isa) gemm() {
@@ -74,6 +75,7 @@ func (p panel) emit(name string) {
 		ctx.MOVQ(at(args, offset), r)
 		return r
 	}
+	ctx.Label("panel")
 	now, left := cursor{args, field(panelC), field(panelA), field(panelStart), field(panelRowA), nil}, field(panelM)
 	if p.fetches {
 		now.ahead = field(panelAhead)
@@ -103,7 +105,29 @@ func (p panel) emit(name string) {
 		ctx.Label(label + "_done")
 	}
 	ctx.Label("done")
+	if !p.masked {
+		p.next(now)
+	}
 	finish()
+}
+
+// next moves the arguments one panel to the right, and starts again while any are left.
+func (p panel) next(now cursor) {
+	width := operand.U8(p.vectors * p.bytes)
+	ctx.DECQ(at(now.args, panelWidths))
+	ctx.JZ(operand.LabelRef("last"))
+	ctx.ADDQ(width, at(now.args, panelC))
+	ctx.ADDQ(width, at(now.args, panelB))
+	step := ctx.GP64()
+	ctx.IMUL3Q(width, at(now.args, panelM), step)
+	ctx.ADDQ(step, at(now.args, panelAhead))
+	ctx.TESTQ(now.start, now.start)
+	ctx.JZ(operand.LabelRef("panel"))
+	ctx.CMPQ(at(now.args, panelBias), operand.U8(0))
+	ctx.JNE(operand.LabelRef("panel"))
+	ctx.ADDQ(width, at(now.args, panelStart))
+	ctx.JMP(operand.LabelRef("panel"))
+	ctx.Label("last")
 }
 
 // begin starts the sums from zero, from a bias, or from a matrix laid out as C.

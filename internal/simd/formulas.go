@@ -6,7 +6,7 @@ import "math"
 
 // Mul sets dst = x·y.
 func (variant Variant) Mul(dst []float32, x []float32, y []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	_ = y[n-1]
 	switch variant {
@@ -26,7 +26,7 @@ func (variant Variant) Mul(dst []float32, x []float32, y []float32) {
 
 // Add sets dst = x + y.
 func (variant Variant) Add(dst []float32, x []float32, y []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	_ = y[n-1]
 	switch variant {
@@ -46,7 +46,7 @@ func (variant Variant) Add(dst []float32, x []float32, y []float32) {
 
 // Scale sets dst = a·x.
 func (variant Variant) Scale(dst []float32, a float32, x []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	switch variant {
 	case AVX512:
@@ -64,7 +64,7 @@ func (variant Variant) Scale(dst []float32, a float32, x []float32) {
 
 // Axpy sets dst = a·x + y.
 func (variant Variant) Axpy(dst []float32, a float32, x []float32, y []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	_ = y[n-1]
 	switch variant {
@@ -84,7 +84,7 @@ func (variant Variant) Axpy(dst []float32, a float32, x []float32, y []float32) 
 
 // AddGap adds x − y to dst.
 func (variant Variant) AddGap(dst []float32, x []float32, y []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	_ = y[n-1]
 	switch variant {
@@ -106,7 +106,7 @@ func (variant Variant) AddGap(dst []float32, x []float32, y []float32) {
 
 // AddTwice adds x to sum, and a·x to weighted.
 func (variant Variant) AddTwice(sum []float32, weighted []float32, x []float32, a float32) {
-	n := groups(sum)
+	n := groups(len(sum))
 	_ = weighted[n-1]
 	_ = x[n-1]
 	switch variant {
@@ -129,7 +129,7 @@ func (variant Variant) AddTwice(sum []float32, weighted []float32, x []float32, 
 
 // Potential sets dst = a·φ + b·φ³ + k·sum.
 func (variant Variant) Potential(dst []float32, phi []float32, sum []float32, a float32, b float32, k float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = phi[n-1]
 	_ = sum[n-1]
 	switch variant {
@@ -152,7 +152,7 @@ func (variant Variant) Potential(dst []float32, phi []float32, sum []float32, a 
 
 // Moments updates m += rest1·(g − m) and v += rest2·(g² − v).
 func (variant Variant) Moments(m []float32, v []float32, g []float32, rest1 float32, rest2 float32) {
-	n := groups(m)
+	n := groups(len(m))
 	_ = v[n-1]
 	_ = g[n-1]
 	switch variant {
@@ -178,7 +178,7 @@ func (variant Variant) Moments(m []float32, v []float32, g []float32, rest1 floa
 
 // Direction sets dst = m/(√v + epsilon).
 func (variant Variant) Direction(dst []float32, m []float32, v []float32, epsilon float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = m[n-1]
 	_ = v[n-1]
 	switch variant {
@@ -201,7 +201,7 @@ func (variant Variant) Direction(dst []float32, m []float32, v []float32, epsilo
 // AdamW updates m += rest1·(g − m) and v += rest2·(g² − v) with g = shrink·grad,
 // and sets w = keep·w − step·rate·m/(√v + epsilon).
 func (variant Variant) AdamW(w []float32, m []float32, v []float32, grad []float32, rate []float32, shrink float32, rest1 float32, rest2 float32, keep float32, step float32, epsilon float32) {
-	n := groups(w)
+	n := groups(len(w))
 	_ = m[n-1]
 	_ = v[n-1]
 	_ = grad[n-1]
@@ -240,7 +240,7 @@ func (variant Variant) AdamW(w []float32, m []float32, v []float32, grad []float
 
 // Couple replaces s by its tanh, and sets dst = x·exp(s) + t.
 func (variant Variant) Couple(dst []float32, s []float32, x []float32, t []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = s[n-1]
 	_ = x[n-1]
 	_ = t[n-1]
@@ -298,7 +298,7 @@ func (variant Variant) Couple(dst []float32, s []float32, x []float32, t []float
 // CoupleSlope takes the gradient of upstream·(x·exp(s) + t) − weight·s, where s = tanh(raw),
 // in raw and in x.
 func (variant Variant) CoupleSlope(gradRaw []float32, gradX []float32, upstream []float32, x []float32, s []float32, weight []float32) {
-	n := groups(gradRaw)
+	n := groups(len(gradRaw))
 	_ = gradX[n-1]
 	_ = upstream[n-1]
 	_ = x[n-1]
@@ -341,7 +341,7 @@ func (variant Variant) CoupleSlope(gradRaw []float32, gradX []float32, upstream 
 
 // Mirror applies the activation of kernels.Net in place, from (α, β) to (u′, v′).
 func (variant Variant) Mirror(odd []float32, even []float32) {
-	n := groups(odd)
+	n := groups(len(odd))
 	_ = even[n-1]
 	switch variant {
 	case AVX512:
@@ -377,7 +377,7 @@ func (variant Variant) Mirror(odd []float32, even []float32) {
 
 // MirrorSlopes is Mirror, and sets same = ∂u′/∂α = ∂v′/∂β and cross = ∂u′/∂β = ∂v′/∂α.
 func (variant Variant) MirrorSlopes(odd []float32, even []float32, same []float32, cross []float32) {
-	n := groups(odd)
+	n := groups(len(odd))
 	_ = even[n-1]
 	_ = same[n-1]
 	_ = cross[n-1]
@@ -423,7 +423,7 @@ func (variant Variant) MirrorSlopes(odd []float32, even []float32, same []float3
 
 // MirrorBack turns gradients in (u′, v′) into gradients in (α, β), in place.
 func (variant Variant) MirrorBack(odd []float32, even []float32, same []float32, cross []float32) {
-	n := groups(odd)
+	n := groups(len(odd))
 	_ = even[n-1]
 	_ = same[n-1]
 	_ = cross[n-1]
@@ -450,7 +450,7 @@ func (variant Variant) MirrorBack(odd []float32, even []float32, same []float32,
 
 // Positive sets dst = exp(x), with x clamped to ±kernels.MaxLog.
 func (variant Variant) Positive(dst []float32, x []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	switch variant {
 	case AVX512:
@@ -482,7 +482,7 @@ func (variant Variant) Positive(dst []float32, x []float32) {
 
 // Unclamped zeroes grad where Positive clamps x.
 func (variant Variant) Unclamped(grad []float32, x []float32) {
-	n := groups(grad)
+	n := groups(len(grad))
 	_ = x[n-1]
 	switch variant {
 	case AVX512:
@@ -502,7 +502,7 @@ func (variant Variant) Unclamped(grad []float32, x []float32) {
 
 // Log sets dst = ln x, for positive x.
 func (variant Variant) Log(dst []float32, x []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	switch variant {
 	case AVX512:
@@ -535,7 +535,7 @@ func (variant Variant) Log(dst []float32, x []float32) {
 
 // MulAdd adds x·y to dst.
 func (variant Variant) MulAdd(dst []float32, x []float32, y []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	_ = y[n-1]
 	switch variant {
@@ -556,7 +556,7 @@ func (variant Variant) MulAdd(dst []float32, x []float32, y []float32) {
 
 // AddTerm adds a σ(b z + c) to phi, and its derivative in z to slope.
 func (variant Variant) AddTerm(phi []float32, slope []float32, a []float32, b []float32, c []float32, z []float32) {
-	n := groups(phi)
+	n := groups(len(phi))
 	_ = slope[n-1]
 	_ = a[n-1]
 	_ = b[n-1]
@@ -595,7 +595,7 @@ func (variant Variant) AddTerm(phi []float32, slope []float32, a []float32, b []
 
 // Bisect adds step to z where value < target, and subtracts it elsewhere.
 func (variant Variant) Bisect(z []float32, value []float32, target []float32, step float32) {
-	n := groups(z)
+	n := groups(len(z))
 	_ = value[n-1]
 	_ = target[n-1]
 	switch variant {
@@ -618,7 +618,7 @@ func (variant Variant) Bisect(z []float32, value []float32, target []float32, st
 
 // AddTermCurve adds the first and second derivatives in z of a σ(b z + c) to slope and curve.
 func (variant Variant) AddTermCurve(slope []float32, curve []float32, a []float32, b []float32, c []float32, z []float32) {
-	n := groups(slope)
+	n := groups(len(slope))
 	_ = curve[n-1]
 	_ = a[n-1]
 	_ = b[n-1]
@@ -662,7 +662,7 @@ func (variant Variant) AddTermCurve(slope []float32, curve []float32, a []float3
 // Score sets total = upstream + scale·∂log q/∂φ and pull = −scale/slope, for one site with
 // log q = −z²/2 − ln slope.
 func (variant Variant) Score(total []float32, pull []float32, upstream []float32, slope []float32, curve []float32, z []float32, scale float32) {
-	n := groups(total)
+	n := groups(len(total))
 	_ = pull[n-1]
 	_ = upstream[n-1]
 	_ = slope[n-1]
@@ -692,7 +692,7 @@ func (variant Variant) Score(total []float32, pull []float32, upstream []float32
 
 // ScaleBack sets dst to the derivative in ln s of g·s z + h·s.
 func (variant Variant) ScaleBack(dst []float32, g []float32, h []float32, z []float32, s []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = g[n-1]
 	_ = h[n-1]
 	_ = z[n-1]
@@ -718,7 +718,7 @@ func (variant Variant) ScaleBack(dst []float32, g []float32, h []float32, z []fl
 // TermBack sets dA, dB and dC to the derivatives, in ln a, ln b and c, of g·t + h·∂t/∂z
 // with t = a σ(b z + c).
 func (variant Variant) TermBack(dA []float32, dB []float32, dC []float32, g []float32, h []float32, a []float32, b []float32, c []float32, z []float32) {
-	n := groups(dA)
+	n := groups(len(dA))
 	_ = dB[n-1]
 	_ = dC[n-1]
 	_ = g[n-1]
@@ -769,7 +769,7 @@ func (variant Variant) TermBack(dA []float32, dB []float32, dC []float32, g []fl
 
 // philox is philox.Block at the counters (c0 + offset, c1, c2, c3) and the key (k0, k1).
 func (variant Variant) philox(w0 []uint32, w1 []uint32, w2 []uint32, w3 []uint32, c0 []uint32, offset uint32, c1 uint32, c2 []uint32, c3 []uint32, k0 uint32, k1 uint32) {
-	n := groups(w0)
+	n := groups(len(w0))
 	_ = w1[n-1]
 	_ = w2[n-1]
 	_ = w3[n-1]
@@ -897,7 +897,7 @@ func (variant Variant) philox(w0 []uint32, w1 []uint32, w2 []uint32, w3 []uint32
 
 // boxMuller is one half of philox.Normals, times scale.
 func (variant Variant) boxMuller(cosine []float32, sine []float32, radius []uint32, angle []uint32, scale float32) {
-	n := groups(cosine)
+	n := groups(len(cosine))
 	_ = sine[n-1]
 	_ = radius[n-1]
 	_ = angle[n-1]
@@ -965,7 +965,7 @@ func (variant Variant) boxMuller(cosine []float32, sine []float32, radius []uint
 
 // GELU sets dst = x Φ(x).
 func (variant Variant) GELU(dst []float32, x []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = x[n-1]
 	switch variant {
 	case AVX512:
@@ -996,7 +996,7 @@ func (variant Variant) GELU(dst []float32, x []float32) {
 
 // GELUSlope sets dst to the same bits as GELU, and slope to its derivative.
 func (variant Variant) GELUSlope(dst []float32, slope []float32, x []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = slope[n-1]
 	_ = x[n-1]
 	switch variant {
@@ -1041,7 +1041,7 @@ func (variant Variant) GELUSlope(dst []float32, slope []float32, x []float32) {
 
 // AddSoftplus adds weight·z·softplus(g) to dst.
 func (variant Variant) AddSoftplus(dst []float32, g []float32, z []float32, weight float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = g[n-1]
 	_ = z[n-1]
 	switch variant {
@@ -1090,7 +1090,7 @@ func (variant Variant) AddSoftplus(dst []float32, g []float32, z []float32, weig
 
 // SoftplusSlope sets dst = weight·upstream·softplus′(g).
 func (variant Variant) SoftplusSlope(dst []float32, g []float32, upstream []float32, weight float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = g[n-1]
 	_ = upstream[n-1]
 	switch variant {
@@ -1129,7 +1129,7 @@ func (variant Variant) SoftplusSlope(dst []float32, g []float32, upstream []floa
 
 // LogSoftplus sets dst = ln softplus(g).
 func (variant Variant) LogSoftplus(dst []float32, g []float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = g[n-1]
 	switch variant {
 	case AVX512:
@@ -1190,7 +1190,7 @@ func (variant Variant) LogSoftplus(dst []float32, g []float32) {
 
 // LogSoftplusSlope sets dst = weight·softplus′(g)/softplus(g).
 func (variant Variant) LogSoftplusSlope(dst []float32, g []float32, weight float32) {
-	n := groups(dst)
+	n := groups(len(dst))
 	_ = g[n-1]
 	switch variant {
 	case AVX512:

@@ -19,6 +19,7 @@ type panel struct {
 	m, k, ldC, rowA, stepA, ldB int
 	bias                        int
 	mask, ahead                 uintptr
+	widths                      int
 }
 
 // edge holds AVX2's masks: the one for n lanes starts at 8 − n.
@@ -79,7 +80,8 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 				panel4AVX512(args)
 			}
 		case width >= 16:
-			width = 16
+			width &^= 15
+			p.widths = width / 16
 			panel2AVX2(args)
 		default:
 			width = min(width, 8)
@@ -127,7 +129,7 @@ func gemmGeneric(c, start, a, b []float32, s *Shape, bias bool) {
 // Round(rows) rows, and the columns of dst past rows are left undefined.
 func (variant Variant) Transpose(dst, src []float32, rows, columns int) {
 	ld := Round(rows)
-	_, _ = dst[groups(src[:columns])*ld-1], src[ld*columns-1]
+	_, _ = dst[groups(len(src[:columns]))*ld-1], src[ld*columns-1]
 	switch variant {
 	case AVX512:
 		for i := 0; i < rows; i += 16 {

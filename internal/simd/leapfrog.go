@@ -80,7 +80,7 @@ func leapGeneric(dst, phi, other []float32, c *[4]float32, l *Lines, firstLine, 
 // Blend copies from src to dst the lanes whose mask is all ones. The other
 // masks must be zero.
 func (variant Variant) Blend(dst, src []float32, mask *[Lanes]uint32) {
-	n := groups(dst) / Lanes
+	n := groups(len(dst)) / Lanes
 	_ = src[len(dst)-1]
 	switch variant {
 	case AVX512:

@@ -10001,6 +10001,8 @@ by1_done:
 // Requires: AVX, FMA3, MMX+
 TEXT ·panel2AVX2(SB), NOSPLIT, $0-8
 	MOVQ args+0(FP), AX
+
+panel:
 	MOVQ (AX), CX
 	MOVQ 8(AX), DX
 	MOVQ 24(AX), BX
@@ -10552,6 +10554,20 @@ rows1_inner_done:
 
 rows1_done:
 done:
+	DECQ   104(AX)
+	JZ     last
+	ADDQ   $0x40, (AX)
+	ADDQ   $0x40, 16(AX)
+	IMUL3Q $0x40, 32(AX), CX
+	ADDQ   CX, 96(AX)
+	TESTQ  BX, BX
+	JZ     panel
+	CMPQ   80(AX), $0x00
+	JNE    panel
+	ADDQ   $0x40, 24(AX)
+	JMP    panel
+
+last:
 	VZEROUPPER
 	RET
 

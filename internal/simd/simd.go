@@ -8,7 +8,6 @@
 package simd
 
 import (
-	"fmt"
 	"math"
 	"os"
 	"strings"
@@ -104,14 +103,13 @@ func peakGeneric(turns int) {
 	peakSink = a + b + c + d + e + f + g + h + i + j + k + l
 }
 
-func groups[T any](x []T) int {
-	if len(x)%Lanes != 0 {
-		ragged(len(x))
+// groups checks a length. It is short enough to be inlined.
+func groups(n int) int {
+	if n%Lanes != 0 {
+		panic("simd: a length is not a multiple of 16")
 	}
-	return len(x)
+	return n
 }
-
-func ragged(n int) { panic(fmt.Sprintf("simd: length %d is not a multiple of %d", n, Lanes)) }
 
 func sqrt(x float32) float32 { return float32(math.Sqrt(float64(x))) }
 

@@ -89,7 +89,7 @@ func (w *convWorker) output(weights []float32, layer int) (s, t []float32) {
 	shape.LdC = g.half
 	for tile := 0; tile*sitesPerTile < len(g.changing[layer%2]); tile++ {
 		w.gather(w.activations(w.plan.Layers-1), g.patch(g.around[layer%2], tile), w.plan.Hidden, false)
-		w.GemmBias(w.out[tile*tileWidth:], weights[d.Bias():], weights[d.Offset:], w.patch, &shape)
+		w.GemmBias(w.out[tile*tileWidth:], weights[d.Bias():], weights[d.Offset:], w.patch, shape)
 	}
 	return w.out[:g.half], w.out[g.half:]
 }

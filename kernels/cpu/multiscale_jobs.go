@@ -12,7 +12,7 @@ import (
 const (
 	sitesPerTile = tileWidth / lanes
 	// A stage is cut into about piecesPerStage pieces of up to longestPiece sites.
-	piecesPerStage, longestPiece = 32, 64
+	piecesPerStage, longestPiece = 256, 64
 	// copiedSites is the number that one task copies in or out of a field.
 	copiedSites = 512
 )
@@ -76,14 +76,32 @@ func (p paddedNet) unpad(dst, src []float32, net kernels.NetLayout) {
 	block(net.Skip.Offset, p.layout.Skip.Offset, net.Skip.In, net.Skip.Out)
 }
 
+// shortestPiece trades a few per cent of a thread's speed for threads. A step waits for the
+// coarse stages, which have few sites, and the larger the lattice, the less of its work they
+// are. Sampling has samples enough for every thread.
+func shortestPiece(sites int, train bool) int {
+	switch {
+	case !train:
+		return 4 * sitesPerTile
+	case sites <= 1024:
+		return sitesPerTile
+	case sites <= 4096:
+		return sitesPerTile / 2
+	}
+	return 1
+}
+
 func cut(p *kernels.Multiscale, train bool) *cutting {
-	c := new(cutting)
+	c, shortest := new(cutting), shortestPiece(p.Sites(), train)
 	for _, stage := range p.Stages() {
 		sites := 0
 		for _, i := range stage {
 			sites += len(p.Waves[i].Sites)
 		}
-		size := min(split.CeilDiv(sites, piecesPerStage*sitesPerTile)*sitesPerTile, longestPiece)
+		size := max(split.CeilDiv(sites, piecesPerStage), shortest)
+		if size > sitesPerTile/2 {
+			size = min(split.CeilDiv(size, sitesPerTile)*sitesPerTile, longestPiece)
+		}
 		for _, i := range stage {
 			c.addWave(&p.Waves[i], p.Nets[p.Waves[i].Net].In, size)
 		}
@@ -169,7 +187,7 @@ func Parallelism(plan kernels.Plan, batch int) float64 {
 	if !ok {
 		return 0
 	}
-	c, work, path, first := cut(p, false), 0, 0, 0
+	c, work, path, first := cut(p, true), 0, 0, 0
 	for _, end := range c.stages {
 		longest := 0
 		for i := first; i < end; i++ {

@@ -58,41 +58,43 @@ func (w *waveWorker) input(l int) channels {
 	return w.layers[l-1]
 }
 
-// network returns the output layer, and sets w.positive from it.
-func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep bool) (y channels) {
+// network returns the odd and even outputs, and sets w.positive from it.
+func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep bool) (_, _ []float32) {
 	if n := net.Layers[0].Even.In; n > 0 {
 		w.Mul(w.rows(w.squares, 0, n), w.context, w.context)
 	}
+	// Slices stay in registers, where a struct of two would be copied through memory.
+	odd, even := w.context, w.squares
 	for l := range net.Layers {
-		layer, x := &net.Layers[l], w.input(l)
-		y = channels{w.rows(w.layers[l].odd, 0, layer.Odd.Out), w.rows(w.layers[l].even, 0, layer.Even.Out)}
-		w.linear(y.odd, nil, weights[layer.Odd.Offset:], x.odd, layer.Odd.In, layer.Odd.Out)
-		w.affine(y.even, weights, x.even, layer.Even)
-		switch {
+		layer := &net.Layers[l]
+		alpha, beta := w.rows(w.layers[l].odd, 0, layer.Odd.Out), w.rows(w.layers[l].even, 0, layer.Even.Out)
+		w.linear(alpha, nil, weights[layer.Odd.Offset:], odd, layer.Odd.In, layer.Odd.Out)
+		w.affine(beta, weights, even, layer.Even)
+		switch odd, even = alpha, beta; {
 		case l == len(net.Layers)-1:
-			w.linear(y.odd, y.odd, weights[net.Skip.Offset:], w.context, net.Skip.In, net.Skip.Out)
+			w.linear(odd, odd, weights[net.Skip.Offset:], w.context, net.Skip.In, net.Skip.Out)
 		case keep:
-			w.MirrorSlopes(y.odd, y.even, w.same[l], w.cross[l])
+			w.MirrorSlopes(odd, even, w.same[l], w.cross[l])
 		default:
-			w.Mirror(y.odd, y.even)
+			w.Mirror(odd, even)
 		}
 	}
-	w.Positive(w.positive[:len(y.even)], y.even)
-	return y
+	w.Positive(w.positive[:len(even)], even)
+	return odd, even
 }
 
 // term returns a, b and c of term i, counted from 1.
-func (w *waveWorker) term(out channels, i int) (a, b, c []float32) {
-	return w.row(w.positive, i), w.row(w.positive, w.terms+i), w.row(out.odd, i)
+func (w *waveWorker) term(odd []float32, i int) (a, b, c []float32) {
+	return w.row(w.positive, i), w.row(w.positive, w.terms+i), w.row(odd, i)
 }
 
 // forward returns φ and log ∂φ/∂z.
 func (w *waveWorker) forward(weights []float32, net *kernels.NetLayout) (phi, logSlope []float32) {
-	out := w.network(weights, net, false)
-	phi, slope := w.row(out.odd, 0), w.row(w.positive, 0)
+	odd, _ := w.network(weights, net, false)
+	phi, slope := w.row(odd, 0), w.row(w.positive, 0)
 	w.MulAdd(phi, slope, w.noise)
 	for i := 1; i <= w.terms; i++ {
-		a, b, c := w.term(out, i)
+		a, b, c := w.term(odd, i)
 		w.AddTerm(phi, slope, a, b, c, w.noise)
 	}
 	w.Log(slope, slope)
@@ -107,12 +109,13 @@ func (w *waveWorker) forward(weights []float32, net *kernels.NetLayout) (phi, lo
 // fixed φ, which cancels ψ and leaves upstream·∂T/∂θ − scale·∂log T′/∂θ. So two
 // gradients go back through the network, and one sweep serves for both.
 func (w *waveWorker) backward(grad []float32, padded *kernels.NetLayout, weights []float32, net *kernels.NetLayout, scale float32, g group) {
-	out := w.network(weights, net, true)
+	var out channels
+	out.odd, out.even = w.network(weights, net, true)
 	slope, curve, total, pull := w.row(w.slope, 0), w.row(w.curve, 0), w.row(w.total, 0), w.row(w.pull, 0)
 	copy(slope, w.positive)
 	clear(curve)
 	for i := 1; i <= w.terms; i++ {
-		a, b, c := w.term(out, i)
+		a, b, c := w.term(out.odd, i)
 		w.AddTermCurve(slope, curve, a, b, c, w.noise)
 	}
 	w.Score(total, pull, w.upstream, slope, curve, w.noise, scale)
@@ -164,7 +167,7 @@ func (w *waveWorker) componentBack(out channels, g, h []float32) channels {
 	copy(w.row(d.odd, 0), g)
 	w.ScaleBack(w.row(d.even, 0), g, h, w.noise, w.positive)
 	for i := 1; i <= w.terms; i++ {
-		a, b, c := w.term(out, i)
+		a, b, c := w.term(out.odd, i)
 		w.TermBack(w.row(d.even, i), w.row(d.even, w.terms+i), w.row(d.odd, i), g, h, a, b, c, w.noise)
 	}
 	w.Unclamped(d.even[:len(out.even)], out.even)

@@ -34,20 +34,18 @@ func (t *tile) rows(x []float32, from, to int) []float32 { return x[from*t.width
 
 func (t *tile) row(x []float32, i int) []float32 { return t.rows(x, i, i+1) }
 
-func (t *tile) forwardShape(in, out int) simd.Shape {
-	return simd.Shape{M: out, N: t.width, K: in, LdC: t.width, RowA: 1, StepA: out, LdB: t.width, Ahead: t.ahead}
+func (t *tile) forwardShape(in, out int) *simd.Shape {
+	return &simd.Shape{M: out, N: t.width, K: in, LdC: t.width, RowA: 1, StepA: out, LdB: t.width, Ahead: t.ahead}
 }
 
 // linear sets y = start + wᵀx.
 func (t *tile) linear(y, start, w, x []float32, in, out int) {
-	s := t.forwardShape(in, out)
-	t.Gemm(y, start, w, x, &s)
+	t.Gemm(y, start, w, x, t.forwardShape(in, out))
 }
 
 // affine applies the layer d of weights.
 func (t *tile) affine(y, weights, x []float32, d kernels.Dense) {
-	s := t.forwardShape(d.In, d.Out)
-	t.GemmBias(y, weights[d.Bias():], weights[d.Offset:], x, &s)
+	t.GemmBias(y, weights[d.Bias():], weights[d.Offset:], x, t.forwardShape(d.In, d.Out))
 }
 
 // back sets dx = start + w·dy.
