@@ -144,9 +144,9 @@ func (m *multiscale) rootForward(w *waveWorker, t *track) {
 	}
 }
 
-// begin loads the inputs of the tile of a piece's sites that starts at first.
-func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first int) (sites []int32) {
-	sites, k := x.sites[first:min(first+sitesPerTile, len(x.sites))], m.plan.Nets[x.net].In
+// begin loads the inputs of some of a piece's sites, from first on.
+func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first, most int) (sites []int32) {
+	sites, k := x.sites[first:min(first+most, len(x.sites))], m.plan.Nets[x.net].In
 	w.width = len(sites) * lanes
 	for i := range sites {
 		w.Gather(w.context[i*lanes:], w.width, t.phi, x.context[(first+i)*k:][:k])
@@ -158,8 +158,8 @@ func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first int) (sites 
 func (m *multiscale) pieceForward(w *waveWorker, t *track, i int) {
 	x := &m.pieces[i]
 	t.logSlopes[i] = simd.Totals{}
-	for first := 0; first < len(x.sites); first += sitesPerTile {
-		sites := m.begin(w, t, x, first)
+	for first, most := 0, forwardSites(&m.plan.Nets[x.net]); first < len(x.sites); first += most {
+		sites := m.begin(w, t, x, first, most)
 		value, logSlope := w.forward(m.weights, &m.layouts[x.net])
 		w.Scatter(t.phi, sites, value, lanes)
 		w.Sum(&t.logSlopes[i], logSlope, lanes, len(sites))
@@ -211,7 +211,7 @@ func (m *multiscale) pieceBackward(w *waveWorker, t *track, x *piece) {
 		clear(grad)
 	}
 	for first := 0; first < len(x.sites); first += sitesPerTile {
-		sites := m.begin(w, t, x, first)
+		sites := m.begin(w, t, x, first, sitesPerTile)
 		w.Gather(w.upstream, lanes, t.gradPhi, sites)
 		for i, site := range sites {
 			m.collect(w.upstream[i*lanes:], t, site)

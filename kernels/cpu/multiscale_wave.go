@@ -25,20 +25,29 @@ type waveWorker struct {
 	noise, upstream, slope, curve, total, pull, zero []float32 // [1, width]
 }
 
+// widest is the most tiles that go forwards together.
+const widest = 4
+
+// forwardSites is the number of sites that go forwards together. A small network is mostly
+// calls unless it has many, and they fit the first cache all the same.
+func forwardSites(n *kernels.Net) int {
+	return sitesPerTile * min(max(200/(n.In+2*n.Hidden*n.Layers), 1), widest)
+}
+
 func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) *waveWorker {
 	in, squares, layers, features := 0, 0, 0, 1+2*p.Terms
 	for _, n := range p.Nets {
 		in, squares, layers, features = max(in, n.In), max(squares, n.Squares), max(layers, n.Layers), max(features, n.Hidden)
 	}
-	room := tileRoom(features)
+	room := widest * tileRoom(features)
 	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
-	w.context, w.positive = a.floats(tileRoom(in)), a.floats(room)
-	w.squares, w.gradSquares = a.floats(tileRoom(squares+1)), a.floats(tileRoom(squares+1))
+	w.context, w.positive = a.floats(widest*tileRoom(in)), a.floats(room)
+	w.squares, w.gradSquares = a.floats(widest*tileRoom(squares+1)), a.floats(tileRoom(squares+1))
 	for range layers + 1 {
 		w.layers = append(w.layers, channels{a.floats(room), a.floats(room)})
 	}
 	for _, row := range []*[]float32{&w.noise, &w.upstream, &w.slope, &w.curve, &w.total, &w.pull, &w.zero} {
-		*row = a.floats(tileWidth)
+		*row = a.floats(widest * tileWidth)
 	}
 	if train {
 		w.gradContext, w.transposed = a.floats(tileRoom(in)), a.floats(room)
