@@ -131,7 +131,10 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 		{ChainFile, "sample 5 of chain 0 is missing, though line 7", func(s string) string { return strings.Join(slices.Delete(lines(s), 6, 7), "") }},
 		{ChainFile, "sample 6 of chain 3", replace("\n3,0,", "\n3,6,")},
 		{ChainFile, "two columns named phi2", replace("chi_two_point", "PHI2")},
-		{ChainFile, "a decimal comma", replace("\n3,0,", "\n3,\"0,0\",")},
+		{ChainFile, "a decimal comma", replace("\n3,0,", "\n3,\"1,000\",")},
+		{ChainFile, "a decimal comma", func(s string) string {
+			return regexp.MustCompile(`(?m)^(3,0,.*?,)(-?\d+)\.(\d+),`).ReplaceAllString(s, `$1"$2,$3",`)
+		}},
 		{ChainFile, "no header", func(string) string { return "" }},
 		{ChainFile, "no column virial", replace("virial", "varial")},
 		{ChainFile, "line 2 has format 2", replace(",1\n", ",2\n")},
@@ -163,6 +166,7 @@ func TestChainSavedAgainGivesTheSameResult(t *testing.T) {
 	for name, saved := range map[string]string{
 		"sorted as text":  header + strings.Join(slices.Sorted(slices.Values(rows)), ""),
 		"decimal commas":  "sep=;\r\n" + swap(",", ";", ".", ",", "\n", "\r\n"),
+		"in one column":   regexp.MustCompile(`(?m)^((?:[^;\n]*;){3}-?\d+)\.`).ReplaceAllString(swap(",", ";"), "$1,"),
 		"tabs in UTF-16":  testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(swap(",", "\t", "-inf", "#NAME?"))),
 		"CR":              swap("\n", "\r"),
 		"a loose header":  "My run\n\n" + strings.ToUpper(strings.ReplaceAll(header, ",", " , ")) + strings.Join(rows, ""),
@@ -173,6 +177,8 @@ func TestChainSavedAgainGivesTheSameResult(t *testing.T) {
 		testkit.OK(os.WriteFile(path, []byte(saved), 0o666))
 		t.Run(name, func(t *testing.T) { sameResult(t, testkit.Must(Analyze(o.Dir)), want) })
 	}
+	testkit.OK(os.Rename(path, filepath.Join(o.Dir, "Chain.CSV")))
+	sameResult(t, testkit.Must(Analyze(o.Dir)), want)
 	testkit.OK(os.WriteFile(path, []byte(swap("-inf", "")), 0o666))
 	if r := testkit.Must(Analyze(o.Dir)); !maps.Equal(r.Observables, want.Observables) || !warns(r, "no defined weight") {
 		t.Errorf("with empty cells for weights: %v, warnings %q", r.Observables, r.Warnings)

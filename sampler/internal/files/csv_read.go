@@ -39,7 +39,7 @@ func readCSV(r io.Reader, t *tally.Tally) error {
 		}
 		for i, c := range cols {
 			cell := cells[places[i]]
-			row[c.entry], err = file.number(cell, c.bits)
+			row[c.entry], err = file.number(cell, places[i], c.bits)
 			switch {
 			case err != nil && plainName(cell) == c.name:
 				return fmt.Errorf("line %d repeats the header, so rows were pasted twice; to merge chains, give analyze their folders", file.line)

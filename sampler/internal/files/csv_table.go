@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,9 +25,13 @@ type table struct {
 	above  int // lines up to and including the header
 	// line is the number of the line that next returned last.
 	line int
-	// marks are the first lines with a decimal point and with a decimal comma.
-	marks [2]int
+	// seen says whether the file has had a decimal point and a decimal comma. marks are, for each
+	// column, the first lines where one of them cannot have been a thousands separator.
+	seen  [2]bool
+	marks [][2]int
 }
+
+var thousands = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
 
 // openTable takes as the header the line, and as the separator the character,
 // that give most of the wanted names.
@@ -63,7 +68,7 @@ func openTable(r io.Reader, wanted []string) (*table, error) {
 			return nil, fmt.Errorf("it has two columns named %s in its header, line %d", name, t.above)
 		}
 	}
-	t.reader = newReader(text, separator)
+	t.reader, t.marks = newReader(text, separator), make([][2]int, len(t.names))
 	return t, nil
 }
 
@@ -102,18 +107,20 @@ func (t *table) next() ([]string, error) {
 }
 
 // number reads a cell. Whatever marks a missing value gives NaN.
-func (t *table) number(cell string, bits int) (float64, error) {
+func (t *table) number(cell string, column, bits int) (float64, error) {
 	plain := strings.ReplaceAll(strings.TrimSpace(cell), "\u2212", "-")
 	if i := strings.IndexAny(plain, ".,"); i >= 0 {
 		mark := 0
 		if plain[i] == ',' {
 			mark, plain = 1, plain[:i]+"."+plain[i+1:]
 		}
-		if t.marks[mark] == 0 {
-			t.marks[mark] = t.line
+		// A spreadsheet rewrites the columns that it takes for numbers, so two may differ.
+		marks := &t.marks[column]
+		if t.seen[mark] = true; marks[mark] == 0 && !thousands.MatchString(plain) {
+			marks[mark] = t.line
 		}
-		if t.marks[1-mark] > 0 {
-			return 0, fmt.Errorf("is %.40q, but line %d has a decimal point and line %d a decimal comma: save the numbers one way, with no thousands separator", cell, t.marks[0], t.marks[1])
+		if marks[1-mark] > 0 || marks[mark] == 0 && t.seen[1-mark] {
+			return 0, fmt.Errorf("is %.40q, but the file has both a decimal point and a decimal comma: save the numbers one way, with no thousands separator", cell)
 		}
 	}
 	if v, err := strconv.ParseFloat(plain, bits); err == nil {

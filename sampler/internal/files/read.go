@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"trimap/internal/fault"
 	"trimap/sampler/internal/record"
@@ -14,6 +15,12 @@ import (
 // Read tallies the chain.csv and chain.json in dir.
 func Read(dir string) (*tally.Tally, error) {
 	path := filepath.Join(dir, ChainFile)
+	entries, _ := os.ReadDir(dir) // an error shows again below
+	for _, entry := range entries {
+		if strings.EqualFold(entry.Name(), ChainFile) && !exists(path) { // as Windows may save it
+			path = filepath.Join(dir, entry.Name())
+		}
+	}
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if exists(filepath.Join(dir, StateFile)) {
