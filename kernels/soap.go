@@ -35,7 +35,9 @@ type SOAP interface {
 
 // The constants of SOAP.Step.
 const (
-	Ridge, Floor, Tiny = 1e-3, 1e-7, 1e-20
+	Ridge = 1e-3
+	Floor = 1e-7
+	Tiny  = 1e-20
 	// MaxBasis is the longest side that has a basis. The cost grows as its cube.
 	MaxBasis = 128
 )

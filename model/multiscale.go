@@ -97,6 +97,6 @@ func outlineMultiscale(t lattice.Theory, s Spec) *kernels.Outline {
 	l := t.Lattice()
 	return &kernels.Outline{
 		N: l.Sites(), Weights: int(multiscale.EstimateParameters(l, s.multiscaleSize(t.Dim))),
-		Context: float64(min(s.nearest(), l.Sites()-1)), Like: new(kernels.Multiscale),
+		Context: float64(min(s.nearest(), l.Sites()-1)), Like: multiscale.Typical(l, s.multiscaleSize(t.Dim)),
 	}
 }

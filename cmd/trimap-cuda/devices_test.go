@@ -98,7 +98,7 @@ func TestAutoLeavesAGPUThatIsTooSmall(t *testing.T) {
 			t.Errorf("%s trained on %s and said\n%s", line, r.Train.Device, o.stderr)
 		}
 	}
-	if o := execute(t, "STANDIN_MEMORY=4000000 trimap"+tinyStep+" --batch 90000"); !strings.HasPrefix(decode[timing](t, o).Device, "cpu/") {
+	if o := execute(t, "STANDIN_MEMORY=4000000 trimap"+tinyStep+" --batch 65000"); !strings.HasPrefix(decode[timing](t, o).Device, "cpu/") {
 		t.Errorf("%+v", o)
 	}
 }

@@ -97,14 +97,16 @@ func soap(s *session) {
 	}
 	weights, state, factors, norm2 := s.upload(s.normals(n, 0.01)), s.upload(make([]float32, size)), s.upload(rates), s.noise64(1)
 	for _, step := range []int{1, 11, 12, 13, 14, 20, 21, 0, 22, 30, 31} {
-		grad := s.noise(n)
+		// The covariance of a single square gradient is nearly singular, and its basis would
+		// turn on the rounding. So the first step, which renews, has none.
+		grad := s.upload(s.normals(n, min(math.Abs(float64(step-1)), 1)))
 		if s.SumSquares(norm2, grad); step == 0 {
 			must(s.Upload64(norm2, []float64{math.NaN()}))
 		}
 		optimizer.Step(weights, state, grad, factors, norm2, kernels.Adam{LR: 0.1, Beta1: 0.8, Beta2: 0.9, Epsilon: 1e-3, Decay: 0.3, Clip: 20, Step: max(step, 1)})
 	}
-	s.expect("weights", s.download(weights), 1e-3)
-	s.expect("state", s.download(state), 1e-3)
+	s.expect("weights", s.download(weights), 1e-4)
+	s.expect("state", s.download(state), 1e-4)
 }
 
 // star has waves that depend on the root alone, so a backend may run them

@@ -13,6 +13,8 @@ const (
 	sitesPerTile = tileWidth / lanes
 	// A stage is cut into about piecesPerStage pieces of up to longestPiece sites.
 	piecesPerStage, longestPiece = 256, 64
+	// mostCopies is about the most pieces that hold a copy of one network's gradient.
+	mostCopies = 64
 	// copiedSites is the number that one task copies in or out of a field.
 	copiedSites = 512
 )
@@ -93,6 +95,12 @@ func shortestPiece(sites int, train bool) int {
 
 func cut(p *kernels.Multiscale, train bool) *cutting {
 	c, shortest := new(cutting), shortestPiece(p.Sites(), train)
+	teachers := make([]int, len(p.Nets))
+	for _, wave := range p.Waves {
+		if !wave.Frozen {
+			teachers[wave.Net] += len(wave.Sites)
+		}
+	}
 	for _, stage := range p.Stages() {
 		sites := 0
 		for _, i := range stage {
@@ -103,7 +111,11 @@ func cut(p *kernels.Multiscale, train bool) *cutting {
 			size = min(split.CeilDiv(size, sitesPerTile)*sitesPerTile, longestPiece)
 		}
 		for _, i := range stage {
-			c.addWave(&p.Waves[i], p.Nets[p.Waves[i].Net].In, size)
+			wave, size := &p.Waves[i], size
+			if train && !wave.Frozen {
+				size = max(size, min(split.CeilDiv(teachers[wave.Net], mostCopies), longestPiece))
+			}
+			c.addWave(wave, p.Nets[wave.Net].In, size)
 		}
 		c.stages = append(c.stages, len(c.pieces))
 	}

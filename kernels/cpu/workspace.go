@@ -35,11 +35,12 @@ func (b *backend) outlined(o *kernels.Outline, batch int, train bool) int64 {
 			floats += min(o.N*split.CeilDiv(batch, tileWidth)*sumsRoom(like), keptBytes/4)
 		}
 	case *kernels.Multiscale:
-		// A site has up to half its context in rows, and a network some copies of its gradient.
-		const copies = 6
+		// A site has up to half its context in rows, and a piece a copy of its network's gradient.
+		// About a quarter of the sites have networks like the outline's.
 		tracks := tracksFor(o.N, batch, b.pool.size)
+		gradients := min(o.N/4/shortestPiece(o.N, true)*like.Parameters(), mostCopies/2*o.Weights)
 		if floats = 2*o.N*lanes*tracks + o.N*int(o.Context); train {
-			floats += tracks * (o.N*lanes*(1+int(o.Context)/4) + copies*o.Weights)
+			floats += tracks * (o.N*lanes*(1+int(o.Context)/4) + gradients + o.Weights)
 		}
 	default:
 		return b.Workspace(like, batch, train)

@@ -121,7 +121,7 @@ DEVICE void eachCopy(const Entry& e, const int* places, int i, int j, F f) {
 }  // namespace soap
 
 // soap_step gives each block kRooms arrays of room floats in scratch. The host passes gain = 1 − β.
-extern "C" __global__ void __launch_bounds__(kThreads)
+extern "C" __global__ void __launch_bounds__(kThreads, 2)
     soap_step(float* weights, float* state, const float* grad, const float* rates, const double* norm2, const soap::Entry* entries,
               const int* places, int count, float* scratch, i64 room, double clip, float gain1, float gain2, float stride, float epsilon, float decay,
               int first, int renews) {

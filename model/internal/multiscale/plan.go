@@ -108,6 +108,11 @@ func stencils(l lattice.Lattice, p *kernels.Multiscale) []stencil {
 	return all
 }
 
+// Typical is a plan with one network, of the size that the second finest level has.
+func Typical(l lattice.Lattice, size Size) *kernels.Multiscale {
+	return &kernels.Multiscale{Terms: terms, Nets: []kernels.Net{size.at(l, 1)}}
+}
+
 // EstimateParameters returns about how many weights NewPlan's map has, at once.
 //
 // A level has one stencil for each way in which a site's own level can be past

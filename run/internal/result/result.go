@@ -48,7 +48,11 @@ type Train struct {
 }
 
 // The values of Train.Ended.
-const Reached, Stalled, OutOfSteps = "reached", "stalled", "out_of_steps"
+const (
+	Reached    = "reached"
+	Stalled    = "stalled"
+	OutOfSteps = "out_of_steps"
+)
 
 // New starts the result of a run of this version of trimap.
 func New(version string, t lattice.Theory) *Result {
