@@ -28,7 +28,7 @@ func TestCoverage(t *testing.T) {
 	if *large {
 		wide := local
 		wide.spec.Layers, wide.spec.Quadrature, wide.options.Batch, wide.options.LR = 2, 15, 128, 5e-3
-		recipes = append(recipes, steps(wide, 300), steps(wide, 600), steps(multiscale(theory), 80), steps(multiscale(theory), 1000))
+		recipes = append(recipes, steps(wide, 300), steps(wide, 600), steps(multiscale(theory), 40), steps(multiscale(theory), 80))
 		seeds, samples = 400, 10000
 	}
 	for _, r := range recipes {

@@ -42,7 +42,7 @@ func paper(t lattice.Theory) recipe {
 	return recipe{s, o}
 }
 
-// multiscale is the default map, with a fraction of the default training.
+// multiscale is the default map, with a fixed number of steps.
 func multiscale(t lattice.Theory) recipe {
 	s := testkit.Must(model.DefaultSpec(model.Multiscale, t))
 	o := graph.DefaultOptions(t, s)

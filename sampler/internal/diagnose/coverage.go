@@ -99,7 +99,9 @@ func (r *review) rare() {
 		if math.Abs(float64(shift.Mean)) < rareSupport*float64(shift.Error) {
 			return 0
 		}
-		return shift.Mean / r.Observables[o.Name].Error
+		// Jumps also find the tail that the error already allows for, so that part counts double.
+		bare, whole := float64(r.Bare[o.Name].Error), float64(r.Observables[o.Name].Error)
+		return shift.Mean / stats.Number(math.Sqrt(2*whole*whole-bare*bare))
 	})
 	if name == "" {
 		return

@@ -26,7 +26,7 @@ func (t *Tally) Estimator() Estimator {
 // proposals. A run that has seen little of the weights' tail is both too low and too
 // sure, and there the shift is large. The factor is below 1 because the shift is noisy.
 // TestCoverage in validate/ holds it to the coverage of the errors.
-const unseenFactor = 0.7
+const unseenFactor = 0.5
 
 func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.Coverage != nil }
 
