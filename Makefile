@@ -34,7 +34,7 @@ test-go:
 RACE_PACKAGES := ./kernels/cpu ./sampler/... ./comm ./graph ./run ./internal/split ./internal/rundir ./internal/progress
 
 test-race:
-	$(GO) test -race -short $(RACE_PACKAGES)
+	$(GO) test -race -short -timeout 30m $(RACE_PACKAGES)
 
 # A Python environment .tools/NAME with the pins of scripts/requirements/NAME.txt.
 .tools/%/installed: scripts/requirements/%.txt

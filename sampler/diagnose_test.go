@@ -16,6 +16,7 @@ import (
 
 // Untrained, shifted, narrow, wide and noisy maps at every small reference point.
 func TestPoorMapsNeverMislead(t *testing.T) {
+	longChains(t)
 	wrong := 0
 	for _, p := range refdata.Points[lattice.Theory]() {
 		if p.Theory.Lattice().Sites() > 64 {

@@ -190,6 +190,7 @@ func TestChainSavedAgainGivesTheSameResult(t *testing.T) {
 }
 
 func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
+	longChains(t)
 	held := func(samples int) (bytes uint64) {
 		o := options(MethodIMH, samples, "")
 		o.Progress = func(done, total int) {

@@ -122,3 +122,10 @@ func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
 }
+
+// longChains leaves a test of statistics out of -short. The race detector would take minutes over it.
+func longChains(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it needs long chains")
+	}
+}

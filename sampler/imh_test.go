@@ -40,6 +40,7 @@ func exactLogZ(t *testing.T, r *Result) {
 // The map covers one well and some of the ground near M = 0, where a random sign
 // alone would count the overlap twice.
 func TestOneWellWithOverlap(t *testing.T) {
+	longChains(t)
 	both := solo(t, gaussian(tiny, 0, 0.9, 0), options(MethodIMH, 200000, ""))
 	agreesWithReference(t, both)
 	if warns(both, "one well") {
@@ -64,6 +65,7 @@ func TestOneWellWithOverlap(t *testing.T) {
 
 // Shifts from nothing to well past the point where the choice of h turns.
 func TestLogZAcrossTheBorderOfOneWell(t *testing.T) {
+	longChains(t)
 	steps := 0
 	for _, mean := range []float64{0, 0.03, 0.06, 0.075, 0.09, 0.12, 0.2} {
 		r := solo(t, gaussian(massive, mean, 0.36, 0), options(MethodIMH, 50000, ""))
@@ -80,6 +82,7 @@ func TestLogZAcrossTheBorderOfOneWell(t *testing.T) {
 }
 
 func TestQuadratureIsRaised(t *testing.T) {
+	longChains(t)
 	m := gaussian(massive, 0, 0.25, 0.35)
 	r := solo(t, m, options(MethodIMH, 50000, ""))
 	exactLogZ(t, r)
@@ -116,6 +119,7 @@ func TestQuadratureThatNeverConverges(t *testing.T) {
 }
 
 func TestProposalScale(t *testing.T) {
+	longChains(t)
 	m := gaussian(massive, 0, 0.25, 0)
 	o := options(MethodIMH, 40000, "")
 	o.ProposalScale = 1.4

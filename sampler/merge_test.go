@@ -21,6 +21,7 @@ func stored(t *testing.T, m *model.Model, method string, samples int, seed uint6
 
 // An average of the parts' chi_abs would be low by one part in 25, which is two errors here.
 func TestMergeOfManyShortChains(t *testing.T) {
+	longChains(t)
 	m := gaussian(massive, 0, 0.42, 0)
 	var dirs []string
 	for seed := range uint64(200) {
@@ -42,6 +43,7 @@ func TestMergeOfManyShortChains(t *testing.T) {
 }
 
 func TestMergeOfMethodsBeatsEachOne(t *testing.T) {
+	longChains(t)
 	var dirs []string
 	var parts []*Result
 	for _, method := range methods {
