@@ -42,7 +42,9 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 	until := 0
 	for _, size := range sizes {
 		sites := math.Pow(float64(size), float64(t.Dim))
-		steps := int(min(max(need*min(math.Pow(sites/1024, 1.5), 1, math.Sqrt(4096/sites)), 2*fewestSteps), float64(o.Steps/(2*len(sizes)))))
+		share := min(math.Pow(sites/1024, 1.5), 1, math.Sqrt(4096/sites))
+		most := o.Steps / (2 * len(sizes)) // half of the limit is kept for the lattice itself
+		steps := int(min(max(need*share, 2*fewestSteps), float64(most)))
 		if steps < fewestSteps {
 			return nil
 		}

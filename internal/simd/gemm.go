@@ -129,7 +129,7 @@ func gemmGeneric(c, start, a, b []float32, s *Shape, bias bool) {
 // Round(rows) rows, and the columns of dst past rows are left undefined.
 func (variant Variant) Transpose(dst, src []float32, rows, columns int) {
 	ld := Round(rows)
-	_, _ = dst[groups(len(src[:columns]))*ld-1], src[ld*columns-1]
+	_, _ = dst[groups(columns)*ld-1], src[ld*columns-1]
 	switch variant {
 	case AVX512:
 		for i := 0; i < rows; i += 16 {

@@ -84,7 +84,7 @@ func (p paddedNet) unpad(dst, src []float32, net kernels.NetLayout) {
 func shortestPiece(sites int, train bool) int {
 	switch {
 	case !train:
-		return 4 * sitesPerTile
+		return widest * sitesPerTile
 	case sites <= 1024:
 		return sitesPerTile
 	case sites <= 4096:

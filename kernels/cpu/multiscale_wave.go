@@ -67,7 +67,7 @@ func (w *waveWorker) input(l int) channels {
 	return w.layers[l-1]
 }
 
-// network returns the odd and even outputs, and sets w.positive from it.
+// network returns the odd and even outputs, and sets w.positive from the even ones.
 func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep bool) (_, _ []float32) {
 	if n := net.Layers[0].Even.In; n > 0 {
 		w.Mul(w.rows(w.squares, 0, n), w.context, w.context)

@@ -25,10 +25,10 @@ type table struct {
 	above  int // lines up to and including the header
 	// line is the number of the line that next returned last.
 	line int
-	// seen says whether the file has had a decimal point and a decimal comma. marks are, for each
-	// column, the first lines where one of them cannot have been a thousands separator.
+	// seen says whether the file has had a decimal point and a decimal comma. marks says the
+	// same of each column, where they cannot have been a thousands separator.
 	seen  [2]bool
-	marks [][2]int
+	marks [][2]bool
 }
 
 var thousands = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
@@ -68,7 +68,7 @@ func openTable(r io.Reader, wanted []string) (*table, error) {
 			return nil, fmt.Errorf("it has two columns named %s in its header, line %d", name, t.above)
 		}
 	}
-	t.reader, t.marks = newReader(text, separator), make([][2]int, len(t.names))
+	t.reader, t.marks = newReader(text, separator), make([][2]bool, len(t.names))
 	return t, nil
 }
 
@@ -116,10 +116,8 @@ func (t *table) number(cell string, column, bits int) (float64, error) {
 		}
 		// A spreadsheet rewrites the columns that it takes for numbers, so two may differ.
 		marks := &t.marks[column]
-		if t.seen[mark] = true; marks[mark] == 0 && !thousands.MatchString(plain) {
-			marks[mark] = t.line
-		}
-		if marks[1-mark] > 0 || marks[mark] == 0 && t.seen[1-mark] {
+		t.seen[mark], marks[mark] = true, marks[mark] || !thousands.MatchString(plain)
+		if marks[1-mark] || !marks[mark] && t.seen[1-mark] {
 			return 0, fmt.Errorf("is %.40q, but the file has both a decimal point and a decimal comma: save the numbers one way, with no thousands separator", cell)
 		}
 	}
