@@ -87,6 +87,19 @@ type Host interface {
 	Workspace(p Plan, batch int, train bool) int64
 }
 
+// Wide is a Backend that a small batch leaves mostly idle.
+type Wide interface {
+	// Width is how many pairs of a site and a sample it works on at once.
+	Width() int
+}
+
+// Narrow is a Backend that may round the factors of its products in a map that is compiled
+// for training. It never does in one that is compiled for sampling.
+type Narrow interface {
+	// TrainingBits is how many bits of a factor it keeps: 24 for float32, and 11 for TF32.
+	TrainingBits(p Plan) int
+}
+
 // Transport is a compiled map φ = T(z).
 type Transport interface {
 	// Forward sets phi [sites, batch] to T(z) and logDet f64 [batch] to

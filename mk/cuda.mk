@@ -1,14 +1,13 @@
 # make cuda           builds bin/trimap-cuda; it needs a C compiler and Python, and no toolkit
-# make test-cuda      runs the backend and the binary on the stand-in driver
+# make test-ptx       runs the committed PTX, the backend and the binary on the stand-in driver; test-cuda is the same
 # make check-ptx      fails if the committed PTX is stale, or if ptxas refuses it or spills
-# make generate-cuda  recompiles kernels/cuda/kernels.ptx
+# make generate-cuda  recompiles kernels/cuda/*.ptx
 # docs/gpu.md explains the parts.
 
-.PHONY: cuda test-cuda check-ptx generate-cuda lint-cuda
+.PHONY: cuda test-ptx test-cuda check-ptx generate-cuda lint-cuda
 
 CUDA_DIR      := .tools/cuda
 CUDA_PACKAGES := ./kernels/cuda ./cmd/trimap-cuda
-CUDA_SOURCE   := $(wildcard kernels/cuda/src/*)
 CUDA_PTX       = .tools/nvrtc/bin/python scripts/ptx.py
 
 # To link the backend into a binary, depend on $(CUDA_LINK), and build with the
@@ -42,35 +41,24 @@ check-ptx: .tools/nvrtc/installed
 	$(CUDA_PTX) fresh
 	$(CUDA_PTX) assemble
 
-# The stand-in driver. The fibers' stacks are unknown to AddressSanitizer, so it
-# guards the heap alone, which is where device and shared memory lie.
-STANDIN          := $(CUDA_DIR)/standin/libcuda.so.1
-STANDIN_HEADERS  := $(wildcard kernels/cuda/standin/*.h) $(CUDA_DIR)/link/cuda.h
-STANDIN_SANITIZE := -fsanitize=address,alignment -fno-sanitize-recover=all --param asan-stack=0
-STANDIN_CXX       = $(CXX) -std=c++20 -g1 -fPIC -fno-semantic-interposition -fcf-protection=none \
-                    -Wall -Wextra -Wno-unknown-pragmas -I$(CUDA_DIR)/link -I$(CUDA_DIR)/standin
+# The stand-in driver. It interprets a warp's 32 lanes at once, so it gains from wide vectors.
+STANDIN         := $(CUDA_DIR)/standin/libcuda.so.1
+STANDIN_OBJECTS := $(patsubst kernels/cuda/%.cpp,$(CUDA_DIR)/%.o,$(wildcard kernels/cuda/standin/*.cpp))
+STANDIN_FLAGS   := -std=c++20 -O3 -g1 -fPIC -fno-semantic-interposition -fno-math-errno -fno-trapping-math -ffp-contract=off -Wall -Wextra \
+                   $(shell grep -qsw avx2 /proc/cpuinfo && echo -mavx2 -mfma -mbmi)
+STANDIN_ENV     := "LD_LIBRARY_PATH=$(CURDIR)/$(dir $(STANDIN))" "TRIMAP_TEST_BINARIES=$(CURDIR)/bin"
 
-$(CUDA_DIR)/standin/entries.inc: kernels/cuda/kernels.ptx $(CUDA_DIR)/installed
+$(CUDA_DIR)/standin/%.o: kernels/cuda/standin/%.cpp $(wildcard kernels/cuda/standin/*.h) $(CUDA_DIR)/link/cuda.h
 	mkdir -p $(@D)
-	sed -n 's/.*\.entry \([a-z_]*\)(.*/KERNEL(\1)/p' $< >$@
+	$(CXX) $(STANDIN_FLAGS) -I$(CUDA_DIR)/link -c -o $@ $<
 
-$(CUDA_DIR)/standin/%.o: kernels/cuda/standin/%.cpp $(STANDIN_HEADERS) | $(CUDA_DIR)/standin/entries.inc
-	$(STANDIN_CXX) $(STANDIN_FLAGS) -c -o $@ $<
+$(STANDIN): $(STANDIN_OBJECTS)
+	$(CXX) -shared -Wl,--version-script=kernels/cuda/standin/exports.map -o $@ $^
 
-$(CUDA_DIR)/standin/kernels.o: $(CUDA_SOURCE) $(CUDA_DIR)/standin/entries.inc
-$(CUDA_DIR)/standin/kernels.o: STANDIN_FLAGS = -O2 -fno-math-errno $(STANDIN_SANITIZE)
-$(CUDA_DIR)/standin/driver.o: STANDIN_FLAGS = -O1 $(STANDIN_SANITIZE)
-$(CUDA_DIR)/standin/block.o: STANDIN_FLAGS = -O2
-
-$(STANDIN): $(addprefix $(CUDA_DIR)/standin/,kernels.o driver.o block.o)
-	$(CXX) -shared $(STANDIN_SANITIZE) -Wl,--version-script=kernels/cuda/standin/exports.map -o $@ $^
-
-# AddressSanitizer's runtime has to be loaded first, and a Go program does not link it.
-STANDIN_ENV = "LD_LIBRARY_PATH=$(CURDIR)/$(dir $(STANDIN))" LD_PRELOAD=$(shell $(CXX) -print-file-name=libasan.so) \
-              ASAN_OPTIONS=detect_leaks=0 "TRIMAP_TEST_BINARIES=$(CURDIR)/bin"
-
-test-cuda: build cuda $(STANDIN)
+test-ptx: build cuda $(STANDIN)
 	$(CUDA_ENV) $(GO) test -count=1 -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) $(CUDA_TEST_FLAGS)
+
+test-cuda: test-ptx
 
 lint-cuda: $(CUDA_LINK)
 	$(MAKE) $(GOLANGCI)
@@ -78,7 +66,7 @@ lint-cuda: $(CUDA_LINK)
 	$(CUDA_ENV) $(GOLANGCI) run --build-tags trimapcuda $(CUDA_PACKAGES) ./cmd/internal/device
 
 ifeq ($(shell uname -sm),Linux x86_64)
-test: test-cuda
+test: test-ptx
 lint: lint-cuda check-ptx
 generate: generate-cuda
 else

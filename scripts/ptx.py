@@ -1,7 +1,7 @@
 """Compiles the CUDA kernels to PTX with NVRTC, and checks the committed PTX.
 
-write      compiles kernels/cuda/src into kernels/cuda/kernels.ptx
-fresh      fails if that file is not what the source compiles to
+write      compiles kernels/cuda/src into the .ptx files of kernels/cuda
+fresh      fails if such a file is not what the source compiles to
 assemble   runs ptxas for every supported architecture, prints each kernel's
            registers, and fails if one spills
 """
@@ -13,12 +13,14 @@ import subprocess
 import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 WHEELS = Path(sysconfig.get_path("purelib")) / "nvidia"
 PTXAS = WHEELS / "cuda_nvcc" / "bin" / "ptxas"
 PACKAGE = Path(__file__).resolve().parent.parent / "kernels" / "cuda"
-PTX = PACKAGE / "kernels.ptx"
+# Each translation unit, and the oldest architecture that loads it.
+UNITS = {"kernels": 75, "tensor": 80}
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 
 # NVRTC stamps its own PTX version, which only the newest drivers load. The kernels
@@ -28,7 +30,11 @@ VERSION = ".version 8.0"
 NEWER_HINT = r'^\s*\.pragma "used_bytes_mask \w+";\n'
 
 
-def compile_ptx() -> str:
+def committed(unit: str) -> Path:
+    return PACKAGE / f"{unit}.ptx"
+
+
+def compile_ptx(unit: str) -> str:
     libraries = WHEELS / "cuda_nvrtc" / "lib"
     ctypes.CDLL(str(next(libraries.glob("libnvrtc-builtins.so.*"))), ctypes.RTLD_GLOBAL)
     nvrtc = ctypes.CDLL(str(libraries / "libnvrtc.so.12"))
@@ -47,8 +53,8 @@ def compile_ptx() -> str:
     # Headers are passed by content, so that no path of this machine enters the PTX.
     headers = sorted((PACKAGE / "src").glob("*.cuh"))
     contents, names = strings([h.read_bytes() for h in headers]), strings([h.name.encode() for h in headers])
-    source = (PACKAGE / "src" / "kernels.cu").read_bytes()
-    options = [b"--gpu-architecture=compute_%d" % ARCHITECTURES[0], b"--std=c++17"]
+    source = (PACKAGE / "src" / f"{unit}.cu").read_bytes()
+    options = [b"--gpu-architecture=compute_%d" % UNITS[unit], b"--std=c++17"]
     status = nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"kernels.cu", len(headers), contents, names)
     status = status or nvrtc.nvrtcCompileProgram(program, len(options), strings(options))
     log = output("ProgramLog").strip()
@@ -58,9 +64,9 @@ def compile_ptx() -> str:
     return re.sub(r"^\.version .*$", VERSION, ptx, count=1, flags=re.MULTILINE)
 
 
-def assemble(architecture: int) -> dict[str, tuple[int, int]]:
+def assemble(unit: str, architecture: int) -> dict[str, tuple[int, int]]:
     """Returns each kernel's registers and its bytes of local memory, spills included."""
-    command = [str(PTXAS), f"-arch=sm_{architecture}", "-v", "-o", os.devnull, str(PTX)]
+    command = [str(PTXAS), f"-arch=sm_{architecture}", "-v", "-o", os.devnull, str(committed(unit))]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"ptxas refuses the kernels for sm_{architecture}:\n{done.stderr}")
@@ -68,12 +74,13 @@ def assemble(architecture: int) -> dict[str, tuple[int, int]]:
     return {name: (int(used), int(stack)) for name, stack, used in re.findall(pattern, done.stderr, re.DOTALL)}
 
 
-def assemble_all() -> None:
+def assemble_all(unit: str) -> None:
+    architectures = [a for a in ARCHITECTURES if a >= UNITS[unit]]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        reports = dict(zip(ARCHITECTURES, pool.map(assemble, ARCHITECTURES), strict=True))
-    print(f"{'registers':20}" + "".join(f"{f'sm_{a}':>8}" for a in reports))
+        reports = dict(zip(architectures, pool.map(partial(assemble, unit), architectures), strict=True))
+    print(f"{unit + '.ptx':20}" + "".join(f"{f'sm_{a}':>8}" for a in reports))
     spills = []
-    for name in re.findall(r"\.entry (\w+)\(", PTX.read_text()):
+    for name in re.findall(r"\.entry (\w+)\(", committed(unit).read_text()):
         print(f"{name:20}" + "".join(f"{report[name][0]:8}" for report in reports.values()))
         spills += [f"{name} has {r[name][1]} bytes of local memory on sm_{a}" for a, r in reports.items() if r[name][1]]
     if spills:
@@ -81,16 +88,17 @@ def assemble_all() -> None:
 
 
 def main() -> None:
-    match sys.argv[1:]:
-        case ["write"]:
-            PTX.write_text(compile_ptx())
-        case ["fresh"]:
-            if PTX.read_text() != compile_ptx():
-                sys.exit("kernels/cuda/kernels.ptx is stale: run `make generate-cuda` and commit it")
-        case ["assemble"]:
-            assemble_all()
-        case _:
-            sys.exit(__doc__)
+    for unit in UNITS:
+        match sys.argv[1:]:
+            case ["write"]:
+                committed(unit).write_text(compile_ptx(unit))
+            case ["fresh"]:
+                if committed(unit).read_text() != compile_ptx(unit):
+                    sys.exit(f"kernels/cuda/{unit}.ptx is stale: run `make generate-cuda` and commit it")
+            case ["assemble"]:
+                assemble_all(unit)
+            case _:
+                sys.exit(__doc__)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,16 @@ const (
 	backward = 2e-4
 )
 
+// allowed gives those errors for a map that is compiled for training. A kernels.Narrow
+// backend gets, if that is more, 8 and 32 times its rounding of one factor.
+func (s *session) allowed(plan kernels.Plan) (inMap, inGradient float64) {
+	rounding := 0.0
+	if b, ok := s.Backend.(kernels.Narrow); ok {
+		rounding = math.Ldexp(1, -b.TrainingBits(plan))
+	}
+	return max(forward, 8*rounding), max(backward, 32*rounding)
+}
+
 func mapCases() (cases []Case) {
 	coupling := func(dim, size, couplings, layers, hidden int) kernels.Plan {
 		return &kernels.Coupling{Lattice: lattice.Lattice{Dim: dim, Size: size}, Couplings: couplings, Layers: layers, Hidden: hidden}
@@ -127,6 +137,7 @@ func star() *kernels.Multiscale {
 func transport(s *session, plan kernels.Plan, w []float32, batch int) {
 	n := plan.Sites() * batch
 	weights, z, upstream := s.upload(w), s.noise(n), s.normals(n, 1)
+	inMap, inGradient := s.allowed(plan)
 	var first []float64
 	trainer, err := s.Compile(plan, batch, true)
 	must(err)
@@ -140,10 +151,10 @@ func transport(s *session, plan kernels.Plan, w []float32, batch int) {
 			must(errors.New("equal inputs gave different gradients"))
 		}
 		first = gradient
-		s.expect("phi", s.download(phi), forward)
-		s.expect("log det", s.download64(logDet), forward)
+		s.expect("phi", s.download(phi), inMap)
+		s.expect("log det", s.download64(logDet), inMap)
 	}
-	s.expect("gradient", first, backward)
+	s.expect("gradient", first, inGradient)
 
 	sampler, err := s.Compile(plan, batch, false)
 	must(err)

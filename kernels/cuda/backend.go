@@ -5,6 +5,7 @@ package cuda
 import (
 	"errors"
 	"fmt"
+	"os"
 
 	"gorgonia.org/cu"
 
@@ -14,11 +15,13 @@ import (
 type backend struct {
 	*thread
 	device  Device
-	module  cu.Module
+	modules []cu.Module
 	buffers map[*buffer]struct{}
 	// partial f64 [partialLen] holds the first stage of a reduction.
 	partial *buffer
-	closed  bool
+	// tensorCores is set if the paper's map trains with products in TF32.
+	tensorCores bool
+	closed      bool
 }
 
 // New starts a backend on the GPU with the given index in Devices. It runs a
@@ -35,6 +38,8 @@ func New(index int) (kernels.Backend, error) {
 		return nil, err
 	}
 	b := &backend{thread: newThread(fmt.Sprintf("cuda:%d", index)), device: devices[index], buffers: map[*buffer]struct{}{}}
+	// NVIDIA's own libraries heed this variable too.
+	b.tensorCores = b.device.Major >= oldestTensorMajor && os.Getenv("NVIDIA_TF32_OVERRIDE") != "0"
 	if err := b.do(b.attach); err != nil {
 		b.stop()
 		return nil, err
@@ -56,12 +61,22 @@ func (b *backend) attach() error {
 		return b.explain("creating a context", err)
 	}
 	if err = cu.SetCurrentContext(context); err == nil {
-		b.module, err = loadModule(&b.functions)
+		err = b.load(ptx, 0, tensorForward)
+	}
+	if err == nil && b.tensorCores {
+		err = b.load(tensorPTX, tensorForward, kernelCount)
 	}
 	if err != nil {
-		return errors.Join(b.explain("loading the kernels", err), b.device.handle.ReleasePrimaryCtx())
+		return errors.Join(b.explain("loading the kernels", err), b.detach())
 	}
 	return nil
+}
+
+func (b *backend) detach() (err error) {
+	for _, module := range b.modules {
+		err = errors.Join(err, module.Unload())
+	}
+	return errors.Join(err, b.device.handle.ReleasePrimaryCtx())
 }
 
 func (b *backend) selfTest() error {
@@ -91,6 +106,15 @@ func (b *backend) selfTest() error {
 
 func (b *backend) Name() string { return b.name }
 
+func (b *backend) Width() int { return tileBlocks * b.device.Multiprocessors * tileColumns }
+
+func (b *backend) TrainingBits(p kernels.Plan) int {
+	if _, paper := p.(*kernels.Rectified); paper && b.tensorCores {
+		return 11
+	}
+	return 24
+}
+
 func (b *backend) Sync() error { return b.try("running kernels", cu.Synchronize) }
 
 func (b *backend) Close() error {
@@ -101,9 +125,7 @@ func (b *backend) Close() error {
 	for x := range b.buffers {
 		b.Free(x)
 	}
-	err := b.do(func() error {
-		return b.explain("closing", errors.Join(b.module.Unload(), b.device.handle.ReleasePrimaryCtx()))
-	})
+	err := b.do(func() error { return b.explain("closing", b.detach()) })
 	b.closed = true
 	b.stop()
 	if failure != nil {

@@ -11,8 +11,9 @@ import (
 
 // What the embedded PTX needs: its .version in the driver's numbering, and its .target.
 const (
-	oldestDriver     = 12000
-	oldestCapability = 75
+	oldestDriver      = 12000
+	oldestCapability  = 75
+	oldestTensorMajor = 8 // for tensor.ptx
 )
 
 // Device describes one GPU.

@@ -11,11 +11,14 @@ import (
 	"gorgonia.org/cu"
 )
 
-// ptx is compiled from src/ by `make generate-cuda`. The driver translates it
+// The PTX is compiled from src/ by `make generate-cuda`. The driver translates it
 // for the device on first use, and caches the result.
-//
-//go:embed kernels.ptx
-var ptx string
+var (
+	//go:embed kernels.ptx
+	ptx string
+	//go:embed tensor.ptx
+	tensorPTX string
+)
 
 // kernel indexes kernelNames.
 type kernel int
@@ -32,7 +35,9 @@ const (
 	loss
 	sumSquares
 	adamW
+	soapGather
 	soapStep
+	soapScatter
 	rectifiedForward
 	rectifiedBackward
 	couplingSplit
@@ -48,6 +53,8 @@ const (
 	multiscaleEdges
 	multiscaleSweep
 	multiscaleGradient
+	tensorForward // this and those after it are in tensorPTX
+	tensorBackward
 	kernelCount
 )
 
@@ -63,7 +70,9 @@ var kernelNames = [kernelCount]string{
 	loss:               "loss",
 	sumSquares:         "sum_squares",
 	adamW:              "adamw",
+	soapGather:         "soap_gather",
 	soapStep:           "soap_step",
+	soapScatter:        "soap_scatter",
 	rectifiedForward:   "rectified_forward",
 	rectifiedBackward:  "rectified_backward",
 	couplingSplit:      "coupling_split",
@@ -79,28 +88,30 @@ var kernelNames = [kernelCount]string{
 	multiscaleEdges:    "multiscale_edges",
 	multiscaleSweep:    "multiscale_sweep",
 	multiscaleGradient: "multiscale_gradient",
+	tensorForward:      "rectified_forward",
+	tensorBackward:     "rectified_backward",
 }
 
-// loadModule compiles the PTX in the current context and finds its kernels.
-func loadModule(functions *[kernelCount]cu.Function) (cu.Module, error) {
+// load compiles PTX in the current context, and finds the kernels from first to end in it.
+func (b *backend) load(text string, first, end kernel) error {
 	// cu hands the log's address to the driver as an integer, which would not
 	// follow a stack that moves. Pinning puts the log on the heap.
 	log := make([]byte, 4096)
 	var pin runtime.Pinner
 	pin.Pin(&log[0])
 	defer pin.Unpin()
-	module, err := cu.LoadDataEx(ptx, &cu.JITErrorLogBuffer{Buffer: log})
+	module, err := cu.LoadDataEx(text, &cu.JITErrorLogBuffer{Buffer: log})
 	if err != nil {
 		if line := log[:max(0, bytes.IndexAny(log, "\n\x00"))]; len(line) > 0 {
 			err = fmt.Errorf("%w: %s", err, line)
 		}
-		return module, err
+		return err
 	}
-	for k, name := range kernelNames {
-		if functions[k], err = module.Function(name); err != nil {
-			_ = module.Unload() // the missing kernel is the error to report
-			return module, fmt.Errorf("kernel %s: %w", name, err)
+	b.modules = append(b.modules, module)
+	for k := first; k < end; k++ {
+		if b.functions[k], err = module.Function(kernelNames[k]); err != nil {
+			return fmt.Errorf("kernel %s: %w", kernelNames[k], err)
 		}
 	}
-	return module, nil
+	return nil
 }

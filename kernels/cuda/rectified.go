@@ -16,6 +16,7 @@ type rectified struct {
 	parameters int
 	waves      []rectifiedWave
 	routes     routes
+	kernels    struct{ forward, backward kernel }
 
 	sites, contexts, passes *buffer
 	terms                   *buffer // [sites of a wave, parts, batch]
@@ -43,6 +44,10 @@ const maxRectifiedCopies = 32
 func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	offsets := p.Offsets()
 	m := &rectified{workspace: w, plan: p, parameters: offsets[p.Sites()]}
+	// A proposal's weight rests on its log det, so the sampler's products are never rounded.
+	if m.kernels.forward, m.kernels.backward = rectifiedForward, rectifiedBackward; train && w.tensorCores {
+		m.kernels.forward, m.kernels.backward = tensorForward, tensorBackward
+	}
 	passes := []rectifiedPass{{}}
 	for q, node := range p.Nodes {
 		passes = append(passes, rectifiedPass{float32(node), float32(p.Weights[q])})
@@ -101,7 +106,7 @@ func (m *rectified) source(z, phi kernels.Buffer) arg {
 
 func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 	for _, wave := range m.waves {
-		m.launchTiles(rectifiedForward, m.forward, wave.count*wave.forwardParts*split.CeilDiv(m.batch, tileColumns),
+		m.launchTiles(m.kernels.forward, m.forward, wave.count*wave.forwardParts*split.CeilDiv(m.batch, tileColumns),
 			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
 			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
 			m.terms.at(0), m.logSlope.at(0))
@@ -113,7 +118,7 @@ func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 func (m *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
 	m.zero(m.copies.data)
 	for _, wave := range slices.Backward(m.waves) {
-		m.launchTiles(rectifiedBackward, m.backward, wave.count*wave.parts*wave.splits,
+		m.launchTiles(m.kernels.backward, m.backward, wave.count*wave.parts*wave.splits,
 			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.parts),
 			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
 			ptr(gradPhi), f32(scale), m.copies.data.at(0), num(m.parameters), num(wave.splits), m.edges.at(0))

@@ -7,35 +7,44 @@ import (
 	"trimap/kernels"
 )
 
-// soap launches the kernel of src/soap.cuh.
+// soap launches the kernels of src/soap.cuh.
 type soap struct {
 	*workspace
-	entries, places, scratch *buffer
-	blocks, room             int
+	entries, places, pieces, work, scratch *buffer
+	blocks, room                           int
 }
 
-// soapEntry is an Entry of src/soap.cuh.
-type soapEntry struct {
-	places, mean                        int
-	bases                               [2]int
-	rows, firstColumns, columns, copies int32
-}
+// These are an Entry and a Piece of src/soap.cuh.
+type (
+	soapEntry struct {
+		places, work, mean                  int
+		bases                               [2]int
+		rows, firstColumns, columns, copies int32
+	}
+	soapPiece struct{ entry, first int32 }
+)
 
 func (b *backend) CompileSOAP(matrices []kernels.Matrix) (kernels.SOAP, error) {
 	const rooms, perMultiprocessor = 4, 8
-	s := &soap{workspace: &workspace{backend: b}}
+	w := &workspace{backend: b}
+	s := &soap{workspace: w}
 	frames, _ := kernels.SOAPState(matrices)
-	entries := make([]soapEntry, len(matrices))
+	entries, work := make([]soapEntry, len(matrices)), 0
 	var places [][2]int32
+	var pieces []soapPiece
 	for i, m := range matrices {
 		rows, columns := m.Shape()
-		entries[i] = soapEntry{len(places), frames[i].Mean, frames[i].Bases, int32(rows), int32(m.Columns[0]), int32(columns), int32(len(m.Places) / rows)}
+		entries[i] = soapEntry{len(places), work, frames[i].Mean, frames[i].Bases, int32(rows), int32(m.Columns[0]), int32(columns), int32(len(m.Places) / rows)}
 		places = append(places, m.Places...)
-		side := simd.Round(min(max(rows, columns), kernels.MaxBasis))
-		s.room = max(s.room, side*side, simd.Round(rows)*simd.Round(columns))
+		for first := 0; first < rows*simd.Round(columns); first += threads {
+			pieces = append(pieces, soapPiece{int32(i), int32(first)})
+		}
+		side, size := simd.Round(min(max(rows, columns), kernels.MaxBasis)), simd.Round(rows)*simd.Round(columns)
+		s.room, work = max(s.room, side*side, size), work+size
 	}
 	s.blocks = min(len(entries), s.slots(perMultiprocessor))
-	if s.entries, s.places, s.scratch = table(s.workspace, entries), table(s.workspace, places), s.floats(s.blocks*rooms*s.room); s.err != nil {
+	s.entries, s.places, s.pieces = table(w, entries), table(w, places), table(w, pieces)
+	if s.work, s.scratch = s.floats(work), s.floats(s.blocks*rooms*s.room); s.err != nil {
 		s.Free()
 		return nil, s.err
 	}
@@ -50,6 +59,12 @@ func (s *soap) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels
 	if kernels.Renews(h.Step) {
 		renews = 1
 	}
-	s.launch(soapStep, s.blocks, 8*warps, ptr(weights), ptr(state), ptr(grad), ptr(rates), ptr(norm2), s.entries.at(0), s.places.at(0), num(s.entries.n),
-		s.scratch.at(0), num(s.room), f64(h.Clip), f32(1-h.Beta1), f32(1-h.Beta2), f32(h.Stride()), f32(h.Epsilon), f32(h.LR*h.Decay), first, renews)
+	onCopies := func(k kernel, args ...arg) {
+		all := [maxArgs]arg{s.work.at(0), s.entries.at(0), s.places.at(0), s.pieces.at(0), num(s.pieces.n), ptr(norm2), ptr(rates)}
+		s.launch(k, s.grid(s.pieces.n), 0, append(all[:7], args...)...)
+	}
+	onCopies(soapGather, ptr(grad), f64(h.Clip))
+	s.launch(soapStep, s.blocks, slabBytes, s.work.at(0), ptr(state), ptr(norm2), s.entries.at(0), num(s.entries.n),
+		s.scratch.at(0), num(s.room), f32(1-h.Beta1), f32(1-h.Beta2), f32(h.Epsilon), first, renews)
+	onCopies(soapScatter, ptr(weights), f32(h.Stride()), f32(h.LR*h.Decay))
 }

@@ -12,8 +12,9 @@ import (
 // The shape of a tile, as in src/tile.cuh.
 const (
 	tileColumns = 64
+	slabDepth   = 16
 	rowBytes    = 4 * tileColumns
-	slabBytes   = 2 * 16 * rowBytes
+	slabBytes   = 2 * slabDepth * rowBytes
 )
 
 const (
@@ -100,7 +101,7 @@ func (w *workspace) newScratch(rows, perUnit, items int) scratch {
 // launchTiles launches a kernel whose parameters start (far, rows, nearRows).
 func (w *workspace) launchTiles(k kernel, s scratch, items int, args ...arg) {
 	all := [maxArgs]arg{s.far.at(0), num(s.rows), num(s.nearRows)}
-	w.launch(k, min(items, s.blocks), slabBytes+s.nearRows*rowBytes, append(all[:3], args...)...)
+	w.launch(k, max(1, min(items, s.blocks)), slabBytes+s.nearRows*rowBytes, append(all[:3], args...)...)
 }
 
 // sumRows sets out f64 [batch] to the sums of the columns of x [rows, pitch].

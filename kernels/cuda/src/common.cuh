@@ -30,11 +30,13 @@ DEVICE float total(float4 a) { return (a.x + a.y) + (a.z + a.w); }
 DEVICE float4& quad(float* p) { return *reinterpret_cast<float4*>(p); }
 DEVICE float4 quad(const float* p) { return *reinterpret_cast<const float4*>(p); }
 
-// loadSome reads p[0], p[step], … for the first n of four entries, at any
-// alignment, and gives 0 for the rest. The kernel must not write to p.
+// loadSome reads p[0], p[step], … for the first n of four entries, at any alignment, and
+// gives 0 for the rest. With ReadOnly it goes through a cache that does not see writes, so
+// the kernel must not write to p's array at all.
+template <bool ReadOnly = true>
 DEVICE float4 loadSome(const float* p, int n, i64 step = 1) {
-  return make_float4(n > 0 ? __ldg(p) : 0.f, n > 1 ? __ldg(p + step) : 0.f, n > 2 ? __ldg(p + 2 * step) : 0.f,
-                     n > 3 ? __ldg(p + 3 * step) : 0.f);
+  const auto load = [&](int i) { return n <= i ? 0.f : ReadOnly ? __ldg(p + i * step) : p[i * step]; };
+  return make_float4(load(0), load(1), load(2), load(3));
 }
 
 // updateSome stores the first n entries of v at p, or adds them.

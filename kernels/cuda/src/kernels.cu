@@ -1,4 +1,4 @@
-// The one translation unit, for NVRTC and for the stand-in driver alike.
+// The kernels that every device loads: kernels.ptx.
 #include "adamw.cuh"
 #include "coupling.cuh"
 #include "fields.cuh"
@@ -6,3 +6,4 @@
 #include "rectified.cuh"
 #include "root.cuh"
 #include "soap.cuh"
+#include "sweep.cuh"

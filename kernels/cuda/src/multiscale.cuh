@@ -9,10 +9,10 @@
 //   upstream ∂T/∂c − scale ∂log T′/∂c,
 //
 // so multiscale_edges finds both derivatives for all sites at once,
-// multiscale_sweep carries the gradient from fine to coarse with no network in
+// multiscale_sweep (sweep.cuh) carries the gradient from fine to coarse with no network in
 // the way, and multiscale_gradient takes it to the weights for all sites at once.
 #pragma once
-#include "reduce.cuh"
+#include "relay.cuh"
 #include "tile.cuh"
 
 namespace multiscale {
@@ -26,9 +26,9 @@ struct Wave {
   int count, in, layers, hidden, squares, unused;
 };
 
-// Span is the tile of a wave that starts at a column.
+// Span is the tile of a wave that starts at a column. After is as in relay.
 struct Span {
-  int wave, column;
+  int wave, column, after;
 };
 
 // Map holds the parameters that all the network kernels start with.
@@ -207,10 +207,9 @@ struct Network {
   DEVICE void gather() const {
     const Column c = column(firstColumn());
     const Plane to = context();
-    __syncthreads();  // the block's last tile may have laid its scratch out differently
 #pragma unroll 4
     for (int k = rowGroup(); k < wave.in; k += kRowGroups)
-      to.mine(k) = c.samples > 0 ? loadSome(map.phi + (i64)__ldg(map.contexts + edge(c) + k) * map.batch + c.b, c.samples) : splat(0.f);
+      to.mine(k) = c.samples > 0 ? loadSome<false>(map.phi + (i64)__ldg(map.contexts + edge(c) + k) * map.batch + c.b, c.samples) : splat(0.f);
     for (int k = rowGroup(); k < wave.squares; k += kRowGroups) squares().mine(k) = to.mine(k) * to.mine(k);
   }
 
@@ -261,11 +260,6 @@ struct Network {
   }
 };
 
-// Link is an edge, seen from its context's side, and the site that it leads to.
-struct Link {
-  i64 edge, site;
-};
-
 // Share is a block's run of spans, all with one network, and its copy of that
 // network's gradient.
 struct Share {
@@ -275,27 +269,27 @@ struct Share {
 
 }  // namespace multiscale
 
-// multiscale_forward sets phi and logSlope [sites, batch] on count spans, whose
-// contexts are known.
-extern "C" __global__ void __launch_bounds__(kThreads, 4) multiscale_forward(MAP_PARAMETERS, int count, float* logSlope) {
+// multiscale_forward sets phi and logSlope [sites, batch] on count spans.
+extern "C" __global__ void __launch_bounds__(kThreads, 4) multiscale_forward(MAP_PARAMETERS, int count, Counters* counters, float* logSlope) {
   using namespace multiscale;
   const Map map{MAP_ARGUMENTS};
-  for (int i = blockIdx.x; i < count; i += gridDim.x) {
+  relay(counters, count, [&](int i) { return spans[i].after; }, [&](int i) {
     const Network<false> net(map, spans[i]);
     net.evaluate();
     const Column c = net.column(thread());
-    if (thread() >= kColumns || c.samples <= 0) continue;
+    if (thread() >= kColumns || c.samples <= 0) return;
     const Component::Derivatives d = net.component(c).evaluate();
     phi[net.at(c)] = d.value;
     logSlope[net.at(c)] = logf(d.slope);
-  }
+  });
 }
 
 // multiscale_edges sets edges [context entries, 2, pitch] to ∂T/∂c and ∂log T′/∂c.
-extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_PARAMETERS, int count, float* edges) {
+extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_PARAMETERS, int count, Counters* counters, float* edges) {
   using namespace multiscale;
   const Map map{MAP_ARGUMENTS};
-  for (int i = blockIdx.x; i < count; i += gridDim.x) {
+  // No span waits for another. The relay only keeps all blocks busy.
+  relay(counters, count, [](int) { return 0; }, [&](int i) {
     const Network<true> net(map, spans[i]);
     net.evaluate();
 #pragma unroll 1
@@ -318,36 +312,19 @@ extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_P
         if (c.samples > 0) t.each([&](int r, int k) { quad(edges + (2 * (net.edge(c) + k) + which) * map.pitch() + c.b) = t.v[r]; });
       }
     }
-  }
-}
-
-// multiscale_sweep completes grad [sites, batch] at count sites. The links of
-// site s are those from starts[s] to starts[s + 1], and lead to completed sites.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    multiscale_sweep(float* grad, const int* sites, int count, const i64* starts, const multiscale::Link* links,
-                     const float* __restrict__ edges, int batch, int pitch, float scale) {
-  reduceColumns<1>(
-      count, batch,
-      [&](int i, int warp, int b, double* sums) {
-        const i64 end = starts[sites[i] + 1];
-#pragma unroll 4
-        for (i64 j = starts[sites[i]] + warp; j < end; j += kWarps) {
-          const float* edge = edges + 2 * links[j].edge * pitch + b;
-          sums[0] += grad[links[j].site * batch + b] * edge[0] - scale * edge[pitch];
-        }
-      },
-      [&](int i, int, int b, double sum) { grad[(i64)sites[i] * batch + b] += sum; });
+  });
 }
 
 // multiscale_gradient adds the path gradient to copies: each site's weights see
 // (grad + scale ∂log q/∂φ) ∂T/∂weights, with log q = −z²/2 − log T′.
 extern "C" __global__ void __launch_bounds__(kThreads, 3)
-    multiscale_gradient(MAP_PARAMETERS, const multiscale::Share* shares, int count, const float* grad, float scale, float* copies) {
+    multiscale_gradient(MAP_PARAMETERS, const multiscale::Share* shares, const int* firstShares, const float* grad, float scale, float* copies) {
   using namespace multiscale;
   const Map map{MAP_ARGUMENTS};
-  for (int share = blockIdx.x; share < count; share += gridDim.x) {
+  for (int share = firstShares[blockIdx.x]; share < firstShares[blockIdx.x + 1]; share++) {
     for (int i = 0; i < shares[share].count; i++) {
       const Network<true> net(map, spans[shares[share].first + i]);
+      __syncthreads();  // the block's last tile may have laid its scratch out differently
       net.evaluate();
       if (thread() < kColumns) {
         const Column c = net.column(thread());

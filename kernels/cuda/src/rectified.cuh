@@ -60,10 +60,10 @@ struct Network {
   DEVICE Plane fromContext() const { return plane(Train ? 2 * layers : 2); }
   DEVICE Plane summedDelta() const { return plane(2 * layers + 1); }
 
-  DEVICE void activate(Plane values, Plane slopes, int row, float4 x) const {
+  DEVICE void activate(Plane values, Plane slopes, int row, int column, float4 x) const {
     float4 slope;
-    values.mine(row) = gelu(x, slope);
-    if (Train) slopes.mine(row) = slope;
+    values.mine(row, column) = gelu(x, slope);
+    if (Train) slopes.mine(row, column) = slope;
   }
 
   DEVICE void start(const Context& context) const {
@@ -73,7 +73,7 @@ struct Network {
     for (int m = 0; m < hidden; m += Tile<8>::kRows) {
       Tile<8> t(m, hidden);
       t.template add<kDown, kDown>(weights, context, 0, size);
-      t.each([&](int r, int row) { out.mine(row) = t.v[r] + splat(__ldg(bias + row)); });
+      t.each([&](int r, int row) { out.mine(row, t.column()) = t.v[r] + splat(__ldg(bias + row)); });
     }
     __syncthreads();
   }
@@ -84,7 +84,7 @@ struct Network {
     const Plane base = fromContext();
     Plane values = activation(0), slopes = Train ? delta(0) : values;
     for (int row = rowGroup(); row < hidden; row += kRowGroups)
-      activate(values, slopes, row, base.mine(row) + (extra ? __ldg(w + row) : 0.f) * input);
+      activate(values, slopes, row, firstColumn(), base.mine(row) + (extra ? __ldg(w + row) : 0.f) * input);
 
     for (int l = 1; l < layers; l++) {
       const Matrix weights{w + offset(l), hidden, hidden};
@@ -95,7 +95,7 @@ struct Network {
       for (int m = 0; m < hidden; m += Tile<8>::kRows) {
         Tile<8> t(m, hidden);
         t.template add<kDown, kDown>(weights, below, 0, hidden);
-        t.each([&](int r, int row) { activate(values, slopes, row, t.v[r] + splat(__ldg(bias + row))); });
+        t.each([&](int r, int row) { activate(values, slopes, row, t.column(), t.v[r] + splat(__ldg(bias + row))); });
       }
     }
 
@@ -137,7 +137,7 @@ struct Network {
       for (int m = 0; m < hidden; m += Tile<8>::kRows) {
         Tile<8> t(m, hidden);
         t.template add<kAcross, kDown>(Matrix{w + offset(l), hidden, hidden}, above, 0, hidden);
-        t.each([&](int r, int row) { below.mine(row) = below.mine(row) * t.v[r]; });
+        t.each([&](int r, int row) { below.mine(row, t.column()) = below.mine(row, t.column()) * t.v[r]; });
       }
       above = below;
     }
@@ -167,7 +167,7 @@ struct Network {
     for (int m = 0; m < size; m += Tile<8>::kRows) {
       Tile<8> t(m, size);
       t.template add<kAcross, kDown>(contextWeights(), summed, 0, hidden);
-      t.each([&](int r, int row) { updateSome(edges + row * pitch + firstColumn(), context.samples - firstColumn(), t.v[r], add); });
+      t.each([&](int r, int row) { updateSome(edges + row * pitch + t.column(), context.samples - t.column(), t.v[r], add); });
     }
   }
 };

@@ -1,4 +1,4 @@
-// Sums in a fixed order. There are no atomics: blocks write partial sums, and a
+// Sums in a fixed order. No sum is atomic: blocks write partial sums, and a
 // second launch adds them up.
 #pragma once
 #include "common.cuh"
@@ -22,33 +22,32 @@ DEVICE double blockSum(double x) {
   return blockReduce(x, [](double a, double b) { return a + b; });
 }
 
-// reduceColumns takes V sums over each group's rows, for each sample b.
-// visit(group, warp, b, sums) adds to sums[V] the rows of the group that fall to
-// one of the kWarps warps, and emit(group, v, b, sum) receives the totals. Lanes
+// reduceStrip takes V sums over a group's rows, for each sample b of a strip of 32. Items are
+// numbered by group and then by strip. visit(group, warp, b, sums) adds to sums[V] the rows
+// that fall to one of the kWarps warps, and emit(group, v, b, sum) receives the totals. Lanes
 // hold neighbouring samples. Shared memory holds V · kThreads doubles.
-template <int V, class Visit, class Emit>
-DEVICE void reduceColumns(int groups, int batch, Visit visit, Emit emit) {
+template <int V, class Index, class Visit, class Emit>
+DEVICE void reduceStrip(Index item, int batch, Visit visit, Emit emit) {
   double* partial = reinterpret_cast<double*>(sharedMemory);  // [V, kWarps, 32]
   const int lane = threadIdx.x % 32, warp = threadIdx.x / 32, strips = (batch + 31) / 32;
-  for (i64 item = blockIdx.x; item < (i64)groups * strips; item += gridDim.x) {
-    const int group = item / strips, b = item % strips * 32 + lane;
-    double sums[V] = {};
-    if (b < batch) visit(group, warp, b, sums);
-    __syncthreads();
+  const int group = item / strips, b = item % strips * 32 + lane;
+  double sums[V] = {};
+  if (b < batch) visit(group, warp, b, sums);
+  __syncthreads();
 #pragma unroll
-    for (int v = 0; v < V; v++) partial[v * kThreads + threadIdx.x] = sums[v];
-    __syncthreads();
-    if (warp < V && b < batch) {
-      const double* p = partial + warp * kThreads + lane;
-      emit(group, warp, b, (p[0] + p[32]) + (p[64] + p[96]));
-    }
+  for (int v = 0; v < V; v++) partial[v * kThreads + threadIdx.x] = sums[v];
+  __syncthreads();
+  if (warp < V && b < batch) {
+    const double* p = partial + warp * kThreads + lane;
+    emit(group, warp, b, (p[0] + p[32]) + (p[64] + p[96]));
   }
 }
 
 // sumColumns sets out [groups, V, batch] to those totals.
 template <int V, class Visit>
 DEVICE void sumColumns(double* out, int groups, int batch, Visit visit) {
-  reduceColumns<V>(groups, batch, visit, [&](int group, int v, int b, double sum) { out[((i64)group * V + v) * batch + b] = sum; });
+  for (i64 item = blockIdx.x; item < (i64)groups * ((batch + 31) / 32); item += gridDim.x)
+    reduceStrip<V>(item, batch, visit, [&](int group, int v, int b, double sum) { out[((i64)group * V + v) * batch + b] = sum; });
 }
 
 // sum_rows sets partial [groups, batch] to sums over the rows of x [rows, pitch].

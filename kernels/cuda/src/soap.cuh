@@ -1,16 +1,24 @@
-// The SOAP optimizer of kernels.SOAP. A block takes one matrix through the whole step.
-// Its arrays are a few kilobytes, which stay in the multiprocessor's cache.
+// The SOAP optimizer of kernels.SOAP, in three launches. soap_gather forms each matrix's
+// gradient from its copies, soap_step gives a block one matrix to turn into a move, and
+// soap_scatter applies that to the copies. A matrix's arrays are a few kilobytes, which stay
+// in the multiprocessor's cache.
 #pragma once
 #include "reduce.cuh"
+#include "tile.cuh"
 
 namespace soap {
 
 constexpr float kRidge = 1e-3f, kFloor = 1e-7f, kTiny = 1e-20f;  // as in package kernels
 
-// Entry is a kernels.Matrix and its kernels.Frame.
+// Entry is a kernels.Matrix and its kernels.Frame. Its gradient, and then its move, lie at work.
 struct Entry {
-  i64 places, mean, bases[2];
+  i64 places, work, mean, bases[2];
   int rows, firstColumns, columns, copies;
+};
+
+// Piece is a block's elements of a matrix, counted with the padding.
+struct Piece {
+  int entry, first;
 };
 
 DEVICE int padded(int n) { return (n + 15) & ~15; }
@@ -23,26 +31,49 @@ struct Grid {
   DEVICE Grid transposed() const { return {data, columns, rows, across, down}; }
   // next is the array of the same shape that follows.
   DEVICE Grid next() const { return {data ? data + padded(rows) * down : nullptr, rows, columns, down, across}; }
+  DEVICE float4 load(int i, int j) const { return i < rows ? loadSome<false>(&(*this)(i, j), columns - j, across) : splat(0.f); }
 };
 
 DEVICE Grid grid(float* data, int rows, int columns) { return {data, rows, columns, padded(columns), 1}; }
 
-// each calls f(i, j) for every entry, and then waits for the block.
+// Scaled views a grid with its rows times a diagonal, or as they are if that is null.
+struct Scaled {
+  Grid grid;
+  const float* diagonal;
+  DEVICE float4 load(int i, int j) const { return (diagonal && i < grid.rows ? diagonal[i] : 1.f) * grid.load(i, j); }
+};
+
+// each calls f(i, j) for every fourth entry of each row, and then waits for the block.
 template <class F>
 DEVICE void each(const Grid& g, F f) {
 #pragma unroll 1
-  for (int e = threadIdx.x; e < g.rows * g.columns; e += kThreads) f(e / g.columns, e % g.columns);
+  for (int i = rowGroup(); i < g.rows; i += kRowGroups) {
+#pragma unroll 1
+    for (int j = firstColumn(); j < padded(g.columns); j += kColumns) f(i, j);
+  }
   __syncthreads();
 }
 
-// multiply sets c = a·b. Either factor may be the identity.
-DEVICE void multiply(const Grid& c, const Grid& a, const Grid& b) {
-  each(c, [&](int i, int j) {
-    float sum = !a.data ? b(i, j) : !b.data ? a(i, j) : 0.f;
-#pragma unroll 4
-    for (int k = 0; k < (a.data && b.data ? a.columns : 0); k++) sum += a(i, k) * b(k, j);
-    c(i, j) = sum;
-  });
+// unit is four entries of the identity.
+DEVICE float4 unit(int i, int j) { return make_float4(i == j, i == j + 1, i == j + 2, i == j + 3); }
+
+// multiply sets c = decay·c + a·diagonal·b, padding and all. Either factor may be the identity.
+DEVICE void multiply(const Grid& c, const Grid& a, const Grid& b, const float* diagonal = nullptr, float decay = 0.f) {
+  if (!a.data || !b.data) return each(c, [&](int i, int j) { quad(&c(i, j)) = a.data ? a.load(i, j) : b.load(i, j); });
+#pragma unroll 1
+  for (int n = 0; n < c.columns; n += kColumns) {
+#pragma unroll 1
+    for (int m = 0; m < c.rows; m += Tile<4>::kRows) {
+      Tile<4> t(m, c.rows);
+      t.add<kDown, kDown>(a.transposed(), Scaled{b, diagonal}, n, a.columns);
+      if (n + t.column() >= padded(c.columns)) continue;
+      t.each([&](int r, int row) {
+        float4& to = quad(&c(row, n + t.column()));
+        to = decay == 0.f ? t.v[r] : decay * to + t.v[r];
+      });
+    }
+  }
+  __syncthreads();
 }
 
 // sandwich replaces x by left·x·right.
@@ -52,123 +83,185 @@ DEVICE void sandwich(const Grid& x, const Grid& left, const Grid& right, float* 
   multiply(x, between, right);
 }
 
-DEVICE float trace(const Grid& c) {
-  float sum = 0.f;
-#pragma unroll 1
-  for (int i = 0; c.data && i < c.rows; i++) sum += c(i, i);
-  return sum;
-}
+// A basis has no more columns than the block has threads.
+DEVICE float trace(const Grid& c) { return blockSum(c.data && threadIdx.x < c.rows ? c(threadIdx.x, threadIdx.x) : 0.f); }
 
-// whiten sets the diagonal that a covariance gives the other side.
-DEVICE void whiten(float* diagonal, const Grid& c) {
+// whiten returns the diagonal that a covariance gives the other side, or null for 1.
+DEVICE const float* whiten(float* diagonal, const Grid& c) {
   const float total = trace(c);
-  each(grid(diagonal, 1, c.rows), [&](int, int i) { diagonal[i] = total > 0.f ? 1.f / (c.rows * (c(i, i) / total) + kRidge) : 1.f; });
+  const int i = threadIdx.x;
+  if (total > 0.f && i < c.rows) diagonal[i] = 1.f / (c.rows * (c(i, i) / total) + kRidge);
+  return total > 0.f ? diagonal : nullptr;
 }
 
-// accumulate adds xᵀ·diagonal·x to a decayed covariance.
-DEVICE void accumulate(const Grid& c, const Grid& x, const float* diagonal, float decay) {
-  if (!c.data) return;
-  each(c, [&](int i, int j) {
-    float sum = decay * c(i, j);
+// orthonormalize applies Gram-Schmidt to the rows of x. Thread k takes row j out of row k.
+DEVICE void orthonormalize(const Grid& x) {
+  const int k = threadIdx.x, n = x.rows;
+  float own = 1.f;
+#pragma unroll 1
+  for (int j = 0; j < n; j++) {
+    float4 overlap = splat(0.f), norm2 = splat(0.f);
 #pragma unroll 4
-    for (int k = 0; k < x.rows; k++) sum += x(k, i) * diagonal[k] * x(k, j);
-    c(i, j) = sum;
-  });
+    for (int i = 0; i < (j <= k && k < n ? padded(n) : 0); i += 4) {
+      overlap = overlap + quad(&x(j, i)) * quad(&x(k, i));
+      norm2 = norm2 + quad(&x(j, i)) * quad(&x(j, i));
+    }
+    if (j == k) own = total(norm2);
+    const float share = total(overlap) / total(norm2);
+#pragma unroll 1
+    for (int i = 0; j < k && k < n && i < n; i += 4) quad(&x(k, i)) = quad(&x(k, i)) - share * quad(&x(j, i));
+    __syncthreads();
+  }
+#pragma unroll 1
+  for (int i = 0; k < n && i < n; i += 4) quad(&x(k, i)) = 1.f / sqrtf(own) * quad(&x(k, i));
+  __syncthreads();
 }
 
 // renew takes a step of orthogonal iteration, and returns U, which lies at turn.
-DEVICE Grid renew(const Grid& basis, float* turn, float* room, float* more) {
+DEVICE Grid renew(const Grid& basis, float* turn, float* room) {
   const int n = basis.rows;
-  const Grid c = basis.next(), u = grid(turn, n, n), next = grid(room, n, n);
+  const Grid c = basis.next(), u = grid(turn, n, n), columns = grid(room, n, n);
   const float total = trace(c);
   if (!(total > kTiny * (kTiny / kFloor))) return grid(nullptr, n, n);
-  each(u, [&](int i, int j) { u(i, j) = i == j ? c(i, j) / total * (1.f + kRidge) + kFloor : c(i, j) / total; });
-  multiply(next, basis, u);
-  // Thread k takes column j out of column k. A basis has no more columns than the block has threads.
-#pragma unroll 1
-  for (int j = 0; j < n; j++) {
-    const int k = threadIdx.x;
-    float overlap = 0.f, norm2 = 0.f;
-#pragma unroll 1
-    for (int i = 0; j <= k && k < n && i < n; i++) {
-      overlap += next(i, j) * next(i, k);
-      norm2 += next(i, j) * next(i, j);
-    }
-#pragma unroll 1
-    for (int i = 0; j < k && k < n && i < n; i++) next(i, k) -= overlap / norm2 * next(i, j);
-    __syncthreads();
-#pragma unroll 1
-    for (int i = 0; k == j && i < n; i++) next(i, j) /= sqrtf(norm2);
-  }
-  __syncthreads();
-  multiply(u, basis.transposed(), next);
-  each(basis, [&](int i, int j) { basis(i, j) = next(i, j); });
-  sandwich(c, u.transposed(), u, more);
+  each(u, [&](int i, int j) {
+    const float4 x = 1.f / total * quad(&c(i, j));
+    quad(&u(i, j)) = x + unit(i, j) * (kRidge * x + splat(kFloor));
+  });
+  multiply(columns, u.transposed(), basis.transposed());
+  orthonormalize(columns);
+  multiply(u, basis.transposed(), columns.transposed());
+  each(basis, [&](int i, int j) { quad(&basis(i, j)) = columns.transposed().load(i, j); });
+  sandwich(c, u.transposed(), u, room);
   return u;
 }
 
-// eachCopy calls f with every place that entry (i, j) of a matrix has in the weights.
-template <class F>
-DEVICE void eachCopy(const Entry& e, const int* places, int i, int j, F f) {
-  const bool second = j >= e.firstColumns;
-#pragma unroll 1
-  for (int copy = 0; copy < e.copies; copy++) {
-    const int start = places[2 * (e.places + (i64)copy * e.rows + i) + second];
-    if (start >= 0) f(start + (second ? j - e.firstColumns : j));
+// Element is an entry of a matrix, or of its padding, and has a place in each copy.
+struct Element {
+  // A thread asks for this many copies before it uses any, so that it waits for memory only once.
+  static constexpr int kAtOnce = 8;
+  const int* places;
+  i64 work;
+  int copies, stride, column;
+
+  DEVICE Element(const Entry* entries, Piece piece, const int* allPlaces) {
+    const Entry& e = entries[piece.entry];
+    const int index = piece.first + threadIdx.x, i = index / padded(e.columns), j = index % padded(e.columns);
+    const bool second = j >= e.firstColumns;
+    places = allPlaces + 2 * (e.places + i) + second;
+    work = e.work + index;
+    copies = i < e.rows && j < e.columns ? e.copies : 0;
+    stride = 2 * e.rows;
+    column = second ? j - e.firstColumns : j;
   }
-}
+
+  // locate gives −1 for a copy that lacks the entry.
+  DEVICE void locate(int (&at)[kAtOnce], int first) const {
+#pragma unroll
+    for (int c = 0; c < kAtOnce; c++) at[c] = places[(i64)min(first + c, copies - 1) * stride];
+#pragma unroll
+    for (int c = 0; c < kAtOnce; c++) at[c] = first + c < copies && at[c] >= 0 ? at[c] + column : -1;
+  }
+};
 
 }  // namespace soap
 
+// soap_gather sets each matrix's part of work to rate ∘ g, summed over its copies.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    soap_gather(float* __restrict__ work, const soap::Entry* entries, const int* places, const soap::Piece* pieces, int count,
+                const double* norm2, const float* __restrict__ rates, const float* __restrict__ grad, double clip) {
+  using namespace soap;
+  const double norm = sqrt(*norm2);
+  const float shrink = clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;
+  for (int i = blockIdx.x; i < count; i += gridDim.x) {
+    const Element e(entries, pieces[i], places);
+    float sum = 0.f;
+#pragma unroll 1
+    for (int first = 0; first < e.copies; first += e.kAtOnce) {
+      int at[e.kAtOnce];
+      float rate[e.kAtOnce], g[e.kAtOnce];
+      e.locate(at, first);
+#pragma unroll
+      for (int c = 0; c < e.kAtOnce; c++) rate[c] = rates[max(at[c], 0)], g[c] = grad[max(at[c], 0)];
+#pragma unroll
+      for (int c = 0; c < e.kAtOnce; c++) sum += at[c] < 0 ? 0.f : shrink * rate[c] * g[c];
+    }
+    work[e.work] = sum;
+  }
+}
+
+// soap_scatter moves every copy by its matrix's part of work.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    soap_scatter(const float* __restrict__ work, const soap::Entry* entries, const int* places, const soap::Piece* pieces, int count,
+                 const double* norm2, const float* __restrict__ rates, float* __restrict__ weights, float stride, float decay) {
+  using namespace soap;
+  if (!isfinite(*norm2)) return;
+  for (int i = blockIdx.x; i < count; i += gridDim.x) {
+    const Element e(entries, pieces[i], places);
+    const float move = work[e.work];
+#pragma unroll 1
+    for (int first = 0; first < e.copies; first += e.kAtOnce) {
+      int at[e.kAtOnce];
+      float rate[e.kAtOnce], w[e.kAtOnce];
+      e.locate(at, first);
+#pragma unroll
+      for (int c = 0; c < e.kAtOnce; c++) rate[c] = rates[max(at[c], 0)], w[c] = at[c] < 0 ? 0.f : weights[at[c]];
+#pragma unroll
+      for (int c = 0; c < e.kAtOnce; c++)
+        if (at[c] >= 0) weights[at[c]] = w[c] - (decay * w[c] + stride * rate[c] * move);
+    }
+  }
+}
+
 // soap_step gives each block kRooms arrays of room floats in scratch. The host passes gain = 1 − β.
 extern "C" __global__ void __launch_bounds__(kThreads, 2)
-    soap_step(float* weights, float* state, const float* grad, const float* rates, const double* norm2, const soap::Entry* entries,
-              const int* places, int count, float* scratch, i64 room, double clip, float gain1, float gain2, float stride, float epsilon, float decay,
-              int first, int renews) {
+    soap_step(float* work, float* state, const double* norm2, const soap::Entry* entries, int count, float* scratch, i64 room, float gain1,
+              float gain2, float epsilon, int first, int renews) {
   using namespace soap;
   constexpr int kRooms = 4;
-  const double norm = sqrt(*norm2);
-  if (!isfinite(norm)) return;
-  const float shrink = clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;
+  if (!isfinite(*norm2)) return;
   const auto place = [&](int i) { return scratch + ((i64)blockIdx.x * kRooms + i) * room; };
 #pragma unroll 1
   for (int item = blockIdx.x; item < count; item += gridDim.x) {
     const Entry& e = entries[item];
     const int rows = e.rows, columns = e.columns;
     const Grid mean = grid(state + e.mean, rows, columns), square = mean.next();
-    const Grid p = grid(e.bases[0] < 0 ? nullptr : state + e.bases[0], rows, rows);
-    const Grid q = grid(e.bases[1] < 0 ? nullptr : state + e.bases[1], columns, columns);
-    const Grid g = grid(place(0), rows, columns), move = grid(place(2), rows, columns);
-    if (first && p.data) each(p, [&](int i, int j) { p(i, j) = i == j; });
-    if (first && q.data) each(q, [&](int i, int j) { q(i, j) = i == j; });
+    const Grid move = grid(work + e.work, rows, columns), between = grid(place(0), rows, columns), h = grid(place(1), rows, columns);
+    const auto basis = [&](int side) { return grid(e.bases[side] < 0 ? nullptr : state + e.bases[side], side ? columns : rows, side ? columns : rows); };
+    const Grid p = basis(0), q = basis(1);
+    if (first && p.data) each(p, [&](int i, int j) { quad(&p(i, j)) = unit(i, j); });
+    if (first && q.data) each(q, [&](int i, int j) { quad(&q(i, j)) = unit(i, j); });
 
-    each(g, [&](int i, int j) {
-      float sum = 0.f;
-      eachCopy(e, places, i, j, [&](int at) { sum += shrink * rates[at] * grad[at]; });
-      g(i, j) = sum;
+    multiply(between, p.transposed(), move);
+    multiply(h, between, q);
+    double sum = 0;
+    each(h, [&](int i, int j) {
+      const float4 x = quad(&h(i, j)), m = quad(&mean(i, j)), before = quad(&square(i, j)), v = before + gain2 * (x * x - before);
+      quad(&mean(i, j)) = m + gain1 * (x - m);
+      quad(&square(i, j)) = v;
+      sum += total(v);
     });
-    sandwich(g, p.transposed(), q, place(1));
-    double total = 0;
-    each(g, [&](int i, int j) {
-      mean(i, j) += gain1 * (g(i, j) - mean(i, j));
-      total += square(i, j) += gain2 * (g(i, j) * g(i, j) - square(i, j));
-    });
-    const float damping = epsilon * sqrtf((float)blockSum(total) / (rows * columns)) + kTiny;
-    each(move, [&](int i, int j) { move(i, j) = mean(i, j) / (sqrtf(square(i, j)) + damping); });
-    sandwich(move, p, q.transposed(), place(1));
+    const float damping = epsilon * sqrtf((float)blockSum(sum) / (rows * columns)) + kTiny;
     each(move, [&](int i, int j) {
-      eachCopy(e, places, i, j, [&](int at) { weights[at] -= decay * weights[at] + stride * rates[at] * move(i, j); });
+      const float4 m = quad(&mean(i, j)), v = quad(&square(i, j));
+      quad(&move(i, j)) = make_float4(m.x / (sqrtf(v.x) + damping), m.y / (sqrtf(v.y) + damping), m.z / (sqrtf(v.z) + damping), m.w / (sqrtf(v.w) + damping));
     });
+    sandwich(move, p, q.transposed(), between.data);
 
-    whiten(place(2), p.next());
-    whiten(place(3), q.next());
-    accumulate(q.next(), g, place(2), 1.f - gain2);
-    accumulate(p.next(), g.transposed(), place(3), 1.f - gain2);
-    if (!renews) continue;
-    const Grid u = renew(p, place(2), place(0), place(1)), v = renew(q, place(3), place(0), place(1));
-    sandwich(mean, u.transposed(), v, place(1));
-    if (u.data) each(u, [&](int i, int j) { u(i, j) *= u(i, j); });
-    if (v.data) each(v, [&](int i, int j) { v(i, j) *= v(i, j); });
-    sandwich(square, u.transposed(), v, place(1));
+    const float *l = whiten(place(2), p.next()), *r = whiten(place(3), q.next());
+    if (q.data) multiply(q.next(), h.transposed(), h, l, 1.f - gain2);
+    if (p.data) multiply(p.next(), h, h.transposed(), r, 1.f - gain2);
+#pragma unroll 1
+    for (int side = 0; renews && side < 2; side++) {
+      const Grid u = renew(basis(side), place(2), place(1));
+      // The mean turns with U, and then the square with U ∘ U.
+#pragma unroll 1
+      for (int moment = 0; u.data && moment < 2; moment++) {
+        const Grid x = grid(moment ? square.data : mean.data, rows, columns);
+        each(x, [&](int i, int j) { quad(&between(i, j)) = quad(&x(i, j)); });
+        if (side == 0) multiply(x, u.transposed(), between);
+        if (side == 1) multiply(x, between, u);
+        each(u, [&](int i, int j) { quad(&u(i, j)) = quad(&u(i, j)) * quad(&u(i, j)); });
+      }
+    }
   }
 }

@@ -17,6 +17,13 @@ constexpr int kDepth = 16;
 constexpr int kSlab = kDepth * kColumns;  // floats; shared memory starts with two
 constexpr int kRowGroups = kThreads / (kColumns / 4);
 
+// With tensor cores, the factors of a product are rounded to TF32, which has 11 bits.
+#ifdef TENSOR_CORES
+constexpr bool kTensorCores = true;
+#else
+constexpr bool kTensorCores = false;
+#endif
+
 // opaque returns x, hidden from the optimizer. That would otherwise hoist every
 // address and bound that follows from x out of the loops over layers and passes,
 // and then spill them.
@@ -27,7 +34,7 @@ DEVICE int opaque(int x) {
 
 DEVICE unsigned thread() { return (unsigned)opaque(threadIdx.x) % kThreads; }
 
-// A thread's place in a tile.
+// A thread's place among rows of 64 columns.
 DEVICE int rowGroup() { return thread() / (kColumns / 4); }
 DEVICE int firstColumn() { return 4 * (thread() % (kColumns / 4)); }
 
@@ -48,7 +55,7 @@ struct Plane {
   int rows;
   DEVICE float4 load(int row, int column) const { return row < rows ? quad(data + row * kColumns + column) : splat(0.f); }
   // mine is this thread's four columns of a row.
-  DEVICE float4& mine(int row) const { return quad(data + row * kColumns + firstColumn()); }
+  DEVICE float4& mine(int row, int column = firstColumn()) const { return quad(data + row * kColumns + column); }
   DEVICE float& at(int row, int column) const { return data[row * kColumns + column]; }
 };
 
@@ -72,6 +79,24 @@ enum Direction { kDown, kAcross };
 // quads whole, and spreads the transposing stores of kAcross over all 32 banks.
 DEVICE int slabIndex(int k, int column) { return k * kColumns + (column ^ (8 * (k / 4))); }
 
+// factor is x as a product takes it.
+DEVICE float factor(float x) {
+  if constexpr (!kTensorCores) return x;
+  unsigned rounded;
+  asm("cvt.rna.tf32.f32 %0, %1;" : "=r"(rounded) : "f"(x));
+  return __uint_as_float(rounded);
+}
+
+// tensorProduct adds A [16, 8] · B [8, 8] to C, in a whole warp. Lane 4g + t gives A(g, t),
+// A(g + 8, t), A(g, t + 4) and A(g + 8, t + 4), then B(t, g) and B(t + 4, g). It holds C(g, 2t),
+// C(g, 2t + 1), C(g + 8, 2t) and C(g + 8, 2t + 1).
+DEVICE void tensorProduct(float& c0, float& c1, float& c2, float& c3, float4 a, float b0, float b1) {
+  asm volatile("mma.sync.aligned.m16n8k8.row.col.f32.tf32.tf32.f32 {%0, %1, %2, %3}, {%4, %5, %6, %7}, {%8, %9}, {%0, %1, %2, %3};"
+               : "+f"(c0), "+f"(c1), "+f"(c2), "+f"(c3)
+               : "r"(__float_as_uint(a.x)), "r"(__float_as_uint(a.y)), "r"(__float_as_uint(a.z)), "r"(__float_as_uint(a.w)),
+                 "r"(__float_as_uint(b0)), "r"(__float_as_uint(b1)));
+}
+
 // Staged is a thread's share of a slab that is Width columns wide.
 template <int Width, Direction D>
 struct Staged {
@@ -93,14 +118,15 @@ struct Staged {
 #pragma unroll
     for (int j = 0; j < kQuads; j++) {
       const unsigned i = thread() + j * kThreads;
+      const float4 x = make_float4(factor(v[j].x), factor(v[j].y), factor(v[j].z), factor(v[j].w));
       if (D == kDown) {
-        quad(to + slabIndex(i / (Width / 4), 4 * (i % (Width / 4)))) = v[j];
+        quad(to + slabIndex(i / (Width / 4), 4 * (i % (Width / 4)))) = x;
       } else {
         float* p = to + slabIndex(4 * (i % 4), i / 4);
-        p[0] = v[j].x;
-        p[kColumns] = v[j].y;
-        p[2 * kColumns] = v[j].z;
-        p[3 * kColumns] = v[j].w;
+        p[0] = x.x;
+        p[kColumns] = x.y;
+        p[2 * kColumns] = x.z;
+        p[3 * kColumns] = x.w;
       }
     }
   }
@@ -119,7 +145,12 @@ struct Tile {
     for (int r = 0; r < R; r++) v[r] = splat(0.f);
   }
 
-  DEVICE int row(int r) const { return first + R * rowGroup() + r; }
+  // With tensor cores, a warp takes 32 rows by 32 columns, and its lane 4g + t the rows from
+  // 8t on and the columns from 4g on.
+  static_assert(R == 8 || !kTensorCores);
+  static DEVICE int warpRow() { return thread() / 64 * 32; }
+  static DEVICE int column() { return kTensorCores ? (thread() & 32) + (thread() & 28) : firstColumn(); }
+  DEVICE int row(int r) const { return first + (kTensorCores ? warpRow() + 8 * (thread() % 4) : R * rowGroup()) + r; }
 
   // each calls f(r, row) for this thread's rows that exist.
   template <class F>
@@ -151,7 +182,11 @@ struct Tile {
         nextB.fetch(b, column, k + kDepth);
       }
       if (k < 0) continue;
-      if (row(0) < rows) multiplySlabs(min(kDepth, depth - k));
+      if constexpr (kTensorCores) {
+        if (first + warpRow() < rows) multiplyOnTensorCores();
+      } else if (row(0) < rows) {
+        multiplySlabs(min(kDepth, depth - k));
+      }
       if (Sums && thread() < kColumns) {
 #pragma unroll
         for (int i = 0; i < kDepth; i++) sum += slab(1)[slabIndex(i, thread())];
@@ -180,6 +215,25 @@ struct Tile {
       }
     }
   }
+
+  // The slabs' columns are the rows of tensorProduct's A. A sum does not care in which order it
+  // takes k, so lane t reads k = 4t … 4t + 3, and the lanes' swizzles keep them in different banks.
+  DEVICE void multiplyOnTensorCores() {
+    const float* a = slab(0) + slabIndex(4 * (thread() % 4), warpRow() + (thread() & 28));
+    const float* b = slab(1) + slabIndex(4 * (thread() % 4), column());
+#pragma unroll
+    for (int k = 0; k < 4; k += 2) {
+      const float4 x0 = quad(a + k * kColumns), x1 = quad(a + (k + 1) * kColumns), y0 = quad(b + k * kColumns), y1 = quad(b + (k + 1) * kColumns);
+      const auto rows = [&](float4& low, float4& high, float first, float second) {
+        tensorProduct(low.x, high.x, low.y, high.y, make_float4(y0.x, y0.y, y1.x, y1.y), first, second);
+        tensorProduct(low.z, high.z, low.w, high.w, make_float4(y0.z, y0.w, y1.z, y1.w), first, second);
+      };
+      rows(v[0], v[R / 2], x0.x, x1.x);
+      rows(v[1], v[R / 2 + 1], x0.y, x1.y);
+      rows(v[2], v[R / 2 + 2], x0.z, x1.z);
+      rows(v[3], v[R / 2 + 3], x0.w, x1.w);
+    }
+  }
 };
 
 // Interleaved reorders each 64 rows of a view so that a thread's four columns of
@@ -200,7 +254,7 @@ DEVICE void addGradient(float* gradient, const Input& input, int in, const Delta
     for (int m = 0; m < max(in, 1); m += Tile<R>::kRows) {
       Tile<R> t(m, in);
       const float sum = t.template add<kAcross, kAcross, Bias>(input, Interleaved<Delta>{delta}, n, depth);
-      const int column = n + firstColumn() / 4;
+      const int column = n + t.column() / 4;
       t.each([&](int r, int row) {
         float* p = gradient + (i64)row * out + column;
         if (column < out) p[0] += t.v[r].x;

@@ -1,8 +1,7 @@
-// A stand-in for libcuda.so.1, for tests only. It runs the kernels' source on the
-// host, refuses what a driver refuses, and counts. Device memory is heap memory
-// that starts as NaN, so AddressSanitizer guards each buffer.
+// A stand-in for libcuda.so.1, for tests only. It interprets the PTX that it is given,
+// refuses what a driver refuses, and counts.
 //
-// The environment describes the machine, and docs/gpu.md lists the variables.
+// The environment describes the machine, and docs/gpu-tests.md lists the variables.
 #include <cuda.h>
 
 #include <cstdio>
@@ -13,25 +12,21 @@
 #include <set>
 #include <string>
 
-#include "block.h"
-#include "kernels.h"
+#include "grid.h"
 
 struct CUctx_st {
   int retained;
-  CUresult fault;                             // sticks, as after a fault on a GPU
-  std::map<CUdeviceptr, size_t> allocations;  // address to bytes
-  size_t used;
+  CUresult fault;  // sticks, as after a fault on a GPU
+  Heap heap;
   std::set<CUmodule> modules;
 };
 
-struct CUfunc_st {
-  const Kernel* kernel;
+struct CUfunc_st : Function {
   CUmodule module;
-  unsigned maxThreads;
 };
 
 struct CUmod_st {
-  std::string ptx;
+  Program program;
   std::map<std::string, CUfunc_st> functions;
 };
 
@@ -46,10 +41,9 @@ constexpr int kMaxDevices = 8;
 const int deviceCount = std::min<int>(kMaxDevices, setting("STANDIN_DEVICES", 1));
 const int driverVersion = setting("STANDIN_DRIVER", 12090);
 const int capability = setting("STANDIN_CAPABILITY", 80);
-const int multiprocessors = setting("STANDIN_MULTIPROCESSORS", 2);
-const int sharedPerMultiprocessor = setting("STANDIN_SHARED", 164 * 1024);
+const Device shape = {int(setting("STANDIN_MULTIPROCESSORS", 2)), int(setting("STANDIN_SHARED", 164 * 1024)), setting("STANDIN_WAITS", 1) != 0};
 const size_t memory = setting("STANDIN_MEMORY", 4ll << 30);
-const bool reverse = setting("STANDIN_REVERSE", 0);
+const long long lastRunLaunch = setting("STANDIN_RUN_LAUNCHES", INT64_MAX);
 const long long failingLaunch = setting("STANDIN_FAIL_LAUNCH", 0);
 
 std::mutex mutex;
@@ -63,16 +57,6 @@ CUresult refuse(CUresult result, const char* why) {
   counters["refusals"]++;
   return result;
 }
-
-// onDevice reports whether the bytes lie within one allocation of the current context.
-bool onDevice(CUdeviceptr address, size_t bytes) {
-  auto next = current->allocations.upper_bound(address);
-  if (next == current->allocations.begin()) return false;
-  const auto& [start, size] = *--next;
-  return address - start < size && bytes <= size - (address - start);
-}
-
-bool onDevice(const void* p) { return onDevice(reinterpret_cast<CUdeviceptr>(p), 1); }
 
 // Go does not run exit handlers, so the counters are written as a context ends.
 void writeCounters() {
@@ -88,10 +72,21 @@ void writeCounters() {
   fclose(file);
 }
 
-// number reads the number after a directive, such as ".version 8.0".
-double number(const std::string& ptx, const char* directive, size_t from = 0) {
-  const size_t at = ptx.find(directive, from);
-  return at == std::string::npos ? 0 : atof(ptx.c_str() + at + strlen(directive));
+// profile adds a line about a launch to the file that the environment names.
+void profile(const std::string& kernel, unsigned blocks, const Cost& c) {
+  const char* path = getenv("STANDIN_PROFILE");
+  FILE* file = path ? fopen(path, "a") : nullptr;
+  if (!file) return;
+  fprintf(file, R"({"Kernel": "%s", "Blocks": %u, "Instructions": %lu, "BusiestBlock": %lu, "Microseconds": %.3f, "Bytes": %lu})" "\n",
+          kernel.c_str(), blocks, c.instructions, c.busiestBlock, c.cycles / kCyclesPerNanosecond / 1000, c.bytes);
+  fclose(file);
+}
+
+// complain writes the compiler's error log, if the caller has asked for one.
+void complain(const std::string& text, unsigned count, CUjit_option* options, void** values) {
+  std::map<CUjit_option, void*> given;
+  for (unsigned i = 0; i < count; i++) given[options[i]] = values[i];
+  snprintf(static_cast<char*>(given[CU_JIT_ERROR_LOG_BUFFER]), reinterpret_cast<size_t>(given[CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES]), "%s", text.c_str());
 }
 
 }  // namespace
@@ -146,8 +141,8 @@ CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice
   const std::map<CUdevice_attribute, int> known = {
       {CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR, capability / 10},
       {CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR, capability % 10},
-      {CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT, multiprocessors},
-      {CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_MULTIPROCESSOR, sharedPerMultiprocessor},
+      {CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT, shape.multiprocessors},
+      {CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_MULTIPROCESSOR, shape.sharedBytes},
   };
   REQUIRE(known.contains(attribute), CUDA_ERROR_INVALID_VALUE);
   *value = known.at(attribute);
@@ -173,8 +168,7 @@ CUresult cuDevicePrimaryCtxRelease(CUdevice device) {
   CUctx_st& context = contexts[device];
   REQUIRE(context.retained > 0, CUDA_ERROR_INVALID_CONTEXT);
   if (--context.retained > 0) return CUDA_SUCCESS;
-  counters["leaks"] += context.allocations.size() + context.modules.size();
-  for (const auto& [address, bytes] : context.allocations) free(reinterpret_cast<void*>(address));
+  counters["leaks"] += context.heap.count + context.modules.size();
   for (CUmodule module : context.modules) delete module;
   context = {};
   writeCounters();
@@ -196,21 +190,24 @@ CUresult cuCtxSynchronize() {
 
 CUresult cuModuleLoadDataEx(CUmodule* module, const void* image, unsigned count, CUjit_option* options, void** values) {
   NEED_CONTEXT;
-  const std::string ptx = static_cast<const char*>(image);
-  const double version = number(ptx, "\n.version "), target = number(ptx, "\n.target sm_");
+  Program program;
+  try {
+    program = parse(static_cast<const char*>(image));
+  } catch (const Failure& f) {
+    complain(f.why, count, options, values);
+    return refuse(CUDA_ERROR_INVALID_PTX, f.why.c_str());
+  }
+  const double version = program.version, target = program.target;
   REQUIRE(version > 0 && target > 0, CUDA_ERROR_INVALID_IMAGE);
   // CUDA 12.0 reads PTX 8.0, and each minor release at most one version more.
   REQUIRE(version < driverVersion / 1000 - 4 + driverVersion % 1000 / 100.0 + 0.05, CUDA_ERROR_UNSUPPORTED_PTX_VERSION);
   REQUIRE(target <= capability, CUDA_ERROR_NO_BINARY_FOR_GPU);
   if (const auto refusal = static_cast<CUresult>(setting("STANDIN_MODULE", CUDA_SUCCESS))) return refusal;
   if (const char* complaint = getenv("STANDIN_JIT_ERROR")) {
-    std::map<CUjit_option, void*> given;
-    for (unsigned i = 0; i < count; i++) given[options[i]] = values[i];
-    snprintf(static_cast<char*>(given[CU_JIT_ERROR_LOG_BUFFER]), reinterpret_cast<size_t>(given[CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES]),
-             "%s", complaint);
+    complain(complaint, count, options, values);
     return *complaint ? CUDA_ERROR_INVALID_PTX : CUDA_ERROR_JIT_COMPILER_NOT_FOUND;
   }
-  *module = new CUmod_st{ptx, {}};
+  *module = new CUmod_st{std::move(program), {}};
   current->modules.insert(*module);
   return CUDA_SUCCESS;
 }
@@ -218,13 +215,9 @@ CUresult cuModuleLoadDataEx(CUmodule* module, const void* image, unsigned count,
 CUresult cuModuleGetFunction(CUfunction* function, CUmodule module, const char* name) {
   NEED_CONTEXT;
   REQUIRE(current->modules.contains(module), CUDA_ERROR_INVALID_HANDLE);
-  const size_t entry = module->ptx.find(std::string(".entry ") + name + "(");
-  for (const Kernel& kernel : kernels) {
-    if (kernel.name != name || entry == std::string::npos) continue;
-    *function = &(module->functions[name] = {&kernel, module, static_cast<unsigned>(number(module->ptx, ".maxntid ", entry))});
-    return CUDA_SUCCESS;
-  }
-  return refuse(CUDA_ERROR_NOT_FOUND, "no such kernel");
+  REQUIRE(module->program.kernels.contains(name), CUDA_ERROR_NOT_FOUND);
+  *function = &module->functions.try_emplace(name, CUfunc_st{{module->program.kernels[name], {}}, module}).first->second;
+  return CUDA_SUCCESS;
 }
 
 CUresult cuModuleUnload(CUmodule module) {
@@ -236,7 +229,7 @@ CUresult cuModuleUnload(CUmodule module) {
 
 CUresult cuMemGetInfo(size_t* available, size_t* total) {
   NEED_CONTEXT;
-  *available = memory - current->used;
+  *available = memory - current->heap.used;
   *total = memory;
   return CUDA_SUCCESS;
 }
@@ -244,37 +237,31 @@ CUresult cuMemGetInfo(size_t* available, size_t* total) {
 CUresult cuMemAlloc(CUdeviceptr* address, size_t bytes) {
   NEED_CONTEXT;
   REQUIRE(bytes > 0, CUDA_ERROR_INVALID_VALUE);
-  void* p;
-  if (bytes > memory - current->used || posix_memalign(&p, 256, bytes) != 0) return CUDA_ERROR_OUT_OF_MEMORY;
-  memset(p, 0xff, bytes);
-  *address = reinterpret_cast<CUdeviceptr>(p);
-  current->allocations[*address] = bytes;
-  current->used += bytes;
+  if (bytes > memory - current->heap.used) return CUDA_ERROR_OUT_OF_MEMORY;
+  *address = current->heap.allocate(bytes);
   counters["allocations"]++;
   return CUDA_SUCCESS;
 }
 
 CUresult cuMemFree(CUdeviceptr address) {
   NEED_CONTEXT;
-  REQUIRE(current->allocations.contains(address), CUDA_ERROR_INVALID_VALUE);
-  current->used -= current->allocations.extract(address).mapped();
-  free(reinterpret_cast<void*>(address));
+  REQUIRE(current->heap.free(address), CUDA_ERROR_INVALID_VALUE);
   counters["frees"]++;
   return CUDA_SUCCESS;
 }
 
 CUresult cuMemsetD32(CUdeviceptr address, unsigned value, size_t words) {
   NEED_CONTEXT;
-  REQUIRE(address % 4 == 0 && onDevice(address, 4 * words), CUDA_ERROR_INVALID_VALUE);
-  std::fill_n(reinterpret_cast<unsigned*>(address), words, value);
+  REQUIRE(address % 4 == 0 && current->heap.holding(address, 4 * words), CUDA_ERROR_INVALID_VALUE);
+  std::fill_n(reinterpret_cast<unsigned*>(current->heap.host(address, 4 * words)), words, value);
   counters["memsets"]++;
   return CUDA_SUCCESS;
 }
 
 CUresult cuMemcpyHtoD(CUdeviceptr to, const void* from, size_t bytes) {
   NEED_CONTEXT;
-  REQUIRE(onDevice(to, bytes) && !onDevice(from), CUDA_ERROR_INVALID_VALUE);
-  memcpy(reinterpret_cast<void*>(to), from, bytes);
+  REQUIRE(current->heap.holding(to, bytes), CUDA_ERROR_INVALID_VALUE);
+  memcpy(current->heap.host(to, bytes), from, bytes);
   counters["uploads"]++;
   counters["uploaded_bytes"] += bytes;
   return CUDA_SUCCESS;
@@ -282,8 +269,8 @@ CUresult cuMemcpyHtoD(CUdeviceptr to, const void* from, size_t bytes) {
 
 CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) {
   NEED_CONTEXT;
-  REQUIRE(onDevice(from, bytes) && !onDevice(to), CUDA_ERROR_INVALID_VALUE);
-  memcpy(to, reinterpret_cast<const void*>(from), bytes);
+  REQUIRE(current->heap.holding(from, bytes), CUDA_ERROR_INVALID_VALUE);
+  memcpy(to, current->heap.host(from, bytes), bytes);
   counters["downloads"]++;
   counters["downloaded_bytes"] += bytes;
   return CUDA_SUCCESS;
@@ -295,18 +282,18 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
   NEED_CONTEXT;
   REQUIRE(function && current->modules.contains(function->module), CUDA_ERROR_INVALID_HANDLE);
   REQUIRE(gridX >= 1 && gridX <= 0x7fffffff, CUDA_ERROR_INVALID_VALUE);
-  REQUIRE(blockX >= 1 && blockX <= function->maxThreads, CUDA_ERROR_INVALID_VALUE);
+  REQUIRE(blockX >= 1 && blockX <= function->kernel.maxThreads, CUDA_ERROR_INVALID_VALUE);
   REQUIRE(shared <= 48 * 1024, CUDA_ERROR_INVALID_VALUE);
   REQUIRE(gridY == 1 && gridZ == 1 && blockY == 1 && blockZ == 1 && !stream && !extra, CUDA_ERROR_NOT_SUPPORTED);
-  std::vector<const void*> pointers;
-  const std::function<void()> body = function->kernel->bind(parameters, pointers);
-  const std::string name = function->kernel->name + ": ";
   if (++counters["launches"] == failingLaunch) current->fault = CUDA_ERROR_ILLEGAL_ADDRESS;
-  for (const void* p : pointers) {
-    if (p && !onDevice(p)) current->fault = refuse(CUDA_ERROR_ILLEGAL_ADDRESS, (name + "a pointer is not in device memory").c_str());
+  if (current->fault != CUDA_SUCCESS || counters["launches"] > lastRunLaunch) return CUDA_SUCCESS;
+  const std::string& name = function->kernel.name;
+  try {
+    profile(name, gridX, function->run({gridX, blockX, shared, parameters}, shape, current->heap));
+  } catch (const Failure& f) {
+    const std::map<Failure::Kind, CUresult> results = {
+        {Failure::kAddress, CUDA_ERROR_ILLEGAL_ADDRESS}, {Failure::kAlignment, CUDA_ERROR_MISALIGNED_ADDRESS}, {Failure::kLaunch, CUDA_ERROR_LAUNCH_FAILED}};
+    current->fault = refuse(results.at(f.kind), (name + ": " + f.why).c_str());
   }
-  if (current->fault != CUDA_SUCCESS) return CUDA_SUCCESS;
-  if (const char* fault = block::run(body, gridX, blockX, shared, reverse))
-    current->fault = refuse(CUDA_ERROR_LAUNCH_FAILED, (name + fault).c_str());
   return CUDA_SUCCESS;
 }

@@ -1,0 +1,89 @@
+//go:build trimapcuda
+
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"trimap/comm"
+	"trimap/graph"
+	"trimap/internal/table"
+	"trimap/internal/testkit"
+	"trimap/kernels/cuda"
+	"trimap/lattice"
+	"trimap/model"
+)
+
+// launch is a line of the stand-in's profile.
+type launch struct {
+	Kernel                                    string
+	Blocks, Instructions, BusiestBlock, Bytes int
+	Microseconds                              float64
+}
+
+func readProfile(path string) (launches []launch) {
+	for line := range bytes.Lines(testkit.Must(os.ReadFile(path))) {
+		var l launch
+		testkit.OK(json.Unmarshal(line, &l))
+		launches = append(launches, l)
+	}
+	return launches
+}
+
+// BenchmarkEstimate prints what the stand-in's clock makes of a training step.
+// `make estimate-gpu` runs it in the shape of an A100.
+func BenchmarkEstimate(b *testing.B) {
+	// The gap between two kernels of one stream, and the rate of device memory.
+	const gapMicroseconds, bytesPerMicrosecond = 3, 1.55e6
+	for _, c := range []struct {
+		name        string
+		size, batch int
+	}{{model.Multiscale, 32, 32}, {model.Multiscale, 64, 16},  {model.Multiscale, 64, 128}, {model.Paper, 8, 0}} {
+		b.Run(fmt.Sprintf("%s/L=%d/batch=%d", c.name, c.size, c.batch), func(b *testing.B) {
+			theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: c.size, Mass2: -4, Lambda: 4.4}
+			spec := testkit.Must(model.DefaultSpec(c.name, theory))
+			device := testkit.Must(cuda.New(0))
+			defer device.Close()
+			o := graph.DefaultOptions(theory, spec)
+			if c.batch > 0 {
+				o.Batch = c.batch
+			}
+			trainer := testkit.Must(graph.NewTrainer(device, comm.Solo{}, testkit.Must(model.New(theory, spec, o.Seed)), o))
+			defer trainer.Close()
+			path := filepath.Join(b.TempDir(), "profile")
+			b.Setenv("STANDIN_PROFILE", path)
+			testkit.Must(trainer.Step())
+
+			kernels := table.New("kernel", "launches", "blocks", "10⁶ instructions", "busiest block / mean", "MB", "µs")
+			total, launches := 0.0, readProfile(path)
+			for i, first := range launches {
+				if slices.IndexFunc(launches, func(l launch) bool { return l.Kernel == first.Kernel }) < i {
+					continue
+				}
+				sum, count := launch{}, 0
+				for _, l := range launches {
+					if l.Kernel == first.Kernel {
+						count++
+						sum.Blocks, sum.Instructions, sum.Bytes = max(sum.Blocks, l.Blocks), sum.Instructions+l.Instructions, sum.Bytes+l.Bytes
+						sum.BusiestBlock += l.BusiestBlock * l.Blocks
+						sum.Microseconds += gapMicroseconds + max(l.Microseconds, float64(l.Bytes)/bytesPerMicrosecond)
+					}
+				}
+				total += sum.Microseconds
+				kernels.Add(first.Kernel, count, sum.Blocks, fmt.Sprintf("%.2f", float64(sum.Instructions)/1e6),
+					fmt.Sprintf("%.2f", float64(sum.BusiestBlock)/float64(sum.Instructions)), sum.Bytes>>20, int(sum.Microseconds))
+			}
+			kernels.Print(os.Stdout)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(total/1000, "estimated-ms")
+			b.ReportMetric(float64(o.Batch), "batch")
+			b.ReportMetric(float64(len(launches)), "launches")
+		})
+	}
+}

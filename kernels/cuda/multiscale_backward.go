@@ -1,0 +1,139 @@
+//go:build trimapcuda
+
+package cuda
+
+import (
+	"cmp"
+	"slices"
+
+	"trimap/internal/split"
+	"trimap/kernels"
+)
+
+// multiscaleBackward is what training adds to a multiscale map.
+type multiscaleBackward struct {
+	backward            scratch
+	edges               *buffer // [context entries, 2, pitch]
+	starts, links, runs *buffer
+	sweeps              int // the number of runs
+	spansByNet          *buffer
+	shares, firstShares *buffer // block i takes the shares from firstShares[i] to firstShares[i+1]
+	copies              copies
+}
+
+// These are the types of the same names in src/sweep.cuh and src/multiscale.cuh.
+type (
+	sweepLink       struct{ edge, site int }
+	sweepRun        struct{ first, end, after int32 }
+	multiscaleShare struct {
+		copy         int
+		first, count int32
+	}
+)
+
+// sweepBlocks is how many blocks of the sweep a multiprocessor is to hold.
+const sweepBlocks = 6
+
+// linkEdges lists, for each site, the edges that read it. It returns where each site's links start.
+func (m *multiscale) linkEdges(waves []multiscaleWave, edges int) (starts []int) {
+	starts = make([]int, m.plan.Sites()+1)
+	for _, wave := range m.plan.Waves {
+		for _, site := range wave.Context {
+			starts[site+1]++
+		}
+	}
+	for site := range m.plan.Sites() {
+		starts[site+1] += starts[site]
+	}
+	links, next := make([]sweepLink, edges), slices.Clone(starts)
+	for i, wave := range m.plan.Waves {
+		for j, site := range wave.Context {
+			links[next[site]] = sweepLink{waves[i].context + j, int(wave.Sites[j/int(waves[i].in)])}
+			next[site]++
+		}
+	}
+	m.starts, m.links = table(m.workspace, starts), table(m.workspace, links)
+	return starts
+}
+
+// planSweep cuts each stage into a run for each block, from fine to coarse. The stages lie
+// between the given places in sites.
+func (m *multiscale) planSweep(sites []int32, stages, starts []int) {
+	const linksAtOnce = 8 * warps // see kAtOnce in src/sweep.cuh
+	strips := split.CeilDiv(m.batch, warpSize)
+	var runs []sweepRun
+	for s := len(stages) - 3; s >= 0; s-- { // nothing reads the last stage
+		var costs []int
+		for _, site := range sites[stages[s]:stages[s+1]] {
+			for range strips {
+				costs = append(costs, 2+split.CeilDiv(starts[site+1]-starts[site], linksAtOnce))
+			}
+		}
+		base, first, after := stages[s]*strips, 0, len(runs)
+		for _, end := range balance(costs, m.slots(sweepBlocks)) {
+			runs, first = append(runs, sweepRun{int32(base + first), int32(base + end), int32(after)}), end
+		}
+	}
+	m.runs, m.sweeps = table(m.workspace, runs), len(runs)
+}
+
+// gradientCost is about in proportion to the instructions that multiscale_gradient spends on a span.
+func gradientCost(n kernels.Net) int {
+	const fixed, perRowTile = 8, 5 // in products of one slab; a weight gradient takes four, and its update
+	rows := func(n int) int { return split.CeilDiv(n, netRows) }
+	slabs := func(n int) int { return split.CeilDiv(n, slabDepth) + 1 }
+	h := rows(n.Hidden)
+	products := h * (slabs(n.In) + slabs(n.Squares) + 4*n.Layers*slabs(n.Hidden))
+	return fixed + products + perRowTile*(2*rows(n.In)+max(rows(n.Squares), 1)+2*n.Layers*h)
+}
+
+// shareSpans deals the spans out to the blocks by their cost. A block has its own copy of the
+// gradient of each network that it meets.
+func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLayout) {
+	netOf := func(s multiscaleSpan) int { return m.plan.Waves[s.wave].Net }
+	spans = slices.DeleteFunc(spans, func(s multiscaleSpan) bool { return m.plan.Waves[s.wave].Frozen })
+	slices.SortStableFunc(spans, func(a, b multiscaleSpan) int { return cmp.Compare(netOf(a), netOf(b)) })
+	segments, widest := make([]segment, len(layouts)), 0
+	for net, layout := range layouts {
+		first := layout.Layers[0].Odd.Offset
+		segments[net] = segment{to: first, size: layout.Skip.End() - first}
+		widest = max(widest, segments[net].size)
+	}
+	costs := make([]int, len(spans))
+	for i, s := range spans {
+		costs[i] = gradientCost(m.plan.Nets[netOf(s)])
+	}
+
+	var shares []multiscaleShare
+	firstShares, next, floats := []int32{0}, 0, 0
+	for _, end := range balance(costs, max(1, min(m.backward.blocks, maxCopyFloats/widest))) {
+		for first := next; next < end; first = next {
+			for next < end && netOf(spans[next]) == netOf(spans[first]) {
+				next++
+			}
+			s := &segments[netOf(spans[first])]
+			if s.copies++; s.copies == 1 {
+				s.from = floats
+			}
+			shares, floats = append(shares, multiscaleShare{floats, int32(first), int32(next - first)}), floats+s.size
+		}
+		firstShares = append(firstShares, int32(len(shares)))
+	}
+	w := m.workspace
+	m.spansByNet, m.shares, m.firstShares, m.copies = table(w, spans), table(w, shares), table(w, firstShares), w.newCopies(segments...)
+}
+
+func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
+	m.zero(m.counters)
+	m.networks(multiscaleEdges, m.backward, m.tiles, weights, z, phi, m.spans.at(0), num(m.tiles), m.counters.at(0), m.edges.at(0))
+	m.launch(multiscaleSweep, max(1, min(m.sweeps, m.slots(sweepBlocks))), sumBytes, ptr(gradPhi), m.sites.at(0), m.runs.at(0), num(m.sweeps), m.counters.at(1),
+		m.starts.at(0), m.links.at(0), m.edges.at(0), num(m.batch), num(m.pitch), f32(scale))
+	m.zero(m.copies.data)
+	if blocks := m.firstShares.n - 1; blocks > 0 {
+		m.networks(multiscaleGradient, m.backward, blocks, weights, z, phi,
+			m.spansByNet.at(0), m.shares.at(0), m.firstShares.at(0), ptr(gradPhi), f32(scale), m.copies.data.at(0))
+	}
+	m.sumCopies(ptr(gradWeights), m.copies)
+	m.launch(rootBackward, m.grid(m.plan.Pairs), 8*warps, ptr(gradWeights), m.root(gradPhi), m.root(phi), ptr(weights),
+		num(m.plan.Pairs), num(m.batch), f64(scale))
+}
