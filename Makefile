@@ -3,7 +3,7 @@
 # make lint     runs golangci-lint, go vet, ruff and mypy
 # make install  copies the binaries and shell completions under PREFIX
 # make dist     builds release archives under dist/
-# mk/*.mk add cuda, mpi, validate, fuzz, generate and bench-peers.
+# mk/*.mk add cuda, mpi, test-arm64, validate, fuzz, generate and bench-peers.
 
 PREFIX  ?= /usr/local
 GO      ?= go

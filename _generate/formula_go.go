@@ -63,10 +63,7 @@ func goFormulas() []byte {
 			}
 			pointers = append(pointers, p.name)
 		}
-		b.WriteString("switch variant {\n")
-		for _, s := range []isa{avx512, avx2} {
-			fmt.Fprintf(&b, "case %s:\n%s%[1]s(%[3]s, n)\n", s.name, f.routine(), strings.Join(pointers, ", "))
-		}
+		b.WriteString("switch variant {\n" + choose(f.routine(), strings.Join(pointers, ", ")+", n"))
 		fmt.Fprintf(&b, "default:\nfor i := range n {\n%s}\n}\n}\n", f.goBody())
 	}
 	return gofmt(b.String())

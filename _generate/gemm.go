@@ -1,11 +1,6 @@
 package main
 
-import (
-	"fmt"
-
-	"github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
-)
+import "fmt"
 
 // Offsets of the fields of simd.panel. Strides are in bytes.
 const (
@@ -20,21 +15,29 @@ const (
 	panelStepA
 	panelLdB
 	panelBias   // non-zero: start holds one value for each row
-	panelMask   // of the last vector: 16 bits for AVX-512, 8 words for AVX2
+	panelMask   // of the last vector: 16 bits for AVX-512, and a pointer to 8 words for AVX2
 	panelAhead  // memory to prefetch
 	panelWidths // how many panels side by side one call of an unmasked routine computes
 )
 
 func (s isa) gemm() {
-	if s == avx512 {
+	switch s {
+	case avx512:
 		for vectors, rows := range []int{8, 8, 8, 6} {
-			panel{s, vectors + 1, rows, true, vectors == 3}.emit(fmt.Sprint("panel", vectors+1))
+			panel{s, vectors + 1, rows, masked, vectors == 3}.emit(fmt.Sprint("panel", vectors+1))
 		}
-		return
+	case avx2:
+		// Masked stores are slow with AVX2, so only a ragged edge uses them.
+		panel{s, 2, 6, 0, true}.emit("panel2")
+		panel{s, 1, 8, masked, false}.emit("panel1")
+	case neon:
+		for vectors, rows := range []int{8, 8, 8, 6} {
+			panel{s, vectors + 1, rows, 0, vectors == 3}.emit(fmt.Sprint("panel", vectors+1))
+		}
+		for lanes := 1; lanes < 4; lanes++ {
+			panel{s, 1, 8, lanes, false}.emit(fmt.Sprint("panelPart", lanes))
+		}
 	}
-	// Masked stores are slow with AVX2, so only a ragged edge uses them.
-	panel{s, 2, 6, false, true}.emit("panel2")
-	panel{s, 1, 8, true, false}.emit("panel1")
 }
 
 // panel computes a few vectors' width of C = start + A·B, for all rows. It keeps
@@ -42,169 +45,152 @@ func (s isa) gemm() {
 type panel struct {
 	isa
 	vectors, rows int
-	masked        bool
+	// part is how many lanes of the last vector count: 0 for all, or masked.
+	part int
 	// fetches makes the inner loop prefetch, at a pace that covers as many bytes
 	// as it writes when K is 64.
 	fetches bool
 }
 
-func (p panel) sum(row, v int) reg.Register { return p.vec(row*p.vectors + v) }
+const masked = -1
 
-func (p panel) move(from, to operand.Op, v int) {
-	_, load := from.(operand.Mem)
-	switch {
-	case !p.masked || v < p.vectors-1:
-		ctx.VMOVUPS(from, to)
-	case p.isa == avx2:
-		ctx.VMASKMOVPS(from, p.vec(15), to)
-	case load:
-		ctx.VMOVUPS_Z(from, reg.K1, to)
-	default:
-		ctx.VMOVUPS(from, reg.K1, to)
+func (p panel) sum(row, v int) vec { return p.vec(row*p.vectors + v) }
+
+// read and write move vector v of a row.
+func (p panel) read(dst vec, row word, v int) {
+	if p.part != 0 && v == p.vectors-1 {
+		p.loadPart(dst, at(row, v*p.bytes), p.part)
+	} else {
+		p.load(dst, at(row, v*p.bytes))
+	}
+}
+
+func (p panel) write(row word, v int, x vec) {
+	if p.part != 0 && v == p.vectors-1 {
+		p.storePart(at(row, v*p.bytes), x, p.part)
+	} else {
+		p.store(at(row, v*p.bytes), x)
 	}
 }
 
 // cursor holds the pointers that advance from one block of rows to the next.
-type cursor struct{ args, c, a, start, rowA, ahead reg.Register }
+type cursor struct{ args, c, a, start, rowA, ahead word }
 
 func (p panel) emit(name string) {
 	p.function(name, "args *uintptr")
-	args := argument("args")
-	field := func(offset int) reg.Register {
-		r := ctx.GP64()
-		ctx.MOVQ(at(args, offset), r)
-		return r
-	}
-	ctx.Label("panel")
-	now, left := cursor{args, field(panelC), field(panelA), field(panelStart), field(panelRowA), nil}, field(panelM)
+	args := p.argument("args")
+	field := func(offset int) word { return p.copyOf(at(args, offset)) }
+	p.label("panel")
+	now, left := cursor{args, field(panelC), field(panelA), field(panelStart), field(panelRowA), 0}, field(panelM)
 	if p.fetches {
 		now.ahead = field(panelAhead)
 	}
-	if p.masked && p.isa == avx512 {
-		ctx.KMOVW(at(args, panelMask), reg.K1)
-	} else if p.masked {
-		ctx.VMOVUPS(at(field(panelMask), 0), p.vec(15))
+	if p.part != 0 {
+		p.readMask(at(args, panelMask))
 	}
 	for rows := p.rows; rows > 0; rows-- {
 		label := fmt.Sprint("rows", rows)
-		ctx.Label(label)
-		ctx.CMPQ(left, operand.U8(rows))
-		ctx.JL(operand.LabelRef(label + "_done"))
-		p.begin(label, rows, now)
-		p.accumulate(label, rows, now, field)
+		p.label(label)
+		p.branch(left, "<", rows, label+"_done")
+		p.start(label, rows, now)
+		p.scope(func() { p.accumulate(label, rows, now, field) })
 		for row := range rows {
 			for v := range p.vectors {
-				p.move(p.sum(row, v), at(now.c, v*p.bytes), v)
+				p.write(now.c, v, p.sum(row, v))
 			}
-			ctx.ADDQ(at(args, panelLdC), now.c)
-			ctx.ADDQ(now.rowA, now.a)
+			p.add(now.c, at(args, panelLdC))
+			p.add(now.a, now.rowA)
 		}
-		ctx.SUBQ(operand.U8(rows), left)
-		ctx.JZ(operand.LabelRef("done"))
-		ctx.JMP(operand.LabelRef(label))
-		ctx.Label(label + "_done")
+		p.countDown(left, rows, "==", "done")
+		p.jump(label)
+		p.label(label + "_done")
 	}
-	ctx.Label("done")
-	if !p.masked {
+	p.label("done")
+	if p.part == 0 {
 		p.next(now)
 	}
-	finish()
+	p.end()
 }
 
 // next moves the arguments one panel to the right, and starts again while any are left.
 func (p panel) next(now cursor) {
-	width := operand.U8(p.vectors * p.bytes)
-	ctx.DECQ(at(now.args, panelWidths))
-	ctx.JZ(operand.LabelRef("last"))
-	ctx.ADDQ(width, at(now.args, panelC))
-	ctx.ADDQ(width, at(now.args, panelB))
-	step := ctx.GP64()
-	ctx.IMUL3Q(width, at(now.args, panelM), step)
-	ctx.ADDQ(step, at(now.args, panelAhead))
-	ctx.TESTQ(now.start, now.start)
-	ctx.JZ(operand.LabelRef("panel"))
-	ctx.CMPQ(at(now.args, panelBias), operand.U8(0))
-	ctx.JNE(operand.LabelRef("panel"))
-	ctx.ADDQ(width, at(now.args, panelStart))
-	ctx.JMP(operand.LabelRef("panel"))
-	ctx.Label("last")
+	width := p.vectors * p.bytes
+	p.countDown(at(now.args, panelWidths), 1, "==", "last")
+	p.add(at(now.args, panelC), width)
+	p.add(at(now.args, panelB), width)
+	step := p.newWord()
+	p.multiply(step, at(now.args, panelM), width)
+	p.add(at(now.args, panelAhead), step)
+	p.branch(now.start, "==", 0, "panel")
+	p.branch(at(now.args, panelBias), "!=", 0, "panel")
+	p.add(at(now.args, panelStart), width)
+	p.jump("panel")
+	p.label("last")
 }
 
-// begin starts the sums from zero, from a bias, or from a matrix laid out as C.
-func (p panel) begin(label string, rows int, now cursor) {
-	ctx.TESTQ(now.start, now.start)
-	ctx.JZ(operand.LabelRef(label + "_zero"))
-	ctx.CMPQ(at(now.args, panelBias), operand.U8(0))
-	ctx.JNE(operand.LabelRef(label + "_bias"))
+// start sets the sums to zero, to a bias, or to a matrix laid out as C.
+func (p panel) start(label string, rows int, now cursor) {
+	p.branch(now.start, "==", 0, label+"_zero")
+	p.branch(at(now.args, panelBias), "!=", 0, label+"_bias")
 	for row := range rows {
 		for v := range p.vectors {
-			p.move(at(now.start, v*p.bytes), p.sum(row, v), v)
+			p.read(p.sum(row, v), now.start, v)
 		}
-		ctx.ADDQ(at(now.args, panelLdC), now.start)
+		p.add(now.start, at(now.args, panelLdC))
 	}
-	ctx.JMP(operand.LabelRef(label + "_started"))
-	ctx.Label(label + "_bias")
+	p.jump(label + "_started")
+	p.label(label + "_bias")
 	for row := range rows {
-		ctx.VBROADCASTSS(at(now.start, 4*row), p.sum(row, 0))
+		p.vector("broadcast", p.sum(row, 0), at(now.start, 4*row))
 		for v := 1; v < p.vectors; v++ {
-			ctx.VMOVAPS(p.sum(row, 0), p.sum(row, v))
+			p.vector("move", p.sum(row, v), p.sum(row, 0))
 		}
 	}
-	ctx.ADDQ(operand.U8(4*rows), now.start)
-	ctx.JMP(operand.LabelRef(label + "_started"))
-	ctx.Label(label + "_zero")
+	p.add(now.start, 4*rows)
+	p.jump(label + "_started")
+	p.label(label + "_zero")
 	for i := range rows * p.vectors {
-		p.zero(p.vec(i))
+		p.vector("zero", p.vec(i))
 	}
-	ctx.Label(label + "_started")
+	p.label(label + "_started")
 }
 
-func (p panel) accumulate(label string, rows int, now cursor, field func(int) reg.Register) {
+func (p panel) accumulate(label string, rows int, now cursor, field func(int) word) {
 	b, count, stepA, ldB := field(panelB), field(panelK), field(panelStepA), field(panelLdB)
-	// One pointer into A serves three rows, through x86's scaled index.
-	bases := []reg.Register{clone(now.a)}
-	for 3*len(bases) < rows {
-		next := ctx.GP64()
-		ctx.LEAQ(operand.Mem{Base: bases[len(bases)-1], Index: now.rowA, Scale: 2}, next)
-		ctx.ADDQ(now.rowA, next)
-		bases = append(bases, next)
-	}
+	element, advance := p.column(now.a, now.rowA, rows)
 	spare := p.rows * p.vectors
-	repeat(label+"_inner", count, func() {
+	p.repeat(label+"_inner", count, func() {
 		for v := range p.vectors {
-			p.move(at(b, v*p.bytes), p.vec(spare+v), v)
+			p.read(p.vec(spare+v), b, v)
 		}
 		for row := range rows {
-			element, a := at(bases[row/3], 0), p.vec(spare+p.vectors+row%2)
-			if row%3 > 0 {
-				element = element.Idx(now.rowA, uint8(row%3))
-			}
-			ctx.VBROADCASTSS(element, a)
+			a := p.vec(spare + p.vectors + row%2)
+			p.vector("scalar", a, element(row))
 			for v := range p.vectors {
-				ctx.VFMADD231PS(p.vec(spare+v), a, p.sum(row, v))
+				p.vector("addScaled", p.sum(row, v), p.vec(spare+v), a)
 			}
 		}
-		for _, base := range bases {
-			ctx.ADDQ(stepA, base)
-		}
-		ctx.ADDQ(ldB, b)
+		advance(stepA)
+		p.add(b, ldB)
 		if p.fetches {
-			ctx.PREFETCHT1(at(now.ahead, 0))
-			ctx.ADDQ(operand.U8(p.rows*p.vectors*p.bytes/64), now.ahead)
+			p.prefetch(at(now.ahead, 0))
+			p.add(now.ahead, p.rows*p.vectors*p.bytes/64)
 		}
 	})
 }
 
-// peak emits nothing but independent multiply-adds: 12 vectors a turn.
+// peak emits nothing but independent multiply-adds. A turn has 12 vectors of them, or 24
+// with NEON, of whose narrow units a core has up to four.
 func (s isa) peak() {
 	s.function("peak", "turns int")
-	for i := range 14 {
-		s.zero(s.vec(i))
+	n := map[bool]int{false: 12, true: 24}[s == neon]
+	for i := range n + 2 {
+		s.vector("zero", s.vec(i))
 	}
-	repeat("turn", argument("turns"), func() {
-		for i := range 12 {
-			ctx.VFMADD231PS(s.vec(12), s.vec(13), s.vec(i))
+	s.repeat("turn", s.argument("turns"), func() {
+		for i := range n {
+			s.vector("fma", s.vec(i), s.vec(n+1), s.vec(n), s.vec(i))
 		}
 	})
-	finish()
+	s.end()
 }

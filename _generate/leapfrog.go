@@ -1,11 +1,6 @@
 package main
 
-import (
-	"fmt"
-
-	"github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
-)
+import "fmt"
 
 // leapfrog emits simd.Leap for lines with 0, 2, 4 and 6 neighbouring lines. Along
 // a line the left, middle and right sites rotate through registers.
@@ -13,79 +8,77 @@ func (s isa) leapfrog() {
 	parts := groupBytes / s.bytes
 	for across := 0; across <= 6; across += 2 {
 		s.function(fmt.Sprintf("leap%dd", across/2+1), "dst, phi, other *float32, c *float32, near *int32, size, lines int")
-		coefficients := argument("c")
+		coefficients := s.argument("c")
 		for i := range 4 {
-			ctx.VBROADCASTSS(at(coefficients, 4*i), s.vec(i))
+			s.vector("broadcast", s.vec(i), at(coefficients, 4*i))
 		}
 		linear, cubic, hop, weight := s.vec(0), s.vec(1), s.vec(2), s.vec(3)
 		sum, factor := s.vec(4), s.vec(5)
-		left := func(part int) reg.Register { return s.vec(6 + part) }
-		middle := func(part int) reg.Register { return s.vec(8 + part) }
-		right := func(part int) reg.Register { return s.vec(10 + part) }
+		left := func(part int) vec { return s.vec(6 + part) }
+		middle := func(part int) vec { return s.vec(6 + parts + part) }
+		right := func(part int) vec { return s.vec(6 + 2*parts + part) }
 
 		// One offset x serves all arrays, and a neighbouring line has its own base.
-		dst, phi, other, near, x, last := argument("dst"), argument("phi"), argument("other"), argument("near"), ctx.GP64(), ctx.GP64()
-		bases := make([]reg.Register, across)
-		ctx.XORQ(x, x)
-		site := func(rightOf func(offset int) operand.Op) {
+		dst, phi, other, near, x, last := s.argument("dst"), s.argument("phi"), s.argument("other"), s.argument("near"), s.newWord(), s.newWord()
+		bases := make([]word, across)
+		s.integer("move", x, 0)
+		site := func(rightOf func(offset int) any) {
 			for part := range parts {
 				offset := part * s.bytes
-				ctx.VMOVUPS(rightOf(offset), right(part))
-				ctx.VADDPS(left(part), right(part), sum)
+				s.load(right(part), rightOf(offset))
+				s.vector("add", sum, right(part), left(part))
 				for _, base := range bases {
-					ctx.VADDPS(at(base, offset).Idx(x, 1), sum, sum)
+					s.vector("add", sum, sum, at(base, offset).plus(x, 1))
 				}
-				ctx.VMULPS(hop, sum, sum)
-				ctx.VMULPS(middle(part), middle(part), factor)
-				ctx.VFMADD213PS(linear, cubic, factor)
-				ctx.VFMADD231PS(factor, middle(part), sum)
-				ctx.VFMADD231PS(at(other, offset).Idx(x, 1), weight, sum)
-				ctx.VMOVUPS(sum, at(dst, offset).Idx(x, 1))
-				ctx.VMOVAPS(middle(part), left(part))
-				ctx.VMOVAPS(right(part), middle(part))
+				s.vector("mul", sum, sum, hop)
+				s.vector("mul", factor, middle(part), middle(part))
+				s.vector("fma", factor, cubic, factor, linear)
+				s.vector("fma", sum, middle(part), factor, sum)
+				s.vector("fma", sum, weight, at(other, offset).plus(x, 1), sum)
+				s.store(at(dst, offset).plus(x, 1), sum)
+				s.vector("move", left(part), middle(part))
+				s.vector("move", middle(part), right(part))
 			}
-			ctx.ADDQ(operand.U8(groupBytes), x)
+			s.add(x, groupBytes)
 		}
-		repeat("line", argument("lines"), func() {
-			ctx.Load(ctx.Param("size"), last)
-			ctx.SHLQ(operand.U8(6), last)
-			ctx.LEAQ(at(last, -groupBytes).Idx(x, 1), last)
+		s.repeat("line", s.argument("lines"), func() {
+			s.parameter(last, "size")
+			s.integer("shift", last, 6)
+			s.integer("address", last, at(last, -groupBytes).plus(x, 1))
 			for i := range bases {
-				bases[i] = ctx.GP64()
-				ctx.MOVLQSX(at(near, 4*i), bases[i])
-				ctx.SHLQ(operand.U8(6), bases[i])
-				ctx.ADDQ(phi, bases[i])
+				bases[i] = s.newWord()
+				s.groupOffset(bases[i], at(near, 4*i))
+				s.add(bases[i], phi)
 			}
-			ctx.ADDQ(operand.U8(4*across), near)
-			first := func(part int) reg.Register { return s.vec(12 + part) }
+			s.add(near, 4*across)
+			first := func(part int) vec { return s.vec(6 + 3*parts + part) }
 			for part := range parts {
-				ctx.VMOVUPS(at(phi, part*s.bytes).Idx(last, 1), left(part))
-				ctx.VMOVUPS(at(phi, part*s.bytes).Idx(x, 1), middle(part))
-				ctx.VMOVAPS(middle(part), first(part))
+				s.load(left(part), at(phi, part*s.bytes).plus(last, 1))
+				s.load(middle(part), at(phi, part*s.bytes).plus(x, 1))
+				s.vector("move", first(part), middle(part))
 			}
-			ctx.Label("site")
-			site(func(offset int) operand.Op { return at(phi, groupBytes+offset).Idx(x, 1) })
-			ctx.CMPQ(x, last)
-			ctx.JB(operand.LabelRef("site"))
-			site(func(offset int) operand.Op { return first(offset / s.bytes) })
+			s.label("site")
+			site(func(offset int) any { return at(phi, groupBytes+offset).plus(x, 1) })
+			s.branch(x, "<", last, "site")
+			site(func(offset int) any { return first(offset / s.bytes) })
 		})
-		finish()
+		s.end()
 	}
 
 	s.function("blend", "dst, src *float32, mask *uint32, n int")
-	dst, src, mask := argument("dst"), argument("src"), argument("mask")
+	dst, src, mask := s.argument("dst"), s.argument("src"), s.argument("mask")
 	for part := range parts {
-		ctx.VMOVUPS(at(mask, part*s.bytes), s.vec(2+part))
+		s.load(s.vec(2+part), at(mask, part*s.bytes))
 	}
-	repeat("row", argument("n"), func() {
+	s.repeat("row", s.argument("n"), func() {
 		for part := range parts {
-			ctx.VANDPS(at(src, part*s.bytes), s.vec(2+part), s.vec(0))
-			ctx.VANDNPS(at(dst, part*s.bytes), s.vec(2+part), s.vec(1))
-			ctx.VORPS(s.vec(0), s.vec(1), s.vec(0))
-			ctx.VMOVUPS(s.vec(0), at(dst, part*s.bytes))
+			s.vector("and", s.vec(0), s.vec(2+part), at(src, part*s.bytes))
+			s.vector("unless", s.vec(1), s.vec(2+part), at(dst, part*s.bytes))
+			s.vector("or", s.vec(0), s.vec(1), s.vec(0))
+			s.store(at(dst, part*s.bytes), s.vec(0))
 		}
-		ctx.ADDQ(operand.U8(groupBytes), dst)
-		ctx.ADDQ(operand.U8(groupBytes), src)
+		s.add(dst, groupBytes)
+		s.add(src, groupBytes)
 	})
-	finish()
+	s.end()
 }

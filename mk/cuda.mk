@@ -1,10 +1,11 @@
 # make cuda           builds bin/trimap-cuda; it needs a C compiler and Python, and no toolkit
 # make test-ptx       runs the committed PTX, the backend and the binary on the stand-in driver; test-cuda is the same
+# make estimate-gpu   prints what the stand-in's clock makes of a step on an A100
 # make check-ptx      fails if the committed PTX is stale, or if ptxas refuses it or spills
 # make generate-cuda  recompiles kernels/cuda/*.ptx
 # docs/gpu.md explains the parts.
 
-.PHONY: cuda test-ptx test-cuda check-ptx generate-cuda lint-cuda
+.PHONY: cuda test-ptx test-cuda estimate-gpu check-ptx generate-cuda lint-cuda
 
 CUDA_DIR      := .tools/cuda
 CUDA_PACKAGES := ./kernels/cuda ./cmd/trimap-cuda
@@ -59,6 +60,9 @@ test-ptx: build cuda $(STANDIN)
 	$(CUDA_ENV) $(GO) test -count=1 -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) $(CUDA_TEST_FLAGS)
 
 test-cuda: test-ptx
+
+estimate-gpu: $(CUDA_LINK) $(STANDIN)
+	$(CUDA_ENV) STANDIN_MULTIPROCESSORS=108 $(GO) test -tags trimapcuda -exec 'env $(STANDIN_ENV)' ./cmd/trimap-cuda -run '^$$' -bench Estimate -benchtime 1x
 
 lint-cuda: $(CUDA_LINK)
 	$(MAKE) $(GOLANGCI)

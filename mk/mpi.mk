@@ -1,6 +1,6 @@
 # make mpi         builds bin/trimap-mpi with the mpicc on the path, or with MPICC=...
 # make mpi CUDA=1  links the CUDA backend in too
-# make test-mpi    runs real ranks on this machine
+# make test-mpi    runs real ranks on this machine, two of them on the stand-in for a GPU
 # With no mpicc, a pinned MPICH is installed into .tools/mpi. See docs/cluster.md.
 
 .PHONY: mpi test-mpi lint-mpi
@@ -20,17 +20,27 @@ MPIEXEC ?= $(if $(findstring /,$(MPICC)),$(dir $(MPICC)))mpiexec
 MPI_KEY = -DTRIMAP_MPI=$(shell { command -v '$(MPICC)'; '$(MPICC)' -show; } 2>/dev/null | cksum | cut -d' ' -f1)
 MPI_ENV = CGO_ENABLED=1 CC='"$(MPICC)"' CGO_CPPFLAGS='$(MPI_KEY)'
 
-MPI_CUDA = $(filter 1,$(CUDA))
+MPI_CUDA   = $(filter 1,$(CUDA))
+MPI_BINARY = bin/trimap-mpi
 
 mpi: $(MPI_WHEEL)
 	$(if $(MPI_CUDA),$(MAKE) $(CUDA_LINK))
-	rm -f bin/trimap-mpi
-	$(if $(MPI_CUDA),$(CUDA_ENV)) $(MPI_ENV) $(GO_BUILD) -tags 'trimapmpi$(if $(MPI_CUDA), trimapcuda)' -o bin/trimap-mpi ./cmd/trimap-mpi
-	@echo 'start it with: $(MPIEXEC) -n 2 bin/trimap-mpi run'
+	rm -f $(MPI_BINARY)
+	$(if $(MPI_CUDA),$(CUDA_ENV)) $(MPI_ENV) $(GO_BUILD) -tags 'trimapmpi$(if $(MPI_CUDA), trimapcuda)' -o $(MPI_BINARY) ./cmd/trimap-mpi
+	@echo 'start it with: $(MPIEXEC) -n 2 $(MPI_BINARY) run'
+
+# Where the stand-in driver is tested, so is the build with both MPI and CUDA.
+ifeq ($(shell uname -sm),Linux x86_64)
+.PHONY: mpi-standin
+MPI_STANDIN = $(STANDIN_ENV) "TRIMAP_TEST_MPI_CUDA=$(TOOLS)/cuda/trimap-mpi"
+test-mpi: mpi-standin
+mpi-standin: $(STANDIN) $(MPI_WHEEL) $(CUDA_LINK)
+	$(MAKE) mpi CUDA=1 MPI_BINARY=$(CUDA_DIR)/trimap-mpi
+endif
 
 # One package at a time: waiting ranks spin.
 test-mpi: mpi
-	$(MPI_ENV) TRIMAP_MPIEXEC='$(MPIEXEC)' $(GO) test -count=1 -p 1 -tags trimapmpi $(MPI_PACKAGES) $(MPI_TEST_FLAGS)
+	$(MPI_ENV) TRIMAP_MPIEXEC='$(MPIEXEC)' $(GO) test -count=1 -p 1 -tags trimapmpi -exec 'env $(MPI_STANDIN)' $(MPI_PACKAGES) $(MPI_TEST_FLAGS)
 
 lint-mpi: $(MPI_WHEEL) $(GOLANGCI)
 	$(MPI_ENV) $(GO) vet -tags trimapmpi $(MPI_PACKAGES)

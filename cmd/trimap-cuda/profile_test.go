@@ -11,12 +11,9 @@ import (
 	"slices"
 	"testing"
 
-	"trimap/comm"
-	"trimap/graph"
 	"trimap/internal/table"
 	"trimap/internal/testkit"
 	"trimap/kernels/cuda"
-	"trimap/lattice"
 	"trimap/model"
 )
 
@@ -36,7 +33,7 @@ func readProfile(path string) (launches []launch) {
 	return launches
 }
 
-// BenchmarkEstimate prints what the stand-in's clock makes of a training step.
+// BenchmarkEstimate prints what the stand-in's clock makes of a first training step.
 // `make estimate-gpu` runs it in the shape of an A100.
 func BenchmarkEstimate(b *testing.B) {
 	// The gap between two kernels of one stream, and the rate of device memory.
@@ -44,21 +41,14 @@ func BenchmarkEstimate(b *testing.B) {
 	for _, c := range []struct {
 		name        string
 		size, batch int
-	}{{model.Multiscale, 32, 32}, {model.Multiscale, 64, 16},  {model.Multiscale, 64, 128}, {model.Paper, 8, 0}} {
+	}{{model.Multiscale, 32, 128}, {model.Multiscale, 64, 16}, {model.Multiscale, 64, 64}, {model.Paper, 8, 256}} {
 		b.Run(fmt.Sprintf("%s/L=%d/batch=%d", c.name, c.size, c.batch), func(b *testing.B) {
-			theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: c.size, Mass2: -4, Lambda: 4.4}
-			spec := testkit.Must(model.DefaultSpec(c.name, theory))
+			m := testkit.Must(model.New(albergo(c.size), testkit.Must(model.DefaultSpec(c.name, albergo(c.size))), 1))
 			device := testkit.Must(cuda.New(0))
 			defer device.Close()
-			o := graph.DefaultOptions(theory, spec)
-			if c.batch > 0 {
-				o.Batch = c.batch
-			}
-			trainer := testkit.Must(graph.NewTrainer(device, comm.Solo{}, testkit.Must(model.New(theory, spec, o.Seed)), o))
-			defer trainer.Close()
 			path := filepath.Join(b.TempDir(), "profile")
 			b.Setenv("STANDIN_PROFILE", path)
-			testkit.Must(trainer.Step())
+			training(m, c.batch)(device, 1)
 
 			kernels := table.New("kernel", "launches", "blocks", "10⁶ instructions", "busiest block / mean", "MB", "µs")
 			total, launches := 0.0, readProfile(path)
@@ -82,7 +72,6 @@ func BenchmarkEstimate(b *testing.B) {
 			kernels.Print(os.Stdout)
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(total/1000, "estimated-ms")
-			b.ReportMetric(float64(o.Batch), "batch")
 			b.ReportMetric(float64(len(launches)), "launches")
 		})
 	}

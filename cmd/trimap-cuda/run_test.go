@@ -56,15 +56,20 @@ func TestRunFollowsTheCPU(t *testing.T) {
 	)
 	for name, flags := range map[string]string{
 		"paper":       " --map paper --layers 1 --hidden 8 --quadrature 4 --steps 60 --batch 32 --lr 0.02",
+		"paper-tf32":  " --map paper --layers 2 --hidden 8 --quadrature 4 --steps 60 --batch 32 --lr 0.02",
 		"paper-field": " --map paper --layers 1 --hidden 8 --quadrature 4 --steps 60 --batch 32 --lr 0.02 --condition field",
 		"realnvp":     " --map realnvp --layers 1 --hidden 2 --steps 200 --batch 64 --lr 0.01",
 		"multiscale":  " --layers 2 --hidden 8 --steps 60 --taper=false",
-		"soap":        " --layers 2 --hidden 8 --steps 60",
+		"soap":        " --layers 2 --hidden 8 --steps 60 --batch 32",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			gpu, cpu, counted := t.TempDir(), t.TempDir(), filepath.Join(t.TempDir(), "counters.json")
-			onGPU := decode[result](t, execute(t, "STANDIN_COUNTERS="+counted+" trimap-cuda run --device cuda"+theory+flags+sampling, "--out", gpu))
+			machine, tolerance := "NVIDIA_TF32_OVERRIDE=0 ", 1e-4
+			if name == "paper-tf32" {
+				machine, tolerance = "", 8*0x1p-11
+			}
+			onGPU := decode[result](t, execute(t, machine+"STANDIN_COUNTERS="+counted+" trimap-cuda run --device cuda"+theory+flags+sampling, "--out", gpu))
 			onCPU := decode[result](t, execute(t, "trimap run --device cpu"+theory+flags+sampling, "--out", cpu))
 			if onGPU.Train.Device != "cuda:0" || onCPU.Train.Device == "cuda:0" {
 				t.Errorf("trained on %q and on %q", onGPU.Train.Device, onCPU.Train.Device)
@@ -80,7 +85,7 @@ func TestRunFollowsTheCPU(t *testing.T) {
 				want = want[:20]
 			}
 			for i := range want {
-				if !(math.Abs(got[i]-want[i]) <= 1e-4*(1+math.Abs(want[i]))) {
+				if !(math.Abs(got[i]-want[i]) <= tolerance*(1+math.Abs(want[i]))) {
 					t.Fatalf("step %d has the loss %.8g, and %.8g on the CPU", i+1, got[i], want[i])
 				}
 			}
@@ -90,5 +95,25 @@ func TestRunFollowsTheCPU(t *testing.T) {
 				crossed.checkObservables(t, "the other device's model on "+device)
 			}
 		})
+	}
+}
+
+// The default batch fills the device, and stays as it was when the run is resumed elsewhere.
+func TestTheDefaultBatchFillsTheDevice(t *testing.T) {
+	t.Parallel()
+	const train = " trimap train --json --steps 0 --layers 1 --hidden 2 --size "
+	batch := func(line, dir string) int {
+		return decode[struct{ Train struct{ Batch int } }](t, execute(t, "STANDIN_RUN_LAUNCHES=2 "+line, "--out", dir)).Train.Batch
+	}
+	for line, want := range map[string]int{
+		"STANDIN_MULTIPROCESSORS=108" + train + "8":           128,
+		"STANDIN_MULTIPROCESSORS=2" + train + "8":             64,
+		"STANDIN_MULTIPROCESSORS=2" + train + "16":            32,
+		"STANDIN_MULTIPROCESSORS=108" + train + "8 --batch 7": 7,
+	} {
+		dir := t.TempDir()
+		if first, resumed := batch(line, dir), batch(line+" --resume --device cpu", dir); first != want || resumed != want {
+			t.Errorf("%s: a batch of %d, and %d when resumed, want %d", line, first, resumed, want)
+		}
 	}
 }

@@ -14,6 +14,8 @@ func (variant Variant) Mul(dst []float32, x []float32, y []float32) {
 		vectorMulAVX512(&dst[0], &x[0], &y[0], n)
 	case AVX2:
 		vectorMulAVX2(&dst[0], &x[0], &y[0], n)
+	case NEON:
+		vectorMulNEON(&dst[0], &x[0], &y[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -34,6 +36,8 @@ func (variant Variant) Add(dst []float32, x []float32, y []float32) {
 		vectorAddAVX512(&dst[0], &x[0], &y[0], n)
 	case AVX2:
 		vectorAddAVX2(&dst[0], &x[0], &y[0], n)
+	case NEON:
+		vectorAddNEON(&dst[0], &x[0], &y[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -53,6 +57,8 @@ func (variant Variant) Scale(dst []float32, a float32, x []float32) {
 		vectorScaleAVX512(&dst[0], a, &x[0], n)
 	case AVX2:
 		vectorScaleAVX2(&dst[0], a, &x[0], n)
+	case NEON:
+		vectorScaleNEON(&dst[0], a, &x[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -72,6 +78,8 @@ func (variant Variant) Axpy(dst []float32, a float32, x []float32, y []float32) 
 		vectorAxpyAVX512(&dst[0], a, &x[0], &y[0], n)
 	case AVX2:
 		vectorAxpyAVX2(&dst[0], a, &x[0], &y[0], n)
+	case NEON:
+		vectorAxpyNEON(&dst[0], a, &x[0], &y[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -92,6 +100,8 @@ func (variant Variant) AddGap(dst []float32, x []float32, y []float32) {
 		vectorAddGapAVX512(&dst[0], &x[0], &y[0], n)
 	case AVX2:
 		vectorAddGapAVX2(&dst[0], &x[0], &y[0], n)
+	case NEON:
+		vectorAddGapNEON(&dst[0], &x[0], &y[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -114,6 +124,8 @@ func (variant Variant) AddTwice(sum []float32, weighted []float32, x []float32, 
 		vectorAddTwiceAVX512(&sum[0], &weighted[0], &x[0], a, n)
 	case AVX2:
 		vectorAddTwiceAVX2(&sum[0], &weighted[0], &x[0], a, n)
+	case NEON:
+		vectorAddTwiceNEON(&sum[0], &weighted[0], &x[0], a, n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -137,6 +149,8 @@ func (variant Variant) Potential(dst []float32, phi []float32, sum []float32, a 
 		vectorPotentialAVX512(&dst[0], &phi[0], &sum[0], a, b, k, n)
 	case AVX2:
 		vectorPotentialAVX2(&dst[0], &phi[0], &sum[0], a, b, k, n)
+	case NEON:
+		vectorPotentialNEON(&dst[0], &phi[0], &sum[0], a, b, k, n)
 	default:
 		for i := range n {
 			t0 := phi[i]
@@ -160,6 +174,8 @@ func (variant Variant) Moments(m []float32, v []float32, g []float32, rest1 floa
 		vectorMomentsAVX512(&m[0], &v[0], &g[0], rest1, rest2, n)
 	case AVX2:
 		vectorMomentsAVX2(&m[0], &v[0], &g[0], rest1, rest2, n)
+	case NEON:
+		vectorMomentsNEON(&m[0], &v[0], &g[0], rest1, rest2, n)
 	default:
 		for i := range n {
 			t0 := g[i]
@@ -186,6 +202,8 @@ func (variant Variant) Direction(dst []float32, m []float32, v []float32, epsilo
 		vectorDirectionAVX512(&dst[0], &m[0], &v[0], epsilon, n)
 	case AVX2:
 		vectorDirectionAVX2(&dst[0], &m[0], &v[0], epsilon, n)
+	case NEON:
+		vectorDirectionNEON(&dst[0], &m[0], &v[0], epsilon, n)
 	default:
 		for i := range n {
 			t0 := m[i]
@@ -211,6 +229,8 @@ func (variant Variant) AdamW(w []float32, m []float32, v []float32, grad []float
 		vectorAdamWAVX512(&w[0], &m[0], &v[0], &grad[0], &rate[0], shrink, rest1, rest2, keep, step, epsilon, n)
 	case AVX2:
 		vectorAdamWAVX2(&w[0], &m[0], &v[0], &grad[0], &rate[0], shrink, rest1, rest2, keep, step, epsilon, n)
+	case NEON:
+		vectorAdamWNEON(&w[0], &m[0], &v[0], &grad[0], &rate[0], shrink, rest1, rest2, keep, step, epsilon, n)
 	default:
 		for i := range n {
 			t0 := grad[i]
@@ -249,6 +269,8 @@ func (variant Variant) Couple(dst []float32, s []float32, x []float32, t []float
 		vectorCoupleAVX512(&dst[0], &s[0], &x[0], &t[0], n)
 	case AVX2:
 		vectorCoupleAVX2(&dst[0], &s[0], &x[0], &t[0], n)
+	case NEON:
+		vectorCoupleNEON(&dst[0], &s[0], &x[0], &t[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -309,6 +331,8 @@ func (variant Variant) CoupleSlope(gradRaw []float32, gradX []float32, upstream 
 		vectorCoupleSlopeAVX512(&gradRaw[0], &gradX[0], &upstream[0], &x[0], &s[0], &weight[0], n)
 	case AVX2:
 		vectorCoupleSlopeAVX2(&gradRaw[0], &gradX[0], &upstream[0], &x[0], &s[0], &weight[0], n)
+	case NEON:
+		vectorCoupleSlopeNEON(&gradRaw[0], &gradX[0], &upstream[0], &x[0], &s[0], &weight[0], n)
 	default:
 		for i := range n {
 			t0 := upstream[i]
@@ -348,6 +372,8 @@ func (variant Variant) Mirror(odd []float32, even []float32) {
 		vectorMirrorAVX512(&odd[0], &even[0], n)
 	case AVX2:
 		vectorMirrorAVX2(&odd[0], &even[0], n)
+	case NEON:
+		vectorMirrorNEON(&odd[0], &even[0], n)
 	default:
 		for i := range n {
 			t0 := odd[i]
@@ -386,6 +412,8 @@ func (variant Variant) MirrorSlopes(odd []float32, even []float32, same []float3
 		vectorMirrorSlopesAVX512(&odd[0], &even[0], &same[0], &cross[0], n)
 	case AVX2:
 		vectorMirrorSlopesAVX2(&odd[0], &even[0], &same[0], &cross[0], n)
+	case NEON:
+		vectorMirrorSlopesNEON(&odd[0], &even[0], &same[0], &cross[0], n)
 	default:
 		for i := range n {
 			t0 := odd[i]
@@ -432,6 +460,8 @@ func (variant Variant) MirrorBack(odd []float32, even []float32, same []float32,
 		vectorMirrorBackAVX512(&odd[0], &even[0], &same[0], &cross[0], n)
 	case AVX2:
 		vectorMirrorBackAVX2(&odd[0], &even[0], &same[0], &cross[0], n)
+	case NEON:
+		vectorMirrorBackNEON(&odd[0], &even[0], &same[0], &cross[0], n)
 	default:
 		for i := range n {
 			t0 := same[i]
@@ -457,6 +487,8 @@ func (variant Variant) Positive(dst []float32, x []float32) {
 		vectorPositiveAVX512(&dst[0], &x[0], n)
 	case AVX2:
 		vectorPositiveAVX2(&dst[0], &x[0], n)
+	case NEON:
+		vectorPositiveNEON(&dst[0], &x[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -489,6 +521,8 @@ func (variant Variant) Unclamped(grad []float32, x []float32) {
 		vectorUnclampedAVX512(&grad[0], &x[0], n)
 	case AVX2:
 		vectorUnclampedAVX2(&grad[0], &x[0], n)
+	case NEON:
+		vectorUnclampedNEON(&grad[0], &x[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -509,6 +543,8 @@ func (variant Variant) Log(dst []float32, x []float32) {
 		vectorLogAVX512(&dst[0], &x[0], n)
 	case AVX2:
 		vectorLogAVX2(&dst[0], &x[0], n)
+	case NEON:
+		vectorLogNEON(&dst[0], &x[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -543,6 +579,8 @@ func (variant Variant) MulAdd(dst []float32, x []float32, y []float32) {
 		vectorMulAddAVX512(&dst[0], &x[0], &y[0], n)
 	case AVX2:
 		vectorMulAddAVX2(&dst[0], &x[0], &y[0], n)
+	case NEON:
+		vectorMulAddNEON(&dst[0], &x[0], &y[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -567,6 +605,8 @@ func (variant Variant) AddTerm(phi []float32, slope []float32, a []float32, b []
 		vectorAddTermAVX512(&phi[0], &slope[0], &a[0], &b[0], &c[0], &z[0], n)
 	case AVX2:
 		vectorAddTermAVX2(&phi[0], &slope[0], &a[0], &b[0], &c[0], &z[0], n)
+	case NEON:
+		vectorAddTermNEON(&phi[0], &slope[0], &a[0], &b[0], &c[0], &z[0], n)
 	default:
 		for i := range n {
 			t0 := a[i]
@@ -603,6 +643,8 @@ func (variant Variant) Bisect(z []float32, value []float32, target []float32, st
 		vectorBisectAVX512(&z[0], &value[0], &target[0], step, n)
 	case AVX2:
 		vectorBisectAVX2(&z[0], &value[0], &target[0], step, n)
+	case NEON:
+		vectorBisectNEON(&z[0], &value[0], &target[0], step, n)
 	default:
 		for i := range n {
 			t0 := value[i]
@@ -629,6 +671,8 @@ func (variant Variant) AddTermCurve(slope []float32, curve []float32, a []float3
 		vectorAddTermCurveAVX512(&slope[0], &curve[0], &a[0], &b[0], &c[0], &z[0], n)
 	case AVX2:
 		vectorAddTermCurveAVX2(&slope[0], &curve[0], &a[0], &b[0], &c[0], &z[0], n)
+	case NEON:
+		vectorAddTermCurveNEON(&slope[0], &curve[0], &a[0], &b[0], &c[0], &z[0], n)
 	default:
 		for i := range n {
 			t0 := a[i]
@@ -673,6 +717,8 @@ func (variant Variant) Score(total []float32, pull []float32, upstream []float32
 		vectorScoreAVX512(&total[0], &pull[0], &upstream[0], &slope[0], &curve[0], &z[0], scale, n)
 	case AVX2:
 		vectorScoreAVX2(&total[0], &pull[0], &upstream[0], &slope[0], &curve[0], &z[0], scale, n)
+	case NEON:
+		vectorScoreNEON(&total[0], &pull[0], &upstream[0], &slope[0], &curve[0], &z[0], scale, n)
 	default:
 		for i := range n {
 			t0 := slope[i]
@@ -702,6 +748,8 @@ func (variant Variant) ScaleBack(dst []float32, g []float32, h []float32, z []fl
 		vectorScaleBackAVX512(&dst[0], &g[0], &h[0], &z[0], &s[0], n)
 	case AVX2:
 		vectorScaleBackAVX2(&dst[0], &g[0], &h[0], &z[0], &s[0], n)
+	case NEON:
+		vectorScaleBackNEON(&dst[0], &g[0], &h[0], &z[0], &s[0], n)
 	default:
 		for i := range n {
 			t0 := g[i]
@@ -732,6 +780,8 @@ func (variant Variant) TermBack(dA []float32, dB []float32, dC []float32, g []fl
 		vectorTermBackAVX512(&dA[0], &dB[0], &dC[0], &g[0], &h[0], &a[0], &b[0], &c[0], &z[0], n)
 	case AVX2:
 		vectorTermBackAVX2(&dA[0], &dB[0], &dC[0], &g[0], &h[0], &a[0], &b[0], &c[0], &z[0], n)
+	case NEON:
+		vectorTermBackNEON(&dA[0], &dB[0], &dC[0], &g[0], &h[0], &a[0], &b[0], &c[0], &z[0], n)
 	default:
 		for i := range n {
 			t0 := a[i]
@@ -781,6 +831,8 @@ func (variant Variant) philox(w0 []uint32, w1 []uint32, w2 []uint32, w3 []uint32
 		vectorphiloxAVX512(&w0[0], &w1[0], &w2[0], &w3[0], &c0[0], offset, c1, &c2[0], &c3[0], k0, k1, n)
 	case AVX2:
 		vectorphiloxAVX2(&w0[0], &w1[0], &w2[0], &w3[0], &c0[0], offset, c1, &c2[0], &c3[0], k0, k1, n)
+	case NEON:
+		vectorphiloxNEON(&w0[0], &w1[0], &w2[0], &w3[0], &c0[0], offset, c1, &c2[0], &c3[0], k0, k1, n)
 	default:
 		for i := range n {
 			t0 := c0[i]
@@ -906,6 +958,8 @@ func (variant Variant) boxMuller(cosine []float32, sine []float32, radius []uint
 		vectorboxMullerAVX512(&cosine[0], &sine[0], &radius[0], &angle[0], scale, n)
 	case AVX2:
 		vectorboxMullerAVX2(&cosine[0], &sine[0], &radius[0], &angle[0], scale, n)
+	case NEON:
+		vectorboxMullerNEON(&cosine[0], &sine[0], &radius[0], &angle[0], scale, n)
 	default:
 		for i := range n {
 			t0 := radius[i]
@@ -972,6 +1026,8 @@ func (variant Variant) GELU(dst []float32, x []float32) {
 		vectorGELUAVX512(&dst[0], &x[0], n)
 	case AVX2:
 		vectorGELUAVX2(&dst[0], &x[0], n)
+	case NEON:
+		vectorGELUNEON(&dst[0], &x[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -1004,6 +1060,8 @@ func (variant Variant) GELUSlope(dst []float32, slope []float32, x []float32) {
 		vectorGELUSlopeAVX512(&dst[0], &slope[0], &x[0], n)
 	case AVX2:
 		vectorGELUSlopeAVX2(&dst[0], &slope[0], &x[0], n)
+	case NEON:
+		vectorGELUSlopeNEON(&dst[0], &slope[0], &x[0], n)
 	default:
 		for i := range n {
 			t0 := x[i]
@@ -1049,6 +1107,8 @@ func (variant Variant) AddSoftplus(dst []float32, g []float32, z []float32, weig
 		vectorAddSoftplusAVX512(&dst[0], &g[0], &z[0], weight, n)
 	case AVX2:
 		vectorAddSoftplusAVX2(&dst[0], &g[0], &z[0], weight, n)
+	case NEON:
+		vectorAddSoftplusNEON(&dst[0], &g[0], &z[0], weight, n)
 	default:
 		for i := range n {
 			t0 := g[i]
@@ -1098,6 +1158,8 @@ func (variant Variant) SoftplusSlope(dst []float32, g []float32, upstream []floa
 		vectorSoftplusSlopeAVX512(&dst[0], &g[0], &upstream[0], weight, n)
 	case AVX2:
 		vectorSoftplusSlopeAVX2(&dst[0], &g[0], &upstream[0], weight, n)
+	case NEON:
+		vectorSoftplusSlopeNEON(&dst[0], &g[0], &upstream[0], weight, n)
 	default:
 		for i := range n {
 			t0 := g[i]
@@ -1136,6 +1198,8 @@ func (variant Variant) LogSoftplus(dst []float32, g []float32) {
 		vectorLogSoftplusAVX512(&dst[0], &g[0], n)
 	case AVX2:
 		vectorLogSoftplusAVX2(&dst[0], &g[0], n)
+	case NEON:
+		vectorLogSoftplusNEON(&dst[0], &g[0], n)
 	default:
 		for i := range n {
 			t0 := g[i]
@@ -1197,6 +1261,8 @@ func (variant Variant) LogSoftplusSlope(dst []float32, g []float32, weight float
 		vectorLogSoftplusSlopeAVX512(&dst[0], &g[0], weight, n)
 	case AVX2:
 		vectorLogSoftplusSlopeAVX2(&dst[0], &g[0], weight, n)
+	case NEON:
+		vectorLogSoftplusSlopeNEON(&dst[0], &g[0], weight, n)
 	default:
 		for i := range n {
 			t0 := g[i]

@@ -79,6 +79,8 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 			default:
 				panel4AVX512(args)
 			}
+		case variant == NEON:
+			width = panelNEON(&p, width)
 		case width >= 16:
 			width &^= 15
 			p.widths = width / 16
@@ -90,6 +92,33 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 		}
 		column += width
 	}
+}
+
+// panelNEON takes as many of the columns as one routine can, and returns how many.
+func panelNEON(p *panel, columns int) int {
+	args := (*uintptr)(unsafe.Pointer(p))
+	p.widths = max(columns/16, 1)
+	switch {
+	case columns >= 16:
+		panel4NEON(args)
+		return columns &^ 15
+	case columns >= 12:
+		panel3NEON(args)
+	case columns >= 8:
+		panel2NEON(args)
+	case columns >= 4:
+		panel1NEON(args)
+	case columns == 3:
+		panelPart3NEON(args)
+	case columns == 2:
+		panelPart2NEON(args)
+	default:
+		panelPart1NEON(args)
+	}
+	if columns < 4 {
+		return columns
+	}
+	return columns &^ 3
 }
 
 func gemmGeneric(c, start, a, b []float32, s *Shape, bias bool) {
@@ -130,20 +159,15 @@ func gemmGeneric(c, start, a, b []float32, s *Shape, bias bool) {
 func (variant Variant) Transpose(dst, src []float32, rows, columns int) {
 	ld := Round(rows)
 	_, _ = dst[groups(columns)*ld-1], src[ld*columns-1]
-	switch variant {
-	case AVX512:
-		for i := 0; i < rows; i += 16 {
-			transposeAVX512(&dst[i], ld, &src[i*columns], columns, columns/16)
+	if size := variant.width(); variant != Generic {
+		for i := 0; i < rows; i += size {
+			variant.transpose(&dst[i], ld, &src[i*columns], columns, columns/size)
 		}
-	case AVX2:
-		for i := 0; i < rows; i += 8 {
-			transposeAVX2(&dst[i], ld, &src[i*columns], columns, columns/8)
-		}
-	default:
-		for i := range rows {
-			for j, x := range src[i*columns:][:columns] {
-				dst[j*ld+i] = x
-			}
+		return
+	}
+	for i := range rows {
+		for j, x := range src[i*columns:][:columns] {
+			dst[j*ld+i] = x
 		}
 	}
 }

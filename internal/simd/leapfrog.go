@@ -35,22 +35,14 @@ func (variant Variant) Leap(dst, phi, other []float32, c *[4]float32, l *Lines, 
 	_ = l.near[(first+count)*l.across]
 	end := l.size*l.count*Lanes - 1
 	_, _, _ = dst[end], phi[end], other[end]
-	switch variant {
-	case AVX512:
-		leapAVX512[l.across/2](&dst[at], &phi[at], &other[at], &c[0], near, l.size, count)
-	case AVX2:
-		leapAVX2[l.across/2](&dst[at], &phi[at], &other[at], &c[0], near, l.size, count)
-	default:
+	if variant == Generic {
 		leapGeneric(dst, phi, other, c, l, first, count)
+		return
 	}
+	leaps[l.across/2](variant, &dst[at], &phi[at], &other[at], &c[0], near, l.size, count)
 }
 
-type leapRoutine func(dst, phi, other, c *float32, near *int32, size, lines int)
-
-var (
-	leapAVX512 = [...]leapRoutine{leap1dAVX512, leap2dAVX512, leap3dAVX512, leap4dAVX512}
-	leapAVX2   = [...]leapRoutine{leap1dAVX2, leap2dAVX2, leap3dAVX2, leap4dAVX2}
-)
+var leaps = [...]func(v Variant, dst, phi, other, c *float32, near *int32, size, lines int){Variant.leap1d, Variant.leap2d, Variant.leap3d, Variant.leap4d}
 
 func leapGeneric(dst, phi, other []float32, c *[4]float32, l *Lines, firstLine, count int) {
 	group := func(field []float32, site int) *[Lanes]float32 { return (*[Lanes]float32)(field[site*Lanes:]) }
@@ -82,16 +74,13 @@ func leapGeneric(dst, phi, other []float32, c *[4]float32, l *Lines, firstLine, 
 func (variant Variant) Blend(dst, src []float32, mask *[Lanes]uint32) {
 	n := groups(len(dst)) / Lanes
 	_ = src[len(dst)-1]
-	switch variant {
-	case AVX512:
-		blendAVX512(&dst[0], &src[0], &mask[0], n)
-	case AVX2:
-		blendAVX2(&dst[0], &src[0], &mask[0], n)
-	default:
-		for i := range dst {
-			if mask[i%Lanes] != 0 {
-				dst[i] = src[i]
-			}
+	if variant != Generic {
+		variant.blend(&dst[0], &src[0], &mask[0], n)
+		return
+	}
+	for i := range dst {
+		if mask[i%Lanes] != 0 {
+			dst[i] = src[i]
 		}
 	}
 }

@@ -307,3 +307,153 @@ func vectorLogSoftplusAVX2(arg_dst *float32, arg_g *float32, n int)
 
 //go:noescape
 func vectorLogSoftplusSlopeAVX2(arg_dst *float32, arg_g *float32, arg_weight float32, n int)
+
+func panel1NEON(args *uintptr) { absent() }
+
+func panel2NEON(args *uintptr) { absent() }
+
+func panel3NEON(args *uintptr) { absent() }
+
+func panel4NEON(args *uintptr) { absent() }
+
+func panelPart1NEON(args *uintptr) { absent() }
+
+func panelPart2NEON(args *uintptr) { absent() }
+
+func panelPart3NEON(args *uintptr) { absent() }
+
+func copyRowsNEON(dst *float32, dstStride int, src *float32, srcStride, n int) { absent() }
+
+func gatherSumNEON(dst, field *float32, sites *int32, n int) { absent() }
+
+func gatherNEON(tile *float32, stride int, field *float32, sites *int32, n int) { absent() }
+
+func scatterNEON(tile *float32, stride int, field *float32, sites *int32, n int) { absent() }
+
+func scatterAddNEON(tile *float32, stride int, field *float32, sites *int32, n int) { absent() }
+
+func sumNEON(totals *float64, x *float32, stride, n int) { absent() }
+
+func powersNEON(totals *float64, x *float32, stride, n int) { absent() }
+
+func gapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
+
+func peakNEON(turns int) { absent() }
+
+func transposeNEON(dst *float32, dstStride int, src *float32, srcStride, n int) { absent() }
+
+func leap1dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap2dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func blendNEON(dst, src *float32, mask *uint32, n int) { absent() }
+
+func vectorMulNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorAddNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorScaleNEON(arg_dst *float32, arg_a float32, arg_x *float32, n int) { absent() }
+
+func vectorAxpyNEON(arg_dst *float32, arg_a float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorAddGapNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorAddTwiceNEON(arg_sum *float32, arg_weighted *float32, arg_x *float32, arg_a float32, n int) {
+	absent()
+}
+
+func vectorPotentialNEON(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int) {
+	absent()
+}
+
+func vectorMomentsNEON(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int) {
+	absent()
+}
+
+func vectorDirectionNEON(arg_dst *float32, arg_m *float32, arg_v *float32, arg_epsilon float32, n int) {
+	absent()
+}
+
+func vectorAdamWNEON(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int) {
+	absent()
+}
+
+func vectorCoupleNEON(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int) {
+	absent()
+}
+
+func vectorCoupleSlopeNEON(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int) {
+	absent()
+}
+
+func vectorMirrorNEON(arg_odd *float32, arg_even *float32, n int) { absent() }
+
+func vectorMirrorSlopesNEON(arg_odd *float32, arg_even *float32, arg_same *float32, arg_cross *float32, n int) {
+	absent()
+}
+
+func vectorMirrorBackNEON(arg_odd *float32, arg_even *float32, arg_same *float32, arg_cross *float32, n int) {
+	absent()
+}
+
+func vectorPositiveNEON(arg_dst *float32, arg_x *float32, n int) { absent() }
+
+func vectorUnclampedNEON(arg_grad *float32, arg_x *float32, n int) { absent() }
+
+func vectorLogNEON(arg_dst *float32, arg_x *float32, n int) { absent() }
+
+func vectorMulAddNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorAddTermNEON(arg_phi *float32, arg_slope *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int) {
+	absent()
+}
+
+func vectorBisectNEON(arg_z *float32, arg_value *float32, arg_target *float32, arg_step float32, n int) {
+	absent()
+}
+
+func vectorAddTermCurveNEON(arg_slope *float32, arg_curve *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int) {
+	absent()
+}
+
+func vectorScoreNEON(arg_total *float32, arg_pull *float32, arg_upstream *float32, arg_slope *float32, arg_curve *float32, arg_z *float32, arg_scale float32, n int) {
+	absent()
+}
+
+func vectorScaleBackNEON(arg_dst *float32, arg_g *float32, arg_h *float32, arg_z *float32, arg_s *float32, n int) {
+	absent()
+}
+
+func vectorTermBackNEON(arg_dA *float32, arg_dB *float32, arg_dC *float32, arg_g *float32, arg_h *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_z *float32, n int) {
+	absent()
+}
+
+func vectorphiloxNEON(arg_w0 *uint32, arg_w1 *uint32, arg_w2 *uint32, arg_w3 *uint32, arg_c0 *uint32, arg_offset uint32, arg_c1 uint32, arg_c2 *uint32, arg_c3 *uint32, arg_k0 uint32, arg_k1 uint32, n int) {
+	absent()
+}
+
+func vectorboxMullerNEON(arg_cosine *float32, arg_sine *float32, arg_radius *uint32, arg_angle *uint32, arg_scale float32, n int) {
+	absent()
+}
+
+func vectorGELUNEON(arg_dst *float32, arg_x *float32, n int) { absent() }
+
+func vectorGELUSlopeNEON(arg_dst *float32, arg_slope *float32, arg_x *float32, n int) { absent() }
+
+func vectorAddSoftplusNEON(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
+	absent()
+}
+
+func vectorSoftplusSlopeNEON(arg_dst *float32, arg_g *float32, arg_upstream *float32, arg_weight float32, n int) {
+	absent()
+}
+
+func vectorLogSoftplusNEON(arg_dst *float32, arg_g *float32, n int) { absent() }
+
+func vectorLogSoftplusSlopeNEON(arg_dst *float32, arg_g *float32, arg_weight float32, n int) {
+	absent()
+}

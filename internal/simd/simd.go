@@ -1,6 +1,6 @@
 // Package simd holds the vector routines under the CPU backend and HMC, each
-// for AVX-512, AVX2 and pure Go. The assembly and formulas.go come from the
-// generator in _generate/.
+// for AVX-512, AVX2, NEON and pure Go. The files routines* and formulas.go come
+// from the generator in _generate/.
 //
 // Data moves in groups of 16 lanes on every variant. A routine's destination
 // comes first. Elementwise routines run over the length of their first slice,
@@ -10,6 +10,7 @@ package simd
 import (
 	"math"
 	"os"
+	"runtime"
 	"strings"
 	"time"
 	"unsafe"
@@ -30,9 +31,15 @@ const (
 	Generic Variant = iota
 	AVX2
 	AVX512
+	NEON
 )
 
-func (variant Variant) String() string { return [...]string{"generic", "avx2", "avx512"}[variant] }
+func (variant Variant) String() string { return [...]string{"generic", "avx2", "avx512", "neon"}[variant] }
+
+// width is the number of float32 lanes in a register.
+func (variant Variant) width() int { return [...]int{1, 8, 16, 4}[variant] }
+
+func absent() { panic("simd: no such variant on this architecture") }
 
 // Variants lists what this processor runs, fastest first.
 func Variants() (variants []Variant) {
@@ -41,6 +48,9 @@ func Variants() (variants []Variant) {
 	}
 	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
 		variants = append(variants, AVX2)
+	}
+	if runtime.GOARCH == "arm64" { // where Go itself needs NEON
+		variants = append(variants, NEON)
 	}
 	return append(variants, Generic)
 }
@@ -75,18 +85,16 @@ func Floats(n int) []float32 {
 // the best of many short runs.
 func (variant Variant) PeakFLOPS() (best float64) {
 	const turns = 200000
-	run, width := peakGeneric, 1
-	switch variant {
-	case AVX512:
-		run, width = peakAVX512, 16
-	case AVX2:
-		run, width = peakAVX2, 8
-	case Generic:
+	run, perTurn := variant.peak, 12
+	if variant == Generic {
+		run = peakGeneric
+	} else if variant == NEON {
+		perTurn = 24
 	}
 	for range 200 {
 		start := time.Now()
 		run(turns)
-		best = max(best, float64(turns*12*2*width)/time.Since(start).Seconds())
+		best = max(best, float64(turns*perTurn*2*variant.width())/time.Since(start).Seconds())
 	}
 	return best
 }

@@ -7,16 +7,13 @@ type Totals [Lanes]float64
 // Sum adds x.
 func (variant Variant) Sum(t *Totals, x []float32, stride, n int) {
 	_ = x[(n-1)*stride+Lanes-1]
-	switch variant {
-	case AVX512:
-		sumAVX512(&t[0], &x[0], stride, n)
-	case AVX2:
-		sumAVX2(&t[0], &x[0], stride, n)
-	default:
-		for i := range n {
-			for lane, v := range x[i*stride:][:Lanes] {
-				t[lane] += float64(v)
-			}
+	if variant != Generic {
+		variant.sum(&t[0], &x[0], stride, n)
+		return
+	}
+	for i := range n {
+		for lane, v := range x[i*stride:][:Lanes] {
+			t[lane] += float64(v)
 		}
 	}
 }
@@ -24,19 +21,16 @@ func (variant Variant) Sum(t *Totals, x []float32, stride, n int) {
 // Powers adds x, x² and x⁴.
 func (variant Variant) Powers(t *[3]Totals, x []float32, stride, n int) {
 	_ = x[(n-1)*stride+Lanes-1]
-	switch variant {
-	case AVX512:
-		powersAVX512(&t[0][0], &x[0], stride, n)
-	case AVX2:
-		powersAVX2(&t[0][0], &x[0], stride, n)
-	default:
-		for i := range n {
-			for lane, v := range x[i*stride:][:Lanes] {
-				square := float64(v) * float64(v)
-				t[0][lane] += float64(v)
-				t[1][lane] += square
-				t[2][lane] += square * square
-			}
+	if variant != Generic {
+		variant.powers(&t[0][0], &x[0], stride, n)
+		return
+	}
+	for i := range n {
+		for lane, v := range x[i*stride:][:Lanes] {
+			square := float64(v) * float64(v)
+			t[0][lane] += float64(v)
+			t[1][lane] += square
+			t[2][lane] += square * square
 		}
 	}
 }
@@ -44,17 +38,14 @@ func (variant Variant) Powers(t *[3]Totals, x []float32, stride, n int) {
 // Gaps adds (x − y)².
 func (variant Variant) Gaps(t *Totals, x, y []float32, stride, n int) {
 	_, _ = x[(n-1)*stride+Lanes-1], y[(n-1)*stride+Lanes-1]
-	switch variant {
-	case AVX512:
-		gapsAVX512(&t[0], &x[0], &y[0], stride, n)
-	case AVX2:
-		gapsAVX2(&t[0], &x[0], &y[0], stride, n)
-	default:
-		for i := range n {
-			for lane, v := range x[i*stride:][:Lanes] {
-				gap := float64(v) - float64(y[i*stride+lane])
-				t[lane] += gap * gap
-			}
+	if variant != Generic {
+		variant.gaps(&t[0], &x[0], &y[0], stride, n)
+		return
+	}
+	for i := range n {
+		for lane, v := range x[i*stride:][:Lanes] {
+			gap := float64(v) - float64(y[i*stride+lane])
+			t[lane] += gap * gap
 		}
 	}
 }

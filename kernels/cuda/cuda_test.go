@@ -48,8 +48,8 @@ func onMachine(t *testing.T, settings ...string) bool {
 func TestConformance(t *testing.T) {
 	for name, settings := range map[string][]string{
 		// With two multiprocessors a block takes many items in turn.
-		"forward": {"STANDIN_REVERSE=0"},
-		"reverse": {"STANDIN_REVERSE=1"},
+		"narrow": {"NVIDIA_TF32_OVERRIDE=0"},
+		"tensor": nil,
 		// With many, a site's work is split between blocks, and with little shared
 		// memory the activations lie in device memory.
 		"wide": {"STANDIN_MULTIPROCESSORS=40", "STANDIN_SHARED=65536", "STANDIN_CAPABILITY=75", "STANDIN_DRIVER=12000"},
@@ -59,7 +59,13 @@ func TestConformance(t *testing.T) {
 				return
 			}
 			b := open(t)
+			if b.tensorCores != (name == "tensor") {
+				t.Errorf("tensor cores: %v", b.tensorCores)
+			}
 			for _, c := range conformance.Cases() {
+				if b.tensorCores && !strings.HasPrefix(c.Name, "rectified/") {
+					continue // the others do not use them
+				}
 				t.Run(c.Name, func(t *testing.T) {
 					if err := c.Run(b); err != nil {
 						t.Error(err)

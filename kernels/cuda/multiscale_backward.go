@@ -77,14 +77,26 @@ func (m *multiscale) planSweep(sites []int32, stages, starts []int) {
 	m.runs, m.sweeps = table(m.workspace, runs), len(runs)
 }
 
-// gradientCost is about in proportion to the instructions that multiscale_gradient spends on a span.
-func gradientCost(n kernels.Net) int {
-	const fixed, perRowTile = 8, 5 // in products of one slab; a weight gradient takes four, and its update
-	rows := func(n int) int { return split.CeilDiv(n, netRows) }
-	slabs := func(n int) int { return split.CeilDiv(n, slabDepth) + 1 }
-	h := rows(n.Hidden)
-	products := h * (slabs(n.In) + slabs(n.Squares) + 4*n.Layers*slabs(n.Hidden))
-	return fixed + products + perRowTile*(2*rows(n.In)+max(rows(n.Squares), 1)+2*n.Layers*h)
+// gradientCost is about the number of instructions, in warps, that multiscale_gradient spends
+// on a span of so many columns.
+func gradientCost(layout kernels.NetLayout, columns int) (cost int) {
+	product := func(rows, depth int) int {
+		const perTile, perSlab, perWarpAndFour = 400, 450, 80 // a warp has 8 rows
+		return split.CeilDiv(max(rows, 1), netRows)*(perTile+perSlab*split.CeilDiv(depth, slabDepth)) +
+			perWarpAndFour*split.CeilDiv(rows, 8)*split.CeilDiv(depth, 4)
+	}
+	// A matrix is applied, gets its gradient, and after the first layer passes that on.
+	matrix := func(in, out int, passes bool) {
+		if cost += product(out, in) + split.CeilDiv(out, tileColumns)*product(in, columns); passes {
+			cost += product(in, out)
+		}
+	}
+	for l, layer := range layout.Layers {
+		matrix(layer.Odd.In, layer.Odd.Out, l > 0)
+		matrix(layer.Even.In, layer.Even.Out, l > 0)
+	}
+	matrix(layout.Skip.In, layout.Skip.Out, false)
+	return cost
 }
 
 // shareSpans deals the spans out to the blocks by their cost. A block has its own copy of the
@@ -101,7 +113,7 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 	}
 	costs := make([]int, len(spans))
 	for i, s := range spans {
-		costs[i] = gradientCost(m.plan.Nets[netOf(s)])
+		costs[i] = gradientCost(layouts[netOf(s)], min(tileColumns, len(m.plan.Waves[s.wave].Sites)*m.pitch-int(s.column)))
 	}
 
 	var shares []multiscaleShare

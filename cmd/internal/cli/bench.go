@@ -107,6 +107,9 @@ func benchStep(c *call) error {
 	if err != nil {
 		return err
 	}
+	if err := c.fillDevice(&options, theory, b); err != nil {
+		return err
+	}
 	_, share := comm.Split(c.Group, options.Batch)
 	fits := func(p kernels.Plan) error { return comm.Agree(c.Group, graph.CheckMemory(b, p, share, c.LocalSize)) }
 	if err := fits(model.Outline(theory, spec)); err != nil {

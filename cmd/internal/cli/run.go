@@ -130,13 +130,18 @@ func (c *call) execute(j *run.Job) (err error) {
 	j.Group, j.LocalRanks, j.Threads, j.Log = c.Group, c.LocalSize, c.Threads(), c.Log
 	j.Command, j.Version = c.path, release()
 	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
-	if j.Settings, err = c.settingsFile(j); err != nil {
-		return err
-	}
 	if j.Train != nil || j.Sample.Model != nil {
 		if j.Backend, err = c.backend(); err != nil {
 			return err
 		}
+	}
+	if j.Train != nil {
+		if err := c.fillDevice(&j.Train.Options, j.Theory, j.Backend); err != nil {
+			return err
+		}
+	}
+	if j.Settings, err = c.settingsFile(j); err != nil {
+		return err
 	}
 	j.Fallback = func(cause error) (kernels.Backend, error) {
 		if !c.leaveGPU(cause) {

@@ -89,6 +89,9 @@ func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, erro
 			o.TargetESS = c.begun.Options.TargetESS
 		}
 	}
+	if c.begun != nil && o.Optimizer == graph.SOAP { // its device may have chosen it
+		o.Batch = c.begun.Options.Batch
+	}
 	override(c, "steps", &o.Steps)
 	override(c, "batch", &o.Batch)
 	override(c, "lr", &o.LR)

@@ -221,11 +221,11 @@ struct Network {
       const bool last = l == wave.layers;
       for (int m = 0; m < layer(l).evenOut; m += Rows::kRows) {
         Rows alpha(m, layer(l).oddOut), beta(m, layer(l).evenOut);
+        const float* bias = map.weights + wave.weights + layer(l).bias();
+        beta.each([&](int r, int row) { beta.v[r] = splat(__ldg(bias + row)); });
         alpha.add<kDown, kDown>(odd(layer(l)), input(l).odd, 0, layer(l).oddIn);
         if (layer(l).evenIn > 0) beta.add<kDown, kDown>(even(layer(l)), input(l).even, 0, layer(l).evenIn);
         if (last) alpha.add<kDown, kDown>(skip(), context(), 0, wave.in);
-        const float* bias = map.weights + wave.weights + layer(l).bias();
-        beta.each([&](int r, int row) { beta.v[r] = beta.v[r] + splat(__ldg(bias + row)); });
         if (last || Train) {
           const Channels to = last ? outputs() : sums(l);
           alpha.each([&](int r, int row) { to.odd.mine(row) = alpha.v[r]; });

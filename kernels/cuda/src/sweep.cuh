@@ -36,6 +36,9 @@ extern "C" __global__ void __launch_bounds__(kThreads, 6)
       float upstream[kAtOnce], value[kAtOnce], logSlope[kAtOnce], sum = 0.f;
 #pragma unroll
       for (int j = 0; j < kAtOnce; j++) link[j] = links[min(first + j, end - 1)];
+      // The compiler would otherwise move each load down to its use.
+#pragma unroll
+      for (int j = 0; j < kAtOnce; j++) asm volatile("" : "+l"(link[j].edge), "+l"(link[j].site)::"memory");
 #pragma unroll
       for (int j = 0; j < kAtOnce; j++) {
         const float* edge = edges + 2 * link[j].edge * pitch + b;

@@ -17,6 +17,7 @@
 struct CUctx_st {
   int retained;
   CUresult fault;  // sticks, as after a fault on a GPU
+  long long launches;
   Heap heap;
   std::set<CUmodule> modules;
 };
@@ -43,7 +44,6 @@ const int driverVersion = setting("STANDIN_DRIVER", 12090);
 const int capability = setting("STANDIN_CAPABILITY", 80);
 const Device shape = {int(setting("STANDIN_MULTIPROCESSORS", 2)), int(setting("STANDIN_SHARED", 164 * 1024)), setting("STANDIN_WAITS", 1) != 0};
 const size_t memory = setting("STANDIN_MEMORY", 4ll << 30);
-const long long lastRunLaunch = setting("STANDIN_RUN_LAUNCHES", INT64_MAX);
 const long long failingLaunch = setting("STANDIN_FAIL_LAUNCH", 0);
 
 std::mutex mutex;
@@ -286,7 +286,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
   REQUIRE(shared <= 48 * 1024, CUDA_ERROR_INVALID_VALUE);
   REQUIRE(gridY == 1 && gridZ == 1 && blockY == 1 && blockZ == 1 && !stream && !extra, CUDA_ERROR_NOT_SUPPORTED);
   if (++counters["launches"] == failingLaunch) current->fault = CUDA_ERROR_ILLEGAL_ADDRESS;
-  if (current->fault != CUDA_SUCCESS || counters["launches"] > lastRunLaunch) return CUDA_SUCCESS;
+  if (current->fault != CUDA_SUCCESS || ++current->launches > setting("STANDIN_RUN_LAUNCHES", INT64_MAX)) return CUDA_SUCCESS;
   const std::string& name = function->kernel.name;
   try {
     profile(name, gridX, function->run({gridX, blockX, shared, parameters}, shape, current->heap));

@@ -50,7 +50,7 @@ const (
 	smallSize, smallBatch = 2, 16
 	slowestStep           = 4
 	comparedSteps         = 3
-	lossTolerance         = 1e-4 // for each site
+	lossTolerance         = 1e-4 // for each site, or the rounding of a kernels.Narrow backend
 )
 
 // Run checks b. Its first losses are compared with those of peer, unless that is nil.
@@ -132,7 +132,11 @@ func (s *Step) compare(b, peer kernels.Backend, m *model.Model, o graph.Options)
 	for i := range got {
 		*s.LossError = max(*s.LossError, math.Abs(got[i]-want[i])/float64(m.Plan.Sites()))
 	}
-	if *s.LossError > lossTolerance {
+	tolerance := lossTolerance
+	if narrow, ok := b.(kernels.Narrow); ok {
+		tolerance = max(tolerance, math.Ldexp(1, -narrow.TrainingBits(m.Plan)))
+	}
+	if *s.LossError > tolerance {
 		return fmt.Errorf("the first losses are %.7g, and %.7g on %s", got, want, peer.Name())
 	}
 	return nil

@@ -1,0 +1,56 @@
+package simd
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// Small integers make every order of summing give the same bits. The gaps between the rows of C
+// must stay as they are.
+func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	integers := func(n int) []float32 {
+		x := make([]float32, n)
+		for i := range x {
+			x[i] = float32(rng.IntN(15) - 7)
+		}
+		return x
+	}
+	for _, variant := range Variants() {
+		for n := 1; n <= 70; n++ {
+			for m := 1; m <= 17; m++ {
+				k := rng.IntN(11)
+				s := &Shape{M: m, N: n, K: k, LdC: n + 3, RowA: k + 1, StepA: 1, LdB: n + 1}
+				if rng.IntN(2) == 0 {
+					s.RowA, s.StepA = 1, m+1
+				}
+				a, b, bias, got := integers((m+1)*(k+1)), integers((k+1)*s.LdB), integers(m), integers(m*s.LdC)
+				want := slices.Clone(got)
+				for step, product := range []func(Variant, []float32){
+					func(v Variant, c []float32) { v.Gemm(c, c, a, b, s) },
+					func(v Variant, c []float32) { v.GemmBias(c, bias, a, b, s) },
+					func(v Variant, c []float32) { v.Gemm(c, nil, a, b, s) },
+				} {
+					product(variant, got)
+					if plainProduct(want, bias, a, b, s, step); !slices.Equal(got, want) {
+						t.Fatalf("%v, %+v, form %d", variant, s, step)
+					}
+				}
+			}
+		}
+	}
+}
+
+// plainProduct starts from C, from the bias or from zero.
+func plainProduct(c, bias, a, b []float32, s *Shape, start int) {
+	for i := range s.M {
+		for j := range s.N {
+			sum := []float32{c[i*s.LdC+j], bias[i], 0}[start]
+			for k := range s.K {
+				sum += a[i*s.RowA+k*s.StepA] * b[k*s.LdB+j]
+			}
+			c[i*s.LdC+j] = sum
+		}
+	}
+}
