@@ -167,7 +167,7 @@ func (a *arm) label(name string) {
 
 func (a *arm) jump(label string) { a.line("B %s", label) }
 
-var armBranches = map[string]string{"==": "BEQ", "!=": "BNE", "<": "BLT"}
+var armBranches = map[string]string{"==": "BEQ", "!=": "BNE", "<": "BLT", ">=": "BGE"}
 
 func (a *arm) branch(x any, comparison string, y any, label string) {
 	a.line("CMP %s, %s", a.spell(y), a.fetched(x, armValue))
@@ -182,12 +182,12 @@ func (a *arm) countDown(x any, by int, comparison, label string) {
 func (a *arm) prefetch(m memory) { a.line("PRFM %s, PLDL2KEEP", a.spell(m)) }
 
 // Each row has its own pointer, and all share one index.
-func (a *arm) column(first, stride word, rows int) (element func(row int) memory, advance func(step word)) {
+func (a *arm) column(first, stride word, rows int) (element func(row int) memory, advance func(step any)) {
 	bases, index := []word{first}, a.newWord()
 	a.integer("move", index, 0)
 	for row := 1; row < rows; row++ {
 		bases = append(bases, a.newWord())
 		a.line("ADD %s, %s, %s", a.spell(stride), a.spell(bases[row-1]), a.spell(bases[row]))
 	}
-	return func(row int) memory { return at(bases[row], 0).plus(index, 1) }, func(step word) { a.integer("add", index, step) }
+	return func(row int) memory { return at(bases[row], 0).plus(index, 1) }, func(step any) { a.integer("add", index, step) }
 }

@@ -9,6 +9,8 @@ type formula struct {
 	name, doc  string
 	parameters []parameter
 	code       []*value
+	// unroll is the most vectors that it takes at once. More suit a long chain on long arrays.
+	unroll int
 }
 
 type parameter struct {
@@ -30,7 +32,7 @@ var formulas []*formula
 
 // elementwise registers a routine. doc completes the sentence "Name …".
 func elementwise(name, doc string, body func(f *formula)) {
-	f := &formula{name: name, doc: doc}
+	f := &formula{name: name, doc: doc, unroll: 4}
 	body(f)
 	formulas = append(formulas, f)
 }

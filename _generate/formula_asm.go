@@ -57,9 +57,9 @@ func (s isa) elementwise(f *formula) {
 	}
 	left := s.argument("n")
 	s.integer("move", e.index, 0)
-	widest := 4
+	widest := f.unroll
 	for f.pressure(widest) > s.registers {
-		if widest /= 2; widest == 0 {
+		if widest--; widest == 0 {
 			log.Fatalf("%s needs %d registers: split it, or load later", f.name, f.pressure(1))
 		}
 	}

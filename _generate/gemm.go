@@ -57,11 +57,11 @@ const masked = -1
 func (p panel) sum(row, v int) vec { return p.vec(row*p.vectors + v) }
 
 // read and write move vector v of a row.
-func (p panel) read(dst vec, row word, v int) {
+func (p panel) read(dst vec, row memory, v int) {
 	if p.part != 0 && v == p.vectors-1 {
-		p.loadPart(dst, at(row, v*p.bytes), p.part)
+		p.loadPart(dst, row.shifted(v*p.bytes), p.part)
 	} else {
-		p.load(dst, at(row, v*p.bytes))
+		p.load(dst, row.shifted(v*p.bytes))
 	}
 }
 
@@ -134,7 +134,7 @@ func (p panel) start(label string, rows int, now cursor) {
 	p.branch(at(now.args, panelBias), "!=", 0, label+"_bias")
 	for row := range rows {
 		for v := range p.vectors {
-			p.read(p.sum(row, v), now.start, v)
+			p.read(p.sum(row, v), at(now.start, 0), v)
 		}
 		p.add(now.start, at(now.args, panelLdC))
 	}
@@ -155,27 +155,70 @@ func (p panel) start(label string, rows int, now cursor) {
 	p.label(label + "_started")
 }
 
-func (p panel) accumulate(label string, rows int, now cursor, field func(int) word) {
-	b, count, stepA, ldB := field(panelB), field(panelK), field(panelStepA), field(panelLdB)
-	element, advance := p.column(now.a, now.rowA, rows)
+// step adds one term to every sum. b is B's row, and element locates A's column.
+func (p panel) step(rows int, b memory, element func(row int) memory) {
 	spare := p.rows * p.vectors
-	p.repeat(label+"_inner", count, func() {
+	for v := range p.vectors {
+		p.read(p.vec(spare+v), b, v)
+	}
+	for row := range rows {
+		a := p.vec(spare + p.vectors + row%2)
+		p.vector("scalar", a, element(row))
 		for v := range p.vectors {
-			p.read(p.vec(spare+v), b, v)
+			p.vector("addScaled", p.sum(row, v), p.vec(spare+v), a)
 		}
-		for row := range rows {
-			a := p.vec(spare + p.vectors + row%2)
-			p.vector("scalar", a, element(row))
-			for v := range p.vectors {
-				p.vector("addScaled", p.sum(row, v), p.vec(spare+v), a)
-			}
+	}
+}
+
+// prefetchFor follows so many steps.
+func (p panel) prefetchFor(steps int, ahead word) {
+	if bytes := steps * p.rows * p.vectors * p.bytes / 64; p.fetches {
+		for offset := 0; offset < bytes; offset += 64 {
+			p.prefetch(at(ahead, offset))
 		}
+		p.add(ahead, bytes)
+	}
+}
+
+func (p panel) accumulate(label string, rows int, now cursor, field func(int) word) {
+	b, count, stepA, ldB, a := field(panelB), field(panelK), field(panelStepA), field(panelLdB), p.copyOf(now.a)
+	// A core that runs two threads gives each about three instructions a cycle, too few to move
+	// every pointer in every step. Where one stride of A is one element, four steps go together.
+	byFour := func(label string, unit word, pair func(first int)) {
+		if p.architecture != "amd64" || !p.fetches || rows < 4 {
+			return
+		}
+		p.branch(unit, "!=", 4, label+"_done")
+		p.countDown(count, 4, "<", label+"_rest")
+		p.label(label)
+		for first := 0; first < 4; first += 2 {
+			pair(first)
+			p.integer("address", b, at(b, 0).plus(ldB, 2))
+		}
+		p.prefetchFor(4, now.ahead)
+		p.countDown(count, 4, ">=", label)
+		p.label(label + "_rest")
+		p.add(count, 4)
+		p.label(label + "_done")
+	}
+	byFour(label+"_across", now.rowA, func(int) {
+		p.step(rows, at(b, 0), func(row int) memory { return at(a, 4*row) })
+		p.step(rows, at(b, 0).plus(ldB, 1), func(row int) memory { return at(a, 4*row).plus(stepA, 1) })
+		p.integer("address", a, at(a, 0).plus(stepA, 2))
+	})
+	element, advance := p.column(a, now.rowA, rows)
+	byFour(label+"_along", stepA, func(first int) {
+		p.step(rows, at(b, 0), func(row int) memory { return element(row).shifted(4 * first) })
+		p.step(rows, at(b, 0).plus(ldB, 1), func(row int) memory { return element(row).shifted(4*first + 4) })
+		if first > 0 {
+			advance(16)
+		}
+	})
+	p.repeat(label+"_inner", count, func() {
+		p.step(rows, at(b, 0), element)
 		advance(stepA)
 		p.add(b, ldB)
-		if p.fetches {
-			p.prefetch(at(now.ahead, 0))
-			p.add(now.ahead, p.rows*p.vectors*p.bytes/64)
-		}
+		p.prefetchFor(1, now.ahead)
 	})
 }
 

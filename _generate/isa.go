@@ -25,6 +25,11 @@ func (m memory) plus(index word, scale int) memory {
 	return m
 }
 
+func (m memory) shifted(bytes int) memory {
+	m.offset += bytes
+	return m
+}
+
 // machine emits instructions. A destination comes first. An operand of type any is a
 // register, a memory or an int.
 type machine interface {
@@ -41,14 +46,14 @@ type machine interface {
 	multiply(dst word, src memory, by int)
 	label(name string)
 	jump(label string)
-	// branch compares by ==, != or <.
+	// branch compares by ==, !=, < or >=.
 	branch(a any, comparison string, b any, label string)
 	// countDown subtracts, and then compares with zero.
 	countDown(x any, by int, comparison, label string)
 	prefetch(m memory)
 	// column locates one element in each of some rows, which start at first and lie stride
-	// apart. advance moves them all along.
-	column(first, stride word, rows int) (element func(row int) memory, advance func(step word))
+	// apart. advance moves them all along, and may change first.
+	column(first, stride word, rows int) (element func(row int) memory, advance func(step any))
 
 	// vector's operations are those of a formula, and those of the tables in x86.go and
 	// neon.go. The last operand may be a memory. A formula's operations that take several

@@ -1,10 +1,44 @@
 package main
 
 // tailRoot is a minimax fit of Φ(−t)^(1/8) on [0, 6]. It gives the GELU to
-// 2e-7 and its slope to 8e-7, with no exponential and no division.
+// 2e-7, with no exponential and no division.
 var tailRoot = []float64{
 	0.9170041336, -0.09146139078, -0.03190227042, -0.0007381209148,
 	0.00158783293, -2.227889624e-05, -3.936293049e-05, 3.537989107e-06,
+}
+
+// tailSlope, times that tail, is a minimax fit of the GELU's slope at −t, to 8e-7.
+var tailSlope = []float64{1.000000843, -0.797948413, -0.6359895112, -0.111161781, 0.02257154948, -0.002761278823, 0.0001544579827}
+
+// eighth is v⁸.
+func (v *value) eighth() *value {
+	for range 3 {
+		v = v.mul(v)
+	}
+	return v
+}
+
+// The GELU's formulas load their argument a second time, rather than hold it in registers.
+
+func gelu(sums array) *value {
+	t := sums.load().abs().min(6)
+	bend := t.polynomial(tailRoot...).eighth().mul(t)
+	return sums.load().max(0).sub(bend)
+}
+
+// geluSlope takes the steps of its two polynomials in turn, so that neither waits for its last.
+func geluSlope(sums array) (y, slope *value) {
+	t, n := sums.load().abs().min(6), len(tailSlope)
+	q, p := t.fma(tailRoot[n], tailRoot[n-1]), t.fma(tailSlope[n-1], tailSlope[n-2])
+	for i := n - 2; i >= 0; i-- {
+		if q = q.fma(t, tailRoot[i]); i > 0 {
+			p = p.fma(t, tailSlope[i-1])
+		}
+	}
+	q = q.eighth()
+	bend, aboveHalf := q.mul(t), p.fnma(q, 0.5)
+	slope = aboveHalf.xor(sums.load().and(signBit)).add(0.5)
+	return sums.load().max(0).sub(bend), slope
 }
 
 // softplus returns ln(1 + eˣ) and e^−|x|. The exponent stops at −40, far below
@@ -19,29 +53,22 @@ func (v *value) sigmoid(decay *value) *value { return v.below(0, decay, 1).div(d
 
 func init() {
 	elementwise("GELU", "sets dst = x Φ(x).", func(f *formula) {
-		dst, x := f.floats("dst"), f.in("x")
-		t := x.abs().min(6)
-		q := t.polynomial(tailRoot...)
-		for range 3 {
-			q = q.mul(q)
-		}
-		dst.store(t.fnma(q, x.max(0)))
+		f.unroll = 6
+		f.floats("dst").store(gelu(f.floats("x")))
 	})
 	elementwise("GELUSlope", "sets dst to the same bits as GELU, and slope to its derivative.", func(f *formula) {
-		dst, slope, x := f.floats("dst"), f.floats("slope"), f.in("x")
-		t := x.abs().min(6)
-		q := t.polynomial(tailRoot...)
-		q2 := q.mul(q)
-		q4 := q2.mul(q2)
-		q7 := q4.mul(q2.mul(q))
-		dst.store(t.fnma(q4.mul(q4), x.max(0)))
-		// (t q⁸)′ = q⁷ (q + 8 t q′)
-		c := make([]float64, len(tailRoot))
-		for i := range c {
-			c[i] = float64(1+8*i) * tailRoot[i]
-		}
-		d := t.polynomial(c...).mul(q7)
-		slope.store(x.below(0, d, d.from(1)))
+		dst, slope := f.floats("dst"), f.floats("slope")
+		y, d := geluSlope(f.floats("x"))
+		dst.store(y)
+		slope.store(d)
+	})
+	elementwise("GELUBack", `takes the gradient of upstream·weight·GELU(x). It sets gradX to that in x, and adds
+that in weight to gradWeight.`, func(f *formula) {
+		gradX, gradWeight := f.floats("gradX"), f.floats("gradWeight")
+		y, d := geluSlope(f.floats("x"))
+		upstream := f.in("upstream")
+		gradWeight.store(y.fma(upstream, gradWeight.load()))
+		gradX.store(d.mul(upstream).mul(f.in("weight")))
 	})
 	elementwise("AddSoftplus", "adds weight·z·softplus(g) to dst.", func(f *formula) {
 		dst := f.floats("dst")

@@ -131,13 +131,12 @@ func (x *x86) countDown(count any, by int, comparison, label string) {
 }
 
 func jumpIf(comparison, label string) {
-	map[string]func(operand.Op){"==": ctx.JZ, "!=": ctx.JNZ, "<": ctx.JL}[comparison](operand.LabelRef(label))
+	map[string]func(operand.Op){"==": ctx.JZ, "!=": ctx.JNZ, "<": ctx.JL, ">=": ctx.JGE}[comparison](operand.LabelRef(label))
 }
 
 // One pointer serves three rows, through the scaled index.
-func (x *x86) column(first, stride word, rows int) (element func(row int) memory, advance func(step word)) {
-	bases := []word{x.newWord()}
-	x.integer("move", bases[0], first)
+func (x *x86) column(first, stride word, rows int) (element func(row int) memory, advance func(step any)) {
+	bases := []word{first}
 	for 3*len(bases) < rows {
 		next := x.newWord()
 		x.integer("address", next, at(bases[len(bases)-1], 0).plus(stride, 2))
@@ -150,7 +149,7 @@ func (x *x86) column(first, stride word, rows int) (element func(row int) memory
 		}
 		return at(bases[row/3], 0).plus(stride, row%3)
 	}
-	return element, func(step word) {
+	return element, func(step any) {
 		for _, base := range bases {
 			x.integer("add", base, step)
 		}

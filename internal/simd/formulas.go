@@ -1043,9 +1043,11 @@ func (variant Variant) GELU(dst []float32, x []float32) {
 			t10 := t9 * t9
 			t11 := t10 * t10
 			t12 := t11 * t11
-			t13 := max((0), t0)
-			t14 := t13 - t2*t12
-			dst[i] = t14
+			t13 := t12 * t2
+			t14 := x[i]
+			t15 := max((0), t14)
+			t16 := t15 - t13
+			dst[i] = t16
 		}
 	}
 }
@@ -1068,31 +1070,89 @@ func (variant Variant) GELUSlope(dst []float32, slope []float32, x []float32) {
 			t1 := math.Float32frombits(math.Float32bits(t0) & 0x7fffffff)
 			t2 := min((6), t1)
 			t3 := t2*(3.5379892e-06) + (-3.936293e-05)
-			t4 := t3*t2 + (-2.2278897e-05)
-			t5 := t4*t2 + (0.0015878329)
-			t6 := t5*t2 + (-0.0007381209)
-			t7 := t6*t2 + (-0.031902272)
-			t8 := t7*t2 + (-0.09146139)
-			t9 := t8*t2 + (0.9170041)
-			t10 := t9 * t9
-			t11 := t10 * t10
-			t12 := t10 * t9
-			t13 := t11 * t12
-			t14 := t11 * t11
-			t15 := max((0), t0)
-			t16 := t15 - t2*t14
-			dst[i] = t16
-			t18 := t2*(0.00020166537) + (-0.0019287836)
-			t19 := t18*t2 + (-0.0009134347)
-			t20 := t19*t2 + (0.052398488)
-			t21 := t20*t2 + (-0.018453022)
-			t22 := t21*t2 + (-0.5423386)
-			t23 := t22*t2 + (-0.82315254)
-			t24 := t23*t2 + (0.9170041)
-			t25 := t24 * t13
-			t26 := (1) - t25
-			t27 := below(t0, (0), t25, t26)
-			slope[i] = t27
+			t4 := t2*(0.00015445799) + (-0.0027612788)
+			t5 := t3*t2 + (-2.2278897e-05)
+			t6 := t4*t2 + (0.022571549)
+			t7 := t5*t2 + (0.0015878329)
+			t8 := t6*t2 + (-0.11116178)
+			t9 := t7*t2 + (-0.0007381209)
+			t10 := t8*t2 + (-0.6359895)
+			t11 := t9*t2 + (-0.031902272)
+			t12 := t10*t2 + (-0.7979484)
+			t13 := t11*t2 + (-0.09146139)
+			t14 := t12*t2 + (1.0000008)
+			t15 := t13*t2 + (0.9170041)
+			t16 := t15 * t15
+			t17 := t16 * t16
+			t18 := t17 * t17
+			t19 := t18 * t2
+			t20 := (0.5) - t14*t18
+			t21 := x[i]
+			t22 := math.Float32frombits(math.Float32bits(t21) & 0x80000000)
+			t23 := math.Float32frombits(math.Float32bits(t20) ^ math.Float32bits(t22))
+			t24 := t23 + (0.5)
+			t25 := x[i]
+			t26 := max((0), t25)
+			t27 := t26 - t19
+			dst[i] = t27
+			slope[i] = t24
+		}
+	}
+}
+
+// GELUBack takes the gradient of upstream·weight·GELU(x). It sets gradX to that in x, and adds
+// that in weight to gradWeight.
+func (variant Variant) GELUBack(gradX []float32, gradWeight []float32, x []float32, upstream []float32, weight []float32) {
+	n := groups(len(gradX))
+	_ = gradWeight[n-1]
+	_ = x[n-1]
+	_ = upstream[n-1]
+	_ = weight[n-1]
+	switch variant {
+	case AVX512:
+		vectorGELUBackAVX512(&gradX[0], &gradWeight[0], &x[0], &upstream[0], &weight[0], n)
+	case AVX2:
+		vectorGELUBackAVX2(&gradX[0], &gradWeight[0], &x[0], &upstream[0], &weight[0], n)
+	case NEON:
+		vectorGELUBackNEON(&gradX[0], &gradWeight[0], &x[0], &upstream[0], &weight[0], n)
+	default:
+		for i := range n {
+			t0 := x[i]
+			t1 := math.Float32frombits(math.Float32bits(t0) & 0x7fffffff)
+			t2 := min((6), t1)
+			t3 := t2*(3.5379892e-06) + (-3.936293e-05)
+			t4 := t2*(0.00015445799) + (-0.0027612788)
+			t5 := t3*t2 + (-2.2278897e-05)
+			t6 := t4*t2 + (0.022571549)
+			t7 := t5*t2 + (0.0015878329)
+			t8 := t6*t2 + (-0.11116178)
+			t9 := t7*t2 + (-0.0007381209)
+			t10 := t8*t2 + (-0.6359895)
+			t11 := t9*t2 + (-0.031902272)
+			t12 := t10*t2 + (-0.7979484)
+			t13 := t11*t2 + (-0.09146139)
+			t14 := t12*t2 + (1.0000008)
+			t15 := t13*t2 + (0.9170041)
+			t16 := t15 * t15
+			t17 := t16 * t16
+			t18 := t17 * t17
+			t19 := t18 * t2
+			t20 := (0.5) - t14*t18
+			t21 := x[i]
+			t22 := math.Float32frombits(math.Float32bits(t21) & 0x80000000)
+			t23 := math.Float32frombits(math.Float32bits(t20) ^ math.Float32bits(t22))
+			t24 := t23 + (0.5)
+			t25 := x[i]
+			t26 := max((0), t25)
+			t27 := t26 - t19
+			t28 := upstream[i]
+			t29 := gradWeight[i]
+			t30 := t27*t28 + t29
+			gradWeight[i] = t30
+			t32 := t24 * t28
+			t33 := weight[i]
+			t34 := t32 * t33
+			gradX[i] = t34
 		}
 	}
 }

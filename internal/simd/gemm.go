@@ -1,6 +1,10 @@
 package simd
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/klauspost/cpuid/v2"
+)
 
 // Shape describes the product of A [M, K] and B [K, N] into C [M, N]. B and C
 // are row-major with row strides LdB and LdC. A's element (i, k) is at
@@ -39,11 +43,28 @@ func (variant Variant) GemmBias(c, bias, a, b []float32, s *Shape) {
 	variant.gemm(c, bias, a, b, s, 1)
 }
 
+// cacheFloats is the size of a core's first cache.
+var cacheFloats = max(cpuid.CPU.Cache.L1D, 32<<10) / 4
+
 func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
-	if variant == Generic {
+	switch {
+	case variant == Generic:
 		gemmGeneric(c, start, a, b, s, bias == 1)
-		return
+	case s.StepA == 1 || s.K*s.LdB <= cacheFloats:
+		variant.panels(c, start, a, b, s, bias)
+	default:
+		// Every term takes another line of A, and those would push B out of the cache. So the sum
+		// goes in parts whose rows of B fill half of it. Its order, and so its bits, stay the same.
+		part := *s
+		for k, most := 0, max(cacheFloats/2/s.LdB, 16); k < s.K; k += most {
+			part.K = min(most, s.K-k)
+			variant.panels(c, start, a[k*s.StepA:], b[k*s.LdB:], &part, bias)
+			start, bias = c, 0
+		}
 	}
+}
+
+func (variant Variant) panels(c, start, a, b []float32, s *Shape, bias int) {
 	_ = c[(s.M-1)*s.LdC+s.N-1]
 	var p panel
 	p.m, p.k, p.bias, p.start = s.M, s.K, bias, unsafe.Pointer(unsafe.SliceData(start))

@@ -21,11 +21,14 @@ func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
 		for n := 1; n <= 70; n++ {
 			for m := 1; m <= 17; m++ {
 				k := rng.IntN(11)
-				s := &Shape{M: m, N: n, K: k, LdC: n + 3, RowA: k + 1, StepA: 1, LdB: n + 1}
-				if rng.IntN(2) == 0 {
-					s.RowA, s.StepA = 1, m+1
+				if n == 70 {
+					k += cacheFloats / n // in parts
 				}
-				a, b, bias, got := integers((m+1)*(k+1)), integers((k+1)*s.LdB), integers(m), integers(m*s.LdC)
+				s := &Shape{M: m, N: n, K: k, LdC: n + 3, RowA: k + 1, StepA: 1, LdB: n + 1}
+				if layout := rng.IntN(3); layout > 0 {
+					s.RowA, s.StepA = layout, 2*m+1
+				}
+				a, b, bias, got := integers((2*m+1)*(k+1)), integers((k+1)*s.LdB), integers(m), integers(m*s.LdC)
 				want := slices.Clone(got)
 				for step, product := range []func(Variant, []float32){
 					func(v Variant, c []float32) { v.Gemm(c, c, a, b, s) },

@@ -148,20 +148,20 @@ DATA constants<>+1136(SB)/8, $0xbdbb501cbdbb501c
 DATA constants<>+1144(SB)/8, $0xbdbb501cbdbb501c
 DATA constants<>+1152(SB)/8, $0x3f6ac0c83f6ac0c8
 DATA constants<>+1160(SB)/8, $0x3f6ac0c83f6ac0c8
-DATA constants<>+1168(SB)/8, $0x3953762339537623
-DATA constants<>+1176(SB)/8, $0x3953762339537623
-DATA constants<>+1184(SB)/8, $0xbafccf3dbafccf3d
-DATA constants<>+1192(SB)/8, $0xbafccf3dbafccf3d
-DATA constants<>+1200(SB)/8, $0xba6f7391ba6f7391
-DATA constants<>+1208(SB)/8, $0xba6f7391ba6f7391
-DATA constants<>+1216(SB)/8, $0x3d569fcc3d569fcc
-DATA constants<>+1224(SB)/8, $0x3d569fcc3d569fcc
-DATA constants<>+1232(SB)/8, $0xbc972acbbc972acb
-DATA constants<>+1240(SB)/8, $0xbc972acbbc972acb
-DATA constants<>+1248(SB)/8, $0xbf0ad6b4bf0ad6b4
-DATA constants<>+1256(SB)/8, $0xbf0ad6b4bf0ad6b4
-DATA constants<>+1264(SB)/8, $0xbf52ba20bf52ba20
-DATA constants<>+1272(SB)/8, $0xbf52ba20bf52ba20
+DATA constants<>+1168(SB)/8, $0x3921f6003921f600
+DATA constants<>+1176(SB)/8, $0x3921f6003921f600
+DATA constants<>+1184(SB)/8, $0xbb34f692bb34f692
+DATA constants<>+1192(SB)/8, $0xbb34f692bb34f692
+DATA constants<>+1200(SB)/8, $0x3cb8e7f83cb8e7f8
+DATA constants<>+1208(SB)/8, $0x3cb8e7f83cb8e7f8
+DATA constants<>+1216(SB)/8, $0xbde3a8cabde3a8ca
+DATA constants<>+1224(SB)/8, $0xbde3a8cabde3a8ca
+DATA constants<>+1232(SB)/8, $0xbf22d035bf22d035
+DATA constants<>+1240(SB)/8, $0xbf22d035bf22d035
+DATA constants<>+1248(SB)/8, $0xbf4c4659bf4c4659
+DATA constants<>+1256(SB)/8, $0xbf4c4659bf4c4659
+DATA constants<>+1264(SB)/8, $0x3f8000073f800007
+DATA constants<>+1272(SB)/8, $0x3f8000073f800007
 DATA constants<>+1280(SB)/8, $0xc2200000c2200000
 DATA constants<>+1288(SB)/8, $0xc2200000c2200000
 DATA constants<>+1296(SB)/8, $0x3e1d89d93e1d89d9
@@ -245,35 +245,36 @@ rows8_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
 	ADD R5, R17, R19
+	ADD R5, R19, R20
 	CMP $0, R8
 	BEQ rows8_inner_done
 rows8_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a6a // ldr s10, [x19,x11]
+	WORD $0xbc6c6a8a // ldr s10, [x20,x12]
 	WORD $0x4f8a1107 // fmla v7.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows8_inner
@@ -374,32 +375,33 @@ rows7_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R8
 	BEQ rows7_inner_done
 rows7_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows7_inner
@@ -490,29 +492,30 @@ rows6_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R8
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows6_inner
@@ -593,26 +596,27 @@ rows5_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R8
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows5_inner
@@ -683,23 +687,24 @@ rows4_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
+	ADD R5, R14, R15
 	CMP $0, R8
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows4_inner
@@ -760,20 +765,21 @@ rows3_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
+	ADD R5, R13, R14
 	CMP $0, R8
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows3_inner
@@ -824,17 +830,18 @@ rows2_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	CMP $0, R8
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows2_inner
@@ -875,14 +882,15 @@ rows1_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
+	MOVD R3, R11
+	MOVD $0, R12
 	CMP $0, R8
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0x3dc000e8 // ldr q8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows1_inner
@@ -1015,43 +1023,44 @@ rows8_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
 	ADD R5, R17, R19
+	ADD R5, R19, R20
 	CMP $0, R8
 	BEQ rows8_inner_done
 rows8_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69b2 // ldr s18, [x13,x11]
+	WORD $0xbc6c69d2 // ldr s18, [x14,x12]
 	WORD $0x4f921204 // fmla v4.4s, v16.4s, v18.s[0]
 	WORD $0x4f921225 // fmla v5.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b69d3 // ldr s19, [x14,x11]
+	WORD $0xbc6c69f3 // ldr s19, [x15,x12]
 	WORD $0x4f931206 // fmla v6.4s, v16.4s, v19.s[0]
 	WORD $0x4f931227 // fmla v7.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69f2 // ldr s18, [x15,x11]
+	WORD $0xbc6c6a12 // ldr s18, [x16,x12]
 	WORD $0x4f921208 // fmla v8.4s, v16.4s, v18.s[0]
 	WORD $0x4f921229 // fmla v9.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6a13 // ldr s19, [x16,x11]
+	WORD $0xbc6c6a33 // ldr s19, [x17,x12]
 	WORD $0x4f93120a // fmla v10.4s, v16.4s, v19.s[0]
 	WORD $0x4f93122b // fmla v11.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b6a32 // ldr s18, [x17,x11]
+	WORD $0xbc6c6a72 // ldr s18, [x19,x12]
 	WORD $0x4f92120c // fmla v12.4s, v16.4s, v18.s[0]
 	WORD $0x4f92122d // fmla v13.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6a73 // ldr s19, [x19,x11]
+	WORD $0xbc6c6a93 // ldr s19, [x20,x12]
 	WORD $0x4f93120e // fmla v14.4s, v16.4s, v19.s[0]
 	WORD $0x4f93122f // fmla v15.4s, v17.4s, v19.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows8_inner
@@ -1166,39 +1175,40 @@ rows7_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R8
 	BEQ rows7_inner_done
 rows7_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69b2 // ldr s18, [x13,x11]
+	WORD $0xbc6c69d2 // ldr s18, [x14,x12]
 	WORD $0x4f921204 // fmla v4.4s, v16.4s, v18.s[0]
 	WORD $0x4f921225 // fmla v5.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b69d3 // ldr s19, [x14,x11]
+	WORD $0xbc6c69f3 // ldr s19, [x15,x12]
 	WORD $0x4f931206 // fmla v6.4s, v16.4s, v19.s[0]
 	WORD $0x4f931227 // fmla v7.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69f2 // ldr s18, [x15,x11]
+	WORD $0xbc6c6a12 // ldr s18, [x16,x12]
 	WORD $0x4f921208 // fmla v8.4s, v16.4s, v18.s[0]
 	WORD $0x4f921229 // fmla v9.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6a13 // ldr s19, [x16,x11]
+	WORD $0xbc6c6a33 // ldr s19, [x17,x12]
 	WORD $0x4f93120a // fmla v10.4s, v16.4s, v19.s[0]
 	WORD $0x4f93122b // fmla v11.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b6a32 // ldr s18, [x17,x11]
+	WORD $0xbc6c6a72 // ldr s18, [x19,x12]
 	WORD $0x4f92120c // fmla v12.4s, v16.4s, v18.s[0]
 	WORD $0x4f92122d // fmla v13.4s, v17.4s, v18.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows7_inner
@@ -1301,35 +1311,36 @@ rows6_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R8
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69b2 // ldr s18, [x13,x11]
+	WORD $0xbc6c69d2 // ldr s18, [x14,x12]
 	WORD $0x4f921204 // fmla v4.4s, v16.4s, v18.s[0]
 	WORD $0x4f921225 // fmla v5.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b69d3 // ldr s19, [x14,x11]
+	WORD $0xbc6c69f3 // ldr s19, [x15,x12]
 	WORD $0x4f931206 // fmla v6.4s, v16.4s, v19.s[0]
 	WORD $0x4f931227 // fmla v7.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69f2 // ldr s18, [x15,x11]
+	WORD $0xbc6c6a12 // ldr s18, [x16,x12]
 	WORD $0x4f921208 // fmla v8.4s, v16.4s, v18.s[0]
 	WORD $0x4f921229 // fmla v9.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6a13 // ldr s19, [x16,x11]
+	WORD $0xbc6c6a33 // ldr s19, [x17,x12]
 	WORD $0x4f93120a // fmla v10.4s, v16.4s, v19.s[0]
 	WORD $0x4f93122b // fmla v11.4s, v17.4s, v19.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows6_inner
@@ -1420,31 +1431,32 @@ rows5_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R8
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69b2 // ldr s18, [x13,x11]
+	WORD $0xbc6c69d2 // ldr s18, [x14,x12]
 	WORD $0x4f921204 // fmla v4.4s, v16.4s, v18.s[0]
 	WORD $0x4f921225 // fmla v5.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b69d3 // ldr s19, [x14,x11]
+	WORD $0xbc6c69f3 // ldr s19, [x15,x12]
 	WORD $0x4f931206 // fmla v6.4s, v16.4s, v19.s[0]
 	WORD $0x4f931227 // fmla v7.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69f2 // ldr s18, [x15,x11]
+	WORD $0xbc6c6a12 // ldr s18, [x16,x12]
 	WORD $0x4f921208 // fmla v8.4s, v16.4s, v18.s[0]
 	WORD $0x4f921229 // fmla v9.4s, v17.4s, v18.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows5_inner
@@ -1523,27 +1535,28 @@ rows4_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
+	ADD R5, R14, R15
 	CMP $0, R8
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69b2 // ldr s18, [x13,x11]
+	WORD $0xbc6c69d2 // ldr s18, [x14,x12]
 	WORD $0x4f921204 // fmla v4.4s, v16.4s, v18.s[0]
 	WORD $0x4f921225 // fmla v5.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b69d3 // ldr s19, [x14,x11]
+	WORD $0xbc6c69f3 // ldr s19, [x15,x12]
 	WORD $0x4f931206 // fmla v6.4s, v16.4s, v19.s[0]
 	WORD $0x4f931227 // fmla v7.4s, v17.4s, v19.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows4_inner
@@ -1610,23 +1623,24 @@ rows3_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
+	ADD R5, R13, R14
 	CMP $0, R8
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	WORD $0xbc6b69b2 // ldr s18, [x13,x11]
+	WORD $0xbc6c69d2 // ldr s18, [x14,x12]
 	WORD $0x4f921204 // fmla v4.4s, v16.4s, v18.s[0]
 	WORD $0x4f921225 // fmla v5.4s, v17.4s, v18.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows3_inner
@@ -1681,19 +1695,20 @@ rows2_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	CMP $0, R8
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	WORD $0xbc6b6993 // ldr s19, [x12,x11]
+	WORD $0xbc6c69b3 // ldr s19, [x13,x12]
 	WORD $0x4f931202 // fmla v2.4s, v16.4s, v19.s[0]
 	WORD $0x4f931223 // fmla v3.4s, v17.4s, v19.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows2_inner
@@ -1736,15 +1751,16 @@ rows1_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
+	MOVD R3, R11
+	MOVD $0, R12
 	CMP $0, R8
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0xad4044f0 // ldp q16, q17, [x7]
-	WORD $0xbc6b6872 // ldr s18, [x3,x11]
+	WORD $0xbc6c6972 // ldr s18, [x11,x12]
 	WORD $0x4f921200 // fmla v0.4s, v16.4s, v18.s[0]
 	WORD $0x4f921221 // fmla v1.4s, v17.4s, v18.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows1_inner
@@ -1901,52 +1917,53 @@ rows8_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
 	ADD R5, R17, R19
+	ADD R5, R19, R20
 	CMP $0, R8
 	BEQ rows8_inner_done
 rows8_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69bb // ldr s27, [x13,x11]
+	WORD $0xbc6c69db // ldr s27, [x14,x12]
 	WORD $0x4f9b1306 // fmla v6.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1327 // fmla v7.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1348 // fmla v8.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b69dc // ldr s28, [x14,x11]
+	WORD $0xbc6c69fc // ldr s28, [x15,x12]
 	WORD $0x4f9c1309 // fmla v9.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c132a // fmla v10.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134b // fmla v11.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69fb // ldr s27, [x15,x11]
+	WORD $0xbc6c6a1b // ldr s27, [x16,x12]
 	WORD $0x4f9b130c // fmla v12.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b132d // fmla v13.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b134e // fmla v14.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b6a1c // ldr s28, [x16,x11]
+	WORD $0xbc6c6a3c // ldr s28, [x17,x12]
 	WORD $0x4f9c130f // fmla v15.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1330 // fmla v16.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1351 // fmla v17.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b6a3b // ldr s27, [x17,x11]
+	WORD $0xbc6c6a7b // ldr s27, [x19,x12]
 	WORD $0x4f9b1312 // fmla v18.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1333 // fmla v19.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1354 // fmla v20.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b6a7c // ldr s28, [x19,x11]
+	WORD $0xbc6c6a9c // ldr s28, [x20,x12]
 	WORD $0x4f9c1315 // fmla v21.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1336 // fmla v22.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1357 // fmla v23.4s, v26.4s, v28.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows8_inner
@@ -2090,47 +2107,48 @@ rows7_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R8
 	BEQ rows7_inner_done
 rows7_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69bb // ldr s27, [x13,x11]
+	WORD $0xbc6c69db // ldr s27, [x14,x12]
 	WORD $0x4f9b1306 // fmla v6.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1327 // fmla v7.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1348 // fmla v8.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b69dc // ldr s28, [x14,x11]
+	WORD $0xbc6c69fc // ldr s28, [x15,x12]
 	WORD $0x4f9c1309 // fmla v9.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c132a // fmla v10.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134b // fmla v11.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69fb // ldr s27, [x15,x11]
+	WORD $0xbc6c6a1b // ldr s27, [x16,x12]
 	WORD $0x4f9b130c // fmla v12.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b132d // fmla v13.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b134e // fmla v14.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b6a1c // ldr s28, [x16,x11]
+	WORD $0xbc6c6a3c // ldr s28, [x17,x12]
 	WORD $0x4f9c130f // fmla v15.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1330 // fmla v16.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1351 // fmla v17.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b6a3b // ldr s27, [x17,x11]
+	WORD $0xbc6c6a7b // ldr s27, [x19,x12]
 	WORD $0x4f9b1312 // fmla v18.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1333 // fmla v19.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1354 // fmla v20.4s, v26.4s, v27.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows7_inner
@@ -2258,42 +2276,43 @@ rows6_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R8
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69bb // ldr s27, [x13,x11]
+	WORD $0xbc6c69db // ldr s27, [x14,x12]
 	WORD $0x4f9b1306 // fmla v6.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1327 // fmla v7.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1348 // fmla v8.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b69dc // ldr s28, [x14,x11]
+	WORD $0xbc6c69fc // ldr s28, [x15,x12]
 	WORD $0x4f9c1309 // fmla v9.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c132a // fmla v10.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134b // fmla v11.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69fb // ldr s27, [x15,x11]
+	WORD $0xbc6c6a1b // ldr s27, [x16,x12]
 	WORD $0x4f9b130c // fmla v12.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b132d // fmla v13.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b134e // fmla v14.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b6a1c // ldr s28, [x16,x11]
+	WORD $0xbc6c6a3c // ldr s28, [x17,x12]
 	WORD $0x4f9c130f // fmla v15.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1330 // fmla v16.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1351 // fmla v17.4s, v26.4s, v28.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows6_inner
@@ -2405,37 +2424,38 @@ rows5_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R8
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69bb // ldr s27, [x13,x11]
+	WORD $0xbc6c69db // ldr s27, [x14,x12]
 	WORD $0x4f9b1306 // fmla v6.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1327 // fmla v7.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1348 // fmla v8.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b69dc // ldr s28, [x14,x11]
+	WORD $0xbc6c69fc // ldr s28, [x15,x12]
 	WORD $0x4f9c1309 // fmla v9.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c132a // fmla v10.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134b // fmla v11.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69fb // ldr s27, [x15,x11]
+	WORD $0xbc6c6a1b // ldr s27, [x16,x12]
 	WORD $0x4f9b130c // fmla v12.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b132d // fmla v13.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b134e // fmla v14.4s, v26.4s, v27.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows5_inner
@@ -2531,32 +2551,33 @@ rows4_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
+	ADD R5, R14, R15
 	CMP $0, R8
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69bb // ldr s27, [x13,x11]
+	WORD $0xbc6c69db // ldr s27, [x14,x12]
 	WORD $0x4f9b1306 // fmla v6.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1327 // fmla v7.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1348 // fmla v8.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b69dc // ldr s28, [x14,x11]
+	WORD $0xbc6c69fc // ldr s28, [x15,x12]
 	WORD $0x4f9c1309 // fmla v9.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c132a // fmla v10.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134b // fmla v11.4s, v26.4s, v28.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows4_inner
@@ -2636,27 +2657,28 @@ rows3_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
+	ADD R5, R13, R14
 	CMP $0, R8
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	WORD $0xbc6b69bb // ldr s27, [x13,x11]
+	WORD $0xbc6c69db // ldr s27, [x14,x12]
 	WORD $0x4f9b1306 // fmla v6.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1327 // fmla v7.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1348 // fmla v8.4s, v26.4s, v27.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows3_inner
@@ -2720,22 +2742,23 @@ rows2_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	CMP $0, R8
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	WORD $0xbc6b699c // ldr s28, [x12,x11]
+	WORD $0xbc6c69bc // ldr s28, [x13,x12]
 	WORD $0x4f9c1303 // fmla v3.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1324 // fmla v4.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1345 // fmla v5.4s, v26.4s, v28.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows2_inner
@@ -2783,17 +2806,18 @@ rows1_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
+	MOVD R3, R11
+	MOVD $0, R12
 	CMP $0, R8
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0xad4064f8 // ldp q24, q25, [x7]
 	WORD $0x3dc008fa // ldr q26, [x7,#32]
-	WORD $0xbc6b687b // ldr s27, [x3,x11]
+	WORD $0xbc6c697b // ldr s27, [x11,x12]
 	WORD $0x4f9b1300 // fmla v0.4s, v24.4s, v27.s[0]
 	WORD $0x4f9b1321 // fmla v1.4s, v25.4s, v27.s[0]
 	WORD $0x4f9b1342 // fmla v2.4s, v26.4s, v27.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows1_inner
@@ -2942,48 +2966,49 @@ rows6_started:
 	MOVD 40(R1), R9
 	MOVD 64(R1), R10
 	MOVD 72(R1), R11
-	MOVD $0, R12
-	ADD R5, R3, R13
-	ADD R5, R13, R14
+	MOVD R3, R12
+	MOVD $0, R13
+	ADD R5, R12, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R9
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0xad406518 // ldp q24, q25, [x8]
 	WORD $0xad416d1a // ldp q26, q27, [x8,#32]
-	WORD $0xbc6c687c // ldr s28, [x3,x12]
+	WORD $0xbc6d699c // ldr s28, [x12,x13]
 	WORD $0x4f9c1300 // fmla v0.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1321 // fmla v1.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1342 // fmla v2.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1363 // fmla v3.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69bd // ldr s29, [x13,x12]
+	WORD $0xbc6d69dd // ldr s29, [x14,x13]
 	WORD $0x4f9d1304 // fmla v4.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d1325 // fmla v5.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d1346 // fmla v6.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d1367 // fmla v7.4s, v27.4s, v29.s[0]
-	WORD $0xbc6c69dc // ldr s28, [x14,x12]
+	WORD $0xbc6d69fc // ldr s28, [x15,x13]
 	WORD $0x4f9c1308 // fmla v8.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1329 // fmla v9.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134a // fmla v10.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c136b // fmla v11.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69fd // ldr s29, [x15,x12]
+	WORD $0xbc6d6a1d // ldr s29, [x16,x13]
 	WORD $0x4f9d130c // fmla v12.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d132d // fmla v13.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d134e // fmla v14.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d136f // fmla v15.4s, v27.4s, v29.s[0]
-	WORD $0xbc6c6a1c // ldr s28, [x16,x12]
+	WORD $0xbc6d6a3c // ldr s28, [x17,x13]
 	WORD $0x4f9c1310 // fmla v16.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1331 // fmla v17.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1352 // fmla v18.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1373 // fmla v19.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c6a3d // ldr s29, [x17,x12]
+	WORD $0xbc6d6a7d // ldr s29, [x19,x13]
 	WORD $0x4f9d1314 // fmla v20.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d1335 // fmla v21.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d1356 // fmla v22.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d1377 // fmla v23.4s, v27.4s, v29.s[0]
-	ADD R10, R12
+	ADD R10, R13
 	ADD R11, R8
 	PRFM 0(R7), PLDL2KEEP
 	ADD $6, R7
@@ -3107,42 +3132,43 @@ rows5_started:
 	MOVD 40(R1), R9
 	MOVD 64(R1), R10
 	MOVD 72(R1), R11
-	MOVD $0, R12
-	ADD R5, R3, R13
-	ADD R5, R13, R14
+	MOVD R3, R12
+	MOVD $0, R13
+	ADD R5, R12, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R9
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0xad406518 // ldp q24, q25, [x8]
 	WORD $0xad416d1a // ldp q26, q27, [x8,#32]
-	WORD $0xbc6c687c // ldr s28, [x3,x12]
+	WORD $0xbc6d699c // ldr s28, [x12,x13]
 	WORD $0x4f9c1300 // fmla v0.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1321 // fmla v1.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1342 // fmla v2.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1363 // fmla v3.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69bd // ldr s29, [x13,x12]
+	WORD $0xbc6d69dd // ldr s29, [x14,x13]
 	WORD $0x4f9d1304 // fmla v4.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d1325 // fmla v5.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d1346 // fmla v6.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d1367 // fmla v7.4s, v27.4s, v29.s[0]
-	WORD $0xbc6c69dc // ldr s28, [x14,x12]
+	WORD $0xbc6d69fc // ldr s28, [x15,x13]
 	WORD $0x4f9c1308 // fmla v8.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1329 // fmla v9.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134a // fmla v10.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c136b // fmla v11.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69fd // ldr s29, [x15,x12]
+	WORD $0xbc6d6a1d // ldr s29, [x16,x13]
 	WORD $0x4f9d130c // fmla v12.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d132d // fmla v13.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d134e // fmla v14.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d136f // fmla v15.4s, v27.4s, v29.s[0]
-	WORD $0xbc6c6a1c // ldr s28, [x16,x12]
+	WORD $0xbc6d6a3c // ldr s28, [x17,x13]
 	WORD $0x4f9c1310 // fmla v16.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1331 // fmla v17.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1352 // fmla v18.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1373 // fmla v19.4s, v27.4s, v28.s[0]
-	ADD R10, R12
+	ADD R10, R13
 	ADD R11, R8
 	PRFM 0(R7), PLDL2KEEP
 	ADD $6, R7
@@ -3248,36 +3274,37 @@ rows4_started:
 	MOVD 40(R1), R9
 	MOVD 64(R1), R10
 	MOVD 72(R1), R11
-	MOVD $0, R12
-	ADD R5, R3, R13
-	ADD R5, R13, R14
+	MOVD R3, R12
+	MOVD $0, R13
+	ADD R5, R12, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R9
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0xad406518 // ldp q24, q25, [x8]
 	WORD $0xad416d1a // ldp q26, q27, [x8,#32]
-	WORD $0xbc6c687c // ldr s28, [x3,x12]
+	WORD $0xbc6d699c // ldr s28, [x12,x13]
 	WORD $0x4f9c1300 // fmla v0.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1321 // fmla v1.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1342 // fmla v2.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1363 // fmla v3.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69bd // ldr s29, [x13,x12]
+	WORD $0xbc6d69dd // ldr s29, [x14,x13]
 	WORD $0x4f9d1304 // fmla v4.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d1325 // fmla v5.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d1346 // fmla v6.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d1367 // fmla v7.4s, v27.4s, v29.s[0]
-	WORD $0xbc6c69dc // ldr s28, [x14,x12]
+	WORD $0xbc6d69fc // ldr s28, [x15,x13]
 	WORD $0x4f9c1308 // fmla v8.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1329 // fmla v9.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134a // fmla v10.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c136b // fmla v11.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69fd // ldr s29, [x15,x12]
+	WORD $0xbc6d6a1d // ldr s29, [x16,x13]
 	WORD $0x4f9d130c // fmla v12.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d132d // fmla v13.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d134e // fmla v14.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d136f // fmla v15.4s, v27.4s, v29.s[0]
-	ADD R10, R12
+	ADD R10, R13
 	ADD R11, R8
 	PRFM 0(R7), PLDL2KEEP
 	ADD $6, R7
@@ -3365,30 +3392,31 @@ rows3_started:
 	MOVD 40(R1), R9
 	MOVD 64(R1), R10
 	MOVD 72(R1), R11
-	MOVD $0, R12
-	ADD R5, R3, R13
-	ADD R5, R13, R14
+	MOVD R3, R12
+	MOVD $0, R13
+	ADD R5, R12, R14
+	ADD R5, R14, R15
 	CMP $0, R9
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0xad406518 // ldp q24, q25, [x8]
 	WORD $0xad416d1a // ldp q26, q27, [x8,#32]
-	WORD $0xbc6c687c // ldr s28, [x3,x12]
+	WORD $0xbc6d699c // ldr s28, [x12,x13]
 	WORD $0x4f9c1300 // fmla v0.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1321 // fmla v1.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1342 // fmla v2.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1363 // fmla v3.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69bd // ldr s29, [x13,x12]
+	WORD $0xbc6d69dd // ldr s29, [x14,x13]
 	WORD $0x4f9d1304 // fmla v4.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d1325 // fmla v5.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d1346 // fmla v6.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d1367 // fmla v7.4s, v27.4s, v29.s[0]
-	WORD $0xbc6c69dc // ldr s28, [x14,x12]
+	WORD $0xbc6d69fc // ldr s28, [x15,x13]
 	WORD $0x4f9c1308 // fmla v8.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1329 // fmla v9.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c134a // fmla v10.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c136b // fmla v11.4s, v27.4s, v28.s[0]
-	ADD R10, R12
+	ADD R10, R13
 	ADD R11, R8
 	PRFM 0(R7), PLDL2KEEP
 	ADD $6, R7
@@ -3458,24 +3486,25 @@ rows2_started:
 	MOVD 40(R1), R9
 	MOVD 64(R1), R10
 	MOVD 72(R1), R11
-	MOVD $0, R12
-	ADD R5, R3, R13
+	MOVD R3, R12
+	MOVD $0, R13
+	ADD R5, R12, R14
 	CMP $0, R9
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0xad406518 // ldp q24, q25, [x8]
 	WORD $0xad416d1a // ldp q26, q27, [x8,#32]
-	WORD $0xbc6c687c // ldr s28, [x3,x12]
+	WORD $0xbc6d699c // ldr s28, [x12,x13]
 	WORD $0x4f9c1300 // fmla v0.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1321 // fmla v1.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1342 // fmla v2.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1363 // fmla v3.4s, v27.4s, v28.s[0]
-	WORD $0xbc6c69bd // ldr s29, [x13,x12]
+	WORD $0xbc6d69dd // ldr s29, [x14,x13]
 	WORD $0x4f9d1304 // fmla v4.4s, v24.4s, v29.s[0]
 	WORD $0x4f9d1325 // fmla v5.4s, v25.4s, v29.s[0]
 	WORD $0x4f9d1346 // fmla v6.4s, v26.4s, v29.s[0]
 	WORD $0x4f9d1367 // fmla v7.4s, v27.4s, v29.s[0]
-	ADD R10, R12
+	ADD R10, R13
 	ADD R11, R8
 	PRFM 0(R7), PLDL2KEEP
 	ADD $6, R7
@@ -3527,18 +3556,19 @@ rows1_started:
 	MOVD 40(R1), R9
 	MOVD 64(R1), R10
 	MOVD 72(R1), R11
-	MOVD $0, R12
+	MOVD R3, R12
+	MOVD $0, R13
 	CMP $0, R9
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0xad406518 // ldp q24, q25, [x8]
 	WORD $0xad416d1a // ldp q26, q27, [x8,#32]
-	WORD $0xbc6c687c // ldr s28, [x3,x12]
+	WORD $0xbc6d699c // ldr s28, [x12,x13]
 	WORD $0x4f9c1300 // fmla v0.4s, v24.4s, v28.s[0]
 	WORD $0x4f9c1321 // fmla v1.4s, v25.4s, v28.s[0]
 	WORD $0x4f9c1342 // fmla v2.4s, v26.4s, v28.s[0]
 	WORD $0x4f9c1363 // fmla v3.4s, v27.4s, v28.s[0]
-	ADD R10, R12
+	ADD R10, R13
 	ADD R11, R8
 	PRFM 0(R7), PLDL2KEEP
 	ADD $6, R7
@@ -3658,35 +3688,36 @@ rows8_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
 	ADD R5, R17, R19
+	ADD R5, R19, R20
 	CMP $0, R8
 	BEQ rows8_inner_done
 rows8_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a6a // ldr s10, [x19,x11]
+	WORD $0xbc6c6a8a // ldr s10, [x20,x12]
 	WORD $0x4f8a1107 // fmla v7.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows8_inner
@@ -3787,32 +3818,33 @@ rows7_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R8
 	BEQ rows7_inner_done
 rows7_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows7_inner
@@ -3903,29 +3935,30 @@ rows6_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R8
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows6_inner
@@ -4006,26 +4039,27 @@ rows5_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R8
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows5_inner
@@ -4096,23 +4130,24 @@ rows4_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
+	ADD R5, R14, R15
 	CMP $0, R8
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows4_inner
@@ -4173,20 +4208,21 @@ rows3_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
+	ADD R5, R13, R14
 	CMP $0, R8
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows3_inner
@@ -4237,17 +4273,18 @@ rows2_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	CMP $0, R8
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows2_inner
@@ -4288,14 +4325,15 @@ rows1_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
+	MOVD R3, R11
+	MOVD $0, R12
 	CMP $0, R8
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0xbd4000e8 // ldr s8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows1_inner
@@ -4386,35 +4424,36 @@ rows8_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
 	ADD R5, R17, R19
+	ADD R5, R19, R20
 	CMP $0, R8
 	BEQ rows8_inner_done
 rows8_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a6a // ldr s10, [x19,x11]
+	WORD $0xbc6c6a8a // ldr s10, [x20,x12]
 	WORD $0x4f8a1107 // fmla v7.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows8_inner
@@ -4515,32 +4554,33 @@ rows7_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R8
 	BEQ rows7_inner_done
 rows7_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows7_inner
@@ -4631,29 +4671,30 @@ rows6_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R8
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows6_inner
@@ -4734,26 +4775,27 @@ rows5_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R8
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows5_inner
@@ -4824,23 +4866,24 @@ rows4_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
+	ADD R5, R14, R15
 	CMP $0, R8
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows4_inner
@@ -4901,20 +4944,21 @@ rows3_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
+	ADD R5, R13, R14
 	CMP $0, R8
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows3_inner
@@ -4965,17 +5009,18 @@ rows2_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	CMP $0, R8
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows2_inner
@@ -5016,14 +5061,15 @@ rows1_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
+	MOVD R3, R11
+	MOVD $0, R12
 	CMP $0, R8
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows1_inner
@@ -5130,37 +5176,38 @@ rows8_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
 	ADD R5, R17, R19
+	ADD R5, R19, R20
 	CMP $0, R8
 	BEQ rows8_inner_done
 rows8_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a6a // ldr s10, [x19,x11]
+	WORD $0xbc6c6a8a // ldr s10, [x20,x12]
 	WORD $0x4f8a1107 // fmla v7.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows8_inner
@@ -5291,34 +5338,35 @@ rows7_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
 	ADD R5, R16, R17
+	ADD R5, R17, R19
 	CMP $0, R8
 	BEQ rows7_inner_done
 rows7_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b6a29 // ldr s9, [x17,x11]
+	WORD $0xbc6c6a69 // ldr s9, [x19,x12]
 	WORD $0x4f891106 // fmla v6.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows7_inner
@@ -5435,31 +5483,32 @@ rows6_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
 	ADD R5, R15, R16
+	ADD R5, R16, R17
 	CMP $0, R8
 	BEQ rows6_inner_done
 rows6_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b6a0a // ldr s10, [x16,x11]
+	WORD $0xbc6c6a2a // ldr s10, [x17,x12]
 	WORD $0x4f8a1105 // fmla v5.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows6_inner
@@ -5562,28 +5611,29 @@ rows5_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
 	ADD R5, R14, R15
+	ADD R5, R15, R16
 	CMP $0, R8
 	BEQ rows5_inner_done
 rows5_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69e9 // ldr s9, [x15,x11]
+	WORD $0xbc6c6a09 // ldr s9, [x16,x12]
 	WORD $0x4f891104 // fmla v4.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows5_inner
@@ -5672,25 +5722,26 @@ rows4_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	ADD R5, R13, R14
+	ADD R5, R14, R15
 	CMP $0, R8
 	BEQ rows4_inner_done
 rows4_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b69ca // ldr s10, [x14,x11]
+	WORD $0xbc6c69ea // ldr s10, [x15,x12]
 	WORD $0x4f8a1103 // fmla v3.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows4_inner
@@ -5765,22 +5816,23 @@ rows3_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
-	ADD R5, R12, R13
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
+	ADD R5, R13, R14
 	CMP $0, R8
 	BEQ rows3_inner_done
 rows3_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	WORD $0xbc6b69a9 // ldr s9, [x13,x11]
+	WORD $0xbc6c69c9 // ldr s9, [x14,x12]
 	WORD $0x4f891102 // fmla v2.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows3_inner
@@ -5841,19 +5893,20 @@ rows2_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
-	ADD R5, R3, R12
+	MOVD R3, R11
+	MOVD $0, R12
+	ADD R5, R11, R13
 	CMP $0, R8
 	BEQ rows2_inner_done
 rows2_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	WORD $0xbc6b698a // ldr s10, [x12,x11]
+	WORD $0xbc6c69aa // ldr s10, [x13,x12]
 	WORD $0x4f8a1101 // fmla v1.4s, v8.4s, v10.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows2_inner
@@ -5900,16 +5953,17 @@ rows1_started:
 	MOVD 40(R1), R8
 	MOVD 64(R1), R9
 	MOVD 72(R1), R10
-	MOVD $0, R11
+	MOVD R3, R11
+	MOVD $0, R12
 	CMP $0, R8
 	BEQ rows1_inner_done
 rows1_inner:
 	WORD $0xfd4000e8 // ldr d8, [x7]
 	ADD $8, R7, R26
 	WORD $0x4d408348 // ld1 {v8.s}[2], [x26]
-	WORD $0xbc6b6869 // ldr s9, [x3,x11]
+	WORD $0xbc6c6969 // ldr s9, [x11,x12]
 	WORD $0x4f891100 // fmla v0.4s, v8.4s, v9.s[0]
-	ADD R9, R11
+	ADD R9, R12
 	ADD R10, R7
 	SUBS $1, R8
 	BNE rows1_inner
@@ -11813,151 +11867,206 @@ TEXT ·vectorGELUNEON(SB), NOSPLIT, $0-24
 	MOVD arg_x+8(FP), R3
 	MOVD n+16(FP), R4
 	MOVD $0, R1
-by4:
-	CMP $16, R4
-	BLT by4_done
+by6:
+	CMP $24, R4
+	BLT by6_done
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc04724 // ldr q4, [x25,#272]
-	WORD $0x4e241c05 // and v5.16b, v0.16b, v4.16b
-	WORD $0x4e241c26 // and v6.16b, v1.16b, v4.16b
-	WORD $0x4e241c47 // and v7.16b, v2.16b, v4.16b
-	WORD $0x4e241c68 // and v8.16b, v3.16b, v4.16b
-	WORD $0x3dc10324 // ldr q4, [x25,#1024]
-	WORD $0x4ea5f485 // fmin v5.4s, v4.4s, v5.4s
-	WORD $0x4ea6f486 // fmin v6.4s, v4.4s, v6.4s
-	WORD $0x4ea7f487 // fmin v7.4s, v4.4s, v7.4s
-	WORD $0x4ea8f488 // fmin v8.4s, v4.4s, v8.4s
-	WORD $0x3dc10724 // ldr q4, [x25,#1040]
-	WORD $0x3dc10b29 // ldr q9, [x25,#1056]
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
-	WORD $0x4ea91d2b // mov v11.16b, v9.16b
-	WORD $0x4e24cccb // fmla v11.4s, v6.4s, v4.4s
-	WORD $0x4ea91d2c // mov v12.16b, v9.16b
-	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
-	WORD $0x4ea91d2d // mov v13.16b, v9.16b
-	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
-	WORD $0x3dc10f24 // ldr q4, [x25,#1072]
-	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
-	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
-	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
-	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e28cdac // fmla v12.4s, v13.4s, v8.4s
-	WORD $0x3dc11324 // ldr q4, [x25,#1088]
-	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e25cd2d // fmla v13.4s, v9.4s, v5.4s
-	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e26cd49 // fmla v9.4s, v10.4s, v6.4s
-	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e27cd6a // fmla v10.4s, v11.4s, v7.4s
-	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e28cd8b // fmla v11.4s, v12.4s, v8.4s
-	WORD $0x3dc11724 // ldr q4, [x25,#1104]
-	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0xad421404 // ldp q4, q5, [x0,#64]
+	WORD $0x3dc04726 // ldr q6, [x25,#272]
+	WORD $0x4e261c00 // and v0.16b, v0.16b, v6.16b
+	WORD $0x4e261c21 // and v1.16b, v1.16b, v6.16b
+	WORD $0x4e261c42 // and v2.16b, v2.16b, v6.16b
+	WORD $0x4e261c63 // and v3.16b, v3.16b, v6.16b
+	WORD $0x4e261c84 // and v4.16b, v4.16b, v6.16b
+	WORD $0x4e261ca5 // and v5.16b, v5.16b, v6.16b
+	WORD $0x3dc10326 // ldr q6, [x25,#1024]
+	WORD $0x4ea0f4c0 // fmin v0.4s, v6.4s, v0.4s
+	WORD $0x4ea1f4c1 // fmin v1.4s, v6.4s, v1.4s
+	WORD $0x4ea2f4c2 // fmin v2.4s, v6.4s, v2.4s
+	WORD $0x4ea3f4c3 // fmin v3.4s, v6.4s, v3.4s
+	WORD $0x4ea4f4c4 // fmin v4.4s, v6.4s, v4.4s
+	WORD $0x4ea5f4c5 // fmin v5.4s, v6.4s, v5.4s
+	WORD $0x3dc10726 // ldr q6, [x25,#1040]
+	WORD $0x3dc10b27 // ldr q7, [x25,#1056]
+	WORD $0x4ea71ce8 // mov v8.16b, v7.16b
+	WORD $0x4e26cc08 // fmla v8.4s, v0.4s, v6.4s
+	WORD $0x4ea71ce9 // mov v9.16b, v7.16b
+	WORD $0x4e26cc29 // fmla v9.4s, v1.4s, v6.4s
+	WORD $0x4ea71cea // mov v10.16b, v7.16b
+	WORD $0x4e26cc4a // fmla v10.4s, v2.4s, v6.4s
+	WORD $0x4ea71ceb // mov v11.16b, v7.16b
+	WORD $0x4e26cc6b // fmla v11.4s, v3.4s, v6.4s
+	WORD $0x4ea71cec // mov v12.16b, v7.16b
+	WORD $0x4e26cc8c // fmla v12.4s, v4.4s, v6.4s
+	WORD $0x4ea71ced // mov v13.16b, v7.16b
+	WORD $0x4e26ccad // fmla v13.4s, v5.4s, v6.4s
+	WORD $0x3dc10f26 // ldr q6, [x25,#1072]
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
+	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
+	WORD $0x4e21cd28 // fmla v8.4s, v9.4s, v1.4s
+	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
+	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
+	WORD $0x4ea61cca // mov v10.16b, v6.16b
+	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
+	WORD $0x4ea61ccb // mov v11.16b, v6.16b
+	WORD $0x4e24cd8b // fmla v11.4s, v12.4s, v4.4s
+	WORD $0x4ea61ccc // mov v12.16b, v6.16b
 	WORD $0x4e25cdac // fmla v12.4s, v13.4s, v5.4s
-	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e26cd2d // fmla v13.4s, v9.4s, v6.4s
-	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e27cd49 // fmla v9.4s, v10.4s, v7.4s
-	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e28cd6a // fmla v10.4s, v11.4s, v8.4s
-	WORD $0x3dc11b24 // ldr q4, [x25,#1120]
-	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x3dc11326 // ldr q6, [x25,#1088]
+	WORD $0x4ea61ccd // mov v13.16b, v6.16b
+	WORD $0x4e20cced // fmla v13.4s, v7.4s, v0.4s
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e21cd07 // fmla v7.4s, v8.4s, v1.4s
+	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
+	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
+	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
+	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
+	WORD $0x4ea61cca // mov v10.16b, v6.16b
+	WORD $0x4e24cd6a // fmla v10.4s, v11.4s, v4.4s
+	WORD $0x4ea61ccb // mov v11.16b, v6.16b
 	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
-	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e26cdac // fmla v12.4s, v13.4s, v6.4s
-	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e27cd2d // fmla v13.4s, v9.4s, v7.4s
-	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e28cd49 // fmla v9.4s, v10.4s, v8.4s
-	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
-	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x3dc11726 // ldr q6, [x25,#1104]
+	WORD $0x4ea61ccc // mov v12.16b, v6.16b
+	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
+	WORD $0x4ea61ccd // mov v13.16b, v6.16b
+	WORD $0x4e21cced // fmla v13.4s, v7.4s, v1.4s
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
+	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
+	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
+	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
+	WORD $0x4e24cd49 // fmla v9.4s, v10.4s, v4.4s
+	WORD $0x4ea61cca // mov v10.16b, v6.16b
 	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
-	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e26cd8b // fmla v11.4s, v12.4s, v6.4s
-	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e27cdac // fmla v12.4s, v13.4s, v7.4s
-	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e28cd2d // fmla v13.4s, v9.4s, v8.4s
-	WORD $0x3dc12324 // ldr q4, [x25,#1152]
-	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x3dc11b26 // ldr q6, [x25,#1120]
+	WORD $0x4ea61ccb // mov v11.16b, v6.16b
+	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
+	WORD $0x4ea61ccc // mov v12.16b, v6.16b
+	WORD $0x4e21cdac // fmla v12.4s, v13.4s, v1.4s
+	WORD $0x4ea61ccd // mov v13.16b, v6.16b
+	WORD $0x4e22cced // fmla v13.4s, v7.4s, v2.4s
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
+	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
+	WORD $0x4e24cd28 // fmla v8.4s, v9.4s, v4.4s
+	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
 	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
-	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
-	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
-	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e28cdac // fmla v12.4s, v13.4s, v8.4s
+	WORD $0x3dc11f26 // ldr q6, [x25,#1136]
+	WORD $0x4ea61cca // mov v10.16b, v6.16b
+	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
+	WORD $0x4ea61ccb // mov v11.16b, v6.16b
+	WORD $0x4e21cd8b // fmla v11.4s, v12.4s, v1.4s
+	WORD $0x4ea61ccc // mov v12.16b, v6.16b
+	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
+	WORD $0x4ea61ccd // mov v13.16b, v6.16b
+	WORD $0x4e23cced // fmla v13.4s, v7.4s, v3.4s
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e24cd07 // fmla v7.4s, v8.4s, v4.4s
+	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
+	WORD $0x4e25cd28 // fmla v8.4s, v9.4s, v5.4s
+	WORD $0x3dc12326 // ldr q6, [x25,#1152]
+	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
+	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
+	WORD $0x4ea61cca // mov v10.16b, v6.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea61ccb // mov v11.16b, v6.16b
+	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
+	WORD $0x4ea61ccc // mov v12.16b, v6.16b
+	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
+	WORD $0x4ea61ccd // mov v13.16b, v6.16b
+	WORD $0x4e24cced // fmla v13.4s, v7.4s, v4.4s
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e25cd07 // fmla v7.4s, v8.4s, v5.4s
 	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
 	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e2dddad // fmul v13.4s, v13.4s, v13.4s
+	WORD $0x6e27dce7 // fmul v7.4s, v7.4s, v7.4s
 	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
 	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e2dddad // fmul v13.4s, v13.4s, v13.4s
+	WORD $0x6e27dce7 // fmul v7.4s, v7.4s, v7.4s
 	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
 	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
-	WORD $0x3dc04b24 // ldr q4, [x25,#288]
-	WORD $0x4e20f480 // fmax v0.4s, v4.4s, v0.4s
-	WORD $0x4e21f481 // fmax v1.4s, v4.4s, v1.4s
-	WORD $0x4e22f482 // fmax v2.4s, v4.4s, v2.4s
-	WORD $0x4e23f483 // fmax v3.4s, v4.4s, v3.4s
-	WORD $0x4ea9cca0 // fmls v0.4s, v5.4s, v9.4s
-	WORD $0x4eaaccc1 // fmls v1.4s, v6.4s, v10.4s
-	WORD $0x4eabcce2 // fmls v2.4s, v7.4s, v11.4s
-	WORD $0x4eaccd03 // fmls v3.4s, v8.4s, v12.4s
+	WORD $0x6e2dddad // fmul v13.4s, v13.4s, v13.4s
+	WORD $0x6e27dce7 // fmul v7.4s, v7.4s, v7.4s
+	WORD $0x6e20dd29 // fmul v9.4s, v9.4s, v0.4s
+	WORD $0x6e21dd4a // fmul v10.4s, v10.4s, v1.4s
+	WORD $0x6e22dd6b // fmul v11.4s, v11.4s, v2.4s
+	WORD $0x6e23dd8c // fmul v12.4s, v12.4s, v3.4s
+	WORD $0x6e24ddad // fmul v13.4s, v13.4s, v4.4s
+	WORD $0x6e25dce7 // fmul v7.4s, v7.4s, v5.4s
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0xad421404 // ldp q4, q5, [x0,#64]
+	WORD $0x3dc04b26 // ldr q6, [x25,#288]
+	WORD $0x4e20f4c0 // fmax v0.4s, v6.4s, v0.4s
+	WORD $0x4e21f4c1 // fmax v1.4s, v6.4s, v1.4s
+	WORD $0x4e22f4c2 // fmax v2.4s, v6.4s, v2.4s
+	WORD $0x4e23f4c3 // fmax v3.4s, v6.4s, v3.4s
+	WORD $0x4e24f4c4 // fmax v4.4s, v6.4s, v4.4s
+	WORD $0x4e25f4c5 // fmax v5.4s, v6.4s, v5.4s
+	WORD $0x4ea9d400 // fsub v0.4s, v0.4s, v9.4s
+	WORD $0x4eaad421 // fsub v1.4s, v1.4s, v10.4s
+	WORD $0x4eabd442 // fsub v2.4s, v2.4s, v11.4s
+	WORD $0x4eacd463 // fsub v3.4s, v3.4s, v12.4s
+	WORD $0x4eadd484 // fsub v4.4s, v4.4s, v13.4s
+	WORD $0x4ea7d4a5 // fsub v5.4s, v5.4s, v7.4s
 	ADD R1, R2, R0
 	WORD $0xad000400 // stp q0, q1, [x0]
 	WORD $0xad010c02 // stp q2, q3, [x0,#32]
-	ADD $64, R1
-	SUB $16, R4
-	B by4
-by4_done:
+	WORD $0xad021404 // stp q4, q5, [x0,#64]
+	ADD $96, R1
+	SUB $24, R4
+	B by6
+by6_done:
 by1:
 	CMP $4, R4
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc04721 // ldr q1, [x25,#272]
-	WORD $0x4e211c02 // and v2.16b, v0.16b, v1.16b
+	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
 	WORD $0x3dc10321 // ldr q1, [x25,#1024]
-	WORD $0x4ea2f422 // fmin v2.4s, v1.4s, v2.4s
+	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
 	WORD $0x3dc10721 // ldr q1, [x25,#1040]
-	WORD $0x3dc10b23 // ldr q3, [x25,#1056]
-	WORD $0x4ea31c64 // mov v4.16b, v3.16b
-	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
+	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
 	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
-	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
 	WORD $0x3dc11321 // ldr q1, [x25,#1088]
-	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
 	WORD $0x3dc11721 // ldr q1, [x25,#1104]
-	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
 	WORD $0x3dc11b21 // ldr q1, [x25,#1120]
-	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
-	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
+	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
 	WORD $0x3dc12321 // ldr q1, [x25,#1152]
-	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
-	WORD $0x6e24dc84 // fmul v4.4s, v4.4s, v4.4s
-	WORD $0x6e24dc84 // fmul v4.4s, v4.4s, v4.4s
-	WORD $0x6e24dc84 // fmul v4.4s, v4.4s, v4.4s
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
+	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc04b21 // ldr q1, [x25,#288]
 	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
-	WORD $0x4ea4cc40 // fmls v0.4s, v2.4s, v4.4s
+	WORD $0x4ea3d400 // fsub v0.4s, v0.4s, v3.4s
 	ADD R1, R2, R0
 	WORD $0x3d800000 // str q0, [x0]
 	ADD $16, R1
@@ -11981,200 +12090,192 @@ by4:
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
 	WORD $0x3dc04724 // ldr q4, [x25,#272]
-	WORD $0x4e241c05 // and v5.16b, v0.16b, v4.16b
-	WORD $0x4e241c26 // and v6.16b, v1.16b, v4.16b
-	WORD $0x4e241c47 // and v7.16b, v2.16b, v4.16b
-	WORD $0x4e241c68 // and v8.16b, v3.16b, v4.16b
+	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
+	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
+	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
+	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
 	WORD $0x3dc10324 // ldr q4, [x25,#1024]
-	WORD $0x4ea5f485 // fmin v5.4s, v4.4s, v5.4s
-	WORD $0x4ea6f486 // fmin v6.4s, v4.4s, v6.4s
-	WORD $0x4ea7f487 // fmin v7.4s, v4.4s, v7.4s
-	WORD $0x4ea8f488 // fmin v8.4s, v4.4s, v8.4s
+	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
+	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
+	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
+	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
 	WORD $0x3dc10724 // ldr q4, [x25,#1040]
-	WORD $0x3dc10b29 // ldr q9, [x25,#1056]
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
-	WORD $0x4ea91d2b // mov v11.16b, v9.16b
-	WORD $0x4e24cccb // fmla v11.4s, v6.4s, v4.4s
-	WORD $0x4ea91d2c // mov v12.16b, v9.16b
-	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
-	WORD $0x4ea91d2d // mov v13.16b, v9.16b
-	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
+	WORD $0x3dc10b25 // ldr q5, [x25,#1056]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc12724 // ldr q4, [x25,#1168]
+	WORD $0x3dc12b25 // ldr q5, [x25,#1184]
+	WORD $0x4ea51caa // mov v10.16b, v5.16b
+	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
+	WORD $0x4ea51cab // mov v11.16b, v5.16b
+	WORD $0x4e24cc2b // fmla v11.4s, v1.4s, v4.4s
+	WORD $0x4ea51cac // mov v12.16b, v5.16b
+	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
+	WORD $0x4ea51cad // mov v13.16b, v5.16b
+	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
 	WORD $0x3dc10f24 // ldr q4, [x25,#1072]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e21cce6 // fmla v6.4s, v7.4s, v1.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
+	WORD $0x3dc12f24 // ldr q4, [x25,#1200]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
+	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
+	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e28cdac // fmla v12.4s, v13.4s, v8.4s
+	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
 	WORD $0x3dc11324 // ldr q4, [x25,#1088]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e25cd2d // fmla v13.4s, v9.4s, v5.4s
+	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e21ccc5 // fmla v5.4s, v6.4s, v1.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
+	WORD $0x3dc13324 // ldr q4, [x25,#1216]
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e20cd28 // fmla v8.4s, v9.4s, v0.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e26cd49 // fmla v9.4s, v10.4s, v6.4s
+	WORD $0x4e21cd49 // fmla v9.4s, v10.4s, v1.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e27cd6a // fmla v10.4s, v11.4s, v7.4s
+	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e28cd8b // fmla v11.4s, v12.4s, v8.4s
+	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
 	WORD $0x3dc11724 // ldr q4, [x25,#1104]
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e25cdac // fmla v12.4s, v13.4s, v5.4s
+	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e26cd2d // fmla v13.4s, v9.4s, v6.4s
+	WORD $0x4e21ccad // fmla v13.4s, v5.4s, v1.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e22ccc5 // fmla v5.4s, v6.4s, v2.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
+	WORD $0x3dc13724 // ldr q4, [x25,#1232]
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e21cd28 // fmla v8.4s, v9.4s, v1.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e27cd49 // fmla v9.4s, v10.4s, v7.4s
+	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e28cd6a // fmla v10.4s, v11.4s, v8.4s
+	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
 	WORD $0x3dc11b24 // ldr q4, [x25,#1120]
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
+	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e26cdac // fmla v12.4s, v13.4s, v6.4s
+	WORD $0x4e21cdac // fmla v12.4s, v13.4s, v1.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e27cd2d // fmla v13.4s, v9.4s, v7.4s
+	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e23ccc5 // fmla v5.4s, v6.4s, v3.4s
+	WORD $0x3dc13b24 // ldr q4, [x25,#1248]
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e20cce6 // fmla v6.4s, v7.4s, v0.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e21cd07 // fmla v7.4s, v8.4s, v1.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e28cd49 // fmla v9.4s, v10.4s, v8.4s
+	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
 	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
+	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e26cd8b // fmla v11.4s, v12.4s, v6.4s
+	WORD $0x4e21cd8b // fmla v11.4s, v12.4s, v1.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e27cdac // fmla v12.4s, v13.4s, v7.4s
+	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
-	WORD $0x4e28cd2d // fmla v13.4s, v9.4s, v8.4s
+	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
+	WORD $0x3dc13f24 // ldr q4, [x25,#1264]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e21cce6 // fmla v6.4s, v7.4s, v1.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
 	WORD $0x3dc12324 // ldr q4, [x25,#1152]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
-	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
+	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
-	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
-	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
+	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
-	WORD $0x4e28cdac // fmla v12.4s, v13.4s, v8.4s
-	WORD $0x6e29dd24 // fmul v4.4s, v9.4s, v9.4s
-	WORD $0x6e2add4d // fmul v13.4s, v10.4s, v10.4s
-	WORD $0x6e2bdd6e // fmul v14.4s, v11.4s, v11.4s
-	WORD $0x6e2cdd8f // fmul v15.4s, v12.4s, v12.4s
-	WORD $0x6e24dc90 // fmul v16.4s, v4.4s, v4.4s
-	WORD $0x6e2dddb1 // fmul v17.4s, v13.4s, v13.4s
-	WORD $0x6e2eddd2 // fmul v18.4s, v14.4s, v14.4s
-	WORD $0x6e2fddf3 // fmul v19.4s, v15.4s, v15.4s
-	WORD $0x6e29dc84 // fmul v4.4s, v4.4s, v9.4s
-	WORD $0x6e2addad // fmul v13.4s, v13.4s, v10.4s
-	WORD $0x6e2bddce // fmul v14.4s, v14.4s, v11.4s
-	WORD $0x6e2cddef // fmul v15.4s, v15.4s, v12.4s
-	WORD $0x6e24de04 // fmul v4.4s, v16.4s, v4.4s
-	WORD $0x6e2dde2d // fmul v13.4s, v17.4s, v13.4s
-	WORD $0x6e2ede4e // fmul v14.4s, v18.4s, v14.4s
-	WORD $0x6e2fde6f // fmul v15.4s, v19.4s, v15.4s
-	WORD $0x6e30de10 // fmul v16.4s, v16.4s, v16.4s
-	WORD $0x6e31de31 // fmul v17.4s, v17.4s, v17.4s
-	WORD $0x6e32de52 // fmul v18.4s, v18.4s, v18.4s
-	WORD $0x6e33de73 // fmul v19.4s, v19.4s, v19.4s
-	WORD $0x3dc04b29 // ldr q9, [x25,#288]
-	WORD $0x4e20f52a // fmax v10.4s, v9.4s, v0.4s
-	WORD $0x4e21f52b // fmax v11.4s, v9.4s, v1.4s
-	WORD $0x4e22f52c // fmax v12.4s, v9.4s, v2.4s
-	WORD $0x4e23f534 // fmax v20.4s, v9.4s, v3.4s
-	WORD $0x4eb0ccaa // fmls v10.4s, v5.4s, v16.4s
-	WORD $0x4eb1cccb // fmls v11.4s, v6.4s, v17.4s
-	WORD $0x4eb2ccec // fmls v12.4s, v7.4s, v18.4s
-	WORD $0x4eb3cd14 // fmls v20.4s, v8.4s, v19.4s
+	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
+	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
+	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
+	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
+	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e20dd20 // fmul v0.4s, v9.4s, v0.4s
+	WORD $0x6e21dd41 // fmul v1.4s, v10.4s, v1.4s
+	WORD $0x6e22dd62 // fmul v2.4s, v11.4s, v2.4s
+	WORD $0x6e23dd83 // fmul v3.4s, v12.4s, v3.4s
+	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4ea9ccad // fmls v13.4s, v5.4s, v9.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4eaaccc5 // fmls v5.4s, v6.4s, v10.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4eabcce6 // fmls v6.4s, v7.4s, v11.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4eaccd07 // fmls v7.4s, v8.4s, v12.4s
+	WORD $0xad402004 // ldp q4, q8, [x0]
+	WORD $0xad412809 // ldp q9, q10, [x0,#32]
+	WORD $0x3dc0032b // ldr q11, [x25]
+	WORD $0x4e2b1c84 // and v4.16b, v4.16b, v11.16b
+	WORD $0x4e2b1d08 // and v8.16b, v8.16b, v11.16b
+	WORD $0x4e2b1d29 // and v9.16b, v9.16b, v11.16b
+	WORD $0x4e2b1d4a // and v10.16b, v10.16b, v11.16b
+	WORD $0x6e241dad // eor v13.16b, v13.16b, v4.16b
+	WORD $0x6e281ca5 // eor v5.16b, v5.16b, v8.16b
+	WORD $0x6e291cc6 // eor v6.16b, v6.16b, v9.16b
+	WORD $0x6e2a1ce7 // eor v7.16b, v7.16b, v10.16b
+	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x4e24d5ad // fadd v13.4s, v13.4s, v4.4s
+	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
+	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
+	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
+	WORD $0xad402004 // ldp q4, q8, [x0]
+	WORD $0xad412809 // ldp q9, q10, [x0,#32]
+	WORD $0x3dc04b2b // ldr q11, [x25,#288]
+	WORD $0x4e24f564 // fmax v4.4s, v11.4s, v4.4s
+	WORD $0x4e28f568 // fmax v8.4s, v11.4s, v8.4s
+	WORD $0x4e29f569 // fmax v9.4s, v11.4s, v9.4s
+	WORD $0x4e2af56a // fmax v10.4s, v11.4s, v10.4s
+	WORD $0x4ea0d484 // fsub v4.4s, v4.4s, v0.4s
+	WORD $0x4ea1d508 // fsub v8.4s, v8.4s, v1.4s
+	WORD $0x4ea2d529 // fsub v9.4s, v9.4s, v2.4s
+	WORD $0x4ea3d54a // fsub v10.4s, v10.4s, v3.4s
 	ADD R1, R2, R0
-	WORD $0xad002c0a // stp q10, q11, [x0]
-	WORD $0xad01500c // stp q12, q20, [x0,#32]
-	WORD $0x3dc12729 // ldr q9, [x25,#1168]
-	WORD $0x3dc12b2a // ldr q10, [x25,#1184]
-	WORD $0x4eaa1d4b // mov v11.16b, v10.16b
-	WORD $0x4e29ccab // fmla v11.4s, v5.4s, v9.4s
-	WORD $0x4eaa1d4c // mov v12.16b, v10.16b
-	WORD $0x4e29cccc // fmla v12.4s, v6.4s, v9.4s
-	WORD $0x4eaa1d50 // mov v16.16b, v10.16b
-	WORD $0x4e29ccf0 // fmla v16.4s, v7.4s, v9.4s
-	WORD $0x4eaa1d51 // mov v17.16b, v10.16b
-	WORD $0x4e29cd11 // fmla v17.4s, v8.4s, v9.4s
-	WORD $0x3dc12f29 // ldr q9, [x25,#1200]
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
-	WORD $0x4ea91d2b // mov v11.16b, v9.16b
-	WORD $0x4e26cd8b // fmla v11.4s, v12.4s, v6.4s
-	WORD $0x4ea91d2c // mov v12.16b, v9.16b
-	WORD $0x4e27ce0c // fmla v12.4s, v16.4s, v7.4s
-	WORD $0x4ea91d30 // mov v16.16b, v9.16b
-	WORD $0x4e28ce30 // fmla v16.4s, v17.4s, v8.4s
-	WORD $0x3dc13329 // ldr q9, [x25,#1216]
-	WORD $0x4ea91d31 // mov v17.16b, v9.16b
-	WORD $0x4e25cd51 // fmla v17.4s, v10.4s, v5.4s
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
-	WORD $0x4ea91d2b // mov v11.16b, v9.16b
-	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
-	WORD $0x4ea91d2c // mov v12.16b, v9.16b
-	WORD $0x4e28ce0c // fmla v12.4s, v16.4s, v8.4s
-	WORD $0x3dc13729 // ldr q9, [x25,#1232]
-	WORD $0x4ea91d30 // mov v16.16b, v9.16b
-	WORD $0x4e25ce30 // fmla v16.4s, v17.4s, v5.4s
-	WORD $0x4ea91d31 // mov v17.16b, v9.16b
-	WORD $0x4e26cd51 // fmla v17.4s, v10.4s, v6.4s
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e27cd6a // fmla v10.4s, v11.4s, v7.4s
-	WORD $0x4ea91d2b // mov v11.16b, v9.16b
-	WORD $0x4e28cd8b // fmla v11.4s, v12.4s, v8.4s
-	WORD $0x3dc13b29 // ldr q9, [x25,#1248]
-	WORD $0x4ea91d2c // mov v12.16b, v9.16b
-	WORD $0x4e25ce0c // fmla v12.4s, v16.4s, v5.4s
-	WORD $0x4ea91d30 // mov v16.16b, v9.16b
-	WORD $0x4e26ce30 // fmla v16.4s, v17.4s, v6.4s
-	WORD $0x4ea91d31 // mov v17.16b, v9.16b
-	WORD $0x4e27cd51 // fmla v17.4s, v10.4s, v7.4s
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e28cd6a // fmla v10.4s, v11.4s, v8.4s
-	WORD $0x3dc13f29 // ldr q9, [x25,#1264]
-	WORD $0x4ea91d2b // mov v11.16b, v9.16b
-	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
-	WORD $0x4ea91d2c // mov v12.16b, v9.16b
-	WORD $0x4e26ce0c // fmla v12.4s, v16.4s, v6.4s
-	WORD $0x4ea91d30 // mov v16.16b, v9.16b
-	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
-	WORD $0x4ea91d31 // mov v17.16b, v9.16b
-	WORD $0x4e28cd51 // fmla v17.4s, v10.4s, v8.4s
-	WORD $0x3dc12329 // ldr q9, [x25,#1152]
-	WORD $0x4ea91d2a // mov v10.16b, v9.16b
-	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
-	WORD $0x4ea91d25 // mov v5.16b, v9.16b
-	WORD $0x4e26cd85 // fmla v5.4s, v12.4s, v6.4s
-	WORD $0x4ea91d26 // mov v6.16b, v9.16b
-	WORD $0x4e27ce06 // fmla v6.4s, v16.4s, v7.4s
-	WORD $0x4ea91d27 // mov v7.16b, v9.16b
-	WORD $0x4e28ce27 // fmla v7.4s, v17.4s, v8.4s
-	WORD $0x6e24dd4a // fmul v10.4s, v10.4s, v4.4s
-	WORD $0x6e2ddca5 // fmul v5.4s, v5.4s, v13.4s
-	WORD $0x6e2edcc6 // fmul v6.4s, v6.4s, v14.4s
-	WORD $0x6e2fdce7 // fmul v7.4s, v7.4s, v15.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
-	WORD $0x4eaad488 // fsub v8.4s, v4.4s, v10.4s
-	WORD $0x4ea5d489 // fsub v9.4s, v4.4s, v5.4s
-	WORD $0x4ea6d48b // fsub v11.4s, v4.4s, v6.4s
-	WORD $0x4ea7d48c // fsub v12.4s, v4.4s, v7.4s
-	WORD $0x3dc04b24 // ldr q4, [x25,#288]
-	WORD $0x6ea0e48d // fcmgt v13.4s, v4.4s, v0.4s
-	WORD $0x6e681d4d // bsl v13.16b, v10.16b, v8.16b
-	WORD $0x4ead1da0 // mov v0.16b, v13.16b
-	WORD $0x6ea1e488 // fcmgt v8.4s, v4.4s, v1.4s
-	WORD $0x6e691ca8 // bsl v8.16b, v5.16b, v9.16b
-	WORD $0x4ea81d01 // mov v1.16b, v8.16b
-	WORD $0x6ea2e485 // fcmgt v5.4s, v4.4s, v2.4s
-	WORD $0x6e6b1cc5 // bsl v5.16b, v6.16b, v11.16b
-	WORD $0x4ea51ca2 // mov v2.16b, v5.16b
-	WORD $0x6ea3e485 // fcmgt v5.4s, v4.4s, v3.4s
-	WORD $0x6e6c1ce5 // bsl v5.16b, v7.16b, v12.16b
-	WORD $0x4ea51ca3 // mov v3.16b, v5.16b
+	WORD $0xad002004 // stp q4, q8, [x0]
+	WORD $0xad012809 // stp q9, q10, [x0,#32]
 	ADD R1, R3, R0
-	WORD $0xad000400 // stp q0, q1, [x0]
-	WORD $0xad010c02 // stp q2, q3, [x0,#32]
+	WORD $0xad00140d // stp q13, q5, [x0]
+	WORD $0xad011c06 // stp q6, q7, [x0,#32]
 	ADD $64, R1
 	SUB $16, R5
 	B by4
@@ -12185,74 +12286,385 @@ by1:
 	ADD R1, R4, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc04721 // ldr q1, [x25,#272]
-	WORD $0x4e211c02 // and v2.16b, v0.16b, v1.16b
+	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
 	WORD $0x3dc10321 // ldr q1, [x25,#1024]
-	WORD $0x4ea2f422 // fmin v2.4s, v1.4s, v2.4s
+	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
 	WORD $0x3dc10721 // ldr q1, [x25,#1040]
-	WORD $0x3dc10b23 // ldr q3, [x25,#1056]
-	WORD $0x4ea31c64 // mov v4.16b, v3.16b
-	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
+	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
+	WORD $0x3dc12721 // ldr q1, [x25,#1168]
+	WORD $0x3dc12b22 // ldr q2, [x25,#1184]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
 	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x3dc11321 // ldr q1, [x25,#1088]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc13321 // ldr q1, [x25,#1216]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
 	WORD $0x3dc11721 // ldr q1, [x25,#1104]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc13721 // ldr q1, [x25,#1232]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x3dc11b21 // ldr q1, [x25,#1120]
-	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
-	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc13b21 // ldr q1, [x25,#1248]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
-	WORD $0x3dc12321 // ldr q1, [x25,#1152]
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
-	WORD $0x6e24dc81 // fmul v1.4s, v4.4s, v4.4s
-	WORD $0x6e21dc23 // fmul v3.4s, v1.4s, v1.4s
-	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc13f21 // ldr q1, [x25,#1264]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc12321 // ldr q1, [x25,#1152]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
-	WORD $0x3dc04b24 // ldr q4, [x25,#288]
-	WORD $0x4e20f485 // fmax v5.4s, v4.4s, v0.4s
-	WORD $0x4ea3cc45 // fmls v5.4s, v2.4s, v3.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4ea3cc44 // fmls v4.4s, v2.4s, v3.4s
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x3dc00322 // ldr q2, [x25]
+	WORD $0x4e221c21 // and v1.16b, v1.16b, v2.16b
+	WORD $0x6e211c84 // eor v4.16b, v4.16b, v1.16b
+	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x4e21d484 // fadd v4.4s, v4.4s, v1.4s
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x3dc04b22 // ldr q2, [x25,#288]
+	WORD $0x4e21f441 // fmax v1.4s, v2.4s, v1.4s
+	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
 	ADD R1, R2, R0
-	WORD $0x3d800005 // str q5, [x0]
-	WORD $0x3dc12723 // ldr q3, [x25,#1168]
-	WORD $0x3dc12b24 // ldr q4, [x25,#1184]
-	WORD $0x4ea41c85 // mov v5.16b, v4.16b
-	WORD $0x4e23cc45 // fmla v5.4s, v2.4s, v3.4s
-	WORD $0x3dc12f23 // ldr q3, [x25,#1200]
-	WORD $0x4ea31c64 // mov v4.16b, v3.16b
-	WORD $0x4e22cca4 // fmla v4.4s, v5.4s, v2.4s
-	WORD $0x3dc13323 // ldr q3, [x25,#1216]
-	WORD $0x4ea31c65 // mov v5.16b, v3.16b
-	WORD $0x4e22cc85 // fmla v5.4s, v4.4s, v2.4s
-	WORD $0x3dc13723 // ldr q3, [x25,#1232]
-	WORD $0x4ea31c64 // mov v4.16b, v3.16b
-	WORD $0x4e22cca4 // fmla v4.4s, v5.4s, v2.4s
-	WORD $0x3dc13b23 // ldr q3, [x25,#1248]
-	WORD $0x4ea31c65 // mov v5.16b, v3.16b
-	WORD $0x4e22cc85 // fmla v5.4s, v4.4s, v2.4s
-	WORD $0x3dc13f23 // ldr q3, [x25,#1264]
-	WORD $0x4ea31c64 // mov v4.16b, v3.16b
-	WORD $0x4e22cca4 // fmla v4.4s, v5.4s, v2.4s
-	WORD $0x3dc12323 // ldr q3, [x25,#1152]
-	WORD $0x4ea31c65 // mov v5.16b, v3.16b
-	WORD $0x4e22cc85 // fmla v5.4s, v4.4s, v2.4s
-	WORD $0x6e21dca5 // fmul v5.4s, v5.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
-	WORD $0x4ea5d422 // fsub v2.4s, v1.4s, v5.4s
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
-	WORD $0x6ea0e423 // fcmgt v3.4s, v1.4s, v0.4s
-	WORD $0x6e621ca3 // bsl v3.16b, v5.16b, v2.16b
-	WORD $0x4ea31c60 // mov v0.16b, v3.16b
+	WORD $0x3d800001 // str q1, [x0]
 	ADD R1, R3, R0
-	WORD $0x3d800000 // str q0, [x0]
+	WORD $0x3d800004 // str q4, [x0]
 	ADD $16, R1
 	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
+// func vectorGELUBackNEON(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int)
+TEXT ·vectorGELUBackNEON(SB), NOSPLIT, $0-48
+	MOVD $constants<>(SB), R25
+	MOVD arg_gradX+0(FP), R2
+	MOVD arg_gradWeight+8(FP), R3
+	MOVD arg_x+16(FP), R4
+	MOVD arg_upstream+24(FP), R5
+	MOVD arg_weight+32(FP), R6
+	MOVD n+40(FP), R7
+	MOVD $0, R1
+by4:
+	CMP $16, R7
+	BLT by4_done
+	ADD R1, R4, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
+	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
+	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
+	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
+	WORD $0x3dc10324 // ldr q4, [x25,#1024]
+	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
+	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
+	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
+	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
+	WORD $0x3dc10724 // ldr q4, [x25,#1040]
+	WORD $0x3dc10b25 // ldr q5, [x25,#1056]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc12724 // ldr q4, [x25,#1168]
+	WORD $0x3dc12b25 // ldr q5, [x25,#1184]
+	WORD $0x4ea51caa // mov v10.16b, v5.16b
+	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
+	WORD $0x4ea51cab // mov v11.16b, v5.16b
+	WORD $0x4e24cc2b // fmla v11.4s, v1.4s, v4.4s
+	WORD $0x4ea51cac // mov v12.16b, v5.16b
+	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
+	WORD $0x4ea51cad // mov v13.16b, v5.16b
+	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
+	WORD $0x3dc10f24 // ldr q4, [x25,#1072]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e21cce6 // fmla v6.4s, v7.4s, v1.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
+	WORD $0x3dc12f24 // ldr q4, [x25,#1200]
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
+	WORD $0x3dc11324 // ldr q4, [x25,#1088]
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e21ccc5 // fmla v5.4s, v6.4s, v1.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
+	WORD $0x3dc13324 // ldr q4, [x25,#1216]
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e20cd28 // fmla v8.4s, v9.4s, v0.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e21cd49 // fmla v9.4s, v10.4s, v1.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
+	WORD $0x3dc11724 // ldr q4, [x25,#1104]
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e21ccad // fmla v13.4s, v5.4s, v1.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e22ccc5 // fmla v5.4s, v6.4s, v2.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
+	WORD $0x3dc13724 // ldr q4, [x25,#1232]
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e21cd28 // fmla v8.4s, v9.4s, v1.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
+	WORD $0x3dc11b24 // ldr q4, [x25,#1120]
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e21cdac // fmla v12.4s, v13.4s, v1.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e23ccc5 // fmla v5.4s, v6.4s, v3.4s
+	WORD $0x3dc13b24 // ldr q4, [x25,#1248]
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e20cce6 // fmla v6.4s, v7.4s, v0.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e21cd07 // fmla v7.4s, v8.4s, v1.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
+	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e21cd8b // fmla v11.4s, v12.4s, v1.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
+	WORD $0x3dc13f24 // ldr q4, [x25,#1264]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e21cce6 // fmla v6.4s, v7.4s, v1.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
+	WORD $0x3dc12324 // ldr q4, [x25,#1152]
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
+	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
+	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
+	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e29dd29 // fmul v9.4s, v9.4s, v9.4s
+	WORD $0x6e2add4a // fmul v10.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd6b // fmul v11.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e20dd20 // fmul v0.4s, v9.4s, v0.4s
+	WORD $0x6e21dd41 // fmul v1.4s, v10.4s, v1.4s
+	WORD $0x6e22dd62 // fmul v2.4s, v11.4s, v2.4s
+	WORD $0x6e23dd83 // fmul v3.4s, v12.4s, v3.4s
+	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4ea9ccad // fmls v13.4s, v5.4s, v9.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4eaaccc5 // fmls v5.4s, v6.4s, v10.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4eabcce6 // fmls v6.4s, v7.4s, v11.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4eaccd07 // fmls v7.4s, v8.4s, v12.4s
+	WORD $0xad402004 // ldp q4, q8, [x0]
+	WORD $0xad412809 // ldp q9, q10, [x0,#32]
+	WORD $0x3dc0032b // ldr q11, [x25]
+	WORD $0x4e2b1c84 // and v4.16b, v4.16b, v11.16b
+	WORD $0x4e2b1d08 // and v8.16b, v8.16b, v11.16b
+	WORD $0x4e2b1d29 // and v9.16b, v9.16b, v11.16b
+	WORD $0x4e2b1d4a // and v10.16b, v10.16b, v11.16b
+	WORD $0x6e241dad // eor v13.16b, v13.16b, v4.16b
+	WORD $0x6e281ca5 // eor v5.16b, v5.16b, v8.16b
+	WORD $0x6e291cc6 // eor v6.16b, v6.16b, v9.16b
+	WORD $0x6e2a1ce7 // eor v7.16b, v7.16b, v10.16b
+	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x4e24d5ad // fadd v13.4s, v13.4s, v4.4s
+	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
+	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
+	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
+	WORD $0xad402004 // ldp q4, q8, [x0]
+	WORD $0xad412809 // ldp q9, q10, [x0,#32]
+	WORD $0x3dc04b2b // ldr q11, [x25,#288]
+	WORD $0x4e24f564 // fmax v4.4s, v11.4s, v4.4s
+	WORD $0x4e28f568 // fmax v8.4s, v11.4s, v8.4s
+	WORD $0x4e29f569 // fmax v9.4s, v11.4s, v9.4s
+	WORD $0x4e2af56a // fmax v10.4s, v11.4s, v10.4s
+	WORD $0x4ea0d484 // fsub v4.4s, v4.4s, v0.4s
+	WORD $0x4ea1d508 // fsub v8.4s, v8.4s, v1.4s
+	WORD $0x4ea2d529 // fsub v9.4s, v9.4s, v2.4s
+	WORD $0x4ea3d54a // fsub v10.4s, v10.4s, v3.4s
+	ADD R1, R5, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R3, R0
+	WORD $0xad40300b // ldp q11, q12, [x0]
+	WORD $0xad413c0e // ldp q14, q15, [x0,#32]
+	WORD $0x4e20cc8b // fmla v11.4s, v4.4s, v0.4s
+	WORD $0x4e21cd0c // fmla v12.4s, v8.4s, v1.4s
+	WORD $0x4e22cd2e // fmla v14.4s, v9.4s, v2.4s
+	WORD $0x4e23cd4f // fmla v15.4s, v10.4s, v3.4s
+	WORD $0xad00300b // stp q11, q12, [x0]
+	WORD $0xad013c0e // stp q14, q15, [x0,#32]
+	WORD $0x6e20ddad // fmul v13.4s, v13.4s, v0.4s
+	WORD $0x6e21dca5 // fmul v5.4s, v5.4s, v1.4s
+	WORD $0x6e22dcc6 // fmul v6.4s, v6.4s, v2.4s
+	WORD $0x6e23dce7 // fmul v7.4s, v7.4s, v3.4s
+	ADD R1, R6, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x6e20ddad // fmul v13.4s, v13.4s, v0.4s
+	WORD $0x6e21dca5 // fmul v5.4s, v5.4s, v1.4s
+	WORD $0x6e22dcc6 // fmul v6.4s, v6.4s, v2.4s
+	WORD $0x6e23dce7 // fmul v7.4s, v7.4s, v3.4s
+	ADD R1, R2, R0
+	WORD $0xad00140d // stp q13, q5, [x0]
+	WORD $0xad011c06 // stp q6, q7, [x0,#32]
+	ADD $64, R1
+	SUB $16, R7
+	B by4
+by4_done:
+by1:
+	CMP $4, R7
+	BLT by1_done
+	ADD R1, R4, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
+	WORD $0x3dc10321 // ldr q1, [x25,#1024]
+	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
+	WORD $0x3dc10721 // ldr q1, [x25,#1040]
+	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
+	WORD $0x3dc12721 // ldr q1, [x25,#1168]
+	WORD $0x3dc12b22 // ldr q2, [x25,#1184]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
+	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc11321 // ldr q1, [x25,#1088]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc13321 // ldr q1, [x25,#1216]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc11721 // ldr q1, [x25,#1104]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc13721 // ldr q1, [x25,#1232]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc11b21 // ldr q1, [x25,#1120]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc13b21 // ldr q1, [x25,#1248]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc13f21 // ldr q1, [x25,#1264]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc12321 // ldr q1, [x25,#1152]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4ea3cc44 // fmls v4.4s, v2.4s, v3.4s
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x3dc00322 // ldr q2, [x25]
+	WORD $0x4e221c21 // and v1.16b, v1.16b, v2.16b
+	WORD $0x6e211c84 // eor v4.16b, v4.16b, v1.16b
+	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x4e21d484 // fadd v4.4s, v4.4s, v1.4s
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x3dc04b22 // ldr q2, [x25,#288]
+	WORD $0x4e21f441 // fmax v1.4s, v2.4s, v1.4s
+	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
+	ADD R1, R5, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R3, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x4e20cc22 // fmla v2.4s, v1.4s, v0.4s
+	WORD $0x3d800002 // str q2, [x0]
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	ADD R1, R6, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	ADD R1, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	ADD $16, R1
+	SUB $4, R7
 	B by1
 by1_done:
 	RET

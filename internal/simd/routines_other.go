@@ -136,6 +136,10 @@ func vectorGELUAVX512(arg_dst *float32, arg_x *float32, n int) { absent() }
 
 func vectorGELUSlopeAVX512(arg_dst *float32, arg_slope *float32, arg_x *float32, n int) { absent() }
 
+func vectorGELUBackAVX512(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int) {
+	absent()
+}
+
 func vectorAddSoftplusAVX512(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
 	absent()
 }
@@ -275,6 +279,10 @@ func vectorboxMullerAVX2(arg_cosine *float32, arg_sine *float32, arg_radius *uin
 func vectorGELUAVX2(arg_dst *float32, arg_x *float32, n int) { absent() }
 
 func vectorGELUSlopeAVX2(arg_dst *float32, arg_slope *float32, arg_x *float32, n int) { absent() }
+
+func vectorGELUBackAVX2(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int) {
+	absent()
+}
 
 func vectorAddSoftplusAVX2(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
 	absent()
@@ -425,6 +433,10 @@ func vectorboxMullerNEON(arg_cosine *float32, arg_sine *float32, arg_radius *uin
 func vectorGELUNEON(arg_dst *float32, arg_x *float32, n int) { absent() }
 
 func vectorGELUSlopeNEON(arg_dst *float32, arg_slope *float32, arg_x *float32, n int) { absent() }
+
+func vectorGELUBackNEON(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int) {
+	absent()
+}
 
 func vectorAddSoftplusNEON(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
 	absent()

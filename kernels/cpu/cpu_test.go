@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"testing"
+	"time"
 
 	"trimap/internal/philox"
 	"trimap/internal/testkit"
@@ -116,6 +117,27 @@ func TestKeptSumsDoNotChangeBits(t *testing.T) {
 			}
 			if got := len(s.Transport.(*rectified).kept); got != kept || !slices.Equal(f32(s.grad), want) {
 				t.Errorf("field %v: %d of %d tiles were kept, or the gradient differs", field, got, kept)
+			}
+		}
+	}
+}
+
+func TestTheTrialOfKeptSumsTakesTheQuickerWayAndChangesNoBit(t *testing.T) {
+	var first []float32
+	for _, keepingIsSlow := range []bool{false, true} {
+		s := newStep(t, open(t, 2, ""), testplan.Rectified(20, 4, 2, 5, 2, false), tileWidth+5)
+		r := s.Transport.(*rectified)
+		for tile := range r.trial {
+			if r.keepsInTrial(tile) == keepingIsSlow {
+				r.trial[tile] = time.Hour
+			}
+		}
+		for step := range 2 {
+			if s.run(); first == nil {
+				first = slices.Clone(f32(s.grad))
+			}
+			if (r.kept == nil) != keepingIsSlow || !slices.Equal(f32(s.grad), first) {
+				t.Errorf("step %d: %d tiles are kept, or the gradient differs", step, len(r.kept))
 			}
 		}
 	}

@@ -5,10 +5,6 @@ import (
 	"trimap/kernels"
 )
 
-// keptBytes bounds the sums that the forward pass keeps for the backward one. It
-// covers the paper's size. Sites beyond it form theirs again, to the same bits.
-var keptBytes = 160 << 20
-
 // rectified runs the paper's map. A task is one site, whose weights and tiles
 // stay in one core's cache.
 type rectified struct {
@@ -19,8 +15,7 @@ type rectified struct {
 	padded  int       // batch in whole groups
 	logs    []float32 // [sites, padded] log ∂φ/∂z
 	workers []*siteWorker
-	tiles   int         // in a batch
-	kept    [][]float32 // [first sites × tiles], each of sumsRoom
+	keeper
 
 	// With field conditioning, each site of a wave leaves the gradient in its
 	// context in messages [context, padded], from row slots[site].
@@ -45,9 +40,8 @@ func newRectified(b *backend, p *kernels.Rectified, batch int, train bool, a *ar
 	if train && p.Field {
 		r.messages = a.floats(messages * r.padded)
 	}
-	r.tiles = (batch + tileWidth - 1) / tileWidth
-	if room := sumsRoom(p); train && room > 0 {
-		r.kept = a.several(min(p.Sites()*r.tiles, keptBytes/(4*room)), room)
+	if r.tiles = (batch + tileWidth - 1) / tileWidth; train {
+		r.keeper = newKeeper(p.Sites(), r.tiles, sumsRoom(p), a)
 	}
 	for range b.pool.size {
 		r.workers = append(r.workers, newSiteWorker(b.Variant, p, longest, a))
@@ -61,12 +55,9 @@ func (r *rectified) Free() { r.logs, r.messages, r.workers, r.kept = nil, nil, n
 type span struct{ first, count int }
 
 // begin loads a site's inputs for the tile that starts at sample first.
-func (r *rectified) begin(w *siteWorker, site int32, first int, z, phi []float32) span {
+func (r *rectified) begin(w *siteWorker, site int32, first int, kept, z, phi []float32) span {
 	s := span{first, min(tileWidth, r.batch-first)}
-	w.width, w.kept = simd.Round(s.count), nil
-	if i := int(site)*r.tiles + first/tileWidth; i < len(r.kept) {
-		w.kept = r.kept[i]
-	}
+	w.width, w.kept = simd.Round(s.count), kept
 	source := z
 	if r.plan.Field {
 		source = phi
@@ -91,10 +82,12 @@ func (r *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 	var wave []int32
 	body := func(worker, task int) {
 		w, site := r.workers[worker], wave[task/r.tiles]
-		s := r.begin(w, site, task%r.tiles*tileWidth, f32(z), f32(phi))
-		f, g := r.networks(site)
-		value := w.forward(r.logs[int(site)*r.padded+s.first:], f32(weights), f, g)
-		copy(f32(phi)[int(site)*r.batch+s.first:], value[:s.count])
+		r.with(int(site)*r.tiles+task%r.tiles, func(kept []float32) {
+			s := r.begin(w, site, task%r.tiles*tileWidth, kept, f32(z), f32(phi))
+			f, g := r.networks(site)
+			value := w.forward(r.logs[int(site)*r.padded+s.first:], f32(weights), f, g)
+			copy(f32(phi)[int(site)*r.batch+s.first:], value[:s.count])
+		})
 	}
 	for _, wave = range r.plan.Waves {
 		r.pool.run(len(wave)*r.tiles, body)
@@ -114,9 +107,11 @@ func (r *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffe
 		f, g := r.networks(site)
 		clear(f32(gradWeights)[r.offsets[site]:r.offsets[site+1]])
 		for first := 0; first < r.batch; first += tileWidth {
-			s := r.begin(w, site, first, f32(z), f32(phi))
-			r.fill(w.row(w.upstream, 0), f32(gradPhi), site, s)
-			w.backward(f32(gradWeights), f32(weights), f, g, float32(scale), s.count)
+			r.with(int(site)*r.tiles+first/tileWidth, func(kept []float32) {
+				s := r.begin(w, site, first, kept, f32(z), f32(phi))
+				r.fill(w.row(w.upstream, 0), f32(gradPhi), site, s)
+				w.backward(f32(gradWeights), f32(weights), f, g, float32(scale), s.count)
+			})
 			for i := 0; r.plan.Field && i < f.In; i++ {
 				copy(r.messages[(r.slots[site]+i)*r.padded+first:], w.row(w.gradContext, i))
 			}
@@ -129,6 +124,7 @@ func (r *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffe
 			r.deliver(f32(gradPhi), wave)
 		}
 	}
+	r.decide()
 }
 
 // deliver adds a wave's messages to gradPhi, in the order of the plan.

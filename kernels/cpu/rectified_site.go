@@ -16,13 +16,15 @@ type siteWorker struct {
 	// which forms them again if it is nil.
 	kept []float32
 
-	context, gradContext []float32   // [context, width]
-	z, upstream, value   []float32   // [1, width]
-	input, out, pull     []float32   // [1, width] t·z, a network's output, upstream·z
-	shared               []float32   // [hidden, width] g's first layer without z
-	gradShared, gradZ    []float32   // [hidden, width] Σ_q δ and Σ_q t_q δ there
-	hidden, slopes       [][]float32 // by layer, [hidden, width]
-	delta                [][]float32 // two, [hidden, width]
+	context, gradContext []float32 // [context, width]
+	z, upstream, value   []float32 // [1, width]
+	input, out, pull     []float32 // [1, width] t·z, a network's output, upstream·z
+	shared               []float32 // [hidden, width] g's first layer without z
+	gradShared, gradZ    []float32 // [hidden, width] Σ_q δ and Σ_q t_q δ there
+	// The output layer's weights and its seed, each repeated to fill a tile, and its gradient for each column.
+	lastWeights, seeds, gradLast []float32
+	hidden, slopes               [][]float32 // by layer, [hidden, width]
+	delta                        [][]float32 // two, [hidden, width]
 }
 
 func newSiteWorker(v simd.Variant, p *kernels.Rectified, context int, a *arena) *siteWorker {
@@ -33,6 +35,7 @@ func newSiteWorker(v simd.Variant, p *kernels.Rectified, context int, a *arena) 
 	}
 	room := tileRoom(p.Hidden)
 	w.transposed, w.shared, w.gradShared, w.gradZ = a.floats(room), a.floats(room), a.floats(room), a.floats(room)
+	w.lastWeights, w.seeds, w.gradLast = a.floats(room), a.floats(room), a.floats(room)
 	w.hidden, w.slopes, w.delta = a.several(p.Layers, room), a.several(p.Layers, room), a.several(2, room)
 	return w
 }
@@ -56,22 +59,30 @@ const (
 	passNodes
 )
 
-// sumsRoom is the room for a tile's sums in all passes, in the layers after the
-// first. That one is cheaper to form again than to read back.
-func sumsRoom(p *kernels.Rectified) int {
-	return (passNodes + len(p.Nodes)) * (p.Layers - 1) * p.Hidden * tileWidth
-}
+// keptRows is what a tile keeps of one pass: its sums in the layers after the first, which is
+// cheaper to form again than to read back, and its output.
+func keptRows(p *kernels.Rectified) int { return (p.Layers-1)*p.Hidden + 1 }
 
-// sumsOf is where hidden layer l ≥ 1 has its sums in a pass.
+// sumsRoom is the room for that in all passes.
+func sumsRoom(p *kernels.Rectified) int { return (passNodes + len(p.Nodes)) * keptRows(p) * tileWidth }
+
+// sumsOf is where hidden layer l has its sums in a pass.
 func (w *siteWorker) sumsOf(pass, l int) []float32 {
-	if w.kept == nil {
+	if w.kept == nil || l == 0 {
 		return w.rows(w.hidden[l], 0, w.plan.Hidden)
 	}
 	return w.kept[w.keptAt(pass, l):w.keptAt(pass, l+1)]
 }
 
+func (w *siteWorker) outputOf(pass int) []float32 {
+	if w.kept == nil {
+		return w.row(w.out, 0)
+	}
+	return w.row(w.kept[w.keptAt(pass, w.plan.Layers):], 0)
+}
+
 func (w *siteWorker) keptAt(pass, l int) int {
-	return (pass*(w.plan.Layers-1) + l - 1) * w.plan.Hidden * w.width
+	return (pass*keptRows(w.plan) + (l-1)*w.plan.Hidden) * w.width
 }
 
 // expect has the next product prefetch kept sums, which lie in main memory.
@@ -92,42 +103,45 @@ func (w *siteWorker) finish(weights []float32, n kernels.MLP, pass int) []float3
 		w.ahead = nil
 		w.GELU(x, sums)
 	}
-	return w.output(weights, x, n)
+	return w.output(weights, x, n, pass)
 }
 
-// recall is finish for the backward pass, and leaves what retrace needs.
-func (w *siteWorker) recall(weights []float32, n kernels.MLP, pass int) []float32 {
-	x := w.rows(w.hidden[0], 0, n.Hidden)
-	w.GELUSlope(x, w.slopes[0], x)
-	for l := 1; l < n.Layers; l++ {
-		sums := w.sumsOf(pass, l)
-		if w.kept == nil {
-			w.affine(sums, weights, x, n.Layer(l))
-		}
-		x = w.rows(w.hidden[l], 0, n.Hidden)
-		w.GELUSlope(x, w.slopes[l], sums)
-	}
-	return w.output(weights, x, n)
-}
-
-func (w *siteWorker) output(weights, x []float32, n kernels.MLP) []float32 {
-	out := w.row(w.out, 0)
+func (w *siteWorker) output(weights, x []float32, n kernels.MLP, pass int) []float32 {
+	out := w.outputOf(pass)
 	w.affine(out, weights, x, n.Layer(n.Layers))
 	return out
 }
 
-// retrace takes a gradient in w.out back to the first layer's sums, and adds the
-// later layers' gradients to grad.
-func (w *siteWorker) retrace(grad, weights []float32, n kernels.MLP, pass int) []float32 {
-	dy := w.out
-	for l := n.Layers; l > 0; l-- {
-		d, dx := n.Layer(l), w.rows(w.delta[l%2], 0, n.Hidden)
-		if l == n.Layers {
-			w.outputGradient(grad, w.hidden[l-1], dy, d)
-		} else {
-			w.affineGradient(grad, w.hidden[l-1], dy, d)
-			w.expect(pass+1, l)
+// recall is finish for the backward pass. It leaves what retrace needs: the activations and
+// slopes of all hidden layers but the last, and that one's sums.
+func (w *siteWorker) recall(weights []float32, n kernels.MLP, pass int) []float32 {
+	for l := 1; l < n.Layers; l++ {
+		x := w.rows(w.hidden[l-1], 0, n.Hidden)
+		if w.GELUSlope(x, w.slopes[l-1], w.sumsOf(pass, l-1)); w.kept == nil {
+			w.affine(w.sumsOf(pass, l), weights, x, n.Layer(l))
 		}
+	}
+	if w.kept == nil {
+		x := w.rows(w.delta[0], 0, n.Hidden)
+		w.GELU(x, w.sumsOf(pass, n.Layers-1))
+		w.output(weights, x, n, pass)
+	}
+	return w.outputOf(pass)
+}
+
+// retrace takes a gradient in a network's output back to its first layer's sums. It adds the
+// later hidden layers' gradients to grad, and the output layer's to gradLast.
+func (w *siteWorker) retrace(grad, weights, seed []float32, n kernels.MLP, pass int) []float32 {
+	for first := 0; first < w.width; first += lanes {
+		w.CopyRows(w.seeds[first:], w.width, seed[first:], 0, n.Hidden)
+	}
+	bias, dy := w.row(w.gradLast, n.Hidden), w.rows(w.delta[n.Layers%2], 0, n.Hidden)
+	w.Add(bias, bias, seed)
+	w.GELUBack(dy, w.gradLast, w.sumsOf(pass, n.Layers-1), w.seeds, w.lastWeights)
+	for l := n.Layers - 1; l > 0; l-- {
+		d, dx := n.Layer(l), w.rows(w.delta[l%2], 0, n.Hidden)
+		w.affineGradient(grad, w.hidden[l-1], dy, d)
+		w.expect(pass+1, l)
 		w.back(dx, nil, weights[d.Offset:], dy, d.In, d.Out)
 		w.ahead = nil
 		w.Mul(dx, dx, w.slopes[l-1])
@@ -136,12 +150,15 @@ func (w *siteWorker) retrace(grad, weights []float32, n kernels.MLP, pass int) [
 	return dy
 }
 
-// outputGradient is affineGradient for a layer with one output. It transposes x
-// in place of dy, so that the product fills its vectors.
-func (w *siteWorker) outputGradient(grad, x, dy []float32, d kernels.Dense) {
-	copy(w.row(x, d.In), ones[:])
-	w.transpose(x, d.In+1)
-	w.outer(grad[d.Offset:], dy, 1, d.In+1)
+// openLast comes before a network's passes, and closeLast after them.
+func (w *siteWorker) openLast(weights []float32, n kernels.MLP) {
+	w.linear(w.lastWeights, nil, weights[n.Layer(n.Layers).Offset:], ones[:], 1, n.Hidden)
+	clear(w.rows(w.gradLast, 0, n.Hidden+1))
+}
+
+func (w *siteWorker) closeLast(grad []float32, n kernels.MLP) {
+	w.transpose(w.gradLast, n.Hidden+1)
+	w.outer(grad[n.Layer(n.Layers).Offset:], ones[:], 1, n.Hidden+1)
 }
 
 // forward returns φ, and writes log ∂φ/∂z to logs.
@@ -163,24 +180,27 @@ func (w *siteWorker) forward(logs, weights []float32, f, g kernels.MLP) []float3
 // count columns to grad. With field conditioning it also sets gradContext.
 func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale float32, count int) {
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
-	copy(w.recall(weights, f, passF), w.upstream)
-	w.leave(grad, weights, w.retrace(grad, weights, f, passF), f.Layer(0), nil)
+	w.openLast(weights, f)
+	w.recall(weights, f, passF)
+	w.leave(grad, weights, w.retrace(grad, weights, w.upstream, f, passF), f.Layer(0), nil)
+	w.closeLast(grad, f)
 
-	gradShared, gradZ := w.rows(w.gradShared, 0, g.Hidden), w.rows(w.gradZ, 0, g.Hidden)
+	seed, gradShared, gradZ := w.row(w.out, 0), w.rows(w.gradShared, 0, g.Hidden), w.rows(w.gradZ, 0, g.Hidden)
+	w.openLast(weights, g)
 	w.affine(w.shared, weights, w.context, contextLayer(g))
 	w.enter(weights, g, 1)
-	out := w.recall(weights, g, passEnd)
-	w.LogSoftplusSlope(out, out, -scale)
-	clear(out[count:])
-	copy(gradShared, w.retrace(grad, weights, g, passEnd))
+	w.LogSoftplusSlope(seed, w.recall(weights, g, passEnd), -scale)
+	clear(seed[count:])
+	copy(gradShared, w.retrace(grad, weights, seed, g, passEnd))
 	copy(gradZ, gradShared)
 
 	w.Mul(w.row(w.pull, 0), w.upstream, w.z)
 	for q, node := range w.plan.Nodes {
 		w.enter(weights, g, float32(node))
-		w.SoftplusSlope(out, w.recall(weights, g, passNodes+q), w.pull, float32(w.plan.Weights[q]))
-		w.AddTwice(gradShared, gradZ, w.retrace(grad, weights, g, passNodes+q), float32(node))
+		w.SoftplusSlope(seed, w.recall(weights, g, passNodes+q), w.pull, float32(w.plan.Weights[q]))
+		w.AddTwice(gradShared, gradZ, w.retrace(grad, weights, seed, g, passNodes+q), float32(node))
 	}
+	w.closeLast(grad, g)
 	w.transpose(gradZ, g.Hidden)
 	w.outer(grad[g.Offset:], w.z, 1, g.Hidden)
 	w.leave(grad, weights, gradShared, contextLayer(g), w.gradContext)

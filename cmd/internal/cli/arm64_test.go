@@ -50,7 +50,7 @@ func TestModelsSampleAcrossArchitectures(t *testing.T) {
 					}
 				}
 				// One seed draws the same proposals on both, to rounding.
-				wantSameNumbers(t, sides[1-i](t, "sample --force --out crossed --model run/model.safetensors"+sampling).object(), first, 1e-3)
+				wantNearNumbers(t, sides[1-i](t, "sample --force --out crossed --model run/model.safetensors"+sampling).object(), first, 1e-3, otherJudge)
 			}
 		})
 	}

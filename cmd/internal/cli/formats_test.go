@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -48,13 +49,22 @@ func storedResult(t *testing.T, dir string) (result object) {
 	return result
 }
 
+// otherJudge is how far an error may move on another architecture. A flow's errors include an
+// allowance from a short cluster chain, and other rounding soon makes that another sample.
+const otherJudge = 0.1
+
 func wantSameNumbers(t *testing.T, got, want object, tolerance float64) {
 	t.Helper()
-	paths := []string{"samples", "chains", "acceptance"}
+	wantNearNumbers(t, got, want, tolerance, tolerance)
+}
+
+func wantNearNumbers(t *testing.T, got, want object, inMeans, inErrors float64) {
+	t.Helper()
+	paths := map[string]float64{"samples": inMeans, "chains": inMeans, "acceptance": inMeans}
 	for name := range want.at("sample.observables").(map[string]any) {
-		paths = append(paths, "observables."+name+".mean", "observables."+name+".error")
+		paths["observables."+name+".mean"], paths["observables."+name+".error"] = inMeans, inErrors
 	}
-	for _, path := range paths {
+	for path, tolerance := range paths {
 		a, _ := got.at("sample." + path).(float64)
 		if b := want.at("sample." + path).(float64); !(math.Abs(a-b) <= tolerance*math.Abs(b)) {
 			t.Errorf("%s is %v, and was %v", path, a, b)
@@ -130,10 +140,13 @@ func TestStoppedRunsOfEveryFormatResume(t *testing.T) {
 		// A training of format 1 goes on to today's chain, which has the same samples and
 		// better estimates. A cluster chain goes on with updates that reach both parities.
 		corrected := formats[1] == 1 && want.at("sample.method") == "cluster"
-		if formats[0] == formats[1] && !corrected {
-			wantSameNumbers(t, got, want, 1e-3)
-		} else {
+		switch {
+		case formats[0] != formats[1] || corrected:
 			wantAgreement(t, got, want)
+		case formats[0] > 1 && want.at("sample.method") == "imh" && runtime.GOARCH != "amd64":
+			wantNearNumbers(t, got, want, 1e-3, otherJudge)
+		default:
+			wantSameNumbers(t, got, want, 1e-3)
 		}
 		if !corrected {
 			wantSameColumns(t, "run/chain.csv", filepath.Join(finished, "chain.csv"))
