@@ -91,7 +91,10 @@ func (p panel) emit(name string) {
 	for rows := p.rows; rows > 0; rows-- {
 		label := fmt.Sprint("rows", rows)
 		p.label(label)
-		p.branch(left, "<", rows, label+"_done")
+		// The last two blocks share their rows evenly: a small one would wait for its own sums.
+		p.branch(left, "==", rows, label+"_start")
+		p.branch(left, "<", 2*rows-1, label+"_done")
+		p.label(label + "_start")
 		p.start(label, rows, now)
 		p.scope(func() { p.accumulate(label, rows, now, field) })
 		for row := range rows {

@@ -14,8 +14,12 @@ TEXT ·panel1AVX512(SB), NOSPLIT, $0-8
 	KMOVW 88(AX), K1
 
 rows8:
-	CMPQ      DI, $0x08
-	JL        rows8_done
+	CMPQ DI, $0x08
+	JZ   rows8_start
+	CMPQ DI, $0x0f
+	JL   rows8_done
+
+rows8_start:
 	TESTQ     BX, BX
 	JZ        rows8_zero
 	CMPQ      80(AX), $0x00
@@ -129,8 +133,12 @@ rows8_inner_done:
 
 rows8_done:
 rows7:
-	CMPQ      DI, $0x07
-	JL        rows7_done
+	CMPQ DI, $0x07
+	JZ   rows7_start
+	CMPQ DI, $0x0d
+	JL   rows7_done
+
+rows7_start:
 	TESTQ     BX, BX
 	JZ        rows7_zero
 	CMPQ      80(AX), $0x00
@@ -235,8 +243,12 @@ rows7_inner_done:
 
 rows7_done:
 rows6:
-	CMPQ      DI, $0x06
-	JL        rows6_done
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
 	TESTQ     BX, BX
 	JZ        rows6_zero
 	CMPQ      80(AX), $0x00
@@ -329,8 +341,12 @@ rows6_inner_done:
 
 rows6_done:
 rows5:
-	CMPQ      DI, $0x05
-	JL        rows5_done
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
 	TESTQ     BX, BX
 	JZ        rows5_zero
 	CMPQ      80(AX), $0x00
@@ -414,8 +430,12 @@ rows5_inner_done:
 
 rows5_done:
 rows4:
-	CMPQ      DI, $0x04
-	JL        rows4_done
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
 	TESTQ     BX, BX
 	JZ        rows4_zero
 	CMPQ      80(AX), $0x00
@@ -490,8 +510,12 @@ rows4_inner_done:
 
 rows4_done:
 rows3:
-	CMPQ      DI, $0x03
-	JL        rows3_done
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
 	TESTQ     BX, BX
 	JZ        rows3_zero
 	CMPQ      80(AX), $0x00
@@ -554,8 +578,12 @@ rows3_inner_done:
 
 rows3_done:
 rows2:
-	CMPQ      DI, $0x02
-	JL        rows2_done
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
 	TESTQ     BX, BX
 	JZ        rows2_zero
 	CMPQ      80(AX), $0x00
@@ -609,8 +637,12 @@ rows2_inner_done:
 
 rows2_done:
 rows1:
-	CMPQ      DI, $0x01
-	JL        rows1_done
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
 	TESTQ     BX, BX
 	JZ        rows1_zero
 	CMPQ      80(AX), $0x00
@@ -670,8 +702,12 @@ TEXT ·panel2AVX512(SB), NOSPLIT, $0-8
 	KMOVW 88(AX), K1
 
 rows8:
-	CMPQ      DI, $0x08
-	JL        rows8_done
+	CMPQ DI, $0x08
+	JZ   rows8_start
+	CMPQ DI, $0x0f
+	JL   rows8_done
+
+rows8_start:
 	TESTQ     BX, BX
 	JZ        rows8_zero
 	CMPQ      80(AX), $0x00
@@ -826,8 +862,12 @@ rows8_inner_done:
 
 rows8_done:
 rows7:
-	CMPQ      DI, $0x07
-	JL        rows7_done
+	CMPQ DI, $0x07
+	JZ   rows7_start
+	CMPQ DI, $0x0d
+	JL   rows7_done
+
+rows7_start:
 	TESTQ     BX, BX
 	JZ        rows7_zero
 	CMPQ      80(AX), $0x00
@@ -968,8 +1008,12 @@ rows7_inner_done:
 
 rows7_done:
 rows6:
-	CMPQ      DI, $0x06
-	JL        rows6_done
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
 	TESTQ     BX, BX
 	JZ        rows6_zero
 	CMPQ      80(AX), $0x00
@@ -1093,8 +1137,12 @@ rows6_inner_done:
 
 rows6_done:
 rows5:
-	CMPQ      DI, $0x05
-	JL        rows5_done
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
 	TESTQ     BX, BX
 	JZ        rows5_zero
 	CMPQ      80(AX), $0x00
@@ -1204,8 +1252,12 @@ rows5_inner_done:
 
 rows5_done:
 rows4:
-	CMPQ      DI, $0x04
-	JL        rows4_done
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
 	TESTQ     BX, BX
 	JZ        rows4_zero
 	CMPQ      80(AX), $0x00
@@ -1301,8 +1353,12 @@ rows4_inner_done:
 
 rows4_done:
 rows3:
-	CMPQ      DI, $0x03
-	JL        rows3_done
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
 	TESTQ     BX, BX
 	JZ        rows3_zero
 	CMPQ      80(AX), $0x00
@@ -1381,8 +1437,12 @@ rows3_inner_done:
 
 rows3_done:
 rows2:
-	CMPQ      DI, $0x02
-	JL        rows2_done
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
 	TESTQ     BX, BX
 	JZ        rows2_zero
 	CMPQ      80(AX), $0x00
@@ -1447,8 +1507,12 @@ rows2_inner_done:
 
 rows2_done:
 rows1:
-	CMPQ      DI, $0x01
-	JL        rows1_done
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
 	TESTQ     BX, BX
 	JZ        rows1_zero
 	CMPQ      80(AX), $0x00
@@ -1514,8 +1578,12 @@ TEXT ·panel3AVX512(SB), NOSPLIT, $0-8
 	KMOVW 88(AX), K1
 
 rows8:
-	CMPQ      DI, $0x08
-	JL        rows8_done
+	CMPQ DI, $0x08
+	JZ   rows8_start
+	CMPQ DI, $0x0f
+	JL   rows8_done
+
+rows8_start:
 	TESTQ     BX, BX
 	JZ        rows8_zero
 	CMPQ      80(AX), $0x00
@@ -1711,8 +1779,12 @@ rows8_inner_done:
 
 rows8_done:
 rows7:
-	CMPQ      DI, $0x07
-	JL        rows7_done
+	CMPQ DI, $0x07
+	JZ   rows7_start
+	CMPQ DI, $0x0d
+	JL   rows7_done
+
+rows7_start:
 	TESTQ     BX, BX
 	JZ        rows7_zero
 	CMPQ      80(AX), $0x00
@@ -1889,8 +1961,12 @@ rows7_inner_done:
 
 rows7_done:
 rows6:
-	CMPQ      DI, $0x06
-	JL        rows6_done
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
 	TESTQ     BX, BX
 	JZ        rows6_zero
 	CMPQ      80(AX), $0x00
@@ -2045,8 +2121,12 @@ rows6_inner_done:
 
 rows6_done:
 rows5:
-	CMPQ      DI, $0x05
-	JL        rows5_done
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
 	TESTQ     BX, BX
 	JZ        rows5_zero
 	CMPQ      80(AX), $0x00
@@ -2182,8 +2262,12 @@ rows5_inner_done:
 
 rows5_done:
 rows4:
-	CMPQ      DI, $0x04
-	JL        rows4_done
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
 	TESTQ     BX, BX
 	JZ        rows4_zero
 	CMPQ      80(AX), $0x00
@@ -2300,8 +2384,12 @@ rows4_inner_done:
 
 rows4_done:
 rows3:
-	CMPQ      DI, $0x03
-	JL        rows3_done
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
 	TESTQ     BX, BX
 	JZ        rows3_zero
 	CMPQ      80(AX), $0x00
@@ -2396,8 +2484,12 @@ rows3_inner_done:
 
 rows3_done:
 rows2:
-	CMPQ      DI, $0x02
-	JL        rows2_done
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
 	TESTQ     BX, BX
 	JZ        rows2_zero
 	CMPQ      80(AX), $0x00
@@ -2473,8 +2565,12 @@ rows2_inner_done:
 
 rows2_done:
 rows1:
-	CMPQ      DI, $0x01
-	JL        rows1_done
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
 	TESTQ     BX, BX
 	JZ        rows1_zero
 	CMPQ      80(AX), $0x00
@@ -2547,8 +2643,12 @@ TEXT ·panel4AVX512(SB), NOSPLIT, $0-8
 	KMOVW 88(AX), K1
 
 rows6:
-	CMPQ      DI, $0x06
-	JL        rows6_done
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
 	TESTQ     BX, BX
 	JZ        rows6_zero
 	CMPQ      80(AX), $0x00
@@ -3048,8 +3148,12 @@ rows6_inner_done:
 
 rows6_done:
 rows5:
-	CMPQ      DI, $0x05
-	JL        rows5_done
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
 	TESTQ     BX, BX
 	JZ        rows5_zero
 	CMPQ      80(AX), $0x00
@@ -3485,8 +3589,12 @@ rows5_inner_done:
 
 rows5_done:
 rows4:
-	CMPQ      DI, $0x04
-	JL        rows4_done
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
 	TESTQ     BX, BX
 	JZ        rows4_zero
 	CMPQ      80(AX), $0x00
@@ -3858,8 +3966,12 @@ rows4_inner_done:
 
 rows4_done:
 rows3:
-	CMPQ      DI, $0x03
-	JL        rows3_done
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
 	TESTQ     BX, BX
 	JZ        rows3_zero
 	CMPQ      80(AX), $0x00
@@ -3972,8 +4084,12 @@ rows3_inner_done:
 
 rows3_done:
 rows2:
-	CMPQ      DI, $0x02
-	JL        rows2_done
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
 	TESTQ     BX, BX
 	JZ        rows2_zero
 	CMPQ      80(AX), $0x00
@@ -4062,8 +4178,12 @@ rows2_inner_done:
 
 rows2_done:
 rows1:
-	CMPQ      DI, $0x01
-	JL        rows1_done
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
 	TESTQ     BX, BX
 	JZ        rows1_zero
 	CMPQ      80(AX), $0x00
@@ -11137,8 +11257,12 @@ panel:
 	MOVQ 96(AX), R8
 
 rows6:
-	CMPQ    DI, $0x06
-	JL      rows6_done
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
 	TESTQ   BX, BX
 	JZ      rows6_zero
 	CMPQ    80(AX), $0x00
@@ -11462,8 +11586,12 @@ rows6_inner_done:
 
 rows6_done:
 rows5:
-	CMPQ    DI, $0x05
-	JL      rows5_done
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
 	TESTQ   BX, BX
 	JZ      rows5_zero
 	CMPQ    80(AX), $0x00
@@ -11749,8 +11877,12 @@ rows5_inner_done:
 
 rows5_done:
 rows4:
-	CMPQ    DI, $0x04
-	JL      rows4_done
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
 	TESTQ   BX, BX
 	JZ      rows4_zero
 	CMPQ    80(AX), $0x00
@@ -11998,8 +12130,12 @@ rows4_inner_done:
 
 rows4_done:
 rows3:
-	CMPQ    DI, $0x03
-	JL      rows3_done
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
 	TESTQ   BX, BX
 	JZ      rows3_zero
 	CMPQ    80(AX), $0x00
@@ -12080,8 +12216,12 @@ rows3_inner_done:
 
 rows3_done:
 rows2:
-	CMPQ    DI, $0x02
-	JL      rows2_done
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
 	TESTQ   BX, BX
 	JZ      rows2_zero
 	CMPQ    80(AX), $0x00
@@ -12148,8 +12288,12 @@ rows2_inner_done:
 
 rows2_done:
 rows1:
-	CMPQ    DI, $0x01
-	JL      rows1_done
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
 	TESTQ   BX, BX
 	JZ      rows1_zero
 	CMPQ    80(AX), $0x00
@@ -12232,8 +12376,12 @@ TEXT ·panel1AVX2(SB), NOSPLIT, $0-8
 	VMOVUPS (R8), Y15
 
 rows8:
-	CMPQ       DI, $0x08
-	JL         rows8_done
+	CMPQ DI, $0x08
+	JZ   rows8_start
+	CMPQ DI, $0x0f
+	JL   rows8_done
+
+rows8_start:
 	TESTQ      BX, BX
 	JZ         rows8_zero
 	CMPQ       80(AX), $0x00
@@ -12347,8 +12495,12 @@ rows8_inner_done:
 
 rows8_done:
 rows7:
-	CMPQ       DI, $0x07
-	JL         rows7_done
+	CMPQ DI, $0x07
+	JZ   rows7_start
+	CMPQ DI, $0x0d
+	JL   rows7_done
+
+rows7_start:
 	TESTQ      BX, BX
 	JZ         rows7_zero
 	CMPQ       80(AX), $0x00
@@ -12453,8 +12605,12 @@ rows7_inner_done:
 
 rows7_done:
 rows6:
-	CMPQ       DI, $0x06
-	JL         rows6_done
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
 	TESTQ      BX, BX
 	JZ         rows6_zero
 	CMPQ       80(AX), $0x00
@@ -12547,8 +12703,12 @@ rows6_inner_done:
 
 rows6_done:
 rows5:
-	CMPQ       DI, $0x05
-	JL         rows5_done
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
 	TESTQ      BX, BX
 	JZ         rows5_zero
 	CMPQ       80(AX), $0x00
@@ -12632,8 +12792,12 @@ rows5_inner_done:
 
 rows5_done:
 rows4:
-	CMPQ       DI, $0x04
-	JL         rows4_done
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
 	TESTQ      BX, BX
 	JZ         rows4_zero
 	CMPQ       80(AX), $0x00
@@ -12708,8 +12872,12 @@ rows4_inner_done:
 
 rows4_done:
 rows3:
-	CMPQ       DI, $0x03
-	JL         rows3_done
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
 	TESTQ      BX, BX
 	JZ         rows3_zero
 	CMPQ       80(AX), $0x00
@@ -12772,8 +12940,12 @@ rows3_inner_done:
 
 rows3_done:
 rows2:
-	CMPQ       DI, $0x02
-	JL         rows2_done
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
 	TESTQ      BX, BX
 	JZ         rows2_zero
 	CMPQ       80(AX), $0x00
@@ -12827,8 +12999,12 @@ rows2_inner_done:
 
 rows2_done:
 rows1:
-	CMPQ       DI, $0x01
-	JL         rows1_done
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
 	TESTQ      BX, BX
 	JZ         rows1_zero
 	CMPQ       80(AX), $0x00

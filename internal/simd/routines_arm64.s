@@ -181,7 +181,10 @@ panel:
 	MOVD 32(R1), R6
 rows8:
 	CMP $8, R6
+	BEQ rows8_start
+	CMP $15, R6
 	BLT rows8_done
+rows8_start:
 	CMP $0, R4
 	BEQ rows8_zero
 	MOVD 80(R1), R26
@@ -317,7 +320,10 @@ rows8_inner_done:
 rows8_done:
 rows7:
 	CMP $7, R6
+	BEQ rows7_start
+	CMP $13, R6
 	BLT rows7_done
+rows7_start:
 	CMP $0, R4
 	BEQ rows7_zero
 	MOVD 80(R1), R26
@@ -440,7 +446,10 @@ rows7_inner_done:
 rows7_done:
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -550,7 +559,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -647,7 +659,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -731,7 +746,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -802,7 +820,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -860,7 +881,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
@@ -943,7 +967,10 @@ panel:
 	MOVD 32(R1), R6
 rows8:
 	CMP $8, R6
+	BEQ rows8_start
+	CMP $15, R6
 	BLT rows8_done
+rows8_start:
 	CMP $0, R4
 	BEQ rows8_zero
 	MOVD 80(R1), R26
@@ -1103,7 +1130,10 @@ rows8_inner_done:
 rows8_done:
 rows7:
 	CMP $7, R6
+	BEQ rows7_start
+	CMP $13, R6
 	BLT rows7_done
+rows7_start:
 	CMP $0, R4
 	BEQ rows7_zero
 	MOVD 80(R1), R26
@@ -1247,7 +1277,10 @@ rows7_inner_done:
 rows7_done:
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -1375,7 +1408,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -1487,7 +1523,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -1583,7 +1622,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -1663,7 +1705,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -1727,7 +1772,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
@@ -1813,7 +1861,10 @@ panel:
 	MOVD 32(R1), R6
 rows8:
 	CMP $8, R6
+	BEQ rows8_start
+	CMP $15, R6
 	BLT rows8_done
+rows8_start:
 	CMP $0, R4
 	BEQ rows8_zero
 	MOVD 80(R1), R26
@@ -2014,7 +2065,10 @@ rows8_inner_done:
 rows8_done:
 rows7:
 	CMP $7, R6
+	BEQ rows7_start
+	CMP $13, R6
 	BLT rows7_done
+rows7_start:
 	CMP $0, R4
 	BEQ rows7_zero
 	MOVD 80(R1), R26
@@ -2194,7 +2248,10 @@ rows7_inner_done:
 rows7_done:
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -2353,7 +2410,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -2491,7 +2551,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -2608,7 +2671,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -2704,7 +2770,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -2779,7 +2848,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
@@ -2872,7 +2944,10 @@ panel:
 	MOVD 96(R1), R7
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -3051,7 +3126,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -3206,7 +3284,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -3337,7 +3418,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -3444,7 +3528,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -3527,7 +3614,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
@@ -3624,7 +3714,10 @@ panel:
 	MOVD 32(R1), R6
 rows8:
 	CMP $8, R6
+	BEQ rows8_start
+	CMP $15, R6
 	BLT rows8_done
+rows8_start:
 	CMP $0, R4
 	BEQ rows8_zero
 	MOVD 80(R1), R26
@@ -3760,7 +3853,10 @@ rows8_inner_done:
 rows8_done:
 rows7:
 	CMP $7, R6
+	BEQ rows7_start
+	CMP $13, R6
 	BLT rows7_done
+rows7_start:
 	CMP $0, R4
 	BEQ rows7_zero
 	MOVD 80(R1), R26
@@ -3883,7 +3979,10 @@ rows7_inner_done:
 rows7_done:
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -3993,7 +4092,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -4090,7 +4192,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -4174,7 +4279,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -4245,7 +4353,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -4303,7 +4414,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
@@ -4360,7 +4474,10 @@ panel:
 	MOVD 32(R1), R6
 rows8:
 	CMP $8, R6
+	BEQ rows8_start
+	CMP $15, R6
 	BLT rows8_done
+rows8_start:
 	CMP $0, R4
 	BEQ rows8_zero
 	MOVD 80(R1), R26
@@ -4496,7 +4613,10 @@ rows8_inner_done:
 rows8_done:
 rows7:
 	CMP $7, R6
+	BEQ rows7_start
+	CMP $13, R6
 	BLT rows7_done
+rows7_start:
 	CMP $0, R4
 	BEQ rows7_zero
 	MOVD 80(R1), R26
@@ -4619,7 +4739,10 @@ rows7_inner_done:
 rows7_done:
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -4729,7 +4852,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -4826,7 +4952,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -4910,7 +5039,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -4981,7 +5113,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -5039,7 +5174,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
@@ -5096,7 +5234,10 @@ panel:
 	MOVD 32(R1), R6
 rows8:
 	CMP $8, R6
+	BEQ rows8_start
+	CMP $15, R6
 	BLT rows8_done
+rows8_start:
 	CMP $0, R4
 	BEQ rows8_zero
 	MOVD 80(R1), R26
@@ -5266,7 +5407,10 @@ rows8_inner_done:
 rows8_done:
 rows7:
 	CMP $7, R6
+	BEQ rows7_start
+	CMP $13, R6
 	BLT rows7_done
+rows7_start:
 	CMP $0, R4
 	BEQ rows7_zero
 	MOVD 80(R1), R26
@@ -5419,7 +5563,10 @@ rows7_inner_done:
 rows7_done:
 rows6:
 	CMP $6, R6
+	BEQ rows6_start
+	CMP $11, R6
 	BLT rows6_done
+rows6_start:
 	CMP $0, R4
 	BEQ rows6_zero
 	MOVD 80(R1), R26
@@ -5555,7 +5702,10 @@ rows6_inner_done:
 rows6_done:
 rows5:
 	CMP $5, R6
+	BEQ rows5_start
+	CMP $9, R6
 	BLT rows5_done
+rows5_start:
 	CMP $0, R4
 	BEQ rows5_zero
 	MOVD 80(R1), R26
@@ -5674,7 +5824,10 @@ rows5_inner_done:
 rows5_done:
 rows4:
 	CMP $4, R6
+	BEQ rows4_start
+	CMP $7, R6
 	BLT rows4_done
+rows4_start:
 	CMP $0, R4
 	BEQ rows4_zero
 	MOVD 80(R1), R26
@@ -5776,7 +5929,10 @@ rows4_inner_done:
 rows4_done:
 rows3:
 	CMP $3, R6
+	BEQ rows3_start
+	CMP $5, R6
 	BLT rows3_done
+rows3_start:
 	CMP $0, R4
 	BEQ rows3_zero
 	MOVD 80(R1), R26
@@ -5861,7 +6017,10 @@ rows3_inner_done:
 rows3_done:
 rows2:
 	CMP $2, R6
+	BEQ rows2_start
+	CMP $3, R6
 	BLT rows2_done
+rows2_start:
 	CMP $0, R4
 	BEQ rows2_zero
 	MOVD 80(R1), R26
@@ -5929,7 +6088,10 @@ rows2_inner_done:
 rows2_done:
 rows1:
 	CMP $1, R6
+	BEQ rows1_start
+	CMP $1, R6
 	BLT rows1_done
+rows1_start:
 	CMP $0, R4
 	BEQ rows1_zero
 	MOVD 80(R1), R26
