@@ -21,12 +21,12 @@ type outcome struct {
 }
 
 // execute runs a line such as "STANDIN_DEVICES=2 trimap devices" with the
-// binaries that `make test-cuda` has built. The extra arguments may hold spaces.
+// binaries that `make test-ptx` has built. The extra arguments may hold spaces.
 func execute(t *testing.T, line string, extra ...string) outcome {
 	t.Helper()
 	binaries := os.Getenv("TRIMAP_TEST_BINARIES")
 	if binaries == "" {
-		t.Fatal("run these tests with `make test-cuda`")
+		t.Fatal("run these tests with `make test-ptx`")
 	}
 	words, env := strings.Fields(line), os.Environ()
 	for strings.Contains(words[0], "=") {

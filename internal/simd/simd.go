@@ -34,7 +34,9 @@ const (
 	NEON
 )
 
-func (variant Variant) String() string { return [...]string{"generic", "avx2", "avx512", "neon"}[variant] }
+func (variant Variant) String() string {
+	return [...]string{"generic", "avx2", "avx512", "neon"}[variant]
+}
 
 // width is the number of float32 lanes in a register.
 func (variant Variant) width() int { return [...]int{1, 8, 16, 4}[variant] }

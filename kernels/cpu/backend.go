@@ -1,4 +1,4 @@
-// Package cpu is the threaded CPU backend. It runs on AVX-512, AVX2 or pure Go,
+// Package cpu is the threaded CPU backend. It runs on AVX-512, AVX2, NEON or pure Go,
 // chosen at run time, and needs no cgo.
 //
 // Work is cut into tasks by shape alone, and each task's sums are added in a

@@ -9,7 +9,7 @@ import (
 	"trimap/kernels/cuda"
 )
 
-// It needs a GPU, or the stand-in driver of make test-cuda.
+// It needs a GPU, or the stand-in driver of make test-ptx.
 func ExampleNew() {
 	b, err := cuda.New(0)
 	if err != nil {
