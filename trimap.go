@@ -1,4 +1,4 @@
-// Package trimap trains a triangular transport map for lattice φ⁴ theory and
+// Package trimap trains a triangular transport map for a lattice field theory and
 // draws exact samples with it, in this process and on the CPU.
 //
 // It is the short way through the packages lattice, model, graph and sampler.
@@ -21,6 +21,16 @@ import (
 
 // Theory is a lattice and an action.
 type Theory = lattice.Theory
+
+// NewPotential defines an on-site potential V(φ) for a Theory whose Action is lattice.Custom:
+// S = Σ [½(∇φ)² + V(φ)]. It checks the derivative, and that V rises on both sides. Both
+// functions are called from many goroutines at once.
+//
+// A model's file holds the potential's name and a checksum of its values. Load reads it only
+// after the program has defined that same potential.
+func NewPotential(name string, value, derivative func(phi float64) float64) (lattice.Potential, error) {
+	return lattice.NewPotential(name, value, derivative)
+}
 
 // Model is a map for one theory. Its Save method writes the file that Load and
 // the trimap command read.
@@ -74,8 +84,10 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 		return nil, err
 	}
 	options := graph.DefaultOptions(t, o.Map)
-	if o.TargetESS != 0 || o.Steps == 0 && options.Optimizer == graph.SOAP {
-		options = options.Towards(cmp.Or(o.TargetESS, graph.DefaultTarget(t, sampler.DefaultOptions().Samples)))
+	if o.TargetESS != 0 {
+		options = options.Towards(o.TargetESS)
+	} else if o.Steps == 0 && options.Optimizer == graph.SOAP {
+		options = options.ForSamples(t, o.Map, sampler.DefaultOptions().Samples)
 	}
 	options.Steps, options.Batch = cmp.Or(o.Steps, options.Steps), cmp.Or(o.Batch, options.Batch)
 	options.LR, options.Seed = cmp.Or(o.LR, options.LR), cmp.Or(o.Seed, options.Seed)

@@ -15,9 +15,9 @@ func init() {
 		dst, a := f.floats("dst"), f.scalar("a")
 		dst.store(f.in("x").fma(a, f.in("y")))
 	})
-	elementwise("AddGap", "adds x − y to dst.", func(f *formula) {
-		dst := f.floats("dst")
-		dst.store(f.in("x").sub(f.in("y")).add(dst.load()))
+	elementwise("AddGap", "adds x − sign·y to dst.", func(f *formula) {
+		dst, x := f.floats("dst"), f.in("x")
+		dst.store(f.in("y").fnma(f.scalar("sign"), x).add(dst.load()))
 	})
 	elementwise("AddTwice", "adds x to sum, and a·x to weighted.", func(f *formula) {
 		sum, weighted, x := f.floats("sum"), f.floats("weighted"), f.in("x")
@@ -28,6 +28,12 @@ func init() {
 		dst, phi, sum := f.floats("dst"), f.in("phi"), f.in("sum")
 		a, b, k := f.scalar("a"), f.scalar("b"), f.scalar("k")
 		dst.store(phi.mul(phi).fma(b, a).fma(phi, sum.mul(k)))
+	})
+	elementwise("AddPolynomial", "adds c0 + c2 φ² + c4 φ⁴ + c5 φ⁵ + c6 φ⁶ + c7 φ⁷ to dst.", func(f *formula) {
+		dst, phi := f.floats("dst"), f.in("phi")
+		c0, c2, c4, c5, c6, c7 := f.scalar("c0"), f.scalar("c2"), f.scalar("c4"), f.scalar("c5"), f.scalar("c6"), f.scalar("c7")
+		square := phi.mul(phi)
+		dst.store(phi.fma(c7, c6).fma(phi, c5).fma(phi, c4).fma(square, c2).fma(square, c0).add(dst.load()))
 	})
 	elementwise("Moments", "updates m += rest1·(g − m) and v += rest2·(g² − v).", func(f *formula) {
 		m, v, g := f.floats("m"), f.floats("v"), f.in("g")

@@ -78,6 +78,23 @@ func (s isa) sums() {
 			s.vector("add64", total(1), total(1), x)
 			s.vector("addProduct64", total(2), x, x)
 		}},
+		{"oddPowers", 3, false, func(total func(int) vec) {
+			s.vector("mul64", y, x, x)
+			for i := range 3 {
+				s.vector("mul64", x, x, y)
+				s.vector("add64", total(i), total(i), x)
+			}
+		}},
+		{"evenPowers", 2, false, func(total func(int) vec) {
+			s.vector("mul64", x, x, x)
+			s.vector("mul64", y, x, x)
+			s.vector("addProduct64", total(0), x, y)
+			s.vector("addProduct64", total(1), y, y)
+		}},
+		{"twistedGaps", 1, true, func(total func(int) vec) {
+			s.vector("add64", x, x, y)
+			s.vector("addProduct64", total(0), x, x)
+		}},
 		{"gaps", 1, true, func(total func(int) vec) {
 			s.vector("sub64", x, x, y)
 			s.vector("addProduct64", total(0), x, x)

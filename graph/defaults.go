@@ -24,12 +24,14 @@ func DefaultOptions(t lattice.Theory, s model.Spec) Options {
 			Clip: math.Sqrt(sites) / 2, Warmup: 50, Seed: 1,
 		}
 	}
-	batch := 32
-	if sites >= 4096 { // one sample has sites enough to average over
+	batch, lr := 32, 2.5e-2
+	if s.Table { // whose gradient is noisier
+		lr = 1.2e-2
+	} else if sites >= 4096 { // one sample has sites enough to average over
 		batch = 16
 	}
 	return Options{
-		Steps: 1000 * int(math.Round(2*growth)), Batch: batch, LR: 2.5e-2, MinLR: 1e-6, Beta1: 0.85, Beta2: 0.95,
+		Steps: 1000 * int(math.Round(2*growth)), Batch: batch, LR: lr, MinLR: 1e-6, Beta1: 0.85, Beta2: 0.95,
 		Clip: math.Sqrt(sites) / 2, Warmup: 10, Seed: 1, Optimizer: SOAP,
 	}
 }
@@ -40,16 +42,25 @@ func (o Options) Towards(ess float64) Options {
 	return o
 }
 
-// DefaultTarget is the ESS at which further training of the default map would cost more
-// than it saves on the given number of independent samples.
+// ForSamples returns the options with the target at which further training of the default
+// map would cost more than it saves on the given number of independent samples.
 //
 // With v = −ln ESS, training costs about as much as a/v proposals, and the samples cost
 // n exp(v). The sum is least where v² exp(v) = a/n. A small lattice trains for a second
 // or two in any case, and no map stops below an ESS at which its errors are sound.
-func DefaultTarget(t lattice.Theory, samples int) float64 {
-	const perSite, least, most = 2.5, 0.75, 0.995
+func (o Options) ForSamples(t lattice.Theory, s model.Spec, samples int) Options {
+	const least = 0.75
 	sites := float64(t.Lattice().Sites())
+	perSite, small, most := 2.5, math.Pow(sites/4096, 2), 0.995
+	if s.Table {
+		// Its floor costs some ESS, and the ESS says nothing of how well it has learned rare configurations.
+		perSite, small, most, o.MinSteps = 15, sites/2048, 0.93, 1500
+	}
 	root := math.Sqrt(perSite * sites / float64(samples))
-	v := min(root*math.Exp(-root/2), math.Pow(sites/4096, 2))
-	return math.Round(1000*min(max(math.Exp(-v), least), most)) / 1000
+	v, steps := root*math.Exp(-min(root, 2)/2), o.Steps
+	o = o.Towards(math.Round(1000*min(max(math.Exp(-min(v, small)), least), most)) / 1000)
+	if small < v/10 && !s.Table { // a target so far beyond need is not worth a long training
+		o.Steps = 2 * steps
+	}
+	return o
 }

@@ -1,6 +1,10 @@
 package graph
 
-import "trimap/kernels"
+import (
+	"trimap/kernels"
+	"trimap/kernels/physics"
+	"trimap/lattice"
+)
 
 // device remembers what a trainer took from its backend, to give it back, and
 // keeps the first error, after which it does nothing.
@@ -50,14 +54,24 @@ func (d *device) ones(n int) kernels.Buffer {
 	return b
 }
 
-func (d *device) compile(p kernels.Plan, batch int) (t kernels.Transport) {
+func (d *device) compile(p kernels.Plan, batch int, train bool) (t kernels.Transport) {
 	if d.err != nil {
 		return nil
 	}
-	if t, d.err = d.backend.Compile(p, batch, true); d.err == nil {
+	if t, d.err = d.backend.Compile(p, batch, train); d.err == nil {
 		d.free = append(d.free, t.Free)
 	}
 	return t
+}
+
+func (d *device) physics(t lattice.Theory, batch int) (p *physics.Batch) {
+	if d.err != nil {
+		return nil
+	}
+	if p, d.err = physics.New(d.backend, t, batch); d.err == nil {
+		d.free = append(d.free, p.Free)
+	}
+	return p
 }
 
 func (d *device) close() {

@@ -10,11 +10,15 @@
 //	draw → noise → transport → action → loss
 //	      weights ↗
 //
+// A map whose φ jumps has no gradient through the action. Its backward pass takes each
+// sample's weight from the loss straight to the transport, as score.go explains.
+//
 // Each node is a fused op that calls the backend on buffers that stay on its
 // device. gorgonia.Grad chains the backward ops, and a tape machine runs both.
 package graph
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -22,7 +26,8 @@ import (
 	"gorgonia.org/tensor"
 
 	"trimap/kernels"
-	"trimap/lattice"
+	"trimap/kernels/physics"
+	"trimap/model"
 )
 
 // step is the graph that takes weights and a draw to the loss and its gradient.
@@ -33,15 +38,17 @@ type step struct {
 
 	draw     *value
 	totals   kernels.Buffer // f64 [kernels.LossLen], over this rank's samples
+	scorer   *scorer        // nil for a map with a path gradient
+	physics  *physics.Batch
 	gradient kernels.Buffer // this rank's part of the gradient of the mean over all ranks
 	// propose runs the forward kernels alone, on other weights, and returns log w of a
 	// batch. The next call overwrites it.
 	propose func(weights kernels.Buffer, d kernels.Draw) ([]float64, error)
 }
 
-// newStep builds the graph for batch samples out of total on all ranks.
-func newStep(d *device, a lattice.Action, plan kernels.Plan, weights kernels.Buffer, batch, total int) (_ *step, err error) {
-	b, sites, parameters := d.backend, a.Sites(), weights.Len()
+// newStep builds the graph for one rank's share of a batch.
+func newStep(d *device, m *model.Model, o Options, weights kernels.Buffer, batch int) (_ *step, err error) {
+	b, sites, parameters := d.backend, m.Plan.Sites(), weights.Len()
 	f32 := func(name string, array kernels.Buffer, shape ...int) *value {
 		return &value{name: name, dtype: tensor.Float32, shape: shape, array: array}
 	}
@@ -52,29 +59,36 @@ func newStep(d *device, a lattice.Action, plan kernels.Plan, weights kernels.Buf
 		draw       = f64("draw", nil)
 		noise      = f32("noise", d.alloc(sites*batch), sites, batch)
 		flow       = f32("transport", d.alloc(sites*batch), sites, batch)
-		energy     = f64("action", d.alloc64(4*batch), 4, batch)
+		energy     = f64("action", nil, batch)
 		loss       = f64("loss", d.alloc64(kernels.LossLen))
-		gradEnergy = f64("loss gradient", nil, 4, batch)
+		gradEnergy = f64("loss gradient", nil, batch)
 		gradFlow   = f32("action gradient", d.alloc(sites*batch), sites, batch)
 		gradient   = f32("transport gradient", d.alloc(parameters), parameters)
 	)
 	noise.logP, flow.logDet = d.alloc64(batch), d.alloc64(batch)
-	transport := d.compile(plan, batch)
+	transport, action := d.compile(TrainedPlan(m.Plan, o), batch, true), d.physics(m.Theory, batch)
+	proposer, score := transport, newScorer(d, transport, batch, o.Batch)
+	if score != nil { // which explores more than the map itself
+		proposer = d.compile(m.Plan, batch, false)
+	}
 	if d.err != nil {
 		return nil, d.err
 	}
 
-	s := &step{graph: gorgonia.NewGraph(), draw: draw, totals: loss.array, gradient: gradient.array}
-	sums, logDet, logW := make([]float64, 4*batch), make([]float64, batch), make([]float64, batch)
-	s.propose = func(weights kernels.Buffer, d kernels.Draw) ([]float64, error) {
-		b.Normal(noise.array, noise.logP, sites, batch, d)
-		transport.Forward(flow.array, flow.logDet, weights, noise.array)
-		b.Measure(energy.array, flow.array, a.Lattice, batch)
-		err := errors.Join(b.Download64(sums, energy.array), b.Download64(logDet, flow.logDet), b.Download64(logW, noise.logP))
+	s := &step{graph: gorgonia.NewGraph(), draw: draw, totals: loss.array, gradient: gradient.array, scorer: score, physics: action}
+	actions, logDet, logW := make([]float64, batch), make([]float64, batch), make([]float64, batch)
+	weigh := func() ([]float64, error) {
+		err := errors.Join(action.Actions(actions), b.Download64(logDet, flow.logDet), b.Download64(logW, noise.logP))
 		for i, logP := range logW {
-			logW[i] = logDet[i] - logP - a.Value(lattice.Sums{Kinetic: sums[batch+i], Phi2: sums[2*batch+i], Phi4: sums[3*batch+i]})
+			logW[i] = logDet[i] - logP - actions[i]
 		}
 		return logW, err
+	}
+	s.propose = func(weights kernels.Buffer, d kernels.Draw) ([]float64, error) {
+		b.Normal(noise.array, noise.logP, sites, batch, d)
+		proposer.Forward(flow.array, flow.logDet, weights, noise.array)
+		action.Evaluate(flow.array)
+		return weigh()
 	}
 	type (
 		values = []gorgonia.Value
@@ -92,30 +106,37 @@ func newStep(d *device, a lattice.Action, plan kernels.Plan, weights kernels.Buf
 	transportOp.pullback = func(in gorgonia.Nodes, out, grad node) (node, error) {
 		return fused(gradient, func(in values) {
 			w, z, phi, g := in[0].(*value), in[1].(*value), in[2].(*value), in[3].(*value)
-			transport.Backward(gradient.array, g.array, w.array, z.array, phi.array, g.scale)
+			if score != nil {
+				score.Score(gradient.array, score.factors, w.array, phi.array)
+			} else {
+				transport.Backward(gradient.array, g.array, w.array, z.array, phi.array, g.scale)
+			}
 		}).apply(in[0], in[1], out, grad)
 	}
 
 	actionOp := fused(energy, func(in values) {
 		phi := in[0].(*value)
-		b.Measure(energy.array, phi.array, a.Lattice, batch)
+		action.Evaluate(phi.array)
 		energy.logDet = phi.logDet
 	})
 	actionOp.pullback = func(in gorgonia.Nodes, _, grad node) (node, error) {
 		return fused(gradFlow, func(in values) {
-			gradFlow.scale = in[1].(*value).scale
-			b.Force(gradFlow.array, in[0].(*value).array, a, batch, gradFlow.scale)
+			if gradFlow.scale = in[1].(*value).scale; score == nil {
+				action.Force(gradFlow.array, in[0].(*value).array, gradFlow.scale)
+			}
 		}).apply(in[0], grad)
 	}
 
 	lossOp := fused(loss, func(in values) {
-		e := in[0].(*value)
-		b.Loss(loss.array, e.array, e.logDet, in[1].(*value).logP, a, batch)
+		action.Loss(loss.array, in[0].(*value).logDet, in[1].(*value).logP)
 	})
 	// The loss is an input only so that the forward pass is done first.
 	lossOp.pullback = func(_ gorgonia.Nodes, out, grad node) (node, error) {
 		return fused(gradEnergy, func(in values) {
-			gradEnergy.scale = float64(*in[1].(*gorgonia.F64)) / float64(total)
+			gradEnergy.scale = float64(*in[1].(*gorgonia.F64)) / float64(o.Batch)
+			if score != nil {
+				must(0, score.weigh(must(weigh())))
+			}
 		}).apply(out, grad)
 	}
 
@@ -144,8 +165,5 @@ func (s *step) run(d kernels.Draw) error {
 	s.draw.draw, s.failure = d, nil
 	s.machine.Reset()
 	err := s.machine.RunAll()
-	if s.failure != nil {
-		return s.failure
-	}
-	return err
+	return cmp.Or(s.failure, err, s.physics.Err())
 }

@@ -14,6 +14,7 @@ import (
 // rung is a smaller lattice, and the step at which the training leaves it.
 type rung struct {
 	Size  int `json:"size"`
+	Time  int `json:"time,omitempty"`
 	Until int `json:"until"`
 }
 
@@ -24,24 +25,16 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 	if o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
 		return nil
 	}
-	var sizes []int
-	for l := t.Lattice(); ; sizes = append([]int{l.Size}, sizes...) {
-		// An odd size has no half, and its fine levels are those of a power of two.
-		if l.Size%2 == 0 {
-			l.Size /= 2
-		} else {
-			l.Size = 1 << (bits.Len(uint(2*l.Size/3)) - 1)
-		}
-		if l.Sites() < fewestSites {
-			break
-		}
+	var sizes []lattice.Lattice
+	for l := smaller(t.Lattice()); l.Sites() >= fewestSites; l = smaller(l) {
+		sizes = append([]lattice.Lattice{l}, sizes...)
 	}
 	// What a site may get wrong falls with N and with the target, and the steps that it needs
 	// rise a little faster. Lattices of 1,024 to 4,096 sites teach the most for their cost.
 	need := math.Pow(float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/430, 1.5) * math.Sqrt(16/float64(min(o.Batch, 64)))
 	until := 0
 	for _, size := range sizes {
-		sites := math.Pow(float64(size), float64(t.Dim))
+		sites := float64(size.Sites())
 		share := min(math.Pow(sites/1024, 1.5), 1, math.Sqrt(4096/sites))
 		most := o.Steps / (2 * len(sizes)) // half of the limit is kept for the lattice itself
 		steps := int(min(max(need*share, 2*fewestSteps), float64(most)))
@@ -49,9 +42,24 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 			return nil
 		}
 		until += steps
-		rungs = append(rungs, rung{size, until})
+		rungs = append(rungs, rung{size.Size, size.Time, until})
 	}
 	return rungs
+}
+
+// smaller halves the extents that are over half the longest. The fine levels feel the others.
+func smaller(l lattice.Lattice) lattice.Lattice {
+	half := func(n int) int {
+		switch {
+		case 2*n <= l.Longest():
+			return n
+		case n%2 == 0:
+			return n / 2
+		}
+		// An odd extent has no half, and its fine levels are those of a power of two.
+		return 1 << (bits.Len(uint(2*n/3)) - 1)
+	}
+	return lattice.Theory{Dim: l.Dim, Size: half(l.Size), Time: half(l.Duration())}.Lattice()
 }
 
 // Begin starts a training from nothing, as NewTrainer does with model.New. Towards a
@@ -73,7 +81,7 @@ func Begin(b kernels.Backend, g comm.Group, t lattice.Theory, s model.Spec, o Op
 func (c *course) present() lattice.Theory {
 	t := c.Theory
 	if len(c.Ladder) > 0 {
-		t.Size = c.Ladder[0].Size
+		t.Size, t.Time = c.Ladder[0].Size, c.Ladder[0].Time
 	}
 	return t
 }

@@ -18,7 +18,7 @@ const (
 	// soapDamping keeps SOAP from taking full steps along directions that hold only rounding.
 	soapDamping = 1e-3
 	// ownPace is a network's own learning rate over that of its family.
-	ownPace = 0.15
+	ownPace, tableOwnPace = 0.15, 0.35
 )
 
 // optimizer is AdamW or SOAP, with its state on the device.
@@ -37,6 +37,9 @@ type soapPass struct {
 func soapPasses(m *model.Model) []soapPass {
 	shared, own := m.Matrices()
 	passes := []soapPass{{sharedName, shared, 1}, {ownName, own, ownPace}}
+	if m.Spec.Table {
+		passes[1].pace = tableOwnPace
+	}
 	return slices.DeleteFunc(passes, func(p soapPass) bool { return p.matrices == nil })
 }
 
@@ -140,9 +143,9 @@ func withTeachers(p *kernels.Multiscale) *kernels.Multiscale {
 	for _, wave := range p.Waves {
 		n, k := min(len(wave.Sites), teachers-taken[wave.Net]), p.Nets[wave.Net].In
 		taken[wave.Net] += n
-		q.Waves = append(q.Waves,
-			kernels.Wave{Net: wave.Net, Sites: wave.Sites[:n], Context: wave.Context[:n*k]},
-			kernels.Wave{Net: wave.Net, Sites: wave.Sites[n:], Context: wave.Context[n*k:], Frozen: true})
+		rest := wave.Part(n, len(wave.Sites), k)
+		rest.Frozen = true
+		q.Waves = append(q.Waves, wave.Part(0, n, k), rest)
 	}
 	q.Waves = slices.DeleteFunc(q.Waves, func(w kernels.Wave) bool { return len(w.Sites) == 0 })
 	return &q
@@ -150,8 +153,12 @@ func withTeachers(p *kernels.Multiscale) *kernels.Multiscale {
 
 // TrainedPlan is the plan as a training with these options compiles it.
 func TrainedPlan(p kernels.Plan, o Options) kernels.Plan {
-	if m, ok := p.(*kernels.Multiscale); ok && o.Optimizer == SOAP {
-		return withTeachers(m)
+	m, ok := p.(*kernels.Multiscale)
+	if !ok {
+		return p
 	}
-	return p
+	if o.Optimizer == SOAP {
+		m = withTeachers(m)
+	}
+	return exploring(m)
 }

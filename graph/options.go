@@ -39,6 +39,8 @@ type Options struct {
 	// TargetESS, unless 0, ends the training once fresh proposals reach it, or once
 	// they no longer improve. Steps is then the limit.
 	TargetESS float64 `json:"target_ess,omitempty"`
+	// MinSteps are taken before the target counts.
+	MinSteps int `json:"min_steps,omitempty"`
 }
 
 // Validate refuses a setting outside its limits, naming its flag.
@@ -63,6 +65,10 @@ func (o Options) Validate() error {
 		return fault.Input("the optimizer is %q, and must be %q, or empty for AdamW", o.Optimizer, SOAP)
 	case !(o.TargetESS >= 0 && o.TargetESS < 1):
 		return fault.Flag("target-ess", o.TargetESS, "must be a fraction between 0 and 1, such as 0.9")
+	case o.MinSteps < 0:
+		return fault.Flag("min-steps", o.MinSteps, "must be at least 0")
+	case o.MinSteps > 0 && o.TargetESS == 0:
+		return fault.Flag("min-steps", o.MinSteps, "applies to a training towards a target ESS, and --steps alone has none")
 	case o.Warmup < 0:
 		return fault.Input("the warm-up of %d steps must be at least 0", o.Warmup)
 	}

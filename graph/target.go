@@ -75,7 +75,7 @@ func (t *Trainer) pursue() error {
 	switch {
 	case len(c.Ladder) > 0 && t.done == c.Ladder[0].Until:
 		return t.climb()
-	case len(c.Ladder) > 0 || t.done < t.options.Steps && steps < max(c.NextLook, firstLook):
+	case len(c.Ladder) > 0 || t.done < t.options.Steps && (steps < max(c.NextLook, firstLook) || t.done < t.options.MinSteps):
 		return nil
 	}
 	return t.judge(steps)
@@ -89,6 +89,9 @@ func (t *Trainer) judge(steps int) error {
 		return err
 	}
 	now := look{steps, divergence(logW), 1 / (1 + newSpread(logW).excess)}
+	if t.step.scorer != nil {
+		now.Divergence = mildDivergence(logW)
+	}
 	earlier, later := math.Inf(1), now.Divergence
 	for _, l := range c.Looks {
 		if 3*l.Step <= steps {
@@ -167,6 +170,16 @@ func newSpread(logW []float64) spread {
 // proposals it tells poor maps apart too.
 func divergence(logW []float64) float64 {
 	if d := floats.LogSumExp(logW) - math.Log(float64(len(logW))) - stat.Mean(logW, nil); d < math.MaxFloat64 {
+		return d
+	}
+	return math.MaxFloat64
+}
+
+// mildDivergence is 2 (log⟨w⟩ − 2 log⟨√w⟩). It is the same for Gaussian log w, and is not swayed
+// by the tiny weights of the proposals that follow a floor.
+func mildDivergence(logW []float64) float64 {
+	roots := floats.ScaleTo(make([]float64, len(logW)), 0.5, logW)
+	if d := 2 * (floats.LogSumExp(logW) - 2*floats.LogSumExp(roots) + math.Log(float64(len(logW)))); d < math.MaxFloat64 {
 		return d
 	}
 	return math.MaxFloat64

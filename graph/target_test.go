@@ -135,7 +135,9 @@ func TestSOAPOnABackendWithoutIt(t *testing.T) {
 }
 
 func TestTheDefaultTargetFollowsTheSamples(t *testing.T) {
-	at := func(size, samples int) float64 { return DefaultTarget(lattice.Theory{Dim: 2, Size: size}, samples) }
+	at := func(size, samples int) float64 {
+		return Options{}.ForSamples(lattice.Theory{Dim: 2, Size: size}, model.Spec{}, samples).TargetESS
+	}
 	if !(at(8, 20000) >= 0.98 && at(32, 20000) >= 0.91 && at(64, 20000) < at(64, 1e6) && at(64, 1e6) < at(64, 1e8) && at(1024, 1) >= 0.7) {
 		t.Errorf("targets %v", []float64{at(8, 20000), at(32, 20000), at(64, 20000), at(64, 1e6), at(64, 1e8), at(1024, 1)})
 	}

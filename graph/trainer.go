@@ -27,7 +27,7 @@ type Progress struct {
 	Loss float64 // the mean of S − log det
 	ESS  float64 // (Σ w)² / (B Σ w²)
 	LR   float64
-	// Size is that of the step's lattice, which is smaller while a map grows.
+	// Size is the longest extent of the step's lattice, which is smaller while a map grows.
 	Size int
 	// FreshESS is that of the averaged map at the last look, or 0.
 	FreshESS float64
@@ -118,7 +118,7 @@ func (t *Trainer) enter(m *model.Model, saved map[string][]float32) (err error) 
 		return err
 	}
 	// A rank with no share still has a graph, to check weights before they are stored.
-	if t.step, err = newStep(d, m.Theory.Canonical(), TrainedPlan(m.Plan, t.options), t.weights, max(t.count, 1), t.options.Batch); err != nil {
+	if t.step, err = newStep(d, m, t.options, t.weights, max(t.count, 1)); err != nil {
 		return err
 	}
 	if _, onHost := hostMemory(t.weights); !onHost {
@@ -143,10 +143,8 @@ func (t *Trainer) Step() (p Progress, err error) {
 func (t *Trainer) advance() (_ Progress, err error) {
 	defer recoverKernel("optimizer", &err)
 	o, b := t.options, t.device.backend
-	if t.count > 0 {
-		if err := t.step.run(t.draw()); err != nil {
-			return Progress{}, err
-		}
+	if err := t.gradient(); err != nil {
+		return Progress{}, err
 	}
 	if t.group.Size() > 1 {
 		if err := t.sumGradients(); err != nil {
@@ -176,7 +174,7 @@ func (t *Trainer) advance() (_ Progress, err error) {
 		return Progress{}, err
 	}
 	t.done++
-	p := Progress{Step: t.done, Loss: loss, ESS: ess, LR: lr, Size: t.model.Theory.Size}
+	p := Progress{Step: t.done, Loss: loss, ESS: ess, LR: lr, Size: t.model.Theory.Lattice().Longest()}
 	if o.TargetESS > 0 && t.course.Outcome == nil {
 		err = t.pursue()
 	}
@@ -184,6 +182,20 @@ func (t *Trainer) advance() (_ Progress, err error) {
 		p.FreshESS = looks[len(looks)-1].ESS
 	}
 	return p, err
+}
+
+// gradient runs the graph on this rank's share of a step.
+func (t *Trainer) gradient() (err error) {
+	if s := t.step.scorer; s != nil && t.count == 0 {
+		_, err = t.poolDeltas(nil)
+	} else if s != nil {
+		s.pool = t.poolDeltas
+		defer func() { s.pool = nil }() // a check of the weights is this rank's alone
+	}
+	if t.count == 0 {
+		return err
+	}
+	return t.step.run(t.draw())
 }
 
 func (t *Trainer) draw() kernels.Draw {

@@ -81,6 +81,15 @@ type Backend interface {
 	AdamW(weights, m, v, grad, rates, norm2 Buffer, h Adam)
 }
 
+// Scalars is a Backend that computes more of a lattice.Action than the Plain one.
+type Scalars interface {
+	// Supports reports whether Sums, Slices, Force and Loss heed all of an action. Slices
+	// then has Lattice.Slices rows, and Loss reads as many sums as Sums writes.
+	Supports(a lattice.Action) bool
+	// Sums is Measure for the action's boundary, into sums f64 [a.NumSums(), batch].
+	Sums(sums, phi Buffer, a lattice.Action, batch int)
+}
+
 // Host is a Backend whose buffers lie in this process's own memory.
 type Host interface {
 	// Workspace is about the number of bytes that Compile will allocate.

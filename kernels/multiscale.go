@@ -7,16 +7,38 @@ package kernels
 //	φ = μ + s z + Σᵢ aᵢ σ(bᵢ z + cᵢ),   σ(u) = u/√(1 + u²)
 //
 // with μ, s, a, b and c from its wave's network, applied to φ at its context.
-// The map is odd, T(−z) = −T(z), for any weights.
+// Unless it is Uneven, the map is odd, T(−z) = −T(z), for any weights.
 //
 // The weights start with the root's [3, Pairs] logits, means and log widths:
 // q(φ) = Σₚ softmax(logit)ₚ ½ [N(φ; mₚ, σₚ²) + N(φ; −mₚ, σₚ²)]. The networks follow.
+// With no Pairs there is no root, and the first wave has no context.
 type Multiscale struct {
 	Root  int32
-	Pairs int // at least 1
-	Terms int // the number of σ terms, at least 1
+	Pairs int
+	Terms int // the number of σ terms, at least 1 unless there is a Table
 	Nets  []Net
 	Waves []Wave
+	// Uneven gives every network one more odd input after its context, the constant 1.
+	// Otherwise only a network without context has that input, and it is 0.
+	Uneven bool
+	// Table, if set, takes the place of the σ terms. The map then has no root.
+	Table *Table
+}
+
+// Inputs is the number of a network's odd inputs.
+func (p *Multiscale) Inputs(n Net) int {
+	if p.Uneven || n.In == 0 {
+		return n.In + 1
+	}
+	return n.In
+}
+
+// Outputs is the number of a network's odd and of its even outputs.
+func (p *Multiscale) Outputs() (odd, even int) {
+	if p.Table != nil {
+		return Shapes, Shapes
+	}
+	return 1 + p.Terms, 1 + 2*p.Terms
 }
 
 // Wave is a set of sites that share a network. Their contexts lie in earlier
@@ -25,10 +47,20 @@ type Wave struct {
 	Net     int
 	Sites   []int32
 	Context []int32 // [len(Sites), In]
+	// Flipped, unless nil, marks the entries of Context that count with a minus sign.
+	Flipped []bool
 	// Frozen keeps the wave out of the weights' gradient, though not out of its context's.
 	// A trainer sets it where a network has more sites than it needs to learn from. A
 	// backend that is no Preconditioner may ignore it, and no file holds it.
 	Frozen bool
+}
+
+// Part returns the wave's sites from one up to another. in is that of its network.
+func (w Wave) Part(from, to, in int) Wave {
+	if w.Sites, w.Context = w.Sites[from:to], w.Context[from*in:to*in]; w.Flipped != nil {
+		w.Flipped = w.Flipped[from*in : to*in]
+	}
+	return w
 }
 
 // Net is a network with Hidden odd channels u and Hidden even channels v in
@@ -41,8 +73,10 @@ type Wave struct {
 // log b₁ … log b_T). The context adds to α through the matrix Skip. Each
 // logarithm is clamped to ±MaxLog, with zero gradient outside.
 type Net struct {
-	In, Layers, Hidden int // all at least 1
+	In, Layers, Hidden int // the last two at least 1
 	Squares            int // from 0 to In
+	// Floor is the ε of a Table.
+	Floor float32
 }
 
 // MaxLog bounds log s, log a and log b, so that no output overflows float32.
@@ -74,18 +108,18 @@ func (p *Multiscale) Layouts() []NetLayout {
 	layouts := make([]NetLayout, len(p.Nets))
 	offset := 3 * p.Pairs
 	for i, n := range p.Nets {
-		oddIn, evenIn := n.In, n.Squares
+		oddIn, evenIn := p.Inputs(n), n.Squares
 		for l := 0; l <= n.Layers; l++ {
 			oddOut, evenOut := n.Hidden, n.Hidden
 			if l == n.Layers {
-				oddOut, evenOut = 1+p.Terms, 1+2*p.Terms
+				oddOut, evenOut = p.Outputs()
 			}
 			odd := Linear{Offset: offset, In: oddIn, Out: oddOut}
 			even := Dense{Offset: odd.End(), In: evenIn, Out: evenOut}
 			layouts[i].Layers = append(layouts[i].Layers, NetLayer{odd, even})
 			offset, oddIn, evenIn = even.End(), oddOut, evenOut
 		}
-		layouts[i].Skip = Linear{Offset: offset, In: n.In, Out: 1 + p.Terms}
+		layouts[i].Skip = Linear{Offset: offset, In: p.Inputs(n), Out: oddIn}
 		offset = layouts[i].Skip.End()
 	}
 	return layouts
@@ -93,7 +127,7 @@ func (p *Multiscale) Layouts() []NetLayout {
 
 // Sites is N.
 func (p *Multiscale) Sites() int {
-	n := 1
+	n := min(p.Pairs, 1)
 	for _, w := range p.Waves {
 		n += len(w.Sites)
 	}

@@ -31,6 +31,9 @@ type Declaration struct {
 	// Columns are the measurements of one sample. The first is the action density.
 	Columns  []Column
 	NewMeter func() Meter
+	// Coupled sets just those measurements that depend on the couplings. It serves any
+	// number of goroutines, and reads raw sums that were taken at any couplings.
+	Coupled Meter
 	// Derived are further columns of chain.csv, for the user's convenience.
 	Derived []Derived
 	// Order is the column that shows which phase or sector a sample is in.
@@ -52,6 +55,9 @@ type Declaration struct {
 	// index of the one that suits the results.
 	Correlators []Correlator
 	Correlator  func(results Results) int
+	// Crossings names the quantities that do not depend on the size at a critical point, the
+	// best first: observables, or LengthRatio.
+	Crossings []string
 	// Sharpness is the size of the field over that of its fluctuations at one
 	// site. A number format must resolve the one against the other.
 	Sharpness func(results Results) float64
@@ -60,6 +66,9 @@ type Declaration struct {
 	// nil if this one does.
 	Format1 func() *Declaration
 }
+
+// LengthRatio names the first correlator's length over T.
+const LengthRatio = "xi_over_l"
 
 // Results gives the mean and the error of an observable, by name.
 type Results func(name string) (mean, err float64)

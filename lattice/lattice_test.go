@@ -12,7 +12,7 @@ import (
 	"trimap/internal/fault"
 )
 
-var geometries = []Lattice{{1, 2}, {1, 7}, {2, 2}, {2, 5}, {3, 4}, {4, 3}}
+var geometries = []Lattice{{1, 2, 0}, {1, 7, 0}, {2, 2, 0}, {2, 5, 0}, {3, 4, 0}, {4, 3, 0}, {2, 3, 6}, {3, 4, 2}}
 
 func randomField(l Lattice) []float64 {
 	r := rand.New(rand.NewPCG(1, 2))
@@ -62,7 +62,7 @@ func TestSpellingsMatchTheirFormulas(t *testing.T) {
 
 func TestGradientAndVirial(t *testing.T) {
 	for _, l := range geometries {
-		a, phi := Action{l, 1.3, -0.7, 0.4}, randomField(l)
+		a, phi := Action{Lattice: l, K: 1.3, A: -0.7, B: 0.4}, randomField(l)
 		got := make([]float64, len(phi))
 		a.Gradient(got, phi)
 		want := fd.Gradient(nil, func(x []float64) float64 { return a.Value(l.Sums(x)) }, phi, &fd.Settings{Formula: fd.Central})
@@ -80,22 +80,26 @@ func TestValidate(t *testing.T) {
 		theory Theory
 		want   string
 	}{
-		{Theory{Standard, 2, 8, -4, 0, 8}, ""},
-		{Theory{Standard, 4, 32, 1, 0, 0}, ""},
-		{Theory{Hopping, 2, 8, 0, 0.24, 0}, ""},
-		{Theory{"wilson", 2, 8, -4, 0, 8}, `--action "wilson"`},
-		{Theory{Standard, 5, 8, -4, 0, 8}, "--dim 5"},
-		{Theory{Standard, 2, 1, -4, 0, 8}, "--size 1: must be from 2 to 1024"},
-		{Theory{Standard, 4, math.MaxInt, -4, 0, 8}, "must be from 2 to 32"},
-		{Theory{Standard, 2, 8, math.NaN(), 0, 8}, "--mass2 NaN"},
-		{Theory{Standard, 2, 8, -4, 0, -1}, "--lambda -1"},
-		{Theory{Albergo, 2, 8, 0, 0, 0}, "--mass2 0"},
-		{Theory{Hopping, 2, 8, 0, 0.25, 0}, "--kappa 0.25"},
-		{Theory{Hopping, 2, 8, 0, -0.1, 1}, "--kappa -0.1"},
+		{quartic(Standard, 2, 8, -4, 0, 8), ""},
+		{quartic(Standard, 4, 32, 1, 0, 0), ""},
+		{quartic(Hopping, 2, 8, 0, 0.24, 0), ""},
+		{quartic("wilson", 2, 8, -4, 0, 8), `--action "wilson"`},
+		{quartic(Standard, 5, 8, -4, 0, 8), "--dim 5"},
+		{quartic(Standard, 2, 1, -4, 0, 8), "--size 1: must be from 2 to 1024"},
+		{quartic(Standard, 4, math.MaxInt, -4, 0, 8), "must be from 2 to 32"},
+		{quartic(Standard, 2, 8, math.NaN(), 0, 8), "--mass2 NaN"},
+		{quartic(Standard, 2, 8, -4, 0, -1), "--lambda -1"},
+		{quartic(Albergo, 2, 8, 0, 0, 0), "--mass2 0"},
+		{quartic(Hopping, 2, 8, 0, 0.25, 0), "--kappa 0.25"},
+		{quartic(Hopping, 2, 8, 0, -0.1, 1), "--kappa -0.1"},
 	} {
 		err := c.theory.Validate()
 		if c.want == "" && err != nil || c.want != "" && (!fault.IsInput(err) || !strings.Contains(err.Error(), c.want)) {
 			t.Errorf("%v: got %v, want %q", c.theory, err, c.want)
 		}
 	}
+}
+
+func quartic(action string, dim, size int, mass2, kappa, lambda float64) Theory {
+	return Theory{Action: action, Dim: dim, Size: size, Mass2: mass2, Kappa: kappa, Lambda: lambda}
 }

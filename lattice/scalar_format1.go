@@ -3,18 +3,18 @@ package lattice
 import "strconv"
 
 // declareFormat1 describes the chains that store G(t) itself, not its centred part.
-func declareFormat1(a Action) *Declaration {
-	d := declareCentred(a)
-	for t := range distances(a.Lattice) {
-		d.Columns[colTwoPoint+t] = Column{Name: "two_point_" + strconv.Itoa(t), Single: true}
+func (s *scalar) declareFormat1() *Declaration {
+	d := s.declare()
+	for t := range s.distances() {
+		d.Columns[s.colTwoPoint()+t] = Column{Name: "two_point_" + strconv.Itoa(t), Single: true}
 	}
-	d.Derived = d.Derived[distances(a.Lattice):]
-	d.NewMeter = func() Meter { return newScalarMeter(a, false).fill }
-	centred, slice := d.Primaries, sliceSites(a.Lattice)
+	d.Derived = d.Derived[s.distances():]
+	d.NewMeter = func() Meter { return s.newMeter(false).fill }
+	centred, slice, first := d.Primaries, s.zeroMode(), s.primTwoPoint()
 	d.Primaries = func(dst, row []float64) {
 		centred(dst, row)
-		for t := range dst[primTwoPoint:] {
-			dst[primTwoPoint+t] -= slice * dst[primM2]
+		for t := range dst[first:] {
+			dst[first+t] -= slice * dst[primM2]
 		}
 	}
 	return d

@@ -13,92 +13,132 @@ const (
 	colM
 	colPhi2
 	colVirial
-	colStructure // |φ̃(p)|²/N at the lowest momentum, averaged over directions
-	// colTwoPoint starts G(0), G(1), …, each less L^(D−1) M². That constant can
-	// exceed the rest by more digits than a number holds.
-	colTwoPoint
+	colStructure // |φ̃(p)|²/N at each of the momenta
 )
 
-func scalarColumns(l Lattice) []Column {
-	columns := []Column{{Name: ActionDensity}, {Name: "magnetization", Odd: true}, {Name: Phi2}, {Name: Virial}, {Name: "structure_factor", Single: true}}
-	for t := range distances(l) {
+// momenta are the lowest along time, in units of π/T, but for 0, where M serves.
+func (s *scalar) momenta() []float64 {
+	if s.Antiperiodic {
+		return []float64{1, 3}
+	}
+	return []float64{2}
+}
+
+// colTwoPoint starts G(0), G(1), …, each less zeroMode·M². That constant can exceed
+// the rest by more digits than a number holds.
+func (s *scalar) colTwoPoint() int { return colStructure + len(s.momenta()) }
+
+// zeroMode is L^(D−1), or 0 where the twist allows no constant field.
+func (s *scalar) zeroMode() float64 {
+	if s.Antiperiodic {
+		return 0
+	}
+	return s.sites / float64(s.Duration())
+}
+
+// maxDistance bounds the two-point function, whose cost would grow as T².
+const maxDistance = 128
+
+// distances is the number of values of G(t) that are measured. With a twist, G(T/2) is 0.
+func (s *scalar) distances() int {
+	if s.Antiperiodic {
+		return min((s.Duration()-1)/2, maxDistance) + 1
+	}
+	return min(s.Duration()/2, maxDistance) + 1
+}
+
+func (s *scalar) columns() []Column {
+	columns := []Column{{Name: ActionDensity}, {Name: Magnetization, Odd: true}, {Name: Phi2}, {Name: Virial}, {Name: "structure_factor", Single: true}}
+	if s.Antiperiodic {
+		columns = append(columns, Column{Name: "structure_factor_2", Single: true})
+	}
+	for t := range s.distances() {
 		columns = append(columns, Column{Name: "centred_" + strconv.Itoa(t), Single: true, Auxiliary: true})
 	}
 	return columns
 }
 
-func scalarDerived(l Lattice) (derived []Derived) {
-	n, slice := float64(l.Sites()), sliceSites(l)
-	for t := range distances(l) {
-		derived = append(derived, Derived{"two_point_" + strconv.Itoa(t), func(m []float64) float64 { return m[colTwoPoint+t] + slice*m[colM]*m[colM] }, true})
+func (s *scalar) derived() (derived []Derived) {
+	first, slice := s.colTwoPoint(), s.zeroMode()
+	for t := range s.distances() {
+		derived = append(derived, Derived{"two_point_" + strconv.Itoa(t), func(m []float64) float64 { return m[first+t] + slice*m[colM]*m[colM] }, true})
 	}
 	return append(derived,
 		Derived{Name: AbsMagnetization, F: func(m []float64) float64 { return math.Abs(m[colM]) }},
-		Derived{Name: ChiTwoPoint, F: func(m []float64) float64 { return n * m[colM] * m[colM] }})
+		Derived{Name: ChiTwoPoint, F: func(m []float64) float64 { return s.sites * m[colM] * m[colM] }})
 }
-
-// sliceSites is L^(D−1).
-func sliceSites(l Lattice) float64 { return float64(l.Sites()) / float64(l.Size) }
-
-// maxDistance bounds the two-point function, whose cost would grow as L².
-const maxDistance = 128
-
-// distances is the number of values of G(t) that are measured.
-func distances(l Lattice) int { return min(l.Size/2, maxDistance) + 1 }
 
 // scalarMeter is the Meter of a scalar theory.
 type scalarMeter struct {
-	action   Action
-	sites    float64
-	centred  bool
-	cos, sin []float64 // of 2πx/L
-	ring     []float64 // [size + distances, dim]: the slice sums, wrapped around
+	*scalar
+	centred bool
+	// axes counts the last ones, along which G is measured: all that are like time.
+	axes     int
+	cos, sin [][]float64 // of px, for each of the momenta
+	ring     []float64   // [T + distances, axes]: the slice sums, wrapped around
 }
 
-func newScalarMeter(a Action, centred bool) *scalarMeter {
-	m := &scalarMeter{action: a, sites: float64(a.Sites()), centred: centred, ring: make([]float64, (a.Size+distances(a.Lattice))*a.Dim)}
-	m.cos, m.sin = make([]float64, a.Size), make([]float64, a.Size)
-	for x := range a.Size {
-		m.sin[x], m.cos[x] = math.Sincos(2 * math.Pi * float64(x) / float64(a.Size))
+func (s *scalar) newMeter(centred bool) *scalarMeter {
+	m, length := &scalarMeter{scalar: s, centred: centred && !s.Antiperiodic, axes: 1}, s.Duration()
+	if s.Rotations {
+		m.axes = s.Dim
+	}
+	m.ring = make([]float64, (length+s.distances())*m.axes)
+	for _, p := range s.momenta() {
+		cos, sin := make([]float64, length), make([]float64, length)
+		for x := range length {
+			sin[x], cos[x] = math.Sincos(p * math.Pi * float64(x) / float64(length))
+		}
+		m.cos, m.sin = append(m.cos, cos), append(m.sin, sin)
 	}
 	return m
 }
 
-// fill reads raw sums that are the fields of Sums, [4, batch], and then the sums
-// of φ over each slice, [dim, size, batch]. With s_μ(x) such a sum,
-//
-//	G(t) = Σ_μ Σₓ s_μ(x) s_μ(x+t) / (D N).
-//
-// Taking their mean from the s_μ(x) takes L^(D−1) M² from G.
-func (m *scalarMeter) fill(row, raw []float64, b, batch int) {
-	sums, slices := raw, raw[4*batch:]
-	s := Sums{Phi: sums[b], Kinetic: sums[batch+b], Phi2: sums[2*batch+b], Phi4: sums[3*batch+b]}
-	row[colAction] = m.action.Value(s) / m.sites
-	row[colM] = s.Phi / m.sites
-	row[colPhi2] = s.Phi2 / m.sites
-	row[colVirial] = m.action.Virial(s) / m.sites
+func (s *scalar) coupled(row, raw []float64, b, batch int) {
+	sums := s.Read(raw, b, batch)
+	row[colAction], row[colVirial] = s.Value(sums)/s.sites, s.Virial(sums)/s.sites
+}
 
-	dim, size := m.action.Dim, m.action.Size
-	power := 0.0
-	for mu := range dim {
-		var re, im, mean float64
-		for x := 0; m.centred && x < size; x++ {
-			mean += slices[(mu*size+x)*batch+b]
+// fill reads raw sums that are the Sums, [NumSums, batch], and then the sums of φ over
+// each slice, [Slices, batch]. With s(x) such a sum along time,
+//
+//	G(t) = Σₓ s(x) s(x+t) / N,
+//
+// averaged over the axes that are alike. Taking their mean from the s(x) takes L^(D−1) M² from G.
+func (m *scalarMeter) fill(row, raw []float64, b, batch int) {
+	m.coupled(row, raw, b, batch)
+	row[colM], row[colPhi2] = raw[b]/m.sites, raw[2*batch+b]/m.sites
+
+	axes, length := m.axes, m.Duration()
+	slices := raw[(m.NumSums()+(m.Dim-axes)*m.Size)*batch:]
+	var power [2]float64
+	for mu := range axes {
+		mean := 0.0
+		for x := 0; m.centred && x < length; x++ {
+			mean += slices[(mu*length+x)*batch+b]
 		}
-		mean /= float64(size)
-		for x := range size {
-			v := slices[(mu*size+x)*batch+b] - mean
-			m.ring[x*dim+mu] = v
-			re += v * m.cos[x]
-			im += v * m.sin[x]
+		mean /= float64(length)
+		for i, cos := range m.cos {
+			var re, im float64
+			for x, sin := range m.sin[i] {
+				v := slices[(mu*length+x)*batch+b] - mean
+				m.ring[x*axes+mu] = v
+				re += v * cos[x]
+				im += v * sin
+			}
+			power[i] += re*re + im*im
 		}
-		power += re*re + im*im
 	}
-	n, norm := dim*size, 1/(float64(dim)*m.sites)
-	copy(m.ring[n:], m.ring[:n])
+	n, norm := axes*length, 1/(float64(axes)*m.sites)
+	if copy(m.ring[n:], m.ring[:n]); m.Antiperiodic {
+		floats.Scale(-1, m.ring[n:])
+	}
 	// Rounded to float32, far below their noise, to halve the size of chain.csv.
-	row[colStructure] = float64(float32(power * norm))
-	for t := range distances(m.action.Lattice) {
-		row[colTwoPoint+t] = float64(float32(floats.Dot(m.ring[:n], m.ring[t*dim:][:n]) * norm))
+	for i := range m.cos {
+		row[colStructure+i] = float64(float32(power[i] * norm))
+	}
+	twoPoint := row[colStructure+len(m.cos):]
+	for t := range m.distances() {
+		twoPoint[t] = float64(float32(floats.Dot(m.ring[:n], m.ring[t*axes:][:n]) * norm))
 	}
 }

@@ -18,14 +18,29 @@ type Theory struct {
 	Mass2  float64 `json:"mass2"`
 	Kappa  float64 `json:"kappa"`
 	Lambda float64 `json:"lambda"`
+
+	// Time is the extent of the last axis, or 0 for Size. In one dimension it replaces Size.
+	Time int `json:"time"`
+	// Boundary is Periodic, which "" means too, or Antiperiodic.
+	Boundary string `json:"boundary"`
+	// Field is h, which adds −h Σφ to the action.
+	Field        float64      `json:"field"`
+	Coefficients Coefficients `json:"coefficients"`
+	Potential    Potential    `json:"potential"`
 }
+
+// The values of Theory.Boundary. Antiperiodic changes the sign of the bonds between t = T − 1 and t = 0.
+const (
+	Periodic     = "periodic"
+	Antiperiodic = "antiperiodic"
+)
 
 // spelling is one value of Theory.Action. A new theory adds its own to spellings.
 type spelling struct {
 	name    string
-	flags   []string // of its couplings
-	example string   // flags that give a sound theory
-	formula string
+	flags   []string // of its settings, besides those of the lattice
+	example string   // flags that give a sound theory, or "" if only a Go program can
+	formula func(Theory) string
 	// validate may assume a valid lattice.
 	validate func(Theory) error
 	declare  func(Theory) *Declaration
@@ -40,19 +55,21 @@ func (t Theory) spelling() spelling {
 	return spellings[max(slices.IndexFunc(spellings, func(s spelling) bool { return s.name == t.Action }), 0)]
 }
 
-// Actions lists the values of Theory.Action.
+// Actions lists the values of Theory.Action that flags alone can complete: all but Custom.
 func Actions() (names []string) {
 	for _, s := range spellings {
-		names = append(names, s.name)
+		if s.example != "" {
+			names = append(names, s.name)
+		}
 	}
 	return names
 }
 
-// MarshalJSON writes the Settings, and so leaves out the couplings that the
+// MarshalJSON writes the Stated settings, and so leaves out the couplings that the
 // action does not have.
 func (t Theory) MarshalJSON() ([]byte, error) {
 	var fields []string
-	for _, s := range t.Settings() {
+	for _, s := range t.Stated() {
 		value, err := json.Marshal(s.Value)
 		if err != nil {
 			return nil, err
@@ -62,11 +79,25 @@ func (t Theory) MarshalJSON() ([]byte, error) {
 	return []byte("{" + strings.Join(fields, ",") + "}"), nil
 }
 
-// Lattice returns the geometry.
-func (t Theory) Lattice() Lattice { return Lattice{Dim: t.Dim, Size: t.Size} }
+// Lattice returns the geometry. Its Time is 0 unless the axes differ.
+func (t Theory) Lattice() Lattice {
+	switch {
+	case t.Time == 0 || t.Time == t.Size:
+		return Lattice{Dim: t.Dim, Size: t.Size}
+	case t.Dim == 1:
+		return Lattice{Dim: 1, Size: t.Time}
+	}
+	return Lattice{Dim: t.Dim, Size: t.Size, Time: t.Time}
+}
+
+// On returns the theory on another lattice.
+func (t Theory) On(l Lattice) Theory {
+	t.Dim, t.Size, t.Time = l.Dim, l.Size, l.Time
+	return t
+}
 
 // Formula writes the action as its spelling does.
-func (t Theory) Formula() string { return t.spelling().formula }
+func (t Theory) Formula() string { return t.spelling().formula(t) }
 
 // Example returns the flags of some sound couplings for the action.
 func (t Theory) Example() string { return t.spelling().example }
@@ -74,8 +105,12 @@ func (t Theory) Example() string { return t.spelling().example }
 // String names the spelling, the lattice and the couplings.
 func (t Theory) String() string {
 	parts := []string{t.Action}
-	for _, s := range t.Settings() {
-		if s.Symbol != "" {
+	for _, s := range t.Stated() {
+		switch replaced := s.Flag == "size" && t.Lattice().Size != t.Size; {
+		case s.Flag == "action" || replaced:
+		case s.Symbol == "":
+			parts = append(parts, fmt.Sprint(s.Value))
+		default:
 			parts = append(parts, fmt.Sprintf("%s = %v", s.Symbol, s.Value))
 		}
 	}
@@ -85,10 +120,10 @@ func (t Theory) String() string {
 // Validate refuses a geometry outside the limits, and an action whose density
 // cannot be normalised or whose field the number formats cannot follow.
 func (t Theory) Validate() error {
-	if names := Actions(); !slices.Contains(names, t.Action) {
-		return fault.Flag("action", t.Action, "must be %s", fault.OneOf(names))
+	if t.spelling().name != t.Action {
+		return fault.Flag("action", t.Action, "must be %s", fault.OneOf(Actions()))
 	}
-	if err := t.Lattice().Validate(); err != nil {
+	if err := (Lattice{Dim: t.Dim, Size: t.Size, Time: t.Time}).Validate(); err != nil {
 		return err
 	}
 	return t.spelling().validate(t)

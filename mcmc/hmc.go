@@ -31,7 +31,7 @@ func newHMCWalker(a lattice.Action, o Options) (*hmcWalker, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &hmcWalker{hmc.New(variant, a, o.Seed, o.Number, o.Threads), a, o, make([]float64, (4+a.Dim*a.Size)*hmc.Lanes)}, nil
+	return &hmcWalker{hmc.New(variant, a, o.Seed, o.Number, o.Threads), a, o, make([]float64, (a.NumSums()+a.Slices())*hmc.Lanes)}, nil
 }
 
 // start takes configurations from a cluster chain. From a disordered start HMC
@@ -56,7 +56,7 @@ func (w *hmcWalker) advance(step int) {
 }
 
 func (w *hmcWalker) measure() []float64 {
-	w.chains.Slices(w.raw[copy(w.raw, w.chains.Sums[:]):])
+	w.chains.Slices(w.raw[copy(w.raw, w.chains.Sums):])
 	return w.raw
 }
 

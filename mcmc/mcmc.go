@@ -65,7 +65,7 @@ func Lanes(method string) int {
 // Footprint is about the number of bytes that a set holds.
 func Footprint(t lattice.Theory, method string) int64 {
 	sites := int64(t.Lattice().Sites())
-	bytes := sites * int64(8*t.Dim+60) // a cluster chain, from which HMC starts too
+	bytes := sites * int64(24*t.Dim+80) // a cluster chain, from which HMC starts too
 	if method == HMC {
 		bytes += 48 * hmc.Lanes * sites
 	}
@@ -115,6 +115,15 @@ func (c *Chains) Jump(visit func(weight float64)) {
 	if w, ok := c.walker.(interface{ jump(func(float64)) }); ok {
 		w.jump(visit)
 	}
+}
+
+// Stranded lists, by their order parameters, the phases that the chain cannot reach
+// although they may matter.
+func (c *Chains) Stranded() []float64 {
+	if w, ok := c.walker.(interface{ stranded() []float64 }); ok {
+		return w.stranded()
+	}
+	return nil
 }
 
 // Cost is the rough number of site updates in a step.

@@ -12,6 +12,7 @@ import (
 type wolffWalker struct {
 	chain *wolff.Chain
 	raw   []float64
+	sums  int // in raw
 }
 
 func newWolffWalker(a lattice.Action, o Options) *wolffWalker {
@@ -19,7 +20,7 @@ func newWolffWalker(a lattice.Action, o Options) *wolffWalker {
 	if o.Pilot {
 		stream = philox.Pilot
 	}
-	return &wolffWalker{wolff.New(a, o.Seed, stream, o.Number), make([]float64, 4+a.Dim*a.Size)}
+	return &wolffWalker{wolff.New(a, o.Seed, stream, o.Number), make([]float64, a.NumSums()+a.Slices()), a.NumSums()}
 }
 
 // start has nothing to do: the chain has left its first configuration while it tuned itself.
@@ -29,9 +30,11 @@ func (w *wolffWalker) advance(int) { w.chain.Sweep() }
 
 func (w *wolffWalker) jump(visit func(float64)) { w.chain.Jump(visit) }
 
+func (w *wolffWalker) stranded() []float64 { return w.chain.Stranded() }
+
 func (w *wolffWalker) measure() []float64 {
-	s := w.chain.Measure(w.raw[4:])
-	w.raw[0], w.raw[1], w.raw[2], w.raw[3] = s.Phi, s.Kinetic, s.Phi2, s.Phi4
+	s := w.chain.Measure(w.raw[w.sums:])
+	copy(w.raw[:w.sums], s.List())
 	return w.raw
 }
 

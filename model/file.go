@@ -36,7 +36,7 @@ func (m *Model) version() int {
 	if m.Spec.Taper {
 		return 2
 	}
-	return planfile.Version(m.Plan)
+	return max(planfile.Version(m.Plan), m.Theory.Format())
 }
 
 func (m *Model) encode() (*store.File, error) {

@@ -70,7 +70,7 @@ func NewPlan(t lattice.Theory, s Spec) (kernels.Plan, error) {
 	case RealNVP:
 		return couplingPlan(t, s), nil
 	default:
-		return multiscale.NewPlan(t.Lattice(), s.multiscaleSize(t.Dim)), nil
+		return multiscale.NewPlan(multiscale.TheoryOf(t), s.multiscaleSize(t.Dim)), nil
 	}
 }
 
@@ -81,7 +81,7 @@ func (m *Model) Networks() (networks, waves int) {
 	case *kernels.Rectified:
 		return 2 * p.Sites(), len(p.Waves)
 	case *kernels.Multiscale:
-		return len(p.Nets), len(p.Waves) + 1
+		return len(p.Nets), len(p.Waves) + min(p.Pairs, 1)
 	case *kernels.Coupling:
 		return p.Couplings, p.Couplings
 	}
@@ -89,7 +89,10 @@ func (m *Model) Networks() (networks, waves int) {
 }
 
 // Odd reports whether T(−z) = −T(z) for any weights.
-func (m *Model) Odd() bool { return m.Spec.Map == Multiscale }
+func (m *Model) Odd() bool {
+	p, ok := m.Plan.(*kernels.Multiscale)
+	return ok && !p.Uneven
+}
 
 // LogDensity returns a function that evaluates log q, the density of the map's
 // proposals, on any 16 configurations [variables, 16]. It serves one goroutine.
@@ -173,7 +176,8 @@ func (s Spec) describes(plan kernels.Plan) bool {
 			s.Quadrature == len(p.Nodes) && (s.Condition == Field) == p.Field
 	case *kernels.Coupling:
 		return s.Map == RealNVP && s.Layers == p.Layers && s.Hidden == p.Hidden
-	default:
-		return s.Map == Multiscale // its networks may differ in shape
+	case *kernels.Multiscale:
+		return s.Map == Multiscale && s.Table == (p.Table != nil) // its networks may differ in shape
 	}
+	return false
 }

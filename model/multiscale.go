@@ -13,7 +13,8 @@ import (
 // defaultMultiscale sizes the context to reach about as far in any dimension. What it
 // leaves out costs a little at every site, so it grows slowly with L, as the networks do.
 func defaultMultiscale(t lattice.Theory, taper bool) Spec {
-	doublings, sites := max(bits.Len(uint(t.Size-1))-5, 0), t.Lattice().Sites() // past L = 32
+	sites := t.Lattice().Sites()
+	doublings := max((bits.Len(uint(sites-1))+1)/2-5, 0) // of L past 32, in two dimensions
 	neighbors, hidden := [...]int{1: 2, 2: 24 + 6*doublings, 3: 64, 4: 96}[t.Dim], 16
 	switch {
 	case !taper && sites > 256:
@@ -24,7 +25,7 @@ func defaultMultiscale(t lattice.Theory, taper bool) Spec {
 	if taper && t.Dim == 3 && sites > 1000 {
 		neighbors = 96
 	}
-	return Spec{Map: Multiscale, Neighbors: fmt.Sprint("nearest:", neighbors), Layers: 3, Hidden: hidden, Taper: taper}
+	return Spec{Map: Multiscale, Neighbors: fmt.Sprint("nearest:", neighbors), Layers: 3, Hidden: hidden, Taper: taper, Table: taper && multiscale.NeedsTable(t.Canonical())}
 }
 
 // Untapered returns the defaults of the multiscale map with Taper off, whose networks
@@ -35,13 +36,13 @@ func Untapered(t lattice.Theory) Spec { return defaultMultiscale(t, false) }
 func (s Spec) Holding(trained Spec) Spec {
 	if s.Map == Multiscale && trained.Map == Multiscale {
 		s.Neighbors = fmt.Sprint("nearest:", max(s.nearest(), trained.nearest()))
-		s.Hidden, s.Taper = max(s.Hidden, trained.Hidden), trained.Taper
+		s.Hidden, s.Taper, s.Table = max(s.Hidden, trained.Hidden), trained.Taper, s.Table && trained.Taper
 	}
 	return s
 }
 
 func (s Spec) multiscaleSize(dim int) multiscale.Size {
-	size := multiscale.Size{Neighbors: s.nearest(), Layers: s.Layers, Hidden: s.Hidden}
+	size := multiscale.Size{Neighbors: s.nearest(), Layers: s.Layers, Hidden: s.Hidden, Tabulated: s.Table}
 	if s.Taper {
 		size.Fine = size.Neighbors
 	}
@@ -52,14 +53,14 @@ func (s Spec) multiscaleSize(dim int) multiscale.Size {
 }
 
 func (m *Model) multiscale() multiscale.Map {
-	return multiscale.Map{Lattice: m.Theory.Lattice(), Plan: m.Plan.(*kernels.Multiscale), Weights: m.Weights, Rates: m.Rates}
+	return multiscale.Map{Theory: multiscale.TheoryOf(m.Theory), Plan: m.Plan.(*kernels.Multiscale), Weights: m.Weights, Rates: m.Rates}
 }
 
 // Matrices lists the weights of a multiscale map for kernels.SOAP. The networks of a
 // tapered map's level move together, by the shared matrices, and then each by its own.
 func (m *Model) Matrices() (shared, own []kernels.Matrix) {
 	if p, ok := m.Plan.(*kernels.Multiscale); ok {
-		return multiscale.Matrices(m.Theory.Lattice(), p, m.Spec.Taper)
+		return multiscale.Matrices(multiscale.TheoryOf(m.Theory), p, m.Spec.Taper)
 	}
 	return nil, nil
 }
@@ -82,8 +83,11 @@ func startMultiscale(dst, src *Model) error {
 		return fault.Input("--init: the model has --neighbors %s --hidden %d, and this run has %s and %d; it needs at least as many",
 			src.Spec.Neighbors, src.Spec.Hidden, dst.Spec.Neighbors, dst.Spec.Hidden)
 	}
-	from, grown := src.multiscale(), src.Theory
-	if grown.Size = dst.Theory.Size; grown != dst.Theory || grown.Size <= src.Theory.Size || !dst.Spec.Taper || dst.Rates == nil {
+	if src.Spec.Table != dst.Spec.Table {
+		return fault.Input("--init: the model has --table=%v and this run has %v; give that flag, or leave --init out", src.Spec.Table, dst.Spec.Table)
+	}
+	from, l := src.multiscale(), dst.Theory.Lattice()
+	if src.Theory.On(l).Reduced() != dst.Theory.On(l).Reduced() || l.Sites() <= from.Sites() || !dst.Spec.Taper || dst.Rates == nil {
 		from.Rates = nil // every level has something new to learn
 	}
 	if multiscale.Inherit(dst.multiscale(), from) == 0 {
@@ -96,7 +100,7 @@ func startMultiscale(dst, src *Model) error {
 func outlineMultiscale(t lattice.Theory, s Spec) *kernels.Outline {
 	l := t.Lattice()
 	return &kernels.Outline{
-		N: l.Sites(), Weights: int(multiscale.EstimateParameters(l, s.multiscaleSize(t.Dim))),
+		N: l.Sites(), Weights: int(multiscale.EstimateParameters(multiscale.TheoryOf(t), s.multiscaleSize(t.Dim))),
 		Context: float64(min(s.nearest(), l.Sites()-1)), Like: multiscale.Typical(l, s.multiscaleSize(t.Dim)),
 	}
 }

@@ -85,7 +85,8 @@ func outlinePaper(t lattice.Theory, s Spec) *kernels.Outline {
 func startPaper(dst, src *Model) error {
 	a, b := src.Spec, dst.Spec
 	if err := needSame(
-		setting{"size", src.Theory.Size, dst.Theory.Size}, setting{"ordering", a.Ordering, b.Ordering},
+		setting{"size", src.Theory.Lattice().Size, dst.Theory.Lattice().Size},
+		setting{"time", src.Theory.Lattice().Duration(), dst.Theory.Lattice().Duration()}, setting{"ordering", a.Ordering, b.Ordering},
 		setting{"neighbors", a.Neighbors, b.Neighbors}, setting{"condition", a.Condition, b.Condition},
 		setting{"layers", a.Layers, b.Layers}, setting{"hidden", a.Hidden, b.Hidden},
 	); err != nil {

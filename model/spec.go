@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -34,7 +35,7 @@ const (
 
 // Spec describes a map as the flags of the same names do. A field that its map
 // does not use must be zero: Multiscale uses Neighbors ("nearest:K"), Layers,
-// Hidden and Taper, RealNVP uses Layers and Hidden, and Paper all but Taper.
+// Hidden, Taper and Table, RealNVP uses Layers and Hidden, and Paper all but the last two.
 type Spec struct {
 	Map        string `json:"map"`
 	Ordering   string `json:"ordering,omitempty"`
@@ -45,6 +46,8 @@ type Spec struct {
 	Quadrature int    `json:"quadrature,omitempty"`
 	// Taper gives the finest levels of a multiscale map, which hold most sites, smaller networks.
 	Taper bool `json:"taper,omitempty"`
+	// Table makes a multiscale map draw each site from a tabulated density, which suits deep wells.
+	Table bool `json:"table,omitempty"`
 }
 
 // DefaultSpec returns the defaults of the named map for a theory.
@@ -77,8 +80,15 @@ func (s Spec) Validate(t lattice.Theory) error {
 		return err
 	}
 	// The force, of order φ³, is computed in float32.
-	if a := t.Canonical(); a.A < 0 && -a.A/(2*a.B) > maxField*maxField {
+	switch a := t.Canonical(); {
+	case math.Abs(a.Minimum()) <= maxField:
+	case a.Quartic():
 		return fault.Flag("lambda", t.Lambda, "is so small that the potential's minima lie beyond |φ| = %g, which a map in float32 cannot reach", maxField)
+	default:
+		return fault.Input("the potential of %v has its minimum beyond |φ| = %g, which a map in float32 cannot reach", t, maxField)
+	}
+	if s.Table && t.Canonical().OnSite().Flat() {
+		return fault.Flag("table", s.Table, "needs a potential that bounds the field")
 	}
 	if n := EstimateParameters(t, s); n > MaxParameters {
 		return fault.Input("--map %s at --size %d would have about %.2g weights, and the limit is %d; "+
@@ -90,6 +100,9 @@ func (s Spec) Validate(t lattice.Theory) error {
 func (s Spec) validateSettings() error {
 	if s.Taper && s.Map != Multiscale {
 		return fault.Flag("taper", s.Taper, "applies to --map multiscale, not to --map %s", s.Map)
+	}
+	if s.Table && s.Map != Multiscale {
+		return fault.Flag("table", s.Table, "applies to --map multiscale, not to --map %s", s.Map)
 	}
 	switch s.Map {
 	case Paper:
@@ -151,6 +164,9 @@ func (s Spec) String() string {
 	case Multiscale:
 		if s.Taper {
 			net += ", tapered"
+		}
+		if s.Table {
+			net += ", tabulated"
 		}
 		return fmt.Sprintf("multiscale, neighbors %s, %s", s.Neighbors, net)
 	}

@@ -17,6 +17,14 @@ import (
 // Mean field orders too early, so μ is kept only deep in the broken phase, where
 // a symmetric start would freeze into domains.
 func meanField(a lattice.Action) (mu, sigma float64) {
+	if !a.Quartic() {
+		// The lowest well, unless the field is free to leave it for its mirror image.
+		mu = a.Minimum()
+		if sigma = 1 / math.Sqrt(a.Stiffness(mu)); a.OnSite().Even() && !deeplyOrdered(a, mu*mu) {
+			return 0, math.Hypot(sigma, mu/2)
+		}
+		return mu, sigma
+	}
 	// ∂F/∂σ = 0 is 12 B σ⁴ + 2 c σ² = 1, solved in the form that does not cancel.
 	variance := func(mu2 float64) float64 {
 		c := a.K*float64(a.Dim) + a.A + 6*a.B*mu2
@@ -43,6 +51,9 @@ func meanField(a lattice.Action) (mu, sigma float64) {
 // It asks for twice the critical J, which is near 0.44/(D − 1), and on a ring
 // for domain walls to be rare, N exp(−2J) ≪ 1.
 func deeplyOrdered(a lattice.Action, mu2 float64) bool {
+	if a.Antiperiodic { // there is a wall, wherever it lies
+		return false
+	}
 	if a.Dim == 1 {
 		return a.K*mu2 > 1+math.Log(float64(a.Size))/2
 	}

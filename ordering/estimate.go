@@ -35,16 +35,20 @@ func EstimateContext(l lattice.Lattice, name, neighbors string) float64 {
 // orderings fill a band of one cross-section, L^(D−1). Max-min leaves a fixed
 // share of the sites all joined to each other, except on a ring.
 func estimateFillIn(l lattice.Lattice, name string) float64 {
-	small := lattice.Lattice{Dim: l.Dim, Size: min(l.Size, int(math.Pow(countedSites+0.5, 1/float64(l.Dim))))}
+	shrink := min(math.Pow((countedSites+0.5)/float64(l.Sites()), 1/float64(l.Dim)), 1)
+	small := lattice.Lattice{Dim: l.Dim, Size: max(int(shrink*float64(l.Size)), 2)}
+	if l.Time != 0 {
+		small.Time = min(l.Time, max(countedSites/int(math.Pow(float64(small.Size), float64(l.Dim-1))), 2))
+	}
 	order, _ := Order(small, name) // the caller has validated the arguments
 	contexts, _ := Contexts(small, order, "exact")
 	total := 0
 	for _, context := range contexts {
 		total += len(context)
 	}
-	power := l.Dim - 1
+	growth := math.Pow(float64(l.Size)/float64(small.Size), float64(l.Dim-1))
 	if name == MaxMin && l.Dim > 1 {
-		power = l.Dim
+		growth = float64(l.Sites()) / float64(small.Sites())
 	}
-	return float64(total) / float64(len(order)) * math.Pow(float64(l.Size)/float64(small.Size), float64(power))
+	return float64(total) / float64(len(order)) * growth
 }

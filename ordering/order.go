@@ -116,8 +116,9 @@ func maxMinOrder(l lattice.Lattice) []int32 {
 // mu are fixed: they have contributed row to the site number and norm2 to the distance.
 func lowerGaps(gaps []int, l lattice.Lattice, centre lattice.Vector, limit, mu, row, norm2 int) {
 	reach := int(math.Sqrt(float64(limit - norm2)))
-	for d := -min(reach, (l.Size-1)/2); d <= min(reach, l.Size/2); d++ {
-		site := row*l.Size + (centre[mu]+d+l.Size)%l.Size
+	n := l.Extent(mu)
+	for d := -min(reach, (n-1)/2); d <= min(reach, n/2); d++ {
+		site := row*n + (centre[mu]+d+n)%n
 		if mu == 0 {
 			gaps[site] = min(gaps[site], norm2+d*d)
 		} else {

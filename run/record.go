@@ -20,11 +20,11 @@ import (
 const recordFormat = 2
 
 // formatFor is the lowest version that holds a training with these options.
-func formatFor(o graph.Options) int {
+func formatFor(t lattice.Theory, o graph.Options) int {
 	if o.Optimizer != "" || o.TargetESS > 0 {
 		return 2
 	}
-	return 1
+	return t.Format()
 }
 
 // record is train.json: what a checkpoint must not hold if equal runs are to

@@ -169,7 +169,7 @@ func (t *training) loop(ctx context.Context) error {
 			return err
 		}
 		now := time.Now()
-		if p.Size == t.Theory.Size {
+		if p.Size == t.Theory.Lattice().Longest() {
 			t.timeStep(n, now.Sub(before).Seconds())
 		}
 		if t.history != nil {
@@ -234,7 +234,7 @@ func (t *training) checkpoint() error {
 // readRecord starts train.json, or takes over that of the run being resumed.
 func (t *training) readRecord() error {
 	o, unknown := t.Train.Options, stats.Number(math.NaN())
-	t.record = &record{Format: formatFor(o), Theory: t.Theory, Map: t.Train.Spec, Options: o, Train: result.Train{
+	t.record = &record{Format: formatFor(t.Theory, o), Theory: t.Theory, Map: t.Train.Spec, Options: o, Train: result.Train{
 		Map: t.Train.Spec.Map, Device: t.Backend.Name(), Steps: o.Steps, Batch: o.Batch, TargetESS: o.TargetESS, SecondsPerStep: unknown, Loss: unknown, ESS: unknown,
 	}}
 	if !t.start.Checkpoint && !t.start.Trained {

@@ -16,7 +16,7 @@ import (
 // apart from the model and the backend's workspace, and gives the batch that IMH
 // compiles on a CPU. CheckMemory includes those.
 func Footprint(l lattice.Lattice, o Options) (bytes int64, batch int) {
-	return footprint(nil, lattice.Theory{Action: lattice.Standard, Dim: l.Dim, Size: l.Size}, nil, o)
+	return footprint(nil, lattice.Theory{Action: lattice.Standard}.On(l), nil, o)
 }
 
 func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (bytes int64, batch int) {

@@ -144,7 +144,7 @@ func parseValue(text string, kind Kind) (any, error) {
 		return kind.Parse(s)
 	}
 	list, _ := doc.V.([]any)
-	if kind != Ints && kind != Words {
+	if kind != Ints && kind != Words && kind != Floats {
 		return nil, errors.New("must be one value, not a list")
 	}
 	items := make([]string, len(list))

@@ -17,14 +17,15 @@ type Kind int
 
 // The kinds, and the Go types that Parse returns for them.
 const (
-	Word  Kind = iota // string, in lower case
-	Path              // string, with a leading ~/ expanded
-	Bool              // bool
-	Int               // int
-	Uint              // uint64
-	Float             // float64, finite
-	Ints              // []int, separated by commas
-	Words             // []string, separated by commas
+	Word   Kind = iota // string, in lower case
+	Path               // string, with a leading ~/ expanded
+	Bool               // bool
+	Int                // int
+	Uint               // uint64
+	Float              // float64, finite
+	Ints               // []int, separated by commas
+	Words              // []string, separated by commas
+	Floats             // []float64, separated by commas
 )
 
 // dashes maps what a PDF or a word processor makes of "-" back to it.
@@ -68,6 +69,8 @@ func (k Kind) Parse(text string) (any, error) {
 		return parseFloat(text)
 	case Ints:
 		return parseList(text, "whole numbers", parseInt)
+	case Floats:
+		return parseList(text, "finite numbers", parseFloat)
 	case Words:
 		return parseList(text, "names", func(s string) (string, error) { return s, nil })
 	default:

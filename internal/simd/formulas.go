@@ -90,23 +90,23 @@ func (variant Variant) Axpy(dst []float32, a float32, x []float32, y []float32) 
 	}
 }
 
-// AddGap adds x − y to dst.
-func (variant Variant) AddGap(dst []float32, x []float32, y []float32) {
+// AddGap adds x − sign·y to dst.
+func (variant Variant) AddGap(dst []float32, x []float32, y []float32, sign float32) {
 	n := groups(len(dst))
 	_ = x[n-1]
 	_ = y[n-1]
 	switch variant {
 	case AVX512:
-		vectorAddGapAVX512(&dst[0], &x[0], &y[0], n)
+		vectorAddGapAVX512(&dst[0], &x[0], &y[0], sign, n)
 	case AVX2:
-		vectorAddGapAVX2(&dst[0], &x[0], &y[0], n)
+		vectorAddGapAVX2(&dst[0], &x[0], &y[0], sign, n)
 	case NEON:
-		vectorAddGapNEON(&dst[0], &x[0], &y[0], n)
+		vectorAddGapNEON(&dst[0], &x[0], &y[0], sign, n)
 	default:
 		for i := range n {
 			t0 := x[i]
 			t1 := y[i]
-			t2 := t0 - t1
+			t2 := t0 - t1*sign
 			t3 := dst[i]
 			t4 := t2 + t3
 			dst[i] = t4
@@ -160,6 +160,33 @@ func (variant Variant) Potential(dst []float32, phi []float32, sum []float32, a 
 			t4 := t1 * k
 			t5 := t3*t0 + t4
 			dst[i] = t5
+		}
+	}
+}
+
+// AddPolynomial adds c0 + c2 φ² + c4 φ⁴ + c5 φ⁵ + c6 φ⁶ + c7 φ⁷ to dst.
+func (variant Variant) AddPolynomial(dst []float32, phi []float32, c0 float32, c2 float32, c4 float32, c5 float32, c6 float32, c7 float32) {
+	n := groups(len(dst))
+	_ = phi[n-1]
+	switch variant {
+	case AVX512:
+		vectorAddPolynomialAVX512(&dst[0], &phi[0], c0, c2, c4, c5, c6, c7, n)
+	case AVX2:
+		vectorAddPolynomialAVX2(&dst[0], &phi[0], c0, c2, c4, c5, c6, c7, n)
+	case NEON:
+		vectorAddPolynomialNEON(&dst[0], &phi[0], c0, c2, c4, c5, c6, c7, n)
+	default:
+		for i := range n {
+			t0 := phi[i]
+			t1 := t0 * t0
+			t2 := t0*c7 + c6
+			t3 := t2*t0 + c5
+			t4 := t3*t0 + c4
+			t5 := t4*t1 + c2
+			t6 := t5*t1 + c0
+			t7 := dst[i]
+			t8 := t6 + t7
+			dst[i] = t8
 		}
 	}
 }
@@ -254,6 +281,422 @@ func (variant Variant) AdamW(w []float32, m []float32, v []float32, grad []float
 			t18 := t15 / t17
 			t19 := t12 - t18
 			w[i] = t19
+		}
+	}
+}
+
+// Max sets dst to the larger of x and y.
+func (variant Variant) Max(dst []float32, x []float32, y []float32) {
+	n := groups(len(dst))
+	_ = x[n-1]
+	_ = y[n-1]
+	switch variant {
+	case AVX512:
+		vectorMaxAVX512(&dst[0], &x[0], &y[0], n)
+	case AVX2:
+		vectorMaxAVX2(&dst[0], &x[0], &y[0], n)
+	case NEON:
+		vectorMaxNEON(&dst[0], &x[0], &y[0], n)
+	default:
+		for i := range n {
+			t0 := x[i]
+			t1 := y[i]
+			t2 := max(t1, t0)
+			dst[i] = t2
+		}
+	}
+}
+
+// Probability sets dst = Φ(z).
+func (variant Variant) Probability(dst []float32, z []float32) {
+	n := groups(len(dst))
+	_ = z[n-1]
+	switch variant {
+	case AVX512:
+		vectorProbabilityAVX512(&dst[0], &z[0], n)
+	case AVX2:
+		vectorProbabilityAVX2(&dst[0], &z[0], n)
+	case NEON:
+		vectorProbabilityNEON(&dst[0], &z[0], n)
+	default:
+		for i := range n {
+			t0 := z[i]
+			t1 := math.Float32frombits(math.Float32bits(t0) & 0x7fffffff)
+			t2 := min((8), t1)
+			t3 := t2*(0.35) + (1)
+			t4 := (1) / t3
+			t5 := t4*(0.10697211) + (-0.47179207)
+			t6 := t5*t4 + (0.6496449)
+			t7 := t6*t4 + (0.028083965)
+			t8 := t7*t4 + (-0.7610962)
+			t9 := t8*t4 + (0.42572394)
+			t10 := t9*t4 + (-0.12428733)
+			t11 := t10*t4 + (0.42870495)
+			t12 := t11*t4 + (0.99328655)
+			t13 := t12*t4 + (-1.968388)
+			t14 := t2 * (-0.5)
+			t15 := t14*t2 + t13
+			t16 := t15*(1.442695) + (1.2582912e+07)
+			t17 := t16 - (1.2582912e+07)
+			t18 := t15 - t17*(0.6933594)
+			t19 := t18 - t17*(-0.00021219444)
+			t20 := t19*(0.0001984127) + (0.0013888889)
+			t21 := t20*t19 + (0.008333334)
+			t22 := t21*t19 + (0.041666668)
+			t23 := t22*t19 + (0.16666667)
+			t24 := t23*t19 + (0.5)
+			t25 := t24*t19 + (1)
+			t26 := t25*t19 + (1)
+			t27 := math.Float32bits(t16) << 23
+			t28 := math.Float32bits(t26) + t27
+			t29 := math.Float32frombits(t28) * t4
+			t30 := (1) - t29
+			t31 := below(t0, (0), t29, t30)
+			dst[i] = t31
+		}
+	}
+}
+
+// AddBin sets after to before plus the mass of a bin.
+func (variant Variant) AddBin(after []float32, before []float32, low []float32, high []float32, top []float32, width float32) {
+	n := groups(len(after))
+	_ = before[n-1]
+	_ = low[n-1]
+	_ = high[n-1]
+	_ = top[n-1]
+	switch variant {
+	case AVX512:
+		vectorAddBinAVX512(&after[0], &before[0], &low[0], &high[0], &top[0], width, n)
+	case AVX2:
+		vectorAddBinAVX2(&after[0], &before[0], &low[0], &high[0], &top[0], width, n)
+	case NEON:
+		vectorAddBinNEON(&after[0], &before[0], &low[0], &high[0], &top[0], width, n)
+	default:
+		for i := range n {
+			t0 := low[i]
+			t1 := high[i]
+			t2 := top[i]
+			t3 := t1 - t0
+			t4 := t0 + t1
+			t5 := t4 * (0.5)
+			t6 := t5 - t2
+			t7 := max((-60), t6)
+			t8 := t7*(1.442695) + (1.2582912e+07)
+			t9 := t8 - (1.2582912e+07)
+			t10 := t7 - t9*(0.6933594)
+			t11 := t10 - t9*(-0.00021219444)
+			t12 := t11*(0.0001984127) + (0.0013888889)
+			t13 := t12*t11 + (0.008333334)
+			t14 := t13*t11 + (0.041666668)
+			t15 := t14*t11 + (0.16666667)
+			t16 := t15*t11 + (0.5)
+			t17 := t16*t11 + (1)
+			t18 := t17*t11 + (1)
+			t19 := math.Float32bits(t8) << 23
+			t20 := math.Float32bits(t18) + t19
+			t21 := t3 * t3
+			t22 := t21*(0.00052083336) + (0.041666668)
+			t23 := t22*t21 + (1)
+			t24 := t23 * width
+			t25 := before[i]
+			t26 := t24*math.Float32frombits(t20) + t25
+			after[i] = t26
+		}
+	}
+}
+
+// BinSlopes adds a bin's mass to total, and its derivative in low to byLow, and sets byHigh to that in high.
+func (variant Variant) BinSlopes(total []float32, byLow []float32, byHigh []float32, low []float32, high []float32, top []float32, width float32) {
+	n := groups(len(total))
+	_ = byLow[n-1]
+	_ = byHigh[n-1]
+	_ = low[n-1]
+	_ = high[n-1]
+	_ = top[n-1]
+	switch variant {
+	case AVX512:
+		vectorBinSlopesAVX512(&total[0], &byLow[0], &byHigh[0], &low[0], &high[0], &top[0], width, n)
+	case AVX2:
+		vectorBinSlopesAVX2(&total[0], &byLow[0], &byHigh[0], &low[0], &high[0], &top[0], width, n)
+	case NEON:
+		vectorBinSlopesNEON(&total[0], &byLow[0], &byHigh[0], &low[0], &high[0], &top[0], width, n)
+	default:
+		for i := range n {
+			t0 := low[i]
+			t1 := high[i]
+			t2 := top[i]
+			t3 := t1 - t0
+			t4 := t0 + t1
+			t5 := t4 * (0.5)
+			t6 := t5 - t2
+			t7 := max((-60), t6)
+			t8 := t7*(1.442695) + (1.2582912e+07)
+			t9 := t8 - (1.2582912e+07)
+			t10 := t7 - t9*(0.6933594)
+			t11 := t10 - t9*(-0.00021219444)
+			t12 := t11*(0.0001984127) + (0.0013888889)
+			t13 := t12*t11 + (0.008333334)
+			t14 := t13*t11 + (0.041666668)
+			t15 := t14*t11 + (0.16666667)
+			t16 := t15*t11 + (0.5)
+			t17 := t16*t11 + (1)
+			t18 := t17*t11 + (1)
+			t19 := math.Float32bits(t8) << 23
+			t20 := math.Float32bits(t18) + t19
+			t21 := t3 * t3
+			t22 := t21*(0.00052083336) + (0.041666668)
+			t23 := t22*t21 + (1)
+			t24 := math.Float32frombits(t20) * width
+			t25 := t24 * t23
+			t26 := t3 * t3
+			t27 := t26*(0.0020833334) + (0.083333336)
+			t28 := t27 * t3
+			t29 := t28 * t24
+			t30 := total[i]
+			t31 := t25 + t30
+			total[i] = t31
+			t33 := byLow[i]
+			t34 := t33 - t29
+			t35 := t25*(0.5) + t34
+			byLow[i] = t35
+			t37 := t25*(0.5) + t29
+			byHigh[i] = t37
+		}
+	}
+}
+
+// BinMean sets dst = (1 − exp(−a))/a with a = |rise|: the mean of a bin's density over its peak.
+func (variant Variant) BinMean(dst []float32, high []float32, low []float32) {
+	n := groups(len(dst))
+	_ = high[n-1]
+	_ = low[n-1]
+	switch variant {
+	case AVX512:
+		vectorBinMeanAVX512(&dst[0], &high[0], &low[0], n)
+	case AVX2:
+		vectorBinMeanAVX2(&dst[0], &high[0], &low[0], n)
+	case NEON:
+		vectorBinMeanNEON(&dst[0], &high[0], &low[0], n)
+	default:
+		for i := range n {
+			t0 := high[i]
+			t1 := low[i]
+			t2 := t0 - t1
+			t3 := math.Float32frombits(math.Float32bits(t2) & 0x7fffffff)
+			t4 := min((1), t3)
+			t5 := t4*(-2.4801588e-05) + (0.0001984127)
+			t6 := t5*t4 + (-0.0013888889)
+			t7 := t6*t4 + (0.008333334)
+			t8 := t7*t4 + (-0.041666668)
+			t9 := t8*t4 + (0.16666667)
+			t10 := t9*t4 + (-0.5)
+			t11 := t10*t4 + (1)
+			t12 := min((60), t3)
+			t13 := math.Float32frombits(math.Float32bits(t12) ^ 0x80000000)
+			t14 := t13*(1.442695) + (1.2582912e+07)
+			t15 := t14 - (1.2582912e+07)
+			t16 := t13 - t15*(0.6933594)
+			t17 := t16 - t15*(-0.00021219444)
+			t18 := t17*(0.0001984127) + (0.0013888889)
+			t19 := t18*t17 + (0.008333334)
+			t20 := t19*t17 + (0.041666668)
+			t21 := t20*t17 + (0.16666667)
+			t22 := t21*t17 + (0.5)
+			t23 := t22*t17 + (1)
+			t24 := t23*t17 + (1)
+			t25 := math.Float32bits(t14) << 23
+			t26 := math.Float32bits(t24) + t25
+			t27 := (1) - math.Float32frombits(t26)
+			t28 := max((0.5), t3)
+			t29 := t27 / t28
+			t30 := below(t3, (0.5), t11, t29)
+			dst[i] = t30
+		}
+	}
+}
+
+// BinQuantile turns share, a part of a bin's mass from its denser end, into the part of
+// its width that holds that, and sets height to the density there over the peak. mean is BinMean's.
+func (variant Variant) BinQuantile(share []float32, height []float32, high []float32, low []float32, mean []float32) {
+	n := groups(len(share))
+	_ = height[n-1]
+	_ = high[n-1]
+	_ = low[n-1]
+	_ = mean[n-1]
+	switch variant {
+	case AVX512:
+		vectorBinQuantileAVX512(&share[0], &height[0], &high[0], &low[0], &mean[0], n)
+	case AVX2:
+		vectorBinQuantileAVX2(&share[0], &height[0], &high[0], &low[0], &mean[0], n)
+	case NEON:
+		vectorBinQuantileNEON(&share[0], &height[0], &high[0], &low[0], &mean[0], n)
+	default:
+		for i := range n {
+			t0 := high[i]
+			t1 := low[i]
+			t2 := t0 - t1
+			t3 := math.Float32frombits(math.Float32bits(t2) & 0x7fffffff)
+			t4 := share[i]
+			t5 := mean[i]
+			t6 := t4 * t5
+			t7 := t6 * t3
+			t8 := (2) - t7
+			t9 := (1) / t8
+			t10 := t7 * t9
+			t11 := t10 * t10
+			t12 := t11*(0.22222222) + (0.2857143)
+			t13 := t12*t11 + (0.4)
+			t14 := t13*t11 + (0.6666667)
+			t15 := t14*t11 + (2)
+			t16 := t6 * t9
+			t17 := t15 * t16
+			t18 := (1) - t7
+			t19 := max((1e-07), t18)
+			height[i] = t19
+			t21 := math.Float32bits(t19) + 0x4afb0d
+			t22 := t21 & 0x7fffff
+			t23 := t22 + 0x3f3504f3
+			t24 := t21 >> 23
+			t25 := float32(int32(t24))
+			t26 := t25 - (127)
+			t27 := math.Float32frombits(t23) - (1)
+			t28 := math.Float32frombits(t23) + (1)
+			t29 := t27 / t28
+			t30 := t29 * t29
+			t31 := t30*(0.22222222) + (0.2857143)
+			t32 := t31*t30 + (0.4)
+			t33 := t32*t30 + (0.6666667)
+			t34 := t33*t30 + (2)
+			t35 := t34 * t29
+			t36 := t26*(0.6931472) + t35
+			t37 := math.Float32frombits(math.Float32bits(t36) ^ 0x80000000)
+			t38 := max((0.25), t3)
+			t39 := t37 / t38
+			t40 := below(t7, (0.25), t17, t39)
+			t41 := min((1), t40)
+			share[i] = t41
+		}
+	}
+}
+
+// BinDensity sets logQ to the logarithm of (mass + floor)·height/(total·mean·width),
+// and lift to that of (mass + floor)/mass less offset.
+func (variant Variant) BinDensity(logQ []float32, lift []float32, low []float32, high []float32, top []float32, width []float32, floor []float32, offset float32, total []float32, height []float32, mean []float32) {
+	n := groups(len(logQ))
+	_ = lift[n-1]
+	_ = low[n-1]
+	_ = high[n-1]
+	_ = top[n-1]
+	_ = width[n-1]
+	_ = floor[n-1]
+	_ = total[n-1]
+	_ = height[n-1]
+	_ = mean[n-1]
+	switch variant {
+	case AVX512:
+		vectorBinDensityAVX512(&logQ[0], &lift[0], &low[0], &high[0], &top[0], &width[0], &floor[0], offset, &total[0], &height[0], &mean[0], n)
+	case AVX2:
+		vectorBinDensityAVX2(&logQ[0], &lift[0], &low[0], &high[0], &top[0], &width[0], &floor[0], offset, &total[0], &height[0], &mean[0], n)
+	case NEON:
+		vectorBinDensityNEON(&logQ[0], &lift[0], &low[0], &high[0], &top[0], &width[0], &floor[0], offset, &total[0], &height[0], &mean[0], n)
+	default:
+		for i := range n {
+			t0 := low[i]
+			t1 := high[i]
+			t2 := top[i]
+			t3 := t1 - t0
+			t4 := t0 + t1
+			t5 := t4 * (0.5)
+			t6 := t5 - t2
+			t7 := max((-60), t6)
+			t8 := t7*(1.442695) + (1.2582912e+07)
+			t9 := t8 - (1.2582912e+07)
+			t10 := t7 - t9*(0.6933594)
+			t11 := t10 - t9*(-0.00021219444)
+			t12 := t11*(0.0001984127) + (0.0013888889)
+			t13 := t12*t11 + (0.008333334)
+			t14 := t13*t11 + (0.041666668)
+			t15 := t14*t11 + (0.16666667)
+			t16 := t15*t11 + (0.5)
+			t17 := t16*t11 + (1)
+			t18 := t17*t11 + (1)
+			t19 := math.Float32bits(t8) << 23
+			t20 := math.Float32bits(t18) + t19
+			t21 := t3 * t3
+			t22 := t21*(0.00052083336) + (0.041666668)
+			t23 := t22*t21 + (1)
+			t24 := width[i]
+			t25 := math.Float32frombits(t20) * t23
+			t26 := t25 * t24
+			t27 := floor[i]
+			t28 := t26 + t27
+			t29 := t28 / t26
+			t30 := math.Float32bits(t29) + 0x4afb0d
+			t31 := t30 & 0x7fffff
+			t32 := t31 + 0x3f3504f3
+			t33 := t30 >> 23
+			t34 := float32(int32(t33))
+			t35 := t34 - (127)
+			t36 := math.Float32frombits(t32) - (1)
+			t37 := math.Float32frombits(t32) + (1)
+			t38 := t36 / t37
+			t39 := t38 * t38
+			t40 := t39*(0.22222222) + (0.2857143)
+			t41 := t40*t39 + (0.4)
+			t42 := t41*t39 + (0.6666667)
+			t43 := t42*t39 + (2)
+			t44 := t43 * t38
+			t45 := t35*(0.6931472) + t44
+			t46 := t45 - offset
+			lift[i] = t46
+			t48 := total[i]
+			t49 := t48 * t24
+			t50 := t28 / t49
+			t51 := height[i]
+			t52 := mean[i]
+			t53 := t51 / t52
+			t54 := t50 * t53
+			t55 := max((1e-37), t54)
+			t56 := math.Float32bits(t55) + 0x4afb0d
+			t57 := t56 & 0x7fffff
+			t58 := t57 + 0x3f3504f3
+			t59 := t56 >> 23
+			t60 := float32(int32(t59))
+			t61 := t60 - (127)
+			t62 := math.Float32frombits(t58) - (1)
+			t63 := math.Float32frombits(t58) + (1)
+			t64 := t62 / t63
+			t65 := t64 * t64
+			t66 := t65*(0.22222222) + (0.2857143)
+			t67 := t66*t65 + (0.4)
+			t68 := t67*t65 + (0.6666667)
+			t69 := t68*t65 + (2)
+			t70 := t69 * t64
+			t71 := t61*(0.6931472) + t70
+			logQ[i] = t71
+		}
+	}
+}
+
+// LogSlope turns a log density of φ into log ∂φ/∂z, for a standard normal z.
+func (variant Variant) LogSlope(logQ []float32, z []float32) {
+	n := groups(len(logQ))
+	_ = z[n-1]
+	switch variant {
+	case AVX512:
+		vectorLogSlopeAVX512(&logQ[0], &z[0], n)
+	case AVX2:
+		vectorLogSlopeAVX2(&logQ[0], &z[0], n)
+	case NEON:
+		vectorLogSlopeNEON(&logQ[0], &z[0], n)
+	default:
+		for i := range n {
+			t0 := z[i]
+			t1 := t0 * (-0.5)
+			t2 := logQ[i]
+			t3 := (-0.9189385) - t2
+			t4 := t1*t0 + t3
+			logQ[i] = t4
 		}
 	}
 }

@@ -8,11 +8,16 @@ type Patch struct {
 }
 
 // Run says that Count consecutive sites have consecutive neighbours in one direction.
-type Run struct{ Site, Neighbor, Count int }
+// Sign is that of their bonds.
+type Run struct {
+	Site, Neighbor, Count int
+	Sign                  float32
+}
 
 // Patches cuts a lattice into patches of the given number of sites. neighbors is the
-// table [sites, 2·dim] of the forward neighbours and then the backward ones.
-func Patches(neighbors []int32, dim, size int) (patches []Patch) {
+// table [sites, 2·dim] of the forward neighbours and then the backward ones. If it is
+// twisted, the bonds that wrap around the last axis are negative.
+func Patches(neighbors []int32, dim, size int, twisted bool) (patches []Patch) {
 	for first, sites := 0, len(neighbors)/(2*dim); first < sites; first += size {
 		p := Patch{First: first, Count: min(size, sites-first)}
 		for direction := range 2 * dim {
@@ -24,8 +29,10 @@ func Patches(neighbors []int32, dim, size int) (patches []Patch) {
 				next, last := int(neighbors[2*dim*site+direction]), len(*runs)-1
 				if site > first && (*runs)[last].Neighbor+(*runs)[last].Count == next {
 					(*runs)[last].Count++
+				} else if wraps := next < site == (direction < dim); twisted && wraps && direction%dim == dim-1 {
+					*runs = append(*runs, Run{site, next, 1, -1})
 				} else {
-					*runs = append(*runs, Run{site, next, 1})
+					*runs = append(*runs, Run{site, next, 1, 1})
 				}
 			}
 		}
@@ -34,13 +41,38 @@ func Patches(neighbors []int32, dim, size int) (patches []Patch) {
 	return patches
 }
 
-// FieldSums sets t to a patch's Σφ, Σ_μ (φ(x+μ) − φ(x))², Σφ² and Σφ⁴. The sites of
-// phi are groups stride elements apart.
-func (variant Variant) FieldSums(t *[4]Totals, phi []float32, stride int, p *Patch) {
-	*t = [4]Totals{}
+// Function is an on-site potential that has no vector form.
+type Function interface {
+	Value(phi float64) float64
+	Slope(phi float64) float64
+}
+
+// FieldSums sets t to a patch's Σφ, Σ_μ (φ(x+μ) − φ(x))², Σφ² and Σφ⁴. With 9 totals the
+// FurtherPowers follow, and with 6, Σ v and Σ φ v′ in the first count lanes. The sites of phi
+// are groups stride elements apart.
+func (variant Variant) FieldSums(t []Totals, phi []float32, stride int, p *Patch, v Function, count int) {
+	clear(t)
 	variant.Powers((*[3]Totals)(t[1:]), phi[p.First*stride:], stride, p.Count)
 	t[0], t[1] = t[1], Totals{}
 	for _, r := range p.Up {
-		variant.Gaps(&t[1], phi[r.Site*stride:], phi[r.Neighbor*stride:], stride, r.Count)
+		variant.Gaps(&t[1], phi[r.Site*stride:], phi[r.Neighbor*stride:], r.Sign, stride, r.Count)
+	}
+	switch len(t) {
+	case 9:
+		variant.FurtherPowers((*[5]Totals)(t[4:]), phi[p.First*stride:], stride, p.Count)
+	case 6:
+		for site := p.First; site < p.First+p.Count; site++ {
+			for lane, x := range phi[site*stride:][:count] {
+				t[4][lane] += v.Value(float64(x))
+				t[5][lane] += float64(x) * v.Slope(float64(x))
+			}
+		}
+	}
+}
+
+// AddSlope adds scale·v′(φ) to dst.
+func AddSlope(dst, phi []float32, v Function, scale float64) {
+	for i := range dst {
+		dst[i] += float32(scale * v.Slope(float64(phi[i])))
 	}
 }

@@ -93,6 +93,45 @@ func (variant Variant) powers(totals *float64, x *float32, stride, n int) {
 	}
 }
 
+func (variant Variant) oddPowers(totals *float64, x *float32, stride, n int) {
+	switch variant {
+	case AVX512:
+		oddPowersAVX512(totals, x, stride, n)
+	case AVX2:
+		oddPowersAVX2(totals, x, stride, n)
+	case NEON:
+		oddPowersNEON(totals, x, stride, n)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) evenPowers(totals *float64, x *float32, stride, n int) {
+	switch variant {
+	case AVX512:
+		evenPowersAVX512(totals, x, stride, n)
+	case AVX2:
+		evenPowersAVX2(totals, x, stride, n)
+	case NEON:
+		evenPowersNEON(totals, x, stride, n)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) twistedGaps(totals *float64, x, y *float32, stride, n int) {
+	switch variant {
+	case AVX512:
+		twistedGapsAVX512(totals, x, y, stride, n)
+	case AVX2:
+		twistedGapsAVX2(totals, x, y, stride, n)
+	case NEON:
+		twistedGapsNEON(totals, x, y, stride, n)
+	default:
+		absent()
+	}
+}
+
 func (variant Variant) gaps(totals *float64, x, y *float32, stride, n int) {
 	switch variant {
 	case AVX512:
@@ -132,53 +171,157 @@ func (variant Variant) transpose(dst *float32, dstStride int, src *float32, srcS
 	}
 }
 
-func (variant Variant) leap1d(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+func (variant Variant) leap1d2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
 	switch variant {
 	case AVX512:
-		leap1dAVX512(dst, phi, other, c, near, size, lines)
+		leap1d2AVX512(dst, phi, other, c, near, size, lines)
 	case AVX2:
-		leap1dAVX2(dst, phi, other, c, near, size, lines)
+		leap1d2AVX2(dst, phi, other, c, near, size, lines)
 	case NEON:
-		leap1dNEON(dst, phi, other, c, near, size, lines)
+		leap1d2NEON(dst, phi, other, c, near, size, lines)
 	default:
 		absent()
 	}
 }
 
-func (variant Variant) leap2d(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+func (variant Variant) leap1d4(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
 	switch variant {
 	case AVX512:
-		leap2dAVX512(dst, phi, other, c, near, size, lines)
+		leap1d4AVX512(dst, phi, other, c, near, size, lines)
 	case AVX2:
-		leap2dAVX2(dst, phi, other, c, near, size, lines)
+		leap1d4AVX2(dst, phi, other, c, near, size, lines)
 	case NEON:
-		leap2dNEON(dst, phi, other, c, near, size, lines)
+		leap1d4NEON(dst, phi, other, c, near, size, lines)
 	default:
 		absent()
 	}
 }
 
-func (variant Variant) leap3d(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+func (variant Variant) leap1d8(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
 	switch variant {
 	case AVX512:
-		leap3dAVX512(dst, phi, other, c, near, size, lines)
+		leap1d8AVX512(dst, phi, other, c, near, size, lines)
 	case AVX2:
-		leap3dAVX2(dst, phi, other, c, near, size, lines)
+		leap1d8AVX2(dst, phi, other, c, near, size, lines)
 	case NEON:
-		leap3dNEON(dst, phi, other, c, near, size, lines)
+		leap1d8NEON(dst, phi, other, c, near, size, lines)
 	default:
 		absent()
 	}
 }
 
-func (variant Variant) leap4d(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+func (variant Variant) leap2d2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
 	switch variant {
 	case AVX512:
-		leap4dAVX512(dst, phi, other, c, near, size, lines)
+		leap2d2AVX512(dst, phi, other, c, near, size, lines)
 	case AVX2:
-		leap4dAVX2(dst, phi, other, c, near, size, lines)
+		leap2d2AVX2(dst, phi, other, c, near, size, lines)
 	case NEON:
-		leap4dNEON(dst, phi, other, c, near, size, lines)
+		leap2d2NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap2d4(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap2d4AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap2d4AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap2d4NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap2d8(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap2d8AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap2d8AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap2d8NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap3d2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap3d2AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap3d2AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap3d2NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap3d4(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap3d4AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap3d4AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap3d4NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap3d8(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap3d8AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap3d8AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap3d8NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap4d2(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap4d2AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap4d2AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap4d2NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap4d4(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap4d4AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap4d4AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap4d4NEON(dst, phi, other, c, near, size, lines)
+	default:
+		absent()
+	}
+}
+
+func (variant Variant) leap4d8(dst, phi, other *float32, c *float32, near *int32, size, lines int) {
+	switch variant {
+	case AVX512:
+		leap4d8AVX512(dst, phi, other, c, near, size, lines)
+	case AVX2:
+		leap4d8AVX2(dst, phi, other, c, near, size, lines)
+	case NEON:
+		leap4d8NEON(dst, phi, other, c, near, size, lines)
 	default:
 		absent()
 	}

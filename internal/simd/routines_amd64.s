@@ -4449,6 +4449,126 @@ row_done:
 	VZEROUPPER
 	RET
 
+// func oddPowersAVX512(totals *float64, x *float32, stride int, n int)
+// Requires: AVX, AVX512F
+TEXT ·oddPowersAVX512(SB), NOSPLIT, $0-32
+	MOVQ    totals+0(FP), AX
+	MOVQ    stride+16(FP), CX
+	SHLQ    $0x02, CX
+	MOVQ    x+8(FP), DX
+	VMOVUPS (AX), Z0
+	VMOVUPS 64(AX), Z1
+	VMOVUPS 128(AX), Z2
+	VMOVUPS 192(AX), Z3
+	VMOVUPS 256(AX), Z4
+	VMOVUPS 320(AX), Z5
+	MOVQ    n+24(FP), BX
+	TESTQ   BX, BX
+	JZ      row_done
+
+row:
+	VCVTPS2PD (DX), Z30
+	VMULPD    Z30, Z30, Z31
+	VMULPD    Z31, Z30, Z30
+	VADDPD    Z30, Z0, Z0
+	VMULPD    Z31, Z30, Z30
+	VADDPD    Z30, Z2, Z2
+	VMULPD    Z31, Z30, Z30
+	VADDPD    Z30, Z4, Z4
+	VCVTPS2PD 32(DX), Z30
+	VMULPD    Z30, Z30, Z31
+	VMULPD    Z31, Z30, Z30
+	VADDPD    Z30, Z1, Z1
+	VMULPD    Z31, Z30, Z30
+	VADDPD    Z30, Z3, Z3
+	VMULPD    Z31, Z30, Z30
+	VADDPD    Z30, Z5, Z5
+	ADDQ      CX, DX
+	DECQ      BX
+	JNZ       row
+
+row_done:
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, 192(AX)
+	VMOVUPS Z4, 256(AX)
+	VMOVUPS Z5, 320(AX)
+	VZEROUPPER
+	RET
+
+// func evenPowersAVX512(totals *float64, x *float32, stride int, n int)
+// Requires: AVX, AVX512F
+TEXT ·evenPowersAVX512(SB), NOSPLIT, $0-32
+	MOVQ    totals+0(FP), AX
+	MOVQ    stride+16(FP), CX
+	SHLQ    $0x02, CX
+	MOVQ    x+8(FP), DX
+	VMOVUPS (AX), Z0
+	VMOVUPS 64(AX), Z1
+	VMOVUPS 128(AX), Z2
+	VMOVUPS 192(AX), Z3
+	MOVQ    n+24(FP), BX
+	TESTQ   BX, BX
+	JZ      row_done
+
+row:
+	VCVTPS2PD   (DX), Z30
+	VMULPD      Z30, Z30, Z30
+	VMULPD      Z30, Z30, Z31
+	VFMADD231PD Z31, Z30, Z0
+	VFMADD231PD Z31, Z31, Z2
+	VCVTPS2PD   32(DX), Z30
+	VMULPD      Z30, Z30, Z30
+	VMULPD      Z30, Z30, Z31
+	VFMADD231PD Z31, Z30, Z1
+	VFMADD231PD Z31, Z31, Z3
+	ADDQ        CX, DX
+	DECQ        BX
+	JNZ         row
+
+row_done:
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, 192(AX)
+	VZEROUPPER
+	RET
+
+// func twistedGapsAVX512(totals *float64, x *float32, y *float32, stride int, n int)
+// Requires: AVX, AVX512F
+TEXT ·twistedGapsAVX512(SB), NOSPLIT, $0-40
+	MOVQ    totals+0(FP), AX
+	MOVQ    stride+24(FP), CX
+	SHLQ    $0x02, CX
+	MOVQ    x+8(FP), DX
+	MOVQ    y+16(FP), BX
+	VMOVUPS (AX), Z0
+	VMOVUPS 64(AX), Z1
+	MOVQ    n+32(FP), SI
+	TESTQ   SI, SI
+	JZ      row_done
+
+row:
+	VCVTPS2PD   (DX), Z30
+	VCVTPS2PD   (BX), Z31
+	VADDPD      Z31, Z30, Z30
+	VFMADD231PD Z30, Z30, Z0
+	VCVTPS2PD   32(DX), Z30
+	VCVTPS2PD   32(BX), Z31
+	VADDPD      Z31, Z30, Z30
+	VFMADD231PD Z30, Z30, Z1
+	ADDQ        CX, DX
+	ADDQ        CX, BX
+	DECQ        SI
+	JNZ         row
+
+row_done:
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VZEROUPPER
+	RET
+
 // func gapsAVX512(totals *float64, x *float32, y *float32, stride int, n int)
 // Requires: AVX, AVX512F
 TEXT ·gapsAVX512(SB), NOSPLIT, $0-40
@@ -4675,9 +4795,9 @@ block_done:
 	VZEROUPPER
 	RET
 
-// func leap1dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap1d2AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, AVX512F
-TEXT ·leap1dAVX512(SB), NOSPLIT, $0-56
+TEXT ·leap1d2AVX512(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Z0
 	VBROADCASTSS 4(AX), Z1
@@ -4733,9 +4853,141 @@ line_done:
 	VZEROUPPER
 	RET
 
-// func leap2dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap1d4AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, AVX512F
-TEXT ·leap2dAVX512(SB), NOSPLIT, $0-56
+TEXT ·leap1d4AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	ADDQ    $0x00, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap1d8AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap1d8AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	ADDQ    $0x00, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap2d2AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap2d2AVX512(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Z0
 	VBROADCASTSS 4(AX), Z1
@@ -4801,9 +5053,161 @@ line_done:
 	VZEROUPPER
 	RET
 
-// func leap3dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap2d4AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, AVX512F
-TEXT ·leap3dAVX512(SB), NOSPLIT, $0-56
+TEXT ·leap2d4AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	ADDQ    $0x08, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap2d8AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap2d8AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	ADDQ    $0x08, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap3d2AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap3d2AVX512(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Z0
 	VBROADCASTSS 4(AX), Z1
@@ -4879,9 +5283,181 @@ line_done:
 	VZEROUPPER
 	RET
 
-// func leap4dAVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap3d4AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, AVX512F
-TEXT ·leap4dAVX512(SB), NOSPLIT, $0-56
+TEXT ·leap3d4AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	ADDQ    $0x10, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap3d8AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap3d8AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	ADDQ    $0x10, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4d2AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap4d2AVX512(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Z0
 	VBROADCASTSS 4(AX), Z1
@@ -4961,6 +5537,198 @@ site:
 	VMOVAPS     Z8, Z7
 	ADDQ        $0x40, SI
 	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4d4AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap4d4AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	MOVLQSX 16(SI), R14
+	SHLQ    $0x06, R14
+	ADDQ    DX, R14
+	MOVLQSX 20(SI), R15
+	SHLQ    $0x06, R15
+	ADDQ    DX, R15
+	ADDQ    $0x18, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VADDPS      (R14)(DI*1), Z4, Z4
+	VADDPS      (R15)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VADDPS      (R14)(DI*1), Z4, Z4
+	VADDPS      (R15)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     256(AX), Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4d8AVX512(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, AVX512F
+TEXT ·leap4d8AVX512(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Z0
+	VBROADCASTSS 4(AX), Z1
+	VBROADCASTSS 8(AX), Z2
+	VBROADCASTSS 12(AX), Z3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	MOVLQSX 16(SI), R14
+	SHLQ    $0x06, R14
+	ADDQ    DX, R14
+	MOVLQSX 20(SI), R15
+	SHLQ    $0x06, R15
+	ADDQ    DX, R15
+	ADDQ    $0x18, SI
+	VMOVUPS (DX)(R8*1), Z6
+	VMOVUPS (DX)(DI*1), Z7
+	VMOVAPS Z7, Z9
+
+site:
+	VMOVUPS     64(DX)(DI*1), Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VADDPS      (R14)(DI*1), Z4, Z4
+	VADDPS      (R15)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Z9, Z8
+	VADDPS      Z6, Z8, Z4
+	VADDPS      (R10)(DI*1), Z4, Z4
+	VADDPS      (R11)(DI*1), Z4, Z4
+	VADDPS      (R12)(DI*1), Z4, Z4
+	VADDPS      (R13)(DI*1), Z4, Z4
+	VADDPS      (R14)(DI*1), Z4, Z4
+	VADDPS      (R15)(DI*1), Z4, Z4
+	VMULPS      Z2, Z4, Z4
+	VMOVUPS     512(AX), Z5
+	VFMADD213PS 448(AX), Z7, Z5
+	VFMADD213PS 384(AX), Z7, Z5
+	VFMADD213PS 320(AX), Z7, Z5
+	VFMADD213PS 256(AX), Z7, Z5
+	VFMADD213PS 192(AX), Z7, Z5
+	VFMADD213PS 128(AX), Z7, Z5
+	VFMADD213PS 64(AX), Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VFMADD231PS (BX)(DI*1), Z3, Z4
+	VMOVUPS     Z4, (CX)(DI*1)
+	VMOVAPS     Z7, Z6
+	VMOVAPS     Z8, Z7
+	ADDQ        $0x40, DI
+	DECQ        R9
 	JNZ         line
 
 line_done:
@@ -5182,59 +5950,61 @@ by1_done:
 	VZEROUPPER
 	RET
 
-// func vectorAddGapAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
+// func vectorAddGapAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, arg_sign float32, n int)
 // Requires: AVX, AVX512F
-TEXT ·vectorAddGapAVX512(SB), NOSPLIT, $0-32
+TEXT ·vectorAddGapAVX512(SB), NOSPLIT, $0-40
 	MOVQ arg_dst+0(FP), CX
 	MOVQ arg_x+8(FP), DX
 	MOVQ arg_y+16(FP), BX
-	MOVQ n+24(FP), SI
+	MOVQ n+32(FP), SI
 	XORQ AX, AX
 
 by4:
-	CMPQ    SI, $0x40
-	JL      by4_done
-	VMOVUPS (DX)(AX*1), Z0
-	VMOVUPS 64(DX)(AX*1), Z1
-	VMOVUPS 128(DX)(AX*1), Z2
-	VMOVUPS 192(DX)(AX*1), Z3
-	VMOVUPS (BX)(AX*1), Z4
-	VMOVUPS 64(BX)(AX*1), Z5
-	VMOVUPS 128(BX)(AX*1), Z6
-	VMOVUPS 192(BX)(AX*1), Z7
-	VSUBPS  Z4, Z0, Z0
-	VSUBPS  Z5, Z1, Z1
-	VSUBPS  Z6, Z2, Z2
-	VSUBPS  Z7, Z3, Z3
-	VMOVUPS (CX)(AX*1), Z4
-	VMOVUPS 64(CX)(AX*1), Z5
-	VMOVUPS 128(CX)(AX*1), Z6
-	VMOVUPS 192(CX)(AX*1), Z7
-	VADDPS  Z4, Z0, Z0
-	VADDPS  Z5, Z1, Z1
-	VADDPS  Z6, Z2, Z2
-	VADDPS  Z7, Z3, Z3
-	VMOVUPS Z0, (CX)(AX*1)
-	VMOVUPS Z1, 64(CX)(AX*1)
-	VMOVUPS Z2, 128(CX)(AX*1)
-	VMOVUPS Z3, 192(CX)(AX*1)
-	ADDQ    $0x00000100, AX
-	SUBQ    $0x40, SI
-	JMP     by4
+	CMPQ         SI, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VMOVUPS      (BX)(AX*1), Z4
+	VMOVUPS      64(BX)(AX*1), Z5
+	VMOVUPS      128(BX)(AX*1), Z6
+	VMOVUPS      192(BX)(AX*1), Z7
+	VBROADCASTSS arg_sign+24(FP), Z8
+	VFNMADD213PS Z0, Z8, Z4
+	VFNMADD213PS Z1, Z8, Z5
+	VFNMADD213PS Z2, Z8, Z6
+	VFNMADD213PS Z3, Z8, Z7
+	VMOVUPS      (CX)(AX*1), Z0
+	VMOVUPS      64(CX)(AX*1), Z1
+	VMOVUPS      128(CX)(AX*1), Z2
+	VMOVUPS      192(CX)(AX*1), Z3
+	VADDPS       Z0, Z4, Z4
+	VADDPS       Z1, Z5, Z5
+	VADDPS       Z2, Z6, Z6
+	VADDPS       Z3, Z7, Z7
+	VMOVUPS      Z4, (CX)(AX*1)
+	VMOVUPS      Z5, 64(CX)(AX*1)
+	VMOVUPS      Z6, 128(CX)(AX*1)
+	VMOVUPS      Z7, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, SI
+	JMP          by4
 
 by4_done:
 by1:
-	CMPQ    SI, $0x10
-	JL      by1_done
-	VMOVUPS (DX)(AX*1), Z0
-	VMOVUPS (BX)(AX*1), Z1
-	VSUBPS  Z1, Z0, Z0
-	VMOVUPS (CX)(AX*1), Z1
-	VADDPS  Z1, Z0, Z0
-	VMOVUPS Z0, (CX)(AX*1)
-	ADDQ    $0x40, AX
-	SUBQ    $0x10, SI
-	JMP     by1
+	CMPQ         SI, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      (BX)(AX*1), Z1
+	VBROADCASTSS arg_sign+24(FP), Z2
+	VFNMADD213PS Z0, Z2, Z1
+	VMOVUPS      (CX)(AX*1), Z0
+	VADDPS       Z0, Z1, Z1
+	VMOVUPS      Z1, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, SI
+	JMP          by1
 
 by1_done:
 	VZEROUPPER
@@ -5368,6 +6138,100 @@ by1:
 	VMOVUPS      Z2, (CX)(AX*1)
 	ADDQ         $0x40, AX
 	SUBQ         $0x10, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorAddPolynomialAVX512(arg_dst *float32, arg_phi *float32, arg_c0 float32, arg_c2 float32, arg_c4 float32, arg_c5 float32, arg_c6 float32, arg_c7 float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorAddPolynomialAVX512(SB), NOSPLIT, $0-48
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_phi+8(FP), DX
+	MOVQ n+40(FP), BX
+	XORQ AX, AX
+
+by4:
+	CMPQ         BX, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VMULPS       Z0, Z0, Z4
+	VMULPS       Z1, Z1, Z5
+	VMULPS       Z2, Z2, Z6
+	VMULPS       Z3, Z3, Z7
+	VBROADCASTSS arg_c7+36(FP), Z8
+	VBROADCASTSS arg_c6+32(FP), Z9
+	VMOVAPS      Z9, Z10
+	VFMADD231PS  Z8, Z0, Z10
+	VMOVAPS      Z9, Z11
+	VFMADD231PS  Z8, Z1, Z11
+	VMOVAPS      Z9, Z12
+	VFMADD231PS  Z8, Z2, Z12
+	VMOVAPS      Z9, Z13
+	VFMADD231PS  Z8, Z3, Z13
+	VBROADCASTSS arg_c5+28(FP), Z8
+	VFMADD213PS  Z8, Z0, Z10
+	VFMADD213PS  Z8, Z1, Z11
+	VFMADD213PS  Z8, Z2, Z12
+	VFMADD213PS  Z8, Z3, Z13
+	VBROADCASTSS arg_c4+24(FP), Z8
+	VFMADD213PS  Z8, Z0, Z10
+	VFMADD213PS  Z8, Z1, Z11
+	VFMADD213PS  Z8, Z2, Z12
+	VFMADD213PS  Z8, Z3, Z13
+	VBROADCASTSS arg_c2+20(FP), Z0
+	VFMADD213PS  Z0, Z4, Z10
+	VFMADD213PS  Z0, Z5, Z11
+	VFMADD213PS  Z0, Z6, Z12
+	VFMADD213PS  Z0, Z7, Z13
+	VBROADCASTSS arg_c0+16(FP), Z0
+	VFMADD213PS  Z0, Z4, Z10
+	VFMADD213PS  Z0, Z5, Z11
+	VFMADD213PS  Z0, Z6, Z12
+	VFMADD213PS  Z0, Z7, Z13
+	VMOVUPS      (CX)(AX*1), Z0
+	VMOVUPS      64(CX)(AX*1), Z1
+	VMOVUPS      128(CX)(AX*1), Z2
+	VMOVUPS      192(CX)(AX*1), Z3
+	VADDPS       Z0, Z10, Z10
+	VADDPS       Z1, Z11, Z11
+	VADDPS       Z2, Z12, Z12
+	VADDPS       Z3, Z13, Z13
+	VMOVUPS      Z10, (CX)(AX*1)
+	VMOVUPS      Z11, 64(CX)(AX*1)
+	VMOVUPS      Z12, 128(CX)(AX*1)
+	VMOVUPS      Z13, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, BX
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         BX, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMULPS       Z0, Z0, Z1
+	VBROADCASTSS arg_c7+36(FP), Z2
+	VBROADCASTSS arg_c6+32(FP), Z3
+	VMOVAPS      Z3, Z4
+	VFMADD231PS  Z2, Z0, Z4
+	VBROADCASTSS arg_c5+28(FP), Z2
+	VFMADD213PS  Z2, Z0, Z4
+	VBROADCASTSS arg_c4+24(FP), Z2
+	VFMADD213PS  Z2, Z0, Z4
+	VBROADCASTSS arg_c2+20(FP), Z0
+	VFMADD213PS  Z0, Z1, Z4
+	VBROADCASTSS arg_c0+16(FP), Z0
+	VFMADD213PS  Z0, Z1, Z4
+	VMOVUPS      (CX)(AX*1), Z0
+	VADDPS       Z0, Z4, Z4
+	VMOVUPS      Z4, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, BX
 	JMP          by1
 
 by1_done:
@@ -5662,6 +6526,2140 @@ by1:
 by1_done:
 	VZEROUPPER
 	RET
+
+// func vectorMaxAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorMaxAVX512(SB), NOSPLIT, $0-32
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_x+8(FP), DX
+	MOVQ arg_y+16(FP), BX
+	MOVQ n+24(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ    SI, $0x40
+	JL      by4_done
+	VMOVUPS (DX)(AX*1), Z0
+	VMOVUPS 64(DX)(AX*1), Z1
+	VMOVUPS 128(DX)(AX*1), Z2
+	VMOVUPS 192(DX)(AX*1), Z3
+	VMOVUPS (BX)(AX*1), Z4
+	VMOVUPS 64(BX)(AX*1), Z5
+	VMOVUPS 128(BX)(AX*1), Z6
+	VMOVUPS 192(BX)(AX*1), Z7
+	VMAXPS  Z0, Z4, Z4
+	VMAXPS  Z1, Z5, Z5
+	VMAXPS  Z2, Z6, Z6
+	VMAXPS  Z3, Z7, Z7
+	VMOVUPS Z4, (CX)(AX*1)
+	VMOVUPS Z5, 64(CX)(AX*1)
+	VMOVUPS Z6, 128(CX)(AX*1)
+	VMOVUPS Z7, 192(CX)(AX*1)
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x40, SI
+	JMP     by4
+
+by4_done:
+by1:
+	CMPQ    SI, $0x10
+	JL      by1_done
+	VMOVUPS (DX)(AX*1), Z0
+	VMOVUPS (BX)(AX*1), Z1
+	VMAXPS  Z0, Z1, Z1
+	VMOVUPS Z1, (CX)(AX*1)
+	ADDQ    $0x40, AX
+	SUBQ    $0x10, SI
+	JMP     by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorProbabilityAVX512(arg_dst *float32, arg_z *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·vectorProbabilityAVX512(SB), NOSPLIT, $0-24
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_z+8(FP), DX
+	MOVQ n+16(FP), BX
+	XORQ AX, AX
+
+by4:
+	CMPQ         BX, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VBROADCASTSS c7fffffff<>+0(SB), Z4
+	VANDPS       Z4, Z0, Z5
+	VANDPS       Z4, Z1, Z6
+	VANDPS       Z4, Z2, Z7
+	VANDPS       Z4, Z3, Z8
+	VBROADCASTSS c41000000<>+0(SB), Z4
+	VMINPS       Z5, Z4, Z5
+	VMINPS       Z6, Z4, Z6
+	VMINPS       Z7, Z4, Z7
+	VMINPS       Z8, Z4, Z8
+	VBROADCASTSS c3eb33333<>+0(SB), Z4
+	VBROADCASTSS c3f800000<>+0(SB), Z9
+	VMOVAPS      Z9, Z10
+	VFMADD231PS  Z4, Z5, Z10
+	VMOVAPS      Z9, Z11
+	VFMADD231PS  Z4, Z6, Z11
+	VMOVAPS      Z9, Z12
+	VFMADD231PS  Z4, Z7, Z12
+	VMOVAPS      Z9, Z13
+	VFMADD231PS  Z4, Z8, Z13
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VDIVPS       Z10, Z4, Z10
+	VDIVPS       Z11, Z4, Z11
+	VDIVPS       Z12, Z4, Z12
+	VDIVPS       Z13, Z4, Z13
+	VBROADCASTSS c3ddb1432<>+0(SB), Z4
+	VBROADCASTSS cbef18ebb<>+0(SB), Z9
+	VMOVAPS      Z9, Z14
+	VFMADD231PS  Z4, Z10, Z14
+	VMOVAPS      Z9, Z15
+	VFMADD231PS  Z4, Z11, Z15
+	VMOVAPS      Z9, Z16
+	VFMADD231PS  Z4, Z12, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z4, Z13, Z17
+	VBROADCASTSS c3f264f21<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS c3ce61058<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS cbf42d733<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS c3ed9f87d<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS cbdfe8a5b<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS c3edb7f37<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS c3f7e4807<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS cbffbf423<>+0(SB), Z4
+	VFMADD213PS  Z4, Z10, Z14
+	VFMADD213PS  Z4, Z11, Z15
+	VFMADD213PS  Z4, Z12, Z16
+	VFMADD213PS  Z4, Z13, Z17
+	VBROADCASTSS cbf000000<>+0(SB), Z4
+	VMULPS       Z4, Z5, Z9
+	VMULPS       Z4, Z6, Z18
+	VMULPS       Z4, Z7, Z19
+	VMULPS       Z4, Z8, Z20
+	VFMADD213PS  Z14, Z5, Z9
+	VFMADD213PS  Z15, Z6, Z18
+	VFMADD213PS  Z16, Z7, Z19
+	VFMADD213PS  Z17, Z8, Z20
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z5
+	VMOVAPS      Z5, Z6
+	VFMADD231PS  Z4, Z9, Z6
+	VMOVAPS      Z5, Z7
+	VFMADD231PS  Z4, Z18, Z7
+	VMOVAPS      Z5, Z8
+	VFMADD231PS  Z4, Z19, Z8
+	VMOVAPS      Z5, Z14
+	VFMADD231PS  Z4, Z20, Z14
+	VBROADCASTSS c4b400000<>+0(SB), Z4
+	VSUBPS       Z4, Z6, Z5
+	VSUBPS       Z4, Z7, Z15
+	VSUBPS       Z4, Z8, Z16
+	VSUBPS       Z4, Z14, Z17
+	VBROADCASTSS c3f318000<>+0(SB), Z4
+	VFNMADD231PS Z4, Z5, Z9
+	VFNMADD231PS Z4, Z15, Z18
+	VFNMADD231PS Z4, Z16, Z19
+	VFNMADD231PS Z4, Z17, Z20
+	VBROADCASTSS cb95e8083<>+0(SB), Z4
+	VFNMADD213PS Z9, Z4, Z5
+	VFNMADD213PS Z18, Z4, Z15
+	VFNMADD213PS Z19, Z4, Z16
+	VFNMADD213PS Z20, Z4, Z17
+	VBROADCASTSS c39500d01<>+0(SB), Z4
+	VBROADCASTSS c3ab60b61<>+0(SB), Z9
+	VMOVAPS      Z9, Z18
+	VFMADD231PS  Z4, Z5, Z18
+	VMOVAPS      Z9, Z19
+	VFMADD231PS  Z4, Z15, Z19
+	VMOVAPS      Z9, Z20
+	VFMADD231PS  Z4, Z16, Z20
+	VMOVAPS      Z9, Z21
+	VFMADD231PS  Z4, Z17, Z21
+	VBROADCASTSS c3c088889<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z18
+	VFMADD213PS  Z4, Z15, Z19
+	VFMADD213PS  Z4, Z16, Z20
+	VFMADD213PS  Z4, Z17, Z21
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z18
+	VFMADD213PS  Z4, Z15, Z19
+	VFMADD213PS  Z4, Z16, Z20
+	VFMADD213PS  Z4, Z17, Z21
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z18
+	VFMADD213PS  Z4, Z15, Z19
+	VFMADD213PS  Z4, Z16, Z20
+	VFMADD213PS  Z4, Z17, Z21
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z18
+	VFMADD213PS  Z4, Z15, Z19
+	VFMADD213PS  Z4, Z16, Z20
+	VFMADD213PS  Z4, Z17, Z21
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z18
+	VFMADD213PS  Z4, Z15, Z19
+	VFMADD213PS  Z4, Z16, Z20
+	VFMADD213PS  Z4, Z17, Z21
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z18
+	VFMADD213PS  Z4, Z15, Z19
+	VFMADD213PS  Z4, Z16, Z20
+	VFMADD213PS  Z4, Z17, Z21
+	VPSLLD       $0x17, Z6, Z6
+	VPSLLD       $0x17, Z7, Z7
+	VPSLLD       $0x17, Z8, Z8
+	VPSLLD       $0x17, Z14, Z14
+	VPADDD       Z6, Z18, Z18
+	VPADDD       Z7, Z19, Z19
+	VPADDD       Z8, Z20, Z20
+	VPADDD       Z14, Z21, Z21
+	VMULPS       Z10, Z18, Z18
+	VMULPS       Z11, Z19, Z19
+	VMULPS       Z12, Z20, Z20
+	VMULPS       Z13, Z21, Z21
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VSUBPS       Z18, Z4, Z5
+	VSUBPS       Z19, Z4, Z6
+	VSUBPS       Z20, Z4, Z7
+	VSUBPS       Z21, Z4, Z8
+	VBROADCASTSS c00000000<>+0(SB), Z4
+	VCMPPS       $0x11, Z4, Z0, K1
+	VBLENDMPS    Z18, Z5, K1, Z0
+	VCMPPS       $0x11, Z4, Z1, K1
+	VBLENDMPS    Z19, Z6, K1, Z1
+	VCMPPS       $0x11, Z4, Z2, K1
+	VBLENDMPS    Z20, Z7, K1, Z2
+	VCMPPS       $0x11, Z4, Z3, K1
+	VBLENDMPS    Z21, Z8, K1, Z3
+	VMOVUPS      Z0, (CX)(AX*1)
+	VMOVUPS      Z1, 64(CX)(AX*1)
+	VMOVUPS      Z2, 128(CX)(AX*1)
+	VMOVUPS      Z3, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, BX
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         BX, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VBROADCASTSS c7fffffff<>+0(SB), Z1
+	VANDPS       Z1, Z0, Z2
+	VBROADCASTSS c41000000<>+0(SB), Z1
+	VMINPS       Z2, Z1, Z2
+	VBROADCASTSS c3eb33333<>+0(SB), Z1
+	VBROADCASTSS c3f800000<>+0(SB), Z3
+	VMOVAPS      Z3, Z4
+	VFMADD231PS  Z1, Z2, Z4
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VDIVPS       Z4, Z1, Z4
+	VBROADCASTSS c3ddb1432<>+0(SB), Z1
+	VBROADCASTSS cbef18ebb<>+0(SB), Z3
+	VMOVAPS      Z3, Z5
+	VFMADD231PS  Z1, Z4, Z5
+	VBROADCASTSS c3f264f21<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS c3ce61058<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS cbf42d733<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS c3ed9f87d<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS cbdfe8a5b<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS c3edb7f37<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS c3f7e4807<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS cbffbf423<>+0(SB), Z1
+	VFMADD213PS  Z1, Z4, Z5
+	VBROADCASTSS cbf000000<>+0(SB), Z1
+	VMULPS       Z1, Z2, Z3
+	VFMADD213PS  Z5, Z2, Z3
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z1
+	VBROADCASTSS c4b400000<>+0(SB), Z2
+	VMOVAPS      Z2, Z5
+	VFMADD231PS  Z1, Z3, Z5
+	VBROADCASTSS c4b400000<>+0(SB), Z1
+	VSUBPS       Z1, Z5, Z2
+	VBROADCASTSS c3f318000<>+0(SB), Z1
+	VFNMADD231PS Z1, Z2, Z3
+	VBROADCASTSS cb95e8083<>+0(SB), Z1
+	VFNMADD213PS Z3, Z1, Z2
+	VBROADCASTSS c39500d01<>+0(SB), Z1
+	VBROADCASTSS c3ab60b61<>+0(SB), Z3
+	VMOVAPS      Z3, Z6
+	VFMADD231PS  Z1, Z2, Z6
+	VBROADCASTSS c3c088889<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z6
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z6
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z6
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z6
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z6
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z6
+	VPSLLD       $0x17, Z5, Z5
+	VPADDD       Z5, Z6, Z6
+	VMULPS       Z4, Z6, Z6
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VSUBPS       Z6, Z1, Z2
+	VBROADCASTSS c00000000<>+0(SB), Z1
+	VCMPPS       $0x11, Z1, Z0, K1
+	VBLENDMPS    Z6, Z2, K1, Z0
+	VMOVUPS      Z0, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, BX
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA c7fffffff<>+0(SB)/4, $0x7fffffff
+GLOBL c7fffffff<>(SB), RODATA|NOPTR, $4
+
+DATA c41000000<>+0(SB)/4, $0x41000000
+GLOBL c41000000<>(SB), RODATA|NOPTR, $4
+
+DATA c3eb33333<>+0(SB)/4, $0x3eb33333
+GLOBL c3eb33333<>(SB), RODATA|NOPTR, $4
+
+DATA c3f800000<>+0(SB)/4, $0x3f800000
+GLOBL c3f800000<>(SB), RODATA|NOPTR, $4
+
+DATA c3ddb1432<>+0(SB)/4, $0x3ddb1432
+GLOBL c3ddb1432<>(SB), RODATA|NOPTR, $4
+
+DATA cbef18ebb<>+0(SB)/4, $0xbef18ebb
+GLOBL cbef18ebb<>(SB), RODATA|NOPTR, $4
+
+DATA c3f264f21<>+0(SB)/4, $0x3f264f21
+GLOBL c3f264f21<>(SB), RODATA|NOPTR, $4
+
+DATA c3ce61058<>+0(SB)/4, $0x3ce61058
+GLOBL c3ce61058<>(SB), RODATA|NOPTR, $4
+
+DATA cbf42d733<>+0(SB)/4, $0xbf42d733
+GLOBL cbf42d733<>(SB), RODATA|NOPTR, $4
+
+DATA c3ed9f87d<>+0(SB)/4, $0x3ed9f87d
+GLOBL c3ed9f87d<>(SB), RODATA|NOPTR, $4
+
+DATA cbdfe8a5b<>+0(SB)/4, $0xbdfe8a5b
+GLOBL cbdfe8a5b<>(SB), RODATA|NOPTR, $4
+
+DATA c3edb7f37<>+0(SB)/4, $0x3edb7f37
+GLOBL c3edb7f37<>(SB), RODATA|NOPTR, $4
+
+DATA c3f7e4807<>+0(SB)/4, $0x3f7e4807
+GLOBL c3f7e4807<>(SB), RODATA|NOPTR, $4
+
+DATA cbffbf423<>+0(SB)/4, $0xbffbf423
+GLOBL cbffbf423<>(SB), RODATA|NOPTR, $4
+
+DATA cbf000000<>+0(SB)/4, $0xbf000000
+GLOBL cbf000000<>(SB), RODATA|NOPTR, $4
+
+DATA c3fb8aa3b<>+0(SB)/4, $0x3fb8aa3b
+GLOBL c3fb8aa3b<>(SB), RODATA|NOPTR, $4
+
+DATA c4b400000<>+0(SB)/4, $0x4b400000
+GLOBL c4b400000<>(SB), RODATA|NOPTR, $4
+
+DATA c3f318000<>+0(SB)/4, $0x3f318000
+GLOBL c3f318000<>(SB), RODATA|NOPTR, $4
+
+DATA cb95e8083<>+0(SB)/4, $0xb95e8083
+GLOBL cb95e8083<>(SB), RODATA|NOPTR, $4
+
+DATA c39500d01<>+0(SB)/4, $0x39500d01
+GLOBL c39500d01<>(SB), RODATA|NOPTR, $4
+
+DATA c3ab60b61<>+0(SB)/4, $0x3ab60b61
+GLOBL c3ab60b61<>(SB), RODATA|NOPTR, $4
+
+DATA c3c088889<>+0(SB)/4, $0x3c088889
+GLOBL c3c088889<>(SB), RODATA|NOPTR, $4
+
+DATA c3d2aaaab<>+0(SB)/4, $0x3d2aaaab
+GLOBL c3d2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA c3e2aaaab<>+0(SB)/4, $0x3e2aaaab
+GLOBL c3e2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA c3f000000<>+0(SB)/4, $0x3f000000
+GLOBL c3f000000<>(SB), RODATA|NOPTR, $4
+
+DATA c00000000<>+0(SB)/4, $0x00000000
+GLOBL c00000000<>(SB), RODATA|NOPTR, $4
+
+// func vectorAddBinAVX512(arg_after *float32, arg_before *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorAddBinAVX512(SB), NOSPLIT, $0-56
+	MOVQ arg_after+0(FP), CX
+	MOVQ arg_before+8(FP), DX
+	MOVQ arg_low+16(FP), BX
+	MOVQ arg_high+24(FP), SI
+	MOVQ arg_top+32(FP), DI
+	MOVQ n+48(FP), R8
+	XORQ AX, AX
+
+by4:
+	CMPQ         R8, $0x40
+	JL           by4_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      64(BX)(AX*1), Z1
+	VMOVUPS      128(BX)(AX*1), Z2
+	VMOVUPS      192(BX)(AX*1), Z3
+	VMOVUPS      (SI)(AX*1), Z4
+	VMOVUPS      64(SI)(AX*1), Z5
+	VMOVUPS      128(SI)(AX*1), Z6
+	VMOVUPS      192(SI)(AX*1), Z7
+	VMOVUPS      (DI)(AX*1), Z8
+	VMOVUPS      64(DI)(AX*1), Z9
+	VMOVUPS      128(DI)(AX*1), Z10
+	VMOVUPS      192(DI)(AX*1), Z11
+	VSUBPS       Z0, Z4, Z12
+	VSUBPS       Z1, Z5, Z13
+	VSUBPS       Z2, Z6, Z14
+	VSUBPS       Z3, Z7, Z15
+	VADDPS       Z4, Z0, Z0
+	VADDPS       Z5, Z1, Z1
+	VADDPS       Z6, Z2, Z2
+	VADDPS       Z7, Z3, Z3
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VMULPS       Z4, Z0, Z0
+	VMULPS       Z4, Z1, Z1
+	VMULPS       Z4, Z2, Z2
+	VMULPS       Z4, Z3, Z3
+	VSUBPS       Z8, Z0, Z0
+	VSUBPS       Z9, Z1, Z1
+	VSUBPS       Z10, Z2, Z2
+	VSUBPS       Z11, Z3, Z3
+	VBROADCASTSS cc2700000<>+0(SB), Z4
+	VMAXPS       Z0, Z4, Z0
+	VMAXPS       Z1, Z4, Z1
+	VMAXPS       Z2, Z4, Z2
+	VMAXPS       Z3, Z4, Z3
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z5
+	VMOVAPS      Z5, Z6
+	VFMADD231PS  Z4, Z0, Z6
+	VMOVAPS      Z5, Z7
+	VFMADD231PS  Z4, Z1, Z7
+	VMOVAPS      Z5, Z8
+	VFMADD231PS  Z4, Z2, Z8
+	VMOVAPS      Z5, Z9
+	VFMADD231PS  Z4, Z3, Z9
+	VBROADCASTSS c4b400000<>+0(SB), Z4
+	VSUBPS       Z4, Z6, Z5
+	VSUBPS       Z4, Z7, Z10
+	VSUBPS       Z4, Z8, Z11
+	VSUBPS       Z4, Z9, Z16
+	VBROADCASTSS c3f318000<>+0(SB), Z4
+	VFNMADD231PS Z4, Z5, Z0
+	VFNMADD231PS Z4, Z10, Z1
+	VFNMADD231PS Z4, Z11, Z2
+	VFNMADD231PS Z4, Z16, Z3
+	VBROADCASTSS cb95e8083<>+0(SB), Z4
+	VFNMADD213PS Z0, Z4, Z5
+	VFNMADD213PS Z1, Z4, Z10
+	VFNMADD213PS Z2, Z4, Z11
+	VFNMADD213PS Z3, Z4, Z16
+	VBROADCASTSS c39500d01<>+0(SB), Z0
+	VBROADCASTSS c3ab60b61<>+0(SB), Z1
+	VMOVAPS      Z1, Z2
+	VFMADD231PS  Z0, Z5, Z2
+	VMOVAPS      Z1, Z3
+	VFMADD231PS  Z0, Z10, Z3
+	VMOVAPS      Z1, Z4
+	VFMADD231PS  Z0, Z11, Z4
+	VMOVAPS      Z1, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VBROADCASTSS c3c088889<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f000000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VPSLLD       $0x17, Z6, Z6
+	VPSLLD       $0x17, Z7, Z7
+	VPSLLD       $0x17, Z8, Z8
+	VPSLLD       $0x17, Z9, Z9
+	VPADDD       Z6, Z2, Z2
+	VPADDD       Z7, Z3, Z3
+	VPADDD       Z8, Z4, Z4
+	VPADDD       Z9, Z17, Z17
+	VMULPS       Z12, Z12, Z12
+	VMULPS       Z13, Z13, Z13
+	VMULPS       Z14, Z14, Z14
+	VMULPS       Z15, Z15, Z15
+	VBROADCASTSS c3a088889<>+0(SB), Z0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z1
+	VMOVAPS      Z1, Z5
+	VFMADD231PS  Z0, Z12, Z5
+	VMOVAPS      Z1, Z6
+	VFMADD231PS  Z0, Z13, Z6
+	VMOVAPS      Z1, Z7
+	VFMADD231PS  Z0, Z14, Z7
+	VMOVAPS      Z1, Z8
+	VFMADD231PS  Z0, Z15, Z8
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z12, Z5
+	VFMADD213PS  Z0, Z13, Z6
+	VFMADD213PS  Z0, Z14, Z7
+	VFMADD213PS  Z0, Z15, Z8
+	VBROADCASTSS arg_width+40(FP), Z0
+	VMULPS       Z0, Z5, Z5
+	VMULPS       Z0, Z6, Z6
+	VMULPS       Z0, Z7, Z7
+	VMULPS       Z0, Z8, Z8
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z9
+	VMOVUPS      192(DX)(AX*1), Z10
+	VFMADD213PS  Z0, Z2, Z5
+	VFMADD213PS  Z1, Z3, Z6
+	VFMADD213PS  Z9, Z4, Z7
+	VFMADD213PS  Z10, Z17, Z8
+	VMOVUPS      Z5, (CX)(AX*1)
+	VMOVUPS      Z6, 64(CX)(AX*1)
+	VMOVUPS      Z7, 128(CX)(AX*1)
+	VMOVUPS      Z8, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, R8
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         R8, $0x10
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      (SI)(AX*1), Z1
+	VMOVUPS      (DI)(AX*1), Z2
+	VSUBPS       Z0, Z1, Z3
+	VADDPS       Z1, Z0, Z0
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z0
+	VSUBPS       Z2, Z0, Z0
+	VBROADCASTSS cc2700000<>+0(SB), Z1
+	VMAXPS       Z0, Z1, Z0
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z1
+	VBROADCASTSS c4b400000<>+0(SB), Z2
+	VMOVAPS      Z2, Z4
+	VFMADD231PS  Z1, Z0, Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z1
+	VSUBPS       Z1, Z4, Z2
+	VBROADCASTSS c3f318000<>+0(SB), Z1
+	VFNMADD231PS Z1, Z2, Z0
+	VBROADCASTSS cb95e8083<>+0(SB), Z1
+	VFNMADD213PS Z0, Z1, Z2
+	VBROADCASTSS c39500d01<>+0(SB), Z0
+	VBROADCASTSS c3ab60b61<>+0(SB), Z1
+	VMOVAPS      Z1, Z5
+	VFMADD231PS  Z0, Z2, Z5
+	VBROADCASTSS c3c088889<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f000000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VPSLLD       $0x17, Z4, Z4
+	VPADDD       Z4, Z5, Z5
+	VMULPS       Z3, Z3, Z3
+	VBROADCASTSS c3a088889<>+0(SB), Z0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z1
+	VMOVAPS      Z1, Z2
+	VFMADD231PS  Z0, Z3, Z2
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z3, Z2
+	VBROADCASTSS arg_width+40(FP), Z0
+	VMULPS       Z0, Z2, Z2
+	VMOVUPS      (DX)(AX*1), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VMOVUPS      Z2, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, R8
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA cc2700000<>+0(SB)/4, $0xc2700000
+GLOBL cc2700000<>(SB), RODATA|NOPTR, $4
+
+DATA c3a088889<>+0(SB)/4, $0x3a088889
+GLOBL c3a088889<>(SB), RODATA|NOPTR, $4
+
+// func vectorBinSlopesAVX512(arg_total *float32, arg_byLow *float32, arg_byHigh *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorBinSlopesAVX512(SB), NOSPLIT, $0-64
+	MOVQ arg_total+0(FP), CX
+	MOVQ arg_byLow+8(FP), DX
+	MOVQ arg_byHigh+16(FP), BX
+	MOVQ arg_low+24(FP), SI
+	MOVQ arg_high+32(FP), DI
+	MOVQ arg_top+40(FP), R8
+	MOVQ n+56(FP), R9
+	XORQ AX, AX
+
+by4:
+	CMPQ         R9, $0x40
+	JL           by4_done
+	VMOVUPS      (SI)(AX*1), Z0
+	VMOVUPS      64(SI)(AX*1), Z1
+	VMOVUPS      128(SI)(AX*1), Z2
+	VMOVUPS      192(SI)(AX*1), Z3
+	VMOVUPS      (DI)(AX*1), Z4
+	VMOVUPS      64(DI)(AX*1), Z5
+	VMOVUPS      128(DI)(AX*1), Z6
+	VMOVUPS      192(DI)(AX*1), Z7
+	VMOVUPS      (R8)(AX*1), Z8
+	VMOVUPS      64(R8)(AX*1), Z9
+	VMOVUPS      128(R8)(AX*1), Z10
+	VMOVUPS      192(R8)(AX*1), Z11
+	VSUBPS       Z0, Z4, Z12
+	VSUBPS       Z1, Z5, Z13
+	VSUBPS       Z2, Z6, Z14
+	VSUBPS       Z3, Z7, Z15
+	VADDPS       Z4, Z0, Z0
+	VADDPS       Z5, Z1, Z1
+	VADDPS       Z6, Z2, Z2
+	VADDPS       Z7, Z3, Z3
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VMULPS       Z4, Z0, Z0
+	VMULPS       Z4, Z1, Z1
+	VMULPS       Z4, Z2, Z2
+	VMULPS       Z4, Z3, Z3
+	VSUBPS       Z8, Z0, Z0
+	VSUBPS       Z9, Z1, Z1
+	VSUBPS       Z10, Z2, Z2
+	VSUBPS       Z11, Z3, Z3
+	VBROADCASTSS cc2700000<>+0(SB), Z4
+	VMAXPS       Z0, Z4, Z0
+	VMAXPS       Z1, Z4, Z1
+	VMAXPS       Z2, Z4, Z2
+	VMAXPS       Z3, Z4, Z3
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z5
+	VMOVAPS      Z5, Z6
+	VFMADD231PS  Z4, Z0, Z6
+	VMOVAPS      Z5, Z7
+	VFMADD231PS  Z4, Z1, Z7
+	VMOVAPS      Z5, Z8
+	VFMADD231PS  Z4, Z2, Z8
+	VMOVAPS      Z5, Z9
+	VFMADD231PS  Z4, Z3, Z9
+	VBROADCASTSS c4b400000<>+0(SB), Z4
+	VSUBPS       Z4, Z6, Z5
+	VSUBPS       Z4, Z7, Z10
+	VSUBPS       Z4, Z8, Z11
+	VSUBPS       Z4, Z9, Z16
+	VBROADCASTSS c3f318000<>+0(SB), Z4
+	VFNMADD231PS Z4, Z5, Z0
+	VFNMADD231PS Z4, Z10, Z1
+	VFNMADD231PS Z4, Z11, Z2
+	VFNMADD231PS Z4, Z16, Z3
+	VBROADCASTSS cb95e8083<>+0(SB), Z4
+	VFNMADD213PS Z0, Z4, Z5
+	VFNMADD213PS Z1, Z4, Z10
+	VFNMADD213PS Z2, Z4, Z11
+	VFNMADD213PS Z3, Z4, Z16
+	VBROADCASTSS c39500d01<>+0(SB), Z0
+	VBROADCASTSS c3ab60b61<>+0(SB), Z1
+	VMOVAPS      Z1, Z2
+	VFMADD231PS  Z0, Z5, Z2
+	VMOVAPS      Z1, Z3
+	VFMADD231PS  Z0, Z10, Z3
+	VMOVAPS      Z1, Z4
+	VFMADD231PS  Z0, Z11, Z4
+	VMOVAPS      Z1, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VBROADCASTSS c3c088889<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f000000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VPSLLD       $0x17, Z6, Z6
+	VPSLLD       $0x17, Z7, Z7
+	VPSLLD       $0x17, Z8, Z8
+	VPSLLD       $0x17, Z9, Z9
+	VPADDD       Z6, Z2, Z2
+	VPADDD       Z7, Z3, Z3
+	VPADDD       Z8, Z4, Z4
+	VPADDD       Z9, Z17, Z17
+	VMULPS       Z12, Z12, Z0
+	VMULPS       Z13, Z13, Z1
+	VMULPS       Z14, Z14, Z5
+	VMULPS       Z15, Z15, Z6
+	VBROADCASTSS c3a088889<>+0(SB), Z7
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z8
+	VMOVAPS      Z8, Z9
+	VFMADD231PS  Z7, Z0, Z9
+	VMOVAPS      Z8, Z10
+	VFMADD231PS  Z7, Z1, Z10
+	VMOVAPS      Z8, Z11
+	VFMADD231PS  Z7, Z5, Z11
+	VMOVAPS      Z8, Z16
+	VFMADD231PS  Z7, Z6, Z16
+	VBROADCASTSS c3f800000<>+0(SB), Z7
+	VFMADD213PS  Z7, Z0, Z9
+	VFMADD213PS  Z7, Z1, Z10
+	VFMADD213PS  Z7, Z5, Z11
+	VFMADD213PS  Z7, Z6, Z16
+	VBROADCASTSS arg_width+48(FP), Z0
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z0, Z3, Z3
+	VMULPS       Z0, Z4, Z4
+	VMULPS       Z0, Z17, Z17
+	VMULPS       Z9, Z2, Z9
+	VMULPS       Z10, Z3, Z10
+	VMULPS       Z11, Z4, Z11
+	VMULPS       Z16, Z17, Z16
+	VMULPS       Z12, Z12, Z0
+	VMULPS       Z13, Z13, Z1
+	VMULPS       Z14, Z14, Z5
+	VMULPS       Z15, Z15, Z6
+	VBROADCASTSS c3b088889<>+0(SB), Z7
+	VBROADCASTSS c3daaaaab<>+0(SB), Z8
+	VFMADD213PS  Z8, Z7, Z0
+	VFMADD213PS  Z8, Z7, Z1
+	VFMADD213PS  Z8, Z7, Z5
+	VFMADD213PS  Z8, Z7, Z6
+	VMULPS       Z12, Z0, Z0
+	VMULPS       Z13, Z1, Z1
+	VMULPS       Z14, Z5, Z5
+	VMULPS       Z15, Z6, Z6
+	VMULPS       Z2, Z0, Z0
+	VMULPS       Z3, Z1, Z1
+	VMULPS       Z4, Z5, Z5
+	VMULPS       Z17, Z6, Z6
+	VMOVUPS      (CX)(AX*1), Z2
+	VMOVUPS      64(CX)(AX*1), Z3
+	VMOVUPS      128(CX)(AX*1), Z4
+	VMOVUPS      192(CX)(AX*1), Z7
+	VADDPS       Z2, Z9, Z2
+	VADDPS       Z3, Z10, Z3
+	VADDPS       Z4, Z11, Z4
+	VADDPS       Z7, Z16, Z7
+	VMOVUPS      Z2, (CX)(AX*1)
+	VMOVUPS      Z3, 64(CX)(AX*1)
+	VMOVUPS      Z4, 128(CX)(AX*1)
+	VMOVUPS      Z7, 192(CX)(AX*1)
+	VMOVUPS      (DX)(AX*1), Z2
+	VMOVUPS      64(DX)(AX*1), Z3
+	VMOVUPS      128(DX)(AX*1), Z4
+	VMOVUPS      192(DX)(AX*1), Z7
+	VSUBPS       Z0, Z2, Z2
+	VSUBPS       Z1, Z3, Z3
+	VSUBPS       Z5, Z4, Z4
+	VSUBPS       Z6, Z7, Z7
+	VBROADCASTSS c3f000000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z9, Z2
+	VFMADD231PS  Z8, Z10, Z3
+	VFMADD231PS  Z8, Z11, Z4
+	VFMADD231PS  Z8, Z16, Z7
+	VMOVUPS      Z2, (DX)(AX*1)
+	VMOVUPS      Z3, 64(DX)(AX*1)
+	VMOVUPS      Z4, 128(DX)(AX*1)
+	VMOVUPS      Z7, 192(DX)(AX*1)
+	VBROADCASTSS c3f000000<>+0(SB), Z2
+	VFMADD213PS  Z0, Z2, Z9
+	VFMADD213PS  Z1, Z2, Z10
+	VFMADD213PS  Z5, Z2, Z11
+	VFMADD213PS  Z6, Z2, Z16
+	VMOVUPS      Z9, (BX)(AX*1)
+	VMOVUPS      Z10, 64(BX)(AX*1)
+	VMOVUPS      Z11, 128(BX)(AX*1)
+	VMOVUPS      Z16, 192(BX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, R9
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         R9, $0x10
+	JL           by1_done
+	VMOVUPS      (SI)(AX*1), Z0
+	VMOVUPS      (DI)(AX*1), Z1
+	VMOVUPS      (R8)(AX*1), Z2
+	VSUBPS       Z0, Z1, Z3
+	VADDPS       Z1, Z0, Z0
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z0
+	VSUBPS       Z2, Z0, Z0
+	VBROADCASTSS cc2700000<>+0(SB), Z1
+	VMAXPS       Z0, Z1, Z0
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z1
+	VBROADCASTSS c4b400000<>+0(SB), Z2
+	VMOVAPS      Z2, Z4
+	VFMADD231PS  Z1, Z0, Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z1
+	VSUBPS       Z1, Z4, Z2
+	VBROADCASTSS c3f318000<>+0(SB), Z1
+	VFNMADD231PS Z1, Z2, Z0
+	VBROADCASTSS cb95e8083<>+0(SB), Z1
+	VFNMADD213PS Z0, Z1, Z2
+	VBROADCASTSS c39500d01<>+0(SB), Z0
+	VBROADCASTSS c3ab60b61<>+0(SB), Z1
+	VMOVAPS      Z1, Z5
+	VFMADD231PS  Z0, Z2, Z5
+	VBROADCASTSS c3c088889<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f000000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VPSLLD       $0x17, Z4, Z4
+	VPADDD       Z4, Z5, Z5
+	VMULPS       Z3, Z3, Z0
+	VBROADCASTSS c3a088889<>+0(SB), Z1
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z2
+	VMOVAPS      Z2, Z4
+	VFMADD231PS  Z1, Z0, Z4
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z0, Z4
+	VBROADCASTSS arg_width+48(FP), Z0
+	VMULPS       Z0, Z5, Z5
+	VMULPS       Z4, Z5, Z4
+	VMULPS       Z3, Z3, Z0
+	VBROADCASTSS c3b088889<>+0(SB), Z1
+	VBROADCASTSS c3daaaaab<>+0(SB), Z2
+	VFMADD213PS  Z2, Z1, Z0
+	VMULPS       Z3, Z0, Z0
+	VMULPS       Z5, Z0, Z0
+	VMOVUPS      (CX)(AX*1), Z1
+	VADDPS       Z1, Z4, Z1
+	VMOVUPS      Z1, (CX)(AX*1)
+	VMOVUPS      (DX)(AX*1), Z1
+	VSUBPS       Z0, Z1, Z1
+	VBROADCASTSS c3f000000<>+0(SB), Z2
+	VFMADD231PS  Z2, Z4, Z1
+	VMOVUPS      Z1, (DX)(AX*1)
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VFMADD213PS  Z0, Z1, Z4
+	VMOVUPS      Z4, (BX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, R9
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA c3b088889<>+0(SB)/4, $0x3b088889
+GLOBL c3b088889<>(SB), RODATA|NOPTR, $4
+
+DATA c3daaaaab<>+0(SB)/4, $0x3daaaaab
+GLOBL c3daaaaab<>(SB), RODATA|NOPTR, $4
+
+// func vectorBinMeanAVX512(arg_dst *float32, arg_high *float32, arg_low *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·vectorBinMeanAVX512(SB), NOSPLIT, $0-32
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_high+8(FP), DX
+	MOVQ arg_low+16(FP), BX
+	MOVQ n+24(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VMOVUPS      (BX)(AX*1), Z4
+	VMOVUPS      64(BX)(AX*1), Z5
+	VMOVUPS      128(BX)(AX*1), Z6
+	VMOVUPS      192(BX)(AX*1), Z7
+	VSUBPS       Z4, Z0, Z0
+	VSUBPS       Z5, Z1, Z1
+	VSUBPS       Z6, Z2, Z2
+	VSUBPS       Z7, Z3, Z3
+	VBROADCASTSS c7fffffff<>+0(SB), Z4
+	VANDPS       Z4, Z0, Z0
+	VANDPS       Z4, Z1, Z1
+	VANDPS       Z4, Z2, Z2
+	VANDPS       Z4, Z3, Z3
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VMINPS       Z0, Z4, Z5
+	VMINPS       Z1, Z4, Z6
+	VMINPS       Z2, Z4, Z7
+	VMINPS       Z3, Z4, Z8
+	VBROADCASTSS cb7d00d01<>+0(SB), Z4
+	VBROADCASTSS c39500d01<>+0(SB), Z9
+	VMOVAPS      Z9, Z10
+	VFMADD231PS  Z4, Z5, Z10
+	VMOVAPS      Z9, Z11
+	VFMADD231PS  Z4, Z6, Z11
+	VMOVAPS      Z9, Z12
+	VFMADD231PS  Z4, Z7, Z12
+	VMOVAPS      Z9, Z13
+	VFMADD231PS  Z4, Z8, Z13
+	VBROADCASTSS cbab60b61<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z10
+	VFMADD213PS  Z4, Z6, Z11
+	VFMADD213PS  Z4, Z7, Z12
+	VFMADD213PS  Z4, Z8, Z13
+	VBROADCASTSS c3c088889<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z10
+	VFMADD213PS  Z4, Z6, Z11
+	VFMADD213PS  Z4, Z7, Z12
+	VFMADD213PS  Z4, Z8, Z13
+	VBROADCASTSS cbd2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z10
+	VFMADD213PS  Z4, Z6, Z11
+	VFMADD213PS  Z4, Z7, Z12
+	VFMADD213PS  Z4, Z8, Z13
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z10
+	VFMADD213PS  Z4, Z6, Z11
+	VFMADD213PS  Z4, Z7, Z12
+	VFMADD213PS  Z4, Z8, Z13
+	VBROADCASTSS cbf000000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z10
+	VFMADD213PS  Z4, Z6, Z11
+	VFMADD213PS  Z4, Z7, Z12
+	VFMADD213PS  Z4, Z8, Z13
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z5, Z10
+	VFMADD213PS  Z4, Z6, Z11
+	VFMADD213PS  Z4, Z7, Z12
+	VFMADD213PS  Z4, Z8, Z13
+	VBROADCASTSS c42700000<>+0(SB), Z4
+	VMINPS       Z0, Z4, Z5
+	VMINPS       Z1, Z4, Z6
+	VMINPS       Z2, Z4, Z7
+	VMINPS       Z3, Z4, Z8
+	VBROADCASTSS c80000000<>+0(SB), Z4
+	VXORPS       Z4, Z5, Z5
+	VXORPS       Z4, Z6, Z6
+	VXORPS       Z4, Z7, Z7
+	VXORPS       Z4, Z8, Z8
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z9
+	VMOVAPS      Z9, Z14
+	VFMADD231PS  Z4, Z5, Z14
+	VMOVAPS      Z9, Z15
+	VFMADD231PS  Z4, Z6, Z15
+	VMOVAPS      Z9, Z16
+	VFMADD231PS  Z4, Z7, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z4, Z8, Z17
+	VBROADCASTSS c4b400000<>+0(SB), Z4
+	VSUBPS       Z4, Z14, Z9
+	VSUBPS       Z4, Z15, Z18
+	VSUBPS       Z4, Z16, Z19
+	VSUBPS       Z4, Z17, Z20
+	VBROADCASTSS c3f318000<>+0(SB), Z4
+	VFNMADD231PS Z4, Z9, Z5
+	VFNMADD231PS Z4, Z18, Z6
+	VFNMADD231PS Z4, Z19, Z7
+	VFNMADD231PS Z4, Z20, Z8
+	VBROADCASTSS cb95e8083<>+0(SB), Z4
+	VFNMADD213PS Z5, Z4, Z9
+	VFNMADD213PS Z6, Z4, Z18
+	VFNMADD213PS Z7, Z4, Z19
+	VFNMADD213PS Z8, Z4, Z20
+	VBROADCASTSS c39500d01<>+0(SB), Z4
+	VBROADCASTSS c3ab60b61<>+0(SB), Z5
+	VMOVAPS      Z5, Z6
+	VFMADD231PS  Z4, Z9, Z6
+	VMOVAPS      Z5, Z7
+	VFMADD231PS  Z4, Z18, Z7
+	VMOVAPS      Z5, Z8
+	VFMADD231PS  Z4, Z19, Z8
+	VMOVAPS      Z5, Z21
+	VFMADD231PS  Z4, Z20, Z21
+	VBROADCASTSS c3c088889<>+0(SB), Z4
+	VFMADD213PS  Z4, Z9, Z6
+	VFMADD213PS  Z4, Z18, Z7
+	VFMADD213PS  Z4, Z19, Z8
+	VFMADD213PS  Z4, Z20, Z21
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z9, Z6
+	VFMADD213PS  Z4, Z18, Z7
+	VFMADD213PS  Z4, Z19, Z8
+	VFMADD213PS  Z4, Z20, Z21
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z9, Z6
+	VFMADD213PS  Z4, Z18, Z7
+	VFMADD213PS  Z4, Z19, Z8
+	VFMADD213PS  Z4, Z20, Z21
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z9, Z6
+	VFMADD213PS  Z4, Z18, Z7
+	VFMADD213PS  Z4, Z19, Z8
+	VFMADD213PS  Z4, Z20, Z21
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z9, Z6
+	VFMADD213PS  Z4, Z18, Z7
+	VFMADD213PS  Z4, Z19, Z8
+	VFMADD213PS  Z4, Z20, Z21
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z9, Z6
+	VFMADD213PS  Z4, Z18, Z7
+	VFMADD213PS  Z4, Z19, Z8
+	VFMADD213PS  Z4, Z20, Z21
+	VPSLLD       $0x17, Z14, Z14
+	VPSLLD       $0x17, Z15, Z15
+	VPSLLD       $0x17, Z16, Z16
+	VPSLLD       $0x17, Z17, Z17
+	VPADDD       Z14, Z6, Z6
+	VPADDD       Z15, Z7, Z7
+	VPADDD       Z16, Z8, Z8
+	VPADDD       Z17, Z21, Z21
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VSUBPS       Z6, Z4, Z6
+	VSUBPS       Z7, Z4, Z7
+	VSUBPS       Z8, Z4, Z8
+	VSUBPS       Z21, Z4, Z21
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VMAXPS       Z0, Z4, Z5
+	VMAXPS       Z1, Z4, Z9
+	VMAXPS       Z2, Z4, Z14
+	VMAXPS       Z3, Z4, Z15
+	VDIVPS       Z5, Z6, Z6
+	VDIVPS       Z9, Z7, Z7
+	VDIVPS       Z14, Z8, Z8
+	VDIVPS       Z15, Z21, Z21
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VCMPPS       $0x11, Z4, Z0, K1
+	VBLENDMPS    Z10, Z6, K1, Z0
+	VCMPPS       $0x11, Z4, Z1, K1
+	VBLENDMPS    Z11, Z7, K1, Z1
+	VCMPPS       $0x11, Z4, Z2, K1
+	VBLENDMPS    Z12, Z8, K1, Z2
+	VCMPPS       $0x11, Z4, Z3, K1
+	VBLENDMPS    Z13, Z21, K1, Z3
+	VMOVUPS      Z0, (CX)(AX*1)
+	VMOVUPS      Z1, 64(CX)(AX*1)
+	VMOVUPS      Z2, 128(CX)(AX*1)
+	VMOVUPS      Z3, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      (BX)(AX*1), Z1
+	VSUBPS       Z1, Z0, Z0
+	VBROADCASTSS c7fffffff<>+0(SB), Z1
+	VANDPS       Z1, Z0, Z0
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VMINPS       Z0, Z1, Z2
+	VBROADCASTSS cb7d00d01<>+0(SB), Z1
+	VBROADCASTSS c39500d01<>+0(SB), Z3
+	VMOVAPS      Z3, Z4
+	VFMADD231PS  Z1, Z2, Z4
+	VBROADCASTSS cbab60b61<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z4
+	VBROADCASTSS c3c088889<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z4
+	VBROADCASTSS cbd2aaaab<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z4
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z4
+	VBROADCASTSS cbf000000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z4
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z2, Z4
+	VBROADCASTSS c42700000<>+0(SB), Z1
+	VMINPS       Z0, Z1, Z2
+	VBROADCASTSS c80000000<>+0(SB), Z1
+	VXORPS       Z1, Z2, Z2
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z1
+	VBROADCASTSS c4b400000<>+0(SB), Z3
+	VMOVAPS      Z3, Z5
+	VFMADD231PS  Z1, Z2, Z5
+	VBROADCASTSS c4b400000<>+0(SB), Z1
+	VSUBPS       Z1, Z5, Z3
+	VBROADCASTSS c3f318000<>+0(SB), Z1
+	VFNMADD231PS Z1, Z3, Z2
+	VBROADCASTSS cb95e8083<>+0(SB), Z1
+	VFNMADD213PS Z2, Z1, Z3
+	VBROADCASTSS c39500d01<>+0(SB), Z1
+	VBROADCASTSS c3ab60b61<>+0(SB), Z2
+	VMOVAPS      Z2, Z6
+	VFMADD231PS  Z1, Z3, Z6
+	VBROADCASTSS c3c088889<>+0(SB), Z1
+	VFMADD213PS  Z1, Z3, Z6
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z1
+	VFMADD213PS  Z1, Z3, Z6
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z1
+	VFMADD213PS  Z1, Z3, Z6
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z3, Z6
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z3, Z6
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VFMADD213PS  Z1, Z3, Z6
+	VPSLLD       $0x17, Z5, Z5
+	VPADDD       Z5, Z6, Z6
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VSUBPS       Z6, Z1, Z6
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VMAXPS       Z0, Z1, Z2
+	VDIVPS       Z2, Z6, Z6
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VCMPPS       $0x11, Z1, Z0, K1
+	VBLENDMPS    Z4, Z6, K1, Z0
+	VMOVUPS      Z0, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA cb7d00d01<>+0(SB)/4, $0xb7d00d01
+GLOBL cb7d00d01<>(SB), RODATA|NOPTR, $4
+
+DATA cbab60b61<>+0(SB)/4, $0xbab60b61
+GLOBL cbab60b61<>(SB), RODATA|NOPTR, $4
+
+DATA cbd2aaaab<>+0(SB)/4, $0xbd2aaaab
+GLOBL cbd2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA c42700000<>+0(SB)/4, $0x42700000
+GLOBL c42700000<>(SB), RODATA|NOPTR, $4
+
+DATA c80000000<>+0(SB)/4, $0x80000000
+GLOBL c80000000<>(SB), RODATA|NOPTR, $4
+
+// func vectorBinQuantileAVX512(arg_share *float32, arg_height *float32, arg_high *float32, arg_low *float32, arg_mean *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·vectorBinQuantileAVX512(SB), NOSPLIT, $0-48
+	MOVQ arg_share+0(FP), CX
+	MOVQ arg_height+8(FP), DX
+	MOVQ arg_high+16(FP), BX
+	MOVQ arg_low+24(FP), SI
+	MOVQ arg_mean+32(FP), DI
+	MOVQ n+40(FP), R8
+	XORQ AX, AX
+
+by4:
+	CMPQ         R8, $0x40
+	JL           by4_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      64(BX)(AX*1), Z1
+	VMOVUPS      128(BX)(AX*1), Z2
+	VMOVUPS      192(BX)(AX*1), Z3
+	VMOVUPS      (SI)(AX*1), Z4
+	VMOVUPS      64(SI)(AX*1), Z5
+	VMOVUPS      128(SI)(AX*1), Z6
+	VMOVUPS      192(SI)(AX*1), Z7
+	VSUBPS       Z4, Z0, Z0
+	VSUBPS       Z5, Z1, Z1
+	VSUBPS       Z6, Z2, Z2
+	VSUBPS       Z7, Z3, Z3
+	VBROADCASTSS c7fffffff<>+0(SB), Z4
+	VANDPS       Z4, Z0, Z0
+	VANDPS       Z4, Z1, Z1
+	VANDPS       Z4, Z2, Z2
+	VANDPS       Z4, Z3, Z3
+	VMOVUPS      (CX)(AX*1), Z4
+	VMOVUPS      64(CX)(AX*1), Z5
+	VMOVUPS      128(CX)(AX*1), Z6
+	VMOVUPS      192(CX)(AX*1), Z7
+	VMOVUPS      (DI)(AX*1), Z8
+	VMOVUPS      64(DI)(AX*1), Z9
+	VMOVUPS      128(DI)(AX*1), Z10
+	VMOVUPS      192(DI)(AX*1), Z11
+	VMULPS       Z8, Z4, Z4
+	VMULPS       Z9, Z5, Z5
+	VMULPS       Z10, Z6, Z6
+	VMULPS       Z11, Z7, Z7
+	VMULPS       Z0, Z4, Z8
+	VMULPS       Z1, Z5, Z9
+	VMULPS       Z2, Z6, Z10
+	VMULPS       Z3, Z7, Z11
+	VBROADCASTSS c40000000<>+0(SB), Z12
+	VSUBPS       Z8, Z12, Z13
+	VSUBPS       Z9, Z12, Z14
+	VSUBPS       Z10, Z12, Z15
+	VSUBPS       Z11, Z12, Z16
+	VBROADCASTSS c3f800000<>+0(SB), Z12
+	VDIVPS       Z13, Z12, Z13
+	VDIVPS       Z14, Z12, Z14
+	VDIVPS       Z15, Z12, Z15
+	VDIVPS       Z16, Z12, Z16
+	VMULPS       Z13, Z8, Z12
+	VMULPS       Z14, Z9, Z17
+	VMULPS       Z15, Z10, Z18
+	VMULPS       Z16, Z11, Z19
+	VMULPS       Z12, Z12, Z12
+	VMULPS       Z17, Z17, Z17
+	VMULPS       Z18, Z18, Z18
+	VMULPS       Z19, Z19, Z19
+	VBROADCASTSS c3e638e39<>+0(SB), Z20
+	VBROADCASTSS c3e924925<>+0(SB), Z21
+	VMOVAPS      Z21, Z22
+	VFMADD231PS  Z20, Z12, Z22
+	VMOVAPS      Z21, Z23
+	VFMADD231PS  Z20, Z17, Z23
+	VMOVAPS      Z21, Z24
+	VFMADD231PS  Z20, Z18, Z24
+	VMOVAPS      Z21, Z25
+	VFMADD231PS  Z20, Z19, Z25
+	VBROADCASTSS c3ecccccd<>+0(SB), Z20
+	VFMADD213PS  Z20, Z12, Z22
+	VFMADD213PS  Z20, Z17, Z23
+	VFMADD213PS  Z20, Z18, Z24
+	VFMADD213PS  Z20, Z19, Z25
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z20
+	VFMADD213PS  Z20, Z12, Z22
+	VFMADD213PS  Z20, Z17, Z23
+	VFMADD213PS  Z20, Z18, Z24
+	VFMADD213PS  Z20, Z19, Z25
+	VBROADCASTSS c40000000<>+0(SB), Z20
+	VFMADD213PS  Z20, Z12, Z22
+	VFMADD213PS  Z20, Z17, Z23
+	VFMADD213PS  Z20, Z18, Z24
+	VFMADD213PS  Z20, Z19, Z25
+	VMULPS       Z13, Z4, Z4
+	VMULPS       Z14, Z5, Z5
+	VMULPS       Z15, Z6, Z6
+	VMULPS       Z16, Z7, Z7
+	VMULPS       Z4, Z22, Z22
+	VMULPS       Z5, Z23, Z23
+	VMULPS       Z6, Z24, Z24
+	VMULPS       Z7, Z25, Z25
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VSUBPS       Z8, Z4, Z5
+	VSUBPS       Z9, Z4, Z6
+	VSUBPS       Z10, Z4, Z7
+	VSUBPS       Z11, Z4, Z12
+	VBROADCASTSS c33d6bf95<>+0(SB), Z4
+	VMAXPS       Z5, Z4, Z5
+	VMAXPS       Z6, Z4, Z6
+	VMAXPS       Z7, Z4, Z7
+	VMAXPS       Z12, Z4, Z12
+	VMOVUPS      Z5, (DX)(AX*1)
+	VMOVUPS      Z6, 64(DX)(AX*1)
+	VMOVUPS      Z7, 128(DX)(AX*1)
+	VMOVUPS      Z12, 192(DX)(AX*1)
+	VBROADCASTSS c004afb0d<>+0(SB), Z4
+	VPADDD       Z4, Z5, Z5
+	VPADDD       Z4, Z6, Z6
+	VPADDD       Z4, Z7, Z7
+	VPADDD       Z4, Z12, Z12
+	VBROADCASTSS c007fffff<>+0(SB), Z4
+	VANDPS       Z4, Z5, Z13
+	VANDPS       Z4, Z6, Z14
+	VANDPS       Z4, Z7, Z15
+	VANDPS       Z4, Z12, Z16
+	VBROADCASTSS c3f3504f3<>+0(SB), Z4
+	VPADDD       Z4, Z13, Z13
+	VPADDD       Z4, Z14, Z14
+	VPADDD       Z4, Z15, Z15
+	VPADDD       Z4, Z16, Z16
+	VPSRLD       $0x17, Z5, Z5
+	VPSRLD       $0x17, Z6, Z6
+	VPSRLD       $0x17, Z7, Z7
+	VPSRLD       $0x17, Z12, Z12
+	VCVTDQ2PS    Z5, Z5
+	VCVTDQ2PS    Z6, Z6
+	VCVTDQ2PS    Z7, Z7
+	VCVTDQ2PS    Z12, Z12
+	VBROADCASTSS c42fe0000<>+0(SB), Z4
+	VSUBPS       Z4, Z5, Z5
+	VSUBPS       Z4, Z6, Z6
+	VSUBPS       Z4, Z7, Z7
+	VSUBPS       Z4, Z12, Z12
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VSUBPS       Z4, Z13, Z17
+	VSUBPS       Z4, Z14, Z18
+	VSUBPS       Z4, Z15, Z19
+	VSUBPS       Z4, Z16, Z20
+	VBROADCASTSS c3f800000<>+0(SB), Z4
+	VADDPS       Z4, Z13, Z13
+	VADDPS       Z4, Z14, Z14
+	VADDPS       Z4, Z15, Z15
+	VADDPS       Z4, Z16, Z16
+	VDIVPS       Z13, Z17, Z17
+	VDIVPS       Z14, Z18, Z18
+	VDIVPS       Z15, Z19, Z19
+	VDIVPS       Z16, Z20, Z20
+	VMULPS       Z17, Z17, Z4
+	VMULPS       Z18, Z18, Z13
+	VMULPS       Z19, Z19, Z14
+	VMULPS       Z20, Z20, Z15
+	VBROADCASTSS c3e638e39<>+0(SB), Z16
+	VBROADCASTSS c3e924925<>+0(SB), Z21
+	VMOVAPS      Z21, Z26
+	VFMADD231PS  Z16, Z4, Z26
+	VMOVAPS      Z21, Z27
+	VFMADD231PS  Z16, Z13, Z27
+	VMOVAPS      Z21, Z28
+	VFMADD231PS  Z16, Z14, Z28
+	VMOVAPS      Z21, Z29
+	VFMADD231PS  Z16, Z15, Z29
+	VBROADCASTSS c3ecccccd<>+0(SB), Z16
+	VFMADD213PS  Z16, Z4, Z26
+	VFMADD213PS  Z16, Z13, Z27
+	VFMADD213PS  Z16, Z14, Z28
+	VFMADD213PS  Z16, Z15, Z29
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z16
+	VFMADD213PS  Z16, Z4, Z26
+	VFMADD213PS  Z16, Z13, Z27
+	VFMADD213PS  Z16, Z14, Z28
+	VFMADD213PS  Z16, Z15, Z29
+	VBROADCASTSS c40000000<>+0(SB), Z16
+	VFMADD213PS  Z16, Z4, Z26
+	VFMADD213PS  Z16, Z13, Z27
+	VFMADD213PS  Z16, Z14, Z28
+	VFMADD213PS  Z16, Z15, Z29
+	VMULPS       Z17, Z26, Z26
+	VMULPS       Z18, Z27, Z27
+	VMULPS       Z19, Z28, Z28
+	VMULPS       Z20, Z29, Z29
+	VBROADCASTSS c3f317218<>+0(SB), Z4
+	VFMADD213PS  Z26, Z4, Z5
+	VFMADD213PS  Z27, Z4, Z6
+	VFMADD213PS  Z28, Z4, Z7
+	VFMADD213PS  Z29, Z4, Z12
+	VBROADCASTSS c80000000<>+0(SB), Z4
+	VXORPS       Z4, Z5, Z5
+	VXORPS       Z4, Z6, Z6
+	VXORPS       Z4, Z7, Z7
+	VXORPS       Z4, Z12, Z12
+	VBROADCASTSS c3e800000<>+0(SB), Z4
+	VMAXPS       Z0, Z4, Z0
+	VMAXPS       Z1, Z4, Z1
+	VMAXPS       Z2, Z4, Z2
+	VMAXPS       Z3, Z4, Z3
+	VDIVPS       Z0, Z5, Z5
+	VDIVPS       Z1, Z6, Z6
+	VDIVPS       Z2, Z7, Z7
+	VDIVPS       Z3, Z12, Z12
+	VBROADCASTSS c3e800000<>+0(SB), Z0
+	VCMPPS       $0x11, Z0, Z8, K1
+	VBLENDMPS    Z22, Z5, K1, Z8
+	VCMPPS       $0x11, Z0, Z9, K1
+	VBLENDMPS    Z23, Z6, K1, Z9
+	VCMPPS       $0x11, Z0, Z10, K1
+	VBLENDMPS    Z24, Z7, K1, Z10
+	VCMPPS       $0x11, Z0, Z11, K1
+	VBLENDMPS    Z25, Z12, K1, Z11
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VMINPS       Z8, Z0, Z8
+	VMINPS       Z9, Z0, Z9
+	VMINPS       Z10, Z0, Z10
+	VMINPS       Z11, Z0, Z11
+	VMOVUPS      Z8, (CX)(AX*1)
+	VMOVUPS      Z9, 64(CX)(AX*1)
+	VMOVUPS      Z10, 128(CX)(AX*1)
+	VMOVUPS      Z11, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, R8
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         R8, $0x10
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      (SI)(AX*1), Z1
+	VSUBPS       Z1, Z0, Z0
+	VBROADCASTSS c7fffffff<>+0(SB), Z1
+	VANDPS       Z1, Z0, Z0
+	VMOVUPS      (CX)(AX*1), Z1
+	VMOVUPS      (DI)(AX*1), Z2
+	VMULPS       Z2, Z1, Z1
+	VMULPS       Z0, Z1, Z2
+	VBROADCASTSS c40000000<>+0(SB), Z3
+	VSUBPS       Z2, Z3, Z4
+	VBROADCASTSS c3f800000<>+0(SB), Z3
+	VDIVPS       Z4, Z3, Z4
+	VMULPS       Z4, Z2, Z3
+	VMULPS       Z3, Z3, Z3
+	VBROADCASTSS c3e638e39<>+0(SB), Z5
+	VBROADCASTSS c3e924925<>+0(SB), Z6
+	VMOVAPS      Z6, Z7
+	VFMADD231PS  Z5, Z3, Z7
+	VBROADCASTSS c3ecccccd<>+0(SB), Z5
+	VFMADD213PS  Z5, Z3, Z7
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z5
+	VFMADD213PS  Z5, Z3, Z7
+	VBROADCASTSS c40000000<>+0(SB), Z5
+	VFMADD213PS  Z5, Z3, Z7
+	VMULPS       Z4, Z1, Z1
+	VMULPS       Z1, Z7, Z7
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VSUBPS       Z2, Z1, Z3
+	VBROADCASTSS c33d6bf95<>+0(SB), Z1
+	VMAXPS       Z3, Z1, Z3
+	VMOVUPS      Z3, (DX)(AX*1)
+	VBROADCASTSS c004afb0d<>+0(SB), Z1
+	VPADDD       Z1, Z3, Z3
+	VBROADCASTSS c007fffff<>+0(SB), Z1
+	VANDPS       Z1, Z3, Z4
+	VBROADCASTSS c3f3504f3<>+0(SB), Z1
+	VPADDD       Z1, Z4, Z4
+	VPSRLD       $0x17, Z3, Z3
+	VCVTDQ2PS    Z3, Z3
+	VBROADCASTSS c42fe0000<>+0(SB), Z1
+	VSUBPS       Z1, Z3, Z3
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VSUBPS       Z1, Z4, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z1
+	VADDPS       Z1, Z4, Z4
+	VDIVPS       Z4, Z5, Z5
+	VMULPS       Z5, Z5, Z1
+	VBROADCASTSS c3e638e39<>+0(SB), Z4
+	VBROADCASTSS c3e924925<>+0(SB), Z6
+	VMOVAPS      Z6, Z8
+	VFMADD231PS  Z4, Z1, Z8
+	VBROADCASTSS c3ecccccd<>+0(SB), Z4
+	VFMADD213PS  Z4, Z1, Z8
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z1, Z8
+	VBROADCASTSS c40000000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z1, Z8
+	VMULPS       Z5, Z8, Z8
+	VBROADCASTSS c3f317218<>+0(SB), Z1
+	VFMADD213PS  Z8, Z1, Z3
+	VBROADCASTSS c80000000<>+0(SB), Z1
+	VXORPS       Z1, Z3, Z3
+	VBROADCASTSS c3e800000<>+0(SB), Z1
+	VMAXPS       Z0, Z1, Z0
+	VDIVPS       Z0, Z3, Z3
+	VBROADCASTSS c3e800000<>+0(SB), Z0
+	VCMPPS       $0x11, Z0, Z2, K1
+	VBLENDMPS    Z7, Z3, K1, Z2
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VMINPS       Z2, Z0, Z2
+	VMOVUPS      Z2, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, R8
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA c40000000<>+0(SB)/4, $0x40000000
+GLOBL c40000000<>(SB), RODATA|NOPTR, $4
+
+DATA c3e638e39<>+0(SB)/4, $0x3e638e39
+GLOBL c3e638e39<>(SB), RODATA|NOPTR, $4
+
+DATA c3e924925<>+0(SB)/4, $0x3e924925
+GLOBL c3e924925<>(SB), RODATA|NOPTR, $4
+
+DATA c3ecccccd<>+0(SB)/4, $0x3ecccccd
+GLOBL c3ecccccd<>(SB), RODATA|NOPTR, $4
+
+DATA c3f2aaaab<>+0(SB)/4, $0x3f2aaaab
+GLOBL c3f2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA c33d6bf95<>+0(SB)/4, $0x33d6bf95
+GLOBL c33d6bf95<>(SB), RODATA|NOPTR, $4
+
+DATA c004afb0d<>+0(SB)/4, $0x004afb0d
+GLOBL c004afb0d<>(SB), RODATA|NOPTR, $4
+
+DATA c007fffff<>+0(SB)/4, $0x007fffff
+GLOBL c007fffff<>(SB), RODATA|NOPTR, $4
+
+DATA c3f3504f3<>+0(SB)/4, $0x3f3504f3
+GLOBL c3f3504f3<>(SB), RODATA|NOPTR, $4
+
+DATA c42fe0000<>+0(SB)/4, $0x42fe0000
+GLOBL c42fe0000<>(SB), RODATA|NOPTR, $4
+
+DATA c3f317218<>+0(SB)/4, $0x3f317218
+GLOBL c3f317218<>(SB), RODATA|NOPTR, $4
+
+DATA c3e800000<>+0(SB)/4, $0x3e800000
+GLOBL c3e800000<>(SB), RODATA|NOPTR, $4
+
+// func vectorBinDensityAVX512(arg_logQ *float32, arg_lift *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width *float32, arg_floor *float32, arg_offset float32, arg_total *float32, arg_height *float32, arg_mean *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·vectorBinDensityAVX512(SB), NOSPLIT, $0-96
+	MOVQ arg_logQ+0(FP), CX
+	MOVQ arg_lift+8(FP), DX
+	MOVQ arg_low+16(FP), BX
+	MOVQ arg_high+24(FP), SI
+	MOVQ arg_top+32(FP), DI
+	MOVQ arg_width+40(FP), R8
+	MOVQ arg_floor+48(FP), R9
+	MOVQ arg_total+64(FP), R10
+	MOVQ arg_height+72(FP), R11
+	MOVQ arg_mean+80(FP), R12
+	MOVQ n+88(FP), R13
+	XORQ AX, AX
+
+by4:
+	CMPQ         R13, $0x40
+	JL           by4_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      64(BX)(AX*1), Z1
+	VMOVUPS      128(BX)(AX*1), Z2
+	VMOVUPS      192(BX)(AX*1), Z3
+	VMOVUPS      (SI)(AX*1), Z4
+	VMOVUPS      64(SI)(AX*1), Z5
+	VMOVUPS      128(SI)(AX*1), Z6
+	VMOVUPS      192(SI)(AX*1), Z7
+	VMOVUPS      (DI)(AX*1), Z8
+	VMOVUPS      64(DI)(AX*1), Z9
+	VMOVUPS      128(DI)(AX*1), Z10
+	VMOVUPS      192(DI)(AX*1), Z11
+	VSUBPS       Z0, Z4, Z12
+	VSUBPS       Z1, Z5, Z13
+	VSUBPS       Z2, Z6, Z14
+	VSUBPS       Z3, Z7, Z15
+	VADDPS       Z4, Z0, Z0
+	VADDPS       Z5, Z1, Z1
+	VADDPS       Z6, Z2, Z2
+	VADDPS       Z7, Z3, Z3
+	VBROADCASTSS c3f000000<>+0(SB), Z4
+	VMULPS       Z4, Z0, Z0
+	VMULPS       Z4, Z1, Z1
+	VMULPS       Z4, Z2, Z2
+	VMULPS       Z4, Z3, Z3
+	VSUBPS       Z8, Z0, Z0
+	VSUBPS       Z9, Z1, Z1
+	VSUBPS       Z10, Z2, Z2
+	VSUBPS       Z11, Z3, Z3
+	VBROADCASTSS cc2700000<>+0(SB), Z4
+	VMAXPS       Z0, Z4, Z0
+	VMAXPS       Z1, Z4, Z1
+	VMAXPS       Z2, Z4, Z2
+	VMAXPS       Z3, Z4, Z3
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z5
+	VMOVAPS      Z5, Z6
+	VFMADD231PS  Z4, Z0, Z6
+	VMOVAPS      Z5, Z7
+	VFMADD231PS  Z4, Z1, Z7
+	VMOVAPS      Z5, Z8
+	VFMADD231PS  Z4, Z2, Z8
+	VMOVAPS      Z5, Z9
+	VFMADD231PS  Z4, Z3, Z9
+	VBROADCASTSS c4b400000<>+0(SB), Z4
+	VSUBPS       Z4, Z6, Z5
+	VSUBPS       Z4, Z7, Z10
+	VSUBPS       Z4, Z8, Z11
+	VSUBPS       Z4, Z9, Z16
+	VBROADCASTSS c3f318000<>+0(SB), Z4
+	VFNMADD231PS Z4, Z5, Z0
+	VFNMADD231PS Z4, Z10, Z1
+	VFNMADD231PS Z4, Z11, Z2
+	VFNMADD231PS Z4, Z16, Z3
+	VBROADCASTSS cb95e8083<>+0(SB), Z4
+	VFNMADD213PS Z0, Z4, Z5
+	VFNMADD213PS Z1, Z4, Z10
+	VFNMADD213PS Z2, Z4, Z11
+	VFNMADD213PS Z3, Z4, Z16
+	VBROADCASTSS c39500d01<>+0(SB), Z0
+	VBROADCASTSS c3ab60b61<>+0(SB), Z1
+	VMOVAPS      Z1, Z2
+	VFMADD231PS  Z0, Z5, Z2
+	VMOVAPS      Z1, Z3
+	VFMADD231PS  Z0, Z10, Z3
+	VMOVAPS      Z1, Z4
+	VFMADD231PS  Z0, Z11, Z4
+	VMOVAPS      Z1, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VBROADCASTSS c3c088889<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f000000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z5, Z2
+	VFMADD213PS  Z0, Z10, Z3
+	VFMADD213PS  Z0, Z11, Z4
+	VFMADD213PS  Z0, Z16, Z17
+	VPSLLD       $0x17, Z6, Z6
+	VPSLLD       $0x17, Z7, Z7
+	VPSLLD       $0x17, Z8, Z8
+	VPSLLD       $0x17, Z9, Z9
+	VPADDD       Z6, Z2, Z2
+	VPADDD       Z7, Z3, Z3
+	VPADDD       Z8, Z4, Z4
+	VPADDD       Z9, Z17, Z17
+	VMULPS       Z12, Z12, Z12
+	VMULPS       Z13, Z13, Z13
+	VMULPS       Z14, Z14, Z14
+	VMULPS       Z15, Z15, Z15
+	VBROADCASTSS c3a088889<>+0(SB), Z0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z1
+	VMOVAPS      Z1, Z5
+	VFMADD231PS  Z0, Z12, Z5
+	VMOVAPS      Z1, Z6
+	VFMADD231PS  Z0, Z13, Z6
+	VMOVAPS      Z1, Z7
+	VFMADD231PS  Z0, Z14, Z7
+	VMOVAPS      Z1, Z8
+	VFMADD231PS  Z0, Z15, Z8
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z12, Z5
+	VFMADD213PS  Z0, Z13, Z6
+	VFMADD213PS  Z0, Z14, Z7
+	VFMADD213PS  Z0, Z15, Z8
+	VMOVUPS      (R8)(AX*1), Z0
+	VMOVUPS      64(R8)(AX*1), Z1
+	VMOVUPS      128(R8)(AX*1), Z9
+	VMOVUPS      192(R8)(AX*1), Z10
+	VMULPS       Z5, Z2, Z2
+	VMULPS       Z6, Z3, Z3
+	VMULPS       Z7, Z4, Z4
+	VMULPS       Z8, Z17, Z17
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z1, Z3, Z3
+	VMULPS       Z9, Z4, Z4
+	VMULPS       Z10, Z17, Z17
+	VMOVUPS      (R9)(AX*1), Z5
+	VMOVUPS      64(R9)(AX*1), Z6
+	VMOVUPS      128(R9)(AX*1), Z7
+	VMOVUPS      192(R9)(AX*1), Z8
+	VADDPS       Z5, Z2, Z5
+	VADDPS       Z6, Z3, Z6
+	VADDPS       Z7, Z4, Z7
+	VADDPS       Z8, Z17, Z8
+	VDIVPS       Z2, Z5, Z2
+	VDIVPS       Z3, Z6, Z3
+	VDIVPS       Z4, Z7, Z4
+	VDIVPS       Z17, Z8, Z17
+	VBROADCASTSS c004afb0d<>+0(SB), Z11
+	VPADDD       Z11, Z2, Z2
+	VPADDD       Z11, Z3, Z3
+	VPADDD       Z11, Z4, Z4
+	VPADDD       Z11, Z17, Z17
+	VBROADCASTSS c007fffff<>+0(SB), Z11
+	VANDPS       Z11, Z2, Z12
+	VANDPS       Z11, Z3, Z13
+	VANDPS       Z11, Z4, Z14
+	VANDPS       Z11, Z17, Z15
+	VBROADCASTSS c3f3504f3<>+0(SB), Z11
+	VPADDD       Z11, Z12, Z12
+	VPADDD       Z11, Z13, Z13
+	VPADDD       Z11, Z14, Z14
+	VPADDD       Z11, Z15, Z15
+	VPSRLD       $0x17, Z2, Z2
+	VPSRLD       $0x17, Z3, Z3
+	VPSRLD       $0x17, Z4, Z4
+	VPSRLD       $0x17, Z17, Z17
+	VCVTDQ2PS    Z2, Z2
+	VCVTDQ2PS    Z3, Z3
+	VCVTDQ2PS    Z4, Z4
+	VCVTDQ2PS    Z17, Z17
+	VBROADCASTSS c42fe0000<>+0(SB), Z11
+	VSUBPS       Z11, Z2, Z2
+	VSUBPS       Z11, Z3, Z3
+	VSUBPS       Z11, Z4, Z4
+	VSUBPS       Z11, Z17, Z17
+	VBROADCASTSS c3f800000<>+0(SB), Z11
+	VSUBPS       Z11, Z12, Z16
+	VSUBPS       Z11, Z13, Z18
+	VSUBPS       Z11, Z14, Z19
+	VSUBPS       Z11, Z15, Z20
+	VBROADCASTSS c3f800000<>+0(SB), Z11
+	VADDPS       Z11, Z12, Z12
+	VADDPS       Z11, Z13, Z13
+	VADDPS       Z11, Z14, Z14
+	VADDPS       Z11, Z15, Z15
+	VDIVPS       Z12, Z16, Z16
+	VDIVPS       Z13, Z18, Z18
+	VDIVPS       Z14, Z19, Z19
+	VDIVPS       Z15, Z20, Z20
+	VMULPS       Z16, Z16, Z11
+	VMULPS       Z18, Z18, Z12
+	VMULPS       Z19, Z19, Z13
+	VMULPS       Z20, Z20, Z14
+	VBROADCASTSS c3e638e39<>+0(SB), Z15
+	VBROADCASTSS c3e924925<>+0(SB), Z21
+	VMOVAPS      Z21, Z22
+	VFMADD231PS  Z15, Z11, Z22
+	VMOVAPS      Z21, Z23
+	VFMADD231PS  Z15, Z12, Z23
+	VMOVAPS      Z21, Z24
+	VFMADD231PS  Z15, Z13, Z24
+	VMOVAPS      Z21, Z25
+	VFMADD231PS  Z15, Z14, Z25
+	VBROADCASTSS c3ecccccd<>+0(SB), Z15
+	VFMADD213PS  Z15, Z11, Z22
+	VFMADD213PS  Z15, Z12, Z23
+	VFMADD213PS  Z15, Z13, Z24
+	VFMADD213PS  Z15, Z14, Z25
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z15
+	VFMADD213PS  Z15, Z11, Z22
+	VFMADD213PS  Z15, Z12, Z23
+	VFMADD213PS  Z15, Z13, Z24
+	VFMADD213PS  Z15, Z14, Z25
+	VBROADCASTSS c40000000<>+0(SB), Z15
+	VFMADD213PS  Z15, Z11, Z22
+	VFMADD213PS  Z15, Z12, Z23
+	VFMADD213PS  Z15, Z13, Z24
+	VFMADD213PS  Z15, Z14, Z25
+	VMULPS       Z16, Z22, Z22
+	VMULPS       Z18, Z23, Z23
+	VMULPS       Z19, Z24, Z24
+	VMULPS       Z20, Z25, Z25
+	VBROADCASTSS c3f317218<>+0(SB), Z11
+	VFMADD213PS  Z22, Z11, Z2
+	VFMADD213PS  Z23, Z11, Z3
+	VFMADD213PS  Z24, Z11, Z4
+	VFMADD213PS  Z25, Z11, Z17
+	VBROADCASTSS arg_offset+56(FP), Z11
+	VSUBPS       Z11, Z2, Z2
+	VSUBPS       Z11, Z3, Z3
+	VSUBPS       Z11, Z4, Z4
+	VSUBPS       Z11, Z17, Z17
+	VMOVUPS      Z2, (DX)(AX*1)
+	VMOVUPS      Z3, 64(DX)(AX*1)
+	VMOVUPS      Z4, 128(DX)(AX*1)
+	VMOVUPS      Z17, 192(DX)(AX*1)
+	VMOVUPS      (R10)(AX*1), Z2
+	VMOVUPS      64(R10)(AX*1), Z3
+	VMOVUPS      128(R10)(AX*1), Z4
+	VMOVUPS      192(R10)(AX*1), Z11
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z1, Z3, Z3
+	VMULPS       Z9, Z4, Z4
+	VMULPS       Z10, Z11, Z11
+	VDIVPS       Z2, Z5, Z5
+	VDIVPS       Z3, Z6, Z6
+	VDIVPS       Z4, Z7, Z7
+	VDIVPS       Z11, Z8, Z8
+	VMOVUPS      (R11)(AX*1), Z0
+	VMOVUPS      64(R11)(AX*1), Z1
+	VMOVUPS      128(R11)(AX*1), Z2
+	VMOVUPS      192(R11)(AX*1), Z3
+	VMOVUPS      (R12)(AX*1), Z4
+	VMOVUPS      64(R12)(AX*1), Z9
+	VMOVUPS      128(R12)(AX*1), Z10
+	VMOVUPS      192(R12)(AX*1), Z11
+	VDIVPS       Z4, Z0, Z0
+	VDIVPS       Z9, Z1, Z1
+	VDIVPS       Z10, Z2, Z2
+	VDIVPS       Z11, Z3, Z3
+	VMULPS       Z0, Z5, Z5
+	VMULPS       Z1, Z6, Z6
+	VMULPS       Z2, Z7, Z7
+	VMULPS       Z3, Z8, Z8
+	VBROADCASTSS c02081cea<>+0(SB), Z0
+	VMAXPS       Z5, Z0, Z5
+	VMAXPS       Z6, Z0, Z6
+	VMAXPS       Z7, Z0, Z7
+	VMAXPS       Z8, Z0, Z8
+	VBROADCASTSS c004afb0d<>+0(SB), Z0
+	VPADDD       Z0, Z5, Z5
+	VPADDD       Z0, Z6, Z6
+	VPADDD       Z0, Z7, Z7
+	VPADDD       Z0, Z8, Z8
+	VBROADCASTSS c007fffff<>+0(SB), Z0
+	VANDPS       Z0, Z5, Z1
+	VANDPS       Z0, Z6, Z2
+	VANDPS       Z0, Z7, Z3
+	VANDPS       Z0, Z8, Z4
+	VBROADCASTSS c3f3504f3<>+0(SB), Z0
+	VPADDD       Z0, Z1, Z1
+	VPADDD       Z0, Z2, Z2
+	VPADDD       Z0, Z3, Z3
+	VPADDD       Z0, Z4, Z4
+	VPSRLD       $0x17, Z5, Z5
+	VPSRLD       $0x17, Z6, Z6
+	VPSRLD       $0x17, Z7, Z7
+	VPSRLD       $0x17, Z8, Z8
+	VCVTDQ2PS    Z5, Z5
+	VCVTDQ2PS    Z6, Z6
+	VCVTDQ2PS    Z7, Z7
+	VCVTDQ2PS    Z8, Z8
+	VBROADCASTSS c42fe0000<>+0(SB), Z0
+	VSUBPS       Z0, Z5, Z5
+	VSUBPS       Z0, Z6, Z6
+	VSUBPS       Z0, Z7, Z7
+	VSUBPS       Z0, Z8, Z8
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VSUBPS       Z0, Z1, Z9
+	VSUBPS       Z0, Z2, Z10
+	VSUBPS       Z0, Z3, Z11
+	VSUBPS       Z0, Z4, Z12
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VADDPS       Z0, Z1, Z1
+	VADDPS       Z0, Z2, Z2
+	VADDPS       Z0, Z3, Z3
+	VADDPS       Z0, Z4, Z4
+	VDIVPS       Z1, Z9, Z9
+	VDIVPS       Z2, Z10, Z10
+	VDIVPS       Z3, Z11, Z11
+	VDIVPS       Z4, Z12, Z12
+	VMULPS       Z9, Z9, Z0
+	VMULPS       Z10, Z10, Z1
+	VMULPS       Z11, Z11, Z2
+	VMULPS       Z12, Z12, Z3
+	VBROADCASTSS c3e638e39<>+0(SB), Z4
+	VBROADCASTSS c3e924925<>+0(SB), Z13
+	VMOVAPS      Z13, Z14
+	VFMADD231PS  Z4, Z0, Z14
+	VMOVAPS      Z13, Z15
+	VFMADD231PS  Z4, Z1, Z15
+	VMOVAPS      Z13, Z16
+	VFMADD231PS  Z4, Z2, Z16
+	VMOVAPS      Z13, Z17
+	VFMADD231PS  Z4, Z3, Z17
+	VBROADCASTSS c3ecccccd<>+0(SB), Z4
+	VFMADD213PS  Z4, Z0, Z14
+	VFMADD213PS  Z4, Z1, Z15
+	VFMADD213PS  Z4, Z2, Z16
+	VFMADD213PS  Z4, Z3, Z17
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z4
+	VFMADD213PS  Z4, Z0, Z14
+	VFMADD213PS  Z4, Z1, Z15
+	VFMADD213PS  Z4, Z2, Z16
+	VFMADD213PS  Z4, Z3, Z17
+	VBROADCASTSS c40000000<>+0(SB), Z4
+	VFMADD213PS  Z4, Z0, Z14
+	VFMADD213PS  Z4, Z1, Z15
+	VFMADD213PS  Z4, Z2, Z16
+	VFMADD213PS  Z4, Z3, Z17
+	VMULPS       Z9, Z14, Z14
+	VMULPS       Z10, Z15, Z15
+	VMULPS       Z11, Z16, Z16
+	VMULPS       Z12, Z17, Z17
+	VBROADCASTSS c3f317218<>+0(SB), Z0
+	VFMADD213PS  Z14, Z0, Z5
+	VFMADD213PS  Z15, Z0, Z6
+	VFMADD213PS  Z16, Z0, Z7
+	VFMADD213PS  Z17, Z0, Z8
+	VMOVUPS      Z5, (CX)(AX*1)
+	VMOVUPS      Z6, 64(CX)(AX*1)
+	VMOVUPS      Z7, 128(CX)(AX*1)
+	VMOVUPS      Z8, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, R13
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         R13, $0x10
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Z0
+	VMOVUPS      (SI)(AX*1), Z1
+	VMOVUPS      (DI)(AX*1), Z2
+	VSUBPS       Z0, Z1, Z3
+	VADDPS       Z1, Z0, Z0
+	VBROADCASTSS c3f000000<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z0
+	VSUBPS       Z2, Z0, Z0
+	VBROADCASTSS cc2700000<>+0(SB), Z1
+	VMAXPS       Z0, Z1, Z0
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Z1
+	VBROADCASTSS c4b400000<>+0(SB), Z2
+	VMOVAPS      Z2, Z4
+	VFMADD231PS  Z1, Z0, Z4
+	VBROADCASTSS c4b400000<>+0(SB), Z1
+	VSUBPS       Z1, Z4, Z2
+	VBROADCASTSS c3f318000<>+0(SB), Z1
+	VFNMADD231PS Z1, Z2, Z0
+	VBROADCASTSS cb95e8083<>+0(SB), Z1
+	VFNMADD213PS Z0, Z1, Z2
+	VBROADCASTSS c39500d01<>+0(SB), Z0
+	VBROADCASTSS c3ab60b61<>+0(SB), Z1
+	VMOVAPS      Z1, Z5
+	VFMADD231PS  Z0, Z2, Z5
+	VBROADCASTSS c3c088889<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3e2aaaab<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f000000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z2, Z5
+	VPSLLD       $0x17, Z4, Z4
+	VPADDD       Z4, Z5, Z5
+	VMULPS       Z3, Z3, Z3
+	VBROADCASTSS c3a088889<>+0(SB), Z0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Z1
+	VMOVAPS      Z1, Z2
+	VFMADD231PS  Z0, Z3, Z2
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VFMADD213PS  Z0, Z3, Z2
+	VMOVUPS      (R8)(AX*1), Z0
+	VMULPS       Z2, Z5, Z5
+	VMULPS       Z0, Z5, Z5
+	VMOVUPS      (R9)(AX*1), Z1
+	VADDPS       Z1, Z5, Z1
+	VDIVPS       Z5, Z1, Z5
+	VBROADCASTSS c004afb0d<>+0(SB), Z2
+	VPADDD       Z2, Z5, Z5
+	VBROADCASTSS c007fffff<>+0(SB), Z2
+	VANDPS       Z2, Z5, Z3
+	VBROADCASTSS c3f3504f3<>+0(SB), Z2
+	VPADDD       Z2, Z3, Z3
+	VPSRLD       $0x17, Z5, Z5
+	VCVTDQ2PS    Z5, Z5
+	VBROADCASTSS c42fe0000<>+0(SB), Z2
+	VSUBPS       Z2, Z5, Z5
+	VBROADCASTSS c3f800000<>+0(SB), Z2
+	VSUBPS       Z2, Z3, Z4
+	VBROADCASTSS c3f800000<>+0(SB), Z2
+	VADDPS       Z2, Z3, Z3
+	VDIVPS       Z3, Z4, Z4
+	VMULPS       Z4, Z4, Z2
+	VBROADCASTSS c3e638e39<>+0(SB), Z3
+	VBROADCASTSS c3e924925<>+0(SB), Z6
+	VMOVAPS      Z6, Z7
+	VFMADD231PS  Z3, Z2, Z7
+	VBROADCASTSS c3ecccccd<>+0(SB), Z3
+	VFMADD213PS  Z3, Z2, Z7
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z3
+	VFMADD213PS  Z3, Z2, Z7
+	VBROADCASTSS c40000000<>+0(SB), Z3
+	VFMADD213PS  Z3, Z2, Z7
+	VMULPS       Z4, Z7, Z7
+	VBROADCASTSS c3f317218<>+0(SB), Z2
+	VFMADD213PS  Z7, Z2, Z5
+	VBROADCASTSS arg_offset+56(FP), Z2
+	VSUBPS       Z2, Z5, Z5
+	VMOVUPS      Z5, (DX)(AX*1)
+	VMOVUPS      (R10)(AX*1), Z2
+	VMULPS       Z0, Z2, Z2
+	VDIVPS       Z2, Z1, Z1
+	VMOVUPS      (R11)(AX*1), Z0
+	VMOVUPS      (R12)(AX*1), Z2
+	VDIVPS       Z2, Z0, Z0
+	VMULPS       Z0, Z1, Z1
+	VBROADCASTSS c02081cea<>+0(SB), Z0
+	VMAXPS       Z1, Z0, Z1
+	VBROADCASTSS c004afb0d<>+0(SB), Z0
+	VPADDD       Z0, Z1, Z1
+	VBROADCASTSS c007fffff<>+0(SB), Z0
+	VANDPS       Z0, Z1, Z2
+	VBROADCASTSS c3f3504f3<>+0(SB), Z0
+	VPADDD       Z0, Z2, Z2
+	VPSRLD       $0x17, Z1, Z1
+	VCVTDQ2PS    Z1, Z1
+	VBROADCASTSS c42fe0000<>+0(SB), Z0
+	VSUBPS       Z0, Z1, Z1
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VSUBPS       Z0, Z2, Z3
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VADDPS       Z0, Z2, Z2
+	VDIVPS       Z2, Z3, Z3
+	VMULPS       Z3, Z3, Z0
+	VBROADCASTSS c3e638e39<>+0(SB), Z2
+	VBROADCASTSS c3e924925<>+0(SB), Z4
+	VMOVAPS      Z4, Z5
+	VFMADD231PS  Z2, Z0, Z5
+	VBROADCASTSS c3ecccccd<>+0(SB), Z2
+	VFMADD213PS  Z2, Z0, Z5
+	VBROADCASTSS c3f2aaaab<>+0(SB), Z2
+	VFMADD213PS  Z2, Z0, Z5
+	VBROADCASTSS c40000000<>+0(SB), Z2
+	VFMADD213PS  Z2, Z0, Z5
+	VMULPS       Z3, Z5, Z5
+	VBROADCASTSS c3f317218<>+0(SB), Z0
+	VFMADD213PS  Z5, Z0, Z1
+	VMOVUPS      Z1, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, R13
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA c02081cea<>+0(SB)/4, $0x02081cea
+GLOBL c02081cea<>(SB), RODATA|NOPTR, $4
+
+// func vectorLogSlopeAVX512(arg_logQ *float32, arg_z *float32, n int)
+// Requires: AVX, AVX512F
+TEXT ·vectorLogSlopeAVX512(SB), NOSPLIT, $0-24
+	MOVQ arg_logQ+0(FP), CX
+	MOVQ arg_z+8(FP), DX
+	MOVQ n+16(FP), BX
+	XORQ AX, AX
+
+by4:
+	CMPQ         BX, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VBROADCASTSS cbf000000<>+0(SB), Z4
+	VMULPS       Z4, Z0, Z5
+	VMULPS       Z4, Z1, Z6
+	VMULPS       Z4, Z2, Z7
+	VMULPS       Z4, Z3, Z8
+	VMOVUPS      (CX)(AX*1), Z4
+	VMOVUPS      64(CX)(AX*1), Z9
+	VMOVUPS      128(CX)(AX*1), Z10
+	VMOVUPS      192(CX)(AX*1), Z11
+	VBROADCASTSS cbf6b3f8e<>+0(SB), Z12
+	VSUBPS       Z4, Z12, Z4
+	VSUBPS       Z9, Z12, Z9
+	VSUBPS       Z10, Z12, Z10
+	VSUBPS       Z11, Z12, Z11
+	VFMADD213PS  Z4, Z0, Z5
+	VFMADD213PS  Z9, Z1, Z6
+	VFMADD213PS  Z10, Z2, Z7
+	VFMADD213PS  Z11, Z3, Z8
+	VMOVUPS      Z5, (CX)(AX*1)
+	VMOVUPS      Z6, 64(CX)(AX*1)
+	VMOVUPS      Z7, 128(CX)(AX*1)
+	VMOVUPS      Z8, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, BX
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         BX, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VBROADCASTSS cbf000000<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z2
+	VMOVUPS      (CX)(AX*1), Z1
+	VBROADCASTSS cbf6b3f8e<>+0(SB), Z3
+	VSUBPS       Z1, Z3, Z1
+	VFMADD213PS  Z1, Z0, Z2
+	VMOVUPS      Z2, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, BX
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA cbf6b3f8e<>+0(SB)/4, $0xbf6b3f8e
+GLOBL cbf6b3f8e<>(SB), RODATA|NOPTR, $4
 
 // func vectorCoupleAVX512(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -5976,47 +8974,8 @@ by1_done:
 	VZEROUPPER
 	RET
 
-DATA c80000000<>+0(SB)/4, $0x80000000
-GLOBL c80000000<>(SB), RODATA|NOPTR, $4
-
 DATA cc1a00000<>+0(SB)/4, $0xc1a00000
 GLOBL cc1a00000<>(SB), RODATA|NOPTR, $4
-
-DATA c40000000<>+0(SB)/4, $0x40000000
-GLOBL c40000000<>(SB), RODATA|NOPTR, $4
-
-DATA c3fb8aa3b<>+0(SB)/4, $0x3fb8aa3b
-GLOBL c3fb8aa3b<>(SB), RODATA|NOPTR, $4
-
-DATA c4b400000<>+0(SB)/4, $0x4b400000
-GLOBL c4b400000<>(SB), RODATA|NOPTR, $4
-
-DATA c3f318000<>+0(SB)/4, $0x3f318000
-GLOBL c3f318000<>(SB), RODATA|NOPTR, $4
-
-DATA cb95e8083<>+0(SB)/4, $0xb95e8083
-GLOBL cb95e8083<>(SB), RODATA|NOPTR, $4
-
-DATA c39500d01<>+0(SB)/4, $0x39500d01
-GLOBL c39500d01<>(SB), RODATA|NOPTR, $4
-
-DATA c3ab60b61<>+0(SB)/4, $0x3ab60b61
-GLOBL c3ab60b61<>(SB), RODATA|NOPTR, $4
-
-DATA c3c088889<>+0(SB)/4, $0x3c088889
-GLOBL c3c088889<>(SB), RODATA|NOPTR, $4
-
-DATA c3d2aaaab<>+0(SB)/4, $0x3d2aaaab
-GLOBL c3d2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA c3e2aaaab<>+0(SB)/4, $0x3e2aaaab
-GLOBL c3e2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA c3f000000<>+0(SB)/4, $0x3f000000
-GLOBL c3f000000<>(SB), RODATA|NOPTR, $4
-
-DATA c3f800000<>+0(SB)/4, $0x3f800000
-GLOBL c3f800000<>(SB), RODATA|NOPTR, $4
 
 // func vectorCoupleSlopeAVX512(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int)
 // Requires: AVX, AVX512F
@@ -6859,12 +9818,6 @@ by1_done:
 	VZEROUPPER
 	RET
 
-DATA c7fffffff<>+0(SB)/4, $0x7fffffff
-GLOBL c7fffffff<>(SB), RODATA|NOPTR, $4
-
-DATA c00000000<>+0(SB)/4, $0x00000000
-GLOBL c00000000<>(SB), RODATA|NOPTR, $4
-
 // func vectorLogAVX512(arg_dst *float32, arg_x *float32, n int)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·vectorLogAVX512(SB), NOSPLIT, $0-24
@@ -7010,33 +9963,6 @@ by1:
 by1_done:
 	VZEROUPPER
 	RET
-
-DATA c004afb0d<>+0(SB)/4, $0x004afb0d
-GLOBL c004afb0d<>(SB), RODATA|NOPTR, $4
-
-DATA c007fffff<>+0(SB)/4, $0x007fffff
-GLOBL c007fffff<>(SB), RODATA|NOPTR, $4
-
-DATA c3f3504f3<>+0(SB)/4, $0x3f3504f3
-GLOBL c3f3504f3<>(SB), RODATA|NOPTR, $4
-
-DATA c42fe0000<>+0(SB)/4, $0x42fe0000
-GLOBL c42fe0000<>(SB), RODATA|NOPTR, $4
-
-DATA c3e638e39<>+0(SB)/4, $0x3e638e39
-GLOBL c3e638e39<>(SB), RODATA|NOPTR, $4
-
-DATA c3e924925<>+0(SB)/4, $0x3e924925
-GLOBL c3e924925<>(SB), RODATA|NOPTR, $4
-
-DATA c3ecccccd<>+0(SB)/4, $0x3ecccccd
-GLOBL c3ecccccd<>(SB), RODATA|NOPTR, $4
-
-DATA c3f2aaaab<>+0(SB)/4, $0x3f2aaaab
-GLOBL c3f2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA c3f317218<>+0(SB)/4, $0x3f317218
-GLOBL c3f317218<>(SB), RODATA|NOPTR, $4
 
 // func vectorMulAddAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 // Requires: AVX, AVX512F
@@ -9422,12 +12348,6 @@ GLOBL cb493f27e<>(SB), RODATA|NOPTR, $4
 
 DATA c37d00d01<>+0(SB)/4, $0x37d00d01
 GLOBL c37d00d01<>(SB), RODATA|NOPTR, $4
-
-DATA cbab60b61<>+0(SB)/4, $0xbab60b61
-GLOBL cbab60b61<>(SB), RODATA|NOPTR, $4
-
-DATA cbf000000<>+0(SB)/4, $0xbf000000
-GLOBL cbf000000<>(SB), RODATA|NOPTR, $4
 
 // func vectorGELUAVX512(arg_dst *float32, arg_x *float32, n int)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -13292,6 +16212,184 @@ row_done:
 	VZEROUPPER
 	RET
 
+// func oddPowersAVX2(totals *float64, x *float32, stride int, n int)
+// Requires: AVX
+TEXT ·oddPowersAVX2(SB), NOSPLIT, $0-32
+	MOVQ    totals+0(FP), AX
+	MOVQ    stride+16(FP), CX
+	SHLQ    $0x02, CX
+	MOVQ    x+8(FP), DX
+	VMOVUPS (AX), Y0
+	VMOVUPS 32(AX), Y1
+	VMOVUPS 64(AX), Y2
+	VMOVUPS 96(AX), Y3
+	VMOVUPS 128(AX), Y4
+	VMOVUPS 160(AX), Y5
+	VMOVUPS 192(AX), Y6
+	VMOVUPS 224(AX), Y7
+	VMOVUPS 256(AX), Y8
+	VMOVUPS 288(AX), Y9
+	VMOVUPS 320(AX), Y10
+	VMOVUPS 352(AX), Y11
+	MOVQ    n+24(FP), BX
+	TESTQ   BX, BX
+	JZ      row_done
+
+row:
+	VCVTPS2PD (DX), Y14
+	VMULPD    Y14, Y14, Y15
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y0, Y0
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y4, Y4
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y8, Y8
+	VCVTPS2PD 16(DX), Y14
+	VMULPD    Y14, Y14, Y15
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y1, Y1
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y5, Y5
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y9, Y9
+	VCVTPS2PD 32(DX), Y14
+	VMULPD    Y14, Y14, Y15
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y2, Y2
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y6, Y6
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y10, Y10
+	VCVTPS2PD 48(DX), Y14
+	VMULPD    Y14, Y14, Y15
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y3, Y3
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y7, Y7
+	VMULPD    Y15, Y14, Y14
+	VADDPD    Y14, Y11, Y11
+	ADDQ      CX, DX
+	DECQ      BX
+	JNZ       row
+
+row_done:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	VMOVUPS Y8, 256(AX)
+	VMOVUPS Y9, 288(AX)
+	VMOVUPS Y10, 320(AX)
+	VMOVUPS Y11, 352(AX)
+	VZEROUPPER
+	RET
+
+// func evenPowersAVX2(totals *float64, x *float32, stride int, n int)
+// Requires: AVX, FMA3
+TEXT ·evenPowersAVX2(SB), NOSPLIT, $0-32
+	MOVQ    totals+0(FP), AX
+	MOVQ    stride+16(FP), CX
+	SHLQ    $0x02, CX
+	MOVQ    x+8(FP), DX
+	VMOVUPS (AX), Y0
+	VMOVUPS 32(AX), Y1
+	VMOVUPS 64(AX), Y2
+	VMOVUPS 96(AX), Y3
+	VMOVUPS 128(AX), Y4
+	VMOVUPS 160(AX), Y5
+	VMOVUPS 192(AX), Y6
+	VMOVUPS 224(AX), Y7
+	MOVQ    n+24(FP), BX
+	TESTQ   BX, BX
+	JZ      row_done
+
+row:
+	VCVTPS2PD   (DX), Y14
+	VMULPD      Y14, Y14, Y14
+	VMULPD      Y14, Y14, Y15
+	VFMADD231PD Y15, Y14, Y0
+	VFMADD231PD Y15, Y15, Y4
+	VCVTPS2PD   16(DX), Y14
+	VMULPD      Y14, Y14, Y14
+	VMULPD      Y14, Y14, Y15
+	VFMADD231PD Y15, Y14, Y1
+	VFMADD231PD Y15, Y15, Y5
+	VCVTPS2PD   32(DX), Y14
+	VMULPD      Y14, Y14, Y14
+	VMULPD      Y14, Y14, Y15
+	VFMADD231PD Y15, Y14, Y2
+	VFMADD231PD Y15, Y15, Y6
+	VCVTPS2PD   48(DX), Y14
+	VMULPD      Y14, Y14, Y14
+	VMULPD      Y14, Y14, Y15
+	VFMADD231PD Y15, Y14, Y3
+	VFMADD231PD Y15, Y15, Y7
+	ADDQ        CX, DX
+	DECQ        BX
+	JNZ         row
+
+row_done:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	VZEROUPPER
+	RET
+
+// func twistedGapsAVX2(totals *float64, x *float32, y *float32, stride int, n int)
+// Requires: AVX, FMA3
+TEXT ·twistedGapsAVX2(SB), NOSPLIT, $0-40
+	MOVQ    totals+0(FP), AX
+	MOVQ    stride+24(FP), CX
+	SHLQ    $0x02, CX
+	MOVQ    x+8(FP), DX
+	MOVQ    y+16(FP), BX
+	VMOVUPS (AX), Y0
+	VMOVUPS 32(AX), Y1
+	VMOVUPS 64(AX), Y2
+	VMOVUPS 96(AX), Y3
+	MOVQ    n+32(FP), SI
+	TESTQ   SI, SI
+	JZ      row_done
+
+row:
+	VCVTPS2PD   (DX), Y14
+	VCVTPS2PD   (BX), Y15
+	VADDPD      Y15, Y14, Y14
+	VFMADD231PD Y14, Y14, Y0
+	VCVTPS2PD   16(DX), Y14
+	VCVTPS2PD   16(BX), Y15
+	VADDPD      Y15, Y14, Y14
+	VFMADD231PD Y14, Y14, Y1
+	VCVTPS2PD   32(DX), Y14
+	VCVTPS2PD   32(BX), Y15
+	VADDPD      Y15, Y14, Y14
+	VFMADD231PD Y14, Y14, Y2
+	VCVTPS2PD   48(DX), Y14
+	VCVTPS2PD   48(BX), Y15
+	VADDPD      Y15, Y14, Y14
+	VFMADD231PD Y14, Y14, Y3
+	ADDQ        CX, DX
+	ADDQ        CX, BX
+	DECQ        SI
+	JNZ         row
+
+row_done:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VZEROUPPER
+	RET
+
 // func gapsAVX2(totals *float64, x *float32, y *float32, stride int, n int)
 // Requires: AVX, FMA3
 TEXT ·gapsAVX2(SB), NOSPLIT, $0-40
@@ -13458,9 +16556,9 @@ block_done:
 	VZEROUPPER
 	RET
 
-// func leap1dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap1d2AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, FMA3
-TEXT ·leap1dAVX2(SB), NOSPLIT, $0-56
+TEXT ·leap1d2AVX2(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Y0
 	VBROADCASTSS 4(AX), Y1
@@ -13539,9 +16637,203 @@ line_done:
 	VZEROUPPER
 	RET
 
-// func leap2dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap1d4AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, FMA3
-TEXT ·leap2dAVX2(SB), NOSPLIT, $0-56
+TEXT ·leap1d4AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	ADDQ    $0x00, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap1d8AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap1d8AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	ADDQ    $0x00, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap2d2AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap2d2AVX2(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Y0
 	VBROADCASTSS 4(AX), Y1
@@ -13634,9 +16926,231 @@ line_done:
 	VZEROUPPER
 	RET
 
-// func leap3dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap2d4AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, FMA3
-TEXT ·leap3dAVX2(SB), NOSPLIT, $0-56
+TEXT ·leap2d4AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	ADDQ    $0x08, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap2d8AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap2d8AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	ADDQ    $0x08, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap3d2AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap3d2AVX2(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Y0
 	VBROADCASTSS 4(AX), Y1
@@ -13743,9 +17257,259 @@ line_done:
 	VZEROUPPER
 	RET
 
-// func leap4dAVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// func leap3d4AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
 // Requires: AVX, FMA3
-TEXT ·leap4dAVX2(SB), NOSPLIT, $0-56
+TEXT ·leap3d4AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	ADDQ    $0x10, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap3d8AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap3d8AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	ADDQ    $0x10, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4d2AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap4d2AVX2(SB), NOSPLIT, $0-56
 	MOVQ         c+24(FP), AX
 	VBROADCASTSS (AX), Y0
 	VBROADCASTSS 4(AX), Y1
@@ -13860,6 +17624,284 @@ site:
 	VMOVAPS     Y11, Y9
 	ADDQ        $0x40, SI
 	DECQ        R8
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4d4AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap4d4AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	MOVLQSX 16(SI), R14
+	SHLQ    $0x06, R14
+	ADDQ    DX, R14
+	MOVLQSX 20(SI), R15
+	SHLQ    $0x06, R15
+	ADDQ    DX, R15
+	ADDQ    $0x18, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VADDPS      (R14)(DI*1), Y4, Y4
+	VADDPS      (R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VADDPS      32(R14)(DI*1), Y4, Y4
+	VADDPS      32(R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VADDPS      (R14)(DI*1), Y4, Y4
+	VADDPS      (R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VADDPS      32(R14)(DI*1), Y4, Y4
+	VADDPS      32(R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     256(AX), Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
+	JNZ         line
+
+line_done:
+	VZEROUPPER
+	RET
+
+// func leap4d8AVX2(dst *float32, phi *float32, other *float32, c *float32, near *int32, size int, lines int)
+// Requires: AVX, FMA3
+TEXT ·leap4d8AVX2(SB), NOSPLIT, $0-56
+	MOVQ         c+24(FP), AX
+	VBROADCASTSS (AX), Y0
+	VBROADCASTSS 4(AX), Y1
+	VBROADCASTSS 8(AX), Y2
+	VBROADCASTSS 12(AX), Y3
+	MOVQ         dst+0(FP), CX
+	MOVQ         phi+8(FP), DX
+	MOVQ         other+16(FP), BX
+	MOVQ         near+32(FP), SI
+	XORQ         DI, DI
+	MOVQ         lines+48(FP), R9
+	TESTQ        R9, R9
+	JZ           line_done
+
+line:
+	MOVQ    size+40(FP), R8
+	SHLQ    $0x06, R8
+	LEAQ    -64(R8)(DI*1), R8
+	MOVLQSX (SI), R10
+	SHLQ    $0x06, R10
+	ADDQ    DX, R10
+	MOVLQSX 4(SI), R11
+	SHLQ    $0x06, R11
+	ADDQ    DX, R11
+	MOVLQSX 8(SI), R12
+	SHLQ    $0x06, R12
+	ADDQ    DX, R12
+	MOVLQSX 12(SI), R13
+	SHLQ    $0x06, R13
+	ADDQ    DX, R13
+	MOVLQSX 16(SI), R14
+	SHLQ    $0x06, R14
+	ADDQ    DX, R14
+	MOVLQSX 20(SI), R15
+	SHLQ    $0x06, R15
+	ADDQ    DX, R15
+	ADDQ    $0x18, SI
+	VMOVUPS (DX)(R8*1), Y6
+	VMOVUPS (DX)(DI*1), Y8
+	VMOVAPS Y8, Y12
+	VMOVUPS 32(DX)(R8*1), Y7
+	VMOVUPS 32(DX)(DI*1), Y9
+	VMOVAPS Y9, Y13
+
+site:
+	VMOVUPS     64(DX)(DI*1), Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VADDPS      (R14)(DI*1), Y4, Y4
+	VADDPS      (R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     96(DX)(DI*1), Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VADDPS      32(R14)(DI*1), Y4, Y4
+	VADDPS      32(R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JL          site
+	VMOVUPS     Y12, Y10
+	VADDPS      Y6, Y10, Y4
+	VADDPS      (R10)(DI*1), Y4, Y4
+	VADDPS      (R11)(DI*1), Y4, Y4
+	VADDPS      (R12)(DI*1), Y4, Y4
+	VADDPS      (R13)(DI*1), Y4, Y4
+	VADDPS      (R14)(DI*1), Y4, Y4
+	VADDPS      (R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y8, Y5
+	VFMADD213PS 384(AX), Y8, Y5
+	VFMADD213PS 320(AX), Y8, Y5
+	VFMADD213PS 256(AX), Y8, Y5
+	VFMADD213PS 192(AX), Y8, Y5
+	VFMADD213PS 128(AX), Y8, Y5
+	VFMADD213PS 64(AX), Y8, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS (BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, (CX)(DI*1)
+	VMOVAPS     Y8, Y6
+	VMOVAPS     Y10, Y8
+	VMOVUPS     Y13, Y11
+	VADDPS      Y7, Y11, Y4
+	VADDPS      32(R10)(DI*1), Y4, Y4
+	VADDPS      32(R11)(DI*1), Y4, Y4
+	VADDPS      32(R12)(DI*1), Y4, Y4
+	VADDPS      32(R13)(DI*1), Y4, Y4
+	VADDPS      32(R14)(DI*1), Y4, Y4
+	VADDPS      32(R15)(DI*1), Y4, Y4
+	VMULPS      Y2, Y4, Y4
+	VMOVUPS     512(AX), Y5
+	VFMADD213PS 448(AX), Y9, Y5
+	VFMADD213PS 384(AX), Y9, Y5
+	VFMADD213PS 320(AX), Y9, Y5
+	VFMADD213PS 256(AX), Y9, Y5
+	VFMADD213PS 192(AX), Y9, Y5
+	VFMADD213PS 128(AX), Y9, Y5
+	VFMADD213PS 64(AX), Y9, Y5
+	VADDPS      Y5, Y4, Y4
+	VFMADD231PS 32(BX)(DI*1), Y3, Y4
+	VMOVUPS     Y4, 32(CX)(DI*1)
+	VMOVAPS     Y9, Y7
+	VMOVAPS     Y11, Y9
+	ADDQ        $0x40, DI
+	DECQ        R9
 	JNZ         line
 
 line_done:
@@ -14086,59 +18128,61 @@ by1_done:
 	VZEROUPPER
 	RET
 
-// func vectorAddGapAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
-// Requires: AVX
-TEXT ·vectorAddGapAVX2(SB), NOSPLIT, $0-32
+// func vectorAddGapAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, arg_sign float32, n int)
+// Requires: AVX, FMA3
+TEXT ·vectorAddGapAVX2(SB), NOSPLIT, $0-40
 	MOVQ arg_dst+0(FP), CX
 	MOVQ arg_x+8(FP), DX
 	MOVQ arg_y+16(FP), BX
-	MOVQ n+24(FP), SI
+	MOVQ n+32(FP), SI
 	XORQ AX, AX
 
 by4:
-	CMPQ    SI, $0x20
-	JL      by4_done
-	VMOVUPS (DX)(AX*1), Y0
-	VMOVUPS 32(DX)(AX*1), Y1
-	VMOVUPS 64(DX)(AX*1), Y2
-	VMOVUPS 96(DX)(AX*1), Y3
-	VMOVUPS (BX)(AX*1), Y4
-	VMOVUPS 32(BX)(AX*1), Y5
-	VMOVUPS 64(BX)(AX*1), Y6
-	VMOVUPS 96(BX)(AX*1), Y7
-	VSUBPS  Y4, Y0, Y0
-	VSUBPS  Y5, Y1, Y1
-	VSUBPS  Y6, Y2, Y2
-	VSUBPS  Y7, Y3, Y3
-	VMOVUPS (CX)(AX*1), Y4
-	VMOVUPS 32(CX)(AX*1), Y5
-	VMOVUPS 64(CX)(AX*1), Y6
-	VMOVUPS 96(CX)(AX*1), Y7
-	VADDPS  Y4, Y0, Y0
-	VADDPS  Y5, Y1, Y1
-	VADDPS  Y6, Y2, Y2
-	VADDPS  Y7, Y3, Y3
-	VMOVUPS Y0, (CX)(AX*1)
-	VMOVUPS Y1, 32(CX)(AX*1)
-	VMOVUPS Y2, 64(CX)(AX*1)
-	VMOVUPS Y3, 96(CX)(AX*1)
-	ADDQ    $0x00000080, AX
-	SUBQ    $0x20, SI
-	JMP     by4
+	CMPQ         SI, $0x20
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      64(DX)(AX*1), Y2
+	VMOVUPS      96(DX)(AX*1), Y3
+	VMOVUPS      (BX)(AX*1), Y4
+	VMOVUPS      32(BX)(AX*1), Y5
+	VMOVUPS      64(BX)(AX*1), Y6
+	VMOVUPS      96(BX)(AX*1), Y7
+	VBROADCASTSS arg_sign+24(FP), Y8
+	VFNMADD213PS Y0, Y8, Y4
+	VFNMADD213PS Y1, Y8, Y5
+	VFNMADD213PS Y2, Y8, Y6
+	VFNMADD213PS Y3, Y8, Y7
+	VMOVUPS      (CX)(AX*1), Y0
+	VMOVUPS      32(CX)(AX*1), Y1
+	VMOVUPS      64(CX)(AX*1), Y2
+	VMOVUPS      96(CX)(AX*1), Y3
+	VADDPS       Y0, Y4, Y4
+	VADDPS       Y1, Y5, Y5
+	VADDPS       Y2, Y6, Y6
+	VADDPS       Y3, Y7, Y7
+	VMOVUPS      Y4, (CX)(AX*1)
+	VMOVUPS      Y5, 32(CX)(AX*1)
+	VMOVUPS      Y6, 64(CX)(AX*1)
+	VMOVUPS      Y7, 96(CX)(AX*1)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x20, SI
+	JMP          by4
 
 by4_done:
 by1:
-	CMPQ    SI, $0x08
-	JL      by1_done
-	VMOVUPS (DX)(AX*1), Y0
-	VMOVUPS (BX)(AX*1), Y1
-	VSUBPS  Y1, Y0, Y0
-	VMOVUPS (CX)(AX*1), Y1
-	VADDPS  Y1, Y0, Y0
-	VMOVUPS Y0, (CX)(AX*1)
-	ADDQ    $0x20, AX
-	SUBQ    $0x08, SI
-	JMP     by1
+	CMPQ         SI, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      (BX)(AX*1), Y1
+	VBROADCASTSS arg_sign+24(FP), Y2
+	VFNMADD213PS Y0, Y2, Y1
+	VMOVUPS      (CX)(AX*1), Y0
+	VADDPS       Y0, Y1, Y1
+	VMOVUPS      Y1, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, SI
+	JMP          by1
 
 by1_done:
 	VZEROUPPER
@@ -14272,6 +18316,100 @@ by1:
 	VMOVUPS      Y2, (CX)(AX*1)
 	ADDQ         $0x20, AX
 	SUBQ         $0x08, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorAddPolynomialAVX2(arg_dst *float32, arg_phi *float32, arg_c0 float32, arg_c2 float32, arg_c4 float32, arg_c5 float32, arg_c6 float32, arg_c7 float32, n int)
+// Requires: AVX, FMA3
+TEXT ·vectorAddPolynomialAVX2(SB), NOSPLIT, $0-48
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_phi+8(FP), DX
+	MOVQ n+40(FP), BX
+	XORQ AX, AX
+
+by4:
+	CMPQ         BX, $0x20
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      64(DX)(AX*1), Y2
+	VMOVUPS      96(DX)(AX*1), Y3
+	VMULPS       Y0, Y0, Y4
+	VMULPS       Y1, Y1, Y5
+	VMULPS       Y2, Y2, Y6
+	VMULPS       Y3, Y3, Y7
+	VBROADCASTSS arg_c7+36(FP), Y8
+	VBROADCASTSS arg_c6+32(FP), Y9
+	VMOVAPS      Y9, Y10
+	VFMADD231PS  Y8, Y0, Y10
+	VMOVAPS      Y9, Y11
+	VFMADD231PS  Y8, Y1, Y11
+	VMOVAPS      Y9, Y12
+	VFMADD231PS  Y8, Y2, Y12
+	VMOVAPS      Y9, Y13
+	VFMADD231PS  Y8, Y3, Y13
+	VBROADCASTSS arg_c5+28(FP), Y8
+	VFMADD213PS  Y8, Y0, Y10
+	VFMADD213PS  Y8, Y1, Y11
+	VFMADD213PS  Y8, Y2, Y12
+	VFMADD213PS  Y8, Y3, Y13
+	VBROADCASTSS arg_c4+24(FP), Y8
+	VFMADD213PS  Y8, Y0, Y10
+	VFMADD213PS  Y8, Y1, Y11
+	VFMADD213PS  Y8, Y2, Y12
+	VFMADD213PS  Y8, Y3, Y13
+	VBROADCASTSS arg_c2+20(FP), Y0
+	VFMADD213PS  Y0, Y4, Y10
+	VFMADD213PS  Y0, Y5, Y11
+	VFMADD213PS  Y0, Y6, Y12
+	VFMADD213PS  Y0, Y7, Y13
+	VBROADCASTSS arg_c0+16(FP), Y0
+	VFMADD213PS  Y0, Y4, Y10
+	VFMADD213PS  Y0, Y5, Y11
+	VFMADD213PS  Y0, Y6, Y12
+	VFMADD213PS  Y0, Y7, Y13
+	VMOVUPS      (CX)(AX*1), Y0
+	VMOVUPS      32(CX)(AX*1), Y1
+	VMOVUPS      64(CX)(AX*1), Y2
+	VMOVUPS      96(CX)(AX*1), Y3
+	VADDPS       Y0, Y10, Y10
+	VADDPS       Y1, Y11, Y11
+	VADDPS       Y2, Y12, Y12
+	VADDPS       Y3, Y13, Y13
+	VMOVUPS      Y10, (CX)(AX*1)
+	VMOVUPS      Y11, 32(CX)(AX*1)
+	VMOVUPS      Y12, 64(CX)(AX*1)
+	VMOVUPS      Y13, 96(CX)(AX*1)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x20, BX
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         BX, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMULPS       Y0, Y0, Y1
+	VBROADCASTSS arg_c7+36(FP), Y2
+	VBROADCASTSS arg_c6+32(FP), Y3
+	VMOVAPS      Y3, Y4
+	VFMADD231PS  Y2, Y0, Y4
+	VBROADCASTSS arg_c5+28(FP), Y2
+	VFMADD213PS  Y2, Y0, Y4
+	VBROADCASTSS arg_c4+24(FP), Y2
+	VFMADD213PS  Y2, Y0, Y4
+	VBROADCASTSS arg_c2+20(FP), Y0
+	VFMADD213PS  Y0, Y1, Y4
+	VBROADCASTSS arg_c0+16(FP), Y0
+	VFMADD213PS  Y0, Y1, Y4
+	VMOVUPS      (CX)(AX*1), Y0
+	VADDPS       Y0, Y4, Y4
+	VMOVUPS      Y4, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, BX
 	JMP          by1
 
 by1_done:
@@ -14530,6 +18668,1398 @@ by1:
 	VMOVUPS      Y1, (CX)(AX*1)
 	ADDQ         $0x20, AX
 	SUBQ         $0x08, R8
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorMaxAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
+// Requires: AVX
+TEXT ·vectorMaxAVX2(SB), NOSPLIT, $0-32
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_x+8(FP), DX
+	MOVQ arg_y+16(FP), BX
+	MOVQ n+24(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ    SI, $0x20
+	JL      by4_done
+	VMOVUPS (DX)(AX*1), Y0
+	VMOVUPS 32(DX)(AX*1), Y1
+	VMOVUPS 64(DX)(AX*1), Y2
+	VMOVUPS 96(DX)(AX*1), Y3
+	VMOVUPS (BX)(AX*1), Y4
+	VMOVUPS 32(BX)(AX*1), Y5
+	VMOVUPS 64(BX)(AX*1), Y6
+	VMOVUPS 96(BX)(AX*1), Y7
+	VMAXPS  Y0, Y4, Y4
+	VMAXPS  Y1, Y5, Y5
+	VMAXPS  Y2, Y6, Y6
+	VMAXPS  Y3, Y7, Y7
+	VMOVUPS Y4, (CX)(AX*1)
+	VMOVUPS Y5, 32(CX)(AX*1)
+	VMOVUPS Y6, 64(CX)(AX*1)
+	VMOVUPS Y7, 96(CX)(AX*1)
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x20, SI
+	JMP     by4
+
+by4_done:
+by1:
+	CMPQ    SI, $0x08
+	JL      by1_done
+	VMOVUPS (DX)(AX*1), Y0
+	VMOVUPS (BX)(AX*1), Y1
+	VMAXPS  Y0, Y1, Y1
+	VMOVUPS Y1, (CX)(AX*1)
+	ADDQ    $0x20, AX
+	SUBQ    $0x08, SI
+	JMP     by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorProbabilityAVX2(arg_dst *float32, arg_z *float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·vectorProbabilityAVX2(SB), NOSPLIT, $0-24
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_z+8(FP), DX
+	MOVQ n+16(FP), BX
+	XORQ AX, AX
+
+by2:
+	CMPQ         BX, $0x10
+	JL           by2_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VBROADCASTSS c7fffffff<>+0(SB), Y2
+	VANDPS       Y2, Y0, Y3
+	VANDPS       Y2, Y1, Y4
+	VBROADCASTSS c41000000<>+0(SB), Y2
+	VMINPS       Y3, Y2, Y3
+	VMINPS       Y4, Y2, Y4
+	VBROADCASTSS c3eb33333<>+0(SB), Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y5
+	VMOVAPS      Y5, Y6
+	VFMADD231PS  Y2, Y3, Y6
+	VMOVAPS      Y5, Y7
+	VFMADD231PS  Y2, Y4, Y7
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VDIVPS       Y6, Y2, Y6
+	VDIVPS       Y7, Y2, Y7
+	VBROADCASTSS c3ddb1432<>+0(SB), Y2
+	VBROADCASTSS cbef18ebb<>+0(SB), Y5
+	VMOVAPS      Y5, Y8
+	VFMADD231PS  Y2, Y6, Y8
+	VMOVAPS      Y5, Y9
+	VFMADD231PS  Y2, Y7, Y9
+	VBROADCASTSS c3f264f21<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS c3ce61058<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS cbf42d733<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS c3ed9f87d<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS cbdfe8a5b<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS c3edb7f37<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS c3f7e4807<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS cbffbf423<>+0(SB), Y2
+	VFMADD213PS  Y2, Y6, Y8
+	VFMADD213PS  Y2, Y7, Y9
+	VBROADCASTSS cbf000000<>+0(SB), Y2
+	VMULPS       Y2, Y3, Y5
+	VMULPS       Y2, Y4, Y10
+	VFMADD213PS  Y8, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y10
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y2
+	VBROADCASTSS c4b400000<>+0(SB), Y3
+	VMOVAPS      Y3, Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VMOVAPS      Y3, Y8
+	VFMADD231PS  Y2, Y10, Y8
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VSUBPS       Y2, Y4, Y3
+	VSUBPS       Y2, Y8, Y9
+	VBROADCASTSS c3f318000<>+0(SB), Y2
+	VFNMADD231PS Y2, Y3, Y5
+	VFNMADD231PS Y2, Y9, Y10
+	VBROADCASTSS cb95e8083<>+0(SB), Y2
+	VFNMADD213PS Y5, Y2, Y3
+	VFNMADD213PS Y10, Y2, Y9
+	VBROADCASTSS c39500d01<>+0(SB), Y2
+	VBROADCASTSS c3ab60b61<>+0(SB), Y5
+	VMOVAPS      Y5, Y10
+	VFMADD231PS  Y2, Y3, Y10
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y2, Y9, Y11
+	VBROADCASTSS c3c088889<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y10
+	VFMADD213PS  Y2, Y9, Y11
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y10
+	VFMADD213PS  Y2, Y9, Y11
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y10
+	VFMADD213PS  Y2, Y9, Y11
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y10
+	VFMADD213PS  Y2, Y9, Y11
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y10
+	VFMADD213PS  Y2, Y9, Y11
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y10
+	VFMADD213PS  Y2, Y9, Y11
+	VPSLLD       $0x17, Y4, Y4
+	VPSLLD       $0x17, Y8, Y8
+	VPADDD       Y4, Y10, Y10
+	VPADDD       Y8, Y11, Y11
+	VMULPS       Y6, Y10, Y10
+	VMULPS       Y7, Y11, Y11
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VSUBPS       Y10, Y2, Y3
+	VSUBPS       Y11, Y2, Y4
+	VBROADCASTSS c00000000<>+0(SB), Y2
+	VCMPPS       $0x11, Y2, Y0, Y5
+	VBLENDVPS    Y5, Y10, Y3, Y0
+	VCMPPS       $0x11, Y2, Y1, Y3
+	VBLENDVPS    Y3, Y11, Y4, Y1
+	VMOVUPS      Y0, (CX)(AX*1)
+	VMOVUPS      Y1, 32(CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, BX
+	JMP          by2
+
+by2_done:
+by1:
+	CMPQ         BX, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VBROADCASTSS c7fffffff<>+0(SB), Y1
+	VANDPS       Y1, Y0, Y2
+	VBROADCASTSS c41000000<>+0(SB), Y1
+	VMINPS       Y2, Y1, Y2
+	VBROADCASTSS c3eb33333<>+0(SB), Y1
+	VBROADCASTSS c3f800000<>+0(SB), Y3
+	VMOVAPS      Y3, Y4
+	VFMADD231PS  Y1, Y2, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VDIVPS       Y4, Y1, Y4
+	VBROADCASTSS c3ddb1432<>+0(SB), Y1
+	VBROADCASTSS cbef18ebb<>+0(SB), Y3
+	VMOVAPS      Y3, Y5
+	VFMADD231PS  Y1, Y4, Y5
+	VBROADCASTSS c3f264f21<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS c3ce61058<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS cbf42d733<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS c3ed9f87d<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS cbdfe8a5b<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS c3edb7f37<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS c3f7e4807<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS cbffbf423<>+0(SB), Y1
+	VFMADD213PS  Y1, Y4, Y5
+	VBROADCASTSS cbf000000<>+0(SB), Y1
+	VMULPS       Y1, Y2, Y3
+	VFMADD213PS  Y5, Y2, Y3
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y1
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VMOVAPS      Y2, Y5
+	VFMADD231PS  Y1, Y3, Y5
+	VBROADCASTSS c4b400000<>+0(SB), Y1
+	VSUBPS       Y1, Y5, Y2
+	VBROADCASTSS c3f318000<>+0(SB), Y1
+	VFNMADD231PS Y1, Y2, Y3
+	VBROADCASTSS cb95e8083<>+0(SB), Y1
+	VFNMADD213PS Y3, Y1, Y2
+	VBROADCASTSS c39500d01<>+0(SB), Y1
+	VBROADCASTSS c3ab60b61<>+0(SB), Y3
+	VMOVAPS      Y3, Y6
+	VFMADD231PS  Y1, Y2, Y6
+	VBROADCASTSS c3c088889<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y6
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y6
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y6
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y6
+	VPSLLD       $0x17, Y5, Y5
+	VPADDD       Y5, Y6, Y6
+	VMULPS       Y4, Y6, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VSUBPS       Y6, Y1, Y2
+	VBROADCASTSS c00000000<>+0(SB), Y1
+	VCMPPS       $0x11, Y1, Y0, Y3
+	VBLENDVPS    Y3, Y6, Y2, Y0
+	VMOVUPS      Y0, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, BX
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorAddBinAVX2(arg_after *float32, arg_before *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·vectorAddBinAVX2(SB), NOSPLIT, $0-56
+	MOVQ arg_after+0(FP), CX
+	MOVQ arg_before+8(FP), DX
+	MOVQ arg_low+16(FP), BX
+	MOVQ arg_high+24(FP), SI
+	MOVQ arg_top+32(FP), DI
+	MOVQ n+48(FP), R8
+	XORQ AX, AX
+
+by3:
+	CMPQ         R8, $0x18
+	JL           by3_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      32(BX)(AX*1), Y1
+	VMOVUPS      64(BX)(AX*1), Y2
+	VMOVUPS      (SI)(AX*1), Y3
+	VMOVUPS      32(SI)(AX*1), Y4
+	VMOVUPS      64(SI)(AX*1), Y5
+	VMOVUPS      (DI)(AX*1), Y6
+	VMOVUPS      32(DI)(AX*1), Y7
+	VMOVUPS      64(DI)(AX*1), Y8
+	VSUBPS       Y0, Y3, Y9
+	VSUBPS       Y1, Y4, Y10
+	VSUBPS       Y2, Y5, Y11
+	VADDPS       Y3, Y0, Y0
+	VADDPS       Y4, Y1, Y1
+	VADDPS       Y5, Y2, Y2
+	VBROADCASTSS c3f000000<>+0(SB), Y3
+	VMULPS       Y3, Y0, Y0
+	VMULPS       Y3, Y1, Y1
+	VMULPS       Y3, Y2, Y2
+	VSUBPS       Y6, Y0, Y0
+	VSUBPS       Y7, Y1, Y1
+	VSUBPS       Y8, Y2, Y2
+	VBROADCASTSS cc2700000<>+0(SB), Y3
+	VMAXPS       Y0, Y3, Y0
+	VMAXPS       Y1, Y3, Y1
+	VMAXPS       Y2, Y3, Y2
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y3
+	VBROADCASTSS c4b400000<>+0(SB), Y4
+	VMOVAPS      Y4, Y5
+	VFMADD231PS  Y3, Y0, Y5
+	VMOVAPS      Y4, Y6
+	VFMADD231PS  Y3, Y1, Y6
+	VMOVAPS      Y4, Y7
+	VFMADD231PS  Y3, Y2, Y7
+	VBROADCASTSS c4b400000<>+0(SB), Y3
+	VSUBPS       Y3, Y5, Y4
+	VSUBPS       Y3, Y6, Y8
+	VSUBPS       Y3, Y7, Y12
+	VBROADCASTSS c3f318000<>+0(SB), Y3
+	VFNMADD231PS Y3, Y4, Y0
+	VFNMADD231PS Y3, Y8, Y1
+	VFNMADD231PS Y3, Y12, Y2
+	VBROADCASTSS cb95e8083<>+0(SB), Y3
+	VFNMADD213PS Y0, Y3, Y4
+	VFNMADD213PS Y1, Y3, Y8
+	VFNMADD213PS Y2, Y3, Y12
+	VBROADCASTSS c39500d01<>+0(SB), Y0
+	VBROADCASTSS c3ab60b61<>+0(SB), Y1
+	VMOVAPS      Y1, Y2
+	VFMADD231PS  Y0, Y4, Y2
+	VMOVAPS      Y1, Y3
+	VFMADD231PS  Y0, Y8, Y3
+	VMOVAPS      Y1, Y13
+	VFMADD231PS  Y0, Y12, Y13
+	VBROADCASTSS c3c088889<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3f000000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VPSLLD       $0x17, Y5, Y5
+	VPSLLD       $0x17, Y6, Y6
+	VPSLLD       $0x17, Y7, Y7
+	VPADDD       Y5, Y2, Y2
+	VPADDD       Y6, Y3, Y3
+	VPADDD       Y7, Y13, Y13
+	VMULPS       Y9, Y9, Y9
+	VMULPS       Y10, Y10, Y10
+	VMULPS       Y11, Y11, Y11
+	VBROADCASTSS c3a088889<>+0(SB), Y0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y1
+	VMOVAPS      Y1, Y4
+	VFMADD231PS  Y0, Y9, Y4
+	VMOVAPS      Y1, Y5
+	VFMADD231PS  Y0, Y10, Y5
+	VMOVAPS      Y1, Y6
+	VFMADD231PS  Y0, Y11, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y9, Y4
+	VFMADD213PS  Y0, Y10, Y5
+	VFMADD213PS  Y0, Y11, Y6
+	VBROADCASTSS arg_width+40(FP), Y0
+	VMULPS       Y0, Y4, Y4
+	VMULPS       Y0, Y5, Y5
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      64(DX)(AX*1), Y7
+	VFMADD213PS  Y0, Y2, Y4
+	VFMADD213PS  Y1, Y3, Y5
+	VFMADD213PS  Y7, Y13, Y6
+	VMOVUPS      Y4, (CX)(AX*1)
+	VMOVUPS      Y5, 32(CX)(AX*1)
+	VMOVUPS      Y6, 64(CX)(AX*1)
+	ADDQ         $0x60, AX
+	SUBQ         $0x18, R8
+	JMP          by3
+
+by3_done:
+by1:
+	CMPQ         R8, $0x08
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      (SI)(AX*1), Y1
+	VMOVUPS      (DI)(AX*1), Y2
+	VSUBPS       Y0, Y1, Y3
+	VADDPS       Y1, Y0, Y0
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VMULPS       Y1, Y0, Y0
+	VSUBPS       Y2, Y0, Y0
+	VBROADCASTSS cc2700000<>+0(SB), Y1
+	VMAXPS       Y0, Y1, Y0
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y1
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VMOVAPS      Y2, Y4
+	VFMADD231PS  Y1, Y0, Y4
+	VBROADCASTSS c4b400000<>+0(SB), Y1
+	VSUBPS       Y1, Y4, Y2
+	VBROADCASTSS c3f318000<>+0(SB), Y1
+	VFNMADD231PS Y1, Y2, Y0
+	VBROADCASTSS cb95e8083<>+0(SB), Y1
+	VFNMADD213PS Y0, Y1, Y2
+	VBROADCASTSS c39500d01<>+0(SB), Y0
+	VBROADCASTSS c3ab60b61<>+0(SB), Y1
+	VMOVAPS      Y1, Y5
+	VFMADD231PS  Y0, Y2, Y5
+	VBROADCASTSS c3c088889<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f000000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VPSLLD       $0x17, Y4, Y4
+	VPADDD       Y4, Y5, Y5
+	VMULPS       Y3, Y3, Y3
+	VBROADCASTSS c3a088889<>+0(SB), Y0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y1
+	VMOVAPS      Y1, Y2
+	VFMADD231PS  Y0, Y3, Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VBROADCASTSS arg_width+40(FP), Y0
+	VMULPS       Y0, Y2, Y2
+	VMOVUPS      (DX)(AX*1), Y0
+	VFMADD213PS  Y0, Y5, Y2
+	VMOVUPS      Y2, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, R8
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorBinSlopesAVX2(arg_total *float32, arg_byLow *float32, arg_byHigh *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·vectorBinSlopesAVX2(SB), NOSPLIT, $0-64
+	MOVQ arg_total+0(FP), CX
+	MOVQ arg_byLow+8(FP), DX
+	MOVQ arg_byHigh+16(FP), BX
+	MOVQ arg_low+24(FP), SI
+	MOVQ arg_high+32(FP), DI
+	MOVQ arg_top+40(FP), R8
+	MOVQ n+56(FP), R9
+	XORQ AX, AX
+
+by3:
+	CMPQ         R9, $0x18
+	JL           by3_done
+	VMOVUPS      (SI)(AX*1), Y0
+	VMOVUPS      32(SI)(AX*1), Y1
+	VMOVUPS      64(SI)(AX*1), Y2
+	VMOVUPS      (DI)(AX*1), Y3
+	VMOVUPS      32(DI)(AX*1), Y4
+	VMOVUPS      64(DI)(AX*1), Y5
+	VMOVUPS      (R8)(AX*1), Y6
+	VMOVUPS      32(R8)(AX*1), Y7
+	VMOVUPS      64(R8)(AX*1), Y8
+	VSUBPS       Y0, Y3, Y9
+	VSUBPS       Y1, Y4, Y10
+	VSUBPS       Y2, Y5, Y11
+	VADDPS       Y3, Y0, Y0
+	VADDPS       Y4, Y1, Y1
+	VADDPS       Y5, Y2, Y2
+	VBROADCASTSS c3f000000<>+0(SB), Y3
+	VMULPS       Y3, Y0, Y0
+	VMULPS       Y3, Y1, Y1
+	VMULPS       Y3, Y2, Y2
+	VSUBPS       Y6, Y0, Y0
+	VSUBPS       Y7, Y1, Y1
+	VSUBPS       Y8, Y2, Y2
+	VBROADCASTSS cc2700000<>+0(SB), Y3
+	VMAXPS       Y0, Y3, Y0
+	VMAXPS       Y1, Y3, Y1
+	VMAXPS       Y2, Y3, Y2
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y3
+	VBROADCASTSS c4b400000<>+0(SB), Y4
+	VMOVAPS      Y4, Y5
+	VFMADD231PS  Y3, Y0, Y5
+	VMOVAPS      Y4, Y6
+	VFMADD231PS  Y3, Y1, Y6
+	VMOVAPS      Y4, Y7
+	VFMADD231PS  Y3, Y2, Y7
+	VBROADCASTSS c4b400000<>+0(SB), Y3
+	VSUBPS       Y3, Y5, Y4
+	VSUBPS       Y3, Y6, Y8
+	VSUBPS       Y3, Y7, Y12
+	VBROADCASTSS c3f318000<>+0(SB), Y3
+	VFNMADD231PS Y3, Y4, Y0
+	VFNMADD231PS Y3, Y8, Y1
+	VFNMADD231PS Y3, Y12, Y2
+	VBROADCASTSS cb95e8083<>+0(SB), Y3
+	VFNMADD213PS Y0, Y3, Y4
+	VFNMADD213PS Y1, Y3, Y8
+	VFNMADD213PS Y2, Y3, Y12
+	VBROADCASTSS c39500d01<>+0(SB), Y0
+	VBROADCASTSS c3ab60b61<>+0(SB), Y1
+	VMOVAPS      Y1, Y2
+	VFMADD231PS  Y0, Y4, Y2
+	VMOVAPS      Y1, Y3
+	VFMADD231PS  Y0, Y8, Y3
+	VMOVAPS      Y1, Y13
+	VFMADD231PS  Y0, Y12, Y13
+	VBROADCASTSS c3c088889<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3f000000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y4, Y2
+	VFMADD213PS  Y0, Y8, Y3
+	VFMADD213PS  Y0, Y12, Y13
+	VPSLLD       $0x17, Y5, Y5
+	VPSLLD       $0x17, Y6, Y6
+	VPSLLD       $0x17, Y7, Y7
+	VPADDD       Y5, Y2, Y2
+	VPADDD       Y6, Y3, Y3
+	VPADDD       Y7, Y13, Y13
+	VMULPS       Y9, Y9, Y0
+	VMULPS       Y10, Y10, Y1
+	VMULPS       Y11, Y11, Y4
+	VBROADCASTSS c3a088889<>+0(SB), Y5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y6
+	VMOVAPS      Y6, Y7
+	VFMADD231PS  Y5, Y0, Y7
+	VMOVAPS      Y6, Y8
+	VFMADD231PS  Y5, Y1, Y8
+	VMOVAPS      Y6, Y12
+	VFMADD231PS  Y5, Y4, Y12
+	VBROADCASTSS c3f800000<>+0(SB), Y5
+	VFMADD213PS  Y5, Y0, Y7
+	VFMADD213PS  Y5, Y1, Y8
+	VFMADD213PS  Y5, Y4, Y12
+	VBROADCASTSS arg_width+48(FP), Y0
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y0, Y3, Y3
+	VMULPS       Y0, Y13, Y13
+	VMULPS       Y7, Y2, Y7
+	VMULPS       Y8, Y3, Y8
+	VMULPS       Y12, Y13, Y12
+	VMULPS       Y9, Y9, Y0
+	VMULPS       Y10, Y10, Y1
+	VMULPS       Y11, Y11, Y4
+	VBROADCASTSS c3b088889<>+0(SB), Y5
+	VBROADCASTSS c3daaaaab<>+0(SB), Y6
+	VFMADD213PS  Y6, Y5, Y0
+	VFMADD213PS  Y6, Y5, Y1
+	VFMADD213PS  Y6, Y5, Y4
+	VMULPS       Y9, Y0, Y0
+	VMULPS       Y10, Y1, Y1
+	VMULPS       Y11, Y4, Y4
+	VMULPS       Y2, Y0, Y0
+	VMULPS       Y3, Y1, Y1
+	VMULPS       Y13, Y4, Y4
+	VMOVUPS      (CX)(AX*1), Y2
+	VMOVUPS      32(CX)(AX*1), Y3
+	VMOVUPS      64(CX)(AX*1), Y5
+	VADDPS       Y2, Y7, Y2
+	VADDPS       Y3, Y8, Y3
+	VADDPS       Y5, Y12, Y5
+	VMOVUPS      Y2, (CX)(AX*1)
+	VMOVUPS      Y3, 32(CX)(AX*1)
+	VMOVUPS      Y5, 64(CX)(AX*1)
+	VMOVUPS      (DX)(AX*1), Y2
+	VMOVUPS      32(DX)(AX*1), Y3
+	VMOVUPS      64(DX)(AX*1), Y5
+	VSUBPS       Y0, Y2, Y2
+	VSUBPS       Y1, Y3, Y3
+	VSUBPS       Y4, Y5, Y5
+	VBROADCASTSS c3f000000<>+0(SB), Y6
+	VFMADD231PS  Y6, Y7, Y2
+	VFMADD231PS  Y6, Y8, Y3
+	VFMADD231PS  Y6, Y12, Y5
+	VMOVUPS      Y2, (DX)(AX*1)
+	VMOVUPS      Y3, 32(DX)(AX*1)
+	VMOVUPS      Y5, 64(DX)(AX*1)
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VFMADD213PS  Y0, Y2, Y7
+	VFMADD213PS  Y1, Y2, Y8
+	VFMADD213PS  Y4, Y2, Y12
+	VMOVUPS      Y7, (BX)(AX*1)
+	VMOVUPS      Y8, 32(BX)(AX*1)
+	VMOVUPS      Y12, 64(BX)(AX*1)
+	ADDQ         $0x60, AX
+	SUBQ         $0x18, R9
+	JMP          by3
+
+by3_done:
+by1:
+	CMPQ         R9, $0x08
+	JL           by1_done
+	VMOVUPS      (SI)(AX*1), Y0
+	VMOVUPS      (DI)(AX*1), Y1
+	VMOVUPS      (R8)(AX*1), Y2
+	VSUBPS       Y0, Y1, Y3
+	VADDPS       Y1, Y0, Y0
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VMULPS       Y1, Y0, Y0
+	VSUBPS       Y2, Y0, Y0
+	VBROADCASTSS cc2700000<>+0(SB), Y1
+	VMAXPS       Y0, Y1, Y0
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y1
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VMOVAPS      Y2, Y4
+	VFMADD231PS  Y1, Y0, Y4
+	VBROADCASTSS c4b400000<>+0(SB), Y1
+	VSUBPS       Y1, Y4, Y2
+	VBROADCASTSS c3f318000<>+0(SB), Y1
+	VFNMADD231PS Y1, Y2, Y0
+	VBROADCASTSS cb95e8083<>+0(SB), Y1
+	VFNMADD213PS Y0, Y1, Y2
+	VBROADCASTSS c39500d01<>+0(SB), Y0
+	VBROADCASTSS c3ab60b61<>+0(SB), Y1
+	VMOVAPS      Y1, Y5
+	VFMADD231PS  Y0, Y2, Y5
+	VBROADCASTSS c3c088889<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f000000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VPSLLD       $0x17, Y4, Y4
+	VPADDD       Y4, Y5, Y5
+	VMULPS       Y3, Y3, Y0
+	VBROADCASTSS c3a088889<>+0(SB), Y1
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y2
+	VMOVAPS      Y2, Y4
+	VFMADD231PS  Y1, Y0, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y0, Y4
+	VBROADCASTSS arg_width+48(FP), Y0
+	VMULPS       Y0, Y5, Y5
+	VMULPS       Y4, Y5, Y4
+	VMULPS       Y3, Y3, Y0
+	VBROADCASTSS c3b088889<>+0(SB), Y1
+	VBROADCASTSS c3daaaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y1, Y0
+	VMULPS       Y3, Y0, Y0
+	VMULPS       Y5, Y0, Y0
+	VMOVUPS      (CX)(AX*1), Y1
+	VADDPS       Y1, Y4, Y1
+	VMOVUPS      Y1, (CX)(AX*1)
+	VMOVUPS      (DX)(AX*1), Y1
+	VSUBPS       Y0, Y1, Y1
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VFMADD231PS  Y2, Y4, Y1
+	VMOVUPS      Y1, (DX)(AX*1)
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VFMADD213PS  Y0, Y1, Y4
+	VMOVUPS      Y4, (BX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, R9
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorBinMeanAVX2(arg_dst *float32, arg_high *float32, arg_low *float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·vectorBinMeanAVX2(SB), NOSPLIT, $0-32
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_high+8(FP), DX
+	MOVQ arg_low+16(FP), BX
+	MOVQ n+24(FP), SI
+	XORQ AX, AX
+
+by2:
+	CMPQ         SI, $0x10
+	JL           by2_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      (BX)(AX*1), Y2
+	VMOVUPS      32(BX)(AX*1), Y3
+	VSUBPS       Y2, Y0, Y0
+	VSUBPS       Y3, Y1, Y1
+	VBROADCASTSS c7fffffff<>+0(SB), Y2
+	VANDPS       Y2, Y0, Y0
+	VANDPS       Y2, Y1, Y1
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VMINPS       Y0, Y2, Y3
+	VMINPS       Y1, Y2, Y4
+	VBROADCASTSS cb7d00d01<>+0(SB), Y2
+	VBROADCASTSS c39500d01<>+0(SB), Y5
+	VMOVAPS      Y5, Y6
+	VFMADD231PS  Y2, Y3, Y6
+	VMOVAPS      Y5, Y7
+	VFMADD231PS  Y2, Y4, Y7
+	VBROADCASTSS cbab60b61<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y6
+	VFMADD213PS  Y2, Y4, Y7
+	VBROADCASTSS c3c088889<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y6
+	VFMADD213PS  Y2, Y4, Y7
+	VBROADCASTSS cbd2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y6
+	VFMADD213PS  Y2, Y4, Y7
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y6
+	VFMADD213PS  Y2, Y4, Y7
+	VBROADCASTSS cbf000000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y6
+	VFMADD213PS  Y2, Y4, Y7
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y3, Y6
+	VFMADD213PS  Y2, Y4, Y7
+	VBROADCASTSS c42700000<>+0(SB), Y2
+	VMINPS       Y0, Y2, Y3
+	VMINPS       Y1, Y2, Y4
+	VBROADCASTSS c80000000<>+0(SB), Y2
+	VXORPS       Y2, Y3, Y3
+	VXORPS       Y2, Y4, Y4
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y2
+	VBROADCASTSS c4b400000<>+0(SB), Y5
+	VMOVAPS      Y5, Y8
+	VFMADD231PS  Y2, Y3, Y8
+	VMOVAPS      Y5, Y9
+	VFMADD231PS  Y2, Y4, Y9
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VSUBPS       Y2, Y8, Y5
+	VSUBPS       Y2, Y9, Y10
+	VBROADCASTSS c3f318000<>+0(SB), Y2
+	VFNMADD231PS Y2, Y5, Y3
+	VFNMADD231PS Y2, Y10, Y4
+	VBROADCASTSS cb95e8083<>+0(SB), Y2
+	VFNMADD213PS Y3, Y2, Y5
+	VFNMADD213PS Y4, Y2, Y10
+	VBROADCASTSS c39500d01<>+0(SB), Y2
+	VBROADCASTSS c3ab60b61<>+0(SB), Y3
+	VMOVAPS      Y3, Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VMOVAPS      Y3, Y11
+	VFMADD231PS  Y2, Y10, Y11
+	VBROADCASTSS c3c088889<>+0(SB), Y2
+	VFMADD213PS  Y2, Y5, Y4
+	VFMADD213PS  Y2, Y10, Y11
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y5, Y4
+	VFMADD213PS  Y2, Y10, Y11
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y5, Y4
+	VFMADD213PS  Y2, Y10, Y11
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y5, Y4
+	VFMADD213PS  Y2, Y10, Y11
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y5, Y4
+	VFMADD213PS  Y2, Y10, Y11
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y5, Y4
+	VFMADD213PS  Y2, Y10, Y11
+	VPSLLD       $0x17, Y8, Y8
+	VPSLLD       $0x17, Y9, Y9
+	VPADDD       Y8, Y4, Y4
+	VPADDD       Y9, Y11, Y11
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VSUBPS       Y4, Y2, Y4
+	VSUBPS       Y11, Y2, Y11
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VMAXPS       Y0, Y2, Y3
+	VMAXPS       Y1, Y2, Y5
+	VDIVPS       Y3, Y4, Y4
+	VDIVPS       Y5, Y11, Y11
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VCMPPS       $0x11, Y2, Y0, Y3
+	VBLENDVPS    Y3, Y6, Y4, Y0
+	VCMPPS       $0x11, Y2, Y1, Y3
+	VBLENDVPS    Y3, Y7, Y11, Y1
+	VMOVUPS      Y0, (CX)(AX*1)
+	VMOVUPS      Y1, 32(CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, SI
+	JMP          by2
+
+by2_done:
+by1:
+	CMPQ         SI, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      (BX)(AX*1), Y1
+	VSUBPS       Y1, Y0, Y0
+	VBROADCASTSS c7fffffff<>+0(SB), Y1
+	VANDPS       Y1, Y0, Y0
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VMINPS       Y0, Y1, Y2
+	VBROADCASTSS cb7d00d01<>+0(SB), Y1
+	VBROADCASTSS c39500d01<>+0(SB), Y3
+	VMOVAPS      Y3, Y4
+	VFMADD231PS  Y1, Y2, Y4
+	VBROADCASTSS cbab60b61<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y4
+	VBROADCASTSS c3c088889<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y4
+	VBROADCASTSS cbd2aaaab<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y4
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y4
+	VBROADCASTSS cbf000000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y2, Y4
+	VBROADCASTSS c42700000<>+0(SB), Y1
+	VMINPS       Y0, Y1, Y2
+	VBROADCASTSS c80000000<>+0(SB), Y1
+	VXORPS       Y1, Y2, Y2
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y1
+	VBROADCASTSS c4b400000<>+0(SB), Y3
+	VMOVAPS      Y3, Y5
+	VFMADD231PS  Y1, Y2, Y5
+	VBROADCASTSS c4b400000<>+0(SB), Y1
+	VSUBPS       Y1, Y5, Y3
+	VBROADCASTSS c3f318000<>+0(SB), Y1
+	VFNMADD231PS Y1, Y3, Y2
+	VBROADCASTSS cb95e8083<>+0(SB), Y1
+	VFNMADD213PS Y2, Y1, Y3
+	VBROADCASTSS c39500d01<>+0(SB), Y1
+	VBROADCASTSS c3ab60b61<>+0(SB), Y2
+	VMOVAPS      Y2, Y6
+	VFMADD231PS  Y1, Y3, Y6
+	VBROADCASTSS c3c088889<>+0(SB), Y1
+	VFMADD213PS  Y1, Y3, Y6
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y1
+	VFMADD213PS  Y1, Y3, Y6
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y1
+	VFMADD213PS  Y1, Y3, Y6
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y3, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y3, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VFMADD213PS  Y1, Y3, Y6
+	VPSLLD       $0x17, Y5, Y5
+	VPADDD       Y5, Y6, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VSUBPS       Y6, Y1, Y6
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VMAXPS       Y0, Y1, Y2
+	VDIVPS       Y2, Y6, Y6
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VCMPPS       $0x11, Y1, Y0, Y2
+	VBLENDVPS    Y2, Y4, Y6, Y0
+	VMOVUPS      Y0, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorBinQuantileAVX2(arg_share *float32, arg_height *float32, arg_high *float32, arg_low *float32, arg_mean *float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·vectorBinQuantileAVX2(SB), NOSPLIT, $0-48
+	MOVQ arg_share+0(FP), CX
+	MOVQ arg_height+8(FP), DX
+	MOVQ arg_high+16(FP), BX
+	MOVQ arg_low+24(FP), SI
+	MOVQ arg_mean+32(FP), DI
+	MOVQ n+40(FP), R8
+	XORQ AX, AX
+
+by1:
+	CMPQ         R8, $0x08
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      (SI)(AX*1), Y1
+	VSUBPS       Y1, Y0, Y0
+	VBROADCASTSS c7fffffff<>+0(SB), Y1
+	VANDPS       Y1, Y0, Y0
+	VMOVUPS      (CX)(AX*1), Y1
+	VMOVUPS      (DI)(AX*1), Y2
+	VMULPS       Y2, Y1, Y1
+	VMULPS       Y0, Y1, Y2
+	VBROADCASTSS c40000000<>+0(SB), Y3
+	VSUBPS       Y2, Y3, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y3
+	VDIVPS       Y4, Y3, Y4
+	VMULPS       Y4, Y2, Y3
+	VMULPS       Y3, Y3, Y3
+	VBROADCASTSS c3e638e39<>+0(SB), Y5
+	VBROADCASTSS c3e924925<>+0(SB), Y6
+	VMOVAPS      Y6, Y7
+	VFMADD231PS  Y5, Y3, Y7
+	VBROADCASTSS c3ecccccd<>+0(SB), Y5
+	VFMADD213PS  Y5, Y3, Y7
+	VBROADCASTSS c3f2aaaab<>+0(SB), Y5
+	VFMADD213PS  Y5, Y3, Y7
+	VBROADCASTSS c40000000<>+0(SB), Y5
+	VFMADD213PS  Y5, Y3, Y7
+	VMULPS       Y4, Y1, Y1
+	VMULPS       Y1, Y7, Y7
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VSUBPS       Y2, Y1, Y3
+	VBROADCASTSS c33d6bf95<>+0(SB), Y1
+	VMAXPS       Y3, Y1, Y3
+	VMOVUPS      Y3, (DX)(AX*1)
+	VBROADCASTSS c004afb0d<>+0(SB), Y1
+	VPADDD       Y1, Y3, Y3
+	VBROADCASTSS c007fffff<>+0(SB), Y1
+	VANDPS       Y1, Y3, Y4
+	VBROADCASTSS c3f3504f3<>+0(SB), Y1
+	VPADDD       Y1, Y4, Y4
+	VPSRLD       $0x17, Y3, Y3
+	VCVTDQ2PS    Y3, Y3
+	VBROADCASTSS c42fe0000<>+0(SB), Y1
+	VSUBPS       Y1, Y3, Y3
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VSUBPS       Y1, Y4, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y1
+	VADDPS       Y1, Y4, Y4
+	VDIVPS       Y4, Y5, Y5
+	VMULPS       Y5, Y5, Y1
+	VBROADCASTSS c3e638e39<>+0(SB), Y4
+	VBROADCASTSS c3e924925<>+0(SB), Y6
+	VMOVAPS      Y6, Y8
+	VFMADD231PS  Y4, Y1, Y8
+	VBROADCASTSS c3ecccccd<>+0(SB), Y4
+	VFMADD213PS  Y4, Y1, Y8
+	VBROADCASTSS c3f2aaaab<>+0(SB), Y4
+	VFMADD213PS  Y4, Y1, Y8
+	VBROADCASTSS c40000000<>+0(SB), Y4
+	VFMADD213PS  Y4, Y1, Y8
+	VMULPS       Y5, Y8, Y8
+	VBROADCASTSS c3f317218<>+0(SB), Y1
+	VFMADD213PS  Y8, Y1, Y3
+	VBROADCASTSS c80000000<>+0(SB), Y1
+	VXORPS       Y1, Y3, Y3
+	VBROADCASTSS c3e800000<>+0(SB), Y1
+	VMAXPS       Y0, Y1, Y0
+	VDIVPS       Y0, Y3, Y3
+	VBROADCASTSS c3e800000<>+0(SB), Y0
+	VCMPPS       $0x11, Y0, Y2, Y1
+	VBLENDVPS    Y1, Y7, Y3, Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VMINPS       Y2, Y0, Y2
+	VMOVUPS      Y2, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, R8
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorBinDensityAVX2(arg_logQ *float32, arg_lift *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width *float32, arg_floor *float32, arg_offset float32, arg_total *float32, arg_height *float32, arg_mean *float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·vectorBinDensityAVX2(SB), NOSPLIT, $0-96
+	MOVQ arg_logQ+0(FP), CX
+	MOVQ arg_lift+8(FP), DX
+	MOVQ arg_low+16(FP), BX
+	MOVQ arg_high+24(FP), SI
+	MOVQ arg_top+32(FP), DI
+	MOVQ arg_width+40(FP), R8
+	MOVQ arg_floor+48(FP), R9
+	MOVQ arg_total+64(FP), R10
+	MOVQ arg_height+72(FP), R11
+	MOVQ arg_mean+80(FP), R12
+	MOVQ n+88(FP), R13
+	XORQ AX, AX
+
+by2:
+	CMPQ         R13, $0x10
+	JL           by2_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      32(BX)(AX*1), Y1
+	VMOVUPS      (SI)(AX*1), Y2
+	VMOVUPS      32(SI)(AX*1), Y3
+	VMOVUPS      (DI)(AX*1), Y4
+	VMOVUPS      32(DI)(AX*1), Y5
+	VSUBPS       Y0, Y2, Y6
+	VSUBPS       Y1, Y3, Y7
+	VADDPS       Y2, Y0, Y0
+	VADDPS       Y3, Y1, Y1
+	VBROADCASTSS c3f000000<>+0(SB), Y2
+	VMULPS       Y2, Y0, Y0
+	VMULPS       Y2, Y1, Y1
+	VSUBPS       Y4, Y0, Y0
+	VSUBPS       Y5, Y1, Y1
+	VBROADCASTSS cc2700000<>+0(SB), Y2
+	VMAXPS       Y0, Y2, Y0
+	VMAXPS       Y1, Y2, Y1
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y2
+	VBROADCASTSS c4b400000<>+0(SB), Y3
+	VMOVAPS      Y3, Y4
+	VFMADD231PS  Y2, Y0, Y4
+	VMOVAPS      Y3, Y5
+	VFMADD231PS  Y2, Y1, Y5
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VSUBPS       Y2, Y4, Y3
+	VSUBPS       Y2, Y5, Y8
+	VBROADCASTSS c3f318000<>+0(SB), Y2
+	VFNMADD231PS Y2, Y3, Y0
+	VFNMADD231PS Y2, Y8, Y1
+	VBROADCASTSS cb95e8083<>+0(SB), Y2
+	VFNMADD213PS Y0, Y2, Y3
+	VFNMADD213PS Y1, Y2, Y8
+	VBROADCASTSS c39500d01<>+0(SB), Y0
+	VBROADCASTSS c3ab60b61<>+0(SB), Y1
+	VMOVAPS      Y1, Y2
+	VFMADD231PS  Y0, Y3, Y2
+	VMOVAPS      Y1, Y9
+	VFMADD231PS  Y0, Y8, Y9
+	VBROADCASTSS c3c088889<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VFMADD213PS  Y0, Y8, Y9
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VFMADD213PS  Y0, Y8, Y9
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VFMADD213PS  Y0, Y8, Y9
+	VBROADCASTSS c3f000000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VFMADD213PS  Y0, Y8, Y9
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VFMADD213PS  Y0, Y8, Y9
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VFMADD213PS  Y0, Y8, Y9
+	VPSLLD       $0x17, Y4, Y4
+	VPSLLD       $0x17, Y5, Y5
+	VPADDD       Y4, Y2, Y2
+	VPADDD       Y5, Y9, Y9
+	VMULPS       Y6, Y6, Y6
+	VMULPS       Y7, Y7, Y7
+	VBROADCASTSS c3a088889<>+0(SB), Y0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y1
+	VMOVAPS      Y1, Y3
+	VFMADD231PS  Y0, Y6, Y3
+	VMOVAPS      Y1, Y4
+	VFMADD231PS  Y0, Y7, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y6, Y3
+	VFMADD213PS  Y0, Y7, Y4
+	VMOVUPS      (R8)(AX*1), Y0
+	VMOVUPS      32(R8)(AX*1), Y1
+	VMULPS       Y3, Y2, Y2
+	VMULPS       Y4, Y9, Y9
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y1, Y9, Y9
+	VMOVUPS      (R9)(AX*1), Y3
+	VMOVUPS      32(R9)(AX*1), Y4
+	VADDPS       Y3, Y2, Y3
+	VADDPS       Y4, Y9, Y4
+	VDIVPS       Y2, Y3, Y2
+	VDIVPS       Y9, Y4, Y9
+	VBROADCASTSS c004afb0d<>+0(SB), Y5
+	VPADDD       Y5, Y2, Y2
+	VPADDD       Y5, Y9, Y9
+	VBROADCASTSS c007fffff<>+0(SB), Y5
+	VANDPS       Y5, Y2, Y6
+	VANDPS       Y5, Y9, Y7
+	VBROADCASTSS c3f3504f3<>+0(SB), Y5
+	VPADDD       Y5, Y6, Y6
+	VPADDD       Y5, Y7, Y7
+	VPSRLD       $0x17, Y2, Y2
+	VPSRLD       $0x17, Y9, Y9
+	VCVTDQ2PS    Y2, Y2
+	VCVTDQ2PS    Y9, Y9
+	VBROADCASTSS c42fe0000<>+0(SB), Y5
+	VSUBPS       Y5, Y2, Y2
+	VSUBPS       Y5, Y9, Y9
+	VBROADCASTSS c3f800000<>+0(SB), Y5
+	VSUBPS       Y5, Y6, Y8
+	VSUBPS       Y5, Y7, Y10
+	VBROADCASTSS c3f800000<>+0(SB), Y5
+	VADDPS       Y5, Y6, Y6
+	VADDPS       Y5, Y7, Y7
+	VDIVPS       Y6, Y8, Y8
+	VDIVPS       Y7, Y10, Y10
+	VMULPS       Y8, Y8, Y5
+	VMULPS       Y10, Y10, Y6
+	VBROADCASTSS c3e638e39<>+0(SB), Y7
+	VBROADCASTSS c3e924925<>+0(SB), Y11
+	VMOVAPS      Y11, Y12
+	VFMADD231PS  Y7, Y5, Y12
+	VMOVAPS      Y11, Y13
+	VFMADD231PS  Y7, Y6, Y13
+	VBROADCASTSS c3ecccccd<>+0(SB), Y7
+	VFMADD213PS  Y7, Y5, Y12
+	VFMADD213PS  Y7, Y6, Y13
+	VBROADCASTSS c3f2aaaab<>+0(SB), Y7
+	VFMADD213PS  Y7, Y5, Y12
+	VFMADD213PS  Y7, Y6, Y13
+	VBROADCASTSS c40000000<>+0(SB), Y7
+	VFMADD213PS  Y7, Y5, Y12
+	VFMADD213PS  Y7, Y6, Y13
+	VMULPS       Y8, Y12, Y12
+	VMULPS       Y10, Y13, Y13
+	VBROADCASTSS c3f317218<>+0(SB), Y5
+	VFMADD213PS  Y12, Y5, Y2
+	VFMADD213PS  Y13, Y5, Y9
+	VBROADCASTSS arg_offset+56(FP), Y5
+	VSUBPS       Y5, Y2, Y2
+	VSUBPS       Y5, Y9, Y9
+	VMOVUPS      Y2, (DX)(AX*1)
+	VMOVUPS      Y9, 32(DX)(AX*1)
+	VMOVUPS      (R10)(AX*1), Y2
+	VMOVUPS      32(R10)(AX*1), Y5
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y1, Y5, Y5
+	VDIVPS       Y2, Y3, Y3
+	VDIVPS       Y5, Y4, Y4
+	VMOVUPS      (R11)(AX*1), Y0
+	VMOVUPS      32(R11)(AX*1), Y1
+	VMOVUPS      (R12)(AX*1), Y2
+	VMOVUPS      32(R12)(AX*1), Y5
+	VDIVPS       Y2, Y0, Y0
+	VDIVPS       Y5, Y1, Y1
+	VMULPS       Y0, Y3, Y3
+	VMULPS       Y1, Y4, Y4
+	VBROADCASTSS c02081cea<>+0(SB), Y0
+	VMAXPS       Y3, Y0, Y3
+	VMAXPS       Y4, Y0, Y4
+	VBROADCASTSS c004afb0d<>+0(SB), Y0
+	VPADDD       Y0, Y3, Y3
+	VPADDD       Y0, Y4, Y4
+	VBROADCASTSS c007fffff<>+0(SB), Y0
+	VANDPS       Y0, Y3, Y1
+	VANDPS       Y0, Y4, Y2
+	VBROADCASTSS c3f3504f3<>+0(SB), Y0
+	VPADDD       Y0, Y1, Y1
+	VPADDD       Y0, Y2, Y2
+	VPSRLD       $0x17, Y3, Y3
+	VPSRLD       $0x17, Y4, Y4
+	VCVTDQ2PS    Y3, Y3
+	VCVTDQ2PS    Y4, Y4
+	VBROADCASTSS c42fe0000<>+0(SB), Y0
+	VSUBPS       Y0, Y3, Y3
+	VSUBPS       Y0, Y4, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VSUBPS       Y0, Y1, Y5
+	VSUBPS       Y0, Y2, Y6
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VADDPS       Y0, Y1, Y1
+	VADDPS       Y0, Y2, Y2
+	VDIVPS       Y1, Y5, Y5
+	VDIVPS       Y2, Y6, Y6
+	VMULPS       Y5, Y5, Y0
+	VMULPS       Y6, Y6, Y1
+	VBROADCASTSS c3e638e39<>+0(SB), Y2
+	VBROADCASTSS c3e924925<>+0(SB), Y7
+	VMOVAPS      Y7, Y8
+	VFMADD231PS  Y2, Y0, Y8
+	VMOVAPS      Y7, Y9
+	VFMADD231PS  Y2, Y1, Y9
+	VBROADCASTSS c3ecccccd<>+0(SB), Y2
+	VFMADD213PS  Y2, Y0, Y8
+	VFMADD213PS  Y2, Y1, Y9
+	VBROADCASTSS c3f2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y0, Y8
+	VFMADD213PS  Y2, Y1, Y9
+	VBROADCASTSS c40000000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y0, Y8
+	VFMADD213PS  Y2, Y1, Y9
+	VMULPS       Y5, Y8, Y8
+	VMULPS       Y6, Y9, Y9
+	VBROADCASTSS c3f317218<>+0(SB), Y0
+	VFMADD213PS  Y8, Y0, Y3
+	VFMADD213PS  Y9, Y0, Y4
+	VMOVUPS      Y3, (CX)(AX*1)
+	VMOVUPS      Y4, 32(CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, R13
+	JMP          by2
+
+by2_done:
+by1:
+	CMPQ         R13, $0x08
+	JL           by1_done
+	VMOVUPS      (BX)(AX*1), Y0
+	VMOVUPS      (SI)(AX*1), Y1
+	VMOVUPS      (DI)(AX*1), Y2
+	VSUBPS       Y0, Y1, Y3
+	VADDPS       Y1, Y0, Y0
+	VBROADCASTSS c3f000000<>+0(SB), Y1
+	VMULPS       Y1, Y0, Y0
+	VSUBPS       Y2, Y0, Y0
+	VBROADCASTSS cc2700000<>+0(SB), Y1
+	VMAXPS       Y0, Y1, Y0
+	VBROADCASTSS c3fb8aa3b<>+0(SB), Y1
+	VBROADCASTSS c4b400000<>+0(SB), Y2
+	VMOVAPS      Y2, Y4
+	VFMADD231PS  Y1, Y0, Y4
+	VBROADCASTSS c4b400000<>+0(SB), Y1
+	VSUBPS       Y1, Y4, Y2
+	VBROADCASTSS c3f318000<>+0(SB), Y1
+	VFNMADD231PS Y1, Y2, Y0
+	VBROADCASTSS cb95e8083<>+0(SB), Y1
+	VFNMADD213PS Y0, Y1, Y2
+	VBROADCASTSS c39500d01<>+0(SB), Y0
+	VBROADCASTSS c3ab60b61<>+0(SB), Y1
+	VMOVAPS      Y1, Y5
+	VFMADD231PS  Y0, Y2, Y5
+	VBROADCASTSS c3c088889<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3e2aaaab<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f000000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y2, Y5
+	VPSLLD       $0x17, Y4, Y4
+	VPADDD       Y4, Y5, Y5
+	VMULPS       Y3, Y3, Y3
+	VBROADCASTSS c3a088889<>+0(SB), Y0
+	VBROADCASTSS c3d2aaaab<>+0(SB), Y1
+	VMOVAPS      Y1, Y2
+	VFMADD231PS  Y0, Y3, Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VFMADD213PS  Y0, Y3, Y2
+	VMOVUPS      (R8)(AX*1), Y0
+	VMULPS       Y2, Y5, Y5
+	VMULPS       Y0, Y5, Y5
+	VMOVUPS      (R9)(AX*1), Y1
+	VADDPS       Y1, Y5, Y1
+	VDIVPS       Y5, Y1, Y5
+	VBROADCASTSS c004afb0d<>+0(SB), Y2
+	VPADDD       Y2, Y5, Y5
+	VBROADCASTSS c007fffff<>+0(SB), Y2
+	VANDPS       Y2, Y5, Y3
+	VBROADCASTSS c3f3504f3<>+0(SB), Y2
+	VPADDD       Y2, Y3, Y3
+	VPSRLD       $0x17, Y5, Y5
+	VCVTDQ2PS    Y5, Y5
+	VBROADCASTSS c42fe0000<>+0(SB), Y2
+	VSUBPS       Y2, Y5, Y5
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VSUBPS       Y2, Y3, Y4
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VADDPS       Y2, Y3, Y3
+	VDIVPS       Y3, Y4, Y4
+	VMULPS       Y4, Y4, Y2
+	VBROADCASTSS c3e638e39<>+0(SB), Y3
+	VBROADCASTSS c3e924925<>+0(SB), Y6
+	VMOVAPS      Y6, Y7
+	VFMADD231PS  Y3, Y2, Y7
+	VBROADCASTSS c3ecccccd<>+0(SB), Y3
+	VFMADD213PS  Y3, Y2, Y7
+	VBROADCASTSS c3f2aaaab<>+0(SB), Y3
+	VFMADD213PS  Y3, Y2, Y7
+	VBROADCASTSS c40000000<>+0(SB), Y3
+	VFMADD213PS  Y3, Y2, Y7
+	VMULPS       Y4, Y7, Y7
+	VBROADCASTSS c3f317218<>+0(SB), Y2
+	VFMADD213PS  Y7, Y2, Y5
+	VBROADCASTSS arg_offset+56(FP), Y2
+	VSUBPS       Y2, Y5, Y5
+	VMOVUPS      Y5, (DX)(AX*1)
+	VMOVUPS      (R10)(AX*1), Y2
+	VMULPS       Y0, Y2, Y2
+	VDIVPS       Y2, Y1, Y1
+	VMOVUPS      (R11)(AX*1), Y0
+	VMOVUPS      (R12)(AX*1), Y2
+	VDIVPS       Y2, Y0, Y0
+	VMULPS       Y0, Y1, Y1
+	VBROADCASTSS c02081cea<>+0(SB), Y0
+	VMAXPS       Y1, Y0, Y1
+	VBROADCASTSS c004afb0d<>+0(SB), Y0
+	VPADDD       Y0, Y1, Y1
+	VBROADCASTSS c007fffff<>+0(SB), Y0
+	VANDPS       Y0, Y1, Y2
+	VBROADCASTSS c3f3504f3<>+0(SB), Y0
+	VPADDD       Y0, Y2, Y2
+	VPSRLD       $0x17, Y1, Y1
+	VCVTDQ2PS    Y1, Y1
+	VBROADCASTSS c42fe0000<>+0(SB), Y0
+	VSUBPS       Y0, Y1, Y1
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VSUBPS       Y0, Y2, Y3
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VADDPS       Y0, Y2, Y2
+	VDIVPS       Y2, Y3, Y3
+	VMULPS       Y3, Y3, Y0
+	VBROADCASTSS c3e638e39<>+0(SB), Y2
+	VBROADCASTSS c3e924925<>+0(SB), Y4
+	VMOVAPS      Y4, Y5
+	VFMADD231PS  Y2, Y0, Y5
+	VBROADCASTSS c3ecccccd<>+0(SB), Y2
+	VFMADD213PS  Y2, Y0, Y5
+	VBROADCASTSS c3f2aaaab<>+0(SB), Y2
+	VFMADD213PS  Y2, Y0, Y5
+	VBROADCASTSS c40000000<>+0(SB), Y2
+	VFMADD213PS  Y2, Y0, Y5
+	VMULPS       Y3, Y5, Y5
+	VBROADCASTSS c3f317218<>+0(SB), Y0
+	VFMADD213PS  Y5, Y0, Y1
+	VMOVUPS      Y1, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, R13
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorLogSlopeAVX2(arg_logQ *float32, arg_z *float32, n int)
+// Requires: AVX, FMA3
+TEXT ·vectorLogSlopeAVX2(SB), NOSPLIT, $0-24
+	MOVQ arg_logQ+0(FP), CX
+	MOVQ arg_z+8(FP), DX
+	MOVQ n+16(FP), BX
+	XORQ AX, AX
+
+by4:
+	CMPQ         BX, $0x20
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      64(DX)(AX*1), Y2
+	VMOVUPS      96(DX)(AX*1), Y3
+	VBROADCASTSS cbf000000<>+0(SB), Y4
+	VMULPS       Y4, Y0, Y5
+	VMULPS       Y4, Y1, Y6
+	VMULPS       Y4, Y2, Y7
+	VMULPS       Y4, Y3, Y8
+	VMOVUPS      (CX)(AX*1), Y4
+	VMOVUPS      32(CX)(AX*1), Y9
+	VMOVUPS      64(CX)(AX*1), Y10
+	VMOVUPS      96(CX)(AX*1), Y11
+	VBROADCASTSS cbf6b3f8e<>+0(SB), Y12
+	VSUBPS       Y4, Y12, Y4
+	VSUBPS       Y9, Y12, Y9
+	VSUBPS       Y10, Y12, Y10
+	VSUBPS       Y11, Y12, Y11
+	VFMADD213PS  Y4, Y0, Y5
+	VFMADD213PS  Y9, Y1, Y6
+	VFMADD213PS  Y10, Y2, Y7
+	VFMADD213PS  Y11, Y3, Y8
+	VMOVUPS      Y5, (CX)(AX*1)
+	VMOVUPS      Y6, 32(CX)(AX*1)
+	VMOVUPS      Y7, 64(CX)(AX*1)
+	VMOVUPS      Y8, 96(CX)(AX*1)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x20, BX
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         BX, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VBROADCASTSS cbf000000<>+0(SB), Y1
+	VMULPS       Y1, Y0, Y2
+	VMOVUPS      (CX)(AX*1), Y1
+	VBROADCASTSS cbf6b3f8e<>+0(SB), Y3
+	VSUBPS       Y1, Y3, Y1
+	VFMADD213PS  Y1, Y0, Y2
+	VMOVUPS      Y2, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, BX
 	JMP          by1
 
 by1_done:

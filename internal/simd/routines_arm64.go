@@ -24,19 +24,41 @@ func sumAVX512(totals *float64, x *float32, stride, n int) { absent() }
 
 func powersAVX512(totals *float64, x *float32, stride, n int) { absent() }
 
+func oddPowersAVX512(totals *float64, x *float32, stride, n int) { absent() }
+
+func evenPowersAVX512(totals *float64, x *float32, stride, n int) { absent() }
+
+func twistedGapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
+
 func gapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func peakAVX512(turns int) { absent() }
 
 func transposeAVX512(dst *float32, dstStride int, src *float32, srcStride, n int) { absent() }
 
-func leap1dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap1d2AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
-func leap2dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap1d4AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
-func leap3dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap1d8AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
-func leap4dAVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap2d2AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap2d4AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap2d8AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3d2AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3d4AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3d8AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4d2AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4d4AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4d8AVX512(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
 func blendAVX512(dst, src *float32, mask *uint32, n int) { absent() }
 
@@ -50,13 +72,19 @@ func vectorAxpyAVX512(arg_dst *float32, arg_a float32, arg_x *float32, arg_y *fl
 	absent()
 }
 
-func vectorAddGapAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+func vectorAddGapAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, arg_sign float32, n int) {
+	absent()
+}
 
 func vectorAddTwiceAVX512(arg_sum *float32, arg_weighted *float32, arg_x *float32, arg_a float32, n int) {
 	absent()
 }
 
 func vectorPotentialAVX512(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int) {
+	absent()
+}
+
+func vectorAddPolynomialAVX512(arg_dst *float32, arg_phi *float32, arg_c0 float32, arg_c2 float32, arg_c4 float32, arg_c5 float32, arg_c6 float32, arg_c7 float32, n int) {
 	absent()
 }
 
@@ -71,6 +99,30 @@ func vectorDirectionAVX512(arg_dst *float32, arg_m *float32, arg_v *float32, arg
 func vectorAdamWAVX512(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int) {
 	absent()
 }
+
+func vectorMaxAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorProbabilityAVX512(arg_dst *float32, arg_z *float32, n int) { absent() }
+
+func vectorAddBinAVX512(arg_after *float32, arg_before *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int) {
+	absent()
+}
+
+func vectorBinSlopesAVX512(arg_total *float32, arg_byLow *float32, arg_byHigh *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int) {
+	absent()
+}
+
+func vectorBinMeanAVX512(arg_dst *float32, arg_high *float32, arg_low *float32, n int) { absent() }
+
+func vectorBinQuantileAVX512(arg_share *float32, arg_height *float32, arg_high *float32, arg_low *float32, arg_mean *float32, n int) {
+	absent()
+}
+
+func vectorBinDensityAVX512(arg_logQ *float32, arg_lift *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width *float32, arg_floor *float32, arg_offset float32, arg_total *float32, arg_height *float32, arg_mean *float32, n int) {
+	absent()
+}
+
+func vectorLogSlopeAVX512(arg_logQ *float32, arg_z *float32, n int) { absent() }
 
 func vectorCoupleAVX512(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int) {
 	absent()
@@ -170,19 +222,41 @@ func sumAVX2(totals *float64, x *float32, stride, n int) { absent() }
 
 func powersAVX2(totals *float64, x *float32, stride, n int) { absent() }
 
+func oddPowersAVX2(totals *float64, x *float32, stride, n int) { absent() }
+
+func evenPowersAVX2(totals *float64, x *float32, stride, n int) { absent() }
+
+func twistedGapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
+
 func gapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func peakAVX2(turns int) { absent() }
 
 func transposeAVX2(dst *float32, dstStride int, src *float32, srcStride, n int) { absent() }
 
-func leap1dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap1d2AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
-func leap2dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap1d4AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
-func leap3dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap1d8AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
-func leap4dAVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+func leap2d2AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap2d4AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap2d8AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3d2AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3d4AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap3d8AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4d2AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4d4AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
+
+func leap4d8AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines int) { absent() }
 
 func blendAVX2(dst, src *float32, mask *uint32, n int) { absent() }
 
@@ -194,13 +268,19 @@ func vectorScaleAVX2(arg_dst *float32, arg_a float32, arg_x *float32, n int) { a
 
 func vectorAxpyAVX2(arg_dst *float32, arg_a float32, arg_x *float32, arg_y *float32, n int) { absent() }
 
-func vectorAddGapAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+func vectorAddGapAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, arg_sign float32, n int) {
+	absent()
+}
 
 func vectorAddTwiceAVX2(arg_sum *float32, arg_weighted *float32, arg_x *float32, arg_a float32, n int) {
 	absent()
 }
 
 func vectorPotentialAVX2(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int) {
+	absent()
+}
+
+func vectorAddPolynomialAVX2(arg_dst *float32, arg_phi *float32, arg_c0 float32, arg_c2 float32, arg_c4 float32, arg_c5 float32, arg_c6 float32, arg_c7 float32, n int) {
 	absent()
 }
 
@@ -215,6 +295,30 @@ func vectorDirectionAVX2(arg_dst *float32, arg_m *float32, arg_v *float32, arg_e
 func vectorAdamWAVX2(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int) {
 	absent()
 }
+
+func vectorMaxAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
+
+func vectorProbabilityAVX2(arg_dst *float32, arg_z *float32, n int) { absent() }
+
+func vectorAddBinAVX2(arg_after *float32, arg_before *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int) {
+	absent()
+}
+
+func vectorBinSlopesAVX2(arg_total *float32, arg_byLow *float32, arg_byHigh *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int) {
+	absent()
+}
+
+func vectorBinMeanAVX2(arg_dst *float32, arg_high *float32, arg_low *float32, n int) { absent() }
+
+func vectorBinQuantileAVX2(arg_share *float32, arg_height *float32, arg_high *float32, arg_low *float32, arg_mean *float32, n int) {
+	absent()
+}
+
+func vectorBinDensityAVX2(arg_logQ *float32, arg_lift *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width *float32, arg_floor *float32, arg_offset float32, arg_total *float32, arg_height *float32, arg_mean *float32, n int) {
+	absent()
+}
+
+func vectorLogSlopeAVX2(arg_logQ *float32, arg_z *float32, n int) { absent() }
 
 func vectorCoupleAVX2(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int) {
 	absent()
@@ -339,6 +443,15 @@ func sumNEON(totals *float64, x *float32, stride, n int)
 func powersNEON(totals *float64, x *float32, stride, n int)
 
 //go:noescape
+func oddPowersNEON(totals *float64, x *float32, stride, n int)
+
+//go:noescape
+func evenPowersNEON(totals *float64, x *float32, stride, n int)
+
+//go:noescape
+func twistedGapsNEON(totals *float64, x, y *float32, stride, n int)
+
+//go:noescape
 func gapsNEON(totals *float64, x, y *float32, stride, n int)
 
 //go:noescape
@@ -348,16 +461,40 @@ func peakNEON(turns int)
 func transposeNEON(dst *float32, dstStride int, src *float32, srcStride, n int)
 
 //go:noescape
-func leap1dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+func leap1d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
 
 //go:noescape
-func leap2dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+func leap1d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
 
 //go:noescape
-func leap3dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+func leap1d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
 
 //go:noescape
-func leap4dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+func leap2d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap2d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap2d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap3d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap3d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap3d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap4d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap4d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+
+//go:noescape
+func leap4d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
 
 //go:noescape
 func blendNEON(dst, src *float32, mask *uint32, n int)
@@ -375,13 +512,16 @@ func vectorScaleNEON(arg_dst *float32, arg_a float32, arg_x *float32, n int)
 func vectorAxpyNEON(arg_dst *float32, arg_a float32, arg_x *float32, arg_y *float32, n int)
 
 //go:noescape
-func vectorAddGapNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
+func vectorAddGapNEON(arg_dst *float32, arg_x *float32, arg_y *float32, arg_sign float32, n int)
 
 //go:noescape
 func vectorAddTwiceNEON(arg_sum *float32, arg_weighted *float32, arg_x *float32, arg_a float32, n int)
 
 //go:noescape
 func vectorPotentialNEON(arg_dst *float32, arg_phi *float32, arg_sum *float32, arg_a float32, arg_b float32, arg_k float32, n int)
+
+//go:noescape
+func vectorAddPolynomialNEON(arg_dst *float32, arg_phi *float32, arg_c0 float32, arg_c2 float32, arg_c4 float32, arg_c5 float32, arg_c6 float32, arg_c7 float32, n int)
 
 //go:noescape
 func vectorMomentsNEON(arg_m *float32, arg_v *float32, arg_g *float32, arg_rest1 float32, arg_rest2 float32, n int)
@@ -391,6 +531,30 @@ func vectorDirectionNEON(arg_dst *float32, arg_m *float32, arg_v *float32, arg_e
 
 //go:noescape
 func vectorAdamWNEON(arg_w *float32, arg_m *float32, arg_v *float32, arg_grad *float32, arg_rate *float32, arg_shrink float32, arg_rest1 float32, arg_rest2 float32, arg_keep float32, arg_step float32, arg_epsilon float32, n int)
+
+//go:noescape
+func vectorMaxNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
+
+//go:noescape
+func vectorProbabilityNEON(arg_dst *float32, arg_z *float32, n int)
+
+//go:noescape
+func vectorAddBinNEON(arg_after *float32, arg_before *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+
+//go:noescape
+func vectorBinSlopesNEON(arg_total *float32, arg_byLow *float32, arg_byHigh *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+
+//go:noescape
+func vectorBinMeanNEON(arg_dst *float32, arg_high *float32, arg_low *float32, n int)
+
+//go:noescape
+func vectorBinQuantileNEON(arg_share *float32, arg_height *float32, arg_high *float32, arg_low *float32, arg_mean *float32, n int)
+
+//go:noescape
+func vectorBinDensityNEON(arg_logQ *float32, arg_lift *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width *float32, arg_floor *float32, arg_offset float32, arg_total *float32, arg_height *float32, arg_mean *float32, n int)
+
+//go:noescape
+func vectorLogSlopeNEON(arg_logQ *float32, arg_z *float32, n int)
 
 //go:noescape
 func vectorCoupleNEON(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int)

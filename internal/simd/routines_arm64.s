@@ -2,173 +2,219 @@
 
 #include "textflag.h"
 
-DATA constants<>+0(SB)/8, $0x8000000080000000
-DATA constants<>+8(SB)/8, $0x8000000080000000
-DATA constants<>+16(SB)/8, $0xc1a00000c1a00000
-DATA constants<>+24(SB)/8, $0xc1a00000c1a00000
-DATA constants<>+32(SB)/8, $0x4000000040000000
-DATA constants<>+40(SB)/8, $0x4000000040000000
-DATA constants<>+48(SB)/8, $0x3fb8aa3b3fb8aa3b
-DATA constants<>+56(SB)/8, $0x3fb8aa3b3fb8aa3b
-DATA constants<>+64(SB)/8, $0x4b4000004b400000
-DATA constants<>+72(SB)/8, $0x4b4000004b400000
-DATA constants<>+80(SB)/8, $0x3f3180003f318000
-DATA constants<>+88(SB)/8, $0x3f3180003f318000
-DATA constants<>+96(SB)/8, $0xb95e8083b95e8083
-DATA constants<>+104(SB)/8, $0xb95e8083b95e8083
-DATA constants<>+112(SB)/8, $0x39500d0139500d01
-DATA constants<>+120(SB)/8, $0x39500d0139500d01
-DATA constants<>+128(SB)/8, $0x3ab60b613ab60b61
-DATA constants<>+136(SB)/8, $0x3ab60b613ab60b61
-DATA constants<>+144(SB)/8, $0x3c0888893c088889
-DATA constants<>+152(SB)/8, $0x3c0888893c088889
-DATA constants<>+160(SB)/8, $0x3d2aaaab3d2aaaab
-DATA constants<>+168(SB)/8, $0x3d2aaaab3d2aaaab
-DATA constants<>+176(SB)/8, $0x3e2aaaab3e2aaaab
-DATA constants<>+184(SB)/8, $0x3e2aaaab3e2aaaab
-DATA constants<>+192(SB)/8, $0x3f0000003f000000
-DATA constants<>+200(SB)/8, $0x3f0000003f000000
-DATA constants<>+208(SB)/8, $0x3f8000003f800000
-DATA constants<>+216(SB)/8, $0x3f8000003f800000
-DATA constants<>+224(SB)/8, $0xbe800000be800000
-DATA constants<>+232(SB)/8, $0xbe800000be800000
-DATA constants<>+240(SB)/8, $0x3f4000003f400000
-DATA constants<>+248(SB)/8, $0x3f4000003f400000
-DATA constants<>+256(SB)/8, $0x41a0000041a00000
-DATA constants<>+264(SB)/8, $0x41a0000041a00000
-DATA constants<>+272(SB)/8, $0x7fffffff7fffffff
-DATA constants<>+280(SB)/8, $0x7fffffff7fffffff
-DATA constants<>+288(SB)/8, $0x0000000000000000
-DATA constants<>+296(SB)/8, $0x0000000000000000
-DATA constants<>+304(SB)/8, $0x004afb0d004afb0d
-DATA constants<>+312(SB)/8, $0x004afb0d004afb0d
-DATA constants<>+320(SB)/8, $0x007fffff007fffff
-DATA constants<>+328(SB)/8, $0x007fffff007fffff
-DATA constants<>+336(SB)/8, $0x3f3504f33f3504f3
-DATA constants<>+344(SB)/8, $0x3f3504f33f3504f3
-DATA constants<>+352(SB)/8, $0x42fe000042fe0000
-DATA constants<>+360(SB)/8, $0x42fe000042fe0000
-DATA constants<>+368(SB)/8, $0x3e638e393e638e39
-DATA constants<>+376(SB)/8, $0x3e638e393e638e39
-DATA constants<>+384(SB)/8, $0x3e9249253e924925
-DATA constants<>+392(SB)/8, $0x3e9249253e924925
-DATA constants<>+400(SB)/8, $0x3ecccccd3ecccccd
-DATA constants<>+408(SB)/8, $0x3ecccccd3ecccccd
-DATA constants<>+416(SB)/8, $0x3f2aaaab3f2aaaab
-DATA constants<>+424(SB)/8, $0x3f2aaaab3f2aaaab
-DATA constants<>+432(SB)/8, $0x3f3172183f317218
-DATA constants<>+440(SB)/8, $0x3f3172183f317218
-DATA constants<>+448(SB)/8, $0xc0400000c0400000
-DATA constants<>+456(SB)/8, $0xc0400000c0400000
-DATA constants<>+464(SB)/8, $0xcd9e8d57cd9e8d57
-DATA constants<>+472(SB)/8, $0xcd9e8d57cd9e8d57
-DATA constants<>+480(SB)/8, $0xd2511f53d2511f53
-DATA constants<>+488(SB)/8, $0xd2511f53d2511f53
-DATA constants<>+496(SB)/8, $0x9e3779b99e3779b9
-DATA constants<>+504(SB)/8, $0x9e3779b99e3779b9
-DATA constants<>+512(SB)/8, $0xbb67ae85bb67ae85
-DATA constants<>+520(SB)/8, $0xbb67ae85bb67ae85
-DATA constants<>+528(SB)/8, $0x3c6ef3723c6ef372
-DATA constants<>+536(SB)/8, $0x3c6ef3723c6ef372
-DATA constants<>+544(SB)/8, $0x76cf5d0a76cf5d0a
-DATA constants<>+552(SB)/8, $0x76cf5d0a76cf5d0a
-DATA constants<>+560(SB)/8, $0xdaa66d2bdaa66d2b
-DATA constants<>+568(SB)/8, $0xdaa66d2bdaa66d2b
-DATA constants<>+576(SB)/8, $0x32370b8f32370b8f
-DATA constants<>+584(SB)/8, $0x32370b8f32370b8f
-DATA constants<>+592(SB)/8, $0x78dde6e478dde6e4
-DATA constants<>+600(SB)/8, $0x78dde6e478dde6e4
-DATA constants<>+608(SB)/8, $0xed9eba14ed9eba14
-DATA constants<>+616(SB)/8, $0xed9eba14ed9eba14
-DATA constants<>+624(SB)/8, $0x1715609d1715609d
-DATA constants<>+632(SB)/8, $0x1715609d1715609d
-DATA constants<>+640(SB)/8, $0xa9066899a9066899
-DATA constants<>+648(SB)/8, $0xa9066899a9066899
-DATA constants<>+656(SB)/8, $0xb54cda56b54cda56
-DATA constants<>+664(SB)/8, $0xb54cda56b54cda56
-DATA constants<>+672(SB)/8, $0x646e171e646e171e
-DATA constants<>+680(SB)/8, $0x646e171e646e171e
-DATA constants<>+688(SB)/8, $0x5384540f5384540f
-DATA constants<>+696(SB)/8, $0x5384540f5384540f
-DATA constants<>+704(SB)/8, $0x1fd5c5a31fd5c5a3
-DATA constants<>+712(SB)/8, $0x1fd5c5a31fd5c5a3
-DATA constants<>+720(SB)/8, $0xf1bbcdc8f1bbcdc8
-DATA constants<>+728(SB)/8, $0xf1bbcdc8f1bbcdc8
-DATA constants<>+736(SB)/8, $0xdb3d7428db3d7428
-DATA constants<>+744(SB)/8, $0xdb3d7428db3d7428
-DATA constants<>+752(SB)/8, $0x8ff347818ff34781
-DATA constants<>+760(SB)/8, $0x8ff347818ff34781
-DATA constants<>+768(SB)/8, $0x96a522ad96a522ad
-DATA constants<>+776(SB)/8, $0x96a522ad96a522ad
-DATA constants<>+784(SB)/8, $0x3000000030000000
-DATA constants<>+792(SB)/8, $0x3000000030000000
-DATA constants<>+800(SB)/8, $0x3f7fffff3f7fffff
-DATA constants<>+808(SB)/8, $0x3f7fffff3f7fffff
-DATA constants<>+816(SB)/8, $0xc0000000c0000000
-DATA constants<>+824(SB)/8, $0xc0000000c0000000
-DATA constants<>+832(SB)/8, $0xc9fffffcc9fffffc
-DATA constants<>+840(SB)/8, $0xc9fffffcc9fffffc
-DATA constants<>+848(SB)/8, $0x35490fdb35490fdb
-DATA constants<>+856(SB)/8, $0x35490fdb35490fdb
-DATA constants<>+864(SB)/8, $0xaf309231af309231
-DATA constants<>+872(SB)/8, $0xaf309231af309231
-DATA constants<>+880(SB)/8, $0x32d7322b32d7322b
-DATA constants<>+888(SB)/8, $0x32d7322b32d7322b
-DATA constants<>+896(SB)/8, $0xb638ef1db638ef1d
-DATA constants<>+904(SB)/8, $0xb638ef1db638ef1d
-DATA constants<>+912(SB)/8, $0xbc088889bc088889
-DATA constants<>+920(SB)/8, $0xbc088889bc088889
-DATA constants<>+928(SB)/8, $0xbf800000bf800000
-DATA constants<>+936(SB)/8, $0xbf800000bf800000
-DATA constants<>+944(SB)/8, $0x310f76c7310f76c7
-DATA constants<>+952(SB)/8, $0x310f76c7310f76c7
-DATA constants<>+960(SB)/8, $0xb493f27eb493f27e
-DATA constants<>+968(SB)/8, $0xb493f27eb493f27e
-DATA constants<>+976(SB)/8, $0x37d00d0137d00d01
-DATA constants<>+984(SB)/8, $0x37d00d0137d00d01
-DATA constants<>+992(SB)/8, $0xbab60b61bab60b61
-DATA constants<>+1000(SB)/8, $0xbab60b61bab60b61
-DATA constants<>+1008(SB)/8, $0xbf000000bf000000
-DATA constants<>+1016(SB)/8, $0xbf000000bf000000
-DATA constants<>+1024(SB)/8, $0x40c0000040c00000
-DATA constants<>+1032(SB)/8, $0x40c0000040c00000
-DATA constants<>+1040(SB)/8, $0x366d6e31366d6e31
-DATA constants<>+1048(SB)/8, $0x366d6e31366d6e31
-DATA constants<>+1056(SB)/8, $0xb82519a0b82519a0
-DATA constants<>+1064(SB)/8, $0xb82519a0b82519a0
-DATA constants<>+1072(SB)/8, $0xb7bae391b7bae391
-DATA constants<>+1080(SB)/8, $0xb7bae391b7bae391
-DATA constants<>+1088(SB)/8, $0x3ad01ed53ad01ed5
-DATA constants<>+1096(SB)/8, $0x3ad01ed53ad01ed5
-DATA constants<>+1104(SB)/8, $0xba417e75ba417e75
-DATA constants<>+1112(SB)/8, $0xba417e75ba417e75
-DATA constants<>+1120(SB)/8, $0xbd02abf5bd02abf5
-DATA constants<>+1128(SB)/8, $0xbd02abf5bd02abf5
-DATA constants<>+1136(SB)/8, $0xbdbb501cbdbb501c
-DATA constants<>+1144(SB)/8, $0xbdbb501cbdbb501c
-DATA constants<>+1152(SB)/8, $0x3f6ac0c83f6ac0c8
-DATA constants<>+1160(SB)/8, $0x3f6ac0c83f6ac0c8
-DATA constants<>+1168(SB)/8, $0x3921f6003921f600
-DATA constants<>+1176(SB)/8, $0x3921f6003921f600
-DATA constants<>+1184(SB)/8, $0xbb34f692bb34f692
-DATA constants<>+1192(SB)/8, $0xbb34f692bb34f692
-DATA constants<>+1200(SB)/8, $0x3cb8e7f83cb8e7f8
-DATA constants<>+1208(SB)/8, $0x3cb8e7f83cb8e7f8
-DATA constants<>+1216(SB)/8, $0xbde3a8cabde3a8ca
-DATA constants<>+1224(SB)/8, $0xbde3a8cabde3a8ca
-DATA constants<>+1232(SB)/8, $0xbf22d035bf22d035
-DATA constants<>+1240(SB)/8, $0xbf22d035bf22d035
-DATA constants<>+1248(SB)/8, $0xbf4c4659bf4c4659
-DATA constants<>+1256(SB)/8, $0xbf4c4659bf4c4659
-DATA constants<>+1264(SB)/8, $0x3f8000073f800007
-DATA constants<>+1272(SB)/8, $0x3f8000073f800007
-DATA constants<>+1280(SB)/8, $0xc2200000c2200000
-DATA constants<>+1288(SB)/8, $0xc2200000c2200000
-DATA constants<>+1296(SB)/8, $0x3e1d89d93e1d89d9
-DATA constants<>+1304(SB)/8, $0x3e1d89d93e1d89d9
-DATA constants<>+1312(SB)/8, $0x3e3a2e8c3e3a2e8c
-DATA constants<>+1320(SB)/8, $0x3e3a2e8c3e3a2e8c
-GLOBL constants<>(SB), RODATA|NOPTR, $1328
+DATA constants<>+0(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+8(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+16(SB)/8, $0x4100000041000000
+DATA constants<>+24(SB)/8, $0x4100000041000000
+DATA constants<>+32(SB)/8, $0x3eb333333eb33333
+DATA constants<>+40(SB)/8, $0x3eb333333eb33333
+DATA constants<>+48(SB)/8, $0x3f8000003f800000
+DATA constants<>+56(SB)/8, $0x3f8000003f800000
+DATA constants<>+64(SB)/8, $0x3ddb14323ddb1432
+DATA constants<>+72(SB)/8, $0x3ddb14323ddb1432
+DATA constants<>+80(SB)/8, $0xbef18ebbbef18ebb
+DATA constants<>+88(SB)/8, $0xbef18ebbbef18ebb
+DATA constants<>+96(SB)/8, $0x3f264f213f264f21
+DATA constants<>+104(SB)/8, $0x3f264f213f264f21
+DATA constants<>+112(SB)/8, $0x3ce610583ce61058
+DATA constants<>+120(SB)/8, $0x3ce610583ce61058
+DATA constants<>+128(SB)/8, $0xbf42d733bf42d733
+DATA constants<>+136(SB)/8, $0xbf42d733bf42d733
+DATA constants<>+144(SB)/8, $0x3ed9f87d3ed9f87d
+DATA constants<>+152(SB)/8, $0x3ed9f87d3ed9f87d
+DATA constants<>+160(SB)/8, $0xbdfe8a5bbdfe8a5b
+DATA constants<>+168(SB)/8, $0xbdfe8a5bbdfe8a5b
+DATA constants<>+176(SB)/8, $0x3edb7f373edb7f37
+DATA constants<>+184(SB)/8, $0x3edb7f373edb7f37
+DATA constants<>+192(SB)/8, $0x3f7e48073f7e4807
+DATA constants<>+200(SB)/8, $0x3f7e48073f7e4807
+DATA constants<>+208(SB)/8, $0xbffbf423bffbf423
+DATA constants<>+216(SB)/8, $0xbffbf423bffbf423
+DATA constants<>+224(SB)/8, $0xbf000000bf000000
+DATA constants<>+232(SB)/8, $0xbf000000bf000000
+DATA constants<>+240(SB)/8, $0x3fb8aa3b3fb8aa3b
+DATA constants<>+248(SB)/8, $0x3fb8aa3b3fb8aa3b
+DATA constants<>+256(SB)/8, $0x4b4000004b400000
+DATA constants<>+264(SB)/8, $0x4b4000004b400000
+DATA constants<>+272(SB)/8, $0x3f3180003f318000
+DATA constants<>+280(SB)/8, $0x3f3180003f318000
+DATA constants<>+288(SB)/8, $0xb95e8083b95e8083
+DATA constants<>+296(SB)/8, $0xb95e8083b95e8083
+DATA constants<>+304(SB)/8, $0x39500d0139500d01
+DATA constants<>+312(SB)/8, $0x39500d0139500d01
+DATA constants<>+320(SB)/8, $0x3ab60b613ab60b61
+DATA constants<>+328(SB)/8, $0x3ab60b613ab60b61
+DATA constants<>+336(SB)/8, $0x3c0888893c088889
+DATA constants<>+344(SB)/8, $0x3c0888893c088889
+DATA constants<>+352(SB)/8, $0x3d2aaaab3d2aaaab
+DATA constants<>+360(SB)/8, $0x3d2aaaab3d2aaaab
+DATA constants<>+368(SB)/8, $0x3e2aaaab3e2aaaab
+DATA constants<>+376(SB)/8, $0x3e2aaaab3e2aaaab
+DATA constants<>+384(SB)/8, $0x3f0000003f000000
+DATA constants<>+392(SB)/8, $0x3f0000003f000000
+DATA constants<>+400(SB)/8, $0x0000000000000000
+DATA constants<>+408(SB)/8, $0x0000000000000000
+DATA constants<>+416(SB)/8, $0xc2700000c2700000
+DATA constants<>+424(SB)/8, $0xc2700000c2700000
+DATA constants<>+432(SB)/8, $0x3a0888893a088889
+DATA constants<>+440(SB)/8, $0x3a0888893a088889
+DATA constants<>+448(SB)/8, $0x3b0888893b088889
+DATA constants<>+456(SB)/8, $0x3b0888893b088889
+DATA constants<>+464(SB)/8, $0x3daaaaab3daaaaab
+DATA constants<>+472(SB)/8, $0x3daaaaab3daaaaab
+DATA constants<>+480(SB)/8, $0xb7d00d01b7d00d01
+DATA constants<>+488(SB)/8, $0xb7d00d01b7d00d01
+DATA constants<>+496(SB)/8, $0xbab60b61bab60b61
+DATA constants<>+504(SB)/8, $0xbab60b61bab60b61
+DATA constants<>+512(SB)/8, $0xbd2aaaabbd2aaaab
+DATA constants<>+520(SB)/8, $0xbd2aaaabbd2aaaab
+DATA constants<>+528(SB)/8, $0x4270000042700000
+DATA constants<>+536(SB)/8, $0x4270000042700000
+DATA constants<>+544(SB)/8, $0x8000000080000000
+DATA constants<>+552(SB)/8, $0x8000000080000000
+DATA constants<>+560(SB)/8, $0x4000000040000000
+DATA constants<>+568(SB)/8, $0x4000000040000000
+DATA constants<>+576(SB)/8, $0x3e638e393e638e39
+DATA constants<>+584(SB)/8, $0x3e638e393e638e39
+DATA constants<>+592(SB)/8, $0x3e9249253e924925
+DATA constants<>+600(SB)/8, $0x3e9249253e924925
+DATA constants<>+608(SB)/8, $0x3ecccccd3ecccccd
+DATA constants<>+616(SB)/8, $0x3ecccccd3ecccccd
+DATA constants<>+624(SB)/8, $0x3f2aaaab3f2aaaab
+DATA constants<>+632(SB)/8, $0x3f2aaaab3f2aaaab
+DATA constants<>+640(SB)/8, $0x33d6bf9533d6bf95
+DATA constants<>+648(SB)/8, $0x33d6bf9533d6bf95
+DATA constants<>+656(SB)/8, $0x004afb0d004afb0d
+DATA constants<>+664(SB)/8, $0x004afb0d004afb0d
+DATA constants<>+672(SB)/8, $0x007fffff007fffff
+DATA constants<>+680(SB)/8, $0x007fffff007fffff
+DATA constants<>+688(SB)/8, $0x3f3504f33f3504f3
+DATA constants<>+696(SB)/8, $0x3f3504f33f3504f3
+DATA constants<>+704(SB)/8, $0x42fe000042fe0000
+DATA constants<>+712(SB)/8, $0x42fe000042fe0000
+DATA constants<>+720(SB)/8, $0x3f3172183f317218
+DATA constants<>+728(SB)/8, $0x3f3172183f317218
+DATA constants<>+736(SB)/8, $0x3e8000003e800000
+DATA constants<>+744(SB)/8, $0x3e8000003e800000
+DATA constants<>+752(SB)/8, $0x02081cea02081cea
+DATA constants<>+760(SB)/8, $0x02081cea02081cea
+DATA constants<>+768(SB)/8, $0xbf6b3f8ebf6b3f8e
+DATA constants<>+776(SB)/8, $0xbf6b3f8ebf6b3f8e
+DATA constants<>+784(SB)/8, $0xc1a00000c1a00000
+DATA constants<>+792(SB)/8, $0xc1a00000c1a00000
+DATA constants<>+800(SB)/8, $0xbe800000be800000
+DATA constants<>+808(SB)/8, $0xbe800000be800000
+DATA constants<>+816(SB)/8, $0x3f4000003f400000
+DATA constants<>+824(SB)/8, $0x3f4000003f400000
+DATA constants<>+832(SB)/8, $0x41a0000041a00000
+DATA constants<>+840(SB)/8, $0x41a0000041a00000
+DATA constants<>+848(SB)/8, $0xc0400000c0400000
+DATA constants<>+856(SB)/8, $0xc0400000c0400000
+DATA constants<>+864(SB)/8, $0xcd9e8d57cd9e8d57
+DATA constants<>+872(SB)/8, $0xcd9e8d57cd9e8d57
+DATA constants<>+880(SB)/8, $0xd2511f53d2511f53
+DATA constants<>+888(SB)/8, $0xd2511f53d2511f53
+DATA constants<>+896(SB)/8, $0x9e3779b99e3779b9
+DATA constants<>+904(SB)/8, $0x9e3779b99e3779b9
+DATA constants<>+912(SB)/8, $0xbb67ae85bb67ae85
+DATA constants<>+920(SB)/8, $0xbb67ae85bb67ae85
+DATA constants<>+928(SB)/8, $0x3c6ef3723c6ef372
+DATA constants<>+936(SB)/8, $0x3c6ef3723c6ef372
+DATA constants<>+944(SB)/8, $0x76cf5d0a76cf5d0a
+DATA constants<>+952(SB)/8, $0x76cf5d0a76cf5d0a
+DATA constants<>+960(SB)/8, $0xdaa66d2bdaa66d2b
+DATA constants<>+968(SB)/8, $0xdaa66d2bdaa66d2b
+DATA constants<>+976(SB)/8, $0x32370b8f32370b8f
+DATA constants<>+984(SB)/8, $0x32370b8f32370b8f
+DATA constants<>+992(SB)/8, $0x78dde6e478dde6e4
+DATA constants<>+1000(SB)/8, $0x78dde6e478dde6e4
+DATA constants<>+1008(SB)/8, $0xed9eba14ed9eba14
+DATA constants<>+1016(SB)/8, $0xed9eba14ed9eba14
+DATA constants<>+1024(SB)/8, $0x1715609d1715609d
+DATA constants<>+1032(SB)/8, $0x1715609d1715609d
+DATA constants<>+1040(SB)/8, $0xa9066899a9066899
+DATA constants<>+1048(SB)/8, $0xa9066899a9066899
+DATA constants<>+1056(SB)/8, $0xb54cda56b54cda56
+DATA constants<>+1064(SB)/8, $0xb54cda56b54cda56
+DATA constants<>+1072(SB)/8, $0x646e171e646e171e
+DATA constants<>+1080(SB)/8, $0x646e171e646e171e
+DATA constants<>+1088(SB)/8, $0x5384540f5384540f
+DATA constants<>+1096(SB)/8, $0x5384540f5384540f
+DATA constants<>+1104(SB)/8, $0x1fd5c5a31fd5c5a3
+DATA constants<>+1112(SB)/8, $0x1fd5c5a31fd5c5a3
+DATA constants<>+1120(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA constants<>+1128(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA constants<>+1136(SB)/8, $0xdb3d7428db3d7428
+DATA constants<>+1144(SB)/8, $0xdb3d7428db3d7428
+DATA constants<>+1152(SB)/8, $0x8ff347818ff34781
+DATA constants<>+1160(SB)/8, $0x8ff347818ff34781
+DATA constants<>+1168(SB)/8, $0x96a522ad96a522ad
+DATA constants<>+1176(SB)/8, $0x96a522ad96a522ad
+DATA constants<>+1184(SB)/8, $0x3000000030000000
+DATA constants<>+1192(SB)/8, $0x3000000030000000
+DATA constants<>+1200(SB)/8, $0x3f7fffff3f7fffff
+DATA constants<>+1208(SB)/8, $0x3f7fffff3f7fffff
+DATA constants<>+1216(SB)/8, $0xc0000000c0000000
+DATA constants<>+1224(SB)/8, $0xc0000000c0000000
+DATA constants<>+1232(SB)/8, $0xc9fffffcc9fffffc
+DATA constants<>+1240(SB)/8, $0xc9fffffcc9fffffc
+DATA constants<>+1248(SB)/8, $0x35490fdb35490fdb
+DATA constants<>+1256(SB)/8, $0x35490fdb35490fdb
+DATA constants<>+1264(SB)/8, $0xaf309231af309231
+DATA constants<>+1272(SB)/8, $0xaf309231af309231
+DATA constants<>+1280(SB)/8, $0x32d7322b32d7322b
+DATA constants<>+1288(SB)/8, $0x32d7322b32d7322b
+DATA constants<>+1296(SB)/8, $0xb638ef1db638ef1d
+DATA constants<>+1304(SB)/8, $0xb638ef1db638ef1d
+DATA constants<>+1312(SB)/8, $0xbc088889bc088889
+DATA constants<>+1320(SB)/8, $0xbc088889bc088889
+DATA constants<>+1328(SB)/8, $0xbf800000bf800000
+DATA constants<>+1336(SB)/8, $0xbf800000bf800000
+DATA constants<>+1344(SB)/8, $0x310f76c7310f76c7
+DATA constants<>+1352(SB)/8, $0x310f76c7310f76c7
+DATA constants<>+1360(SB)/8, $0xb493f27eb493f27e
+DATA constants<>+1368(SB)/8, $0xb493f27eb493f27e
+DATA constants<>+1376(SB)/8, $0x37d00d0137d00d01
+DATA constants<>+1384(SB)/8, $0x37d00d0137d00d01
+DATA constants<>+1392(SB)/8, $0x40c0000040c00000
+DATA constants<>+1400(SB)/8, $0x40c0000040c00000
+DATA constants<>+1408(SB)/8, $0x366d6e31366d6e31
+DATA constants<>+1416(SB)/8, $0x366d6e31366d6e31
+DATA constants<>+1424(SB)/8, $0xb82519a0b82519a0
+DATA constants<>+1432(SB)/8, $0xb82519a0b82519a0
+DATA constants<>+1440(SB)/8, $0xb7bae391b7bae391
+DATA constants<>+1448(SB)/8, $0xb7bae391b7bae391
+DATA constants<>+1456(SB)/8, $0x3ad01ed53ad01ed5
+DATA constants<>+1464(SB)/8, $0x3ad01ed53ad01ed5
+DATA constants<>+1472(SB)/8, $0xba417e75ba417e75
+DATA constants<>+1480(SB)/8, $0xba417e75ba417e75
+DATA constants<>+1488(SB)/8, $0xbd02abf5bd02abf5
+DATA constants<>+1496(SB)/8, $0xbd02abf5bd02abf5
+DATA constants<>+1504(SB)/8, $0xbdbb501cbdbb501c
+DATA constants<>+1512(SB)/8, $0xbdbb501cbdbb501c
+DATA constants<>+1520(SB)/8, $0x3f6ac0c83f6ac0c8
+DATA constants<>+1528(SB)/8, $0x3f6ac0c83f6ac0c8
+DATA constants<>+1536(SB)/8, $0x3921f6003921f600
+DATA constants<>+1544(SB)/8, $0x3921f6003921f600
+DATA constants<>+1552(SB)/8, $0xbb34f692bb34f692
+DATA constants<>+1560(SB)/8, $0xbb34f692bb34f692
+DATA constants<>+1568(SB)/8, $0x3cb8e7f83cb8e7f8
+DATA constants<>+1576(SB)/8, $0x3cb8e7f83cb8e7f8
+DATA constants<>+1584(SB)/8, $0xbde3a8cabde3a8ca
+DATA constants<>+1592(SB)/8, $0xbde3a8cabde3a8ca
+DATA constants<>+1600(SB)/8, $0xbf22d035bf22d035
+DATA constants<>+1608(SB)/8, $0xbf22d035bf22d035
+DATA constants<>+1616(SB)/8, $0xbf4c4659bf4c4659
+DATA constants<>+1624(SB)/8, $0xbf4c4659bf4c4659
+DATA constants<>+1632(SB)/8, $0x3f8000073f800007
+DATA constants<>+1640(SB)/8, $0x3f8000073f800007
+DATA constants<>+1648(SB)/8, $0xc2200000c2200000
+DATA constants<>+1656(SB)/8, $0xc2200000c2200000
+DATA constants<>+1664(SB)/8, $0x3e1d89d93e1d89d9
+DATA constants<>+1672(SB)/8, $0x3e1d89d93e1d89d9
+DATA constants<>+1680(SB)/8, $0x3e3a2e8c3e3a2e8c
+DATA constants<>+1688(SB)/8, $0x3e3a2e8c3e3a2e8c
+GLOBL constants<>(SB), RODATA|NOPTR, $1696
 
 // func panel1NEON(args *uintptr)
 TEXT ·panel1NEON(SB), NOSPLIT, $0-8
@@ -6431,6 +6477,272 @@ row_done:
 	WORD $0xad0b5c36 // stp q22, q23, [x1,#352]
 	RET
 
+// func oddPowersNEON(totals *float64, x *float32, stride, n int)
+TEXT ·oddPowersNEON(SB), NOSPLIT, $0-32
+	MOVD totals+0(FP), R1
+	MOVD stride+16(FP), R2
+	LSL $2, R2
+	MOVD x+8(FP), R3
+	WORD $0xad400420 // ldp q0, q1, [x1]
+	WORD $0xad410c22 // ldp q2, q3, [x1,#32]
+	WORD $0xad421424 // ldp q4, q5, [x1,#64]
+	WORD $0xad431c26 // ldp q6, q7, [x1,#96]
+	WORD $0xad442428 // ldp q8, q9, [x1,#128]
+	WORD $0xad452c2a // ldp q10, q11, [x1,#160]
+	WORD $0xad46342c // ldp q12, q13, [x1,#192]
+	WORD $0xad473c2e // ldp q14, q15, [x1,#224]
+	WORD $0xad484430 // ldp q16, q17, [x1,#256]
+	WORD $0xad494c32 // ldp q18, q19, [x1,#288]
+	WORD $0xad4a5434 // ldp q20, q21, [x1,#320]
+	WORD $0xad4b5c36 // ldp q22, q23, [x1,#352]
+	MOVD n+24(FP), R4
+	CMP $0, R4
+	BEQ row_done
+row:
+	WORD $0xfd40007d // ldr d29, [x3]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd400 // fadd v0.2d, v0.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd508 // fadd v8.2d, v8.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd610 // fadd v16.2d, v16.2d, v29.2d
+	WORD $0xfd40047d // ldr d29, [x3,#8]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd421 // fadd v1.2d, v1.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd529 // fadd v9.2d, v9.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd631 // fadd v17.2d, v17.2d, v29.2d
+	WORD $0xfd40087d // ldr d29, [x3,#16]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd442 // fadd v2.2d, v2.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd54a // fadd v10.2d, v10.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd652 // fadd v18.2d, v18.2d, v29.2d
+	WORD $0xfd400c7d // ldr d29, [x3,#24]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd463 // fadd v3.2d, v3.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd56b // fadd v11.2d, v11.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd673 // fadd v19.2d, v19.2d, v29.2d
+	WORD $0xfd40107d // ldr d29, [x3,#32]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd484 // fadd v4.2d, v4.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd58c // fadd v12.2d, v12.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd694 // fadd v20.2d, v20.2d, v29.2d
+	WORD $0xfd40147d // ldr d29, [x3,#40]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd4a5 // fadd v5.2d, v5.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd5ad // fadd v13.2d, v13.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd6b5 // fadd v21.2d, v21.2d, v29.2d
+	WORD $0xfd40187d // ldr d29, [x3,#48]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd4c6 // fadd v6.2d, v6.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd5ce // fadd v14.2d, v14.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd6d6 // fadd v22.2d, v22.2d, v29.2d
+	WORD $0xfd401c7d // ldr d29, [x3,#56]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd4e7 // fadd v7.2d, v7.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd5ef // fadd v15.2d, v15.2d, v29.2d
+	WORD $0x6e7edfbd // fmul v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dd6f7 // fadd v23.2d, v23.2d, v29.2d
+	ADD R2, R3
+	SUBS $1, R4
+	BNE row
+row_done:
+	WORD $0xad000420 // stp q0, q1, [x1]
+	WORD $0xad010c22 // stp q2, q3, [x1,#32]
+	WORD $0xad021424 // stp q4, q5, [x1,#64]
+	WORD $0xad031c26 // stp q6, q7, [x1,#96]
+	WORD $0xad042428 // stp q8, q9, [x1,#128]
+	WORD $0xad052c2a // stp q10, q11, [x1,#160]
+	WORD $0xad06342c // stp q12, q13, [x1,#192]
+	WORD $0xad073c2e // stp q14, q15, [x1,#224]
+	WORD $0xad084430 // stp q16, q17, [x1,#256]
+	WORD $0xad094c32 // stp q18, q19, [x1,#288]
+	WORD $0xad0a5434 // stp q20, q21, [x1,#320]
+	WORD $0xad0b5c36 // stp q22, q23, [x1,#352]
+	RET
+
+// func evenPowersNEON(totals *float64, x *float32, stride, n int)
+TEXT ·evenPowersNEON(SB), NOSPLIT, $0-32
+	MOVD totals+0(FP), R1
+	MOVD stride+16(FP), R2
+	LSL $2, R2
+	MOVD x+8(FP), R3
+	WORD $0xad400420 // ldp q0, q1, [x1]
+	WORD $0xad410c22 // ldp q2, q3, [x1,#32]
+	WORD $0xad421424 // ldp q4, q5, [x1,#64]
+	WORD $0xad431c26 // ldp q6, q7, [x1,#96]
+	WORD $0xad442428 // ldp q8, q9, [x1,#128]
+	WORD $0xad452c2a // ldp q10, q11, [x1,#160]
+	WORD $0xad46342c // ldp q12, q13, [x1,#192]
+	WORD $0xad473c2e // ldp q14, q15, [x1,#224]
+	MOVD n+24(FP), R4
+	CMP $0, R4
+	BEQ row_done
+row:
+	WORD $0xfd40007d // ldr d29, [x3]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa0 // fmla v0.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfc8 // fmla v8.2d, v30.2d, v30.2d
+	WORD $0xfd40047d // ldr d29, [x3,#8]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa1 // fmla v1.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfc9 // fmla v9.2d, v30.2d, v30.2d
+	WORD $0xfd40087d // ldr d29, [x3,#16]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa2 // fmla v2.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfca // fmla v10.2d, v30.2d, v30.2d
+	WORD $0xfd400c7d // ldr d29, [x3,#24]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa3 // fmla v3.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfcb // fmla v11.2d, v30.2d, v30.2d
+	WORD $0xfd40107d // ldr d29, [x3,#32]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa4 // fmla v4.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfcc // fmla v12.2d, v30.2d, v30.2d
+	WORD $0xfd40147d // ldr d29, [x3,#40]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa5 // fmla v5.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfcd // fmla v13.2d, v30.2d, v30.2d
+	WORD $0xfd40187d // ldr d29, [x3,#48]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa6 // fmla v6.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfce // fmla v14.2d, v30.2d, v30.2d
+	WORD $0xfd401c7d // ldr d29, [x3,#56]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0x6e7ddfbd // fmul v29.2d, v29.2d, v29.2d
+	WORD $0x6e7ddfbe // fmul v30.2d, v29.2d, v29.2d
+	WORD $0x4e7ecfa7 // fmla v7.2d, v29.2d, v30.2d
+	WORD $0x4e7ecfcf // fmla v15.2d, v30.2d, v30.2d
+	ADD R2, R3
+	SUBS $1, R4
+	BNE row
+row_done:
+	WORD $0xad000420 // stp q0, q1, [x1]
+	WORD $0xad010c22 // stp q2, q3, [x1,#32]
+	WORD $0xad021424 // stp q4, q5, [x1,#64]
+	WORD $0xad031c26 // stp q6, q7, [x1,#96]
+	WORD $0xad042428 // stp q8, q9, [x1,#128]
+	WORD $0xad052c2a // stp q10, q11, [x1,#160]
+	WORD $0xad06342c // stp q12, q13, [x1,#192]
+	WORD $0xad073c2e // stp q14, q15, [x1,#224]
+	RET
+
+// func twistedGapsNEON(totals *float64, x, y *float32, stride, n int)
+TEXT ·twistedGapsNEON(SB), NOSPLIT, $0-40
+	MOVD totals+0(FP), R1
+	MOVD stride+24(FP), R2
+	LSL $2, R2
+	MOVD x+8(FP), R3
+	MOVD y+16(FP), R4
+	WORD $0xad400420 // ldp q0, q1, [x1]
+	WORD $0xad410c22 // ldp q2, q3, [x1,#32]
+	WORD $0xad421424 // ldp q4, q5, [x1,#64]
+	WORD $0xad431c26 // ldp q6, q7, [x1,#96]
+	MOVD n+32(FP), R5
+	CMP $0, R5
+	BEQ row_done
+row:
+	WORD $0xfd40007d // ldr d29, [x3]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd40009e // ldr d30, [x4]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa0 // fmla v0.2d, v29.2d, v29.2d
+	WORD $0xfd40047d // ldr d29, [x3,#8]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd40049e // ldr d30, [x4,#8]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa1 // fmla v1.2d, v29.2d, v29.2d
+	WORD $0xfd40087d // ldr d29, [x3,#16]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd40089e // ldr d30, [x4,#16]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa2 // fmla v2.2d, v29.2d, v29.2d
+	WORD $0xfd400c7d // ldr d29, [x3,#24]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd400c9e // ldr d30, [x4,#24]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa3 // fmla v3.2d, v29.2d, v29.2d
+	WORD $0xfd40107d // ldr d29, [x3,#32]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd40109e // ldr d30, [x4,#32]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa4 // fmla v4.2d, v29.2d, v29.2d
+	WORD $0xfd40147d // ldr d29, [x3,#40]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd40149e // ldr d30, [x4,#40]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa5 // fmla v5.2d, v29.2d, v29.2d
+	WORD $0xfd40187d // ldr d29, [x3,#48]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd40189e // ldr d30, [x4,#48]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa6 // fmla v6.2d, v29.2d, v29.2d
+	WORD $0xfd401c7d // ldr d29, [x3,#56]
+	WORD $0x0e617bbd // fcvtl v29.2d, v29.2s
+	WORD $0xfd401c9e // ldr d30, [x4,#56]
+	WORD $0x0e617bde // fcvtl v30.2d, v30.2s
+	WORD $0x4e7ed7bd // fadd v29.2d, v29.2d, v30.2d
+	WORD $0x4e7dcfa7 // fmla v7.2d, v29.2d, v29.2d
+	ADD R2, R3
+	ADD R2, R4
+	SUBS $1, R5
+	BNE row
+row_done:
+	WORD $0xad000420 // stp q0, q1, [x1]
+	WORD $0xad010c22 // stp q2, q3, [x1,#32]
+	WORD $0xad021424 // stp q4, q5, [x1,#64]
+	WORD $0xad031c26 // stp q6, q7, [x1,#96]
+	RET
+
 // func gapsNEON(totals *float64, x, y *float32, stride, n int)
 TEXT ·gapsNEON(SB), NOSPLIT, $0-40
 	MOVD totals+0(FP), R1
@@ -6609,8 +6921,8 @@ block:
 block_done:
 	RET
 
-// func leap1dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
-TEXT ·leap1dNEON(SB), NOSPLIT, $0-56
+// func leap1d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap1d2NEON(SB), NOSPLIT, $0-56
 	MOVD c+24(FP), R1
 	WORD $0xbd400020 // ldr s0, [x1]
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
@@ -6788,8 +7100,558 @@ site:
 line_done:
 	RET
 
-// func leap2dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
-TEXT ·leap2dNEON(SB), NOSPLIT, $0-56
+// func leap1d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap1d4NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	ADD $0, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap1d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap1d8NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	ADD $0, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap2d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap2d2NEON(SB), NOSPLIT, $0-56
 	MOVD c+24(FP), R1
 	WORD $0xbd400020 // ldr s0, [x1]
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
@@ -7021,8 +7883,666 @@ site:
 line_done:
 	RET
 
-// func leap3dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
-TEXT ·leap3dNEON(SB), NOSPLIT, $0-56
+// func leap2d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap2d4NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	MOVW 0(R5), R9
+	LSL $6, R9
+	ADD R3, R9
+	MOVW 4(R5), R10
+	LSL $6, R10
+	ADD R3, R10
+	ADD $8, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap2d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap2d8NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	MOVW 0(R5), R9
+	LSL $6, R9
+	ADD R3, R9
+	MOVW 4(R5), R10
+	LSL $6, R10
+	ADD R3, R10
+	ADD $8, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap3d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap3d2NEON(SB), NOSPLIT, $0-56
 	MOVD c+24(FP), R1
 	WORD $0xbd400020 // ldr s0, [x1]
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
@@ -7308,8 +8828,774 @@ site:
 line_done:
 	RET
 
-// func leap4dNEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
-TEXT ·leap4dNEON(SB), NOSPLIT, $0-56
+// func leap3d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap3d4NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	MOVW 0(R5), R9
+	LSL $6, R9
+	ADD R3, R9
+	MOVW 4(R5), R10
+	LSL $6, R10
+	ADD R3, R10
+	MOVW 8(R5), R11
+	LSL $6, R11
+	ADD R3, R11
+	MOVW 12(R5), R12
+	LSL $6, R12
+	ADD R3, R12
+	ADD $16, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap3d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap3d8NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	MOVW 0(R5), R9
+	LSL $6, R9
+	ADD R3, R9
+	MOVW 4(R5), R10
+	LSL $6, R10
+	ADD R3, R10
+	MOVW 8(R5), R11
+	LSL $6, R11
+	ADD R3, R11
+	MOVW 12(R5), R12
+	LSL $6, R12
+	ADD R3, R12
+	ADD $16, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap4d2NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap4d2NEON(SB), NOSPLIT, $0-56
 	MOVD c+24(FP), R1
 	WORD $0xbd400020 // ldr s0, [x1]
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
@@ -7649,6 +9935,880 @@ site:
 line_done:
 	RET
 
+// func leap4d4NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap4d4NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	MOVW 0(R5), R9
+	LSL $6, R9
+	ADD R3, R9
+	MOVW 4(R5), R10
+	LSL $6, R10
+	ADD R3, R10
+	MOVW 8(R5), R11
+	LSL $6, R11
+	ADD R3, R11
+	MOVW 12(R5), R12
+	LSL $6, R12
+	ADD R3, R12
+	MOVW 16(R5), R13
+	LSL $6, R13
+	ADD R3, R13
+	MOVW 20(R5), R14
+	LSL $6, R14
+	ADD R3, R14
+	ADD $24, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc04025 // ldr q5, [x1,#256]
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
+// func leap4d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines int)
+TEXT ·leap4d8NEON(SB), NOSPLIT, $0-56
+	MOVD c+24(FP), R1
+	WORD $0xbd400020 // ldr s0, [x1]
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0xbd400421 // ldr s1, [x1,#4]
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0xbd400822 // ldr s2, [x1,#8]
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0xbd400c23 // ldr s3, [x1,#12]
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	MOVD dst+0(FP), R2
+	MOVD phi+8(FP), R3
+	MOVD other+16(FP), R4
+	MOVD near+32(FP), R5
+	MOVD $0, R6
+	MOVD lines+48(FP), R8
+	CMP $0, R8
+	BEQ line_done
+line:
+	MOVD size+40(FP), R7
+	LSL $6, R7
+	ADD R6, R7, R0
+	MOVD $-64(R0), R7
+	MOVW 0(R5), R9
+	LSL $6, R9
+	ADD R3, R9
+	MOVW 4(R5), R10
+	LSL $6, R10
+	ADD R3, R10
+	MOVW 8(R5), R11
+	LSL $6, R11
+	ADD R3, R11
+	MOVW 12(R5), R12
+	LSL $6, R12
+	ADD R3, R12
+	MOVW 16(R5), R13
+	LSL $6, R13
+	ADD R3, R13
+	MOVW 20(R5), R14
+	LSL $6, R14
+	ADD R3, R14
+	ADD $24, R5
+	ADD R7, R3, R0
+	WORD $0x3dc00006 // ldr q6, [x0]
+	ADD R6, R3, R0
+	WORD $0x3dc0000a // ldr q10, [x0]
+	WORD $0x4eaa1d52 // mov v18.16b, v10.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00407 // ldr q7, [x0,#16]
+	ADD R6, R3, R0
+	WORD $0x3dc0040b // ldr q11, [x0,#16]
+	WORD $0x4eab1d73 // mov v19.16b, v11.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00808 // ldr q8, [x0,#32]
+	ADD R6, R3, R0
+	WORD $0x3dc0080c // ldr q12, [x0,#32]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	ADD R7, R3, R0
+	WORD $0x3dc00c09 // ldr q9, [x0,#48]
+	ADD R6, R3, R0
+	WORD $0x3dc00c0d // ldr q13, [x0,#48]
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+site:
+	ADD R6, R3, R0
+	WORD $0x3dc0100e // ldr q14, [x0,#64]
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	ADD R6, R3, R0
+	WORD $0x3dc0140f // ldr q15, [x0,#80]
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01810 // ldr q16, [x0,#96]
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	ADD R6, R3, R0
+	WORD $0x3dc01c11 // ldr q17, [x0,#112]
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	CMP R7, R6
+	BLT site
+	WORD $0x4eb21e4e // mov v14.16b, v18.16b
+	WORD $0x4e26d5c4 // fadd v4.4s, v14.4s, v6.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2accbf // fmla v31.4s, v5.4s, v10.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0001f // ldr q31, [x0]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	WORD $0x4eaa1d46 // mov v6.16b, v10.16b
+	WORD $0x4eae1dca // mov v10.16b, v14.16b
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e27d5e4 // fadd v4.4s, v15.4s, v7.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2bccbf // fmla v31.4s, v5.4s, v11.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0041f // ldr q31, [x0,#16]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800404 // str q4, [x0,#16]
+	WORD $0x4eab1d67 // mov v7.16b, v11.16b
+	WORD $0x4eaf1deb // mov v11.16b, v15.16b
+	WORD $0x4eb41e90 // mov v16.16b, v20.16b
+	WORD $0x4e28d604 // fadd v4.4s, v16.4s, v8.4s
+	ADD R6, R9, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2cccbf // fmla v31.4s, v5.4s, v12.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc0081f // ldr q31, [x0,#32]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800804 // str q4, [x0,#32]
+	WORD $0x4eac1d88 // mov v8.16b, v12.16b
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4eb51eb1 // mov v17.16b, v21.16b
+	WORD $0x4e29d624 // fadd v4.4s, v17.4s, v9.4s
+	ADD R6, R9, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R10, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R11, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R12, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R13, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	ADD R6, R14, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fd484 // fadd v4.4s, v4.4s, v31.4s
+	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
+	WORD $0x3dc08025 // ldr q5, [x1,#512]
+	WORD $0x3dc0703f // ldr q31, [x1,#448]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0603f // ldr q31, [x1,#384]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0503f // ldr q31, [x1,#320]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0403f // ldr q31, [x1,#256]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0303f // ldr q31, [x1,#192]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0203f // ldr q31, [x1,#128]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x3dc0103f // ldr q31, [x1,#64]
+	WORD $0x4e2dccbf // fmla v31.4s, v5.4s, v13.4s
+	WORD $0x4ebf1fe5 // mov v5.16b, v31.16b
+	WORD $0x4e25d484 // fadd v4.4s, v4.4s, v5.4s
+	ADD R6, R4, R0
+	WORD $0x3dc00c1f // ldr q31, [x0,#48]
+	WORD $0x4e3fcc64 // fmla v4.4s, v3.4s, v31.4s
+	ADD R6, R2, R0
+	WORD $0x3d800c04 // str q4, [x0,#48]
+	WORD $0x4ead1da9 // mov v9.16b, v13.16b
+	WORD $0x4eb11e2d // mov v13.16b, v17.16b
+	ADD $64, R6
+	SUBS $1, R8
+	BNE line
+line_done:
+	RET
+
 // func blendNEON(dst, src *float32, mask *uint32, n int)
 TEXT ·blendNEON(SB), NOSPLIT, $0-32
 	MOVD dst+0(FP), R1
@@ -7865,12 +11025,12 @@ by1:
 by1_done:
 	RET
 
-// func vectorAddGapNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
-TEXT ·vectorAddGapNEON(SB), NOSPLIT, $0-32
+// func vectorAddGapNEON(arg_dst *float32, arg_x *float32, arg_y *float32, arg_sign float32, n int)
+TEXT ·vectorAddGapNEON(SB), NOSPLIT, $0-40
 	MOVD arg_dst+0(FP), R2
 	MOVD arg_x+8(FP), R3
 	MOVD arg_y+16(FP), R4
-	MOVD n+24(FP), R5
+	MOVD n+32(FP), R5
 	MOVD $0, R1
 by4:
 	CMP $16, R5
@@ -7881,10 +11041,12 @@ by4:
 	ADD R1, R4, R0
 	WORD $0xad401404 // ldp q4, q5, [x0]
 	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
-	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
-	WORD $0x4ea5d421 // fsub v1.4s, v1.4s, v5.4s
-	WORD $0x4ea6d442 // fsub v2.4s, v2.4s, v6.4s
-	WORD $0x4ea7d463 // fsub v3.4s, v3.4s, v7.4s
+	FMOVS arg_sign+24(FP), F8
+	WORD $0x4e040508 // dup v8.4s, v8.s[0]
+	WORD $0x4ea8cc80 // fmls v0.4s, v4.4s, v8.4s
+	WORD $0x4ea8cca1 // fmls v1.4s, v5.4s, v8.4s
+	WORD $0x4ea8ccc2 // fmls v2.4s, v6.4s, v8.4s
+	WORD $0x4ea8cce3 // fmls v3.4s, v7.4s, v8.4s
 	ADD R1, R2, R0
 	WORD $0xad401404 // ldp q4, q5, [x0]
 	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
@@ -7905,7 +11067,9 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	ADD R1, R4, R0
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x4ea1d400 // fsub v0.4s, v0.4s, v1.4s
+	FMOVS arg_sign+24(FP), F2
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0x4ea2cc20 // fmls v0.4s, v1.4s, v2.4s
 	ADD R1, R2, R0
 	WORD $0x3dc00001 // ldr q1, [x0]
 	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
@@ -8045,6 +11209,125 @@ by1:
 	WORD $0x3d800001 // str q1, [x0]
 	ADD $16, R1
 	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
+// func vectorAddPolynomialNEON(arg_dst *float32, arg_phi *float32, arg_c0 float32, arg_c2 float32, arg_c4 float32, arg_c5 float32, arg_c6 float32, arg_c7 float32, n int)
+TEXT ·vectorAddPolynomialNEON(SB), NOSPLIT, $0-48
+	MOVD arg_dst+0(FP), R2
+	MOVD arg_phi+8(FP), R3
+	MOVD n+40(FP), R4
+	MOVD $0, R1
+by4:
+	CMP $16, R4
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x6e20dc04 // fmul v4.4s, v0.4s, v0.4s
+	WORD $0x6e21dc25 // fmul v5.4s, v1.4s, v1.4s
+	WORD $0x6e22dc46 // fmul v6.4s, v2.4s, v2.4s
+	WORD $0x6e23dc67 // fmul v7.4s, v3.4s, v3.4s
+	FMOVS arg_c7+36(FP), F8
+	WORD $0x4e040508 // dup v8.4s, v8.s[0]
+	FMOVS arg_c6+32(FP), F9
+	WORD $0x4e040529 // dup v9.4s, v9.s[0]
+	WORD $0x4ea91d2a // mov v10.16b, v9.16b
+	WORD $0x4e28cc0a // fmla v10.4s, v0.4s, v8.4s
+	WORD $0x4ea91d2b // mov v11.16b, v9.16b
+	WORD $0x4e28cc2b // fmla v11.4s, v1.4s, v8.4s
+	WORD $0x4ea91d2c // mov v12.16b, v9.16b
+	WORD $0x4e28cc4c // fmla v12.4s, v2.4s, v8.4s
+	WORD $0x4ea91d2d // mov v13.16b, v9.16b
+	WORD $0x4e28cc6d // fmla v13.4s, v3.4s, v8.4s
+	FMOVS arg_c5+28(FP), F8
+	WORD $0x4e040508 // dup v8.4s, v8.s[0]
+	WORD $0x4ea81d09 // mov v9.16b, v8.16b
+	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
+	WORD $0x4ea81d0a // mov v10.16b, v8.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea81d0b // mov v11.16b, v8.16b
+	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
+	WORD $0x4ea81d0c // mov v12.16b, v8.16b
+	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
+	FMOVS arg_c4+24(FP), F8
+	WORD $0x4e040508 // dup v8.4s, v8.s[0]
+	WORD $0x4ea81d0d // mov v13.16b, v8.16b
+	WORD $0x4e20cd2d // fmla v13.4s, v9.4s, v0.4s
+	WORD $0x4ea81d00 // mov v0.16b, v8.16b
+	WORD $0x4e21cd40 // fmla v0.4s, v10.4s, v1.4s
+	WORD $0x4ea81d01 // mov v1.16b, v8.16b
+	WORD $0x4e22cd61 // fmla v1.4s, v11.4s, v2.4s
+	WORD $0x4ea81d02 // mov v2.16b, v8.16b
+	WORD $0x4e23cd82 // fmla v2.4s, v12.4s, v3.4s
+	FMOVS arg_c2+20(FP), F3
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	WORD $0x4ea31c68 // mov v8.16b, v3.16b
+	WORD $0x4e24cda8 // fmla v8.4s, v13.4s, v4.4s
+	WORD $0x4ea31c69 // mov v9.16b, v3.16b
+	WORD $0x4e25cc09 // fmla v9.4s, v0.4s, v5.4s
+	WORD $0x4ea31c60 // mov v0.16b, v3.16b
+	WORD $0x4e26cc20 // fmla v0.4s, v1.4s, v6.4s
+	WORD $0x4ea31c61 // mov v1.16b, v3.16b
+	WORD $0x4e27cc41 // fmla v1.4s, v2.4s, v7.4s
+	FMOVS arg_c0+16(FP), F2
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e24cd03 // fmla v3.4s, v8.4s, v4.4s
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e25cd24 // fmla v4.4s, v9.4s, v5.4s
+	WORD $0x4ea21c45 // mov v5.16b, v2.16b
+	WORD $0x4e26cc05 // fmla v5.4s, v0.4s, v6.4s
+	WORD $0x4ea21c40 // mov v0.16b, v2.16b
+	WORD $0x4e27cc20 // fmla v0.4s, v1.4s, v7.4s
+	ADD R1, R2, R0
+	WORD $0xad400801 // ldp q1, q2, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	WORD $0x4e21d463 // fadd v3.4s, v3.4s, v1.4s
+	WORD $0x4e22d484 // fadd v4.4s, v4.4s, v2.4s
+	WORD $0x4e26d4a5 // fadd v5.4s, v5.4s, v6.4s
+	WORD $0x4e27d400 // fadd v0.4s, v0.4s, v7.4s
+	WORD $0xad001003 // stp q3, q4, [x0]
+	WORD $0xad010005 // stp q5, q0, [x0,#32]
+	ADD $64, R1
+	SUB $16, R4
+	B by4
+by4_done:
+by1:
+	CMP $4, R4
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x6e20dc01 // fmul v1.4s, v0.4s, v0.4s
+	FMOVS arg_c7+36(FP), F2
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	FMOVS arg_c6+32(FP), F3
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	WORD $0x4ea31c64 // mov v4.16b, v3.16b
+	WORD $0x4e22cc04 // fmla v4.4s, v0.4s, v2.4s
+	FMOVS arg_c5+28(FP), F2
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	FMOVS arg_c4+24(FP), F2
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e20cc64 // fmla v4.4s, v3.4s, v0.4s
+	FMOVS arg_c2+20(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e21cc82 // fmla v2.4s, v4.4s, v1.4s
+	FMOVS arg_c0+16(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x4ea01c03 // mov v3.16b, v0.16b
+	WORD $0x4e21cc43 // fmla v3.4s, v2.4s, v1.4s
+	ADD R1, R2, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x4e20d463 // fadd v3.4s, v3.4s, v0.4s
+	WORD $0x3d800003 // str q3, [x0]
+	ADD $16, R1
+	SUB $4, R4
 	B by1
 by1_done:
 	RET
@@ -8341,6 +11624,2241 @@ by1:
 by1_done:
 	RET
 
+// func vectorMaxNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
+TEXT ·vectorMaxNEON(SB), NOSPLIT, $0-32
+	MOVD arg_dst+0(FP), R2
+	MOVD arg_x+8(FP), R3
+	MOVD arg_y+16(FP), R4
+	MOVD n+24(FP), R5
+	MOVD $0, R1
+by4:
+	CMP $16, R5
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R4, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	WORD $0x4e20f484 // fmax v4.4s, v4.4s, v0.4s
+	WORD $0x4e21f4a5 // fmax v5.4s, v5.4s, v1.4s
+	WORD $0x4e22f4c6 // fmax v6.4s, v6.4s, v2.4s
+	WORD $0x4e23f4e7 // fmax v7.4s, v7.4s, v3.4s
+	ADD R1, R2, R0
+	WORD $0xad001404 // stp q4, q5, [x0]
+	WORD $0xad011c06 // stp q6, q7, [x0,#32]
+	ADD $64, R1
+	SUB $16, R5
+	B by4
+by4_done:
+by1:
+	CMP $4, R5
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R4, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x4e20f421 // fmax v1.4s, v1.4s, v0.4s
+	ADD R1, R2, R0
+	WORD $0x3d800001 // str q1, [x0]
+	ADD $16, R1
+	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
+// func vectorProbabilityNEON(arg_dst *float32, arg_z *float32, n int)
+TEXT ·vectorProbabilityNEON(SB), NOSPLIT, $0-24
+	MOVD $constants<>(SB), R25
+	MOVD arg_dst+0(FP), R2
+	MOVD arg_z+8(FP), R3
+	MOVD n+16(FP), R4
+	MOVD $0, R1
+by4:
+	CMP $16, R4
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x4e241c05 // and v5.16b, v0.16b, v4.16b
+	WORD $0x4e241c26 // and v6.16b, v1.16b, v4.16b
+	WORD $0x4e241c47 // and v7.16b, v2.16b, v4.16b
+	WORD $0x4e241c68 // and v8.16b, v3.16b, v4.16b
+	WORD $0x3dc00724 // ldr q4, [x25,#16]
+	WORD $0x4ea5f485 // fmin v5.4s, v4.4s, v5.4s
+	WORD $0x4ea6f486 // fmin v6.4s, v4.4s, v6.4s
+	WORD $0x4ea7f487 // fmin v7.4s, v4.4s, v7.4s
+	WORD $0x4ea8f488 // fmin v8.4s, v4.4s, v8.4s
+	WORD $0xad412724 // ldp q4, q9, [x25,#32]
+	WORD $0x4ea91d2a // mov v10.16b, v9.16b
+	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
+	WORD $0x4ea91d2b // mov v11.16b, v9.16b
+	WORD $0x4e24cccb // fmla v11.4s, v6.4s, v4.4s
+	WORD $0x4ea91d2c // mov v12.16b, v9.16b
+	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
+	WORD $0x4ea91d2d // mov v13.16b, v9.16b
+	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x6e2afc8a // fdiv v10.4s, v4.4s, v10.4s
+	WORD $0x6e2bfc8b // fdiv v11.4s, v4.4s, v11.4s
+	WORD $0x6e2cfc8c // fdiv v12.4s, v4.4s, v12.4s
+	WORD $0x6e2dfc8d // fdiv v13.4s, v4.4s, v13.4s
+	WORD $0xad422724 // ldp q4, q9, [x25,#64]
+	WORD $0x4ea91d2e // mov v14.16b, v9.16b
+	WORD $0x4e24cd4e // fmla v14.4s, v10.4s, v4.4s
+	WORD $0x4ea91d2f // mov v15.16b, v9.16b
+	WORD $0x4e24cd6f // fmla v15.4s, v11.4s, v4.4s
+	WORD $0x4ea91d30 // mov v16.16b, v9.16b
+	WORD $0x4e24cd90 // fmla v16.4s, v12.4s, v4.4s
+	WORD $0x4ea91d31 // mov v17.16b, v9.16b
+	WORD $0x4e24cdb1 // fmla v17.4s, v13.4s, v4.4s
+	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2acdc9 // fmla v9.4s, v14.4s, v10.4s
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2bcdee // fmla v14.4s, v15.4s, v11.4s
+	WORD $0x4ea41c8f // mov v15.16b, v4.16b
+	WORD $0x4e2cce0f // fmla v15.4s, v16.4s, v12.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e2dce30 // fmla v16.4s, v17.4s, v13.4s
+	WORD $0x3dc01f24 // ldr q4, [x25,#112]
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e2acd31 // fmla v17.4s, v9.4s, v10.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2bcdc9 // fmla v9.4s, v14.4s, v11.4s
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2ccdee // fmla v14.4s, v15.4s, v12.4s
+	WORD $0x4ea41c8f // mov v15.16b, v4.16b
+	WORD $0x4e2dce0f // fmla v15.4s, v16.4s, v13.4s
+	WORD $0x3dc02324 // ldr q4, [x25,#128]
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e2ace30 // fmla v16.4s, v17.4s, v10.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e2bcd31 // fmla v17.4s, v9.4s, v11.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2ccdc9 // fmla v9.4s, v14.4s, v12.4s
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2dcdee // fmla v14.4s, v15.4s, v13.4s
+	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x4ea41c8f // mov v15.16b, v4.16b
+	WORD $0x4e2ace0f // fmla v15.4s, v16.4s, v10.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e2bce30 // fmla v16.4s, v17.4s, v11.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e2ccd31 // fmla v17.4s, v9.4s, v12.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2dcdc9 // fmla v9.4s, v14.4s, v13.4s
+	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2acdee // fmla v14.4s, v15.4s, v10.4s
+	WORD $0x4ea41c8f // mov v15.16b, v4.16b
+	WORD $0x4e2bce0f // fmla v15.4s, v16.4s, v11.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e2cce30 // fmla v16.4s, v17.4s, v12.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e2dcd31 // fmla v17.4s, v9.4s, v13.4s
+	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2acdc9 // fmla v9.4s, v14.4s, v10.4s
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2bcdee // fmla v14.4s, v15.4s, v11.4s
+	WORD $0x4ea41c8f // mov v15.16b, v4.16b
+	WORD $0x4e2cce0f // fmla v15.4s, v16.4s, v12.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e2dce30 // fmla v16.4s, v17.4s, v13.4s
+	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e2acd31 // fmla v17.4s, v9.4s, v10.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2bcdc9 // fmla v9.4s, v14.4s, v11.4s
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2ccdee // fmla v14.4s, v15.4s, v12.4s
+	WORD $0x4ea41c8f // mov v15.16b, v4.16b
+	WORD $0x4e2dce0f // fmla v15.4s, v16.4s, v13.4s
+	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e2ace30 // fmla v16.4s, v17.4s, v10.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e2bcd31 // fmla v17.4s, v9.4s, v11.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2ccdc9 // fmla v9.4s, v14.4s, v12.4s
+	WORD $0x4ea41c8e // mov v14.16b, v4.16b
+	WORD $0x4e2dcdee // fmla v14.4s, v15.4s, v13.4s
+	WORD $0x3dc03b24 // ldr q4, [x25,#224]
+	WORD $0x6e24dcaf // fmul v15.4s, v5.4s, v4.4s
+	WORD $0x6e24dcd2 // fmul v18.4s, v6.4s, v4.4s
+	WORD $0x6e24dcf3 // fmul v19.4s, v7.4s, v4.4s
+	WORD $0x6e24dd14 // fmul v20.4s, v8.4s, v4.4s
+	WORD $0x4e25cdf0 // fmla v16.4s, v15.4s, v5.4s
+	WORD $0x4e26ce51 // fmla v17.4s, v18.4s, v6.4s
+	WORD $0x4e27ce69 // fmla v9.4s, v19.4s, v7.4s
+	WORD $0x4e28ce8e // fmla v14.4s, v20.4s, v8.4s
+	WORD $0xad479724 // ldp q4, q5, [x25,#240]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24ce06 // fmla v6.4s, v16.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24ce27 // fmla v7.4s, v17.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cd28 // fmla v8.4s, v9.4s, v4.4s
+	WORD $0x4ea51caf // mov v15.16b, v5.16b
+	WORD $0x4e24cdcf // fmla v15.4s, v14.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d4c5 // fsub v5.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4f2 // fsub v18.4s, v7.4s, v4.4s
+	WORD $0x4ea4d513 // fsub v19.4s, v8.4s, v4.4s
+	WORD $0x4ea4d5f4 // fsub v20.4s, v15.4s, v4.4s
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x4ea4ccb0 // fmls v16.4s, v5.4s, v4.4s
+	WORD $0x4ea4ce51 // fmls v17.4s, v18.4s, v4.4s
+	WORD $0x4ea4ce69 // fmls v9.4s, v19.4s, v4.4s
+	WORD $0x4ea4ce8e // fmls v14.4s, v20.4s, v4.4s
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
+	WORD $0x4ea4ccb0 // fmls v16.4s, v5.4s, v4.4s
+	WORD $0x4ea4ce51 // fmls v17.4s, v18.4s, v4.4s
+	WORD $0x4ea4ce69 // fmls v9.4s, v19.4s, v4.4s
+	WORD $0x4ea4ce8e // fmls v14.4s, v20.4s, v4.4s
+	WORD $0xad499724 // ldp q4, q5, [x25,#304]
+	WORD $0x4ea51cb2 // mov v18.16b, v5.16b
+	WORD $0x4e24ce12 // fmla v18.4s, v16.4s, v4.4s
+	WORD $0x4ea51cb3 // mov v19.16b, v5.16b
+	WORD $0x4e24ce33 // fmla v19.4s, v17.4s, v4.4s
+	WORD $0x4ea51cb4 // mov v20.16b, v5.16b
+	WORD $0x4e24cd34 // fmla v20.4s, v9.4s, v4.4s
+	WORD $0x4ea51cb5 // mov v21.16b, v5.16b
+	WORD $0x4e24cdd5 // fmla v21.4s, v14.4s, v4.4s
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e30ce45 // fmla v5.4s, v18.4s, v16.4s
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e31ce72 // fmla v18.4s, v19.4s, v17.4s
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e29ce93 // fmla v19.4s, v20.4s, v9.4s
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e2eceb4 // fmla v20.4s, v21.4s, v14.4s
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e30ccb5 // fmla v21.4s, v5.4s, v16.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e31ce45 // fmla v5.4s, v18.4s, v17.4s
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e29ce72 // fmla v18.4s, v19.4s, v9.4s
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e2ece93 // fmla v19.4s, v20.4s, v14.4s
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e30ceb4 // fmla v20.4s, v21.4s, v16.4s
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e31ccb5 // fmla v21.4s, v5.4s, v17.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e29ce45 // fmla v5.4s, v18.4s, v9.4s
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e2ece72 // fmla v18.4s, v19.4s, v14.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e30ce93 // fmla v19.4s, v20.4s, v16.4s
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e31ceb4 // fmla v20.4s, v21.4s, v17.4s
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e29ccb5 // fmla v21.4s, v5.4s, v9.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e2ece45 // fmla v5.4s, v18.4s, v14.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e30ce72 // fmla v18.4s, v19.4s, v16.4s
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e31ce93 // fmla v19.4s, v20.4s, v17.4s
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e29ceb4 // fmla v20.4s, v21.4s, v9.4s
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e2eccb5 // fmla v21.4s, v5.4s, v14.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e30ce45 // fmla v5.4s, v18.4s, v16.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e31ce70 // fmla v16.4s, v19.4s, v17.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e29ce91 // fmla v17.4s, v20.4s, v9.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e2ecea9 // fmla v9.4s, v21.4s, v14.4s
+	WORD $0x4f3754c6 // shl v6.4s, v6.4s, #23
+	WORD $0x4f3754e7 // shl v7.4s, v7.4s, #23
+	WORD $0x4f375508 // shl v8.4s, v8.4s, #23
+	WORD $0x4f3755ef // shl v15.4s, v15.4s, #23
+	WORD $0x4ea684a5 // add v5.4s, v5.4s, v6.4s
+	WORD $0x4ea78610 // add v16.4s, v16.4s, v7.4s
+	WORD $0x4ea88631 // add v17.4s, v17.4s, v8.4s
+	WORD $0x4eaf8529 // add v9.4s, v9.4s, v15.4s
+	WORD $0x6e2adca5 // fmul v5.4s, v5.4s, v10.4s
+	WORD $0x6e2bde10 // fmul v16.4s, v16.4s, v11.4s
+	WORD $0x6e2cde31 // fmul v17.4s, v17.4s, v12.4s
+	WORD $0x6e2ddd29 // fmul v9.4s, v9.4s, v13.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea5d486 // fsub v6.4s, v4.4s, v5.4s
+	WORD $0x4eb0d487 // fsub v7.4s, v4.4s, v16.4s
+	WORD $0x4eb1d488 // fsub v8.4s, v4.4s, v17.4s
+	WORD $0x4ea9d48a // fsub v10.4s, v4.4s, v9.4s
+	WORD $0x3dc06724 // ldr q4, [x25,#400]
+	WORD $0x6ea0e48b // fcmgt v11.4s, v4.4s, v0.4s
+	WORD $0x6e661cab // bsl v11.16b, v5.16b, v6.16b
+	WORD $0x4eab1d60 // mov v0.16b, v11.16b
+	WORD $0x6ea1e485 // fcmgt v5.4s, v4.4s, v1.4s
+	WORD $0x6e671e05 // bsl v5.16b, v16.16b, v7.16b
+	WORD $0x4ea51ca1 // mov v1.16b, v5.16b
+	WORD $0x6ea2e485 // fcmgt v5.4s, v4.4s, v2.4s
+	WORD $0x6e681e25 // bsl v5.16b, v17.16b, v8.16b
+	WORD $0x4ea51ca2 // mov v2.16b, v5.16b
+	WORD $0x6ea3e485 // fcmgt v5.4s, v4.4s, v3.4s
+	WORD $0x6e6a1d25 // bsl v5.16b, v9.16b, v10.16b
+	WORD $0x4ea51ca3 // mov v3.16b, v5.16b
+	ADD R1, R2, R0
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad010c02 // stp q2, q3, [x0,#32]
+	ADD $64, R1
+	SUB $16, R4
+	B by4
+by4_done:
+by1:
+	CMP $4, R4
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x4e211c02 // and v2.16b, v0.16b, v1.16b
+	WORD $0x3dc00721 // ldr q1, [x25,#16]
+	WORD $0x4ea2f422 // fmin v2.4s, v1.4s, v2.4s
+	WORD $0xad410f21 // ldp q1, q3, [x25,#32]
+	WORD $0x4ea31c64 // mov v4.16b, v3.16b
+	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x6e24fc24 // fdiv v4.4s, v1.4s, v4.4s
+	WORD $0xad420f21 // ldp q1, q3, [x25,#64]
+	WORD $0x4ea31c65 // mov v5.16b, v3.16b
+	WORD $0x4e21cc85 // fmla v5.4s, v4.4s, v1.4s
+	WORD $0x3dc01b21 // ldr q1, [x25,#96]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e24cca3 // fmla v3.4s, v5.4s, v4.4s
+	WORD $0x3dc01f21 // ldr q1, [x25,#112]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e24cc65 // fmla v5.4s, v3.4s, v4.4s
+	WORD $0x3dc02321 // ldr q1, [x25,#128]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e24cca3 // fmla v3.4s, v5.4s, v4.4s
+	WORD $0x3dc02721 // ldr q1, [x25,#144]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e24cc65 // fmla v5.4s, v3.4s, v4.4s
+	WORD $0x3dc02b21 // ldr q1, [x25,#160]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e24cca3 // fmla v3.4s, v5.4s, v4.4s
+	WORD $0x3dc02f21 // ldr q1, [x25,#176]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e24cc65 // fmla v5.4s, v3.4s, v4.4s
+	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e24cca3 // fmla v3.4s, v5.4s, v4.4s
+	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e24cc65 // fmla v5.4s, v3.4s, v4.4s
+	WORD $0x3dc03b21 // ldr q1, [x25,#224]
+	WORD $0x6e21dc43 // fmul v3.4s, v2.4s, v1.4s
+	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
+	WORD $0xad478b21 // ldp q1, q2, [x25,#240]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d462 // fsub v2.4s, v3.4s, v1.4s
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x4ea1cc45 // fmls v5.4s, v2.4s, v1.4s
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x4ea1cc45 // fmls v5.4s, v2.4s, v1.4s
+	WORD $0xad498b21 // ldp q1, q2, [x25,#304]
+	WORD $0x4ea21c46 // mov v6.16b, v2.16b
+	WORD $0x4e21cca6 // fmla v6.4s, v5.4s, v1.4s
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e25ccc2 // fmla v2.4s, v6.4s, v5.4s
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c26 // mov v6.16b, v1.16b
+	WORD $0x4e25cc46 // fmla v6.4s, v2.4s, v5.4s
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e25ccc2 // fmla v2.4s, v6.4s, v5.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4ea11c26 // mov v6.16b, v1.16b
+	WORD $0x4e25cc46 // fmla v6.4s, v2.4s, v5.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e25ccc2 // fmla v2.4s, v6.4s, v5.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c26 // mov v6.16b, v1.16b
+	WORD $0x4e25cc46 // fmla v6.4s, v2.4s, v5.4s
+	WORD $0x4f375463 // shl v3.4s, v3.4s, #23
+	WORD $0x4ea384c6 // add v6.4s, v6.4s, v3.4s
+	WORD $0x6e24dcc6 // fmul v6.4s, v6.4s, v4.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea6d422 // fsub v2.4s, v1.4s, v6.4s
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
+	WORD $0x6ea0e423 // fcmgt v3.4s, v1.4s, v0.4s
+	WORD $0x6e621cc3 // bsl v3.16b, v6.16b, v2.16b
+	WORD $0x4ea31c60 // mov v0.16b, v3.16b
+	ADD R1, R2, R0
+	WORD $0x3d800000 // str q0, [x0]
+	ADD $16, R1
+	SUB $4, R4
+	B by1
+by1_done:
+	RET
+
+// func vectorAddBinNEON(arg_after *float32, arg_before *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+TEXT ·vectorAddBinNEON(SB), NOSPLIT, $0-56
+	MOVD $constants<>(SB), R25
+	MOVD arg_after+0(FP), R2
+	MOVD arg_before+8(FP), R3
+	MOVD arg_low+16(FP), R4
+	MOVD arg_high+24(FP), R5
+	MOVD arg_top+32(FP), R6
+	MOVD n+48(FP), R7
+	MOVD $0, R1
+by4:
+	CMP $16, R7
+	BLT by4_done
+	ADD R1, R4, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R5, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	ADD R1, R6, R0
+	WORD $0xad402408 // ldp q8, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x4ea0d48c // fsub v12.4s, v4.4s, v0.4s
+	WORD $0x4ea1d4ad // fsub v13.4s, v5.4s, v1.4s
+	WORD $0x4ea2d4ce // fsub v14.4s, v6.4s, v2.4s
+	WORD $0x4ea3d4ef // fsub v15.4s, v7.4s, v3.4s
+	WORD $0x4e24d400 // fadd v0.4s, v0.4s, v4.4s
+	WORD $0x4e25d421 // fadd v1.4s, v1.4s, v5.4s
+	WORD $0x4e26d442 // fadd v2.4s, v2.4s, v6.4s
+	WORD $0x4e27d463 // fadd v3.4s, v3.4s, v7.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
+	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
+	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
+	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
+	WORD $0x4ea8d400 // fsub v0.4s, v0.4s, v8.4s
+	WORD $0x4ea9d421 // fsub v1.4s, v1.4s, v9.4s
+	WORD $0x4eaad442 // fsub v2.4s, v2.4s, v10.4s
+	WORD $0x4eabd463 // fsub v3.4s, v3.4s, v11.4s
+	WORD $0x3dc06b24 // ldr q4, [x25,#416]
+	WORD $0x4e20f480 // fmax v0.4s, v4.4s, v0.4s
+	WORD $0x4e21f481 // fmax v1.4s, v4.4s, v1.4s
+	WORD $0x4e22f482 // fmax v2.4s, v4.4s, v2.4s
+	WORD $0x4e23f483 // fmax v3.4s, v4.4s, v3.4s
+	WORD $0xad479724 // ldp q4, q5, [x25,#240]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d4c5 // fsub v5.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4ea // fsub v10.4s, v7.4s, v4.4s
+	WORD $0x4ea4d50b // fsub v11.4s, v8.4s, v4.4s
+	WORD $0x4ea4d530 // fsub v16.4s, v9.4s, v4.4s
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
+	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
+	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
+	WORD $0x4ea4ce03 // fmls v3.4s, v16.4s, v4.4s
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
+	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
+	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
+	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
+	WORD $0x4ea4ce03 // fmls v3.4s, v16.4s, v4.4s
+	WORD $0xad499724 // ldp q4, q5, [x25,#304]
+	WORD $0x4ea51caa // mov v10.16b, v5.16b
+	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
+	WORD $0x4ea51cab // mov v11.16b, v5.16b
+	WORD $0x4e24cc2b // fmla v11.4s, v1.4s, v4.4s
+	WORD $0x4ea51cb0 // mov v16.16b, v5.16b
+	WORD $0x4e24cc50 // fmla v16.4s, v2.4s, v4.4s
+	WORD $0x4ea51cb1 // mov v17.16b, v5.16b
+	WORD $0x4e24cc71 // fmla v17.4s, v3.4s, v4.4s
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e22ce0b // fmla v11.4s, v16.4s, v2.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e23ce30 // fmla v16.4s, v17.4s, v3.4s
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e20ccb1 // fmla v17.4s, v5.4s, v0.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e21cd45 // fmla v5.4s, v10.4s, v1.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e23ce0b // fmla v11.4s, v16.4s, v3.4s
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e20ce30 // fmla v16.4s, v17.4s, v0.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e21ccb1 // fmla v17.4s, v5.4s, v1.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e22cd45 // fmla v5.4s, v10.4s, v2.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e20ce0b // fmla v11.4s, v16.4s, v0.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e21ce30 // fmla v16.4s, v17.4s, v1.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e22ccb1 // fmla v17.4s, v5.4s, v2.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e23cd45 // fmla v5.4s, v10.4s, v3.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e21ce0b // fmla v11.4s, v16.4s, v1.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e22ce30 // fmla v16.4s, v17.4s, v2.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e23ccb1 // fmla v17.4s, v5.4s, v3.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
+	WORD $0x4ea41c80 // mov v0.16b, v4.16b
+	WORD $0x4e21cd60 // fmla v0.4s, v11.4s, v1.4s
+	WORD $0x4ea41c81 // mov v1.16b, v4.16b
+	WORD $0x4e22ce01 // fmla v1.4s, v16.4s, v2.4s
+	WORD $0x4ea41c82 // mov v2.16b, v4.16b
+	WORD $0x4e23ce22 // fmla v2.4s, v17.4s, v3.4s
+	WORD $0x4f3754c6 // shl v6.4s, v6.4s, #23
+	WORD $0x4f3754e7 // shl v7.4s, v7.4s, #23
+	WORD $0x4f375508 // shl v8.4s, v8.4s, #23
+	WORD $0x4f375529 // shl v9.4s, v9.4s, #23
+	WORD $0x4ea684a5 // add v5.4s, v5.4s, v6.4s
+	WORD $0x4ea78400 // add v0.4s, v0.4s, v7.4s
+	WORD $0x4ea88421 // add v1.4s, v1.4s, v8.4s
+	WORD $0x4ea98442 // add v2.4s, v2.4s, v9.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e2dddad // fmul v13.4s, v13.4s, v13.4s
+	WORD $0x6e2eddce // fmul v14.4s, v14.4s, v14.4s
+	WORD $0x6e2fddef // fmul v15.4s, v15.4s, v15.4s
+	WORD $0x3dc06f23 // ldr q3, [x25,#432]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e23cd86 // fmla v6.4s, v12.4s, v3.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e23cda7 // fmla v7.4s, v13.4s, v3.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e23cdc8 // fmla v8.4s, v14.4s, v3.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e23cde9 // fmla v9.4s, v15.4s, v3.4s
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
+	WORD $0x4ea31c64 // mov v4.16b, v3.16b
+	WORD $0x4e2cccc4 // fmla v4.4s, v6.4s, v12.4s
+	WORD $0x4ea31c66 // mov v6.16b, v3.16b
+	WORD $0x4e2dcce6 // fmla v6.4s, v7.4s, v13.4s
+	WORD $0x4ea31c67 // mov v7.16b, v3.16b
+	WORD $0x4e2ecd07 // fmla v7.4s, v8.4s, v14.4s
+	WORD $0x4ea31c68 // mov v8.16b, v3.16b
+	WORD $0x4e2fcd28 // fmla v8.4s, v9.4s, v15.4s
+	FMOVS arg_width+40(FP), F3
+	WORD $0x4e040463 // dup v3.4s, v3.s[0]
+	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
+	WORD $0x6e23dcc6 // fmul v6.4s, v6.4s, v3.4s
+	WORD $0x6e23dce7 // fmul v7.4s, v7.4s, v3.4s
+	WORD $0x6e23dd08 // fmul v8.4s, v8.4s, v3.4s
+	ADD R1, R3, R0
+	WORD $0xad402403 // ldp q3, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x4e25cc83 // fmla v3.4s, v4.4s, v5.4s
+	WORD $0x4e20ccc9 // fmla v9.4s, v6.4s, v0.4s
+	WORD $0x4e21ccea // fmla v10.4s, v7.4s, v1.4s
+	WORD $0x4e22cd0b // fmla v11.4s, v8.4s, v2.4s
+	ADD R1, R2, R0
+	WORD $0xad002403 // stp q3, q9, [x0]
+	WORD $0xad012c0a // stp q10, q11, [x0,#32]
+	ADD $64, R1
+	SUB $16, R7
+	B by4
+by4_done:
+by1:
+	CMP $4, R7
+	BLT by1_done
+	ADD R1, R4, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R5, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	ADD R1, R6, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x4ea0d423 // fsub v3.4s, v1.4s, v0.4s
+	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
+	WORD $0x4ea2d400 // fsub v0.4s, v0.4s, v2.4s
+	WORD $0x3dc06b21 // ldr q1, [x25,#416]
+	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
+	WORD $0xad478b21 // ldp q1, q2, [x25,#240]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d482 // fsub v2.4s, v4.4s, v1.4s
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
+	WORD $0xad498b21 // ldp q1, q2, [x25,#304]
+	WORD $0x4ea21c45 // mov v5.16b, v2.16b
+	WORD $0x4e21cc05 // fmla v5.4s, v0.4s, v1.4s
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
+	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x3dc06f20 // ldr q0, [x25,#432]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea01c01 // mov v1.16b, v0.16b
+	WORD $0x4e23cc41 // fmla v1.4s, v2.4s, v3.4s
+	FMOVS arg_width+40(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x6e20dc21 // fmul v1.4s, v1.4s, v0.4s
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x4e25cc20 // fmla v0.4s, v1.4s, v5.4s
+	ADD R1, R2, R0
+	WORD $0x3d800000 // str q0, [x0]
+	ADD $16, R1
+	SUB $4, R7
+	B by1
+by1_done:
+	RET
+
+// func vectorBinSlopesNEON(arg_total *float32, arg_byLow *float32, arg_byHigh *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width float32, n int)
+TEXT ·vectorBinSlopesNEON(SB), NOSPLIT, $0-64
+	MOVD $constants<>(SB), R25
+	MOVD arg_total+0(FP), R2
+	MOVD arg_byLow+8(FP), R3
+	MOVD arg_byHigh+16(FP), R4
+	MOVD arg_low+24(FP), R5
+	MOVD arg_high+32(FP), R6
+	MOVD arg_top+40(FP), R7
+	MOVD n+56(FP), R8
+	MOVD $0, R1
+by4:
+	CMP $16, R8
+	BLT by4_done
+	ADD R1, R5, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R6, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	ADD R1, R7, R0
+	WORD $0xad402408 // ldp q8, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x4ea0d48c // fsub v12.4s, v4.4s, v0.4s
+	WORD $0x4ea1d4ad // fsub v13.4s, v5.4s, v1.4s
+	WORD $0x4ea2d4ce // fsub v14.4s, v6.4s, v2.4s
+	WORD $0x4ea3d4ef // fsub v15.4s, v7.4s, v3.4s
+	WORD $0x4e24d400 // fadd v0.4s, v0.4s, v4.4s
+	WORD $0x4e25d421 // fadd v1.4s, v1.4s, v5.4s
+	WORD $0x4e26d442 // fadd v2.4s, v2.4s, v6.4s
+	WORD $0x4e27d463 // fadd v3.4s, v3.4s, v7.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
+	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
+	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
+	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
+	WORD $0x4ea8d400 // fsub v0.4s, v0.4s, v8.4s
+	WORD $0x4ea9d421 // fsub v1.4s, v1.4s, v9.4s
+	WORD $0x4eaad442 // fsub v2.4s, v2.4s, v10.4s
+	WORD $0x4eabd463 // fsub v3.4s, v3.4s, v11.4s
+	WORD $0x3dc06b24 // ldr q4, [x25,#416]
+	WORD $0x4e20f480 // fmax v0.4s, v4.4s, v0.4s
+	WORD $0x4e21f481 // fmax v1.4s, v4.4s, v1.4s
+	WORD $0x4e22f482 // fmax v2.4s, v4.4s, v2.4s
+	WORD $0x4e23f483 // fmax v3.4s, v4.4s, v3.4s
+	WORD $0xad479724 // ldp q4, q5, [x25,#240]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d4c5 // fsub v5.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4ea // fsub v10.4s, v7.4s, v4.4s
+	WORD $0x4ea4d50b // fsub v11.4s, v8.4s, v4.4s
+	WORD $0x4ea4d530 // fsub v16.4s, v9.4s, v4.4s
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
+	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
+	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
+	WORD $0x4ea4ce03 // fmls v3.4s, v16.4s, v4.4s
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
+	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
+	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
+	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
+	WORD $0x4ea4ce03 // fmls v3.4s, v16.4s, v4.4s
+	WORD $0xad499724 // ldp q4, q5, [x25,#304]
+	WORD $0x4ea51caa // mov v10.16b, v5.16b
+	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
+	WORD $0x4ea51cab // mov v11.16b, v5.16b
+	WORD $0x4e24cc2b // fmla v11.4s, v1.4s, v4.4s
+	WORD $0x4ea51cb0 // mov v16.16b, v5.16b
+	WORD $0x4e24cc50 // fmla v16.4s, v2.4s, v4.4s
+	WORD $0x4ea51cb1 // mov v17.16b, v5.16b
+	WORD $0x4e24cc71 // fmla v17.4s, v3.4s, v4.4s
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e22ce0b // fmla v11.4s, v16.4s, v2.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e23ce30 // fmla v16.4s, v17.4s, v3.4s
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e20ccb1 // fmla v17.4s, v5.4s, v0.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e21cd45 // fmla v5.4s, v10.4s, v1.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e23ce0b // fmla v11.4s, v16.4s, v3.4s
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e20ce30 // fmla v16.4s, v17.4s, v0.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e21ccb1 // fmla v17.4s, v5.4s, v1.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e22cd45 // fmla v5.4s, v10.4s, v2.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e20ce0b // fmla v11.4s, v16.4s, v0.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e21ce30 // fmla v16.4s, v17.4s, v1.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e22ccb1 // fmla v17.4s, v5.4s, v2.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e23cd45 // fmla v5.4s, v10.4s, v3.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e21ce0b // fmla v11.4s, v16.4s, v1.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e22ce30 // fmla v16.4s, v17.4s, v2.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e23ccb1 // fmla v17.4s, v5.4s, v3.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
+	WORD $0x4ea41c80 // mov v0.16b, v4.16b
+	WORD $0x4e21cd60 // fmla v0.4s, v11.4s, v1.4s
+	WORD $0x4ea41c81 // mov v1.16b, v4.16b
+	WORD $0x4e22ce01 // fmla v1.4s, v16.4s, v2.4s
+	WORD $0x4ea41c82 // mov v2.16b, v4.16b
+	WORD $0x4e23ce22 // fmla v2.4s, v17.4s, v3.4s
+	WORD $0x4f3754c6 // shl v6.4s, v6.4s, #23
+	WORD $0x4f3754e7 // shl v7.4s, v7.4s, #23
+	WORD $0x4f375508 // shl v8.4s, v8.4s, #23
+	WORD $0x4f375529 // shl v9.4s, v9.4s, #23
+	WORD $0x4ea684a5 // add v5.4s, v5.4s, v6.4s
+	WORD $0x4ea78400 // add v0.4s, v0.4s, v7.4s
+	WORD $0x4ea88421 // add v1.4s, v1.4s, v8.4s
+	WORD $0x4ea98442 // add v2.4s, v2.4s, v9.4s
+	WORD $0x6e2cdd83 // fmul v3.4s, v12.4s, v12.4s
+	WORD $0x6e2ddda4 // fmul v4.4s, v13.4s, v13.4s
+	WORD $0x6e2eddc6 // fmul v6.4s, v14.4s, v14.4s
+	WORD $0x6e2fdde7 // fmul v7.4s, v15.4s, v15.4s
+	WORD $0x3dc06f28 // ldr q8, [x25,#432]
+	WORD $0x3dc05b29 // ldr q9, [x25,#352]
+	WORD $0x4ea91d2a // mov v10.16b, v9.16b
+	WORD $0x4e28cc6a // fmla v10.4s, v3.4s, v8.4s
+	WORD $0x4ea91d2b // mov v11.16b, v9.16b
+	WORD $0x4e28cc8b // fmla v11.4s, v4.4s, v8.4s
+	WORD $0x4ea91d30 // mov v16.16b, v9.16b
+	WORD $0x4e28ccd0 // fmla v16.4s, v6.4s, v8.4s
+	WORD $0x4ea91d31 // mov v17.16b, v9.16b
+	WORD $0x4e28ccf1 // fmla v17.4s, v7.4s, v8.4s
+	WORD $0x3dc00f28 // ldr q8, [x25,#48]
+	WORD $0x4ea81d09 // mov v9.16b, v8.16b
+	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
+	WORD $0x4ea81d03 // mov v3.16b, v8.16b
+	WORD $0x4e24cd63 // fmla v3.4s, v11.4s, v4.4s
+	WORD $0x4ea81d04 // mov v4.16b, v8.16b
+	WORD $0x4e26ce04 // fmla v4.4s, v16.4s, v6.4s
+	WORD $0x4ea81d06 // mov v6.16b, v8.16b
+	WORD $0x4e27ce26 // fmla v6.4s, v17.4s, v7.4s
+	FMOVS arg_width+48(FP), F7
+	WORD $0x4e0404e7 // dup v7.4s, v7.s[0]
+	WORD $0x6e27dca5 // fmul v5.4s, v5.4s, v7.4s
+	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
+	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
+	WORD $0x6e27dc42 // fmul v2.4s, v2.4s, v7.4s
+	WORD $0x6e29dca9 // fmul v9.4s, v5.4s, v9.4s
+	WORD $0x6e23dc03 // fmul v3.4s, v0.4s, v3.4s
+	WORD $0x6e24dc24 // fmul v4.4s, v1.4s, v4.4s
+	WORD $0x6e26dc46 // fmul v6.4s, v2.4s, v6.4s
+	WORD $0x6e2cdd87 // fmul v7.4s, v12.4s, v12.4s
+	WORD $0x6e2ddda8 // fmul v8.4s, v13.4s, v13.4s
+	WORD $0x6e2eddca // fmul v10.4s, v14.4s, v14.4s
+	WORD $0x6e2fddeb // fmul v11.4s, v15.4s, v15.4s
+	WORD $0xad4e4730 // ldp q16, q17, [x25,#448]
+	WORD $0x4eb11e32 // mov v18.16b, v17.16b
+	WORD $0x4e30ccf2 // fmla v18.4s, v7.4s, v16.4s
+	WORD $0x4eb11e27 // mov v7.16b, v17.16b
+	WORD $0x4e30cd07 // fmla v7.4s, v8.4s, v16.4s
+	WORD $0x4eb11e28 // mov v8.16b, v17.16b
+	WORD $0x4e30cd48 // fmla v8.4s, v10.4s, v16.4s
+	WORD $0x4eb11e2a // mov v10.16b, v17.16b
+	WORD $0x4e30cd6a // fmla v10.4s, v11.4s, v16.4s
+	WORD $0x6e2cde52 // fmul v18.4s, v18.4s, v12.4s
+	WORD $0x6e2ddce7 // fmul v7.4s, v7.4s, v13.4s
+	WORD $0x6e2edd08 // fmul v8.4s, v8.4s, v14.4s
+	WORD $0x6e2fdd4a // fmul v10.4s, v10.4s, v15.4s
+	WORD $0x6e25de52 // fmul v18.4s, v18.4s, v5.4s
+	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
+	WORD $0x6e21dd08 // fmul v8.4s, v8.4s, v1.4s
+	WORD $0x6e22dd4a // fmul v10.4s, v10.4s, v2.4s
+	ADD R1, R2, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad411402 // ldp q2, q5, [x0,#32]
+	WORD $0x4e20d520 // fadd v0.4s, v9.4s, v0.4s
+	WORD $0x4e21d461 // fadd v1.4s, v3.4s, v1.4s
+	WORD $0x4e22d482 // fadd v2.4s, v4.4s, v2.4s
+	WORD $0x4e25d4c5 // fadd v5.4s, v6.4s, v5.4s
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad011402 // stp q2, q5, [x0,#32]
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad411402 // ldp q2, q5, [x0,#32]
+	WORD $0x4eb2d400 // fsub v0.4s, v0.4s, v18.4s
+	WORD $0x4ea7d421 // fsub v1.4s, v1.4s, v7.4s
+	WORD $0x4ea8d442 // fsub v2.4s, v2.4s, v8.4s
+	WORD $0x4eaad4a5 // fsub v5.4s, v5.4s, v10.4s
+	WORD $0x3dc0632b // ldr q11, [x25,#384]
+	WORD $0x4e2bcd20 // fmla v0.4s, v9.4s, v11.4s
+	WORD $0x4e2bcc61 // fmla v1.4s, v3.4s, v11.4s
+	WORD $0x4e2bcc82 // fmla v2.4s, v4.4s, v11.4s
+	WORD $0x4e2bccc5 // fmla v5.4s, v6.4s, v11.4s
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad011402 // stp q2, q5, [x0,#32]
+	WORD $0x3dc06320 // ldr q0, [x25,#384]
+	WORD $0x4e20cd32 // fmla v18.4s, v9.4s, v0.4s
+	WORD $0x4e20cc67 // fmla v7.4s, v3.4s, v0.4s
+	WORD $0x4e20cc88 // fmla v8.4s, v4.4s, v0.4s
+	WORD $0x4e20ccca // fmla v10.4s, v6.4s, v0.4s
+	ADD R1, R4, R0
+	WORD $0xad001c12 // stp q18, q7, [x0]
+	WORD $0xad012808 // stp q8, q10, [x0,#32]
+	ADD $64, R1
+	SUB $16, R8
+	B by4
+by4_done:
+by1:
+	CMP $4, R8
+	BLT by1_done
+	ADD R1, R5, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R6, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	ADD R1, R7, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x4ea0d423 // fsub v3.4s, v1.4s, v0.4s
+	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
+	WORD $0x4ea2d400 // fsub v0.4s, v0.4s, v2.4s
+	WORD $0x3dc06b21 // ldr q1, [x25,#416]
+	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
+	WORD $0xad478b21 // ldp q1, q2, [x25,#240]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d482 // fsub v2.4s, v4.4s, v1.4s
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
+	WORD $0xad498b21 // ldp q1, q2, [x25,#304]
+	WORD $0x4ea21c45 // mov v5.16b, v2.16b
+	WORD $0x4e21cc05 // fmla v5.4s, v0.4s, v1.4s
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
+	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
+	WORD $0x6e23dc60 // fmul v0.4s, v3.4s, v3.4s
+	WORD $0x3dc06f21 // ldr q1, [x25,#432]
+	WORD $0x3dc05b22 // ldr q2, [x25,#352]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc82 // fmla v2.4s, v4.4s, v0.4s
+	FMOVS arg_width+48(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
+	WORD $0x6e22dca2 // fmul v2.4s, v5.4s, v2.4s
+	WORD $0x6e23dc60 // fmul v0.4s, v3.4s, v3.4s
+	WORD $0xad4e1321 // ldp q1, q4, [x25,#448]
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e21cc06 // fmla v6.4s, v0.4s, v1.4s
+	WORD $0x6e23dcc6 // fmul v6.4s, v6.4s, v3.4s
+	WORD $0x6e25dcc6 // fmul v6.4s, v6.4s, v5.4s
+	ADD R1, R2, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x4e20d440 // fadd v0.4s, v2.4s, v0.4s
+	WORD $0x3d800000 // str q0, [x0]
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x4ea6d400 // fsub v0.4s, v0.4s, v6.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4e21cc40 // fmla v0.4s, v2.4s, v1.4s
+	WORD $0x3d800000 // str q0, [x0]
+	WORD $0x3dc06320 // ldr q0, [x25,#384]
+	WORD $0x4e20cc46 // fmla v6.4s, v2.4s, v0.4s
+	ADD R1, R4, R0
+	WORD $0x3d800006 // str q6, [x0]
+	ADD $16, R1
+	SUB $4, R8
+	B by1
+by1_done:
+	RET
+
+// func vectorBinMeanNEON(arg_dst *float32, arg_high *float32, arg_low *float32, n int)
+TEXT ·vectorBinMeanNEON(SB), NOSPLIT, $0-32
+	MOVD $constants<>(SB), R25
+	MOVD arg_dst+0(FP), R2
+	MOVD arg_high+8(FP), R3
+	MOVD arg_low+16(FP), R4
+	MOVD n+24(FP), R5
+	MOVD $0, R1
+by4:
+	CMP $16, R5
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R4, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
+	WORD $0x4ea5d421 // fsub v1.4s, v1.4s, v5.4s
+	WORD $0x4ea6d442 // fsub v2.4s, v2.4s, v6.4s
+	WORD $0x4ea7d463 // fsub v3.4s, v3.4s, v7.4s
+	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
+	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
+	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
+	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea0f485 // fmin v5.4s, v4.4s, v0.4s
+	WORD $0x4ea1f486 // fmin v6.4s, v4.4s, v1.4s
+	WORD $0x4ea2f487 // fmin v7.4s, v4.4s, v2.4s
+	WORD $0x4ea3f488 // fmin v8.4s, v4.4s, v3.4s
+	WORD $0x3dc07b24 // ldr q4, [x25,#480]
+	WORD $0x3dc04f29 // ldr q9, [x25,#304]
+	WORD $0x4ea91d2a // mov v10.16b, v9.16b
+	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
+	WORD $0x4ea91d2b // mov v11.16b, v9.16b
+	WORD $0x4e24cccb // fmla v11.4s, v6.4s, v4.4s
+	WORD $0x4ea91d2c // mov v12.16b, v9.16b
+	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
+	WORD $0x4ea91d2d // mov v13.16b, v9.16b
+	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
+	WORD $0x3dc07f24 // ldr q4, [x25,#496]
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e28cdac // fmla v12.4s, v13.4s, v8.4s
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e25cd2d // fmla v13.4s, v9.4s, v5.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e26cd49 // fmla v9.4s, v10.4s, v6.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e27cd6a // fmla v10.4s, v11.4s, v7.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e28cd8b // fmla v11.4s, v12.4s, v8.4s
+	WORD $0x3dc08324 // ldr q4, [x25,#512]
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e25cdac // fmla v12.4s, v13.4s, v5.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e26cd2d // fmla v13.4s, v9.4s, v6.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e27cd49 // fmla v9.4s, v10.4s, v7.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e28cd6a // fmla v10.4s, v11.4s, v8.4s
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e26cdac // fmla v12.4s, v13.4s, v6.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e27cd2d // fmla v13.4s, v9.4s, v7.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e28cd49 // fmla v9.4s, v10.4s, v8.4s
+	WORD $0x3dc03b24 // ldr q4, [x25,#224]
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e26cd8b // fmla v11.4s, v12.4s, v6.4s
+	WORD $0x4ea41c8c // mov v12.16b, v4.16b
+	WORD $0x4e27cdac // fmla v12.4s, v13.4s, v7.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e28cd2d // fmla v13.4s, v9.4s, v8.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e26cd65 // fmla v5.4s, v11.4s, v6.4s
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e27cd86 // fmla v6.4s, v12.4s, v7.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e28cda7 // fmla v7.4s, v13.4s, v8.4s
+	WORD $0x3dc08724 // ldr q4, [x25,#528]
+	WORD $0x4ea0f488 // fmin v8.4s, v4.4s, v0.4s
+	WORD $0x4ea1f48a // fmin v10.4s, v4.4s, v1.4s
+	WORD $0x4ea2f48b // fmin v11.4s, v4.4s, v2.4s
+	WORD $0x4ea3f48c // fmin v12.4s, v4.4s, v3.4s
+	WORD $0x3dc08b24 // ldr q4, [x25,#544]
+	WORD $0x6e241d08 // eor v8.16b, v8.16b, v4.16b
+	WORD $0x6e241d4a // eor v10.16b, v10.16b, v4.16b
+	WORD $0x6e241d6b // eor v11.16b, v11.16b, v4.16b
+	WORD $0x6e241d8c // eor v12.16b, v12.16b, v4.16b
+	WORD $0xad47b724 // ldp q4, q13, [x25,#240]
+	WORD $0x4ead1dae // mov v14.16b, v13.16b
+	WORD $0x4e24cd0e // fmla v14.4s, v8.4s, v4.4s
+	WORD $0x4ead1daf // mov v15.16b, v13.16b
+	WORD $0x4e24cd4f // fmla v15.4s, v10.4s, v4.4s
+	WORD $0x4ead1db0 // mov v16.16b, v13.16b
+	WORD $0x4e24cd70 // fmla v16.4s, v11.4s, v4.4s
+	WORD $0x4ead1db1 // mov v17.16b, v13.16b
+	WORD $0x4e24cd91 // fmla v17.4s, v12.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d5cd // fsub v13.4s, v14.4s, v4.4s
+	WORD $0x4ea4d5f2 // fsub v18.4s, v15.4s, v4.4s
+	WORD $0x4ea4d613 // fsub v19.4s, v16.4s, v4.4s
+	WORD $0x4ea4d634 // fsub v20.4s, v17.4s, v4.4s
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x4ea4cda8 // fmls v8.4s, v13.4s, v4.4s
+	WORD $0x4ea4ce4a // fmls v10.4s, v18.4s, v4.4s
+	WORD $0x4ea4ce6b // fmls v11.4s, v19.4s, v4.4s
+	WORD $0x4ea4ce8c // fmls v12.4s, v20.4s, v4.4s
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
+	WORD $0x4ea4cda8 // fmls v8.4s, v13.4s, v4.4s
+	WORD $0x4ea4ce4a // fmls v10.4s, v18.4s, v4.4s
+	WORD $0x4ea4ce6b // fmls v11.4s, v19.4s, v4.4s
+	WORD $0x4ea4ce8c // fmls v12.4s, v20.4s, v4.4s
+	WORD $0xad49b724 // ldp q4, q13, [x25,#304]
+	WORD $0x4ead1db2 // mov v18.16b, v13.16b
+	WORD $0x4e24cd12 // fmla v18.4s, v8.4s, v4.4s
+	WORD $0x4ead1db3 // mov v19.16b, v13.16b
+	WORD $0x4e24cd53 // fmla v19.4s, v10.4s, v4.4s
+	WORD $0x4ead1db4 // mov v20.16b, v13.16b
+	WORD $0x4e24cd74 // fmla v20.4s, v11.4s, v4.4s
+	WORD $0x4ead1db5 // mov v21.16b, v13.16b
+	WORD $0x4e24cd95 // fmla v21.4s, v12.4s, v4.4s
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e28ce4d // fmla v13.4s, v18.4s, v8.4s
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e2ace72 // fmla v18.4s, v19.4s, v10.4s
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e2bce93 // fmla v19.4s, v20.4s, v11.4s
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e2cceb4 // fmla v20.4s, v21.4s, v12.4s
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e28cdb5 // fmla v21.4s, v13.4s, v8.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e2ace4d // fmla v13.4s, v18.4s, v10.4s
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e2bce72 // fmla v18.4s, v19.4s, v11.4s
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e2cce93 // fmla v19.4s, v20.4s, v12.4s
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e28ceb4 // fmla v20.4s, v21.4s, v8.4s
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e2acdb5 // fmla v21.4s, v13.4s, v10.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e2bce4d // fmla v13.4s, v18.4s, v11.4s
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e2cce72 // fmla v18.4s, v19.4s, v12.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e28ce93 // fmla v19.4s, v20.4s, v8.4s
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e2aceb4 // fmla v20.4s, v21.4s, v10.4s
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e2bcdb5 // fmla v21.4s, v13.4s, v11.4s
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e2cce4d // fmla v13.4s, v18.4s, v12.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c92 // mov v18.16b, v4.16b
+	WORD $0x4e28ce72 // fmla v18.4s, v19.4s, v8.4s
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4e2ace93 // fmla v19.4s, v20.4s, v10.4s
+	WORD $0x4ea41c94 // mov v20.16b, v4.16b
+	WORD $0x4e2bceb4 // fmla v20.4s, v21.4s, v11.4s
+	WORD $0x4ea41c95 // mov v21.16b, v4.16b
+	WORD $0x4e2ccdb5 // fmla v21.4s, v13.4s, v12.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c8d // mov v13.16b, v4.16b
+	WORD $0x4e28ce4d // fmla v13.4s, v18.4s, v8.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e2ace68 // fmla v8.4s, v19.4s, v10.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e2bce8a // fmla v10.4s, v20.4s, v11.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e2cceab // fmla v11.4s, v21.4s, v12.4s
+	WORD $0x4f3755ce // shl v14.4s, v14.4s, #23
+	WORD $0x4f3755ef // shl v15.4s, v15.4s, #23
+	WORD $0x4f375610 // shl v16.4s, v16.4s, #23
+	WORD $0x4f375631 // shl v17.4s, v17.4s, #23
+	WORD $0x4eae85ad // add v13.4s, v13.4s, v14.4s
+	WORD $0x4eaf8508 // add v8.4s, v8.4s, v15.4s
+	WORD $0x4eb0854a // add v10.4s, v10.4s, v16.4s
+	WORD $0x4eb1856b // add v11.4s, v11.4s, v17.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4eadd48d // fsub v13.4s, v4.4s, v13.4s
+	WORD $0x4ea8d488 // fsub v8.4s, v4.4s, v8.4s
+	WORD $0x4eaad48a // fsub v10.4s, v4.4s, v10.4s
+	WORD $0x4eabd48b // fsub v11.4s, v4.4s, v11.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x4e20f48c // fmax v12.4s, v4.4s, v0.4s
+	WORD $0x4e21f48e // fmax v14.4s, v4.4s, v1.4s
+	WORD $0x4e22f48f // fmax v15.4s, v4.4s, v2.4s
+	WORD $0x4e23f490 // fmax v16.4s, v4.4s, v3.4s
+	WORD $0x6e2cfdad // fdiv v13.4s, v13.4s, v12.4s
+	WORD $0x6e2efd08 // fdiv v8.4s, v8.4s, v14.4s
+	WORD $0x6e2ffd4a // fdiv v10.4s, v10.4s, v15.4s
+	WORD $0x6e30fd6b // fdiv v11.4s, v11.4s, v16.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x6ea0e48c // fcmgt v12.4s, v4.4s, v0.4s
+	WORD $0x6e6d1d2c // bsl v12.16b, v9.16b, v13.16b
+	WORD $0x4eac1d80 // mov v0.16b, v12.16b
+	WORD $0x6ea1e489 // fcmgt v9.4s, v4.4s, v1.4s
+	WORD $0x6e681ca9 // bsl v9.16b, v5.16b, v8.16b
+	WORD $0x4ea91d21 // mov v1.16b, v9.16b
+	WORD $0x6ea2e485 // fcmgt v5.4s, v4.4s, v2.4s
+	WORD $0x6e6a1cc5 // bsl v5.16b, v6.16b, v10.16b
+	WORD $0x4ea51ca2 // mov v2.16b, v5.16b
+	WORD $0x6ea3e485 // fcmgt v5.4s, v4.4s, v3.4s
+	WORD $0x6e6b1ce5 // bsl v5.16b, v7.16b, v11.16b
+	WORD $0x4ea51ca3 // mov v3.16b, v5.16b
+	ADD R1, R2, R0
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad010c02 // stp q2, q3, [x0,#32]
+	ADD $64, R1
+	SUB $16, R5
+	B by4
+by4_done:
+by1:
+	CMP $4, R5
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R4, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x4ea1d400 // fsub v0.4s, v0.4s, v1.4s
+	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea0f422 // fmin v2.4s, v1.4s, v0.4s
+	WORD $0x3dc07b21 // ldr q1, [x25,#480]
+	WORD $0x3dc04f23 // ldr q3, [x25,#304]
+	WORD $0x4ea31c64 // mov v4.16b, v3.16b
+	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
+	WORD $0x3dc07f21 // ldr q1, [x25,#496]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
+	WORD $0x3dc08321 // ldr q1, [x25,#512]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
+	WORD $0x3dc03b21 // ldr q1, [x25,#224]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e22cc83 // fmla v3.4s, v4.4s, v2.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e22cc64 // fmla v4.4s, v3.4s, v2.4s
+	WORD $0x3dc08721 // ldr q1, [x25,#528]
+	WORD $0x4ea0f422 // fmin v2.4s, v1.4s, v0.4s
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
+	WORD $0x6e211c42 // eor v2.16b, v2.16b, v1.16b
+	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
+	WORD $0x4ea31c65 // mov v5.16b, v3.16b
+	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d4a3 // fsub v3.4s, v5.4s, v1.4s
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
+	WORD $0xad498f21 // ldp q1, q3, [x25,#304]
+	WORD $0x4ea31c66 // mov v6.16b, v3.16b
+	WORD $0x4e21cc46 // fmla v6.4s, v2.4s, v1.4s
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e22ccc3 // fmla v3.4s, v6.4s, v2.4s
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c26 // mov v6.16b, v1.16b
+	WORD $0x4e22cc66 // fmla v6.4s, v3.4s, v2.4s
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e22ccc3 // fmla v3.4s, v6.4s, v2.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4ea11c26 // mov v6.16b, v1.16b
+	WORD $0x4e22cc66 // fmla v6.4s, v3.4s, v2.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e22ccc3 // fmla v3.4s, v6.4s, v2.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c26 // mov v6.16b, v1.16b
+	WORD $0x4e22cc66 // fmla v6.4s, v3.4s, v2.4s
+	WORD $0x4f3754a5 // shl v5.4s, v5.4s, #23
+	WORD $0x4ea584c6 // add v6.4s, v6.4s, v5.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea6d426 // fsub v6.4s, v1.4s, v6.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4e20f422 // fmax v2.4s, v1.4s, v0.4s
+	WORD $0x6e22fcc6 // fdiv v6.4s, v6.4s, v2.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x6ea0e422 // fcmgt v2.4s, v1.4s, v0.4s
+	WORD $0x6e661c82 // bsl v2.16b, v4.16b, v6.16b
+	WORD $0x4ea21c40 // mov v0.16b, v2.16b
+	ADD R1, R2, R0
+	WORD $0x3d800000 // str q0, [x0]
+	ADD $16, R1
+	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
+// func vectorBinQuantileNEON(arg_share *float32, arg_height *float32, arg_high *float32, arg_low *float32, arg_mean *float32, n int)
+TEXT ·vectorBinQuantileNEON(SB), NOSPLIT, $0-48
+	MOVD $constants<>(SB), R25
+	MOVD arg_share+0(FP), R2
+	MOVD arg_height+8(FP), R3
+	MOVD arg_high+16(FP), R4
+	MOVD arg_low+24(FP), R5
+	MOVD arg_mean+32(FP), R6
+	MOVD n+40(FP), R7
+	MOVD $0, R1
+by4:
+	CMP $16, R7
+	BLT by4_done
+	ADD R1, R4, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R5, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
+	WORD $0x4ea5d421 // fsub v1.4s, v1.4s, v5.4s
+	WORD $0x4ea6d442 // fsub v2.4s, v2.4s, v6.4s
+	WORD $0x4ea7d463 // fsub v3.4s, v3.4s, v7.4s
+	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
+	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
+	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
+	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
+	ADD R1, R2, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	ADD R1, R6, R0
+	WORD $0xad402408 // ldp q8, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x6e28dc84 // fmul v4.4s, v4.4s, v8.4s
+	WORD $0x6e29dca5 // fmul v5.4s, v5.4s, v9.4s
+	WORD $0x6e2adcc6 // fmul v6.4s, v6.4s, v10.4s
+	WORD $0x6e2bdce7 // fmul v7.4s, v7.4s, v11.4s
+	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
+	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
+	WORD $0x6e22dcca // fmul v10.4s, v6.4s, v2.4s
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x3dc08f2c // ldr q12, [x25,#560]
+	WORD $0x4ea8d58d // fsub v13.4s, v12.4s, v8.4s
+	WORD $0x4ea9d58e // fsub v14.4s, v12.4s, v9.4s
+	WORD $0x4eaad58f // fsub v15.4s, v12.4s, v10.4s
+	WORD $0x4eabd590 // fsub v16.4s, v12.4s, v11.4s
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
+	WORD $0x6e2dfd8d // fdiv v13.4s, v12.4s, v13.4s
+	WORD $0x6e2efd8e // fdiv v14.4s, v12.4s, v14.4s
+	WORD $0x6e2ffd8f // fdiv v15.4s, v12.4s, v15.4s
+	WORD $0x6e30fd90 // fdiv v16.4s, v12.4s, v16.4s
+	WORD $0x6e2ddd0c // fmul v12.4s, v8.4s, v13.4s
+	WORD $0x6e2edd31 // fmul v17.4s, v9.4s, v14.4s
+	WORD $0x6e2fdd52 // fmul v18.4s, v10.4s, v15.4s
+	WORD $0x6e30dd73 // fmul v19.4s, v11.4s, v16.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e31de31 // fmul v17.4s, v17.4s, v17.4s
+	WORD $0x6e32de52 // fmul v18.4s, v18.4s, v18.4s
+	WORD $0x6e33de73 // fmul v19.4s, v19.4s, v19.4s
+	WORD $0xad525734 // ldp q20, q21, [x25,#576]
+	WORD $0x4eb51eb6 // mov v22.16b, v21.16b
+	WORD $0x4e34cd96 // fmla v22.4s, v12.4s, v20.4s
+	WORD $0x4eb51eb7 // mov v23.16b, v21.16b
+	WORD $0x4e34ce37 // fmla v23.4s, v17.4s, v20.4s
+	WORD $0x4eb51eb8 // mov v24.16b, v21.16b
+	WORD $0x4e34ce58 // fmla v24.4s, v18.4s, v20.4s
+	WORD $0x4eb51eb9 // mov v25.16b, v21.16b
+	WORD $0x4e34ce79 // fmla v25.4s, v19.4s, v20.4s
+	WORD $0x3dc09b34 // ldr q20, [x25,#608]
+	WORD $0x4eb41e95 // mov v21.16b, v20.16b
+	WORD $0x4e2cced5 // fmla v21.4s, v22.4s, v12.4s
+	WORD $0x4eb41e96 // mov v22.16b, v20.16b
+	WORD $0x4e31cef6 // fmla v22.4s, v23.4s, v17.4s
+	WORD $0x4eb41e97 // mov v23.16b, v20.16b
+	WORD $0x4e32cf17 // fmla v23.4s, v24.4s, v18.4s
+	WORD $0x4eb41e98 // mov v24.16b, v20.16b
+	WORD $0x4e33cf38 // fmla v24.4s, v25.4s, v19.4s
+	WORD $0x3dc09f34 // ldr q20, [x25,#624]
+	WORD $0x4eb41e99 // mov v25.16b, v20.16b
+	WORD $0x4e2cceb9 // fmla v25.4s, v21.4s, v12.4s
+	WORD $0x4eb41e95 // mov v21.16b, v20.16b
+	WORD $0x4e31ced5 // fmla v21.4s, v22.4s, v17.4s
+	WORD $0x4eb41e96 // mov v22.16b, v20.16b
+	WORD $0x4e32cef6 // fmla v22.4s, v23.4s, v18.4s
+	WORD $0x4eb41e97 // mov v23.16b, v20.16b
+	WORD $0x4e33cf17 // fmla v23.4s, v24.4s, v19.4s
+	WORD $0x3dc08f34 // ldr q20, [x25,#560]
+	WORD $0x4eb41e98 // mov v24.16b, v20.16b
+	WORD $0x4e2ccf38 // fmla v24.4s, v25.4s, v12.4s
+	WORD $0x4eb41e8c // mov v12.16b, v20.16b
+	WORD $0x4e31ceac // fmla v12.4s, v21.4s, v17.4s
+	WORD $0x4eb41e91 // mov v17.16b, v20.16b
+	WORD $0x4e32ced1 // fmla v17.4s, v22.4s, v18.4s
+	WORD $0x4eb41e92 // mov v18.16b, v20.16b
+	WORD $0x4e33cef2 // fmla v18.4s, v23.4s, v19.4s
+	WORD $0x6e2ddc84 // fmul v4.4s, v4.4s, v13.4s
+	WORD $0x6e2edca5 // fmul v5.4s, v5.4s, v14.4s
+	WORD $0x6e2fdcc6 // fmul v6.4s, v6.4s, v15.4s
+	WORD $0x6e30dce7 // fmul v7.4s, v7.4s, v16.4s
+	WORD $0x6e24df18 // fmul v24.4s, v24.4s, v4.4s
+	WORD $0x6e25dd8c // fmul v12.4s, v12.4s, v5.4s
+	WORD $0x6e26de31 // fmul v17.4s, v17.4s, v6.4s
+	WORD $0x6e27de52 // fmul v18.4s, v18.4s, v7.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea8d485 // fsub v5.4s, v4.4s, v8.4s
+	WORD $0x4ea9d486 // fsub v6.4s, v4.4s, v9.4s
+	WORD $0x4eaad487 // fsub v7.4s, v4.4s, v10.4s
+	WORD $0x4eabd48d // fsub v13.4s, v4.4s, v11.4s
+	WORD $0x3dc0a324 // ldr q4, [x25,#640]
+	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
+	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
+	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
+	WORD $0x4e2df48d // fmax v13.4s, v4.4s, v13.4s
+	ADD R1, R3, R0
+	WORD $0xad001805 // stp q5, q6, [x0]
+	WORD $0xad013407 // stp q7, q13, [x0,#32]
+	WORD $0x3dc0a724 // ldr q4, [x25,#656]
+	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
+	WORD $0x4ea484c6 // add v6.4s, v6.4s, v4.4s
+	WORD $0x4ea484e7 // add v7.4s, v7.4s, v4.4s
+	WORD $0x4ea485ad // add v13.4s, v13.4s, v4.4s
+	WORD $0x3dc0ab24 // ldr q4, [x25,#672]
+	WORD $0x4e241cae // and v14.16b, v5.16b, v4.16b
+	WORD $0x4e241ccf // and v15.16b, v6.16b, v4.16b
+	WORD $0x4e241cf0 // and v16.16b, v7.16b, v4.16b
+	WORD $0x4e241db3 // and v19.16b, v13.16b, v4.16b
+	WORD $0x3dc0af24 // ldr q4, [x25,#688]
+	WORD $0x4ea485ce // add v14.4s, v14.4s, v4.4s
+	WORD $0x4ea485ef // add v15.4s, v15.4s, v4.4s
+	WORD $0x4ea48610 // add v16.4s, v16.4s, v4.4s
+	WORD $0x4ea48673 // add v19.4s, v19.4s, v4.4s
+	WORD $0x6f2904a5 // ushr v5.4s, v5.4s, #23
+	WORD $0x6f2904c6 // ushr v6.4s, v6.4s, #23
+	WORD $0x6f2904e7 // ushr v7.4s, v7.4s, #23
+	WORD $0x6f2905ad // ushr v13.4s, v13.4s, #23
+	WORD $0x4e21d8a5 // scvtf v5.4s, v5.4s
+	WORD $0x4e21d8c6 // scvtf v6.4s, v6.4s
+	WORD $0x4e21d8e7 // scvtf v7.4s, v7.4s
+	WORD $0x4e21d9ad // scvtf v13.4s, v13.4s
+	WORD $0x3dc0b324 // ldr q4, [x25,#704]
+	WORD $0x4ea4d4a5 // fsub v5.4s, v5.4s, v4.4s
+	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4e7 // fsub v7.4s, v7.4s, v4.4s
+	WORD $0x4ea4d5ad // fsub v13.4s, v13.4s, v4.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea4d5d4 // fsub v20.4s, v14.4s, v4.4s
+	WORD $0x4ea4d5f5 // fsub v21.4s, v15.4s, v4.4s
+	WORD $0x4ea4d616 // fsub v22.4s, v16.4s, v4.4s
+	WORD $0x4ea4d677 // fsub v23.4s, v19.4s, v4.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4e24d5ce // fadd v14.4s, v14.4s, v4.4s
+	WORD $0x4e24d5ef // fadd v15.4s, v15.4s, v4.4s
+	WORD $0x4e24d610 // fadd v16.4s, v16.4s, v4.4s
+	WORD $0x4e24d673 // fadd v19.4s, v19.4s, v4.4s
+	WORD $0x6e2efe94 // fdiv v20.4s, v20.4s, v14.4s
+	WORD $0x6e2ffeb5 // fdiv v21.4s, v21.4s, v15.4s
+	WORD $0x6e30fed6 // fdiv v22.4s, v22.4s, v16.4s
+	WORD $0x6e33fef7 // fdiv v23.4s, v23.4s, v19.4s
+	WORD $0x6e34de84 // fmul v4.4s, v20.4s, v20.4s
+	WORD $0x6e35deae // fmul v14.4s, v21.4s, v21.4s
+	WORD $0x6e36decf // fmul v15.4s, v22.4s, v22.4s
+	WORD $0x6e37def0 // fmul v16.4s, v23.4s, v23.4s
+	WORD $0xad526733 // ldp q19, q25, [x25,#576]
+	WORD $0x4eb91f3a // mov v26.16b, v25.16b
+	WORD $0x4e33cc9a // fmla v26.4s, v4.4s, v19.4s
+	WORD $0x4eb91f3b // mov v27.16b, v25.16b
+	WORD $0x4e33cddb // fmla v27.4s, v14.4s, v19.4s
+	WORD $0x4eb91f3c // mov v28.16b, v25.16b
+	WORD $0x4e33cdfc // fmla v28.4s, v15.4s, v19.4s
+	WORD $0x4eb91f3d // mov v29.16b, v25.16b
+	WORD $0x4e33ce1d // fmla v29.4s, v16.4s, v19.4s
+	WORD $0x3dc09b33 // ldr q19, [x25,#608]
+	WORD $0x4eb31e79 // mov v25.16b, v19.16b
+	WORD $0x4e24cf59 // fmla v25.4s, v26.4s, v4.4s
+	WORD $0x4eb31e7a // mov v26.16b, v19.16b
+	WORD $0x4e2ecf7a // fmla v26.4s, v27.4s, v14.4s
+	WORD $0x4eb31e7b // mov v27.16b, v19.16b
+	WORD $0x4e2fcf9b // fmla v27.4s, v28.4s, v15.4s
+	WORD $0x4eb31e7c // mov v28.16b, v19.16b
+	WORD $0x4e30cfbc // fmla v28.4s, v29.4s, v16.4s
+	WORD $0x3dc09f33 // ldr q19, [x25,#624]
+	WORD $0x4eb31e7d // mov v29.16b, v19.16b
+	WORD $0x4e24cf3d // fmla v29.4s, v25.4s, v4.4s
+	WORD $0x4eb31e79 // mov v25.16b, v19.16b
+	WORD $0x4e2ecf59 // fmla v25.4s, v26.4s, v14.4s
+	WORD $0x4eb31e7a // mov v26.16b, v19.16b
+	WORD $0x4e2fcf7a // fmla v26.4s, v27.4s, v15.4s
+	WORD $0x4eb31e7b // mov v27.16b, v19.16b
+	WORD $0x4e30cf9b // fmla v27.4s, v28.4s, v16.4s
+	WORD $0x3dc08f33 // ldr q19, [x25,#560]
+	WORD $0x4eb31e7c // mov v28.16b, v19.16b
+	WORD $0x4e24cfbc // fmla v28.4s, v29.4s, v4.4s
+	WORD $0x4eb31e64 // mov v4.16b, v19.16b
+	WORD $0x4e2ecf24 // fmla v4.4s, v25.4s, v14.4s
+	WORD $0x4eb31e6e // mov v14.16b, v19.16b
+	WORD $0x4e2fcf4e // fmla v14.4s, v26.4s, v15.4s
+	WORD $0x4eb31e6f // mov v15.16b, v19.16b
+	WORD $0x4e30cf6f // fmla v15.4s, v27.4s, v16.4s
+	WORD $0x6e34df9c // fmul v28.4s, v28.4s, v20.4s
+	WORD $0x6e35dc84 // fmul v4.4s, v4.4s, v21.4s
+	WORD $0x6e36ddce // fmul v14.4s, v14.4s, v22.4s
+	WORD $0x6e37ddef // fmul v15.4s, v15.4s, v23.4s
+	WORD $0x3dc0b730 // ldr q16, [x25,#720]
+	WORD $0x4e30ccbc // fmla v28.4s, v5.4s, v16.4s
+	WORD $0x4e30ccc4 // fmla v4.4s, v6.4s, v16.4s
+	WORD $0x4e30ccee // fmla v14.4s, v7.4s, v16.4s
+	WORD $0x4e30cdaf // fmla v15.4s, v13.4s, v16.4s
+	WORD $0x3dc08b25 // ldr q5, [x25,#544]
+	WORD $0x6e251f9c // eor v28.16b, v28.16b, v5.16b
+	WORD $0x6e251c84 // eor v4.16b, v4.16b, v5.16b
+	WORD $0x6e251dce // eor v14.16b, v14.16b, v5.16b
+	WORD $0x6e251def // eor v15.16b, v15.16b, v5.16b
+	WORD $0x3dc0bb25 // ldr q5, [x25,#736]
+	WORD $0x4e20f4a0 // fmax v0.4s, v5.4s, v0.4s
+	WORD $0x4e21f4a1 // fmax v1.4s, v5.4s, v1.4s
+	WORD $0x4e22f4a2 // fmax v2.4s, v5.4s, v2.4s
+	WORD $0x4e23f4a3 // fmax v3.4s, v5.4s, v3.4s
+	WORD $0x6e20ff9c // fdiv v28.4s, v28.4s, v0.4s
+	WORD $0x6e21fc84 // fdiv v4.4s, v4.4s, v1.4s
+	WORD $0x6e22fdce // fdiv v14.4s, v14.4s, v2.4s
+	WORD $0x6e23fdef // fdiv v15.4s, v15.4s, v3.4s
+	WORD $0x3dc0bb20 // ldr q0, [x25,#736]
+	WORD $0x6ea8e401 // fcmgt v1.4s, v0.4s, v8.4s
+	WORD $0x6e7c1f01 // bsl v1.16b, v24.16b, v28.16b
+	WORD $0x4ea11c28 // mov v8.16b, v1.16b
+	WORD $0x6ea9e401 // fcmgt v1.4s, v0.4s, v9.4s
+	WORD $0x6e641d81 // bsl v1.16b, v12.16b, v4.16b
+	WORD $0x4ea11c29 // mov v9.16b, v1.16b
+	WORD $0x6eaae401 // fcmgt v1.4s, v0.4s, v10.4s
+	WORD $0x6e6e1e21 // bsl v1.16b, v17.16b, v14.16b
+	WORD $0x4ea11c2a // mov v10.16b, v1.16b
+	WORD $0x6eabe401 // fcmgt v1.4s, v0.4s, v11.4s
+	WORD $0x6e6f1e41 // bsl v1.16b, v18.16b, v15.16b
+	WORD $0x4ea11c2b // mov v11.16b, v1.16b
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea8f408 // fmin v8.4s, v0.4s, v8.4s
+	WORD $0x4ea9f409 // fmin v9.4s, v0.4s, v9.4s
+	WORD $0x4eaaf40a // fmin v10.4s, v0.4s, v10.4s
+	WORD $0x4eabf40b // fmin v11.4s, v0.4s, v11.4s
+	ADD R1, R2, R0
+	WORD $0xad002408 // stp q8, q9, [x0]
+	WORD $0xad012c0a // stp q10, q11, [x0,#32]
+	ADD $64, R1
+	SUB $16, R7
+	B by4
+by4_done:
+by1:
+	CMP $4, R7
+	BLT by1_done
+	ADD R1, R4, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R5, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x4ea1d400 // fsub v0.4s, v0.4s, v1.4s
+	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
+	ADD R1, R2, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	ADD R1, R6, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x6e22dc21 // fmul v1.4s, v1.4s, v2.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x3dc08f23 // ldr q3, [x25,#560]
+	WORD $0x4ea2d464 // fsub v4.4s, v3.4s, v2.4s
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
+	WORD $0x6e24fc64 // fdiv v4.4s, v3.4s, v4.4s
+	WORD $0x6e24dc43 // fmul v3.4s, v2.4s, v4.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0xad521b25 // ldp q5, q6, [x25,#576]
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e25cc67 // fmla v7.4s, v3.4s, v5.4s
+	WORD $0x3dc09b25 // ldr q5, [x25,#608]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
+	WORD $0x3dc09f25 // ldr q5, [x25,#624]
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e23ccc7 // fmla v7.4s, v6.4s, v3.4s
+	WORD $0x3dc08f25 // ldr q5, [x25,#560]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
+	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
+	WORD $0x6e21dcc6 // fmul v6.4s, v6.4s, v1.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea2d423 // fsub v3.4s, v1.4s, v2.4s
+	WORD $0x3dc0a321 // ldr q1, [x25,#640]
+	WORD $0x4e23f423 // fmax v3.4s, v1.4s, v3.4s
+	ADD R1, R3, R0
+	WORD $0x3d800003 // str q3, [x0]
+	WORD $0x3dc0a721 // ldr q1, [x25,#656]
+	WORD $0x4ea18463 // add v3.4s, v3.4s, v1.4s
+	WORD $0x3dc0ab21 // ldr q1, [x25,#672]
+	WORD $0x4e211c64 // and v4.16b, v3.16b, v1.16b
+	WORD $0x3dc0af21 // ldr q1, [x25,#688]
+	WORD $0x4ea18484 // add v4.4s, v4.4s, v1.4s
+	WORD $0x6f290463 // ushr v3.4s, v3.4s, #23
+	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
+	WORD $0x3dc0b321 // ldr q1, [x25,#704]
+	WORD $0x4ea1d463 // fsub v3.4s, v3.4s, v1.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea1d485 // fsub v5.4s, v4.4s, v1.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4e21d484 // fadd v4.4s, v4.4s, v1.4s
+	WORD $0x6e24fca5 // fdiv v5.4s, v5.4s, v4.4s
+	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
+	WORD $0xad521f24 // ldp q4, q7, [x25,#576]
+	WORD $0x4ea71ce8 // mov v8.16b, v7.16b
+	WORD $0x4e24cc28 // fmla v8.4s, v1.4s, v4.4s
+	WORD $0x3dc09b24 // ldr q4, [x25,#608]
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e21cd07 // fmla v7.4s, v8.4s, v1.4s
+	WORD $0x3dc09f24 // ldr q4, [x25,#624]
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e21cce8 // fmla v8.4s, v7.4s, v1.4s
+	WORD $0x3dc08f24 // ldr q4, [x25,#560]
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e21cd07 // fmla v7.4s, v8.4s, v1.4s
+	WORD $0x6e25dce7 // fmul v7.4s, v7.4s, v5.4s
+	WORD $0x3dc0b721 // ldr q1, [x25,#720]
+	WORD $0x4e21cc67 // fmla v7.4s, v3.4s, v1.4s
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
+	WORD $0x6e211ce7 // eor v7.16b, v7.16b, v1.16b
+	WORD $0x3dc0bb21 // ldr q1, [x25,#736]
+	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
+	WORD $0x6e20fce7 // fdiv v7.4s, v7.4s, v0.4s
+	WORD $0x3dc0bb20 // ldr q0, [x25,#736]
+	WORD $0x6ea2e401 // fcmgt v1.4s, v0.4s, v2.4s
+	WORD $0x6e671cc1 // bsl v1.16b, v6.16b, v7.16b
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea2f402 // fmin v2.4s, v0.4s, v2.4s
+	ADD R1, R2, R0
+	WORD $0x3d800002 // str q2, [x0]
+	ADD $16, R1
+	SUB $4, R7
+	B by1
+by1_done:
+	RET
+
+// func vectorBinDensityNEON(arg_logQ *float32, arg_lift *float32, arg_low *float32, arg_high *float32, arg_top *float32, arg_width *float32, arg_floor *float32, arg_offset float32, arg_total *float32, arg_height *float32, arg_mean *float32, n int)
+TEXT ·vectorBinDensityNEON(SB), NOSPLIT, $0-96
+	MOVD $constants<>(SB), R25
+	MOVD arg_logQ+0(FP), R2
+	MOVD arg_lift+8(FP), R3
+	MOVD arg_low+16(FP), R4
+	MOVD arg_high+24(FP), R5
+	MOVD arg_top+32(FP), R6
+	MOVD arg_width+40(FP), R7
+	MOVD arg_floor+48(FP), R8
+	MOVD arg_total+64(FP), R9
+	MOVD arg_height+72(FP), R10
+	MOVD arg_mean+80(FP), R11
+	MOVD n+88(FP), R12
+	MOVD $0, R1
+by4:
+	CMP $16, R12
+	BLT by4_done
+	ADD R1, R4, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R5, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	ADD R1, R6, R0
+	WORD $0xad402408 // ldp q8, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x4ea0d48c // fsub v12.4s, v4.4s, v0.4s
+	WORD $0x4ea1d4ad // fsub v13.4s, v5.4s, v1.4s
+	WORD $0x4ea2d4ce // fsub v14.4s, v6.4s, v2.4s
+	WORD $0x4ea3d4ef // fsub v15.4s, v7.4s, v3.4s
+	WORD $0x4e24d400 // fadd v0.4s, v0.4s, v4.4s
+	WORD $0x4e25d421 // fadd v1.4s, v1.4s, v5.4s
+	WORD $0x4e26d442 // fadd v2.4s, v2.4s, v6.4s
+	WORD $0x4e27d463 // fadd v3.4s, v3.4s, v7.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
+	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
+	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
+	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
+	WORD $0x4ea8d400 // fsub v0.4s, v0.4s, v8.4s
+	WORD $0x4ea9d421 // fsub v1.4s, v1.4s, v9.4s
+	WORD $0x4eaad442 // fsub v2.4s, v2.4s, v10.4s
+	WORD $0x4eabd463 // fsub v3.4s, v3.4s, v11.4s
+	WORD $0x3dc06b24 // ldr q4, [x25,#416]
+	WORD $0x4e20f480 // fmax v0.4s, v4.4s, v0.4s
+	WORD $0x4e21f481 // fmax v1.4s, v4.4s, v1.4s
+	WORD $0x4e22f482 // fmax v2.4s, v4.4s, v2.4s
+	WORD $0x4e23f483 // fmax v3.4s, v4.4s, v3.4s
+	WORD $0xad479724 // ldp q4, q5, [x25,#240]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d4c5 // fsub v5.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4ea // fsub v10.4s, v7.4s, v4.4s
+	WORD $0x4ea4d50b // fsub v11.4s, v8.4s, v4.4s
+	WORD $0x4ea4d530 // fsub v16.4s, v9.4s, v4.4s
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
+	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
+	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
+	WORD $0x4ea4ce03 // fmls v3.4s, v16.4s, v4.4s
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
+	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
+	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
+	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
+	WORD $0x4ea4ce03 // fmls v3.4s, v16.4s, v4.4s
+	WORD $0xad499724 // ldp q4, q5, [x25,#304]
+	WORD $0x4ea51caa // mov v10.16b, v5.16b
+	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
+	WORD $0x4ea51cab // mov v11.16b, v5.16b
+	WORD $0x4e24cc2b // fmla v11.4s, v1.4s, v4.4s
+	WORD $0x4ea51cb0 // mov v16.16b, v5.16b
+	WORD $0x4e24cc50 // fmla v16.4s, v2.4s, v4.4s
+	WORD $0x4ea51cb1 // mov v17.16b, v5.16b
+	WORD $0x4e24cc71 // fmla v17.4s, v3.4s, v4.4s
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e21cd6a // fmla v10.4s, v11.4s, v1.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e22ce0b // fmla v11.4s, v16.4s, v2.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e23ce30 // fmla v16.4s, v17.4s, v3.4s
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e20ccb1 // fmla v17.4s, v5.4s, v0.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e21cd45 // fmla v5.4s, v10.4s, v1.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e23ce0b // fmla v11.4s, v16.4s, v3.4s
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e20ce30 // fmla v16.4s, v17.4s, v0.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e21ccb1 // fmla v17.4s, v5.4s, v1.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e22cd45 // fmla v5.4s, v10.4s, v2.4s
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e20ce0b // fmla v11.4s, v16.4s, v0.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e21ce30 // fmla v16.4s, v17.4s, v1.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e22ccb1 // fmla v17.4s, v5.4s, v2.4s
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e23cd45 // fmla v5.4s, v10.4s, v3.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c8a // mov v10.16b, v4.16b
+	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
+	WORD $0x4ea41c8b // mov v11.16b, v4.16b
+	WORD $0x4e21ce0b // fmla v11.4s, v16.4s, v1.4s
+	WORD $0x4ea41c90 // mov v16.16b, v4.16b
+	WORD $0x4e22ce30 // fmla v16.4s, v17.4s, v2.4s
+	WORD $0x4ea41c91 // mov v17.16b, v4.16b
+	WORD $0x4e23ccb1 // fmla v17.4s, v5.4s, v3.4s
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
+	WORD $0x4ea41c80 // mov v0.16b, v4.16b
+	WORD $0x4e21cd60 // fmla v0.4s, v11.4s, v1.4s
+	WORD $0x4ea41c81 // mov v1.16b, v4.16b
+	WORD $0x4e22ce01 // fmla v1.4s, v16.4s, v2.4s
+	WORD $0x4ea41c82 // mov v2.16b, v4.16b
+	WORD $0x4e23ce22 // fmla v2.4s, v17.4s, v3.4s
+	WORD $0x4f3754c6 // shl v6.4s, v6.4s, #23
+	WORD $0x4f3754e7 // shl v7.4s, v7.4s, #23
+	WORD $0x4f375508 // shl v8.4s, v8.4s, #23
+	WORD $0x4f375529 // shl v9.4s, v9.4s, #23
+	WORD $0x4ea684a5 // add v5.4s, v5.4s, v6.4s
+	WORD $0x4ea78400 // add v0.4s, v0.4s, v7.4s
+	WORD $0x4ea88421 // add v1.4s, v1.4s, v8.4s
+	WORD $0x4ea98442 // add v2.4s, v2.4s, v9.4s
+	WORD $0x6e2cdd8c // fmul v12.4s, v12.4s, v12.4s
+	WORD $0x6e2dddad // fmul v13.4s, v13.4s, v13.4s
+	WORD $0x6e2eddce // fmul v14.4s, v14.4s, v14.4s
+	WORD $0x6e2fddef // fmul v15.4s, v15.4s, v15.4s
+	WORD $0x3dc06f23 // ldr q3, [x25,#432]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x4ea41c86 // mov v6.16b, v4.16b
+	WORD $0x4e23cd86 // fmla v6.4s, v12.4s, v3.4s
+	WORD $0x4ea41c87 // mov v7.16b, v4.16b
+	WORD $0x4e23cda7 // fmla v7.4s, v13.4s, v3.4s
+	WORD $0x4ea41c88 // mov v8.16b, v4.16b
+	WORD $0x4e23cdc8 // fmla v8.4s, v14.4s, v3.4s
+	WORD $0x4ea41c89 // mov v9.16b, v4.16b
+	WORD $0x4e23cde9 // fmla v9.4s, v15.4s, v3.4s
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
+	WORD $0x4ea31c64 // mov v4.16b, v3.16b
+	WORD $0x4e2cccc4 // fmla v4.4s, v6.4s, v12.4s
+	WORD $0x4ea31c66 // mov v6.16b, v3.16b
+	WORD $0x4e2dcce6 // fmla v6.4s, v7.4s, v13.4s
+	WORD $0x4ea31c67 // mov v7.16b, v3.16b
+	WORD $0x4e2ecd07 // fmla v7.4s, v8.4s, v14.4s
+	WORD $0x4ea31c68 // mov v8.16b, v3.16b
+	WORD $0x4e2fcd28 // fmla v8.4s, v9.4s, v15.4s
+	ADD R1, R7, R0
+	WORD $0xad402403 // ldp q3, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x6e24dca5 // fmul v5.4s, v5.4s, v4.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
+	WORD $0x6e28dc42 // fmul v2.4s, v2.4s, v8.4s
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e29dc00 // fmul v0.4s, v0.4s, v9.4s
+	WORD $0x6e2adc21 // fmul v1.4s, v1.4s, v10.4s
+	WORD $0x6e2bdc42 // fmul v2.4s, v2.4s, v11.4s
+	ADD R1, R8, R0
+	WORD $0xad401804 // ldp q4, q6, [x0]
+	WORD $0xad412007 // ldp q7, q8, [x0,#32]
+	WORD $0x4e24d4a4 // fadd v4.4s, v5.4s, v4.4s
+	WORD $0x4e26d406 // fadd v6.4s, v0.4s, v6.4s
+	WORD $0x4e27d427 // fadd v7.4s, v1.4s, v7.4s
+	WORD $0x4e28d448 // fadd v8.4s, v2.4s, v8.4s
+	WORD $0x6e25fc85 // fdiv v5.4s, v4.4s, v5.4s
+	WORD $0x6e20fcc0 // fdiv v0.4s, v6.4s, v0.4s
+	WORD $0x6e21fce1 // fdiv v1.4s, v7.4s, v1.4s
+	WORD $0x6e22fd02 // fdiv v2.4s, v8.4s, v2.4s
+	WORD $0x3dc0a72c // ldr q12, [x25,#656]
+	WORD $0x4eac84a5 // add v5.4s, v5.4s, v12.4s
+	WORD $0x4eac8400 // add v0.4s, v0.4s, v12.4s
+	WORD $0x4eac8421 // add v1.4s, v1.4s, v12.4s
+	WORD $0x4eac8442 // add v2.4s, v2.4s, v12.4s
+	WORD $0x3dc0ab2c // ldr q12, [x25,#672]
+	WORD $0x4e2c1cad // and v13.16b, v5.16b, v12.16b
+	WORD $0x4e2c1c0e // and v14.16b, v0.16b, v12.16b
+	WORD $0x4e2c1c2f // and v15.16b, v1.16b, v12.16b
+	WORD $0x4e2c1c50 // and v16.16b, v2.16b, v12.16b
+	WORD $0x3dc0af2c // ldr q12, [x25,#688]
+	WORD $0x4eac85ad // add v13.4s, v13.4s, v12.4s
+	WORD $0x4eac85ce // add v14.4s, v14.4s, v12.4s
+	WORD $0x4eac85ef // add v15.4s, v15.4s, v12.4s
+	WORD $0x4eac8610 // add v16.4s, v16.4s, v12.4s
+	WORD $0x6f2904a5 // ushr v5.4s, v5.4s, #23
+	WORD $0x6f290400 // ushr v0.4s, v0.4s, #23
+	WORD $0x6f290421 // ushr v1.4s, v1.4s, #23
+	WORD $0x6f290442 // ushr v2.4s, v2.4s, #23
+	WORD $0x4e21d8a5 // scvtf v5.4s, v5.4s
+	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
+	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
+	WORD $0x4e21d842 // scvtf v2.4s, v2.4s
+	WORD $0x3dc0b32c // ldr q12, [x25,#704]
+	WORD $0x4eacd4a5 // fsub v5.4s, v5.4s, v12.4s
+	WORD $0x4eacd400 // fsub v0.4s, v0.4s, v12.4s
+	WORD $0x4eacd421 // fsub v1.4s, v1.4s, v12.4s
+	WORD $0x4eacd442 // fsub v2.4s, v2.4s, v12.4s
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
+	WORD $0x4eacd5b1 // fsub v17.4s, v13.4s, v12.4s
+	WORD $0x4eacd5d2 // fsub v18.4s, v14.4s, v12.4s
+	WORD $0x4eacd5f3 // fsub v19.4s, v15.4s, v12.4s
+	WORD $0x4eacd614 // fsub v20.4s, v16.4s, v12.4s
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
+	WORD $0x4e2cd5ad // fadd v13.4s, v13.4s, v12.4s
+	WORD $0x4e2cd5ce // fadd v14.4s, v14.4s, v12.4s
+	WORD $0x4e2cd5ef // fadd v15.4s, v15.4s, v12.4s
+	WORD $0x4e2cd610 // fadd v16.4s, v16.4s, v12.4s
+	WORD $0x6e2dfe31 // fdiv v17.4s, v17.4s, v13.4s
+	WORD $0x6e2efe52 // fdiv v18.4s, v18.4s, v14.4s
+	WORD $0x6e2ffe73 // fdiv v19.4s, v19.4s, v15.4s
+	WORD $0x6e30fe94 // fdiv v20.4s, v20.4s, v16.4s
+	WORD $0x6e31de2c // fmul v12.4s, v17.4s, v17.4s
+	WORD $0x6e32de4d // fmul v13.4s, v18.4s, v18.4s
+	WORD $0x6e33de6e // fmul v14.4s, v19.4s, v19.4s
+	WORD $0x6e34de8f // fmul v15.4s, v20.4s, v20.4s
+	WORD $0xad525730 // ldp q16, q21, [x25,#576]
+	WORD $0x4eb51eb6 // mov v22.16b, v21.16b
+	WORD $0x4e30cd96 // fmla v22.4s, v12.4s, v16.4s
+	WORD $0x4eb51eb7 // mov v23.16b, v21.16b
+	WORD $0x4e30cdb7 // fmla v23.4s, v13.4s, v16.4s
+	WORD $0x4eb51eb8 // mov v24.16b, v21.16b
+	WORD $0x4e30cdd8 // fmla v24.4s, v14.4s, v16.4s
+	WORD $0x4eb51eb9 // mov v25.16b, v21.16b
+	WORD $0x4e30cdf9 // fmla v25.4s, v15.4s, v16.4s
+	WORD $0x3dc09b30 // ldr q16, [x25,#608]
+	WORD $0x4eb01e15 // mov v21.16b, v16.16b
+	WORD $0x4e2cced5 // fmla v21.4s, v22.4s, v12.4s
+	WORD $0x4eb01e16 // mov v22.16b, v16.16b
+	WORD $0x4e2dcef6 // fmla v22.4s, v23.4s, v13.4s
+	WORD $0x4eb01e17 // mov v23.16b, v16.16b
+	WORD $0x4e2ecf17 // fmla v23.4s, v24.4s, v14.4s
+	WORD $0x4eb01e18 // mov v24.16b, v16.16b
+	WORD $0x4e2fcf38 // fmla v24.4s, v25.4s, v15.4s
+	WORD $0x3dc09f30 // ldr q16, [x25,#624]
+	WORD $0x4eb01e19 // mov v25.16b, v16.16b
+	WORD $0x4e2cceb9 // fmla v25.4s, v21.4s, v12.4s
+	WORD $0x4eb01e15 // mov v21.16b, v16.16b
+	WORD $0x4e2dced5 // fmla v21.4s, v22.4s, v13.4s
+	WORD $0x4eb01e16 // mov v22.16b, v16.16b
+	WORD $0x4e2ecef6 // fmla v22.4s, v23.4s, v14.4s
+	WORD $0x4eb01e17 // mov v23.16b, v16.16b
+	WORD $0x4e2fcf17 // fmla v23.4s, v24.4s, v15.4s
+	WORD $0x3dc08f30 // ldr q16, [x25,#560]
+	WORD $0x4eb01e18 // mov v24.16b, v16.16b
+	WORD $0x4e2ccf38 // fmla v24.4s, v25.4s, v12.4s
+	WORD $0x4eb01e0c // mov v12.16b, v16.16b
+	WORD $0x4e2dceac // fmla v12.4s, v21.4s, v13.4s
+	WORD $0x4eb01e0d // mov v13.16b, v16.16b
+	WORD $0x4e2ececd // fmla v13.4s, v22.4s, v14.4s
+	WORD $0x4eb01e0e // mov v14.16b, v16.16b
+	WORD $0x4e2fceee // fmla v14.4s, v23.4s, v15.4s
+	WORD $0x6e31df18 // fmul v24.4s, v24.4s, v17.4s
+	WORD $0x6e32dd8c // fmul v12.4s, v12.4s, v18.4s
+	WORD $0x6e33ddad // fmul v13.4s, v13.4s, v19.4s
+	WORD $0x6e34ddce // fmul v14.4s, v14.4s, v20.4s
+	WORD $0x3dc0b72f // ldr q15, [x25,#720]
+	WORD $0x4e2fccb8 // fmla v24.4s, v5.4s, v15.4s
+	WORD $0x4e2fcc0c // fmla v12.4s, v0.4s, v15.4s
+	WORD $0x4e2fcc2d // fmla v13.4s, v1.4s, v15.4s
+	WORD $0x4e2fcc4e // fmla v14.4s, v2.4s, v15.4s
+	FMOVS arg_offset+56(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x4ea0d718 // fsub v24.4s, v24.4s, v0.4s
+	WORD $0x4ea0d58c // fsub v12.4s, v12.4s, v0.4s
+	WORD $0x4ea0d5ad // fsub v13.4s, v13.4s, v0.4s
+	WORD $0x4ea0d5ce // fsub v14.4s, v14.4s, v0.4s
+	ADD R1, R3, R0
+	WORD $0xad003018 // stp q24, q12, [x0]
+	WORD $0xad01380d // stp q13, q14, [x0,#32]
+	ADD R1, R9, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad411402 // ldp q2, q5, [x0,#32]
+	WORD $0x6e23dc00 // fmul v0.4s, v0.4s, v3.4s
+	WORD $0x6e29dc21 // fmul v1.4s, v1.4s, v9.4s
+	WORD $0x6e2adc42 // fmul v2.4s, v2.4s, v10.4s
+	WORD $0x6e2bdca5 // fmul v5.4s, v5.4s, v11.4s
+	WORD $0x6e20fc84 // fdiv v4.4s, v4.4s, v0.4s
+	WORD $0x6e21fcc6 // fdiv v6.4s, v6.4s, v1.4s
+	WORD $0x6e22fce7 // fdiv v7.4s, v7.4s, v2.4s
+	WORD $0x6e25fd08 // fdiv v8.4s, v8.4s, v5.4s
+	ADD R1, R10, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R11, R0
+	WORD $0xad402405 // ldp q5, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x6e25fc00 // fdiv v0.4s, v0.4s, v5.4s
+	WORD $0x6e29fc21 // fdiv v1.4s, v1.4s, v9.4s
+	WORD $0x6e2afc42 // fdiv v2.4s, v2.4s, v10.4s
+	WORD $0x6e2bfc63 // fdiv v3.4s, v3.4s, v11.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e21dcc6 // fmul v6.4s, v6.4s, v1.4s
+	WORD $0x6e22dce7 // fmul v7.4s, v7.4s, v2.4s
+	WORD $0x6e23dd08 // fmul v8.4s, v8.4s, v3.4s
+	WORD $0x3dc0bf20 // ldr q0, [x25,#752]
+	WORD $0x4e24f404 // fmax v4.4s, v0.4s, v4.4s
+	WORD $0x4e26f406 // fmax v6.4s, v0.4s, v6.4s
+	WORD $0x4e27f407 // fmax v7.4s, v0.4s, v7.4s
+	WORD $0x4e28f408 // fmax v8.4s, v0.4s, v8.4s
+	WORD $0x3dc0a720 // ldr q0, [x25,#656]
+	WORD $0x4ea08484 // add v4.4s, v4.4s, v0.4s
+	WORD $0x4ea084c6 // add v6.4s, v6.4s, v0.4s
+	WORD $0x4ea084e7 // add v7.4s, v7.4s, v0.4s
+	WORD $0x4ea08508 // add v8.4s, v8.4s, v0.4s
+	WORD $0x3dc0ab20 // ldr q0, [x25,#672]
+	WORD $0x4e201c81 // and v1.16b, v4.16b, v0.16b
+	WORD $0x4e201cc2 // and v2.16b, v6.16b, v0.16b
+	WORD $0x4e201ce3 // and v3.16b, v7.16b, v0.16b
+	WORD $0x4e201d05 // and v5.16b, v8.16b, v0.16b
+	WORD $0x3dc0af20 // ldr q0, [x25,#688]
+	WORD $0x4ea08421 // add v1.4s, v1.4s, v0.4s
+	WORD $0x4ea08442 // add v2.4s, v2.4s, v0.4s
+	WORD $0x4ea08463 // add v3.4s, v3.4s, v0.4s
+	WORD $0x4ea084a5 // add v5.4s, v5.4s, v0.4s
+	WORD $0x6f290484 // ushr v4.4s, v4.4s, #23
+	WORD $0x6f2904c6 // ushr v6.4s, v6.4s, #23
+	WORD $0x6f2904e7 // ushr v7.4s, v7.4s, #23
+	WORD $0x6f290508 // ushr v8.4s, v8.4s, #23
+	WORD $0x4e21d884 // scvtf v4.4s, v4.4s
+	WORD $0x4e21d8c6 // scvtf v6.4s, v6.4s
+	WORD $0x4e21d8e7 // scvtf v7.4s, v7.4s
+	WORD $0x4e21d908 // scvtf v8.4s, v8.4s
+	WORD $0x3dc0b320 // ldr q0, [x25,#704]
+	WORD $0x4ea0d484 // fsub v4.4s, v4.4s, v0.4s
+	WORD $0x4ea0d4c6 // fsub v6.4s, v6.4s, v0.4s
+	WORD $0x4ea0d4e7 // fsub v7.4s, v7.4s, v0.4s
+	WORD $0x4ea0d508 // fsub v8.4s, v8.4s, v0.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea0d429 // fsub v9.4s, v1.4s, v0.4s
+	WORD $0x4ea0d44a // fsub v10.4s, v2.4s, v0.4s
+	WORD $0x4ea0d46b // fsub v11.4s, v3.4s, v0.4s
+	WORD $0x4ea0d4ac // fsub v12.4s, v5.4s, v0.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4e20d421 // fadd v1.4s, v1.4s, v0.4s
+	WORD $0x4e20d442 // fadd v2.4s, v2.4s, v0.4s
+	WORD $0x4e20d463 // fadd v3.4s, v3.4s, v0.4s
+	WORD $0x4e20d4a5 // fadd v5.4s, v5.4s, v0.4s
+	WORD $0x6e21fd29 // fdiv v9.4s, v9.4s, v1.4s
+	WORD $0x6e22fd4a // fdiv v10.4s, v10.4s, v2.4s
+	WORD $0x6e23fd6b // fdiv v11.4s, v11.4s, v3.4s
+	WORD $0x6e25fd8c // fdiv v12.4s, v12.4s, v5.4s
+	WORD $0x6e29dd20 // fmul v0.4s, v9.4s, v9.4s
+	WORD $0x6e2add41 // fmul v1.4s, v10.4s, v10.4s
+	WORD $0x6e2bdd62 // fmul v2.4s, v11.4s, v11.4s
+	WORD $0x6e2cdd83 // fmul v3.4s, v12.4s, v12.4s
+	WORD $0xad523725 // ldp q5, q13, [x25,#576]
+	WORD $0x4ead1dae // mov v14.16b, v13.16b
+	WORD $0x4e25cc0e // fmla v14.4s, v0.4s, v5.4s
+	WORD $0x4ead1daf // mov v15.16b, v13.16b
+	WORD $0x4e25cc2f // fmla v15.4s, v1.4s, v5.4s
+	WORD $0x4ead1db0 // mov v16.16b, v13.16b
+	WORD $0x4e25cc50 // fmla v16.4s, v2.4s, v5.4s
+	WORD $0x4ead1db1 // mov v17.16b, v13.16b
+	WORD $0x4e25cc71 // fmla v17.4s, v3.4s, v5.4s
+	WORD $0x3dc09b25 // ldr q5, [x25,#608]
+	WORD $0x4ea51cad // mov v13.16b, v5.16b
+	WORD $0x4e20cdcd // fmla v13.4s, v14.4s, v0.4s
+	WORD $0x4ea51cae // mov v14.16b, v5.16b
+	WORD $0x4e21cdee // fmla v14.4s, v15.4s, v1.4s
+	WORD $0x4ea51caf // mov v15.16b, v5.16b
+	WORD $0x4e22ce0f // fmla v15.4s, v16.4s, v2.4s
+	WORD $0x4ea51cb0 // mov v16.16b, v5.16b
+	WORD $0x4e23ce30 // fmla v16.4s, v17.4s, v3.4s
+	WORD $0x3dc09f25 // ldr q5, [x25,#624]
+	WORD $0x4ea51cb1 // mov v17.16b, v5.16b
+	WORD $0x4e20cdb1 // fmla v17.4s, v13.4s, v0.4s
+	WORD $0x4ea51cad // mov v13.16b, v5.16b
+	WORD $0x4e21cdcd // fmla v13.4s, v14.4s, v1.4s
+	WORD $0x4ea51cae // mov v14.16b, v5.16b
+	WORD $0x4e22cdee // fmla v14.4s, v15.4s, v2.4s
+	WORD $0x4ea51caf // mov v15.16b, v5.16b
+	WORD $0x4e23ce0f // fmla v15.4s, v16.4s, v3.4s
+	WORD $0x3dc08f25 // ldr q5, [x25,#560]
+	WORD $0x4ea51cb0 // mov v16.16b, v5.16b
+	WORD $0x4e20ce30 // fmla v16.4s, v17.4s, v0.4s
+	WORD $0x4ea51ca0 // mov v0.16b, v5.16b
+	WORD $0x4e21cda0 // fmla v0.4s, v13.4s, v1.4s
+	WORD $0x4ea51ca1 // mov v1.16b, v5.16b
+	WORD $0x4e22cdc1 // fmla v1.4s, v14.4s, v2.4s
+	WORD $0x4ea51ca2 // mov v2.16b, v5.16b
+	WORD $0x4e23cde2 // fmla v2.4s, v15.4s, v3.4s
+	WORD $0x6e29de10 // fmul v16.4s, v16.4s, v9.4s
+	WORD $0x6e2adc00 // fmul v0.4s, v0.4s, v10.4s
+	WORD $0x6e2bdc21 // fmul v1.4s, v1.4s, v11.4s
+	WORD $0x6e2cdc42 // fmul v2.4s, v2.4s, v12.4s
+	WORD $0x3dc0b723 // ldr q3, [x25,#720]
+	WORD $0x4e23cc90 // fmla v16.4s, v4.4s, v3.4s
+	WORD $0x4e23ccc0 // fmla v0.4s, v6.4s, v3.4s
+	WORD $0x4e23cce1 // fmla v1.4s, v7.4s, v3.4s
+	WORD $0x4e23cd02 // fmla v2.4s, v8.4s, v3.4s
+	ADD R1, R2, R0
+	WORD $0xad000010 // stp q16, q0, [x0]
+	WORD $0xad010801 // stp q1, q2, [x0,#32]
+	ADD $64, R1
+	SUB $16, R12
+	B by4
+by4_done:
+by1:
+	CMP $4, R12
+	BLT by1_done
+	ADD R1, R4, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R5, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	ADD R1, R6, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x4ea0d423 // fsub v3.4s, v1.4s, v0.4s
+	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
+	WORD $0x4ea2d400 // fsub v0.4s, v0.4s, v2.4s
+	WORD $0x3dc06b21 // ldr q1, [x25,#416]
+	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
+	WORD $0xad478b21 // ldp q1, q2, [x25,#240]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d482 // fsub v2.4s, v4.4s, v1.4s
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
+	WORD $0xad498b21 // ldp q1, q2, [x25,#304]
+	WORD $0x4ea21c45 // mov v5.16b, v2.16b
+	WORD $0x4e21cc05 // fmla v5.4s, v0.4s, v1.4s
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cca2 // fmla v2.4s, v5.4s, v0.4s
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
+	WORD $0x4ea11c25 // mov v5.16b, v1.16b
+	WORD $0x4e20cc45 // fmla v5.4s, v2.4s, v0.4s
+	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
+	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
+	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
+	WORD $0x3dc06f20 // ldr q0, [x25,#432]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea01c01 // mov v1.16b, v0.16b
+	WORD $0x4e23cc41 // fmla v1.4s, v2.4s, v3.4s
+	ADD R1, R7, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x6e21dca5 // fmul v5.4s, v5.4s, v1.4s
+	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
+	ADD R1, R8, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x4e21d4a1 // fadd v1.4s, v5.4s, v1.4s
+	WORD $0x6e25fc25 // fdiv v5.4s, v1.4s, v5.4s
+	WORD $0x3dc0a722 // ldr q2, [x25,#656]
+	WORD $0x4ea284a5 // add v5.4s, v5.4s, v2.4s
+	WORD $0x3dc0ab22 // ldr q2, [x25,#672]
+	WORD $0x4e221ca3 // and v3.16b, v5.16b, v2.16b
+	WORD $0x3dc0af22 // ldr q2, [x25,#688]
+	WORD $0x4ea28463 // add v3.4s, v3.4s, v2.4s
+	WORD $0x6f2904a5 // ushr v5.4s, v5.4s, #23
+	WORD $0x4e21d8a5 // scvtf v5.4s, v5.4s
+	WORD $0x3dc0b322 // ldr q2, [x25,#704]
+	WORD $0x4ea2d4a5 // fsub v5.4s, v5.4s, v2.4s
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
+	WORD $0x4ea2d464 // fsub v4.4s, v3.4s, v2.4s
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
+	WORD $0x4e22d463 // fadd v3.4s, v3.4s, v2.4s
+	WORD $0x6e23fc84 // fdiv v4.4s, v4.4s, v3.4s
+	WORD $0x6e24dc82 // fmul v2.4s, v4.4s, v4.4s
+	WORD $0xad521b23 // ldp q3, q6, [x25,#576]
+	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
+	WORD $0x4e23cc47 // fmla v7.4s, v2.4s, v3.4s
+	WORD $0x3dc09b23 // ldr q3, [x25,#608]
+	WORD $0x4ea31c66 // mov v6.16b, v3.16b
+	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
+	WORD $0x3dc09f23 // ldr q3, [x25,#624]
+	WORD $0x4ea31c67 // mov v7.16b, v3.16b
+	WORD $0x4e22ccc7 // fmla v7.4s, v6.4s, v2.4s
+	WORD $0x3dc08f23 // ldr q3, [x25,#560]
+	WORD $0x4ea31c66 // mov v6.16b, v3.16b
+	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
+	WORD $0x6e24dcc6 // fmul v6.4s, v6.4s, v4.4s
+	WORD $0x3dc0b722 // ldr q2, [x25,#720]
+	WORD $0x4e22cca6 // fmla v6.4s, v5.4s, v2.4s
+	FMOVS arg_offset+56(FP), F2
+	WORD $0x4e040442 // dup v2.4s, v2.s[0]
+	WORD $0x4ea2d4c6 // fsub v6.4s, v6.4s, v2.4s
+	ADD R1, R3, R0
+	WORD $0x3d800006 // str q6, [x0]
+	ADD R1, R9, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e22fc21 // fdiv v1.4s, v1.4s, v2.4s
+	ADD R1, R10, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R11, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	WORD $0x6e22fc00 // fdiv v0.4s, v0.4s, v2.4s
+	WORD $0x6e20dc21 // fmul v1.4s, v1.4s, v0.4s
+	WORD $0x3dc0bf20 // ldr q0, [x25,#752]
+	WORD $0x4e21f401 // fmax v1.4s, v0.4s, v1.4s
+	WORD $0x3dc0a720 // ldr q0, [x25,#656]
+	WORD $0x4ea08421 // add v1.4s, v1.4s, v0.4s
+	WORD $0x3dc0ab20 // ldr q0, [x25,#672]
+	WORD $0x4e201c22 // and v2.16b, v1.16b, v0.16b
+	WORD $0x3dc0af20 // ldr q0, [x25,#688]
+	WORD $0x4ea08442 // add v2.4s, v2.4s, v0.4s
+	WORD $0x6f290421 // ushr v1.4s, v1.4s, #23
+	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
+	WORD $0x3dc0b320 // ldr q0, [x25,#704]
+	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea0d443 // fsub v3.4s, v2.4s, v0.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4e20d442 // fadd v2.4s, v2.4s, v0.4s
+	WORD $0x6e22fc63 // fdiv v3.4s, v3.4s, v2.4s
+	WORD $0x6e23dc60 // fmul v0.4s, v3.4s, v3.4s
+	WORD $0xad521322 // ldp q2, q4, [x25,#576]
+	WORD $0x4ea41c85 // mov v5.16b, v4.16b
+	WORD $0x4e22cc05 // fmla v5.4s, v0.4s, v2.4s
+	WORD $0x3dc09b22 // ldr q2, [x25,#608]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e20cca4 // fmla v4.4s, v5.4s, v0.4s
+	WORD $0x3dc09f22 // ldr q2, [x25,#624]
+	WORD $0x4ea21c45 // mov v5.16b, v2.16b
+	WORD $0x4e20cc85 // fmla v5.4s, v4.4s, v0.4s
+	WORD $0x3dc08f22 // ldr q2, [x25,#560]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e20cca4 // fmla v4.4s, v5.4s, v0.4s
+	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
+	WORD $0x3dc0b720 // ldr q0, [x25,#720]
+	WORD $0x4e20cc24 // fmla v4.4s, v1.4s, v0.4s
+	ADD R1, R2, R0
+	WORD $0x3d800004 // str q4, [x0]
+	ADD $16, R1
+	SUB $4, R12
+	B by1
+by1_done:
+	RET
+
+// func vectorLogSlopeNEON(arg_logQ *float32, arg_z *float32, n int)
+TEXT ·vectorLogSlopeNEON(SB), NOSPLIT, $0-24
+	MOVD $constants<>(SB), R25
+	MOVD arg_logQ+0(FP), R2
+	MOVD arg_z+8(FP), R3
+	MOVD n+16(FP), R4
+	MOVD $0, R1
+by4:
+	CMP $16, R4
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x3dc03b24 // ldr q4, [x25,#224]
+	WORD $0x6e24dc05 // fmul v5.4s, v0.4s, v4.4s
+	WORD $0x6e24dc26 // fmul v6.4s, v1.4s, v4.4s
+	WORD $0x6e24dc47 // fmul v7.4s, v2.4s, v4.4s
+	WORD $0x6e24dc68 // fmul v8.4s, v3.4s, v4.4s
+	ADD R1, R2, R0
+	WORD $0xad402404 // ldp q4, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	WORD $0x3dc0c32c // ldr q12, [x25,#768]
+	WORD $0x4ea4d584 // fsub v4.4s, v12.4s, v4.4s
+	WORD $0x4ea9d589 // fsub v9.4s, v12.4s, v9.4s
+	WORD $0x4eaad58a // fsub v10.4s, v12.4s, v10.4s
+	WORD $0x4eabd58b // fsub v11.4s, v12.4s, v11.4s
+	WORD $0x4e20cca4 // fmla v4.4s, v5.4s, v0.4s
+	WORD $0x4e21ccc9 // fmla v9.4s, v6.4s, v1.4s
+	WORD $0x4e22ccea // fmla v10.4s, v7.4s, v2.4s
+	WORD $0x4e23cd0b // fmla v11.4s, v8.4s, v3.4s
+	WORD $0xad002404 // stp q4, q9, [x0]
+	WORD $0xad012c0a // stp q10, q11, [x0,#32]
+	ADD $64, R1
+	SUB $16, R4
+	B by4
+by4_done:
+by1:
+	CMP $4, R4
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x3dc03b21 // ldr q1, [x25,#224]
+	WORD $0x6e21dc02 // fmul v2.4s, v0.4s, v1.4s
+	ADD R1, R2, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x3dc0c323 // ldr q3, [x25,#768]
+	WORD $0x4ea1d461 // fsub v1.4s, v3.4s, v1.4s
+	WORD $0x4e20cc41 // fmla v1.4s, v2.4s, v0.4s
+	WORD $0x3d800001 // str q1, [x0]
+	ADD $16, R1
+	SUB $4, R4
+	B by1
+by1_done:
+	RET
+
 // func vectorCoupleNEON(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *float32, n int)
 TEXT ·vectorCoupleNEON(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R25
@@ -8362,22 +13880,22 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad402408 // ldp q8, q9, [x0]
 	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
-	WORD $0x3dc0032c // ldr q12, [x25]
+	WORD $0x3dc08b2c // ldr q12, [x25,#544]
 	WORD $0x4eac1d0d // orr v13.16b, v8.16b, v12.16b
 	WORD $0x4eac1d2e // orr v14.16b, v9.16b, v12.16b
 	WORD $0x4eac1d4f // orr v15.16b, v10.16b, v12.16b
 	WORD $0x4eac1d70 // orr v16.16b, v11.16b, v12.16b
-	WORD $0x3dc0072c // ldr q12, [x25,#16]
+	WORD $0x3dc0c72c // ldr q12, [x25,#784]
 	WORD $0x4e2df58d // fmax v13.4s, v12.4s, v13.4s
 	WORD $0x4e2ef58e // fmax v14.4s, v12.4s, v14.4s
 	WORD $0x4e2ff58f // fmax v15.4s, v12.4s, v15.4s
 	WORD $0x4e30f590 // fmax v16.4s, v12.4s, v16.4s
-	WORD $0x3dc00b2c // ldr q12, [x25,#32]
+	WORD $0x3dc08f2c // ldr q12, [x25,#560]
 	WORD $0x6e2cddad // fmul v13.4s, v13.4s, v12.4s
 	WORD $0x6e2cddce // fmul v14.4s, v14.4s, v12.4s
 	WORD $0x6e2cddef // fmul v15.4s, v15.4s, v12.4s
 	WORD $0x6e2cde10 // fmul v16.4s, v16.4s, v12.4s
-	WORD $0xad41c72c // ldp q12, q17, [x25,#48]
+	WORD $0xad47c72c // ldp q12, q17, [x25,#240]
 	WORD $0x4eb11e32 // mov v18.16b, v17.16b
 	WORD $0x4e2ccdb2 // fmla v18.4s, v13.4s, v12.4s
 	WORD $0x4eb11e33 // mov v19.16b, v17.16b
@@ -8386,22 +13904,22 @@ by4:
 	WORD $0x4e2ccdf4 // fmla v20.4s, v15.4s, v12.4s
 	WORD $0x4eb11e35 // mov v21.16b, v17.16b
 	WORD $0x4e2cce15 // fmla v21.4s, v16.4s, v12.4s
-	WORD $0x3dc0132c // ldr q12, [x25,#64]
+	WORD $0x3dc0432c // ldr q12, [x25,#256]
 	WORD $0x4eacd651 // fsub v17.4s, v18.4s, v12.4s
 	WORD $0x4eacd676 // fsub v22.4s, v19.4s, v12.4s
 	WORD $0x4eacd697 // fsub v23.4s, v20.4s, v12.4s
 	WORD $0x4eacd6b8 // fsub v24.4s, v21.4s, v12.4s
-	WORD $0x3dc0172c // ldr q12, [x25,#80]
+	WORD $0x3dc0472c // ldr q12, [x25,#272]
 	WORD $0x4eacce2d // fmls v13.4s, v17.4s, v12.4s
 	WORD $0x4eaccece // fmls v14.4s, v22.4s, v12.4s
 	WORD $0x4eacceef // fmls v15.4s, v23.4s, v12.4s
 	WORD $0x4eaccf10 // fmls v16.4s, v24.4s, v12.4s
-	WORD $0x3dc01b2c // ldr q12, [x25,#96]
+	WORD $0x3dc04b2c // ldr q12, [x25,#288]
 	WORD $0x4eacce2d // fmls v13.4s, v17.4s, v12.4s
 	WORD $0x4eaccece // fmls v14.4s, v22.4s, v12.4s
 	WORD $0x4eacceef // fmls v15.4s, v23.4s, v12.4s
 	WORD $0x4eaccf10 // fmls v16.4s, v24.4s, v12.4s
-	WORD $0xad43c72c // ldp q12, q17, [x25,#112]
+	WORD $0xad49c72c // ldp q12, q17, [x25,#304]
 	WORD $0x4eb11e36 // mov v22.16b, v17.16b
 	WORD $0x4e2ccdb6 // fmla v22.4s, v13.4s, v12.4s
 	WORD $0x4eb11e37 // mov v23.16b, v17.16b
@@ -8410,7 +13928,7 @@ by4:
 	WORD $0x4e2ccdf8 // fmla v24.4s, v15.4s, v12.4s
 	WORD $0x4eb11e39 // mov v25.16b, v17.16b
 	WORD $0x4e2cce19 // fmla v25.4s, v16.4s, v12.4s
-	WORD $0x3dc0272c // ldr q12, [x25,#144]
+	WORD $0x3dc0572c // ldr q12, [x25,#336]
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e2dced1 // fmla v17.4s, v22.4s, v13.4s
 	WORD $0x4eac1d96 // mov v22.16b, v12.16b
@@ -8419,7 +13937,7 @@ by4:
 	WORD $0x4e2fcf17 // fmla v23.4s, v24.4s, v15.4s
 	WORD $0x4eac1d98 // mov v24.16b, v12.16b
 	WORD $0x4e30cf38 // fmla v24.4s, v25.4s, v16.4s
-	WORD $0x3dc02b2c // ldr q12, [x25,#160]
+	WORD $0x3dc05b2c // ldr q12, [x25,#352]
 	WORD $0x4eac1d99 // mov v25.16b, v12.16b
 	WORD $0x4e2dce39 // fmla v25.4s, v17.4s, v13.4s
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
@@ -8428,7 +13946,7 @@ by4:
 	WORD $0x4e2fcef6 // fmla v22.4s, v23.4s, v15.4s
 	WORD $0x4eac1d97 // mov v23.16b, v12.16b
 	WORD $0x4e30cf17 // fmla v23.4s, v24.4s, v16.4s
-	WORD $0x3dc02f2c // ldr q12, [x25,#176]
+	WORD $0x3dc05f2c // ldr q12, [x25,#368]
 	WORD $0x4eac1d98 // mov v24.16b, v12.16b
 	WORD $0x4e2dcf38 // fmla v24.4s, v25.4s, v13.4s
 	WORD $0x4eac1d99 // mov v25.16b, v12.16b
@@ -8437,7 +13955,7 @@ by4:
 	WORD $0x4e2fced1 // fmla v17.4s, v22.4s, v15.4s
 	WORD $0x4eac1d96 // mov v22.16b, v12.16b
 	WORD $0x4e30cef6 // fmla v22.4s, v23.4s, v16.4s
-	WORD $0x3dc0332c // ldr q12, [x25,#192]
+	WORD $0x3dc0632c // ldr q12, [x25,#384]
 	WORD $0x4eac1d97 // mov v23.16b, v12.16b
 	WORD $0x4e2dcf17 // fmla v23.4s, v24.4s, v13.4s
 	WORD $0x4eac1d98 // mov v24.16b, v12.16b
@@ -8446,7 +13964,7 @@ by4:
 	WORD $0x4e2fce39 // fmla v25.4s, v17.4s, v15.4s
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e30ced1 // fmla v17.4s, v22.4s, v16.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4eac1d96 // mov v22.16b, v12.16b
 	WORD $0x4e2dcef6 // fmla v22.4s, v23.4s, v13.4s
 	WORD $0x4eac1d97 // mov v23.16b, v12.16b
@@ -8455,7 +13973,7 @@ by4:
 	WORD $0x4e2fcf38 // fmla v24.4s, v25.4s, v15.4s
 	WORD $0x4eac1d99 // mov v25.16b, v12.16b
 	WORD $0x4e30ce39 // fmla v25.4s, v17.4s, v16.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e2dced1 // fmla v17.4s, v22.4s, v13.4s
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
@@ -8472,12 +13990,12 @@ by4:
 	WORD $0x4eb385ad // add v13.4s, v13.4s, v19.4s
 	WORD $0x4eb485ce // add v14.4s, v14.4s, v20.4s
 	WORD $0x4eb585ef // add v15.4s, v15.4s, v21.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4eb1d590 // fsub v16.4s, v12.4s, v17.4s
 	WORD $0x4eadd592 // fsub v18.4s, v12.4s, v13.4s
 	WORD $0x4eaed593 // fsub v19.4s, v12.4s, v14.4s
 	WORD $0x4eafd594 // fsub v20.4s, v12.4s, v15.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4e2cd631 // fadd v17.4s, v17.4s, v12.4s
 	WORD $0x4e2cd5ad // fadd v13.4s, v13.4s, v12.4s
 	WORD $0x4e2cd5ce // fadd v14.4s, v14.4s, v12.4s
@@ -8486,7 +14004,7 @@ by4:
 	WORD $0x6e2dfe52 // fdiv v18.4s, v18.4s, v13.4s
 	WORD $0x6e2efe73 // fdiv v19.4s, v19.4s, v14.4s
 	WORD $0x6e2ffe94 // fdiv v20.4s, v20.4s, v15.4s
-	WORD $0x3dc0032c // ldr q12, [x25]
+	WORD $0x3dc08b2c // ldr q12, [x25,#544]
 	WORD $0x4e2c1d08 // and v8.16b, v8.16b, v12.16b
 	WORD $0x4e2c1d29 // and v9.16b, v9.16b, v12.16b
 	WORD $0x4e2c1d4a // and v10.16b, v10.16b, v12.16b
@@ -8497,7 +14015,7 @@ by4:
 	WORD $0x4eab1e94 // orr v20.16b, v20.16b, v11.16b
 	WORD $0xad004810 // stp q16, q18, [x0]
 	WORD $0xad015013 // stp q19, q20, [x0,#32]
-	WORD $0xad41a728 // ldp q8, q9, [x25,#48]
+	WORD $0xad47a728 // ldp q8, q9, [x25,#240]
 	WORD $0x4ea91d2a // mov v10.16b, v9.16b
 	WORD $0x4e28ce0a // fmla v10.4s, v16.4s, v8.4s
 	WORD $0x4ea91d2b // mov v11.16b, v9.16b
@@ -8506,22 +14024,22 @@ by4:
 	WORD $0x4e28ce6c // fmla v12.4s, v19.4s, v8.4s
 	WORD $0x4ea91d2d // mov v13.16b, v9.16b
 	WORD $0x4e28ce8d // fmla v13.4s, v20.4s, v8.4s
-	WORD $0x3dc01328 // ldr q8, [x25,#64]
+	WORD $0x3dc04328 // ldr q8, [x25,#256]
 	WORD $0x4ea8d549 // fsub v9.4s, v10.4s, v8.4s
 	WORD $0x4ea8d56e // fsub v14.4s, v11.4s, v8.4s
 	WORD $0x4ea8d58f // fsub v15.4s, v12.4s, v8.4s
 	WORD $0x4ea8d5b1 // fsub v17.4s, v13.4s, v8.4s
-	WORD $0x3dc01728 // ldr q8, [x25,#80]
+	WORD $0x3dc04728 // ldr q8, [x25,#272]
 	WORD $0x4ea8cd30 // fmls v16.4s, v9.4s, v8.4s
 	WORD $0x4ea8cdd2 // fmls v18.4s, v14.4s, v8.4s
 	WORD $0x4ea8cdf3 // fmls v19.4s, v15.4s, v8.4s
 	WORD $0x4ea8ce34 // fmls v20.4s, v17.4s, v8.4s
-	WORD $0x3dc01b28 // ldr q8, [x25,#96]
+	WORD $0x3dc04b28 // ldr q8, [x25,#288]
 	WORD $0x4ea8cd30 // fmls v16.4s, v9.4s, v8.4s
 	WORD $0x4ea8cdd2 // fmls v18.4s, v14.4s, v8.4s
 	WORD $0x4ea8cdf3 // fmls v19.4s, v15.4s, v8.4s
 	WORD $0x4ea8ce34 // fmls v20.4s, v17.4s, v8.4s
-	WORD $0xad43a728 // ldp q8, q9, [x25,#112]
+	WORD $0xad49a728 // ldp q8, q9, [x25,#304]
 	WORD $0x4ea91d2e // mov v14.16b, v9.16b
 	WORD $0x4e28ce0e // fmla v14.4s, v16.4s, v8.4s
 	WORD $0x4ea91d2f // mov v15.16b, v9.16b
@@ -8530,7 +14048,7 @@ by4:
 	WORD $0x4e28ce71 // fmla v17.4s, v19.4s, v8.4s
 	WORD $0x4ea91d35 // mov v21.16b, v9.16b
 	WORD $0x4e28ce95 // fmla v21.4s, v20.4s, v8.4s
-	WORD $0x3dc02728 // ldr q8, [x25,#144]
+	WORD $0x3dc05728 // ldr q8, [x25,#336]
 	WORD $0x4ea81d09 // mov v9.16b, v8.16b
 	WORD $0x4e30cdc9 // fmla v9.4s, v14.4s, v16.4s
 	WORD $0x4ea81d0e // mov v14.16b, v8.16b
@@ -8539,7 +14057,7 @@ by4:
 	WORD $0x4e33ce2f // fmla v15.4s, v17.4s, v19.4s
 	WORD $0x4ea81d11 // mov v17.16b, v8.16b
 	WORD $0x4e34ceb1 // fmla v17.4s, v21.4s, v20.4s
-	WORD $0x3dc02b28 // ldr q8, [x25,#160]
+	WORD $0x3dc05b28 // ldr q8, [x25,#352]
 	WORD $0x4ea81d15 // mov v21.16b, v8.16b
 	WORD $0x4e30cd35 // fmla v21.4s, v9.4s, v16.4s
 	WORD $0x4ea81d09 // mov v9.16b, v8.16b
@@ -8548,7 +14066,7 @@ by4:
 	WORD $0x4e33cdee // fmla v14.4s, v15.4s, v19.4s
 	WORD $0x4ea81d0f // mov v15.16b, v8.16b
 	WORD $0x4e34ce2f // fmla v15.4s, v17.4s, v20.4s
-	WORD $0x3dc02f28 // ldr q8, [x25,#176]
+	WORD $0x3dc05f28 // ldr q8, [x25,#368]
 	WORD $0x4ea81d11 // mov v17.16b, v8.16b
 	WORD $0x4e30ceb1 // fmla v17.4s, v21.4s, v16.4s
 	WORD $0x4ea81d15 // mov v21.16b, v8.16b
@@ -8557,7 +14075,7 @@ by4:
 	WORD $0x4e33cdc9 // fmla v9.4s, v14.4s, v19.4s
 	WORD $0x4ea81d0e // mov v14.16b, v8.16b
 	WORD $0x4e34cdee // fmla v14.4s, v15.4s, v20.4s
-	WORD $0x3dc03328 // ldr q8, [x25,#192]
+	WORD $0x3dc06328 // ldr q8, [x25,#384]
 	WORD $0x4ea81d0f // mov v15.16b, v8.16b
 	WORD $0x4e30ce2f // fmla v15.4s, v17.4s, v16.4s
 	WORD $0x4ea81d11 // mov v17.16b, v8.16b
@@ -8566,7 +14084,7 @@ by4:
 	WORD $0x4e33cd35 // fmla v21.4s, v9.4s, v19.4s
 	WORD $0x4ea81d09 // mov v9.16b, v8.16b
 	WORD $0x4e34cdc9 // fmla v9.4s, v14.4s, v20.4s
-	WORD $0x3dc03728 // ldr q8, [x25,#208]
+	WORD $0x3dc00f28 // ldr q8, [x25,#48]
 	WORD $0x4ea81d0e // mov v14.16b, v8.16b
 	WORD $0x4e30cdee // fmla v14.4s, v15.4s, v16.4s
 	WORD $0x4ea81d0f // mov v15.16b, v8.16b
@@ -8575,7 +14093,7 @@ by4:
 	WORD $0x4e33ceb1 // fmla v17.4s, v21.4s, v19.4s
 	WORD $0x4ea81d15 // mov v21.16b, v8.16b
 	WORD $0x4e34cd35 // fmla v21.4s, v9.4s, v20.4s
-	WORD $0x3dc03728 // ldr q8, [x25,#208]
+	WORD $0x3dc00f28 // ldr q8, [x25,#48]
 	WORD $0x4ea81d09 // mov v9.16b, v8.16b
 	WORD $0x4e30cdc9 // fmla v9.4s, v14.4s, v16.4s
 	WORD $0x4ea81d0e // mov v14.16b, v8.16b
@@ -8612,81 +14130,81 @@ by1:
 	WORD $0x3dc00001 // ldr q1, [x0]
 	ADD R1, R3, R0
 	WORD $0x3dc00002 // ldr q2, [x0]
-	WORD $0x3dc00323 // ldr q3, [x25]
+	WORD $0x3dc08b23 // ldr q3, [x25,#544]
 	WORD $0x4ea31c44 // orr v4.16b, v2.16b, v3.16b
-	WORD $0x3dc00723 // ldr q3, [x25,#16]
+	WORD $0x3dc0c723 // ldr q3, [x25,#784]
 	WORD $0x4e24f464 // fmax v4.4s, v3.4s, v4.4s
-	WORD $0x3dc00b23 // ldr q3, [x25,#32]
+	WORD $0x3dc08f23 // ldr q3, [x25,#560]
 	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
-	WORD $0xad419723 // ldp q3, q5, [x25,#48]
+	WORD $0xad479723 // ldp q3, q5, [x25,#240]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e23cc86 // fmla v6.4s, v4.4s, v3.4s
-	WORD $0x3dc01323 // ldr q3, [x25,#64]
+	WORD $0x3dc04323 // ldr q3, [x25,#256]
 	WORD $0x4ea3d4c5 // fsub v5.4s, v6.4s, v3.4s
-	WORD $0x3dc01723 // ldr q3, [x25,#80]
+	WORD $0x3dc04723 // ldr q3, [x25,#272]
 	WORD $0x4ea3cca4 // fmls v4.4s, v5.4s, v3.4s
-	WORD $0x3dc01b23 // ldr q3, [x25,#96]
+	WORD $0x3dc04b23 // ldr q3, [x25,#288]
 	WORD $0x4ea3cca4 // fmls v4.4s, v5.4s, v3.4s
-	WORD $0xad439723 // ldp q3, q5, [x25,#112]
+	WORD $0xad499723 // ldp q3, q5, [x25,#304]
 	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
 	WORD $0x4e23cc87 // fmla v7.4s, v4.4s, v3.4s
-	WORD $0x3dc02723 // ldr q3, [x25,#144]
+	WORD $0x3dc05723 // ldr q3, [x25,#336]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e24cce5 // fmla v5.4s, v7.4s, v4.4s
-	WORD $0x3dc02b23 // ldr q3, [x25,#160]
+	WORD $0x3dc05b23 // ldr q3, [x25,#352]
 	WORD $0x4ea31c67 // mov v7.16b, v3.16b
 	WORD $0x4e24cca7 // fmla v7.4s, v5.4s, v4.4s
-	WORD $0x3dc02f23 // ldr q3, [x25,#176]
+	WORD $0x3dc05f23 // ldr q3, [x25,#368]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e24cce5 // fmla v5.4s, v7.4s, v4.4s
-	WORD $0x3dc03323 // ldr q3, [x25,#192]
+	WORD $0x3dc06323 // ldr q3, [x25,#384]
 	WORD $0x4ea31c67 // mov v7.16b, v3.16b
 	WORD $0x4e24cca7 // fmla v7.4s, v5.4s, v4.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e24cce5 // fmla v5.4s, v7.4s, v4.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4ea31c67 // mov v7.16b, v3.16b
 	WORD $0x4e24cca7 // fmla v7.4s, v5.4s, v4.4s
 	WORD $0x4f3754c6 // shl v6.4s, v6.4s, #23
 	WORD $0x4ea684e7 // add v7.4s, v7.4s, v6.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4ea7d464 // fsub v4.4s, v3.4s, v7.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4e23d4e7 // fadd v7.4s, v7.4s, v3.4s
 	WORD $0x6e27fc84 // fdiv v4.4s, v4.4s, v7.4s
-	WORD $0x3dc00323 // ldr q3, [x25]
+	WORD $0x3dc08b23 // ldr q3, [x25,#544]
 	WORD $0x4e231c42 // and v2.16b, v2.16b, v3.16b
 	WORD $0x4ea21c84 // orr v4.16b, v4.16b, v2.16b
 	WORD $0x3d800004 // str q4, [x0]
-	WORD $0xad418f22 // ldp q2, q3, [x25,#48]
+	WORD $0xad478f22 // ldp q2, q3, [x25,#240]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e22cc85 // fmla v5.4s, v4.4s, v2.4s
-	WORD $0x3dc01322 // ldr q2, [x25,#64]
+	WORD $0x3dc04322 // ldr q2, [x25,#256]
 	WORD $0x4ea2d4a3 // fsub v3.4s, v5.4s, v2.4s
-	WORD $0x3dc01722 // ldr q2, [x25,#80]
+	WORD $0x3dc04722 // ldr q2, [x25,#272]
 	WORD $0x4ea2cc64 // fmls v4.4s, v3.4s, v2.4s
-	WORD $0x3dc01b22 // ldr q2, [x25,#96]
+	WORD $0x3dc04b22 // ldr q2, [x25,#288]
 	WORD $0x4ea2cc64 // fmls v4.4s, v3.4s, v2.4s
-	WORD $0xad438f22 // ldp q2, q3, [x25,#112]
+	WORD $0xad498f22 // ldp q2, q3, [x25,#304]
 	WORD $0x4ea31c66 // mov v6.16b, v3.16b
 	WORD $0x4e22cc86 // fmla v6.4s, v4.4s, v2.4s
-	WORD $0x3dc02722 // ldr q2, [x25,#144]
+	WORD $0x3dc05722 // ldr q2, [x25,#336]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e24ccc3 // fmla v3.4s, v6.4s, v4.4s
-	WORD $0x3dc02b22 // ldr q2, [x25,#160]
+	WORD $0x3dc05b22 // ldr q2, [x25,#352]
 	WORD $0x4ea21c46 // mov v6.16b, v2.16b
 	WORD $0x4e24cc66 // fmla v6.4s, v3.4s, v4.4s
-	WORD $0x3dc02f22 // ldr q2, [x25,#176]
+	WORD $0x3dc05f22 // ldr q2, [x25,#368]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e24ccc3 // fmla v3.4s, v6.4s, v4.4s
-	WORD $0x3dc03322 // ldr q2, [x25,#192]
+	WORD $0x3dc06322 // ldr q2, [x25,#384]
 	WORD $0x4ea21c46 // mov v6.16b, v2.16b
 	WORD $0x4e24cc66 // fmla v6.4s, v3.4s, v4.4s
-	WORD $0x3dc03722 // ldr q2, [x25,#208]
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e24ccc3 // fmla v3.4s, v6.4s, v4.4s
-	WORD $0x3dc03722 // ldr q2, [x25,#208]
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
 	WORD $0x4ea21c46 // mov v6.16b, v2.16b
 	WORD $0x4e24cc66 // fmla v6.4s, v3.4s, v4.4s
 	WORD $0x4f3754a5 // shl v5.4s, v5.4s, #23
@@ -8726,7 +14244,7 @@ by4:
 	ADD R1, R7, R0
 	WORD $0xad40340c // ldp q12, q13, [x0]
 	WORD $0xad413c0e // ldp q14, q15, [x0,#32]
-	WORD $0xad41c730 // ldp q16, q17, [x25,#48]
+	WORD $0xad47c730 // ldp q16, q17, [x25,#240]
 	WORD $0x4eb11e32 // mov v18.16b, v17.16b
 	WORD $0x4e30cd12 // fmla v18.4s, v8.4s, v16.4s
 	WORD $0x4eb11e33 // mov v19.16b, v17.16b
@@ -8735,12 +14253,12 @@ by4:
 	WORD $0x4e30cd54 // fmla v20.4s, v10.4s, v16.4s
 	WORD $0x4eb11e35 // mov v21.16b, v17.16b
 	WORD $0x4e30cd75 // fmla v21.4s, v11.4s, v16.4s
-	WORD $0x3dc01330 // ldr q16, [x25,#64]
+	WORD $0x3dc04330 // ldr q16, [x25,#256]
 	WORD $0x4eb0d651 // fsub v17.4s, v18.4s, v16.4s
 	WORD $0x4eb0d676 // fsub v22.4s, v19.4s, v16.4s
 	WORD $0x4eb0d697 // fsub v23.4s, v20.4s, v16.4s
 	WORD $0x4eb0d6b8 // fsub v24.4s, v21.4s, v16.4s
-	WORD $0x3dc01730 // ldr q16, [x25,#80]
+	WORD $0x3dc04730 // ldr q16, [x25,#272]
 	WORD $0x4ea81d19 // mov v25.16b, v8.16b
 	WORD $0x4eb0ce39 // fmls v25.4s, v17.4s, v16.4s
 	WORD $0x4ea91d3a // mov v26.16b, v9.16b
@@ -8749,12 +14267,12 @@ by4:
 	WORD $0x4eb0cefb // fmls v27.4s, v23.4s, v16.4s
 	WORD $0x4eab1d7c // mov v28.16b, v11.16b
 	WORD $0x4eb0cf1c // fmls v28.4s, v24.4s, v16.4s
-	WORD $0x3dc01b30 // ldr q16, [x25,#96]
+	WORD $0x3dc04b30 // ldr q16, [x25,#288]
 	WORD $0x4eb0ce39 // fmls v25.4s, v17.4s, v16.4s
 	WORD $0x4eb0ceda // fmls v26.4s, v22.4s, v16.4s
 	WORD $0x4eb0cefb // fmls v27.4s, v23.4s, v16.4s
 	WORD $0x4eb0cf1c // fmls v28.4s, v24.4s, v16.4s
-	WORD $0xad43c730 // ldp q16, q17, [x25,#112]
+	WORD $0xad49c730 // ldp q16, q17, [x25,#304]
 	WORD $0x4eb11e36 // mov v22.16b, v17.16b
 	WORD $0x4e30cf36 // fmla v22.4s, v25.4s, v16.4s
 	WORD $0x4eb11e37 // mov v23.16b, v17.16b
@@ -8763,7 +14281,7 @@ by4:
 	WORD $0x4e30cf78 // fmla v24.4s, v27.4s, v16.4s
 	WORD $0x4eb11e3d // mov v29.16b, v17.16b
 	WORD $0x4e30cf9d // fmla v29.4s, v28.4s, v16.4s
-	WORD $0x3dc02730 // ldr q16, [x25,#144]
+	WORD $0x3dc05730 // ldr q16, [x25,#336]
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
 	WORD $0x4e39ced1 // fmla v17.4s, v22.4s, v25.4s
 	WORD $0x4eb01e16 // mov v22.16b, v16.16b
@@ -8772,7 +14290,7 @@ by4:
 	WORD $0x4e3bcf17 // fmla v23.4s, v24.4s, v27.4s
 	WORD $0x4eb01e18 // mov v24.16b, v16.16b
 	WORD $0x4e3ccfb8 // fmla v24.4s, v29.4s, v28.4s
-	WORD $0x3dc02b30 // ldr q16, [x25,#160]
+	WORD $0x3dc05b30 // ldr q16, [x25,#352]
 	WORD $0x4eb01e1d // mov v29.16b, v16.16b
 	WORD $0x4e39ce3d // fmla v29.4s, v17.4s, v25.4s
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
@@ -8781,7 +14299,7 @@ by4:
 	WORD $0x4e3bcef6 // fmla v22.4s, v23.4s, v27.4s
 	WORD $0x4eb01e17 // mov v23.16b, v16.16b
 	WORD $0x4e3ccf17 // fmla v23.4s, v24.4s, v28.4s
-	WORD $0x3dc02f30 // ldr q16, [x25,#176]
+	WORD $0x3dc05f30 // ldr q16, [x25,#368]
 	WORD $0x4eb01e18 // mov v24.16b, v16.16b
 	WORD $0x4e39cfb8 // fmla v24.4s, v29.4s, v25.4s
 	WORD $0x4eb01e1d // mov v29.16b, v16.16b
@@ -8790,7 +14308,7 @@ by4:
 	WORD $0x4e3bced1 // fmla v17.4s, v22.4s, v27.4s
 	WORD $0x4eb01e16 // mov v22.16b, v16.16b
 	WORD $0x4e3ccef6 // fmla v22.4s, v23.4s, v28.4s
-	WORD $0x3dc03330 // ldr q16, [x25,#192]
+	WORD $0x3dc06330 // ldr q16, [x25,#384]
 	WORD $0x4eb01e17 // mov v23.16b, v16.16b
 	WORD $0x4e39cf17 // fmla v23.4s, v24.4s, v25.4s
 	WORD $0x4eb01e18 // mov v24.16b, v16.16b
@@ -8799,7 +14317,7 @@ by4:
 	WORD $0x4e3bce3d // fmla v29.4s, v17.4s, v27.4s
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
 	WORD $0x4e3cced1 // fmla v17.4s, v22.4s, v28.4s
-	WORD $0x3dc03730 // ldr q16, [x25,#208]
+	WORD $0x3dc00f30 // ldr q16, [x25,#48]
 	WORD $0x4eb01e16 // mov v22.16b, v16.16b
 	WORD $0x4e39cef6 // fmla v22.4s, v23.4s, v25.4s
 	WORD $0x4eb01e17 // mov v23.16b, v16.16b
@@ -8808,7 +14326,7 @@ by4:
 	WORD $0x4e3bcfb8 // fmla v24.4s, v29.4s, v27.4s
 	WORD $0x4eb01e1d // mov v29.16b, v16.16b
 	WORD $0x4e3cce3d // fmla v29.4s, v17.4s, v28.4s
-	WORD $0x3dc03730 // ldr q16, [x25,#208]
+	WORD $0x3dc00f30 // ldr q16, [x25,#48]
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
 	WORD $0x4e39ced1 // fmla v17.4s, v22.4s, v25.4s
 	WORD $0x4eb01e16 // mov v22.16b, v16.16b
@@ -8837,7 +14355,7 @@ by4:
 	WORD $0x4eadd4a5 // fsub v5.4s, v5.4s, v13.4s
 	WORD $0x4eaed4c6 // fsub v6.4s, v6.4s, v14.4s
 	WORD $0x4eafd4e7 // fsub v7.4s, v7.4s, v15.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4ea8cd0d // fmls v13.4s, v8.4s, v8.4s
 	WORD $0x4eac1d88 // mov v8.16b, v12.16b
@@ -8871,35 +14389,35 @@ by1:
 	WORD $0x3dc00002 // ldr q2, [x0]
 	ADD R1, R7, R0
 	WORD $0x3dc00003 // ldr q3, [x0]
-	WORD $0xad419724 // ldp q4, q5, [x25,#48]
+	WORD $0xad479724 // ldp q4, q5, [x25,#240]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e24cc46 // fmla v6.4s, v2.4s, v4.4s
-	WORD $0x3dc01324 // ldr q4, [x25,#64]
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
 	WORD $0x4ea4d4c5 // fsub v5.4s, v6.4s, v4.4s
-	WORD $0x3dc01724 // ldr q4, [x25,#80]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
 	WORD $0x4ea21c47 // mov v7.16b, v2.16b
 	WORD $0x4ea4cca7 // fmls v7.4s, v5.4s, v4.4s
-	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
 	WORD $0x4ea4cca7 // fmls v7.4s, v5.4s, v4.4s
-	WORD $0xad439724 // ldp q4, q5, [x25,#112]
+	WORD $0xad499724 // ldp q4, q5, [x25,#304]
 	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
 	WORD $0x4e24cce8 // fmla v8.4s, v7.4s, v4.4s
-	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e27cd05 // fmla v5.4s, v8.4s, v7.4s
-	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e27cca8 // fmla v8.4s, v5.4s, v7.4s
-	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e27cd05 // fmla v5.4s, v8.4s, v7.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e27cca8 // fmla v8.4s, v5.4s, v7.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e27cd05 // fmla v5.4s, v8.4s, v7.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e27cca8 // fmla v8.4s, v5.4s, v7.4s
 	WORD $0x4f3754c6 // shl v6.4s, v6.4s, #23
@@ -8907,7 +14425,7 @@ by1:
 	WORD $0x6e28dc00 // fmul v0.4s, v0.4s, v8.4s
 	WORD $0x6e21dc01 // fmul v1.4s, v0.4s, v1.4s
 	WORD $0x4ea3d421 // fsub v1.4s, v1.4s, v3.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4ea2cc44 // fmls v4.4s, v2.4s, v2.4s
 	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
@@ -8945,7 +14463,7 @@ by4:
 	WORD $0x4ea1d4a5 // fsub v5.4s, v5.4s, v1.4s
 	WORD $0x4ea2d4c6 // fsub v6.4s, v6.4s, v2.4s
 	WORD $0x4ea3d4e7 // fsub v7.4s, v7.4s, v3.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c01 // mov v1.16b, v0.16b
 	WORD $0x4e28cd01 // fmla v1.4s, v8.4s, v8.4s
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
@@ -8978,7 +14496,7 @@ by4:
 	WORD $0x6e29dc49 // fmul v9.4s, v2.4s, v9.4s
 	WORD $0x6e2adc6a // fmul v10.4s, v3.4s, v10.4s
 	WORD $0x6e2bdd0b // fmul v11.4s, v8.4s, v11.4s
-	WORD $0xad47372c // ldp q12, q13, [x25,#224]
+	WORD $0xad59372c // ldp q12, q13, [x25,#800]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc0e // fmla v14.4s, v0.4s, v12.4s
 	WORD $0x4ead1da0 // mov v0.16b, v13.16b
@@ -8991,7 +14509,7 @@ by4:
 	WORD $0x6e22dc00 // fmul v0.4s, v0.4s, v2.4s
 	WORD $0x6e23dd29 // fmul v9.4s, v9.4s, v3.4s
 	WORD $0x6e28dd4a // fmul v10.4s, v10.4s, v8.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e24cc82 // fmla v2.4s, v4.4s, v4.4s
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
@@ -9024,7 +14542,7 @@ by4:
 	WORD $0x6e26dc66 // fmul v6.4s, v3.4s, v6.4s
 	WORD $0x6e27dc87 // fmul v7.4s, v4.4s, v7.4s
 	WORD $0x6e28dca8 // fmul v8.4s, v5.4s, v8.4s
-	WORD $0xad47332b // ldp q11, q12, [x25,#224]
+	WORD $0xad59332b // ldp q11, q12, [x25,#800]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e2bcc2d // fmla v13.4s, v1.4s, v11.4s
 	WORD $0x4eac1d81 // mov v1.16b, v12.16b
@@ -9048,7 +14566,7 @@ by4:
 	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
 	WORD $0x4e26d529 // fadd v9.4s, v9.4s, v6.4s
 	WORD $0x4e27d54a // fadd v10.4s, v10.4s, v7.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea1d5ce // fsub v14.4s, v14.4s, v1.4s
 	WORD $0x4ea1d400 // fsub v0.4s, v0.4s, v1.4s
 	WORD $0x4ea1d529 // fsub v9.4s, v9.4s, v1.4s
@@ -9069,7 +14587,7 @@ by1:
 	WORD $0x3dc00001 // ldr q1, [x0]
 	WORD $0x4e20d422 // fadd v2.4s, v1.4s, v0.4s
 	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
 	WORD $0x4e22cc43 // fmla v3.4s, v2.4s, v2.4s
 	WORD $0x6ea1d862 // frsqrte v2.4s, v3.4s
@@ -9078,11 +14596,11 @@ by1:
 	WORD $0x6e22dc00 // fmul v0.4s, v0.4s, v2.4s
 	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0xad471322 // ldp q2, q4, [x25,#224]
+	WORD $0xad591322 // ldp q2, q4, [x25,#800]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e22cc05 // fmla v5.4s, v0.4s, v2.4s
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e21cc22 // fmla v2.4s, v1.4s, v1.4s
 	WORD $0x6ea1d841 // frsqrte v1.4s, v2.4s
@@ -9091,7 +14609,7 @@ by1:
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0xad470f21 // ldp q1, q3, [x25,#224]
+	WORD $0xad590f21 // ldp q1, q3, [x25,#800]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
 	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
@@ -9099,7 +14617,7 @@ by1:
 	ADD R1, R2, R0
 	WORD $0x3d800000 // str q0, [x0]
 	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea0d4a5 // fsub v5.4s, v5.4s, v0.4s
 	ADD R1, R3, R0
 	WORD $0x3d800005 // str q5, [x0]
@@ -9135,7 +14653,7 @@ by4:
 	WORD $0x4ea1d4a5 // fsub v5.4s, v5.4s, v1.4s
 	WORD $0x4ea2d4c6 // fsub v6.4s, v6.4s, v2.4s
 	WORD $0x4ea3d4e7 // fsub v7.4s, v7.4s, v3.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c01 // mov v1.16b, v0.16b
 	WORD $0x4e28cd01 // fmla v1.4s, v8.4s, v8.4s
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
@@ -9168,7 +14686,7 @@ by4:
 	WORD $0x6e2dde31 // fmul v17.4s, v17.4s, v13.4s
 	WORD $0x6e2ede52 // fmul v18.4s, v18.4s, v14.4s
 	WORD $0x6e2fde73 // fmul v19.4s, v19.4s, v15.4s
-	WORD $0xad475734 // ldp q20, q21, [x25,#224]
+	WORD $0xad595734 // ldp q20, q21, [x25,#800]
 	WORD $0x4eb51eb6 // mov v22.16b, v21.16b
 	WORD $0x4e34ce16 // fmla v22.4s, v16.4s, v20.4s
 	WORD $0x4eb51eb0 // mov v16.16b, v21.16b
@@ -9189,7 +14707,7 @@ by4:
 	WORD $0x6e30dd29 // fmul v9.4s, v9.4s, v16.4s
 	WORD $0x6e31dd4a // fmul v10.4s, v10.4s, v17.4s
 	WORD $0x6e32dd6b // fmul v11.4s, v11.4s, v18.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c0d // mov v13.16b, v0.16b
 	WORD $0x4e24cc8d // fmla v13.4s, v4.4s, v4.4s
 	WORD $0x4ea01c0e // mov v14.16b, v0.16b
@@ -9222,7 +14740,7 @@ by4:
 	WORD $0x6e31deb5 // fmul v21.4s, v21.4s, v17.4s
 	WORD $0x6e32ded6 // fmul v22.4s, v22.4s, v18.4s
 	WORD $0x6e33def7 // fmul v23.4s, v23.4s, v19.4s
-	WORD $0xad476738 // ldp q24, q25, [x25,#224]
+	WORD $0xad596738 // ldp q24, q25, [x25,#800]
 	WORD $0x4eb91f3a // mov v26.16b, v25.16b
 	WORD $0x4e38ce9a // fmla v26.4s, v20.4s, v24.4s
 	WORD $0x4eb91f34 // mov v20.16b, v25.16b
@@ -9254,7 +14772,7 @@ by4:
 	WORD $0x4e2ed442 // fadd v2.4s, v2.4s, v14.4s
 	WORD $0x4e2fd463 // fadd v3.4s, v3.4s, v15.4s
 	WORD $0x4e30d58c // fadd v12.4s, v12.4s, v16.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
 	WORD $0x4ea0d442 // fsub v2.4s, v2.4s, v0.4s
 	WORD $0x4ea0d463 // fsub v3.4s, v3.4s, v0.4s
@@ -9289,7 +14807,7 @@ by1:
 	WORD $0x3dc00001 // ldr q1, [x0]
 	WORD $0x4e20d422 // fadd v2.4s, v1.4s, v0.4s
 	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
 	WORD $0x4e22cc43 // fmla v3.4s, v2.4s, v2.4s
 	WORD $0x6ea1d864 // frsqrte v4.4s, v3.4s
@@ -9298,13 +14816,13 @@ by1:
 	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
 	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0xad471b25 // ldp q5, q6, [x25,#224]
+	WORD $0xad591b25 // ldp q5, q6, [x25,#800]
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4e25cc87 // fmla v7.4s, v4.4s, v5.4s
 	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e27dc42 // fmul v2.4s, v2.4s, v7.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c04 // mov v4.16b, v0.16b
 	WORD $0x4e21cc24 // fmla v4.4s, v1.4s, v1.4s
 	WORD $0x6ea1d885 // frsqrte v5.4s, v4.4s
@@ -9313,7 +14831,7 @@ by1:
 	WORD $0x6e25dc00 // fmul v0.4s, v0.4s, v5.4s
 	WORD $0x6e20dc85 // fmul v5.4s, v4.4s, v0.4s
 	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
-	WORD $0xad471f26 // ldp q6, q7, [x25,#224]
+	WORD $0xad591f26 // ldp q6, q7, [x25,#800]
 	WORD $0x4ea71ce8 // mov v8.16b, v7.16b
 	WORD $0x4e26cca8 // fmla v8.4s, v5.4s, v6.4s
 	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
@@ -9323,7 +14841,7 @@ by1:
 	ADD R1, R2, R0
 	WORD $0x3d800000 // str q0, [x0]
 	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea0d463 // fsub v3.4s, v3.4s, v0.4s
 	ADD R1, R3, R0
 	WORD $0x3d800003 // str q3, [x0]
@@ -9426,17 +14944,17 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc00724 // ldr q4, [x25,#16]
+	WORD $0x3dc0c724 // ldr q4, [x25,#784]
 	WORD $0x4e20f480 // fmax v0.4s, v4.4s, v0.4s
 	WORD $0x4e21f481 // fmax v1.4s, v4.4s, v1.4s
 	WORD $0x4e22f482 // fmax v2.4s, v4.4s, v2.4s
 	WORD $0x4e23f483 // fmax v3.4s, v4.4s, v3.4s
-	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x3dc0d324 // ldr q4, [x25,#832]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
 	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
-	WORD $0xad419724 // ldp q4, q5, [x25,#48]
+	WORD $0xad479724 // ldp q4, q5, [x25,#240]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
 	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
@@ -9445,22 +14963,22 @@ by4:
 	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
 	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
 	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
-	WORD $0x3dc01324 // ldr q4, [x25,#64]
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
 	WORD $0x4ea4d4c5 // fsub v5.4s, v6.4s, v4.4s
 	WORD $0x4ea4d4ea // fsub v10.4s, v7.4s, v4.4s
 	WORD $0x4ea4d50b // fsub v11.4s, v8.4s, v4.4s
 	WORD $0x4ea4d52c // fsub v12.4s, v9.4s, v4.4s
-	WORD $0x3dc01724 // ldr q4, [x25,#80]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
 	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
 	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
 	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
 	WORD $0x4ea4cd83 // fmls v3.4s, v12.4s, v4.4s
-	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
 	WORD $0x4ea4cca0 // fmls v0.4s, v5.4s, v4.4s
 	WORD $0x4ea4cd41 // fmls v1.4s, v10.4s, v4.4s
 	WORD $0x4ea4cd62 // fmls v2.4s, v11.4s, v4.4s
 	WORD $0x4ea4cd83 // fmls v3.4s, v12.4s, v4.4s
-	WORD $0xad439724 // ldp q4, q5, [x25,#112]
+	WORD $0xad499724 // ldp q4, q5, [x25,#304]
 	WORD $0x4ea51caa // mov v10.16b, v5.16b
 	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
 	WORD $0x4ea51cab // mov v11.16b, v5.16b
@@ -9469,7 +14987,7 @@ by4:
 	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
 	WORD $0x4ea51cad // mov v13.16b, v5.16b
 	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
-	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -9478,7 +14996,7 @@ by4:
 	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
-	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -9487,7 +15005,7 @@ by4:
 	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
-	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
@@ -9496,7 +15014,7 @@ by4:
 	WORD $0x4e22cd45 // fmla v5.4s, v10.4s, v2.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
@@ -9505,7 +15023,7 @@ by4:
 	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e23cd45 // fmla v5.4s, v10.4s, v3.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
@@ -9514,7 +15032,7 @@ by4:
 	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20cd45 // fmla v5.4s, v10.4s, v0.4s
 	WORD $0x4ea41c80 // mov v0.16b, v4.16b
@@ -9543,38 +15061,38 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc00721 // ldr q1, [x25,#16]
+	WORD $0x3dc0c721 // ldr q1, [x25,#784]
 	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
-	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x3dc0d321 // ldr q1, [x25,#832]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0xad418b21 // ldp q1, q2, [x25,#48]
+	WORD $0xad478b21 // ldp q1, q2, [x25,#240]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc01321 // ldr q1, [x25,#64]
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
 	WORD $0x4ea1d462 // fsub v2.4s, v3.4s, v1.4s
-	WORD $0x3dc01721 // ldr q1, [x25,#80]
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
 	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
-	WORD $0x3dc01b21 // ldr q1, [x25,#96]
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
 	WORD $0x4ea1cc40 // fmls v0.4s, v2.4s, v1.4s
-	WORD $0xad438b21 // ldp q1, q2, [x25,#112]
+	WORD $0xad498b21 // ldp q1, q2, [x25,#304]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc02721 // ldr q1, [x25,#144]
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc82 // fmla v2.4s, v4.4s, v0.4s
-	WORD $0x3dc02b21 // ldr q1, [x25,#160]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc02f21 // ldr q1, [x25,#176]
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc82 // fmla v2.4s, v4.4s, v0.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc82 // fmla v2.4s, v4.4s, v0.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x4f375463 // shl v3.4s, v3.4s, #23
@@ -9600,7 +15118,7 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x3dc00324 // ldr q4, [x25]
 	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
 	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
 	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
@@ -9608,8 +15126,8 @@ by4:
 	ADD R1, R2, R0
 	WORD $0xad401404 // ldp q4, q5, [x0]
 	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
-	WORD $0x3dc04328 // ldr q8, [x25,#256]
-	WORD $0x3dc04b29 // ldr q9, [x25,#288]
+	WORD $0x3dc0d328 // ldr q8, [x25,#832]
+	WORD $0x3dc06729 // ldr q9, [x25,#400]
 	WORD $0x6ea0e50a // fcmgt v10.4s, v8.4s, v0.4s
 	WORD $0x6e691c8a // bsl v10.16b, v4.16b, v9.16b
 	WORD $0x4eaa1d40 // mov v0.16b, v10.16b
@@ -9633,12 +15151,12 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
 	ADD R1, R2, R0
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x3dc04322 // ldr q2, [x25,#256]
-	WORD $0x3dc04b23 // ldr q3, [x25,#288]
+	WORD $0x3dc0d322 // ldr q2, [x25,#832]
+	WORD $0x3dc06723 // ldr q3, [x25,#400]
 	WORD $0x6ea0e444 // fcmgt v4.4s, v2.4s, v0.4s
 	WORD $0x6e631c24 // bsl v4.16b, v1.16b, v3.16b
 	WORD $0x4ea41c80 // mov v0.16b, v4.16b
@@ -9662,17 +15180,17 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc04f24 // ldr q4, [x25,#304]
+	WORD $0x3dc0a724 // ldr q4, [x25,#656]
 	WORD $0x4ea48400 // add v0.4s, v0.4s, v4.4s
 	WORD $0x4ea48421 // add v1.4s, v1.4s, v4.4s
 	WORD $0x4ea48442 // add v2.4s, v2.4s, v4.4s
 	WORD $0x4ea48463 // add v3.4s, v3.4s, v4.4s
-	WORD $0x3dc05324 // ldr q4, [x25,#320]
+	WORD $0x3dc0ab24 // ldr q4, [x25,#672]
 	WORD $0x4e241c05 // and v5.16b, v0.16b, v4.16b
 	WORD $0x4e241c26 // and v6.16b, v1.16b, v4.16b
 	WORD $0x4e241c47 // and v7.16b, v2.16b, v4.16b
 	WORD $0x4e241c68 // and v8.16b, v3.16b, v4.16b
-	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x3dc0af24 // ldr q4, [x25,#688]
 	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
 	WORD $0x4ea484c6 // add v6.4s, v6.4s, v4.4s
 	WORD $0x4ea484e7 // add v7.4s, v7.4s, v4.4s
@@ -9685,17 +15203,17 @@ by4:
 	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
 	WORD $0x4e21d842 // scvtf v2.4s, v2.4s
 	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
-	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x3dc0b324 // ldr q4, [x25,#704]
 	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
 	WORD $0x4ea4d421 // fsub v1.4s, v1.4s, v4.4s
 	WORD $0x4ea4d442 // fsub v2.4s, v2.4s, v4.4s
 	WORD $0x4ea4d463 // fsub v3.4s, v3.4s, v4.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea4d4a9 // fsub v9.4s, v5.4s, v4.4s
 	WORD $0x4ea4d4ca // fsub v10.4s, v6.4s, v4.4s
 	WORD $0x4ea4d4eb // fsub v11.4s, v7.4s, v4.4s
 	WORD $0x4ea4d50c // fsub v12.4s, v8.4s, v4.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
 	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
 	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
@@ -9708,7 +15226,7 @@ by4:
 	WORD $0x6e2add45 // fmul v5.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd66 // fmul v6.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd87 // fmul v7.4s, v12.4s, v12.4s
-	WORD $0xad4bb728 // ldp q8, q13, [x25,#368]
+	WORD $0xad523728 // ldp q8, q13, [x25,#576]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e28cc8e // fmla v14.4s, v4.4s, v8.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -9717,7 +15235,7 @@ by4:
 	WORD $0x4e28ccd0 // fmla v16.4s, v6.4s, v8.4s
 	WORD $0x4ead1db1 // mov v17.16b, v13.16b
 	WORD $0x4e28ccf1 // fmla v17.4s, v7.4s, v8.4s
-	WORD $0x3dc06728 // ldr q8, [x25,#400]
+	WORD $0x3dc09b28 // ldr q8, [x25,#608]
 	WORD $0x4ea81d0d // mov v13.16b, v8.16b
 	WORD $0x4e24cdcd // fmla v13.4s, v14.4s, v4.4s
 	WORD $0x4ea81d0e // mov v14.16b, v8.16b
@@ -9726,7 +15244,7 @@ by4:
 	WORD $0x4e26ce0f // fmla v15.4s, v16.4s, v6.4s
 	WORD $0x4ea81d10 // mov v16.16b, v8.16b
 	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
-	WORD $0x3dc06b28 // ldr q8, [x25,#416]
+	WORD $0x3dc09f28 // ldr q8, [x25,#624]
 	WORD $0x4ea81d11 // mov v17.16b, v8.16b
 	WORD $0x4e24cdb1 // fmla v17.4s, v13.4s, v4.4s
 	WORD $0x4ea81d0d // mov v13.16b, v8.16b
@@ -9735,7 +15253,7 @@ by4:
 	WORD $0x4e26cdee // fmla v14.4s, v15.4s, v6.4s
 	WORD $0x4ea81d0f // mov v15.16b, v8.16b
 	WORD $0x4e27ce0f // fmla v15.4s, v16.4s, v7.4s
-	WORD $0x3dc00b28 // ldr q8, [x25,#32]
+	WORD $0x3dc08f28 // ldr q8, [x25,#560]
 	WORD $0x4ea81d10 // mov v16.16b, v8.16b
 	WORD $0x4e24ce30 // fmla v16.4s, v17.4s, v4.4s
 	WORD $0x4ea81d04 // mov v4.16b, v8.16b
@@ -9748,7 +15266,7 @@ by4:
 	WORD $0x6e2adc84 // fmul v4.4s, v4.4s, v10.4s
 	WORD $0x6e2bdca5 // fmul v5.4s, v5.4s, v11.4s
 	WORD $0x6e2cdcc6 // fmul v6.4s, v6.4s, v12.4s
-	WORD $0x3dc06f27 // ldr q7, [x25,#432]
+	WORD $0x3dc0b727 // ldr q7, [x25,#720]
 	WORD $0x4e27cc10 // fmla v16.4s, v0.4s, v7.4s
 	WORD $0x4e27cc24 // fmla v4.4s, v1.4s, v7.4s
 	WORD $0x4e27cc45 // fmla v5.4s, v2.4s, v7.4s
@@ -9765,36 +15283,36 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc04f21 // ldr q1, [x25,#304]
+	WORD $0x3dc0a721 // ldr q1, [x25,#656]
 	WORD $0x4ea18400 // add v0.4s, v0.4s, v1.4s
-	WORD $0x3dc05321 // ldr q1, [x25,#320]
+	WORD $0x3dc0ab21 // ldr q1, [x25,#672]
 	WORD $0x4e211c02 // and v2.16b, v0.16b, v1.16b
-	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x3dc0af21 // ldr q1, [x25,#688]
 	WORD $0x4ea18442 // add v2.4s, v2.4s, v1.4s
 	WORD $0x6f290400 // ushr v0.4s, v0.4s, #23
 	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
-	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x3dc0b321 // ldr q1, [x25,#704]
 	WORD $0x4ea1d400 // fsub v0.4s, v0.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea1d443 // fsub v3.4s, v2.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4e21d442 // fadd v2.4s, v2.4s, v1.4s
 	WORD $0x6e22fc63 // fdiv v3.4s, v3.4s, v2.4s
 	WORD $0x6e23dc61 // fmul v1.4s, v3.4s, v3.4s
-	WORD $0xad4b9322 // ldp q2, q4, [x25,#368]
+	WORD $0xad521322 // ldp q2, q4, [x25,#576]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e22cc25 // fmla v5.4s, v1.4s, v2.4s
-	WORD $0x3dc06722 // ldr q2, [x25,#400]
+	WORD $0x3dc09b22 // ldr q2, [x25,#608]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cca4 // fmla v4.4s, v5.4s, v1.4s
-	WORD $0x3dc06b22 // ldr q2, [x25,#416]
+	WORD $0x3dc09f22 // ldr q2, [x25,#624]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21cc85 // fmla v5.4s, v4.4s, v1.4s
-	WORD $0x3dc00b22 // ldr q2, [x25,#32]
+	WORD $0x3dc08f22 // ldr q2, [x25,#560]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cca4 // fmla v4.4s, v5.4s, v1.4s
 	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
-	WORD $0x3dc06f21 // ldr q1, [x25,#432]
+	WORD $0x3dc0b721 // ldr q1, [x25,#720]
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
 	ADD R1, R2, R0
 	WORD $0x3d800004 // str q4, [x0]
@@ -9880,7 +15398,7 @@ by4:
 	WORD $0x4e2dcca9 // fmla v9.4s, v5.4s, v13.4s
 	WORD $0x4e2eccca // fmla v10.4s, v6.4s, v14.4s
 	WORD $0x4e2fcceb // fmla v11.4s, v7.4s, v15.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e28cd0d // fmla v13.4s, v8.4s, v8.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
@@ -9909,7 +15427,7 @@ by4:
 	WORD $0x6e31ddce // fmul v14.4s, v14.4s, v17.4s
 	WORD $0x6e32ddef // fmul v15.4s, v15.4s, v18.4s
 	WORD $0x6e33de10 // fmul v16.4s, v16.4s, v19.4s
-	WORD $0x3dc03734 // ldr q20, [x25,#208]
+	WORD $0x3dc00f34 // ldr q20, [x25,#48]
 	WORD $0x4eb41e95 // mov v21.16b, v20.16b
 	WORD $0x4eaccdb5 // fmls v21.4s, v13.4s, v12.4s
 	WORD $0x4eb41e8d // mov v13.16b, v20.16b
@@ -9918,7 +15436,7 @@ by4:
 	WORD $0x4eb2cdee // fmls v14.4s, v15.4s, v18.4s
 	WORD $0x4eb41e8f // mov v15.16b, v20.16b
 	WORD $0x4eb3ce0f // fmls v15.4s, v16.4s, v19.4s
-	WORD $0x3dc03330 // ldr q16, [x25,#192]
+	WORD $0x3dc06330 // ldr q16, [x25,#384]
 	WORD $0x6e30dd94 // fmul v20.4s, v12.4s, v16.4s
 	WORD $0x6e30de36 // fmul v22.4s, v17.4s, v16.4s
 	WORD $0x6e30de57 // fmul v23.4s, v18.4s, v16.4s
@@ -9973,7 +15491,7 @@ by1:
 	ADD R1, R7, R0
 	WORD $0x3dc00003 // ldr q3, [x0]
 	WORD $0x4e23cc22 // fmla v2.4s, v1.4s, v3.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc44 // fmla v4.4s, v2.4s, v2.4s
 	WORD $0x6ea1d885 // frsqrte v5.4s, v4.4s
@@ -9981,10 +15499,10 @@ by1:
 	WORD $0x4ea5fc63 // frsqrts v3.4s, v3.4s, v5.4s
 	WORD $0x6e25dc63 // fmul v3.4s, v3.4s, v5.4s
 	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
-	WORD $0x3dc03725 // ldr q5, [x25,#208]
+	WORD $0x3dc00f25 // ldr q5, [x25,#48]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4ea3cc86 // fmls v6.4s, v4.4s, v3.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x6e24dc65 // fmul v5.4s, v3.4s, v4.4s
 	WORD $0x4e25ccc3 // fmla v3.4s, v6.4s, v5.4s
 	WORD $0x6e23dc00 // fmul v0.4s, v0.4s, v3.4s
@@ -10108,7 +15626,7 @@ by4:
 	WORD $0x4e2dcca9 // fmla v9.4s, v5.4s, v13.4s
 	WORD $0x4e2eccca // fmla v10.4s, v6.4s, v14.4s
 	WORD $0x4e2fcceb // fmla v11.4s, v7.4s, v15.4s
-	WORD $0x3dc0372c // ldr q12, [x25,#208]
+	WORD $0x3dc00f2c // ldr q12, [x25,#48]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e28cd0d // fmla v13.4s, v8.4s, v8.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
@@ -10137,7 +15655,7 @@ by4:
 	WORD $0x6e31ddce // fmul v14.4s, v14.4s, v17.4s
 	WORD $0x6e32ddef // fmul v15.4s, v15.4s, v18.4s
 	WORD $0x6e33de10 // fmul v16.4s, v16.4s, v19.4s
-	WORD $0x3dc03734 // ldr q20, [x25,#208]
+	WORD $0x3dc00f34 // ldr q20, [x25,#48]
 	WORD $0x4eb41e95 // mov v21.16b, v20.16b
 	WORD $0x4eaccdb5 // fmls v21.4s, v13.4s, v12.4s
 	WORD $0x4eb41e8d // mov v13.16b, v20.16b
@@ -10146,7 +15664,7 @@ by4:
 	WORD $0x4eb2cdee // fmls v14.4s, v15.4s, v18.4s
 	WORD $0x4eb41e8f // mov v15.16b, v20.16b
 	WORD $0x4eb3ce0f // fmls v15.4s, v16.4s, v19.4s
-	WORD $0x3dc03330 // ldr q16, [x25,#192]
+	WORD $0x3dc06330 // ldr q16, [x25,#384]
 	WORD $0x6e30dd94 // fmul v20.4s, v12.4s, v16.4s
 	WORD $0x6e30de36 // fmul v22.4s, v17.4s, v16.4s
 	WORD $0x6e30de57 // fmul v23.4s, v18.4s, v16.4s
@@ -10188,7 +15706,7 @@ by4:
 	WORD $0x6e29dc21 // fmul v1.4s, v1.4s, v9.4s
 	WORD $0x6e2adc42 // fmul v2.4s, v2.4s, v10.4s
 	WORD $0x6e2bdc63 // fmul v3.4s, v3.4s, v11.4s
-	WORD $0x3dc07328 // ldr q8, [x25,#448]
+	WORD $0x3dc0d728 // ldr q8, [x25,#848]
 	WORD $0x6e28dc84 // fmul v4.4s, v4.4s, v8.4s
 	WORD $0x6e28dca5 // fmul v5.4s, v5.4s, v8.4s
 	WORD $0x6e28dcc6 // fmul v6.4s, v6.4s, v8.4s
@@ -10218,7 +15736,7 @@ by1:
 	ADD R1, R7, R0
 	WORD $0x3dc00003 // ldr q3, [x0]
 	WORD $0x4e23cc22 // fmla v2.4s, v1.4s, v3.4s
-	WORD $0x3dc03723 // ldr q3, [x25,#208]
+	WORD $0x3dc00f23 // ldr q3, [x25,#48]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc44 // fmla v4.4s, v2.4s, v2.4s
 	WORD $0x6ea1d885 // frsqrte v5.4s, v4.4s
@@ -10226,10 +15744,10 @@ by1:
 	WORD $0x4ea5fc63 // frsqrts v3.4s, v3.4s, v5.4s
 	WORD $0x6e25dc63 // fmul v3.4s, v3.4s, v5.4s
 	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
-	WORD $0x3dc03725 // ldr q5, [x25,#208]
+	WORD $0x3dc00f25 // ldr q5, [x25,#48]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4ea3cc86 // fmls v6.4s, v4.4s, v3.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x6e24dc65 // fmul v5.4s, v3.4s, v4.4s
 	WORD $0x4e25ccc3 // fmla v3.4s, v6.4s, v5.4s
 	WORD $0x6e23dc64 // fmul v4.4s, v3.4s, v3.4s
@@ -10242,7 +15760,7 @@ by1:
 	WORD $0x3d800003 // str q3, [x0]
 	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
 	WORD $0x6e22dc00 // fmul v0.4s, v0.4s, v2.4s
-	WORD $0x3dc07322 // ldr q2, [x25,#448]
+	WORD $0x3dc0d722 // ldr q2, [x25,#848]
 	WORD $0x6e22dc21 // fmul v1.4s, v1.4s, v2.4s
 	ADD R1, R3, R0
 	WORD $0x3dc00002 // ldr q2, [x0]
@@ -10271,7 +15789,7 @@ by4:
 	ADD R1, R5, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x6e20fc80 // fdiv v0.4s, v4.4s, v0.4s
 	WORD $0x6e21fc81 // fdiv v1.4s, v4.4s, v1.4s
 	WORD $0x6e22fc82 // fdiv v2.4s, v4.4s, v2.4s
@@ -10292,7 +15810,7 @@ by4:
 	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
 	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
-	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x3dc08b24 // ldr q4, [x25,#544]
 	WORD $0x6e241c00 // eor v0.16b, v0.16b, v4.16b
 	WORD $0x6e241c21 // eor v1.16b, v1.16b, v4.16b
 	WORD $0x6e241c42 // eor v2.16b, v2.16b, v4.16b
@@ -10319,7 +15837,7 @@ by1:
 	BLT by1_done
 	ADD R1, R5, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x6e20fc20 // fdiv v0.4s, v1.4s, v0.4s
 	ADD R1, R6, R0
 	WORD $0x3dc00001 // ldr q1, [x0]
@@ -10329,7 +15847,7 @@ by1:
 	FMOVS arg_scale+48(FP), F1
 	WORD $0x4e040421 // dup v1.4s, v1.s[0]
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
-	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x6e211c00 // eor v0.16b, v0.16b, v1.16b
 	ADD R1, R3, R0
 	WORD $0x3d800000 // str q0, [x0]
@@ -10437,7 +15955,7 @@ by4:
 	WORD $0x4e2dcca9 // fmla v9.4s, v5.4s, v13.4s
 	WORD $0x4e2eccca // fmla v10.4s, v6.4s, v14.4s
 	WORD $0x4e2fcceb // fmla v11.4s, v7.4s, v15.4s
-	WORD $0x3dc03730 // ldr q16, [x25,#208]
+	WORD $0x3dc00f30 // ldr q16, [x25,#48]
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
 	WORD $0x4e28cd11 // fmla v17.4s, v8.4s, v8.4s
 	WORD $0x4eb01e12 // mov v18.16b, v16.16b
@@ -10466,7 +15984,7 @@ by4:
 	WORD $0x6e35de52 // fmul v18.4s, v18.4s, v21.4s
 	WORD $0x6e36de73 // fmul v19.4s, v19.4s, v22.4s
 	WORD $0x6e37de94 // fmul v20.4s, v20.4s, v23.4s
-	WORD $0x3dc03738 // ldr q24, [x25,#208]
+	WORD $0x3dc00f38 // ldr q24, [x25,#48]
 	WORD $0x4eb81f19 // mov v25.16b, v24.16b
 	WORD $0x4eb0ce39 // fmls v25.4s, v17.4s, v16.4s
 	WORD $0x4eb81f11 // mov v17.16b, v24.16b
@@ -10475,7 +15993,7 @@ by4:
 	WORD $0x4eb6ce72 // fmls v18.4s, v19.4s, v22.4s
 	WORD $0x4eb81f13 // mov v19.16b, v24.16b
 	WORD $0x4eb7ce93 // fmls v19.4s, v20.4s, v23.4s
-	WORD $0x3dc03334 // ldr q20, [x25,#192]
+	WORD $0x3dc06334 // ldr q20, [x25,#384]
 	WORD $0x6e34de18 // fmul v24.4s, v16.4s, v20.4s
 	WORD $0x6e34deba // fmul v26.4s, v21.4s, v20.4s
 	WORD $0x6e34dedb // fmul v27.4s, v22.4s, v20.4s
@@ -10514,7 +16032,7 @@ by4:
 	WORD $0x6e35dd35 // fmul v21.4s, v9.4s, v21.4s
 	WORD $0x6e36dd56 // fmul v22.4s, v10.4s, v22.4s
 	WORD $0x6e37dd77 // fmul v23.4s, v11.4s, v23.4s
-	WORD $0x3dc0733c // ldr q28, [x25,#448]
+	WORD $0x3dc0d73c // ldr q28, [x25,#848]
 	WORD $0x6e3cde10 // fmul v16.4s, v16.4s, v28.4s
 	WORD $0x6e3cdeb5 // fmul v21.4s, v21.4s, v28.4s
 	WORD $0x6e3cded6 // fmul v22.4s, v22.4s, v28.4s
@@ -10576,7 +16094,7 @@ by1:
 	ADD R1, R10, R0
 	WORD $0x3dc00003 // ldr q3, [x0]
 	WORD $0x4e23cc22 // fmla v2.4s, v1.4s, v3.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e22cc45 // fmla v5.4s, v2.4s, v2.4s
 	WORD $0x6ea1d8a6 // frsqrte v6.4s, v5.4s
@@ -10584,10 +16102,10 @@ by1:
 	WORD $0x4ea6fc84 // frsqrts v4.4s, v4.4s, v6.4s
 	WORD $0x6e26dc84 // fmul v4.4s, v4.4s, v6.4s
 	WORD $0x6e24dca5 // fmul v5.4s, v5.4s, v4.4s
-	WORD $0x3dc03726 // ldr q6, [x25,#208]
+	WORD $0x3dc00f26 // ldr q6, [x25,#48]
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4ea4cca7 // fmls v7.4s, v5.4s, v4.4s
-	WORD $0x3dc03325 // ldr q5, [x25,#192]
+	WORD $0x3dc06325 // ldr q5, [x25,#384]
 	WORD $0x6e25dc86 // fmul v6.4s, v4.4s, v5.4s
 	WORD $0x4e26cce4 // fmla v4.4s, v7.4s, v6.4s
 	WORD $0x6e23dc23 // fmul v3.4s, v1.4s, v3.4s
@@ -10600,7 +16118,7 @@ by1:
 	ADD R1, R5, R0
 	WORD $0x3dc00006 // ldr q6, [x0]
 	WORD $0x6e24dc44 // fmul v4.4s, v2.4s, v4.4s
-	WORD $0x3dc07327 // ldr q7, [x25,#448]
+	WORD $0x3dc0d727 // ldr q7, [x25,#848]
 	WORD $0x6e27dc84 // fmul v4.4s, v4.4s, v7.4s
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4e21cc87 // fmla v7.4s, v4.4s, v1.4s
@@ -10652,7 +16170,7 @@ by4:
 	ADD R1, R8, R0
 	WORD $0xad402408 // ldp q8, q9, [x0]
 	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
-	WORD $0x3dc0772c // ldr q12, [x25,#464]
+	WORD $0x3dc0db2c // ldr q12, [x25,#864]
 	WORD $0x2eacc08e // umull v14.2d, v4.2s, v12.2s
 	WORD $0x6eacc08d // umull2 v13.2d, v4.4s, v12.4s
 	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
@@ -10673,7 +16191,7 @@ by4:
 	WORD $0x6e2c1e10 // eor v16.16b, v16.16b, v12.16b
 	FMOVS arg_k0+64(FP), F12
 	WORD $0x4e04058c // dup v12.4s, v12.s[0]
-	WORD $0x3dc04b31 // ldr q17, [x25,#288]
+	WORD $0x3dc06731 // ldr q17, [x25,#400]
 	WORD $0x4eb18592 // add v18.4s, v12.4s, v17.4s
 	WORD $0x4eb18593 // add v19.4s, v12.4s, v17.4s
 	WORD $0x4eb18594 // add v20.4s, v12.4s, v17.4s
@@ -10682,12 +16200,12 @@ by4:
 	WORD $0x6e331dce // eor v14.16b, v14.16b, v19.16b
 	WORD $0x6e341def // eor v15.16b, v15.16b, v20.16b
 	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc0772c // ldr q12, [x25,#464]
+	WORD $0x3dc0db2c // ldr q12, [x25,#864]
 	WORD $0x4eac9c84 // mul v4.4s, v4.4s, v12.4s
 	WORD $0x4eac9ca5 // mul v5.4s, v5.4s, v12.4s
 	WORD $0x4eac9cc6 // mul v6.4s, v6.4s, v12.4s
 	WORD $0x4eac9ce7 // mul v7.4s, v7.4s, v12.4s
-	WORD $0x3dc07b2c // ldr q12, [x25,#480]
+	WORD $0x3dc0df2c // ldr q12, [x25,#880]
 	WORD $0x2eacc012 // umull v18.2d, v0.2s, v12.2s
 	WORD $0x6eacc011 // umull2 v17.2d, v0.4s, v12.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -10706,7 +16224,7 @@ by4:
 	WORD $0x6e2b1e94 // eor v20.16b, v20.16b, v11.16b
 	FMOVS arg_k1+68(FP), F8
 	WORD $0x4e040508 // dup v8.4s, v8.s[0]
-	WORD $0x3dc04b29 // ldr q9, [x25,#288]
+	WORD $0x3dc06729 // ldr q9, [x25,#400]
 	WORD $0x4ea9850a // add v10.4s, v8.4s, v9.4s
 	WORD $0x4ea9850b // add v11.4s, v8.4s, v9.4s
 	WORD $0x4ea9850c // add v12.4s, v8.4s, v9.4s
@@ -10715,12 +16233,12 @@ by4:
 	WORD $0x6e2b1e52 // eor v18.16b, v18.16b, v11.16b
 	WORD $0x6e2c1e73 // eor v19.16b, v19.16b, v12.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc07b28 // ldr q8, [x25,#480]
+	WORD $0x3dc0df28 // ldr q8, [x25,#880]
 	WORD $0x4ea89c00 // mul v0.4s, v0.4s, v8.4s
 	WORD $0x4ea89c21 // mul v1.4s, v1.4s, v8.4s
 	WORD $0x4ea89c42 // mul v2.4s, v2.4s, v8.4s
 	WORD $0x4ea89c63 // mul v3.4s, v3.4s, v8.4s
-	WORD $0x3dc07728 // ldr q8, [x25,#464]
+	WORD $0x3dc0db28 // ldr q8, [x25,#864]
 	WORD $0x2ea8c22a // umull v10.2d, v17.2s, v8.2s
 	WORD $0x6ea8c229 // umull2 v9.2d, v17.4s, v8.4s
 	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
@@ -10739,7 +16257,7 @@ by4:
 	WORD $0x6e271d8c // eor v12.16b, v12.16b, v7.16b
 	FMOVS arg_k0+64(FP), F4
 	WORD $0x4e040484 // dup v4.4s, v4.s[0]
-	WORD $0x3dc07f25 // ldr q5, [x25,#496]
+	WORD $0x3dc0e325 // ldr q5, [x25,#896]
 	WORD $0x4ea58486 // add v6.4s, v4.4s, v5.4s
 	WORD $0x4ea58487 // add v7.4s, v4.4s, v5.4s
 	WORD $0x4ea58488 // add v8.4s, v4.4s, v5.4s
@@ -10748,12 +16266,12 @@ by4:
 	WORD $0x6e271d4a // eor v10.16b, v10.16b, v7.16b
 	WORD $0x6e281d6b // eor v11.16b, v11.16b, v8.16b
 	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
-	WORD $0x3dc07724 // ldr q4, [x25,#464]
+	WORD $0x3dc0db24 // ldr q4, [x25,#864]
 	WORD $0x4ea49e31 // mul v17.4s, v17.4s, v4.4s
 	WORD $0x4ea49e52 // mul v18.4s, v18.4s, v4.4s
 	WORD $0x4ea49e73 // mul v19.4s, v19.4s, v4.4s
 	WORD $0x4ea49e94 // mul v20.4s, v20.4s, v4.4s
-	WORD $0x3dc07b24 // ldr q4, [x25,#480]
+	WORD $0x3dc0df24 // ldr q4, [x25,#880]
 	WORD $0x2ea4c1a6 // umull v6.2d, v13.2s, v4.2s
 	WORD $0x6ea4c1a5 // umull2 v5.2d, v13.4s, v4.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -10772,7 +16290,7 @@ by4:
 	WORD $0x6e231d08 // eor v8.16b, v8.16b, v3.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08321 // ldr q1, [x25,#512]
+	WORD $0x3dc0e721 // ldr q1, [x25,#912]
 	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
 	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
 	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
@@ -10781,12 +16299,12 @@ by4:
 	WORD $0x6e231cc6 // eor v6.16b, v6.16b, v3.16b
 	WORD $0x6e241ce7 // eor v7.16b, v7.16b, v4.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
 	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
 	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
 	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0a2 // umull v2.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
 	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
@@ -10805,7 +16323,7 @@ by4:
 	WORD $0x6e341c84 // eor v4.16b, v4.16b, v20.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08731 // ldr q17, [x25,#528]
+	WORD $0x3dc0eb31 // ldr q17, [x25,#928]
 	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
 	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
 	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
@@ -10814,12 +16332,12 @@ by4:
 	WORD $0x6e331c42 // eor v2.16b, v2.16b, v19.16b
 	WORD $0x6e341c63 // eor v3.16b, v3.16b, v20.16b
 	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
 	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
 	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
 	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c132 // umull v18.2d, v9.2s, v0.2s
 	WORD $0x6ea0c131 // umull2 v17.2d, v9.4s, v0.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -10838,7 +16356,7 @@ by4:
 	WORD $0x6e301e94 // eor v20.16b, v20.16b, v16.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08b2d // ldr q13, [x25,#544]
+	WORD $0x3dc0ef2d // ldr q13, [x25,#944]
 	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
 	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
 	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
@@ -10847,12 +16365,12 @@ by4:
 	WORD $0x6e2f1e52 // eor v18.16b, v18.16b, v15.16b
 	WORD $0x6e301e73 // eor v19.16b, v19.16b, v16.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
 	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
 	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
 	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c22e // umull v14.2d, v17.2s, v0.2s
 	WORD $0x6ea0c22d // umull2 v13.2d, v17.4s, v0.4s
 	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
@@ -10871,7 +16389,7 @@ by4:
 	WORD $0x6e281e10 // eor v16.16b, v16.16b, v8.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08f25 // ldr q5, [x25,#560]
+	WORD $0x3dc0f325 // ldr q5, [x25,#960]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
 	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
@@ -10880,12 +16398,12 @@ by4:
 	WORD $0x6e271dce // eor v14.16b, v14.16b, v7.16b
 	WORD $0x6e281def // eor v15.16b, v15.16b, v8.16b
 	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
 	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
 	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
 	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -10904,7 +16422,7 @@ by4:
 	WORD $0x6e2c1d08 // eor v8.16b, v8.16b, v12.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09329 // ldr q9, [x25,#576]
+	WORD $0x3dc0f729 // ldr q9, [x25,#976]
 	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
 	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
 	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
@@ -10913,12 +16431,12 @@ by4:
 	WORD $0x6e2b1cc6 // eor v6.16b, v6.16b, v11.16b
 	WORD $0x6e2c1ce7 // eor v7.16b, v7.16b, v12.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
 	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0aa // umull v10.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a9 // umull2 v9.2d, v5.4s, v0.4s
 	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
@@ -10937,7 +16455,7 @@ by4:
 	WORD $0x6e341d8c // eor v12.16b, v12.16b, v20.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09731 // ldr q17, [x25,#592]
+	WORD $0x3dc0fb31 // ldr q17, [x25,#992]
 	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
 	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
 	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
@@ -10946,12 +16464,12 @@ by4:
 	WORD $0x6e331d4a // eor v10.16b, v10.16b, v19.16b
 	WORD $0x6e341d6b // eor v11.16b, v11.16b, v20.16b
 	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
 	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
 	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
 	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c1b2 // umull v18.2d, v13.2s, v0.2s
 	WORD $0x6ea0c1b1 // umull2 v17.2d, v13.4s, v0.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -10970,7 +16488,7 @@ by4:
 	WORD $0x6e241e94 // eor v20.16b, v20.16b, v4.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09b21 // ldr q1, [x25,#608]
+	WORD $0x3dc0ff21 // ldr q1, [x25,#1008]
 	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
 	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
 	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
@@ -10979,12 +16497,12 @@ by4:
 	WORD $0x6e231e52 // eor v18.16b, v18.16b, v3.16b
 	WORD $0x6e241e73 // eor v19.16b, v19.16b, v4.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
 	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
 	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
 	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c222 // umull v2.2d, v17.2s, v0.2s
 	WORD $0x6ea0c221 // umull2 v1.2d, v17.4s, v0.4s
 	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
@@ -11003,7 +16521,7 @@ by4:
 	WORD $0x6e281c84 // eor v4.16b, v4.16b, v8.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09f25 // ldr q5, [x25,#624]
+	WORD $0x3dc10325 // ldr q5, [x25,#1024]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
 	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
@@ -11012,12 +16530,12 @@ by4:
 	WORD $0x6e271c42 // eor v2.16b, v2.16b, v7.16b
 	WORD $0x6e281c63 // eor v3.16b, v3.16b, v8.16b
 	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
 	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
 	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
 	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c126 // umull v6.2d, v9.2s, v0.2s
 	WORD $0x6ea0c125 // umull2 v5.2d, v9.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -11036,7 +16554,7 @@ by4:
 	WORD $0x6e301d08 // eor v8.16b, v8.16b, v16.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0a32d // ldr q13, [x25,#640]
+	WORD $0x3dc1072d // ldr q13, [x25,#1040]
 	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
 	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
 	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
@@ -11045,12 +16563,12 @@ by4:
 	WORD $0x6e2f1cc6 // eor v6.16b, v6.16b, v15.16b
 	WORD $0x6e301ce7 // eor v7.16b, v7.16b, v16.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
 	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
 	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
 	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0ae // umull v14.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0ad // umull2 v13.2d, v5.4s, v0.4s
 	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
@@ -11069,7 +16587,7 @@ by4:
 	WORD $0x6e341e10 // eor v16.16b, v16.16b, v20.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0a731 // ldr q17, [x25,#656]
+	WORD $0x3dc10b31 // ldr q17, [x25,#1056]
 	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
 	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
 	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
@@ -11078,12 +16596,12 @@ by4:
 	WORD $0x6e331dce // eor v14.16b, v14.16b, v19.16b
 	WORD $0x6e341def // eor v15.16b, v15.16b, v20.16b
 	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
 	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
 	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
 	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c032 // umull v18.2d, v1.2s, v0.2s
 	WORD $0x6ea0c031 // umull2 v17.2d, v1.4s, v0.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -11102,7 +16620,7 @@ by4:
 	WORD $0x6e2c1e94 // eor v20.16b, v20.16b, v12.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0ab29 // ldr q9, [x25,#672]
+	WORD $0x3dc10f29 // ldr q9, [x25,#1072]
 	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
 	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
 	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
@@ -11111,12 +16629,12 @@ by4:
 	WORD $0x6e2b1e52 // eor v18.16b, v18.16b, v11.16b
 	WORD $0x6e2c1e73 // eor v19.16b, v19.16b, v12.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
 	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c22a // umull v10.2d, v17.2s, v0.2s
 	WORD $0x6ea0c229 // umull2 v9.2d, v17.4s, v0.4s
 	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
@@ -11135,7 +16653,7 @@ by4:
 	WORD $0x6e281d8c // eor v12.16b, v12.16b, v8.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0af25 // ldr q5, [x25,#688]
+	WORD $0x3dc11325 // ldr q5, [x25,#1088]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
 	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
@@ -11144,12 +16662,12 @@ by4:
 	WORD $0x6e271d4a // eor v10.16b, v10.16b, v7.16b
 	WORD $0x6e281d6b // eor v11.16b, v11.16b, v8.16b
 	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
 	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
 	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
 	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c1a6 // umull v6.2d, v13.2s, v0.2s
 	WORD $0x6ea0c1a5 // umull2 v5.2d, v13.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -11168,7 +16686,7 @@ by4:
 	WORD $0x6e241d08 // eor v8.16b, v8.16b, v4.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0b321 // ldr q1, [x25,#704]
+	WORD $0x3dc11721 // ldr q1, [x25,#1104]
 	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
 	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
 	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
@@ -11177,12 +16695,12 @@ by4:
 	WORD $0x6e231cc6 // eor v6.16b, v6.16b, v3.16b
 	WORD $0x6e241ce7 // eor v7.16b, v7.16b, v4.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
 	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
 	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
 	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0a2 // umull v2.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
 	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
@@ -11201,7 +16719,7 @@ by4:
 	WORD $0x6e341c84 // eor v4.16b, v4.16b, v20.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0b731 // ldr q17, [x25,#720]
+	WORD $0x3dc11b31 // ldr q17, [x25,#1120]
 	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
 	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
 	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
@@ -11210,12 +16728,12 @@ by4:
 	WORD $0x6e331c42 // eor v2.16b, v2.16b, v19.16b
 	WORD $0x6e341c63 // eor v3.16b, v3.16b, v20.16b
 	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
 	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
 	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
 	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c132 // umull v18.2d, v9.2s, v0.2s
 	WORD $0x6ea0c131 // umull2 v17.2d, v9.4s, v0.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -11234,7 +16752,7 @@ by4:
 	WORD $0x6e301e94 // eor v20.16b, v20.16b, v16.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0bb2d // ldr q13, [x25,#736]
+	WORD $0x3dc11f2d // ldr q13, [x25,#1136]
 	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
 	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
 	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
@@ -11243,12 +16761,12 @@ by4:
 	WORD $0x6e2f1e52 // eor v18.16b, v18.16b, v15.16b
 	WORD $0x6e301e73 // eor v19.16b, v19.16b, v16.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
 	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
 	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
 	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c22e // umull v14.2d, v17.2s, v0.2s
 	WORD $0x6ea0c22d // umull2 v13.2d, v17.4s, v0.4s
 	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
@@ -11267,7 +16785,7 @@ by4:
 	WORD $0x6e281e10 // eor v16.16b, v16.16b, v8.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0bf25 // ldr q5, [x25,#752]
+	WORD $0x3dc12325 // ldr q5, [x25,#1152]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
 	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
@@ -11276,12 +16794,12 @@ by4:
 	WORD $0x6e271dce // eor v14.16b, v14.16b, v7.16b
 	WORD $0x6e281def // eor v15.16b, v15.16b, v8.16b
 	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
 	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
 	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
 	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -11300,7 +16818,7 @@ by4:
 	WORD $0x6e2c1d08 // eor v8.16b, v8.16b, v12.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0c329 // ldr q9, [x25,#768]
+	WORD $0x3dc12729 // ldr q9, [x25,#1168]
 	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
 	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
 	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
@@ -11309,7 +16827,7 @@ by4:
 	WORD $0x6e2b1cc6 // eor v6.16b, v6.16b, v11.16b
 	WORD $0x6e2c1ce7 // eor v7.16b, v7.16b, v12.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
@@ -11342,7 +16860,7 @@ by1:
 	WORD $0x3dc00001 // ldr q1, [x0]
 	ADD R1, R8, R0
 	WORD $0x3dc00002 // ldr q2, [x0]
-	WORD $0x3dc07723 // ldr q3, [x25,#464]
+	WORD $0x3dc0db23 // ldr q3, [x25,#864]
 	WORD $0x2ea3c025 // umull v5.2d, v1.2s, v3.2s
 	WORD $0x6ea3c024 // umull2 v4.2d, v1.4s, v3.4s
 	WORD $0x4e8458a4 // uzp2 v4.4s, v5.4s, v4.4s
@@ -11351,238 +16869,238 @@ by1:
 	WORD $0x6e231c84 // eor v4.16b, v4.16b, v3.16b
 	FMOVS arg_k0+64(FP), F3
 	WORD $0x4e040463 // dup v3.4s, v3.s[0]
-	WORD $0x3dc04b25 // ldr q5, [x25,#288]
+	WORD $0x3dc06725 // ldr q5, [x25,#400]
 	WORD $0x4ea58466 // add v6.4s, v3.4s, v5.4s
 	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc07723 // ldr q3, [x25,#464]
+	WORD $0x3dc0db23 // ldr q3, [x25,#864]
 	WORD $0x4ea39c21 // mul v1.4s, v1.4s, v3.4s
-	WORD $0x3dc07b23 // ldr q3, [x25,#480]
+	WORD $0x3dc0df23 // ldr q3, [x25,#880]
 	WORD $0x2ea3c006 // umull v6.2d, v0.2s, v3.2s
 	WORD $0x6ea3c005 // umull2 v5.2d, v0.4s, v3.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
 	WORD $0x6e221ca5 // eor v5.16b, v5.16b, v2.16b
 	FMOVS arg_k1+68(FP), F2
 	WORD $0x4e040442 // dup v2.4s, v2.s[0]
-	WORD $0x3dc04b23 // ldr q3, [x25,#288]
+	WORD $0x3dc06723 // ldr q3, [x25,#400]
 	WORD $0x4ea38446 // add v6.4s, v2.4s, v3.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc07b22 // ldr q2, [x25,#480]
+	WORD $0x3dc0df22 // ldr q2, [x25,#880]
 	WORD $0x4ea29c00 // mul v0.4s, v0.4s, v2.4s
-	WORD $0x3dc07722 // ldr q2, [x25,#464]
+	WORD $0x3dc0db22 // ldr q2, [x25,#864]
 	WORD $0x2ea2c0a6 // umull v6.2d, v5.2s, v2.2s
 	WORD $0x6ea2c0a3 // umull2 v3.2d, v5.4s, v2.4s
 	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
 	WORD $0x6e211c63 // eor v3.16b, v3.16b, v1.16b
 	FMOVS arg_k0+64(FP), F1
 	WORD $0x4e040421 // dup v1.4s, v1.s[0]
-	WORD $0x3dc07f22 // ldr q2, [x25,#496]
+	WORD $0x3dc0e322 // ldr q2, [x25,#896]
 	WORD $0x4ea28426 // add v6.4s, v1.4s, v2.4s
 	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
-	WORD $0x3dc07721 // ldr q1, [x25,#464]
+	WORD $0x3dc0db21 // ldr q1, [x25,#864]
 	WORD $0x4ea19ca5 // mul v5.4s, v5.4s, v1.4s
-	WORD $0x3dc07b21 // ldr q1, [x25,#480]
+	WORD $0x3dc0df21 // ldr q1, [x25,#880]
 	WORD $0x2ea1c086 // umull v6.2d, v4.2s, v1.2s
 	WORD $0x6ea1c082 // umull2 v2.2d, v4.4s, v1.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
 	WORD $0x6e201c42 // eor v2.16b, v2.16b, v0.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08321 // ldr q1, [x25,#512]
+	WORD $0x3dc0e721 // ldr q1, [x25,#912]
 	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
 	WORD $0x6ea0c041 // umull2 v1.2d, v2.4s, v0.4s
 	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
 	WORD $0x6e251c21 // eor v1.16b, v1.16b, v5.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08725 // ldr q5, [x25,#528]
+	WORD $0x3dc0eb25 // ldr q5, [x25,#928]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
 	WORD $0x6ea0c065 // umull2 v5.2d, v3.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
 	WORD $0x6e241ca5 // eor v5.16b, v5.16b, v4.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08b24 // ldr q4, [x25,#544]
+	WORD $0x3dc0ef24 // ldr q4, [x25,#944]
 	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a4 // umull2 v4.2d, v5.4s, v0.4s
 	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
 	WORD $0x6e221c84 // eor v4.16b, v4.16b, v2.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc08f22 // ldr q2, [x25,#560]
+	WORD $0x3dc0f322 // ldr q2, [x25,#960]
 	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
 	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c022 // umull2 v2.2d, v1.4s, v0.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
 	WORD $0x6e231c42 // eor v2.16b, v2.16b, v3.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09323 // ldr q3, [x25,#576]
+	WORD $0x3dc0f723 // ldr q3, [x25,#976]
 	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
 	WORD $0x6ea0c043 // umull2 v3.2d, v2.4s, v0.4s
 	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
 	WORD $0x6e251c63 // eor v3.16b, v3.16b, v5.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09725 // ldr q5, [x25,#592]
+	WORD $0x3dc0fb25 // ldr q5, [x25,#992]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c086 // umull v6.2d, v4.2s, v0.2s
 	WORD $0x6ea0c085 // umull2 v5.2d, v4.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
 	WORD $0x6e211ca5 // eor v5.16b, v5.16b, v1.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09b21 // ldr q1, [x25,#608]
+	WORD $0x3dc0ff21 // ldr q1, [x25,#1008]
 	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
 	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
 	WORD $0x6e221c21 // eor v1.16b, v1.16b, v2.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc09f22 // ldr q2, [x25,#624]
+	WORD $0x3dc10322 // ldr q2, [x25,#1024]
 	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
 	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
 	WORD $0x6ea0c062 // umull2 v2.2d, v3.4s, v0.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
 	WORD $0x6e241c42 // eor v2.16b, v2.16b, v4.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0a324 // ldr q4, [x25,#640]
+	WORD $0x3dc10724 // ldr q4, [x25,#1040]
 	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
 	WORD $0x6ea0c044 // umull2 v4.2d, v2.4s, v0.4s
 	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
 	WORD $0x6e251c84 // eor v4.16b, v4.16b, v5.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0a725 // ldr q5, [x25,#656]
+	WORD $0x3dc10b25 // ldr q5, [x25,#1056]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
 	WORD $0x6e231ca5 // eor v5.16b, v5.16b, v3.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0ab23 // ldr q3, [x25,#672]
+	WORD $0x3dc10f23 // ldr q3, [x25,#1072]
 	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a3 // umull2 v3.2d, v5.4s, v0.4s
 	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
 	WORD $0x6e221c63 // eor v3.16b, v3.16b, v2.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0af22 // ldr q2, [x25,#688]
+	WORD $0x3dc11322 // ldr q2, [x25,#1088]
 	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
 	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c086 // umull v6.2d, v4.2s, v0.2s
 	WORD $0x6ea0c082 // umull2 v2.2d, v4.4s, v0.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
 	WORD $0x6e211c42 // eor v2.16b, v2.16b, v1.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0b321 // ldr q1, [x25,#704]
+	WORD $0x3dc11721 // ldr q1, [x25,#1104]
 	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
 	WORD $0x6ea0c041 // umull2 v1.2d, v2.4s, v0.4s
 	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
 	WORD $0x6e251c21 // eor v1.16b, v1.16b, v5.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0b725 // ldr q5, [x25,#720]
+	WORD $0x3dc11b25 // ldr q5, [x25,#1120]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
 	WORD $0x6ea0c065 // umull2 v5.2d, v3.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
 	WORD $0x6e241ca5 // eor v5.16b, v5.16b, v4.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0bb24 // ldr q4, [x25,#736]
+	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
 	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a4 // umull2 v4.2d, v5.4s, v0.4s
 	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
 	WORD $0x6e221c84 // eor v4.16b, v4.16b, v2.16b
 	FMOVS arg_k0+64(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0bf22 // ldr q2, [x25,#752]
+	WORD $0x3dc12322 // ldr q2, [x25,#1152]
 	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
 	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc07720 // ldr q0, [x25,#464]
+	WORD $0x3dc0db20 // ldr q0, [x25,#864]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c022 // umull2 v2.2d, v1.4s, v0.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
 	WORD $0x6e231c42 // eor v2.16b, v2.16b, v3.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0c323 // ldr q3, [x25,#768]
+	WORD $0x3dc12723 // ldr q3, [x25,#1168]
 	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc07b20 // ldr q0, [x25,#480]
+	WORD $0x3dc0df20 // ldr q0, [x25,#880]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
 	ADD R1, R2, R0
 	WORD $0x3d800004 // str q4, [x0]
@@ -11621,32 +17139,32 @@ by4:
 	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
 	WORD $0x4e21d842 // scvtf v2.4s, v2.4s
 	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4e24d400 // fadd v0.4s, v0.4s, v4.4s
 	WORD $0x4e24d421 // fadd v1.4s, v1.4s, v4.4s
 	WORD $0x4e24d442 // fadd v2.4s, v2.4s, v4.4s
 	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
-	WORD $0x3dc0c724 // ldr q4, [x25,#784]
+	WORD $0x3dc12b24 // ldr q4, [x25,#1184]
 	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
 	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
 	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
-	WORD $0x3dc0cb24 // ldr q4, [x25,#800]
+	WORD $0x3dc12f24 // ldr q4, [x25,#1200]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
 	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
-	WORD $0x3dc04f24 // ldr q4, [x25,#304]
+	WORD $0x3dc0a724 // ldr q4, [x25,#656]
 	WORD $0x4ea48400 // add v0.4s, v0.4s, v4.4s
 	WORD $0x4ea48421 // add v1.4s, v1.4s, v4.4s
 	WORD $0x4ea48442 // add v2.4s, v2.4s, v4.4s
 	WORD $0x4ea48463 // add v3.4s, v3.4s, v4.4s
-	WORD $0x3dc05324 // ldr q4, [x25,#320]
+	WORD $0x3dc0ab24 // ldr q4, [x25,#672]
 	WORD $0x4e241c05 // and v5.16b, v0.16b, v4.16b
 	WORD $0x4e241c26 // and v6.16b, v1.16b, v4.16b
 	WORD $0x4e241c47 // and v7.16b, v2.16b, v4.16b
 	WORD $0x4e241c68 // and v8.16b, v3.16b, v4.16b
-	WORD $0x3dc05724 // ldr q4, [x25,#336]
+	WORD $0x3dc0af24 // ldr q4, [x25,#688]
 	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
 	WORD $0x4ea484c6 // add v6.4s, v6.4s, v4.4s
 	WORD $0x4ea484e7 // add v7.4s, v7.4s, v4.4s
@@ -11659,17 +17177,17 @@ by4:
 	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
 	WORD $0x4e21d842 // scvtf v2.4s, v2.4s
 	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
-	WORD $0x3dc05b24 // ldr q4, [x25,#352]
+	WORD $0x3dc0b324 // ldr q4, [x25,#704]
 	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
 	WORD $0x4ea4d421 // fsub v1.4s, v1.4s, v4.4s
 	WORD $0x4ea4d442 // fsub v2.4s, v2.4s, v4.4s
 	WORD $0x4ea4d463 // fsub v3.4s, v3.4s, v4.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea4d4a9 // fsub v9.4s, v5.4s, v4.4s
 	WORD $0x4ea4d4ca // fsub v10.4s, v6.4s, v4.4s
 	WORD $0x4ea4d4eb // fsub v11.4s, v7.4s, v4.4s
 	WORD $0x4ea4d50c // fsub v12.4s, v8.4s, v4.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
 	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
 	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
@@ -11682,7 +17200,7 @@ by4:
 	WORD $0x6e2add45 // fmul v5.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd66 // fmul v6.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd87 // fmul v7.4s, v12.4s, v12.4s
-	WORD $0xad4bb728 // ldp q8, q13, [x25,#368]
+	WORD $0xad523728 // ldp q8, q13, [x25,#576]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e28cc8e // fmla v14.4s, v4.4s, v8.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -11691,7 +17209,7 @@ by4:
 	WORD $0x4e28ccd0 // fmla v16.4s, v6.4s, v8.4s
 	WORD $0x4ead1db1 // mov v17.16b, v13.16b
 	WORD $0x4e28ccf1 // fmla v17.4s, v7.4s, v8.4s
-	WORD $0x3dc06728 // ldr q8, [x25,#400]
+	WORD $0x3dc09b28 // ldr q8, [x25,#608]
 	WORD $0x4ea81d0d // mov v13.16b, v8.16b
 	WORD $0x4e24cdcd // fmla v13.4s, v14.4s, v4.4s
 	WORD $0x4ea81d0e // mov v14.16b, v8.16b
@@ -11700,7 +17218,7 @@ by4:
 	WORD $0x4e26ce0f // fmla v15.4s, v16.4s, v6.4s
 	WORD $0x4ea81d10 // mov v16.16b, v8.16b
 	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
-	WORD $0x3dc06b28 // ldr q8, [x25,#416]
+	WORD $0x3dc09f28 // ldr q8, [x25,#624]
 	WORD $0x4ea81d11 // mov v17.16b, v8.16b
 	WORD $0x4e24cdb1 // fmla v17.4s, v13.4s, v4.4s
 	WORD $0x4ea81d0d // mov v13.16b, v8.16b
@@ -11709,7 +17227,7 @@ by4:
 	WORD $0x4e26cdee // fmla v14.4s, v15.4s, v6.4s
 	WORD $0x4ea81d0f // mov v15.16b, v8.16b
 	WORD $0x4e27ce0f // fmla v15.4s, v16.4s, v7.4s
-	WORD $0x3dc00b28 // ldr q8, [x25,#32]
+	WORD $0x3dc08f28 // ldr q8, [x25,#560]
 	WORD $0x4ea81d10 // mov v16.16b, v8.16b
 	WORD $0x4e24ce30 // fmla v16.4s, v17.4s, v4.4s
 	WORD $0x4ea81d04 // mov v4.16b, v8.16b
@@ -11722,12 +17240,12 @@ by4:
 	WORD $0x6e2adc84 // fmul v4.4s, v4.4s, v10.4s
 	WORD $0x6e2bdca5 // fmul v5.4s, v5.4s, v11.4s
 	WORD $0x6e2cdcc6 // fmul v6.4s, v6.4s, v12.4s
-	WORD $0x3dc06f27 // ldr q7, [x25,#432]
+	WORD $0x3dc0b727 // ldr q7, [x25,#720]
 	WORD $0x4e27cc10 // fmla v16.4s, v0.4s, v7.4s
 	WORD $0x4e27cc24 // fmla v4.4s, v1.4s, v7.4s
 	WORD $0x4e27cc45 // fmla v5.4s, v2.4s, v7.4s
 	WORD $0x4e27cc66 // fmla v6.4s, v3.4s, v7.4s
-	WORD $0x3dc0cf20 // ldr q0, [x25,#816]
+	WORD $0x3dc13320 // ldr q0, [x25,#1216]
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
@@ -11745,7 +17263,7 @@ by4:
 	WORD $0x6e27dc84 // fmul v4.4s, v4.4s, v7.4s
 	WORD $0x6e27dca5 // fmul v5.4s, v5.4s, v7.4s
 	WORD $0x6e27dcc6 // fmul v6.4s, v6.4s, v7.4s
-	WORD $0x3dc00327 // ldr q7, [x25]
+	WORD $0x3dc08b27 // ldr q7, [x25,#544]
 	WORD $0x4e271c08 // and v8.16b, v0.16b, v7.16b
 	WORD $0x4e271c29 // and v9.16b, v1.16b, v7.16b
 	WORD $0x4e271c4a // and v10.16b, v2.16b, v7.16b
@@ -11766,12 +17284,12 @@ by4:
 	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
 	WORD $0x4e21d842 // scvtf v2.4s, v2.4s
 	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
-	WORD $0x3dc0d327 // ldr q7, [x25,#832]
+	WORD $0x3dc13727 // ldr q7, [x25,#1232]
 	WORD $0x4e27d400 // fadd v0.4s, v0.4s, v7.4s
 	WORD $0x4e27d421 // fadd v1.4s, v1.4s, v7.4s
 	WORD $0x4e27d442 // fadd v2.4s, v2.4s, v7.4s
 	WORD $0x4e27d463 // fadd v3.4s, v3.4s, v7.4s
-	WORD $0x3dc0d727 // ldr q7, [x25,#848]
+	WORD $0x3dc13b27 // ldr q7, [x25,#1248]
 	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
 	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
 	WORD $0x6e27dc42 // fmul v2.4s, v2.4s, v7.4s
@@ -11780,7 +17298,8 @@ by4:
 	WORD $0x6e21dc28 // fmul v8.4s, v1.4s, v1.4s
 	WORD $0x6e22dc49 // fmul v9.4s, v2.4s, v2.4s
 	WORD $0x6e23dc6a // fmul v10.4s, v3.4s, v3.4s
-	WORD $0xad5b332b // ldp q11, q12, [x25,#864]
+	WORD $0x3dc13f2b // ldr q11, [x25,#1264]
+	WORD $0x3dc1432c // ldr q12, [x25,#1280]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e2bcced // fmla v13.4s, v7.4s, v11.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
@@ -11789,7 +17308,7 @@ by4:
 	WORD $0x4e2bcd2f // fmla v15.4s, v9.4s, v11.4s
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e2bcd51 // fmla v17.4s, v10.4s, v11.4s
-	WORD $0x3dc0e32b // ldr q11, [x25,#896]
+	WORD $0x3dc1472b // ldr q11, [x25,#1296]
 	WORD $0x4eab1d6c // mov v12.16b, v11.16b
 	WORD $0x4e27cdac // fmla v12.4s, v13.4s, v7.4s
 	WORD $0x4eab1d6d // mov v13.16b, v11.16b
@@ -11798,7 +17317,7 @@ by4:
 	WORD $0x4e29cdee // fmla v14.4s, v15.4s, v9.4s
 	WORD $0x4eab1d6f // mov v15.16b, v11.16b
 	WORD $0x4e2ace2f // fmla v15.4s, v17.4s, v10.4s
-	WORD $0x3dc01f2b // ldr q11, [x25,#112]
+	WORD $0x3dc04f2b // ldr q11, [x25,#304]
 	WORD $0x4eab1d71 // mov v17.16b, v11.16b
 	WORD $0x4e27cd91 // fmla v17.4s, v12.4s, v7.4s
 	WORD $0x4eab1d6c // mov v12.16b, v11.16b
@@ -11807,7 +17326,7 @@ by4:
 	WORD $0x4e29cdcd // fmla v13.4s, v14.4s, v9.4s
 	WORD $0x4eab1d6e // mov v14.16b, v11.16b
 	WORD $0x4e2acdee // fmla v14.4s, v15.4s, v10.4s
-	WORD $0x3dc0e72b // ldr q11, [x25,#912]
+	WORD $0x3dc14b2b // ldr q11, [x25,#1312]
 	WORD $0x4eab1d6f // mov v15.16b, v11.16b
 	WORD $0x4e27ce2f // fmla v15.4s, v17.4s, v7.4s
 	WORD $0x4eab1d71 // mov v17.16b, v11.16b
@@ -11816,7 +17335,7 @@ by4:
 	WORD $0x4e29cdac // fmla v12.4s, v13.4s, v9.4s
 	WORD $0x4eab1d6d // mov v13.16b, v11.16b
 	WORD $0x4e2acdcd // fmla v13.4s, v14.4s, v10.4s
-	WORD $0x3dc02f2b // ldr q11, [x25,#176]
+	WORD $0x3dc05f2b // ldr q11, [x25,#368]
 	WORD $0x4eab1d6e // mov v14.16b, v11.16b
 	WORD $0x4e27cdee // fmla v14.4s, v15.4s, v7.4s
 	WORD $0x4eab1d6f // mov v15.16b, v11.16b
@@ -11825,7 +17344,7 @@ by4:
 	WORD $0x4e29cd91 // fmla v17.4s, v12.4s, v9.4s
 	WORD $0x4eab1d6c // mov v12.16b, v11.16b
 	WORD $0x4e2acdac // fmla v12.4s, v13.4s, v10.4s
-	WORD $0x3dc0eb2b // ldr q11, [x25,#928]
+	WORD $0x3dc14f2b // ldr q11, [x25,#1328]
 	WORD $0x4eab1d6d // mov v13.16b, v11.16b
 	WORD $0x4e27cdcd // fmla v13.4s, v14.4s, v7.4s
 	WORD $0x4eab1d6e // mov v14.16b, v11.16b
@@ -11845,7 +17364,8 @@ by4:
 	ADD R1, R2, R0
 	WORD $0xad00380d // stp q13, q14, [x0]
 	WORD $0xad01440f // stp q15, q17, [x0,#32]
-	WORD $0xad5d8720 // ldp q0, q1, [x25,#944]
+	WORD $0x3dc15320 // ldr q0, [x25,#1344]
+	WORD $0x3dc15721 // ldr q1, [x25,#1360]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cce2 // fmla v2.4s, v7.4s, v0.4s
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
@@ -11854,7 +17374,7 @@ by4:
 	WORD $0x4e20cd2b // fmla v11.4s, v9.4s, v0.4s
 	WORD $0x4ea11c2c // mov v12.16b, v1.16b
 	WORD $0x4e20cd4c // fmla v12.4s, v10.4s, v0.4s
-	WORD $0x3dc0f720 // ldr q0, [x25,#976]
+	WORD $0x3dc15b20 // ldr q0, [x25,#1376]
 	WORD $0x4ea01c01 // mov v1.16b, v0.16b
 	WORD $0x4e27cc41 // fmla v1.4s, v2.4s, v7.4s
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
@@ -11863,7 +17383,7 @@ by4:
 	WORD $0x4e29cd63 // fmla v3.4s, v11.4s, v9.4s
 	WORD $0x4ea01c0b // mov v11.16b, v0.16b
 	WORD $0x4e2acd8b // fmla v11.4s, v12.4s, v10.4s
-	WORD $0x3dc0fb20 // ldr q0, [x25,#992]
+	WORD $0x3dc07f20 // ldr q0, [x25,#496]
 	WORD $0x4ea01c0c // mov v12.16b, v0.16b
 	WORD $0x4e27cc2c // fmla v12.4s, v1.4s, v7.4s
 	WORD $0x4ea01c01 // mov v1.16b, v0.16b
@@ -11872,7 +17392,7 @@ by4:
 	WORD $0x4e29cc62 // fmla v2.4s, v3.4s, v9.4s
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
 	WORD $0x4e2acd63 // fmla v3.4s, v11.4s, v10.4s
-	WORD $0x3dc02b20 // ldr q0, [x25,#160]
+	WORD $0x3dc05b20 // ldr q0, [x25,#352]
 	WORD $0x4ea01c0b // mov v11.16b, v0.16b
 	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
 	WORD $0x4ea01c0c // mov v12.16b, v0.16b
@@ -11881,7 +17401,7 @@ by4:
 	WORD $0x4e29cc41 // fmla v1.4s, v2.4s, v9.4s
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e2acc62 // fmla v2.4s, v3.4s, v10.4s
-	WORD $0x3dc0ff20 // ldr q0, [x25,#1008]
+	WORD $0x3dc03b20 // ldr q0, [x25,#224]
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
 	WORD $0x4e27cd63 // fmla v3.4s, v11.4s, v7.4s
 	WORD $0x4ea01c0b // mov v11.16b, v0.16b
@@ -11890,7 +17410,7 @@ by4:
 	WORD $0x4e29cc2c // fmla v12.4s, v1.4s, v9.4s
 	WORD $0x4ea01c01 // mov v1.16b, v0.16b
 	WORD $0x4e2acc41 // fmla v1.4s, v2.4s, v10.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e27cc62 // fmla v2.4s, v3.4s, v7.4s
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
@@ -11917,44 +17437,44 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x6f3f0400 // ushr v0.4s, v0.4s, #1
 	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
-	WORD $0x3dc0c721 // ldr q1, [x25,#784]
+	WORD $0x3dc12b21 // ldr q1, [x25,#1184]
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
-	WORD $0x3dc0cb21 // ldr q1, [x25,#800]
+	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc04f21 // ldr q1, [x25,#304]
+	WORD $0x3dc0a721 // ldr q1, [x25,#656]
 	WORD $0x4ea18400 // add v0.4s, v0.4s, v1.4s
-	WORD $0x3dc05321 // ldr q1, [x25,#320]
+	WORD $0x3dc0ab21 // ldr q1, [x25,#672]
 	WORD $0x4e211c02 // and v2.16b, v0.16b, v1.16b
-	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x3dc0af21 // ldr q1, [x25,#688]
 	WORD $0x4ea18442 // add v2.4s, v2.4s, v1.4s
 	WORD $0x6f290400 // ushr v0.4s, v0.4s, #23
 	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
-	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x3dc0b321 // ldr q1, [x25,#704]
 	WORD $0x4ea1d400 // fsub v0.4s, v0.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea1d443 // fsub v3.4s, v2.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4e21d442 // fadd v2.4s, v2.4s, v1.4s
 	WORD $0x6e22fc63 // fdiv v3.4s, v3.4s, v2.4s
 	WORD $0x6e23dc61 // fmul v1.4s, v3.4s, v3.4s
-	WORD $0xad4b9322 // ldp q2, q4, [x25,#368]
+	WORD $0xad521322 // ldp q2, q4, [x25,#576]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e22cc25 // fmla v5.4s, v1.4s, v2.4s
-	WORD $0x3dc06722 // ldr q2, [x25,#400]
+	WORD $0x3dc09b22 // ldr q2, [x25,#608]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cca4 // fmla v4.4s, v5.4s, v1.4s
-	WORD $0x3dc06b22 // ldr q2, [x25,#416]
+	WORD $0x3dc09f22 // ldr q2, [x25,#624]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21cc85 // fmla v5.4s, v4.4s, v1.4s
-	WORD $0x3dc00b22 // ldr q2, [x25,#32]
+	WORD $0x3dc08f22 // ldr q2, [x25,#560]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cca4 // fmla v4.4s, v5.4s, v1.4s
 	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
-	WORD $0x3dc06f21 // ldr q1, [x25,#432]
+	WORD $0x3dc0b721 // ldr q1, [x25,#720]
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc0cf20 // ldr q0, [x25,#816]
+	WORD $0x3dc13320 // ldr q0, [x25,#1216]
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6ea1f884 // fsqrt v4.4s, v4.4s
 	ADD R1, R5, R0
@@ -11962,55 +17482,57 @@ by1:
 	FMOVS arg_scale+32(FP), F1
 	WORD $0x4e040421 // dup v1.4s, v1.s[0]
 	WORD $0x6e21dc84 // fmul v4.4s, v4.4s, v1.4s
-	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4e211c02 // and v2.16b, v0.16b, v1.16b
 	WORD $0x6e221c84 // eor v4.16b, v4.16b, v2.16b
 	WORD $0x4f215400 // shl v0.4s, v0.4s, #1
 	WORD $0x6f360400 // ushr v0.4s, v0.4s, #10
 	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
-	WORD $0x3dc0d321 // ldr q1, [x25,#832]
+	WORD $0x3dc13721 // ldr q1, [x25,#1232]
 	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
-	WORD $0x3dc0d721 // ldr q1, [x25,#848]
+	WORD $0x3dc13b21 // ldr q1, [x25,#1248]
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
 	WORD $0x6e20dc01 // fmul v1.4s, v0.4s, v0.4s
-	WORD $0xad5b0f22 // ldp q2, q3, [x25,#864]
+	WORD $0x3dc13f22 // ldr q2, [x25,#1264]
+	WORD $0x3dc14323 // ldr q3, [x25,#1280]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e22cc25 // fmla v5.4s, v1.4s, v2.4s
-	WORD $0x3dc0e322 // ldr q2, [x25,#896]
+	WORD $0x3dc14722 // ldr q2, [x25,#1296]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
-	WORD $0x3dc01f22 // ldr q2, [x25,#112]
+	WORD $0x3dc04f22 // ldr q2, [x25,#304]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
-	WORD $0x3dc0e722 // ldr q2, [x25,#912]
+	WORD $0x3dc14b22 // ldr q2, [x25,#1312]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
-	WORD $0x3dc02f22 // ldr q2, [x25,#176]
+	WORD $0x3dc05f22 // ldr q2, [x25,#368]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
-	WORD $0x3dc0eb22 // ldr q2, [x25,#928]
+	WORD $0x3dc14f22 // ldr q2, [x25,#1328]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
 	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
 	ADD R1, R2, R0
 	WORD $0x3d800003 // str q3, [x0]
-	WORD $0xad5d8b20 // ldp q0, q2, [x25,#944]
+	WORD $0x3dc15320 // ldr q0, [x25,#1344]
+	WORD $0x3dc15722 // ldr q2, [x25,#1360]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e20cc23 // fmla v3.4s, v1.4s, v0.4s
-	WORD $0x3dc0f720 // ldr q0, [x25,#976]
+	WORD $0x3dc15b20 // ldr q0, [x25,#1376]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
-	WORD $0x3dc0fb20 // ldr q0, [x25,#992]
+	WORD $0x3dc07f20 // ldr q0, [x25,#496]
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
 	WORD $0x4e21cc43 // fmla v3.4s, v2.4s, v1.4s
-	WORD $0x3dc02b20 // ldr q0, [x25,#160]
+	WORD $0x3dc05b20 // ldr q0, [x25,#352]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
-	WORD $0x3dc0ff20 // ldr q0, [x25,#1008]
+	WORD $0x3dc03b20 // ldr q0, [x25,#224]
 	WORD $0x4ea01c03 // mov v3.16b, v0.16b
 	WORD $0x4e21cc43 // fmla v3.4s, v2.4s, v1.4s
-	WORD $0x3dc03720 // ldr q0, [x25,#208]
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
 	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
@@ -12036,22 +17558,22 @@ by6:
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
 	WORD $0xad421404 // ldp q4, q5, [x0,#64]
-	WORD $0x3dc04726 // ldr q6, [x25,#272]
+	WORD $0x3dc00326 // ldr q6, [x25]
 	WORD $0x4e261c00 // and v0.16b, v0.16b, v6.16b
 	WORD $0x4e261c21 // and v1.16b, v1.16b, v6.16b
 	WORD $0x4e261c42 // and v2.16b, v2.16b, v6.16b
 	WORD $0x4e261c63 // and v3.16b, v3.16b, v6.16b
 	WORD $0x4e261c84 // and v4.16b, v4.16b, v6.16b
 	WORD $0x4e261ca5 // and v5.16b, v5.16b, v6.16b
-	WORD $0x3dc10326 // ldr q6, [x25,#1024]
+	WORD $0x3dc15f26 // ldr q6, [x25,#1392]
 	WORD $0x4ea0f4c0 // fmin v0.4s, v6.4s, v0.4s
 	WORD $0x4ea1f4c1 // fmin v1.4s, v6.4s, v1.4s
 	WORD $0x4ea2f4c2 // fmin v2.4s, v6.4s, v2.4s
 	WORD $0x4ea3f4c3 // fmin v3.4s, v6.4s, v3.4s
 	WORD $0x4ea4f4c4 // fmin v4.4s, v6.4s, v4.4s
 	WORD $0x4ea5f4c5 // fmin v5.4s, v6.4s, v5.4s
-	WORD $0x3dc10726 // ldr q6, [x25,#1040]
-	WORD $0x3dc10b27 // ldr q7, [x25,#1056]
+	WORD $0x3dc16326 // ldr q6, [x25,#1408]
+	WORD $0x3dc16727 // ldr q7, [x25,#1424]
 	WORD $0x4ea71ce8 // mov v8.16b, v7.16b
 	WORD $0x4e26cc08 // fmla v8.4s, v0.4s, v6.4s
 	WORD $0x4ea71ce9 // mov v9.16b, v7.16b
@@ -12064,7 +17586,7 @@ by6:
 	WORD $0x4e26cc8c // fmla v12.4s, v4.4s, v6.4s
 	WORD $0x4ea71ced // mov v13.16b, v7.16b
 	WORD $0x4e26ccad // fmla v13.4s, v5.4s, v6.4s
-	WORD $0x3dc10f26 // ldr q6, [x25,#1072]
+	WORD $0x3dc16b26 // ldr q6, [x25,#1440]
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
 	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
@@ -12077,7 +17599,7 @@ by6:
 	WORD $0x4e24cd8b // fmla v11.4s, v12.4s, v4.4s
 	WORD $0x4ea61ccc // mov v12.16b, v6.16b
 	WORD $0x4e25cdac // fmla v12.4s, v13.4s, v5.4s
-	WORD $0x3dc11326 // ldr q6, [x25,#1088]
+	WORD $0x3dc16f26 // ldr q6, [x25,#1456]
 	WORD $0x4ea61ccd // mov v13.16b, v6.16b
 	WORD $0x4e20cced // fmla v13.4s, v7.4s, v0.4s
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
@@ -12090,7 +17612,7 @@ by6:
 	WORD $0x4e24cd6a // fmla v10.4s, v11.4s, v4.4s
 	WORD $0x4ea61ccb // mov v11.16b, v6.16b
 	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
-	WORD $0x3dc11726 // ldr q6, [x25,#1104]
+	WORD $0x3dc17326 // ldr q6, [x25,#1472]
 	WORD $0x4ea61ccc // mov v12.16b, v6.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea61ccd // mov v13.16b, v6.16b
@@ -12103,7 +17625,7 @@ by6:
 	WORD $0x4e24cd49 // fmla v9.4s, v10.4s, v4.4s
 	WORD $0x4ea61cca // mov v10.16b, v6.16b
 	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
-	WORD $0x3dc11b26 // ldr q6, [x25,#1120]
+	WORD $0x3dc17726 // ldr q6, [x25,#1488]
 	WORD $0x4ea61ccb // mov v11.16b, v6.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea61ccc // mov v12.16b, v6.16b
@@ -12116,7 +17638,7 @@ by6:
 	WORD $0x4e24cd28 // fmla v8.4s, v9.4s, v4.4s
 	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
 	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
-	WORD $0x3dc11f26 // ldr q6, [x25,#1136]
+	WORD $0x3dc17b26 // ldr q6, [x25,#1504]
 	WORD $0x4ea61cca // mov v10.16b, v6.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea61ccb // mov v11.16b, v6.16b
@@ -12129,7 +17651,7 @@ by6:
 	WORD $0x4e24cd07 // fmla v7.4s, v8.4s, v4.4s
 	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
 	WORD $0x4e25cd28 // fmla v8.4s, v9.4s, v5.4s
-	WORD $0x3dc12326 // ldr q6, [x25,#1152]
+	WORD $0x3dc17f26 // ldr q6, [x25,#1520]
 	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea61cca // mov v10.16b, v6.16b
@@ -12169,7 +17691,7 @@ by6:
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
 	WORD $0xad421404 // ldp q4, q5, [x0,#64]
-	WORD $0x3dc04b26 // ldr q6, [x25,#288]
+	WORD $0x3dc06726 // ldr q6, [x25,#400]
 	WORD $0x4e20f4c0 // fmax v0.4s, v6.4s, v0.4s
 	WORD $0x4e21f4c1 // fmax v1.4s, v6.4s, v1.4s
 	WORD $0x4e22f4c2 // fmax v2.4s, v6.4s, v2.4s
@@ -12195,30 +17717,30 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
-	WORD $0x3dc10321 // ldr q1, [x25,#1024]
+	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc10721 // ldr q1, [x25,#1040]
-	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
+	WORD $0x3dc16321 // ldr q1, [x25,#1408]
+	WORD $0x3dc16722 // ldr q2, [x25,#1424]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
+	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc11321 // ldr q1, [x25,#1088]
+	WORD $0x3dc16f21 // ldr q1, [x25,#1456]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
-	WORD $0x3dc11721 // ldr q1, [x25,#1104]
+	WORD $0x3dc17321 // ldr q1, [x25,#1472]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc11b21 // ldr q1, [x25,#1120]
+	WORD $0x3dc17721 // ldr q1, [x25,#1488]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
-	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
+	WORD $0x3dc17b21 // ldr q1, [x25,#1504]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc12321 // ldr q1, [x25,#1152]
+	WORD $0x3dc17f21 // ldr q1, [x25,#1520]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
@@ -12226,7 +17748,7 @@ by1:
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
 	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
 	WORD $0x4ea3d400 // fsub v0.4s, v0.4s, v3.4s
 	ADD R1, R2, R0
@@ -12251,18 +17773,18 @@ by4:
 	ADD R1, R4, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x3dc00324 // ldr q4, [x25]
 	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
 	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
 	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
 	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
-	WORD $0x3dc10324 // ldr q4, [x25,#1024]
+	WORD $0x3dc15f24 // ldr q4, [x25,#1392]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
 	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
-	WORD $0x3dc10724 // ldr q4, [x25,#1040]
-	WORD $0x3dc10b25 // ldr q5, [x25,#1056]
+	WORD $0x3dc16324 // ldr q4, [x25,#1408]
+	WORD $0x3dc16725 // ldr q5, [x25,#1424]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
 	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
@@ -12271,8 +17793,8 @@ by4:
 	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
 	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
 	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
-	WORD $0x3dc12724 // ldr q4, [x25,#1168]
-	WORD $0x3dc12b25 // ldr q5, [x25,#1184]
+	WORD $0x3dc18324 // ldr q4, [x25,#1536]
+	WORD $0x3dc18725 // ldr q5, [x25,#1552]
 	WORD $0x4ea51caa // mov v10.16b, v5.16b
 	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
 	WORD $0x4ea51cab // mov v11.16b, v5.16b
@@ -12281,7 +17803,7 @@ by4:
 	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
 	WORD $0x4ea51cad // mov v13.16b, v5.16b
 	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
-	WORD $0x3dc10f24 // ldr q4, [x25,#1072]
+	WORD $0x3dc16b24 // ldr q4, [x25,#1440]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -12290,7 +17812,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc12f24 // ldr q4, [x25,#1200]
+	WORD $0x3dc18b24 // ldr q4, [x25,#1568]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -12299,7 +17821,7 @@ by4:
 	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
-	WORD $0x3dc11324 // ldr q4, [x25,#1088]
+	WORD $0x3dc16f24 // ldr q4, [x25,#1456]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -12308,7 +17830,7 @@ by4:
 	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
-	WORD $0x3dc13324 // ldr q4, [x25,#1216]
+	WORD $0x3dc18f24 // ldr q4, [x25,#1584]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e20cd28 // fmla v8.4s, v9.4s, v0.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -12317,7 +17839,7 @@ by4:
 	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
-	WORD $0x3dc11724 // ldr q4, [x25,#1104]
+	WORD $0x3dc17324 // ldr q4, [x25,#1472]
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
@@ -12326,7 +17848,7 @@ by4:
 	WORD $0x4e22ccc5 // fmla v5.4s, v6.4s, v2.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
-	WORD $0x3dc13724 // ldr q4, [x25,#1232]
+	WORD $0x3dc19324 // ldr q4, [x25,#1600]
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
@@ -12335,7 +17857,7 @@ by4:
 	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
-	WORD $0x3dc11b24 // ldr q4, [x25,#1120]
+	WORD $0x3dc17724 // ldr q4, [x25,#1488]
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
@@ -12344,7 +17866,7 @@ by4:
 	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e23ccc5 // fmla v5.4s, v6.4s, v3.4s
-	WORD $0x3dc13b24 // ldr q4, [x25,#1248]
+	WORD $0x3dc19724 // ldr q4, [x25,#1616]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e20cce6 // fmla v6.4s, v7.4s, v0.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
@@ -12353,7 +17875,7 @@ by4:
 	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
-	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
+	WORD $0x3dc17b24 // ldr q4, [x25,#1504]
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
@@ -12362,7 +17884,7 @@ by4:
 	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
-	WORD $0x3dc13f24 // ldr q4, [x25,#1264]
+	WORD $0x3dc19b24 // ldr q4, [x25,#1632]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -12371,7 +17893,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc12324 // ldr q4, [x25,#1152]
+	WORD $0x3dc17f24 // ldr q4, [x25,#1520]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -12396,7 +17918,7 @@ by4:
 	WORD $0x6e21dd41 // fmul v1.4s, v10.4s, v1.4s
 	WORD $0x6e22dd62 // fmul v2.4s, v11.4s, v2.4s
 	WORD $0x6e23dd83 // fmul v3.4s, v12.4s, v3.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4ea9ccad // fmls v13.4s, v5.4s, v9.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -12407,7 +17929,7 @@ by4:
 	WORD $0x4eaccd07 // fmls v7.4s, v8.4s, v12.4s
 	WORD $0xad402004 // ldp q4, q8, [x0]
 	WORD $0xad412809 // ldp q9, q10, [x0,#32]
-	WORD $0x3dc0032b // ldr q11, [x25]
+	WORD $0x3dc08b2b // ldr q11, [x25,#544]
 	WORD $0x4e2b1c84 // and v4.16b, v4.16b, v11.16b
 	WORD $0x4e2b1d08 // and v8.16b, v8.16b, v11.16b
 	WORD $0x4e2b1d29 // and v9.16b, v9.16b, v11.16b
@@ -12416,14 +17938,14 @@ by4:
 	WORD $0x6e281ca5 // eor v5.16b, v5.16b, v8.16b
 	WORD $0x6e291cc6 // eor v6.16b, v6.16b, v9.16b
 	WORD $0x6e2a1ce7 // eor v7.16b, v7.16b, v10.16b
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4e24d5ad // fadd v13.4s, v13.4s, v4.4s
 	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
 	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
 	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
 	WORD $0xad402004 // ldp q4, q8, [x0]
 	WORD $0xad412809 // ldp q9, q10, [x0,#32]
-	WORD $0x3dc04b2b // ldr q11, [x25,#288]
+	WORD $0x3dc0672b // ldr q11, [x25,#400]
 	WORD $0x4e24f564 // fmax v4.4s, v11.4s, v4.4s
 	WORD $0x4e28f568 // fmax v8.4s, v11.4s, v8.4s
 	WORD $0x4e29f569 // fmax v9.4s, v11.4s, v9.4s
@@ -12447,66 +17969,66 @@ by1:
 	BLT by1_done
 	ADD R1, R4, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
-	WORD $0x3dc10321 // ldr q1, [x25,#1024]
+	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc10721 // ldr q1, [x25,#1040]
-	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
+	WORD $0x3dc16321 // ldr q1, [x25,#1408]
+	WORD $0x3dc16722 // ldr q2, [x25,#1424]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc12721 // ldr q1, [x25,#1168]
-	WORD $0x3dc12b22 // ldr q2, [x25,#1184]
+	WORD $0x3dc18321 // ldr q1, [x25,#1536]
+	WORD $0x3dc18722 // ldr q2, [x25,#1552]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
+	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
+	WORD $0x3dc18b21 // ldr q1, [x25,#1568]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc11321 // ldr q1, [x25,#1088]
+	WORD $0x3dc16f21 // ldr q1, [x25,#1456]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc13321 // ldr q1, [x25,#1216]
+	WORD $0x3dc18f21 // ldr q1, [x25,#1584]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc11721 // ldr q1, [x25,#1104]
+	WORD $0x3dc17321 // ldr q1, [x25,#1472]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc13721 // ldr q1, [x25,#1232]
+	WORD $0x3dc19321 // ldr q1, [x25,#1600]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc11b21 // ldr q1, [x25,#1120]
+	WORD $0x3dc17721 // ldr q1, [x25,#1488]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc13b21 // ldr q1, [x25,#1248]
+	WORD $0x3dc19721 // ldr q1, [x25,#1616]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
+	WORD $0x3dc17b21 // ldr q1, [x25,#1504]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc13f21 // ldr q1, [x25,#1264]
+	WORD $0x3dc19b21 // ldr q1, [x25,#1632]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc12321 // ldr q1, [x25,#1152]
+	WORD $0x3dc17f21 // ldr q1, [x25,#1520]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4ea3cc44 // fmls v4.4s, v2.4s, v3.4s
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x3dc00322 // ldr q2, [x25]
+	WORD $0x3dc08b22 // ldr q2, [x25,#544]
 	WORD $0x4e221c21 // and v1.16b, v1.16b, v2.16b
 	WORD $0x6e211c84 // eor v4.16b, v4.16b, v1.16b
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4e21d484 // fadd v4.4s, v4.4s, v1.4s
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x3dc04b22 // ldr q2, [x25,#288]
+	WORD $0x3dc06722 // ldr q2, [x25,#400]
 	WORD $0x4e21f441 // fmax v1.4s, v2.4s, v1.4s
 	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
 	ADD R1, R2, R0
@@ -12535,18 +18057,18 @@ by4:
 	ADD R1, R4, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc04724 // ldr q4, [x25,#272]
+	WORD $0x3dc00324 // ldr q4, [x25]
 	WORD $0x4e241c00 // and v0.16b, v0.16b, v4.16b
 	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
 	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
 	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
-	WORD $0x3dc10324 // ldr q4, [x25,#1024]
+	WORD $0x3dc15f24 // ldr q4, [x25,#1392]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
 	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
-	WORD $0x3dc10724 // ldr q4, [x25,#1040]
-	WORD $0x3dc10b25 // ldr q5, [x25,#1056]
+	WORD $0x3dc16324 // ldr q4, [x25,#1408]
+	WORD $0x3dc16725 // ldr q5, [x25,#1424]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
 	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
@@ -12555,8 +18077,8 @@ by4:
 	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
 	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
 	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
-	WORD $0x3dc12724 // ldr q4, [x25,#1168]
-	WORD $0x3dc12b25 // ldr q5, [x25,#1184]
+	WORD $0x3dc18324 // ldr q4, [x25,#1536]
+	WORD $0x3dc18725 // ldr q5, [x25,#1552]
 	WORD $0x4ea51caa // mov v10.16b, v5.16b
 	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
 	WORD $0x4ea51cab // mov v11.16b, v5.16b
@@ -12565,7 +18087,7 @@ by4:
 	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
 	WORD $0x4ea51cad // mov v13.16b, v5.16b
 	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
-	WORD $0x3dc10f24 // ldr q4, [x25,#1072]
+	WORD $0x3dc16b24 // ldr q4, [x25,#1440]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -12574,7 +18096,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc12f24 // ldr q4, [x25,#1200]
+	WORD $0x3dc18b24 // ldr q4, [x25,#1568]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -12583,7 +18105,7 @@ by4:
 	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
-	WORD $0x3dc11324 // ldr q4, [x25,#1088]
+	WORD $0x3dc16f24 // ldr q4, [x25,#1456]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -12592,7 +18114,7 @@ by4:
 	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
-	WORD $0x3dc13324 // ldr q4, [x25,#1216]
+	WORD $0x3dc18f24 // ldr q4, [x25,#1584]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e20cd28 // fmla v8.4s, v9.4s, v0.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -12601,7 +18123,7 @@ by4:
 	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
-	WORD $0x3dc11724 // ldr q4, [x25,#1104]
+	WORD $0x3dc17324 // ldr q4, [x25,#1472]
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
@@ -12610,7 +18132,7 @@ by4:
 	WORD $0x4e22ccc5 // fmla v5.4s, v6.4s, v2.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
-	WORD $0x3dc13724 // ldr q4, [x25,#1232]
+	WORD $0x3dc19324 // ldr q4, [x25,#1600]
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
@@ -12619,7 +18141,7 @@ by4:
 	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
-	WORD $0x3dc11b24 // ldr q4, [x25,#1120]
+	WORD $0x3dc17724 // ldr q4, [x25,#1488]
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
@@ -12628,7 +18150,7 @@ by4:
 	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e23ccc5 // fmla v5.4s, v6.4s, v3.4s
-	WORD $0x3dc13b24 // ldr q4, [x25,#1248]
+	WORD $0x3dc19724 // ldr q4, [x25,#1616]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e20cce6 // fmla v6.4s, v7.4s, v0.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
@@ -12637,7 +18159,7 @@ by4:
 	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
-	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
+	WORD $0x3dc17b24 // ldr q4, [x25,#1504]
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
@@ -12646,7 +18168,7 @@ by4:
 	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
-	WORD $0x3dc13f24 // ldr q4, [x25,#1264]
+	WORD $0x3dc19b24 // ldr q4, [x25,#1632]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -12655,7 +18177,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc12324 // ldr q4, [x25,#1152]
+	WORD $0x3dc17f24 // ldr q4, [x25,#1520]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -12680,7 +18202,7 @@ by4:
 	WORD $0x6e21dd41 // fmul v1.4s, v10.4s, v1.4s
 	WORD $0x6e22dd62 // fmul v2.4s, v11.4s, v2.4s
 	WORD $0x6e23dd83 // fmul v3.4s, v12.4s, v3.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4ea9ccad // fmls v13.4s, v5.4s, v9.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -12691,7 +18213,7 @@ by4:
 	WORD $0x4eaccd07 // fmls v7.4s, v8.4s, v12.4s
 	WORD $0xad402004 // ldp q4, q8, [x0]
 	WORD $0xad412809 // ldp q9, q10, [x0,#32]
-	WORD $0x3dc0032b // ldr q11, [x25]
+	WORD $0x3dc08b2b // ldr q11, [x25,#544]
 	WORD $0x4e2b1c84 // and v4.16b, v4.16b, v11.16b
 	WORD $0x4e2b1d08 // and v8.16b, v8.16b, v11.16b
 	WORD $0x4e2b1d29 // and v9.16b, v9.16b, v11.16b
@@ -12700,14 +18222,14 @@ by4:
 	WORD $0x6e281ca5 // eor v5.16b, v5.16b, v8.16b
 	WORD $0x6e291cc6 // eor v6.16b, v6.16b, v9.16b
 	WORD $0x6e2a1ce7 // eor v7.16b, v7.16b, v10.16b
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4e24d5ad // fadd v13.4s, v13.4s, v4.4s
 	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
 	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
 	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
 	WORD $0xad402004 // ldp q4, q8, [x0]
 	WORD $0xad412809 // ldp q9, q10, [x0,#32]
-	WORD $0x3dc04b2b // ldr q11, [x25,#288]
+	WORD $0x3dc0672b // ldr q11, [x25,#400]
 	WORD $0x4e24f564 // fmax v4.4s, v11.4s, v4.4s
 	WORD $0x4e28f568 // fmax v8.4s, v11.4s, v8.4s
 	WORD $0x4e29f569 // fmax v9.4s, v11.4s, v9.4s
@@ -12751,66 +18273,66 @@ by1:
 	BLT by1_done
 	ADD R1, R4, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc04721 // ldr q1, [x25,#272]
+	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
-	WORD $0x3dc10321 // ldr q1, [x25,#1024]
+	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc10721 // ldr q1, [x25,#1040]
-	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
+	WORD $0x3dc16321 // ldr q1, [x25,#1408]
+	WORD $0x3dc16722 // ldr q2, [x25,#1424]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc12721 // ldr q1, [x25,#1168]
-	WORD $0x3dc12b22 // ldr q2, [x25,#1184]
+	WORD $0x3dc18321 // ldr q1, [x25,#1536]
+	WORD $0x3dc18722 // ldr q2, [x25,#1552]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
+	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
+	WORD $0x3dc18b21 // ldr q1, [x25,#1568]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc11321 // ldr q1, [x25,#1088]
+	WORD $0x3dc16f21 // ldr q1, [x25,#1456]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc13321 // ldr q1, [x25,#1216]
+	WORD $0x3dc18f21 // ldr q1, [x25,#1584]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc11721 // ldr q1, [x25,#1104]
+	WORD $0x3dc17321 // ldr q1, [x25,#1472]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc13721 // ldr q1, [x25,#1232]
+	WORD $0x3dc19321 // ldr q1, [x25,#1600]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc11b21 // ldr q1, [x25,#1120]
+	WORD $0x3dc17721 // ldr q1, [x25,#1488]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc13b21 // ldr q1, [x25,#1248]
+	WORD $0x3dc19721 // ldr q1, [x25,#1616]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc11f21 // ldr q1, [x25,#1136]
+	WORD $0x3dc17b21 // ldr q1, [x25,#1504]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc13f21 // ldr q1, [x25,#1264]
+	WORD $0x3dc19b21 // ldr q1, [x25,#1632]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc12321 // ldr q1, [x25,#1152]
+	WORD $0x3dc17f21 // ldr q1, [x25,#1520]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4ea3cc44 // fmls v4.4s, v2.4s, v3.4s
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x3dc00322 // ldr q2, [x25]
+	WORD $0x3dc08b22 // ldr q2, [x25,#544]
 	WORD $0x4e221c21 // and v1.16b, v1.16b, v2.16b
 	WORD $0x6e211c84 // eor v4.16b, v4.16b, v1.16b
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4e21d484 // fadd v4.4s, v4.4s, v1.4s
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x3dc04b22 // ldr q2, [x25,#288]
+	WORD $0x3dc06722 // ldr q2, [x25,#400]
 	WORD $0x4e21f441 // fmax v1.4s, v2.4s, v1.4s
 	WORD $0x4ea0d421 // fsub v1.4s, v1.4s, v0.4s
 	ADD R1, R5, R0
@@ -12845,17 +18367,17 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x3dc08b24 // ldr q4, [x25,#544]
 	WORD $0x4ea41c05 // orr v5.16b, v0.16b, v4.16b
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc14324 // ldr q4, [x25,#1280]
+	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
 	WORD $0x4e28f488 // fmax v8.4s, v4.4s, v8.4s
-	WORD $0xad41a724 // ldp q4, q9, [x25,#48]
+	WORD $0xad47a724 // ldp q4, q9, [x25,#240]
 	WORD $0x4ea91d2a // mov v10.16b, v9.16b
 	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2b // mov v11.16b, v9.16b
@@ -12864,22 +18386,22 @@ by4:
 	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
 	WORD $0x4ea91d2d // mov v13.16b, v9.16b
 	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
-	WORD $0x3dc01324 // ldr q4, [x25,#64]
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
 	WORD $0x4ea4d549 // fsub v9.4s, v10.4s, v4.4s
 	WORD $0x4ea4d56e // fsub v14.4s, v11.4s, v4.4s
 	WORD $0x4ea4d58f // fsub v15.4s, v12.4s, v4.4s
 	WORD $0x4ea4d5b0 // fsub v16.4s, v13.4s, v4.4s
-	WORD $0x3dc01724 // ldr q4, [x25,#80]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0xad43a724 // ldp q4, q9, [x25,#112]
+	WORD $0xad49a724 // ldp q4, q9, [x25,#304]
 	WORD $0x4ea91d2e // mov v14.16b, v9.16b
 	WORD $0x4e24ccae // fmla v14.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2f // mov v15.16b, v9.16b
@@ -12888,7 +18410,7 @@ by4:
 	WORD $0x4e24ccf0 // fmla v16.4s, v7.4s, v4.4s
 	WORD $0x4ea91d31 // mov v17.16b, v9.16b
 	WORD $0x4e24cd11 // fmla v17.4s, v8.4s, v4.4s
-	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
@@ -12897,7 +18419,7 @@ by4:
 	WORD $0x4e27ce0f // fmla v15.4s, v16.4s, v7.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e28ce30 // fmla v16.4s, v17.4s, v8.4s
-	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e25cd31 // fmla v17.4s, v9.4s, v5.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -12906,7 +18428,7 @@ by4:
 	WORD $0x4e27cdee // fmla v14.4s, v15.4s, v7.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e28ce0f // fmla v15.4s, v16.4s, v8.4s
-	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e25ce30 // fmla v16.4s, v17.4s, v5.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
@@ -12915,7 +18437,7 @@ by4:
 	WORD $0x4e27cdc9 // fmla v9.4s, v14.4s, v7.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e28cdee // fmla v14.4s, v15.4s, v8.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e25ce0f // fmla v15.4s, v16.4s, v5.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
@@ -12924,7 +18446,7 @@ by4:
 	WORD $0x4e27cd31 // fmla v17.4s, v9.4s, v7.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e28cdc9 // fmla v9.4s, v14.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e25cdee // fmla v14.4s, v15.4s, v5.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
@@ -12933,7 +18455,7 @@ by4:
 	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e28cd31 // fmla v17.4s, v9.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -12950,7 +18472,7 @@ by4:
 	WORD $0x4eab84a5 // add v5.4s, v5.4s, v11.4s
 	WORD $0x4eac84c6 // add v6.4s, v6.4s, v12.4s
 	WORD $0x4ead84e7 // add v7.4s, v7.4s, v13.4s
-	WORD $0x3dc00b24 // ldr q4, [x25,#32]
+	WORD $0x3dc08f24 // ldr q4, [x25,#560]
 	WORD $0x4e24d528 // fadd v8.4s, v9.4s, v4.4s
 	WORD $0x4e24d4aa // fadd v10.4s, v5.4s, v4.4s
 	WORD $0x4e24d4cb // fadd v11.4s, v6.4s, v4.4s
@@ -12963,8 +18485,8 @@ by4:
 	WORD $0x6e25dca8 // fmul v8.4s, v5.4s, v5.4s
 	WORD $0x6e26dcca // fmul v10.4s, v6.4s, v6.4s
 	WORD $0x6e27dceb // fmul v11.4s, v7.4s, v7.4s
-	WORD $0x3dc1472c // ldr q12, [x25,#1296]
-	WORD $0x3dc14b2d // ldr q13, [x25,#1312]
+	WORD $0x3dc1a32c // ldr q12, [x25,#1664]
+	WORD $0x3dc1a72d // ldr q13, [x25,#1680]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc8e // fmla v14.4s, v4.4s, v12.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -12973,7 +18495,7 @@ by4:
 	WORD $0x4e2ccd50 // fmla v16.4s, v10.4s, v12.4s
 	WORD $0x4ead1db1 // mov v17.16b, v13.16b
 	WORD $0x4e2ccd71 // fmla v17.4s, v11.4s, v12.4s
-	WORD $0x3dc05f2c // ldr q12, [x25,#368]
+	WORD $0x3dc0932c // ldr q12, [x25,#576]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e24cdcd // fmla v13.4s, v14.4s, v4.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
@@ -12982,7 +18504,7 @@ by4:
 	WORD $0x4e2ace0f // fmla v15.4s, v16.4s, v10.4s
 	WORD $0x4eac1d90 // mov v16.16b, v12.16b
 	WORD $0x4e2bce30 // fmla v16.4s, v17.4s, v11.4s
-	WORD $0x3dc0632c // ldr q12, [x25,#384]
+	WORD $0x3dc0972c // ldr q12, [x25,#592]
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e24cdb1 // fmla v17.4s, v13.4s, v4.4s
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
@@ -12991,7 +18513,7 @@ by4:
 	WORD $0x4e2acdee // fmla v14.4s, v15.4s, v10.4s
 	WORD $0x4eac1d8f // mov v15.16b, v12.16b
 	WORD $0x4e2bce0f // fmla v15.4s, v16.4s, v11.4s
-	WORD $0x3dc0672c // ldr q12, [x25,#400]
+	WORD $0x3dc09b2c // ldr q12, [x25,#608]
 	WORD $0x4eac1d90 // mov v16.16b, v12.16b
 	WORD $0x4e24ce30 // fmla v16.4s, v17.4s, v4.4s
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
@@ -13000,7 +18522,7 @@ by4:
 	WORD $0x4e2acdcd // fmla v13.4s, v14.4s, v10.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
 	WORD $0x4e2bcdee // fmla v14.4s, v15.4s, v11.4s
-	WORD $0x3dc06b2c // ldr q12, [x25,#416]
+	WORD $0x3dc09f2c // ldr q12, [x25,#624]
 	WORD $0x4eac1d8f // mov v15.16b, v12.16b
 	WORD $0x4e24ce0f // fmla v15.4s, v16.4s, v4.4s
 	WORD $0x4eac1d90 // mov v16.16b, v12.16b
@@ -13009,7 +18531,7 @@ by4:
 	WORD $0x4e2acdb1 // fmla v17.4s, v13.4s, v10.4s
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e2bcdcd // fmla v13.4s, v14.4s, v11.4s
-	WORD $0x3dc00b2c // ldr q12, [x25,#32]
+	WORD $0x3dc08f2c // ldr q12, [x25,#560]
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
 	WORD $0x4e24cdee // fmla v14.4s, v15.4s, v4.4s
 	WORD $0x4eac1d84 // mov v4.16b, v12.16b
@@ -13022,7 +18544,7 @@ by4:
 	WORD $0x6e25dc84 // fmul v4.4s, v4.4s, v5.4s
 	WORD $0x6e26dd08 // fmul v8.4s, v8.4s, v6.4s
 	WORD $0x6e27dd4a // fmul v10.4s, v10.4s, v7.4s
-	WORD $0x3dc04b25 // ldr q5, [x25,#288]
+	WORD $0x3dc06725 // ldr q5, [x25,#400]
 	WORD $0x4e20f4a0 // fmax v0.4s, v5.4s, v0.4s
 	WORD $0x4e21f4a1 // fmax v1.4s, v5.4s, v1.4s
 	WORD $0x4e22f4a2 // fmax v2.4s, v5.4s, v2.4s
@@ -13058,67 +18580,67 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc14321 // ldr q1, [x25,#1280]
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
-	WORD $0xad418f21 // ldp q1, q3, [x25,#48]
+	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
-	WORD $0x3dc01321 // ldr q1, [x25,#64]
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
 	WORD $0x4ea1d483 // fsub v3.4s, v4.4s, v1.4s
-	WORD $0x3dc01721 // ldr q1, [x25,#80]
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0x3dc01b21 // ldr q1, [x25,#96]
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0xad438f21 // ldp q1, q3, [x25,#112]
+	WORD $0xad498f21 // ldp q1, q3, [x25,#304]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
-	WORD $0x3dc02721 // ldr q1, [x25,#144]
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc02b21 // ldr q1, [x25,#160]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc02f21 // ldr q1, [x25,#176]
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
 	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
 	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
-	WORD $0x3dc00b21 // ldr q1, [x25,#32]
+	WORD $0x3dc08f21 // ldr q1, [x25,#560]
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca5 // fdiv v5.4s, v5.4s, v2.4s
 	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
-	WORD $0x3dc14722 // ldr q2, [x25,#1296]
-	WORD $0x3dc14b23 // ldr q3, [x25,#1312]
+	WORD $0x3dc1a322 // ldr q2, [x25,#1664]
+	WORD $0x3dc1a723 // ldr q3, [x25,#1680]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
-	WORD $0x3dc05f22 // ldr q2, [x25,#368]
+	WORD $0x3dc09322 // ldr q2, [x25,#576]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
-	WORD $0x3dc06322 // ldr q2, [x25,#384]
+	WORD $0x3dc09722 // ldr q2, [x25,#592]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc64 // fmla v4.4s, v3.4s, v1.4s
-	WORD $0x3dc06722 // ldr q2, [x25,#400]
+	WORD $0x3dc09b22 // ldr q2, [x25,#608]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
-	WORD $0x3dc06b22 // ldr q2, [x25,#416]
+	WORD $0x3dc09f22 // ldr q2, [x25,#624]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc64 // fmla v4.4s, v3.4s, v1.4s
-	WORD $0x3dc00b22 // ldr q2, [x25,#32]
+	WORD $0x3dc08f22 // ldr q2, [x25,#560]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
 	WORD $0x6e25dc63 // fmul v3.4s, v3.4s, v5.4s
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
 	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
 	WORD $0x4e20d463 // fadd v3.4s, v3.4s, v0.4s
 	ADD R1, R4, R0
@@ -13150,17 +18672,17 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x3dc08b24 // ldr q4, [x25,#544]
 	WORD $0x4ea41c05 // orr v5.16b, v0.16b, v4.16b
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc14324 // ldr q4, [x25,#1280]
+	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
 	WORD $0x4e28f488 // fmax v8.4s, v4.4s, v8.4s
-	WORD $0xad41a724 // ldp q4, q9, [x25,#48]
+	WORD $0xad47a724 // ldp q4, q9, [x25,#240]
 	WORD $0x4ea91d2a // mov v10.16b, v9.16b
 	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2b // mov v11.16b, v9.16b
@@ -13169,22 +18691,22 @@ by4:
 	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
 	WORD $0x4ea91d2d // mov v13.16b, v9.16b
 	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
-	WORD $0x3dc01324 // ldr q4, [x25,#64]
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
 	WORD $0x4ea4d549 // fsub v9.4s, v10.4s, v4.4s
 	WORD $0x4ea4d56e // fsub v14.4s, v11.4s, v4.4s
 	WORD $0x4ea4d58f // fsub v15.4s, v12.4s, v4.4s
 	WORD $0x4ea4d5b0 // fsub v16.4s, v13.4s, v4.4s
-	WORD $0x3dc01724 // ldr q4, [x25,#80]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0xad43a724 // ldp q4, q9, [x25,#112]
+	WORD $0xad49a724 // ldp q4, q9, [x25,#304]
 	WORD $0x4ea91d2e // mov v14.16b, v9.16b
 	WORD $0x4e24ccae // fmla v14.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2f // mov v15.16b, v9.16b
@@ -13193,7 +18715,7 @@ by4:
 	WORD $0x4e24ccf0 // fmla v16.4s, v7.4s, v4.4s
 	WORD $0x4ea91d31 // mov v17.16b, v9.16b
 	WORD $0x4e24cd11 // fmla v17.4s, v8.4s, v4.4s
-	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
@@ -13202,7 +18724,7 @@ by4:
 	WORD $0x4e27ce0f // fmla v15.4s, v16.4s, v7.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e28ce30 // fmla v16.4s, v17.4s, v8.4s
-	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e25cd31 // fmla v17.4s, v9.4s, v5.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -13211,7 +18733,7 @@ by4:
 	WORD $0x4e27cdee // fmla v14.4s, v15.4s, v7.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e28ce0f // fmla v15.4s, v16.4s, v8.4s
-	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e25ce30 // fmla v16.4s, v17.4s, v5.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
@@ -13220,7 +18742,7 @@ by4:
 	WORD $0x4e27cdc9 // fmla v9.4s, v14.4s, v7.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e28cdee // fmla v14.4s, v15.4s, v8.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e25ce0f // fmla v15.4s, v16.4s, v5.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
@@ -13229,7 +18751,7 @@ by4:
 	WORD $0x4e27cd31 // fmla v17.4s, v9.4s, v7.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e28cdc9 // fmla v9.4s, v14.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e25cdee // fmla v14.4s, v15.4s, v5.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
@@ -13238,7 +18760,7 @@ by4:
 	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e28cd31 // fmla v17.4s, v9.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -13255,8 +18777,8 @@ by4:
 	WORD $0x4eab84a5 // add v5.4s, v5.4s, v11.4s
 	WORD $0x4eac84c6 // add v6.4s, v6.4s, v12.4s
 	WORD $0x4ead84e7 // add v7.4s, v7.4s, v13.4s
-	WORD $0x3dc04b24 // ldr q4, [x25,#288]
-	WORD $0x3dc03728 // ldr q8, [x25,#208]
+	WORD $0x3dc06724 // ldr q4, [x25,#400]
+	WORD $0x3dc00f28 // ldr q8, [x25,#48]
 	WORD $0x6ea0e48a // fcmgt v10.4s, v4.4s, v0.4s
 	WORD $0x6e681d2a // bsl v10.16b, v9.16b, v8.16b
 	WORD $0x4eaa1d40 // mov v0.16b, v10.16b
@@ -13269,7 +18791,7 @@ by4:
 	WORD $0x6ea3e48a // fcmgt v10.4s, v4.4s, v3.4s
 	WORD $0x6e681cea // bsl v10.16b, v7.16b, v8.16b
 	WORD $0x4eaa1d43 // mov v3.16b, v10.16b
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4e24d529 // fadd v9.4s, v9.4s, v4.4s
 	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
 	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
@@ -13303,48 +18825,48 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc14321 // ldr q1, [x25,#1280]
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
-	WORD $0xad418f21 // ldp q1, q3, [x25,#48]
+	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
-	WORD $0x3dc01321 // ldr q1, [x25,#64]
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
 	WORD $0x4ea1d483 // fsub v3.4s, v4.4s, v1.4s
-	WORD $0x3dc01721 // ldr q1, [x25,#80]
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0x3dc01b21 // ldr q1, [x25,#96]
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0xad438f21 // ldp q1, q3, [x25,#112]
+	WORD $0xad498f21 // ldp q1, q3, [x25,#304]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
-	WORD $0x3dc02721 // ldr q1, [x25,#144]
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc02b21 // ldr q1, [x25,#160]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc02f21 // ldr q1, [x25,#176]
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
 	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
 	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
-	WORD $0x3dc03722 // ldr q2, [x25,#208]
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
 	WORD $0x6ea0e423 // fcmgt v3.4s, v1.4s, v0.4s
 	WORD $0x6e621ca3 // bsl v3.16b, v5.16b, v2.16b
 	WORD $0x4ea31c60 // mov v0.16b, v3.16b
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4e21d4a5 // fadd v5.4s, v5.4s, v1.4s
 	WORD $0x6e25fc00 // fdiv v0.4s, v0.4s, v5.4s
 	ADD R1, R4, R0
@@ -13374,17 +18896,17 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x3dc08b24 // ldr q4, [x25,#544]
 	WORD $0x4ea41c05 // orr v5.16b, v0.16b, v4.16b
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc14324 // ldr q4, [x25,#1280]
+	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
 	WORD $0x4e28f488 // fmax v8.4s, v4.4s, v8.4s
-	WORD $0xad41a724 // ldp q4, q9, [x25,#48]
+	WORD $0xad47a724 // ldp q4, q9, [x25,#240]
 	WORD $0x4ea91d2a // mov v10.16b, v9.16b
 	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2b // mov v11.16b, v9.16b
@@ -13393,22 +18915,22 @@ by4:
 	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
 	WORD $0x4ea91d2d // mov v13.16b, v9.16b
 	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
-	WORD $0x3dc01324 // ldr q4, [x25,#64]
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
 	WORD $0x4ea4d549 // fsub v9.4s, v10.4s, v4.4s
 	WORD $0x4ea4d56e // fsub v14.4s, v11.4s, v4.4s
 	WORD $0x4ea4d58f // fsub v15.4s, v12.4s, v4.4s
 	WORD $0x4ea4d5b0 // fsub v16.4s, v13.4s, v4.4s
-	WORD $0x3dc01724 // ldr q4, [x25,#80]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0xad43a724 // ldp q4, q9, [x25,#112]
+	WORD $0xad49a724 // ldp q4, q9, [x25,#304]
 	WORD $0x4ea91d2e // mov v14.16b, v9.16b
 	WORD $0x4e24ccae // fmla v14.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2f // mov v15.16b, v9.16b
@@ -13417,7 +18939,7 @@ by4:
 	WORD $0x4e24ccf0 // fmla v16.4s, v7.4s, v4.4s
 	WORD $0x4ea91d31 // mov v17.16b, v9.16b
 	WORD $0x4e24cd11 // fmla v17.4s, v8.4s, v4.4s
-	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
@@ -13426,7 +18948,7 @@ by4:
 	WORD $0x4e27ce0f // fmla v15.4s, v16.4s, v7.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e28ce30 // fmla v16.4s, v17.4s, v8.4s
-	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e25cd31 // fmla v17.4s, v9.4s, v5.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -13435,7 +18957,7 @@ by4:
 	WORD $0x4e27cdee // fmla v14.4s, v15.4s, v7.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e28ce0f // fmla v15.4s, v16.4s, v8.4s
-	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e25ce30 // fmla v16.4s, v17.4s, v5.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
@@ -13444,7 +18966,7 @@ by4:
 	WORD $0x4e27cdc9 // fmla v9.4s, v14.4s, v7.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e28cdee // fmla v14.4s, v15.4s, v8.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e25ce0f // fmla v15.4s, v16.4s, v5.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
@@ -13453,7 +18975,7 @@ by4:
 	WORD $0x4e27cd31 // fmla v17.4s, v9.4s, v7.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e28cdc9 // fmla v9.4s, v14.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e25cdee // fmla v14.4s, v15.4s, v5.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
@@ -13462,7 +18984,7 @@ by4:
 	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e28cd31 // fmla v17.4s, v9.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -13479,7 +19001,7 @@ by4:
 	WORD $0x4eab84a5 // add v5.4s, v5.4s, v11.4s
 	WORD $0x4eac84c6 // add v6.4s, v6.4s, v12.4s
 	WORD $0x4ead84e7 // add v7.4s, v7.4s, v13.4s
-	WORD $0x3dc00b24 // ldr q4, [x25,#32]
+	WORD $0x3dc08f24 // ldr q4, [x25,#560]
 	WORD $0x4e24d528 // fadd v8.4s, v9.4s, v4.4s
 	WORD $0x4e24d4aa // fadd v10.4s, v5.4s, v4.4s
 	WORD $0x4e24d4cb // fadd v11.4s, v6.4s, v4.4s
@@ -13492,8 +19014,8 @@ by4:
 	WORD $0x6e25dca8 // fmul v8.4s, v5.4s, v5.4s
 	WORD $0x6e26dcca // fmul v10.4s, v6.4s, v6.4s
 	WORD $0x6e27dceb // fmul v11.4s, v7.4s, v7.4s
-	WORD $0x3dc1472c // ldr q12, [x25,#1296]
-	WORD $0x3dc14b2d // ldr q13, [x25,#1312]
+	WORD $0x3dc1a32c // ldr q12, [x25,#1664]
+	WORD $0x3dc1a72d // ldr q13, [x25,#1680]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc8e // fmla v14.4s, v4.4s, v12.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -13502,7 +19024,7 @@ by4:
 	WORD $0x4e2ccd50 // fmla v16.4s, v10.4s, v12.4s
 	WORD $0x4ead1db1 // mov v17.16b, v13.16b
 	WORD $0x4e2ccd71 // fmla v17.4s, v11.4s, v12.4s
-	WORD $0x3dc05f2c // ldr q12, [x25,#368]
+	WORD $0x3dc0932c // ldr q12, [x25,#576]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e24cdcd // fmla v13.4s, v14.4s, v4.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
@@ -13511,7 +19033,7 @@ by4:
 	WORD $0x4e2ace0f // fmla v15.4s, v16.4s, v10.4s
 	WORD $0x4eac1d90 // mov v16.16b, v12.16b
 	WORD $0x4e2bce30 // fmla v16.4s, v17.4s, v11.4s
-	WORD $0x3dc0632c // ldr q12, [x25,#384]
+	WORD $0x3dc0972c // ldr q12, [x25,#592]
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e24cdb1 // fmla v17.4s, v13.4s, v4.4s
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
@@ -13520,7 +19042,7 @@ by4:
 	WORD $0x4e2acdee // fmla v14.4s, v15.4s, v10.4s
 	WORD $0x4eac1d8f // mov v15.16b, v12.16b
 	WORD $0x4e2bce0f // fmla v15.4s, v16.4s, v11.4s
-	WORD $0x3dc0672c // ldr q12, [x25,#400]
+	WORD $0x3dc09b2c // ldr q12, [x25,#608]
 	WORD $0x4eac1d90 // mov v16.16b, v12.16b
 	WORD $0x4e24ce30 // fmla v16.4s, v17.4s, v4.4s
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
@@ -13529,7 +19051,7 @@ by4:
 	WORD $0x4e2acdcd // fmla v13.4s, v14.4s, v10.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
 	WORD $0x4e2bcdee // fmla v14.4s, v15.4s, v11.4s
-	WORD $0x3dc06b2c // ldr q12, [x25,#416]
+	WORD $0x3dc09f2c // ldr q12, [x25,#624]
 	WORD $0x4eac1d8f // mov v15.16b, v12.16b
 	WORD $0x4e24ce0f // fmla v15.4s, v16.4s, v4.4s
 	WORD $0x4eac1d90 // mov v16.16b, v12.16b
@@ -13538,7 +19060,7 @@ by4:
 	WORD $0x4e2acdb1 // fmla v17.4s, v13.4s, v10.4s
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e2bcdcd // fmla v13.4s, v14.4s, v11.4s
-	WORD $0x3dc00b2c // ldr q12, [x25,#32]
+	WORD $0x3dc08f2c // ldr q12, [x25,#560]
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
 	WORD $0x4e24cdee // fmla v14.4s, v15.4s, v4.4s
 	WORD $0x4eac1d84 // mov v4.16b, v12.16b
@@ -13551,7 +19073,7 @@ by4:
 	WORD $0x6e25dc84 // fmul v4.4s, v4.4s, v5.4s
 	WORD $0x6e26dd08 // fmul v8.4s, v8.4s, v6.4s
 	WORD $0x6e27dd4a // fmul v10.4s, v10.4s, v7.4s
-	WORD $0x3dc04b25 // ldr q5, [x25,#288]
+	WORD $0x3dc06725 // ldr q5, [x25,#400]
 	WORD $0x4e20f4a6 // fmax v6.4s, v5.4s, v0.4s
 	WORD $0x4e21f4a7 // fmax v7.4s, v5.4s, v1.4s
 	WORD $0x4e22f4a9 // fmax v9.4s, v5.4s, v2.4s
@@ -13560,17 +19082,17 @@ by4:
 	WORD $0x4e27d484 // fadd v4.4s, v4.4s, v7.4s
 	WORD $0x4e29d508 // fadd v8.4s, v8.4s, v9.4s
 	WORD $0x4e2bd54a // fadd v10.4s, v10.4s, v11.4s
-	WORD $0x3dc04f25 // ldr q5, [x25,#304]
+	WORD $0x3dc0a725 // ldr q5, [x25,#656]
 	WORD $0x4ea585ce // add v14.4s, v14.4s, v5.4s
 	WORD $0x4ea58484 // add v4.4s, v4.4s, v5.4s
 	WORD $0x4ea58508 // add v8.4s, v8.4s, v5.4s
 	WORD $0x4ea5854a // add v10.4s, v10.4s, v5.4s
-	WORD $0x3dc05325 // ldr q5, [x25,#320]
+	WORD $0x3dc0ab25 // ldr q5, [x25,#672]
 	WORD $0x4e251dc6 // and v6.16b, v14.16b, v5.16b
 	WORD $0x4e251c87 // and v7.16b, v4.16b, v5.16b
 	WORD $0x4e251d09 // and v9.16b, v8.16b, v5.16b
 	WORD $0x4e251d4b // and v11.16b, v10.16b, v5.16b
-	WORD $0x3dc05725 // ldr q5, [x25,#336]
+	WORD $0x3dc0af25 // ldr q5, [x25,#688]
 	WORD $0x4ea584c6 // add v6.4s, v6.4s, v5.4s
 	WORD $0x4ea584e7 // add v7.4s, v7.4s, v5.4s
 	WORD $0x4ea58529 // add v9.4s, v9.4s, v5.4s
@@ -13583,17 +19105,17 @@ by4:
 	WORD $0x4e21d884 // scvtf v4.4s, v4.4s
 	WORD $0x4e21d908 // scvtf v8.4s, v8.4s
 	WORD $0x4e21d94a // scvtf v10.4s, v10.4s
-	WORD $0x3dc05b25 // ldr q5, [x25,#352]
+	WORD $0x3dc0b325 // ldr q5, [x25,#704]
 	WORD $0x4ea5d5ce // fsub v14.4s, v14.4s, v5.4s
 	WORD $0x4ea5d484 // fsub v4.4s, v4.4s, v5.4s
 	WORD $0x4ea5d508 // fsub v8.4s, v8.4s, v5.4s
 	WORD $0x4ea5d54a // fsub v10.4s, v10.4s, v5.4s
-	WORD $0x3dc03725 // ldr q5, [x25,#208]
+	WORD $0x3dc00f25 // ldr q5, [x25,#48]
 	WORD $0x4ea5d4cc // fsub v12.4s, v6.4s, v5.4s
 	WORD $0x4ea5d4ed // fsub v13.4s, v7.4s, v5.4s
 	WORD $0x4ea5d52f // fsub v15.4s, v9.4s, v5.4s
 	WORD $0x4ea5d570 // fsub v16.4s, v11.4s, v5.4s
-	WORD $0x3dc03725 // ldr q5, [x25,#208]
+	WORD $0x3dc00f25 // ldr q5, [x25,#48]
 	WORD $0x4e25d4c6 // fadd v6.4s, v6.4s, v5.4s
 	WORD $0x4e25d4e7 // fadd v7.4s, v7.4s, v5.4s
 	WORD $0x4e25d529 // fadd v9.4s, v9.4s, v5.4s
@@ -13606,7 +19128,7 @@ by4:
 	WORD $0x6e2ddda6 // fmul v6.4s, v13.4s, v13.4s
 	WORD $0x6e2fdde7 // fmul v7.4s, v15.4s, v15.4s
 	WORD $0x6e30de09 // fmul v9.4s, v16.4s, v16.4s
-	WORD $0xad4bc72b // ldp q11, q17, [x25,#368]
+	WORD $0xad52472b // ldp q11, q17, [x25,#576]
 	WORD $0x4eb11e32 // mov v18.16b, v17.16b
 	WORD $0x4e2bccb2 // fmla v18.4s, v5.4s, v11.4s
 	WORD $0x4eb11e33 // mov v19.16b, v17.16b
@@ -13615,7 +19137,7 @@ by4:
 	WORD $0x4e2bccf4 // fmla v20.4s, v7.4s, v11.4s
 	WORD $0x4eb11e35 // mov v21.16b, v17.16b
 	WORD $0x4e2bcd35 // fmla v21.4s, v9.4s, v11.4s
-	WORD $0x3dc0672b // ldr q11, [x25,#400]
+	WORD $0x3dc09b2b // ldr q11, [x25,#608]
 	WORD $0x4eab1d71 // mov v17.16b, v11.16b
 	WORD $0x4e25ce51 // fmla v17.4s, v18.4s, v5.4s
 	WORD $0x4eab1d72 // mov v18.16b, v11.16b
@@ -13624,7 +19146,7 @@ by4:
 	WORD $0x4e27ce93 // fmla v19.4s, v20.4s, v7.4s
 	WORD $0x4eab1d74 // mov v20.16b, v11.16b
 	WORD $0x4e29ceb4 // fmla v20.4s, v21.4s, v9.4s
-	WORD $0x3dc06b2b // ldr q11, [x25,#416]
+	WORD $0x3dc09f2b // ldr q11, [x25,#624]
 	WORD $0x4eab1d75 // mov v21.16b, v11.16b
 	WORD $0x4e25ce35 // fmla v21.4s, v17.4s, v5.4s
 	WORD $0x4eab1d71 // mov v17.16b, v11.16b
@@ -13633,7 +19155,7 @@ by4:
 	WORD $0x4e27ce72 // fmla v18.4s, v19.4s, v7.4s
 	WORD $0x4eab1d73 // mov v19.16b, v11.16b
 	WORD $0x4e29ce93 // fmla v19.4s, v20.4s, v9.4s
-	WORD $0x3dc00b2b // ldr q11, [x25,#32]
+	WORD $0x3dc08f2b // ldr q11, [x25,#560]
 	WORD $0x4eab1d74 // mov v20.16b, v11.16b
 	WORD $0x4e25ceb4 // fmla v20.4s, v21.4s, v5.4s
 	WORD $0x4eab1d65 // mov v5.16b, v11.16b
@@ -13646,12 +19168,12 @@ by4:
 	WORD $0x6e2ddca5 // fmul v5.4s, v5.4s, v13.4s
 	WORD $0x6e2fdcc6 // fmul v6.4s, v6.4s, v15.4s
 	WORD $0x6e30dce7 // fmul v7.4s, v7.4s, v16.4s
-	WORD $0x3dc06f29 // ldr q9, [x25,#432]
+	WORD $0x3dc0b729 // ldr q9, [x25,#720]
 	WORD $0x4e29cdd4 // fmla v20.4s, v14.4s, v9.4s
 	WORD $0x4e29cc85 // fmla v5.4s, v4.4s, v9.4s
 	WORD $0x4e29cd06 // fmla v6.4s, v8.4s, v9.4s
 	WORD $0x4e29cd47 // fmla v7.4s, v10.4s, v9.4s
-	WORD $0x3dc00724 // ldr q4, [x25,#16]
+	WORD $0x3dc0c724 // ldr q4, [x25,#784]
 	WORD $0x6ea0e488 // fcmgt v8.4s, v4.4s, v0.4s
 	WORD $0x6e741c08 // bsl v8.16b, v0.16b, v20.16b
 	WORD $0x4ea81d00 // mov v0.16b, v8.16b
@@ -13676,101 +19198,101 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc14321 // ldr q1, [x25,#1280]
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
-	WORD $0xad418f21 // ldp q1, q3, [x25,#48]
+	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
-	WORD $0x3dc01321 // ldr q1, [x25,#64]
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
 	WORD $0x4ea1d483 // fsub v3.4s, v4.4s, v1.4s
-	WORD $0x3dc01721 // ldr q1, [x25,#80]
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0x3dc01b21 // ldr q1, [x25,#96]
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0xad438f21 // ldp q1, q3, [x25,#112]
+	WORD $0xad498f21 // ldp q1, q3, [x25,#304]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
-	WORD $0x3dc02721 // ldr q1, [x25,#144]
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc02b21 // ldr q1, [x25,#160]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc02f21 // ldr q1, [x25,#176]
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
 	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
 	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
-	WORD $0x3dc00b21 // ldr q1, [x25,#32]
+	WORD $0x3dc08f21 // ldr q1, [x25,#560]
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca5 // fdiv v5.4s, v5.4s, v2.4s
 	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
-	WORD $0x3dc14722 // ldr q2, [x25,#1296]
-	WORD $0x3dc14b23 // ldr q3, [x25,#1312]
+	WORD $0x3dc1a322 // ldr q2, [x25,#1664]
+	WORD $0x3dc1a723 // ldr q3, [x25,#1680]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
-	WORD $0x3dc05f22 // ldr q2, [x25,#368]
+	WORD $0x3dc09322 // ldr q2, [x25,#576]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
-	WORD $0x3dc06322 // ldr q2, [x25,#384]
+	WORD $0x3dc09722 // ldr q2, [x25,#592]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc64 // fmla v4.4s, v3.4s, v1.4s
-	WORD $0x3dc06722 // ldr q2, [x25,#400]
+	WORD $0x3dc09b22 // ldr q2, [x25,#608]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
-	WORD $0x3dc06b22 // ldr q2, [x25,#416]
+	WORD $0x3dc09f22 // ldr q2, [x25,#624]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc64 // fmla v4.4s, v3.4s, v1.4s
-	WORD $0x3dc00b22 // ldr q2, [x25,#32]
+	WORD $0x3dc08f22 // ldr q2, [x25,#560]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
 	WORD $0x6e25dc63 // fmul v3.4s, v3.4s, v5.4s
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
 	WORD $0x4e20f422 // fmax v2.4s, v1.4s, v0.4s
 	WORD $0x4e22d463 // fadd v3.4s, v3.4s, v2.4s
-	WORD $0x3dc04f21 // ldr q1, [x25,#304]
+	WORD $0x3dc0a721 // ldr q1, [x25,#656]
 	WORD $0x4ea18463 // add v3.4s, v3.4s, v1.4s
-	WORD $0x3dc05321 // ldr q1, [x25,#320]
+	WORD $0x3dc0ab21 // ldr q1, [x25,#672]
 	WORD $0x4e211c62 // and v2.16b, v3.16b, v1.16b
-	WORD $0x3dc05721 // ldr q1, [x25,#336]
+	WORD $0x3dc0af21 // ldr q1, [x25,#688]
 	WORD $0x4ea18442 // add v2.4s, v2.4s, v1.4s
 	WORD $0x6f290463 // ushr v3.4s, v3.4s, #23
 	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
-	WORD $0x3dc05b21 // ldr q1, [x25,#352]
+	WORD $0x3dc0b321 // ldr q1, [x25,#704]
 	WORD $0x4ea1d463 // fsub v3.4s, v3.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea1d444 // fsub v4.4s, v2.4s, v1.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4e21d442 // fadd v2.4s, v2.4s, v1.4s
 	WORD $0x6e22fc84 // fdiv v4.4s, v4.4s, v2.4s
 	WORD $0x6e24dc81 // fmul v1.4s, v4.4s, v4.4s
-	WORD $0xad4b9722 // ldp q2, q5, [x25,#368]
+	WORD $0xad521722 // ldp q2, q5, [x25,#576]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e22cc26 // fmla v6.4s, v1.4s, v2.4s
-	WORD $0x3dc06722 // ldr q2, [x25,#400]
+	WORD $0x3dc09b22 // ldr q2, [x25,#608]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21ccc5 // fmla v5.4s, v6.4s, v1.4s
-	WORD $0x3dc06b22 // ldr q2, [x25,#416]
+	WORD $0x3dc09f22 // ldr q2, [x25,#624]
 	WORD $0x4ea21c46 // mov v6.16b, v2.16b
 	WORD $0x4e21cca6 // fmla v6.4s, v5.4s, v1.4s
-	WORD $0x3dc00b22 // ldr q2, [x25,#32]
+	WORD $0x3dc08f22 // ldr q2, [x25,#560]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21ccc5 // fmla v5.4s, v6.4s, v1.4s
 	WORD $0x6e24dca5 // fmul v5.4s, v5.4s, v4.4s
-	WORD $0x3dc06f21 // ldr q1, [x25,#432]
+	WORD $0x3dc0b721 // ldr q1, [x25,#720]
 	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
-	WORD $0x3dc00721 // ldr q1, [x25,#16]
+	WORD $0x3dc0c721 // ldr q1, [x25,#784]
 	WORD $0x6ea0e422 // fcmgt v2.4s, v1.4s, v0.4s
 	WORD $0x6e651c02 // bsl v2.16b, v0.16b, v5.16b
 	WORD $0x4ea21c40 // mov v0.16b, v2.16b
@@ -13795,17 +19317,17 @@ by4:
 	ADD R1, R3, R0
 	WORD $0xad400400 // ldp q0, q1, [x0]
 	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
-	WORD $0x3dc00324 // ldr q4, [x25]
+	WORD $0x3dc08b24 // ldr q4, [x25,#544]
 	WORD $0x4ea41c05 // orr v5.16b, v0.16b, v4.16b
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc14324 // ldr q4, [x25,#1280]
+	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
 	WORD $0x4e28f488 // fmax v8.4s, v4.4s, v8.4s
-	WORD $0xad41a724 // ldp q4, q9, [x25,#48]
+	WORD $0xad47a724 // ldp q4, q9, [x25,#240]
 	WORD $0x4ea91d2a // mov v10.16b, v9.16b
 	WORD $0x4e24ccaa // fmla v10.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2b // mov v11.16b, v9.16b
@@ -13814,22 +19336,22 @@ by4:
 	WORD $0x4e24ccec // fmla v12.4s, v7.4s, v4.4s
 	WORD $0x4ea91d2d // mov v13.16b, v9.16b
 	WORD $0x4e24cd0d // fmla v13.4s, v8.4s, v4.4s
-	WORD $0x3dc01324 // ldr q4, [x25,#64]
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
 	WORD $0x4ea4d549 // fsub v9.4s, v10.4s, v4.4s
 	WORD $0x4ea4d56e // fsub v14.4s, v11.4s, v4.4s
 	WORD $0x4ea4d58f // fsub v15.4s, v12.4s, v4.4s
 	WORD $0x4ea4d5b0 // fsub v16.4s, v13.4s, v4.4s
-	WORD $0x3dc01724 // ldr q4, [x25,#80]
+	WORD $0x3dc04724 // ldr q4, [x25,#272]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0x3dc01b24 // ldr q4, [x25,#96]
+	WORD $0x3dc04b24 // ldr q4, [x25,#288]
 	WORD $0x4ea4cd25 // fmls v5.4s, v9.4s, v4.4s
 	WORD $0x4ea4cdc6 // fmls v6.4s, v14.4s, v4.4s
 	WORD $0x4ea4cde7 // fmls v7.4s, v15.4s, v4.4s
 	WORD $0x4ea4ce08 // fmls v8.4s, v16.4s, v4.4s
-	WORD $0xad43a724 // ldp q4, q9, [x25,#112]
+	WORD $0xad49a724 // ldp q4, q9, [x25,#304]
 	WORD $0x4ea91d2e // mov v14.16b, v9.16b
 	WORD $0x4e24ccae // fmla v14.4s, v5.4s, v4.4s
 	WORD $0x4ea91d2f // mov v15.16b, v9.16b
@@ -13838,7 +19360,7 @@ by4:
 	WORD $0x4e24ccf0 // fmla v16.4s, v7.4s, v4.4s
 	WORD $0x4ea91d31 // mov v17.16b, v9.16b
 	WORD $0x4e24cd11 // fmla v17.4s, v8.4s, v4.4s
-	WORD $0x3dc02724 // ldr q4, [x25,#144]
+	WORD $0x3dc05724 // ldr q4, [x25,#336]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
@@ -13847,7 +19369,7 @@ by4:
 	WORD $0x4e27ce0f // fmla v15.4s, v16.4s, v7.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e28ce30 // fmla v16.4s, v17.4s, v8.4s
-	WORD $0x3dc02b24 // ldr q4, [x25,#160]
+	WORD $0x3dc05b24 // ldr q4, [x25,#352]
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e25cd31 // fmla v17.4s, v9.4s, v5.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -13856,7 +19378,7 @@ by4:
 	WORD $0x4e27cdee // fmla v14.4s, v15.4s, v7.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e28ce0f // fmla v15.4s, v16.4s, v8.4s
-	WORD $0x3dc02f24 // ldr q4, [x25,#176]
+	WORD $0x3dc05f24 // ldr q4, [x25,#368]
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
 	WORD $0x4e25ce30 // fmla v16.4s, v17.4s, v5.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
@@ -13865,7 +19387,7 @@ by4:
 	WORD $0x4e27cdc9 // fmla v9.4s, v14.4s, v7.4s
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e28cdee // fmla v14.4s, v15.4s, v8.4s
-	WORD $0x3dc03324 // ldr q4, [x25,#192]
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
 	WORD $0x4e25ce0f // fmla v15.4s, v16.4s, v5.4s
 	WORD $0x4ea41c90 // mov v16.16b, v4.16b
@@ -13874,7 +19396,7 @@ by4:
 	WORD $0x4e27cd31 // fmla v17.4s, v9.4s, v7.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e28cdc9 // fmla v9.4s, v14.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c8e // mov v14.16b, v4.16b
 	WORD $0x4e25cdee // fmla v14.4s, v15.4s, v5.4s
 	WORD $0x4ea41c8f // mov v15.16b, v4.16b
@@ -13883,7 +19405,7 @@ by4:
 	WORD $0x4e27ce30 // fmla v16.4s, v17.4s, v7.4s
 	WORD $0x4ea41c91 // mov v17.16b, v4.16b
 	WORD $0x4e28cd31 // fmla v17.4s, v9.4s, v8.4s
-	WORD $0x3dc03724 // ldr q4, [x25,#208]
+	WORD $0x3dc00f24 // ldr q4, [x25,#48]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e25cdc9 // fmla v9.4s, v14.4s, v5.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -13900,7 +19422,7 @@ by4:
 	WORD $0x4eab84a5 // add v5.4s, v5.4s, v11.4s
 	WORD $0x4eac84c6 // add v6.4s, v6.4s, v12.4s
 	WORD $0x4ead84e7 // add v7.4s, v7.4s, v13.4s
-	WORD $0x3dc00b24 // ldr q4, [x25,#32]
+	WORD $0x3dc08f24 // ldr q4, [x25,#560]
 	WORD $0x4e24d528 // fadd v8.4s, v9.4s, v4.4s
 	WORD $0x4e24d4aa // fadd v10.4s, v5.4s, v4.4s
 	WORD $0x4e24d4cb // fadd v11.4s, v6.4s, v4.4s
@@ -13913,8 +19435,8 @@ by4:
 	WORD $0x6e2add4d // fmul v13.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd6e // fmul v14.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd8f // fmul v15.4s, v12.4s, v12.4s
-	WORD $0x3dc14730 // ldr q16, [x25,#1296]
-	WORD $0x3dc14b31 // ldr q17, [x25,#1312]
+	WORD $0x3dc1a330 // ldr q16, [x25,#1664]
+	WORD $0x3dc1a731 // ldr q17, [x25,#1680]
 	WORD $0x4eb11e32 // mov v18.16b, v17.16b
 	WORD $0x4e30cc92 // fmla v18.4s, v4.4s, v16.4s
 	WORD $0x4eb11e33 // mov v19.16b, v17.16b
@@ -13923,7 +19445,7 @@ by4:
 	WORD $0x4e30cdd4 // fmla v20.4s, v14.4s, v16.4s
 	WORD $0x4eb11e35 // mov v21.16b, v17.16b
 	WORD $0x4e30cdf5 // fmla v21.4s, v15.4s, v16.4s
-	WORD $0x3dc05f30 // ldr q16, [x25,#368]
+	WORD $0x3dc09330 // ldr q16, [x25,#576]
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
 	WORD $0x4e24ce51 // fmla v17.4s, v18.4s, v4.4s
 	WORD $0x4eb01e12 // mov v18.16b, v16.16b
@@ -13932,7 +19454,7 @@ by4:
 	WORD $0x4e2ece93 // fmla v19.4s, v20.4s, v14.4s
 	WORD $0x4eb01e14 // mov v20.16b, v16.16b
 	WORD $0x4e2fceb4 // fmla v20.4s, v21.4s, v15.4s
-	WORD $0x3dc06330 // ldr q16, [x25,#384]
+	WORD $0x3dc09730 // ldr q16, [x25,#592]
 	WORD $0x4eb01e15 // mov v21.16b, v16.16b
 	WORD $0x4e24ce35 // fmla v21.4s, v17.4s, v4.4s
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
@@ -13941,7 +19463,7 @@ by4:
 	WORD $0x4e2ece72 // fmla v18.4s, v19.4s, v14.4s
 	WORD $0x4eb01e13 // mov v19.16b, v16.16b
 	WORD $0x4e2fce93 // fmla v19.4s, v20.4s, v15.4s
-	WORD $0x3dc06730 // ldr q16, [x25,#400]
+	WORD $0x3dc09b30 // ldr q16, [x25,#608]
 	WORD $0x4eb01e14 // mov v20.16b, v16.16b
 	WORD $0x4e24ceb4 // fmla v20.4s, v21.4s, v4.4s
 	WORD $0x4eb01e15 // mov v21.16b, v16.16b
@@ -13950,7 +19472,7 @@ by4:
 	WORD $0x4e2ece51 // fmla v17.4s, v18.4s, v14.4s
 	WORD $0x4eb01e12 // mov v18.16b, v16.16b
 	WORD $0x4e2fce72 // fmla v18.4s, v19.4s, v15.4s
-	WORD $0x3dc06b30 // ldr q16, [x25,#416]
+	WORD $0x3dc09f30 // ldr q16, [x25,#624]
 	WORD $0x4eb01e13 // mov v19.16b, v16.16b
 	WORD $0x4e24ce93 // fmla v19.4s, v20.4s, v4.4s
 	WORD $0x4eb01e14 // mov v20.16b, v16.16b
@@ -13959,7 +19481,7 @@ by4:
 	WORD $0x4e2ece35 // fmla v21.4s, v17.4s, v14.4s
 	WORD $0x4eb01e11 // mov v17.16b, v16.16b
 	WORD $0x4e2fce51 // fmla v17.4s, v18.4s, v15.4s
-	WORD $0x3dc00b30 // ldr q16, [x25,#32]
+	WORD $0x3dc08f30 // ldr q16, [x25,#560]
 	WORD $0x4eb01e12 // mov v18.16b, v16.16b
 	WORD $0x4e24ce72 // fmla v18.4s, v19.4s, v4.4s
 	WORD $0x4eb01e04 // mov v4.16b, v16.16b
@@ -13972,7 +19494,7 @@ by4:
 	WORD $0x6e2adc84 // fmul v4.4s, v4.4s, v10.4s
 	WORD $0x6e2bddad // fmul v13.4s, v13.4s, v11.4s
 	WORD $0x6e2cddce // fmul v14.4s, v14.4s, v12.4s
-	WORD $0x3dc04b28 // ldr q8, [x25,#288]
+	WORD $0x3dc06728 // ldr q8, [x25,#400]
 	WORD $0x4e20f50a // fmax v10.4s, v8.4s, v0.4s
 	WORD $0x4e21f50b // fmax v11.4s, v8.4s, v1.4s
 	WORD $0x4e22f50c // fmax v12.4s, v8.4s, v2.4s
@@ -13981,8 +19503,8 @@ by4:
 	WORD $0x4e2bd484 // fadd v4.4s, v4.4s, v11.4s
 	WORD $0x4e2cd5ad // fadd v13.4s, v13.4s, v12.4s
 	WORD $0x4e2fd5ce // fadd v14.4s, v14.4s, v15.4s
-	WORD $0x3dc04b28 // ldr q8, [x25,#288]
-	WORD $0x3dc0372a // ldr q10, [x25,#208]
+	WORD $0x3dc06728 // ldr q8, [x25,#400]
+	WORD $0x3dc00f2a // ldr q10, [x25,#48]
 	WORD $0x6ea0e50b // fcmgt v11.4s, v8.4s, v0.4s
 	WORD $0x6e6a1d2b // bsl v11.16b, v9.16b, v10.16b
 	WORD $0x4eab1d60 // mov v0.16b, v11.16b
@@ -13995,7 +19517,7 @@ by4:
 	WORD $0x6ea3e50b // fcmgt v11.4s, v8.4s, v3.4s
 	WORD $0x6e6a1ceb // bsl v11.16b, v7.16b, v10.16b
 	WORD $0x4eab1d63 // mov v3.16b, v11.16b
-	WORD $0x3dc03728 // ldr q8, [x25,#208]
+	WORD $0x3dc00f28 // ldr q8, [x25,#48]
 	WORD $0x4e28d529 // fadd v9.4s, v9.4s, v8.4s
 	WORD $0x4e28d4a5 // fadd v5.4s, v5.4s, v8.4s
 	WORD $0x4e28d4c6 // fadd v6.4s, v6.4s, v8.4s
@@ -14026,75 +19548,75 @@ by1:
 	BLT by1_done
 	ADD R1, R3, R0
 	WORD $0x3dc00000 // ldr q0, [x0]
-	WORD $0x3dc00321 // ldr q1, [x25]
+	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc14321 // ldr q1, [x25,#1280]
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
-	WORD $0xad418f21 // ldp q1, q3, [x25,#48]
+	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
-	WORD $0x3dc01321 // ldr q1, [x25,#64]
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
 	WORD $0x4ea1d483 // fsub v3.4s, v4.4s, v1.4s
-	WORD $0x3dc01721 // ldr q1, [x25,#80]
+	WORD $0x3dc04721 // ldr q1, [x25,#272]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0x3dc01b21 // ldr q1, [x25,#96]
+	WORD $0x3dc04b21 // ldr q1, [x25,#288]
 	WORD $0x4ea1cc62 // fmls v2.4s, v3.4s, v1.4s
-	WORD $0xad438f21 // ldp q1, q3, [x25,#112]
+	WORD $0xad498f21 // ldp q1, q3, [x25,#304]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
-	WORD $0x3dc02721 // ldr q1, [x25,#144]
+	WORD $0x3dc05721 // ldr q1, [x25,#336]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc02b21 // ldr q1, [x25,#160]
+	WORD $0x3dc05b21 // ldr q1, [x25,#352]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc02f21 // ldr q1, [x25,#176]
+	WORD $0x3dc05f21 // ldr q1, [x25,#368]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03321 // ldr q1, [x25,#192]
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e22cca3 // fmla v3.4s, v5.4s, v2.4s
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4ea11c25 // mov v5.16b, v1.16b
 	WORD $0x4e22cc65 // fmla v5.4s, v3.4s, v2.4s
 	WORD $0x4f375484 // shl v4.4s, v4.4s, #23
 	WORD $0x4ea484a5 // add v5.4s, v5.4s, v4.4s
-	WORD $0x3dc00b21 // ldr q1, [x25,#32]
+	WORD $0x3dc08f21 // ldr q1, [x25,#560]
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca2 // fdiv v2.4s, v5.4s, v2.4s
 	WORD $0x6e22dc41 // fmul v1.4s, v2.4s, v2.4s
-	WORD $0x3dc14723 // ldr q3, [x25,#1296]
-	WORD $0x3dc14b24 // ldr q4, [x25,#1312]
+	WORD $0x3dc1a323 // ldr q3, [x25,#1664]
+	WORD $0x3dc1a724 // ldr q4, [x25,#1680]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cc26 // fmla v6.4s, v1.4s, v3.4s
-	WORD $0x3dc05f23 // ldr q3, [x25,#368]
+	WORD $0x3dc09323 // ldr q3, [x25,#576]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21ccc4 // fmla v4.4s, v6.4s, v1.4s
-	WORD $0x3dc06323 // ldr q3, [x25,#384]
+	WORD $0x3dc09723 // ldr q3, [x25,#592]
 	WORD $0x4ea31c66 // mov v6.16b, v3.16b
 	WORD $0x4e21cc86 // fmla v6.4s, v4.4s, v1.4s
-	WORD $0x3dc06723 // ldr q3, [x25,#400]
+	WORD $0x3dc09b23 // ldr q3, [x25,#608]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21ccc4 // fmla v4.4s, v6.4s, v1.4s
-	WORD $0x3dc06b23 // ldr q3, [x25,#416]
+	WORD $0x3dc09f23 // ldr q3, [x25,#624]
 	WORD $0x4ea31c66 // mov v6.16b, v3.16b
 	WORD $0x4e21cc86 // fmla v6.4s, v4.4s, v1.4s
-	WORD $0x3dc00b23 // ldr q3, [x25,#32]
+	WORD $0x3dc08f23 // ldr q3, [x25,#560]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21ccc4 // fmla v4.4s, v6.4s, v1.4s
 	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
 	WORD $0x4e20f422 // fmax v2.4s, v1.4s, v0.4s
 	WORD $0x4e22d484 // fadd v4.4s, v4.4s, v2.4s
-	WORD $0x3dc04b21 // ldr q1, [x25,#288]
-	WORD $0x3dc03722 // ldr q2, [x25,#208]
+	WORD $0x3dc06721 // ldr q1, [x25,#400]
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
 	WORD $0x6ea0e423 // fcmgt v3.4s, v1.4s, v0.4s
 	WORD $0x6e621ca3 // bsl v3.16b, v5.16b, v2.16b
 	WORD $0x4ea31c60 // mov v0.16b, v3.16b
-	WORD $0x3dc03721 // ldr q1, [x25,#208]
+	WORD $0x3dc00f21 // ldr q1, [x25,#48]
 	WORD $0x4e21d4a5 // fadd v5.4s, v5.4s, v1.4s
 	WORD $0x6e25fc00 // fdiv v0.4s, v0.4s, v5.4s
 	WORD $0x6e24fc00 // fdiv v0.4s, v0.4s, v4.4s

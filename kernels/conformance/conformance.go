@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"trimap/kernels"
 	"trimap/kernels/reference"
@@ -22,7 +23,7 @@ type Case struct {
 
 // Cases returns the suite.
 func Cases() []Case {
-	return append(fieldCases(), mapCases()...)
+	return slices.Concat(fieldCases(), mapCases(), scalarCases())
 }
 
 // output is a result and the error allowed in it, relative to the size of the

@@ -59,9 +59,13 @@ func normal(s *session, sites, batch int) {
 
 func action(s *session, a lattice.Action, batch int) {
 	phi := s.noise(a.Sites() * batch)
-	sums, slices := s.noise64(4*batch), s.noise64(a.Dim*a.Size*batch)
+	sums, slices := s.noise64(a.NumSums()*batch), s.noise64(a.Slices()*batch)
 	grad, loss := s.noise(phi.Len()), s.noise64(kernels.LossLen)
-	s.Measure(sums, phi, a.Lattice, batch)
+	if a.Plain() {
+		s.Measure(sums, phi, a.Lattice, batch)
+	} else {
+		s.Backend.(kernels.Scalars).Sums(sums, phi, a, batch)
+	}
 	s.Slices(slices, phi, a.Lattice, batch)
 	s.Force(grad, phi, a, batch, 0.3)
 	s.Loss(loss, sums, s.noise64(batch), s.noise64(batch), a, batch)

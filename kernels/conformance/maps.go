@@ -64,13 +64,13 @@ func mapCases() (cases []Case) {
 		cases = append(cases, against(c.name, func(s *session) { transport(s, c.plan, testplan.Weights(c.plan), c.batch) }))
 	}
 	return append(cases, against("rectified/extreme", extremeRectified), against("multiscale/deep-wells", deepWells),
-		ifPreconditioner(against("multiscale/frozen-waves", frozenWaves)), ifPreconditioner(against("soap", soap)))
+		ifOffered[kernels.Preconditioner](against("multiscale/frozen-waves", frozenWaves)), ifOffered[kernels.Preconditioner](against("soap", soap)))
 }
 
-// ifPreconditioner lets a backend pass that does not offer what the case tests.
-func ifPreconditioner(c Case) Case {
+// ifOffered lets a backend pass that does not offer what the case tests.
+func ifOffered[Optional any](c Case) Case {
 	return Case{c.Name, func(b kernels.Backend) error {
-		if _, ok := b.(kernels.Preconditioner); !ok {
+		if _, ok := b.(Optional); !ok {
 			return nil
 		}
 		return c.Run(b)

@@ -70,7 +70,11 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Rectified:
 		return newRectified(b, p, batch, train, new(arena)), nil
 	case *kernels.Multiscale:
-		return newMultiscale(b, p, batch, train, new(arena)), nil
+		m := newMultiscale(b, p, batch, train, new(arena))
+		if p.Table != nil {
+			return tabulated{m}, nil
+		}
+		return m, nil
 	case *kernels.Coupling:
 		return newCoupling(b, p, batch, train, new(arena)), nil
 	}

@@ -16,12 +16,13 @@ const patchSites = 256
 // patchwork holds the last lattice's patches.
 type patchwork struct {
 	lattice lattice.Lattice
+	twisted bool
 	patches []simd.Patch
 }
 
-func (w *patchwork) of(l lattice.Lattice) []simd.Patch {
-	if w.lattice != l {
-		w.lattice, w.patches = l, simd.Patches(l.Neighbors(), l.Dim, patchSites)
+func (w *patchwork) of(a *lattice.Action) []simd.Patch {
+	if w.lattice != a.Lattice || w.twisted != a.Antiperiodic {
+		*w = patchwork{a.Lattice, a.Antiperiodic, simd.Patches(a.Neighbors(), a.Dim, patchSites, a.Antiperiodic)}
 	}
 	return w.patches
 }
@@ -66,10 +67,16 @@ func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Dra
 	})
 }
 
+func (*backend) Supports(lattice.Action) bool { return true }
+
 func (b *backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
-	patches := b.patchwork.of(l)
-	b.reduce(len(patches), batch, 4, func(_, i int, g group, totals []simd.Totals) {
-		b.FieldSums((*[4]simd.Totals)(totals), f32(phi)[g.first:], batch, &patches[i])
+	b.Sums(sums, phi, lattice.Action{Lattice: l}, batch)
+}
+
+func (b *backend) Sums(sums, phi kernels.Buffer, a lattice.Action, batch int) {
+	patches, custom := b.patchwork.of(&a), a.Custom()
+	b.reduce(len(patches), batch, a.NumSums(), func(_, i int, g group, totals []simd.Totals) {
+		b.FieldSums(totals, f32(phi)[g.first:], batch, &patches[i], custom, g.count)
 	}, func(g group, totals []simd.Totals) {
 		for i := range totals {
 			g.put(f64(sums), i, &totals[i])
@@ -83,12 +90,12 @@ func (b *backend) Slices(sums, phi kernels.Buffer, l lattice.Lattice, batch int)
 		g := groupOf(task, batch)
 		for mu, step := 0, 1; mu < l.Dim; mu, step = mu+1, step*l.Size {
 			// A slice is blocks runs of step sites. The longer loop goes inside.
-			blocks := sites / (step * l.Size)
-			outer, outerStep, inner, innerStep := step, 1, blocks, step*l.Size
+			blocks := sites / (step * l.Extent(mu))
+			outer, outerStep, inner, innerStep := step, 1, blocks, step*l.Extent(mu)
 			if step > blocks {
 				outer, outerStep, inner, innerStep = inner, innerStep, outer, outerStep
 			}
-			for t := range l.Size {
+			for t := range l.Extent(mu) {
 				var total simd.Totals
 				for i := range outer {
 					b.Sum(&total, f32(phi)[(t*step+i*outerStep)*batch+g.first:], innerStep*batch, inner)
@@ -109,7 +116,11 @@ func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, s
 			copy(field[site*pitch:][:batch], f32(phi)[site*batch:])
 		}
 	}
-	patches := b.patchwork.of(a.Lattice)
+	patches, custom := b.patchwork.of(&a), a.Custom()
+	var c [lattice.MaxDegree]float32 // of V′
+	for i, x := range a.Coefficients() {
+		c[i] = float32(float64(i+1) * x * scale)
+	}
 	b.pool.run(len(patches), func(_, task int) {
 		p := &patches[task]
 		sum := out[p.First*pitch:][:p.Count*pitch]
@@ -117,10 +128,16 @@ func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, s
 		clear(sum)
 		for _, runs := range [2][]simd.Run{p.Up, p.Down} {
 			for _, r := range runs {
-				b.AddGap(out[r.Site*pitch:][:r.Count*pitch], field[r.Site*pitch:], field[r.Neighbor*pitch:])
+				b.AddGap(out[r.Site*pitch:][:r.Count*pitch], field[r.Site*pitch:], field[r.Neighbor*pitch:], r.Sign)
 			}
 		}
-		b.Potential(sum, field[p.First*pitch:], sum, float32(2*a.A*scale), float32(4*a.B*scale), float32(a.K*scale))
+		b.Potential(sum, field[p.First*pitch:], sum, c[1], c[3], float32(a.K*scale))
+		if !a.Quartic() {
+			b.AddPolynomial(sum, field[p.First*pitch:], c[0], c[2], c[4], c[5], c[6], c[7])
+		}
+		if a.Potential != "" {
+			simd.AddSlope(sum, field[p.First*pitch:], custom, scale)
+		}
 		for site := p.First; site < p.First+p.Count && pitch != batch; site++ {
 			copy(f32(grad)[site*batch:][:batch], out[site*pitch:])
 		}
@@ -128,10 +145,7 @@ func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, s
 }
 
 func (*backend) Loss(out, sums, logDet, logP kernels.Buffer, a lattice.Action, batch int) {
-	s := f64(sums)
-	energy := func(i int) float64 {
-		return a.Value(lattice.Sums{Kinetic: s[batch+i], Phi2: s[2*batch+i], Phi4: s[3*batch+i]}) - f64(logDet)[i]
-	}
+	energy := func(i int) float64 { return a.Value(a.Read(f64(sums), i, batch)) - f64(logDet)[i] }
 	loss, top, w1, w2 := 0.0, math.Inf(-1), 0.0, 0.0
 	for i := range batch {
 		loss += energy(i)

@@ -1,6 +1,8 @@
 package cpu
 
 import (
+	"slices"
+
 	"trimap/internal/simd"
 	"trimap/internal/split"
 	"trimap/kernels"
@@ -24,7 +26,8 @@ type multiscale struct {
 	totals            [][]float32 // each network's padded gradient
 	// The arguments of the call under way.
 	weights, z, phi, gradPhi []float32
-	logDet                   []float64
+	logDet, lifts            []float64
+	factors                  []float32
 	scale                    float32
 }
 
@@ -33,7 +36,17 @@ type track struct {
 	group
 	z, phi, gradPhi []float32
 	logSlopes       []simd.Totals // of each piece, and last of the root
+	lifts           []simd.Totals // of each piece, with a Table
 	rows, gradients []float32
+}
+
+// sum adds up the pieces' totals into the group's part of dst [batch].
+func (t *track) sum(dst []float64, pieces []simd.Totals) {
+	var total simd.Totals
+	for i := range pieces {
+		total.Add(&pieces[i])
+	}
+	t.put(dst, 0, &total)
 }
 
 // tracksFor gives every thread a group, and a small lattice enough to be worth waking them for.
@@ -50,6 +63,9 @@ func newMultiscale(b *backend, p *kernels.Multiscale, batch int, train bool, a *
 	}
 	for range tracksFor(m.sites, batch, b.pool.size) {
 		t := track{z: a.floats(m.sites * lanes), phi: a.floats(m.sites * lanes), logSlopes: make([]simd.Totals, len(m.pieces)+1)}
+		if p.Table != nil {
+			t.lifts, m.lifts = make([]simd.Totals, len(m.pieces)), make([]float64, batch)
+		}
 		if train {
 			t.gradPhi, t.rows, t.gradients = a.floats(m.sites*lanes), a.floats(m.rows*lanes), a.floats(m.gradients)
 		}
@@ -60,7 +76,11 @@ func newMultiscale(b *backend, p *kernels.Multiscale, batch int, train bool, a *
 		for _, net := range m.padded {
 			m.totals = append(m.totals, a.floats(net.size))
 		}
-		m.planBackward()
+		if p.Table != nil {
+			m.planScore()
+		} else {
+			m.planBackward()
+		}
 	}
 	return m
 }
@@ -78,7 +98,9 @@ func (m *multiscale) copies(r *relay, visit func(t *track, first, count int)) {
 func (m *multiscale) planForward() {
 	r := &m.forward
 	m.copies(r, func(t *track, first, count int) { m.load(t.z[first*lanes:], m.z[first*m.batch:], count, t.group) })
-	r.add(func(worker, track int) { m.rootForward(m.workers[worker], &m.tracks[track]) })
+	if m.plan.Pairs > 0 {
+		r.add(func(worker, track int) { m.rootForward(m.workers[worker], &m.tracks[track]) })
+	}
 	first := 0
 	for _, end := range m.stages {
 		r.endStage()
@@ -89,11 +111,10 @@ func (m *multiscale) planForward() {
 	}
 	r.endStage()
 	r.add(func(_, track int) {
-		var total simd.Totals
-		for i := range m.tracks[track].logSlopes {
-			total.Add(&m.tracks[track].logSlopes[i])
+		t := &m.tracks[track]
+		if t.sum(m.logDet, t.logSlopes); t.lifts != nil {
+			t.sum(m.lifts, t.lifts)
 		}
-		m.tracks[track].put(m.logDet, 0, &total)
 	})
 	m.copies(r, func(t *track, first, count int) { m.store(m.phi[first*m.batch:], t.phi[first*lanes:], count, t.group) })
 }
@@ -148,16 +169,39 @@ func (m *multiscale) rootForward(w *waveWorker, t *track) {
 func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first, most int) (sites []int32) {
 	sites, k := x.sites[first:min(first+most, len(x.sites))], m.plan.Nets[x.net].In
 	w.width = len(sites) * lanes
-	for i := range sites {
+	for i := 0; i < len(sites) && k > 0; i++ {
 		w.Gather(w.context[i*lanes:], w.width, t.phi, x.context[(first+i)*k:][:k])
+	}
+	if w.flip(w.context, x, first, k); m.plan.Uneven {
+		for row := w.row(w.context, k); len(row) > 0; {
+			row = row[copy(row, ones[:]):]
+		}
+	} else if k == 0 {
+		clear(w.row(w.context, 0))
 	}
 	w.Gather(w.noise, lanes, t.z, sites)
 	return sites
 }
 
+// flip changes the sign of the flipped entries of a tile [k, width], which holds a piece's sites from first on.
+func (w *waveWorker) flip(tile []float32, x *piece, first, k int) {
+	from, _ := slices.BinarySearch(x.flipped, int32(first*k))
+	for _, entry := range x.flipped[from:] {
+		column := (int(entry)/k - first) * lanes
+		if column >= w.width {
+			return
+		}
+		group := tile[int(entry)%k*w.width+column:][:lanes]
+		w.Scale(group, -1, group)
+	}
+}
+
 func (m *multiscale) pieceForward(w *waveWorker, t *track, i int) {
 	x := &m.pieces[i]
-	t.logSlopes[i] = simd.Totals{}
+	if t.logSlopes[i] = (simd.Totals{}); t.lifts != nil {
+		m.pieceDraw(w, t, i)
+		return
+	}
 	for first, most := 0, forwardSites(&m.plan.Nets[x.net]); first < len(x.sites); first += most {
 		sites := m.begin(w, t, x, first, most)
 		value, logSlope := w.forward(m.weights, &m.layouts[x.net])
@@ -171,21 +215,9 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 	grad, root := f32(gradWeights), m.workers[0].root
 	clear(grad[:3*m.plan.Pairs])
 	m.each(&m.backward, func(tracks []track) {
-		last := tracks[len(tracks)-1]
-		m.pool.run(len(m.totals), func(_, net int) {
-			total := m.totals[net]
-			if tracks[0].first == 0 {
-				clear(total)
-			}
-			for i := range tracks {
-				for _, at := range m.teachers[net] {
-					m.Add(total, total, tracks[i].gradients[at:])
-				}
-			}
-			if last.first+last.count == m.batch {
-				m.padded[net].unpad(grad, total, m.layouts[net])
-			}
-		})
+		if m.addGradients(grad, tracks); m.plan.Pairs == 0 {
+			return
+		}
 		root.set(m.weights)
 		for i := range tracks {
 			t, at := &tracks[i], int(m.plan.Root)*lanes
@@ -193,6 +225,25 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 			for lane := range t.count {
 				root.addPathGradient(grad, float64(t.phi[at+lane]), float64(t.gradPhi[at+lane]), scale)
 			}
+		}
+	})
+}
+
+// addGradients adds up the pieces' copies, and sets the networks' part of grad after the last group.
+func (m *multiscale) addGradients(grad []float32, tracks []track) {
+	last := tracks[len(tracks)-1]
+	m.pool.run(len(m.totals), func(_, net int) {
+		total := m.totals[net]
+		if tracks[0].first == 0 {
+			clear(total)
+		}
+		for i := range tracks {
+			for _, at := range m.teachers[net] {
+				m.Add(total, total, tracks[i].gradients[at:])
+			}
+		}
+		if last.first+last.count == m.batch {
+			m.padded[net].unpad(grad, total, m.layouts[net])
 		}
 	})
 }
@@ -217,7 +268,8 @@ func (m *multiscale) pieceBackward(w *waveWorker, t *track, x *piece) {
 			m.collect(w.upstream[i*lanes:], t, site)
 		}
 		w.backward(grad, &m.padded[x.net].layout, m.weights, &m.layouts[x.net], m.scale, t.group)
-		for i := range sites {
+		w.flip(w.gradContext, x, first, k)
+		for i := 0; i < len(sites) && k > 0; i++ {
 			w.ScatterAdd(rows, x.slots[(first+i)*k:][:k], w.gradContext[i*lanes:], w.width)
 		}
 	}

@@ -24,6 +24,7 @@ const (
 type piece struct {
 	net            int
 	sites, context []int32
+	flipped        []int32 // the places in context that count with a minus sign
 	// The gradient that a piece hands to its context adds up in rows of its own, one
 	// for each distinct site, so that no two threads write one place. slots is context
 	// as numbers of those rows, counted from firstRow.
@@ -138,6 +139,11 @@ func (c *cutting) addWave(wave *kernels.Wave, k, size int) {
 			x.gradient = -1
 		}
 		for _, i := range part {
+			for j := 0; wave.Flipped != nil && j < k; j++ {
+				if wave.Flipped[i*k+j] {
+					x.flipped = append(x.flipped, int32(len(x.context)+j))
+				}
+			}
 			x.sites, x.context = append(x.sites, wave.Sites[i]), append(x.context, wave.Context[i*k:][:k]...)
 		}
 		c.pieces = append(c.pieces, x)
@@ -154,8 +160,10 @@ func (c *cutting) route(p *kernels.Multiscale) {
 	latest := make([]int, p.Sites())
 	for i := range c.pieces {
 		x := &c.pieces[i]
-		x.firstRow, x.slots = len(owners), make([]int32, len(x.context))
-		for j, site := range x.context {
+		if x.firstRow = len(owners); p.Table == nil { // whose contexts get no gradient
+			x.slots = make([]int32, len(x.context))
+		}
+		for j, site := range x.context[:len(x.slots)] {
 			if latest[site] <= x.firstRow {
 				owners = append(owners, site)
 				latest[site] = len(owners)

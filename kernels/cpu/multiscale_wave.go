@@ -14,6 +14,7 @@ type waveWorker struct {
 	tile
 	terms int
 	root  mixture
+	bins  *simd.Bins // with a Table
 
 	context, gradContext []float32  // [in, width]
 	squares, gradSquares []float32  // [squares, width], with a spare row for the ones of the bias
@@ -35,12 +36,16 @@ func forwardSites(n *kernels.Net) int {
 }
 
 func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) *waveWorker {
-	in, squares, layers, features := 0, 0, 0, 1+2*p.Terms
+	var in, squares, layers int
+	_, features := p.Outputs()
 	for _, n := range p.Nets {
-		in, squares, layers, features = max(in, n.In), max(squares, n.Squares), max(layers, n.Layers), max(features, n.Hidden)
+		in, squares, layers, features = max(in, p.Inputs(n)), max(squares, n.Squares), max(layers, n.Layers), max(features, n.Hidden)
 	}
 	room := widest * tileRoom(features)
 	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
+	if t := p.Table; t != nil {
+		w.bins = simd.NewBins(v, t.Knots, t.Base, t.Basis, t.Floor)
+	}
 	w.context, w.positive = a.floats(widest*tileRoom(in)), a.floats(room)
 	w.squares, w.gradSquares = a.floats(widest*tileRoom(squares+1)), a.floats(tileRoom(squares+1))
 	for range layers + 1 {
@@ -67,7 +72,7 @@ func (w *waveWorker) input(l int) channels {
 	return w.layers[l-1]
 }
 
-// network returns the odd and even outputs, and sets w.positive from the even ones.
+// network returns the odd and even outputs.
 func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep bool) (_, _ []float32) {
 	if n := net.Layers[0].Even.In; n > 0 {
 		w.Mul(w.rows(w.squares, 0, n), w.context, w.context)
@@ -88,7 +93,6 @@ func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep boo
 			w.Mirror(odd, even)
 		}
 	}
-	w.Positive(w.positive[:len(even)], even)
 	return odd, even
 }
 
@@ -99,7 +103,8 @@ func (w *waveWorker) term(odd []float32, i int) (a, b, c []float32) {
 
 // forward returns φ and log ∂φ/∂z.
 func (w *waveWorker) forward(weights []float32, net *kernels.NetLayout) (phi, logSlope []float32) {
-	odd, _ := w.network(weights, net, false)
+	odd, even := w.network(weights, net, false)
+	w.Positive(w.positive[:len(even)], even)
 	phi, slope := w.row(odd, 0), w.row(w.positive, 0)
 	w.MulAdd(phi, slope, w.noise)
 	for i := 1; i <= w.terms; i++ {
@@ -120,6 +125,7 @@ func (w *waveWorker) forward(weights []float32, net *kernels.NetLayout) (phi, lo
 func (w *waveWorker) backward(grad []float32, padded *kernels.NetLayout, weights []float32, net *kernels.NetLayout, scale float32, g group) {
 	var out channels
 	out.odd, out.even = w.network(weights, net, true)
+	w.Positive(w.positive[:len(out.even)], out.even)
 	slope, curve, total, pull := w.row(w.slope, 0), w.row(w.curve, 0), w.row(w.total, 0), w.row(w.pull, 0)
 	copy(slope, w.positive)
 	clear(curve)

@@ -144,7 +144,11 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Rectified:
 		t = newRectified(w, p, train)
 	case *kernels.Multiscale:
-		t = newMultiscale(w, p, train)
+		if m := newMultiscale(w, p, train); p.Table != nil {
+			t = newTabulated(m)
+		} else {
+			t = m
+		}
 	case *kernels.Coupling:
 		t = newCoupling(w, p, train)
 	default:

@@ -52,22 +52,44 @@ func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Dra
 	b.sumColumns(normal, ptr(logP), 1, split.CeilDiv(sites, 4), batch, ptr(z), num(sites), d.Seed, arg(d.Stream), d.First, f64(d.Scale))
 }
 
+// Supports leaves out a Potential, which is Go code.
+func (b *backend) Supports(a lattice.Action) bool { return a.Potential == "" }
+
 func (b *backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
-	b.sumColumns(measure, ptr(sums), 4, l.Sites(), batch, ptr(phi), num(l.Sites()), num(l.Dim), num(l.Size))
+	b.Sums(sums, phi, lattice.Action{Lattice: l}, batch)
+}
+
+// torus holds the TORUS_PARAMETERS of src/fields.cuh.
+func torus(a lattice.Action) [5]arg {
+	return [5]arg{num(a.Sites()), num(a.Dim), num(a.Size), num(a.Duration()), f32(a.Bond(0, lattice.Vector{-1, -1, -1, -1}))}
+}
+
+func (b *backend) Sums(sums, phi kernels.Buffer, a lattice.Action, batch int) {
+	k, t := measure, torus(a)
+	if a.Polynomial {
+		k = measurePolynomial
+	}
+	b.sumColumns(k, ptr(sums), a.NumSums(), a.Sites(), batch, ptr(phi), t[0], t[1], t[2], t[3], t[4])
 }
 
 func (b *backend) Slices(slices, phi kernels.Buffer, l lattice.Lattice, batch int) {
-	b.launch(sliceSums, b.grid(l.Dim*l.Size*split.CeilDiv(batch, warpSize)), sumBytes,
-		ptr(slices), ptr(phi), num(l.Sites()), num(l.Dim), num(l.Size), num(batch))
+	b.launch(sliceSums, b.grid(l.Slices()*split.CeilDiv(batch, warpSize)), sumBytes,
+		ptr(slices), ptr(phi), num(l.Sites()), num(l.Dim), num(l.Size), num(l.Duration()), num(batch))
 }
 
 func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, scale float64) {
-	b.each(force, a.Sites()*batch, ptr(grad), ptr(phi), num(a.Sites()), num(a.Dim), num(a.Size), num(batch),
-		f32(scale*a.K), f32(scale*2*a.A), f32(scale*4*a.B))
+	t := torus(a)
+	args := append(make([]arg, 0, maxArgs), ptr(grad), ptr(phi), t[0], t[1], t[2], t[3], t[4], num(batch), f32(scale*a.K))
+	for i, c := range a.Coefficients() {
+		args = append(args, f32(scale*float64(i+1)*c))
+	}
+	b.each(force, a.Sites()*batch, args...)
 }
 
 func (b *backend) Loss(out, sums, logDet, logP kernels.Buffer, a lattice.Action, batch int) {
-	b.launch(loss, 1, 8*warps, ptr(out), ptr(sums), ptr(logDet), ptr(logP), num(batch), f64(a.K), f64(a.A), f64(a.B))
+	c := a.Further
+	b.launch(loss, 1, 8*warps, ptr(out), ptr(sums), ptr(logDet), ptr(logP), num(batch), num(a.NumSums()),
+		f64(-a.H), f64(a.K/2), f64(a.A), f64(a.B), f64(c[0]), f64(c[1]), f64(c[2]), f64(c[3]), f64(c[4]))
 }
 
 func (b *backend) SumSquares(out, x kernels.Buffer) {

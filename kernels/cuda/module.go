@@ -30,6 +30,7 @@ const (
 	collect
 	normal
 	measure
+	measurePolynomial
 	sliceSums
 	force
 	loss
@@ -53,6 +54,8 @@ const (
 	multiscaleEdges
 	multiscaleSweep
 	multiscaleGradient
+	multiscaleDraw
+	multiscaleScore
 	tensorForward // this and those after it are in tensorPTX
 	tensorBackward
 	kernelCount
@@ -65,6 +68,7 @@ var kernelNames = [kernelCount]string{
 	collect:            "collect",
 	normal:             "normal",
 	measure:            "measure",
+	measurePolynomial:  "measure_polynomial",
 	sliceSums:          "slices",
 	force:              "force",
 	loss:               "loss",
@@ -88,6 +92,8 @@ var kernelNames = [kernelCount]string{
 	multiscaleEdges:    "multiscale_edges",
 	multiscaleSweep:    "multiscale_sweep",
 	multiscaleGradient: "multiscale_gradient",
+	multiscaleDraw:     "multiscale_draw",
+	multiscaleScore:    "multiscale_score",
 	tensorForward:      "rectified_forward",
 	tensorBackward:     "rectified_backward",
 }

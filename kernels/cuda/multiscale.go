@@ -22,8 +22,9 @@ type multiscale struct {
 // These are the types of the same names in src/multiscale.cuh.
 type (
 	multiscaleWave struct {
-		weights, sites, context               int
-		count, in, layers, hidden, squares, _ int32
+		weights, sites, context                    int
+		count, in, layers, hidden, squares, inputs int32
+		constant, floor                            float32
 	}
 	multiscaleSpan struct{ wave, column, after int32 }
 )
@@ -40,10 +41,16 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 		return m
 	}
 	layouts, waves := p.Layouts(), make([]multiscaleWave, len(p.Waves))
-	sites := []int32{p.Root}
-	var contexts []int32
+	var sites, contexts []int32
 	var spans []multiscaleSpan
-	stages := []int{0, 1} // where each starts in sites; the root is the first
+	stages := []int{0} // where each starts in sites
+	if p.Pairs > 0 {
+		sites, stages = append(sites, p.Root), append(stages, 1)
+	}
+	var constant float32
+	if p.Uneven {
+		constant = 1
+	}
 	for _, members := range p.Stages() {
 		after := int32(len(spans))
 		for _, i := range members {
@@ -51,9 +58,14 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 			net := p.Nets[wave.Net]
 			waves[i] = multiscaleWave{
 				layouts[wave.Net].Layers[0].Odd.Offset, len(sites), len(contexts),
-				int32(len(wave.Sites)), int32(net.In), int32(net.Layers), int32(net.Hidden), int32(net.Squares), 0,
+				int32(len(wave.Sites)), int32(net.In), int32(net.Layers), int32(net.Hidden), int32(net.Squares), int32(p.Inputs(net)), constant, net.Floor,
 			}
 			sites, contexts = append(sites, wave.Sites...), append(contexts, wave.Context...)
+			for j, flipped := range wave.Flipped {
+				if entry := &contexts[waves[i].context+j]; flipped {
+					*entry = ^*entry
+				}
+			}
 			for column := 0; column < len(wave.Sites)*m.pitch; column += tileColumns {
 				spans = append(spans, multiscaleSpan{int32(i), int32(column), after})
 			}
@@ -64,9 +76,10 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 	m.tiles, m.counters, m.logSlope = len(spans), w.array(2, countersBytes), w.floats(p.Sites()*w.batch)
 	m.forward = w.newScratch(m.scratchRows(false), tileBlocks, len(spans))
 	if train && w.err == nil {
-		m.edges = w.floats(len(contexts) * 2 * m.pitch)
-		m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans))
-		m.planSweep(sites, stages, m.linkEdges(waves, len(contexts)))
+		if m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans)); p.Table == nil {
+			m.edges = w.floats(len(contexts) * 2 * m.pitch)
+			m.planSweep(sites, stages, m.linkEdges(waves, len(contexts)))
+		}
 		m.shareSpans(spans, layouts)
 	}
 	return m
@@ -74,9 +87,10 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 
 // scratchRows is the most that a Network of src/multiscale.cuh needs.
 func (m *multiscale) scratchRows(train bool) (most int) {
-	outputs := 2 + 3*m.plan.Terms
+	odd, even := m.plan.Outputs()
+	outputs := odd + even
 	for _, n := range m.plan.Nets {
-		rows := 2*n.Hidden + outputs + n.In + n.Squares
+		rows := 2*n.Hidden + outputs + m.plan.Inputs(n) + n.Squares
 		if train || n.Hidden > netRows {
 			rows += 2 * n.Hidden
 		}
@@ -90,8 +104,9 @@ func (m *multiscale) scratchRows(train bool) (most int) {
 
 // networks launches a kernel whose parameters start with MAP_PARAMETERS.
 func (m *multiscale) networks(k kernel, s scratch, items int, weights, z, phi kernels.Buffer, args ...arg) {
-	all := [maxArgs]arg{m.waves.at(0), m.sites.at(0), m.contexts.at(0), num(m.plan.Terms), num(m.batch), ptr(weights), ptr(z), ptr(phi)}
-	m.launchTiles(k, s, items, append(all[:8], args...)...)
+	odd, even := m.plan.Outputs()
+	all := [maxArgs]arg{m.waves.at(0), m.sites.at(0), m.contexts.at(0), num(odd), num(even), num(m.batch), ptr(weights), ptr(z), ptr(phi)}
+	m.launchTiles(k, s, items, append(all[:9], args...)...)
 }
 
 // root is the address of the root's row of a field.
@@ -100,7 +115,9 @@ func (m *multiscale) root(field kernels.Buffer) arg {
 }
 
 func (m *multiscale) Forward(phi, logDet, weights, z kernels.Buffer) {
-	m.each(rootForward, m.batch*rootLanes, m.root(phi), m.root(m.logSlope), m.root(z), ptr(weights), num(m.plan.Pairs), num(m.batch))
+	if m.plan.Pairs > 0 {
+		m.each(rootForward, m.batch*rootLanes, m.root(phi), m.root(m.logSlope), m.root(z), ptr(weights), num(m.plan.Pairs), num(m.batch))
+	}
 	m.zero(m.counters)
 	m.networks(multiscaleForward, m.forward, m.tiles, weights, z, phi, m.spans.at(0), num(m.tiles), m.counters.at(0), m.logSlope.at(0))
 	m.sumRows(ptr(logDet), m.logSlope, m.plan.Sites(), m.batch)

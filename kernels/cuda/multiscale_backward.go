@@ -140,12 +140,19 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 	m.networks(multiscaleEdges, m.backward, m.tiles, weights, z, phi, m.spans.at(0), num(m.tiles), m.counters.at(0), m.edges.at(0))
 	m.launch(multiscaleSweep, max(1, min(m.sweeps, m.slots(sweepBlocks))), sumBytes, ptr(gradPhi), m.sites.at(0), m.runs.at(0), num(m.sweeps), m.counters.at(1),
 		m.starts.at(0), m.links.at(0), m.edges.at(0), num(m.batch), num(m.pitch), f32(scale))
+	m.teach(multiscaleGradient, gradWeights, weights, z, phi, ptr(gradPhi), f32(scale), m.copies.data.at(0))
+	if m.plan.Pairs > 0 {
+		m.launch(rootBackward, m.grid(m.plan.Pairs), 8*warps, ptr(gradWeights), m.root(gradPhi), m.root(phi), ptr(weights),
+			num(m.plan.Pairs), num(m.batch), f64(scale))
+	}
+}
+
+// teach sets the networks' gradient, by a kernel whose parameters after the shares are args.
+func (m *multiscale) teach(k kernel, gradWeights, weights, z, phi kernels.Buffer, args ...arg) {
 	m.zero(m.copies.data)
 	if blocks := m.firstShares.n - 1; blocks > 0 {
-		m.networks(multiscaleGradient, m.backward, blocks, weights, z, phi,
-			m.spansByNet.at(0), m.shares.at(0), m.firstShares.at(0), ptr(gradPhi), f32(scale), m.copies.data.at(0))
+		all := [maxArgs]arg{m.spansByNet.at(0), m.shares.at(0), m.firstShares.at(0)}
+		m.networks(k, m.backward, blocks, weights, z, phi, append(all[:3], args...)...)
 	}
 	m.sumCopies(ptr(gradWeights), m.copies)
-	m.launch(rootBackward, m.grid(m.plan.Pairs), 8*warps, ptr(gradWeights), m.root(gradPhi), m.root(phi), ptr(weights),
-		num(m.plan.Pairs), num(m.batch), f64(scale))
 }

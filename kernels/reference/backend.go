@@ -86,10 +86,16 @@ func (backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Draw) 
 
 func logNormal(x float64) float64 { return -x*x/2 - math.Log(2*math.Pi)/2 }
 
-func (backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
+func (backend) Supports(lattice.Action) bool { return true }
+
+func (r backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
+	r.Sums(sums, phi, lattice.Action{Lattice: l}, batch)
+}
+
+func (backend) Sums(sums, phi kernels.Buffer, a lattice.Action, batch int) {
 	for b := range batch {
-		s := l.Sums(column(phi, l.Sites(), batch, b))
-		for i, v := range []float64{s.Phi, s.Kinetic, s.Phi2, s.Phi4} {
+		s := a.Sums(column(phi, a.Sites(), batch, b))
+		for i, v := range s.List()[:a.NumSums()] {
 			data(sums)[i*batch+b] = v
 		}
 	}
@@ -97,7 +103,7 @@ func (backend) Measure(sums, phi kernels.Buffer, l lattice.Lattice, batch int) {
 
 func (backend) Slices(slices, phi kernels.Buffer, l lattice.Lattice, batch int) {
 	out := data(slices)
-	clear(out[:l.Dim*l.Size*batch])
+	clear(out[:l.Slices()*batch])
 	for site := range l.Sites() {
 		x := l.Coords(site)
 		for mu := range l.Dim {
@@ -122,8 +128,7 @@ func (backend) Loss(out, sums, logDet, logP kernels.Buffer, a lattice.Action, ba
 	logW := make([]float64, batch)
 	loss, top := 0.0, math.Inf(-1)
 	for b := range batch {
-		s := column(sums, 4, batch, b)
-		energy := a.Value(lattice.Sums{Phi: s[0], Kinetic: s[1], Phi2: s[2], Phi4: s[3]}) - data(logDet)[b]
+		energy := a.Value(a.Read(data(sums), b, batch)) - data(logDet)[b]
 		loss += energy
 		logW[b] = -energy - data(logP)[b]
 		top = max(top, logW[b])

@@ -12,10 +12,10 @@ type multiscale struct {
 	layouts []kernels.NetLayout
 }
 
-// each visits the sites after the root in order, with their networks' outputs.
-func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, odd, even []num)) {
+// each visits the sites after the root in order, with their networks and those networks' outputs.
+func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, n kernels.Net, odd, even []num)) {
 	for _, wave := range p.Waves {
-		k := p.Nets[wave.Net].In
+		n := p.Nets[wave.Net]
 		w := w
 		if wave.Frozen {
 			w = slices.Clone(w)
@@ -24,18 +24,32 @@ func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, odd, even
 			}
 		}
 		for i, site := range wave.Sites {
-			odd, even := t.network(gather(phi, wave.Context[i*k:(i+1)*k]), w, p.layouts[wave.Net])
-			visit(site, odd, even)
+			own := wave.Part(i, i+1, n.In)
+			context := gather(phi, own.Context)
+			for j, flipped := range own.Flipped {
+				if flipped {
+					context[j] = t.scale(-1, context[j])
+				}
+			}
+			if p.Uneven {
+				context = append(context, constant(1))
+			} else if n.In == 0 {
+				context = append(context, constant(0))
+			}
+			odd, even := t.network(context, w, p.layouts[wave.Net])
+			visit(site, n, odd, even)
 		}
 	}
 }
 
 func (p multiscale) apply(t *tape, w []num, z []float64) (phi []num, logDet num) {
 	phi = make([]num, len(z))
-	phi[p.Root] = p.quantile(t, w, z[p.Root])
-	_, density := p.mixture(t, w, phi[p.Root])
-	logDet = t.sub(constant(logNormal(z[p.Root])), t.log(density))
-	p.each(t, w, phi, func(site int32, odd, even []num) {
+	if p.Pairs > 0 {
+		phi[p.Root] = p.quantile(t, w, z[p.Root])
+		_, density := p.mixture(t, w, phi[p.Root])
+		logDet = t.sub(constant(logNormal(z[p.Root])), t.log(density))
+	}
+	p.each(t, w, phi, func(site int32, _ kernels.Net, odd, even []num) {
 		value, slope := p.component(t, constant(z[site]), odd, even)
 		phi[site] = value
 		logDet = t.add(logDet, t.log(slope))
@@ -45,10 +59,12 @@ func (p multiscale) apply(t *tape, w []num, z []float64) (phi []num, logDet num)
 
 // logQ needs z as a function of φ. One Newton step from the known z leaves its
 // value unchanged and has the right first derivative.
-func (p multiscale) logQ(t *tape, w []num, z []float64, phi []num) num {
-	_, density := p.mixture(t, w, phi[p.Root])
-	logQ := t.log(density)
-	p.each(t, w, phi, func(site int32, odd, even []num) {
+func (p multiscale) logQ(t *tape, w []num, z []float64, phi []num) (logQ num) {
+	if p.Pairs > 0 {
+		_, density := p.mixture(t, w, phi[p.Root])
+		logQ = t.log(density)
+	}
+	p.each(t, w, phi, func(site int32, _ kernels.Net, odd, even []num) {
 		value, slope := p.component(t, constant(z[site]), odd, even)
 		inverse := t.axpy(1/slope.v, t.sub(phi[site], value), constant(z[site]))
 		_, slope = p.component(t, inverse, odd, even)

@@ -24,7 +24,9 @@ func (backend) Compile(p kernels.Plan, batch int, _ bool) (kernels.Transport, er
 		m.apply = coupling{p}.apply
 	case *kernels.Multiscale:
 		ms := multiscale{p, p.Layouts()}
-		m.apply, m.logQ = ms.apply, ms.logQ
+		if m.apply, m.logQ = ms.apply, ms.logQ; p.Table != nil {
+			return newTabulated(m, ms), nil
+		}
 	default:
 		return nil, fmt.Errorf("unknown plan %T", p)
 	}

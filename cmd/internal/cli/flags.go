@@ -43,6 +43,10 @@ func floatFlag(name, fallback, usage string) flag {
 	return flag{name, config.Float, "X", fallback, usage, ownGroup}
 }
 
+func floatsFlag(name, fallback, usage string) flag {
+	return flag{name, config.Floats, "X,…", fallback, usage, ownGroup}
+}
+
 func pathFlag(name, placeholder, usage string) flag {
 	return flag{name, config.Path, placeholder, "", usage, ownGroup}
 }
@@ -70,10 +74,12 @@ var (
 		intFlag("hidden", "", "width of a hidden layer"),
 		intFlag("quadrature", "", "Gauss-Legendre nodes of the paper's map"),
 		boolFlag("taper", "smaller networks on the finest levels of multiscale (default true); =false also trains it with AdamW"),
+		boolFlag("table", "draw multiscale's sites from tabulated densities (default true where the potential has deep wells)"),
 	)
 	trainFlags = grouped("Training (defaults follow --map and the lattice)",
 		floatFlag("target-ess", "", "train until fresh proposals reach this ESS (default what --samples repay)"),
 		intFlag("steps", "", "exactly this many steps; with --target-ess, the limit"),
+		intFlag("min-steps", "", "steps before the target counts (default 0, or 1500 for --table without --target-ess)"),
 		intFlag("batch", "", "samples in a step, over all ranks"),
 		floatFlag("lr", "", "peak learning rate"),
 		floatFlag("min-lr", "", "the learning rate that the schedule falls towards"),

@@ -27,7 +27,7 @@ func (c *call) spec(t lattice.Theory) (model.Spec, error) {
 	}
 	if s.Map == model.Multiscale {
 		s = c.multiscaleDefaults(t, s)
-	} else if err := c.exclude("map", fmt.Sprintf("to --map %s; it is a setting of --map multiscale", s.Map), "taper"); err != nil {
+	} else if err := c.exclude("map", fmt.Sprintf("to --map %s; it is a setting of --map multiscale", s.Map), "taper", "table"); err != nil {
 		return s, err
 	}
 	if s.Map != model.Paper {
@@ -67,7 +67,12 @@ func (c *call) multiscaleDefaults(t lattice.Theory, s model.Spec) model.Spec {
 	if from != nil && c.String("init") != "" {
 		s = s.Holding(*from)
 	}
-	s.Taper = taper
+	if s.Taper = taper; c.begun != nil {
+		s.Table = c.begun.Spec.Table
+	}
+	if chosen, ok := c.settings["table"]; ok {
+		s.Table = chosen.value.(bool)
+	}
 	return s
 }
 
@@ -80,11 +85,14 @@ func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, erro
 	}
 	if c.typed("steps") && !c.typed("target-ess") { // flags win over the file, and alone it is exact
 		delete(c.settings, "target-ess")
+		if !c.typed("min-steps") {
+			delete(c.settings, "min-steps")
+		}
 	}
 	if c.IsSet("target-ess") {
 		o = o.Towards(c.Float("target-ess"))
 	} else if !c.IsSet("steps") && o.Optimizer == graph.SOAP {
-		o = o.Towards(graph.DefaultTarget(t, max(cmp.Or(c.Int("samples"), sampler.DefaultOptions().Samples), 1)))
+		o = o.ForSamples(t, s, max(cmp.Or(c.Int("samples"), sampler.DefaultOptions().Samples), 1))
 		if c.begun != nil && c.begun.Options.TargetESS > 0 {
 			o.TargetESS = c.begun.Options.TargetESS
 		}
@@ -93,6 +101,7 @@ func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, erro
 		o.Batch = c.begun.Options.Batch
 	}
 	override(c, "steps", &o.Steps)
+	override(c, "min-steps", &o.MinSteps)
 	override(c, "batch", &o.Batch)
 	override(c, "lr", &o.LR)
 	o.MinLR = min(o.MinLR, o.LR)

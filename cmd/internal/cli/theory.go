@@ -19,8 +19,12 @@ func declaredFlags() (flags []flag) {
 			kind = intFlag
 		case float64:
 			kind = floatFlag
+		case lattice.Coefficients:
+			kind = floatsFlag
 		}
-		flags = append(flags, kind(s.Flag, s.Default, s.Usage))
+		if s.Usage != "" {
+			flags = append(flags, kind(s.Flag, s.Default, s.Usage))
+		}
 	}
 	return flags
 }
@@ -36,21 +40,42 @@ func (c *call) theory() (lattice.Theory, error) {
 	var missing error
 	for _, s := range t.Settings() {
 		unused = slices.DeleteFunc(unused, func(name string) bool { return name == s.Flag })
-		if s.Coupling {
+		if s.Coupling && !s.Optional {
 			couplings = append(couplings, "--"+s.Flag)
 		}
-		if given, ok := c.settings[s.Flag]; ok {
-			t = t.With(s.Flag, given.value)
-		} else {
+		if _, ok := c.settings[s.Flag]; ok {
+			value, err := c.theoryValue(s.Flag)
+			t, missing = t.With(s.Flag, value), cmp.Or(missing, err)
+		} else if !s.Optional {
 			missing = cmp.Or(missing, fault.Flag("action", t.Action, "needs --%s, such as %s", s.Flag, t.Example()))
 		}
 	}
 	reason := fmt.Sprintf("to --action %s, which takes %s", t.Action, strings.Join(couplings, " and "))
-	return t, cmp.Or(c.exclude("action", reason, unused...), missing, t.Validate())
+	return t.Reduced(), cmp.Or(c.exclude("action", reason, unused...), missing, t.Validate())
+}
+
+// theoryValue is a flag's value, in the type of its field.
+func (c *call) theoryValue(name string) (any, error) {
+	switch value := c.settings[name].value.(type) {
+	case []float64:
+		coefficients, err := lattice.NewCoefficients(value)
+		if err != nil {
+			err = fault.Input("--%s %w", name, err)
+		}
+		return coefficients, err
+	case int:
+		if name == "time" && value == 0 { // which a Theory would take for the default
+			return value, fault.Flag(name, value, "must be at least 2")
+		}
+	}
+	return c.settings[name].value, nil
 }
 
 func theorySettings(t lattice.Theory) (l settingList) {
-	for _, s := range t.Settings() {
+	for _, s := range t.Stated() {
+		if c, ok := s.Value.(lattice.Coefficients); ok {
+			s.Value = c.List()
+		}
 		l.add(true, s.Flag, s.Value)
 	}
 	return l
@@ -59,9 +84,9 @@ func theorySettings(t lattice.Theory) (l settingList) {
 // theoryFromModel refuses theory flags beside a model. A settings file may keep
 // its theory, as long as it is the model's.
 func (c *call) theoryFromModel(t lattice.Theory) error {
-	for _, e := range theorySettings(t) {
-		if !c.typed(e.Name) && c.settings[e.Name].value == e.Value {
-			delete(c.settings, e.Name)
+	for _, s := range t.Settings() {
+		if value, err := c.theoryValue(s.Flag); value != nil && err == nil && !c.typed(s.Flag) && t.With(s.Flag, value).Reduced() == t.Reduced() {
+			delete(c.settings, s.Flag)
 		}
 	}
 	return c.reject(fmt.Sprintf("to --model, whose file fixes the theory (%s)", t), command{flags: theoryFlags}.flagNames()...)

@@ -47,64 +47,107 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   });
 }
 
-// eachNeighbor calls f(up, down) for each direction of a periodic lattice.
-template <class F>
-DEVICE void eachNeighbor(int site, int dim, int size, F f) {
-  unsigned rest = site;
-  for (int mu = 0, stride = 1; mu < dim; mu++, stride *= size) {
-    const int x = rest % size, wrap = (size - 1) * stride;
-    rest /= size;
-    f(x + 1 < size ? site + stride : site - wrap, x > 0 ? site - stride : site + wrap);
-  }
-}
+// Torus is a lattice.Lattice. twist is the sign of the bonds that wrap around in time.
+struct Torus {
+  int sites, dim, size, time;
+  float twist;
 
-// measure sets partial [groups, 4, batch] to parts of Σφ, Σ(∇φ)², Σφ² and Σφ⁴.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    measure(double* partial, int groups, int batch, const float* __restrict__ phi, int sites, int dim, int size) {
-  sumColumns<4>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
-    for (int site = group * kWarps + warp; site < sites; site += groups * kWarps) {
-      const double p = phi[(i64)site * batch + b];
+  // eachNeighbor calls f(up, its bond, down, its bond) for each direction.
+  template <class F>
+  DEVICE void eachNeighbor(int site, F f) const {
+    unsigned rest = site;
+    for (int mu = 0, stride = 1; mu < dim; mu++, stride *= size) {
+      const int extent = mu + 1 < dim ? size : time, x = rest % extent, wrap = (extent - 1) * stride;
+      const float sign = mu + 1 < dim ? 1.f : twist;
+      const bool last = x + 1 == extent, first = x == 0;
+      rest /= size;
+      f(last ? site - wrap : site + stride, last ? sign : 1.f, first ? site + wrap : site - stride, first ? sign : 1.f);
+    }
+  }
+};
+
+#define TORUS_PARAMETERS int sites, int dim, int size, int time, float twist
+#define TORUS_ARGUMENTS {sites, dim, size, time, twist}
+
+// measureSums sets partial [groups, Sums, batch] to parts of the first lattice.Sums.
+template <int Sums>
+DEVICE void measureSums(double* partial, int groups, int batch, const float* __restrict__ phi, Torus torus) {
+  sumColumns<Sums>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
+    for (int site = group * kWarps + warp; site < torus.sites; site += groups * kWarps) {
+      const double p = phi[(i64)site * batch + b], square = p * p, fourth = square * square;
       sums[0] += p;
-      eachNeighbor(site, dim, size, [&](int up, int) {
-        const double step = phi[(i64)up * batch + b] - p;
+      torus.eachNeighbor(site, [&](int up, float bond, int, float) {
+        const double step = bond * phi[(i64)up * batch + b] - p;
         sums[1] += step * step;
       });
-      sums[2] += p * p;
-      sums[3] += (p * p) * (p * p);
+      sums[2] += square;
+      sums[3] += fourth;
+      if constexpr (Sums > 4) {
+        sums[4] += square * p;
+        sums[5] += fourth * p;
+        sums[6] += fourth * square;
+        sums[7] += fourth * (square * p);
+        sums[8] += fourth * fourth;
+      }
     }
   });
 }
 
-// slices sets out [dim, size, batch] to the sums over the sites with x_μ = t.
+extern "C" __global__ void __launch_bounds__(kThreads) measure(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
+  measureSums<4>(partial, groups, batch, phi, TORUS_ARGUMENTS);
+}
+
 extern "C" __global__ void __launch_bounds__(kThreads)
-    slices(double* out, const float* __restrict__ phi, int sites, int dim, int size, int batch) {
-  sumColumns<1>(out, dim * size, batch, [&](int group, int warp, int b, double* sums) {
+    measure_polynomial(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
+  measureSums<9>(partial, groups, batch, phi, TORUS_ARGUMENTS);
+}
+
+// slices sets out [slices, batch] to the sums over the sites with x_μ = t.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    slices(double* out, const float* __restrict__ phi, int sites, int dim, int size, int time, int batch) {
+  sumColumns<1>(out, (dim - 1) * size + time, batch, [&](int group, int warp, int b, double* sums) {
+    const int axis = min(group / size, dim - 1), extent = axis + 1 < dim ? size : time;
     int stride = 1;
-    for (int mu = 0; mu < group / size; mu++) stride *= size;
-    for (int i = warp; i < sites / size; i += kWarps) {
-      const int site = (i / stride * size + group % size) * stride + i % stride;
+    for (int mu = 0; mu < axis; mu++) stride *= size;
+    for (int i = warp; i < sites / extent; i += kWarps) {
+      const int site = (i / stride * extent + group - axis * size) * stride + i % stride;
       sums[0] += phi[(i64)site * batch + b];
     }
   });
 }
 
-// force sets grad to −k ∇²φ + a φ + b φ³.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    force(float* __restrict__ grad, const float* __restrict__ phi, int sites, int dim, int size, int batch, float k, float a, float b) {
+// force sets grad to −k ∇²φ + c0 + c1 φ + … + c7 φ⁷.
+extern "C" __global__ void __launch_bounds__(kThreads) force(float* __restrict__ grad, const float* __restrict__ phi, TORUS_PARAMETERS, int batch, float k,
+                                                             float c0, float c1, float c2, float c3, float c4, float c5, float c6, float c7) {
+  const Torus torus TORUS_ARGUMENTS;
   for (i64 e = firstElement(); e < (i64)sites * batch; e += elementStride()) {
     const int site = e / batch;
     const float* column = phi + (e - (i64)site * batch);
     const float p = phi[e];
     float bend = 0.f;
-    eachNeighbor(site, dim, size, [&](int up, int down) { bend += (p - column[(i64)up * batch]) + (p - column[(i64)down * batch]); });
-    grad[e] = k * bend + p * (a + b * p * p);
+    torus.eachNeighbor(site, [&](int up, float upBond, int down, float downBond) {
+      bend += (p - upBond * column[(i64)up * batch]) + (p - downBond * column[(i64)down * batch]);
+    });
+    grad[e] = k * bend + (c0 + p * (c1 + p * (c2 + p * (c3 + p * (c4 + p * (c5 + p * (c6 + p * c7)))))));
   }
 }
 
-// loss runs as one block. See kernels.Backend for its four outputs.
+#undef TORUS_PARAMETERS
+#undef TORUS_ARGUMENTS
+
+// loss runs as one block. See kernels.Backend for its four outputs. The action is the first
+// count sums, with the weights w0, w1, …
 extern "C" __global__ void __launch_bounds__(kThreads)
-    loss(double* out, const double* sums, const double* logDet, const double* logP, int batch, double k, double a, double b) {
-  const auto energy = [&](i64 i) { return k / 2 * sums[batch + i] + a * sums[2ll * batch + i] + b * sums[3ll * batch + i] - logDet[i]; };
+    loss(double* out, const double* sums, const double* logDet, const double* logP, int batch, int count, double w0, double w1, double w2, double w3,
+         double w4, double w5, double w6, double w7, double w8) {
+  const auto energy = [&](i64 i) {
+    const double weights[] = {w0, w1, w2, w3, w4, w5, w6, w7, w8};
+    double action = 0;
+#pragma unroll
+    for (int k = 0; k < 9; k++)
+      if (k < count) action += weights[k] * sums[(i64)k * batch + i];
+    return action - logDet[i];
+  };
   double sum = 0, top = -1.7976931348623157e308, first = 0, second = 0;
   for (int i = threadIdx.x; i < batch; i += kThreads) {
     sum += energy(i);

@@ -13,6 +13,7 @@
 // the way, and multiscale_gradient takes it to the weights for all sites at once.
 #pragma once
 #include "relay.cuh"
+#include "table.cuh"
 #include "tile.cuh"
 
 namespace multiscale {
@@ -23,7 +24,9 @@ struct Wave {
   i64 weights;  // where its network starts
   i64 sites;    // where its sites start in their table
   i64 context;  // the same for its contexts [count, in]; their edges are numbered alike
-  int count, in, layers, hidden, squares, unused;
+  int count, in, layers, hidden, squares;
+  int inputs;  // in, and perhaps the constant
+  float constant, floor;
 };
 
 // Span is the tile of a wave that starts at a column. After is as in relay.
@@ -35,16 +38,16 @@ struct Span {
 struct Map {
   Scratch scratch;
   const Wave* waves;
-  const int *sites, *contexts;
-  int terms, batch;
+  const int *sites, *contexts;  // a context holds ~site for one that is flipped
+  int odd, even, batch;         // the first two count the outputs
   const float *weights, *z, *phi;
   DEVICE unsigned pitch() const { return (opaque(batch) + 3) & ~3; }
 };
 
 #define MAP_PARAMETERS                                                                                              \
-  float *far, int rows, int nearRows, const multiscale::Wave *waves, const int *sites, const int *contexts, int terms, \
-      int batch, const float *weights, const float *z, float *phi, const multiscale::Span *spans
-#define MAP_ARGUMENTS {far, rows, nearRows}, waves, sites, contexts, terms, batch, weights, z, phi
+  float *far, int rows, int nearRows, const multiscale::Wave *waves, const int *sites, const int *contexts, int odd, \
+      int even, int batch, const float *weights, const float *z, float *phi, const multiscale::Span *spans
+#define MAP_ARGUMENTS {far, rows, nearRows}, waves, sites, contexts, odd, even, batch, weights, z, phi
 
 // Channels are a layer's odd and even planes.
 struct Channels {
@@ -178,38 +181,43 @@ struct Network {
   DEVICE i64 edge(Column c) const { return wave.context + (i64)c.member * wave.in; }
 
   DEVICE Layer layer(int l) const {
-    const int h = opaque(wave.hidden), in = opaque(wave.in), terms = opaque(map.terms);
+    const int h = opaque(wave.hidden), in = opaque(wave.inputs);
     if (l == 0) return {0, in, h, opaque(wave.squares), h};
     const i64 offset = (in + opaque(wave.squares) + 1 + (i64)(l - 1) * (2 * h + 1)) * h;
-    return l < wave.layers ? Layer{offset, h, h, h, h} : Layer{offset, h, 1 + terms, h, 1 + 2 * terms};
+    return l < wave.layers ? Layer{offset, h, h, h, h} : Layer{offset, h, opaque(map.odd), h, opaque(map.even)};
   }
   DEVICE Matrix matrix(i64 offset, int in, int out) const { return {map.weights + wave.weights + offset, opaque(in), opaque(out)}; }
   DEVICE Matrix odd(const Layer& l) const { return matrix(l.odd, l.oddIn, l.oddOut); }
   DEVICE Matrix even(const Layer& l) const { return matrix(l.even(), l.evenIn, l.evenOut); }
-  DEVICE Matrix skip() const { return matrix(layer(wave.layers).end(), wave.in, 1 + map.terms); }
+  DEVICE Matrix skip() const { return matrix(layer(wave.layers).end(), wave.inputs, map.odd); }
 
   DEVICE Channels channels(int row, int odd, int even) const { return {map.scratch.plane(row, odd), map.scratch.plane(row + odd, even)}; }
   DEVICE Channels hiddenAt(int row) const { return channels(row, wave.hidden, wave.hidden); }
-  DEVICE Channels outputsAt(int row) const { return channels(row, 1 + map.terms, 1 + 2 * map.terms); }
+  DEVICE Channels outputsAt(int row) const { return channels(row, map.odd, map.even); }
   DEVICE int turns() const { return Train || wave.hidden > Rows::kRows ? 2 : 1; }
   DEVICE int outputsRow() const { return 2 * turns() * opaque(wave.hidden); }
-  DEVICE int outputRows() const { return 2 + 3 * map.terms; }
+  DEVICE int outputRows() const { return map.odd + map.even; }
 
   DEVICE Channels work(int l) const { return hiddenAt(2 * (l & (turns() - 1)) * opaque(wave.hidden)); }
   DEVICE Channels outputs() const { return outputsAt(outputsRow()); }
-  DEVICE Plane context() const { return map.scratch.plane(outputsRow() + outputRows(), wave.in); }
-  DEVICE Plane squares() const { return map.scratch.plane(outputsRow() + outputRows() + wave.in, wave.squares); }
-  DEVICE Channels seeds() const { return outputsAt(outputsRow() + outputRows() + wave.in + wave.squares); }
-  DEVICE Channels sums(int l) const { return hiddenAt(outputsRow() + 2 * outputRows() + wave.in + wave.squares + 2 * l * wave.hidden); }
+  DEVICE Plane context() const { return map.scratch.plane(outputsRow() + outputRows(), wave.inputs); }
+  DEVICE Plane squares() const { return map.scratch.plane(outputsRow() + outputRows() + wave.inputs, wave.squares); }
+  DEVICE Channels seeds() const { return outputsAt(outputsRow() + outputRows() + wave.inputs + wave.squares); }
+  DEVICE Channels sums(int l) const { return hiddenAt(outputsRow() + 2 * outputRows() + wave.inputs + wave.squares + 2 * l * wave.hidden); }
   DEVICE Channels input(int l) const { return l > 0 ? work(l - 1) : Channels{context(), squares()}; }
   DEVICE Channels delta(int l) const { return l < wave.layers ? work(l) : seeds(); }
+
+  static DEVICE float signOf(int entry) { return entry < 0 ? -1.f : 1.f; }
 
   DEVICE void gather() const {
     const Column c = column(firstColumn());
     const Plane to = context();
 #pragma unroll 4
-    for (int k = rowGroup(); k < wave.in; k += kRowGroups)
-      to.mine(k) = c.samples > 0 ? loadSome<false>(map.phi + (i64)__ldg(map.contexts + edge(c) + k) * map.batch + c.b, c.samples) : splat(0.f);
+    for (int k = rowGroup(); k < wave.in; k += kRowGroups) {
+      const int entry = c.samples > 0 ? __ldg(map.contexts + edge(c) + k) : 0;
+      to.mine(k) = signOf(entry) * loadSome<false>(map.phi + (i64)max(entry, ~entry) * map.batch + c.b, c.samples);
+    }
+    if (wave.inputs > wave.in && rowGroup() == 0) to.mine(wave.in) = splat(wave.constant);
     for (int k = rowGroup(); k < wave.squares; k += kRowGroups) squares().mine(k) = to.mine(k) * to.mine(k);
   }
 
@@ -225,7 +233,7 @@ struct Network {
         beta.each([&](int r, int row) { beta.v[r] = splat(__ldg(bias + row)); });
         alpha.add<kDown, kDown>(odd(layer(l)), input(l).odd, 0, layer(l).oddIn);
         if (layer(l).evenIn > 0) beta.add<kDown, kDown>(even(layer(l)), input(l).even, 0, layer(l).evenIn);
-        if (last) alpha.add<kDown, kDown>(skip(), context(), 0, wave.in);
+        if (last) alpha.add<kDown, kDown>(skip(), context(), 0, wave.inputs);
         if (last || Train) {
           const Channels to = last ? outputs() : sums(l);
           alpha.each([&](int r, int row) { to.odd.mine(row) = alpha.v[r]; });
@@ -240,7 +248,7 @@ struct Network {
   }
 
   // Past the batch or the wave z is 0, as the context is, so all values stay finite.
-  DEVICE Component component(Column c) const { return {outputs(), map.terms, c.samples > 0 ? map.z[at(c)] : 0.f}; }
+  DEVICE Component component(Column c) const { return {outputs(), map.odd - 1, c.samples > 0 ? map.z[at(c)] : 0.f}; }
 
   // back takes the delta of layer l to that of layer l − 1.
   DEVICE void back(int l) const {
@@ -266,6 +274,37 @@ struct Share {
   i64 copy;
   int first, count;
 };
+
+// teach adds to copies the gradient in the weights, for the gradient in a column's outputs that seed sets.
+template <class Seed>
+DEVICE void teach(const Map& map, const Span* spans, const Share* shares, const int* firstShares, float* copies, Seed seed) {
+  for (int share = firstShares[blockIdx.x]; share < firstShares[blockIdx.x + 1]; share++) {
+    for (int i = 0; i < shares[share].count; i++) {
+      const Network<true> net(map, spans[shares[share].first + i]);
+      __syncthreads();  // the block's last tile may have laid its scratch out differently
+      net.evaluate();
+      if (thread() < kColumns) seed(net, net.column(thread()));
+      const auto copy = [&](i64 offset) { return copies + shares[opaque(share)].copy + offset; };
+      const int layers = net.wave.layers, columns = min((unsigned)kColumns, net.wave.count * map.pitch() - net.first);
+      addGradient<4, false>(copy(net.layer(layers).end()), net.context(), net.wave.inputs, net.seeds().odd, map.odd, columns);
+#pragma unroll 1
+      for (int l = layers; l >= 0; l--) {
+        if (0 < l && l < layers - 1) net.reactivate(l - 1);
+        Layer at = net.layer(l);
+        addGradient<4, false>(copy(at.odd), net.input(l).odd, at.oddIn, net.delta(l).odd, at.oddOut, columns);
+        at = net.layer(l);
+        addGradient<4, true>(copy(at.even()), net.input(l).even, at.evenIn, net.delta(l).even, at.evenOut, columns);
+        if (l > 0) net.back(l);
+      }
+    }
+  }
+}
+
+// tabulate is the density of the column of thread t < 64, from the network's outputs.
+DEVICE table::Density tabulate(const table::Knot* knots, int bins, const Channels& out) {
+  const auto load = [](const Plane& p) { return make_float4(p.at(0, thread()), p.at(1, thread()), p.at(2, thread()), p.at(3, thread())); };
+  return {knots, bins, load(out.odd), load(out.even)};
+}
 
 }  // namespace multiscale
 
@@ -307,9 +346,10 @@ extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_P
           t.each([&](int r, int k) { t.v[r] = 2.f * t.v[r] * net.context().mine(k); });
         }
         t.add<kAcross, kDown>(net.odd(net.layer(0)), net.work(0).odd, 0, net.wave.hidden);
-        t.add<kAcross, kDown>(net.skip(), net.seeds().odd, 0, 1 + terms);
+        t.add<kAcross, kDown>(net.skip(), net.seeds().odd, 0, odd);
         const Column c = net.column(firstColumn());
-        if (c.samples > 0) t.each([&](int r, int k) { quad(edges + (2 * (net.edge(c) + k) + which) * map.pitch() + c.b) = t.v[r]; });
+        if (c.samples > 0)
+          t.each([&](int r, int k) { quad(edges + (2 * (net.edge(c) + k) + which) * map.pitch() + c.b) = net.signOf(contexts[net.edge(c) + k]) * t.v[r]; });
       }
     }
   });
@@ -320,32 +360,43 @@ extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_P
 extern "C" __global__ void __launch_bounds__(kThreads, 3)
     multiscale_gradient(MAP_PARAMETERS, const multiscale::Share* shares, const int* firstShares, const float* grad, float scale, float* copies) {
   using namespace multiscale;
+  teach({MAP_ARGUMENTS}, spans, shares, firstShares, copies, [&](const Network<true>& net, Column c) {
+    const Component t = net.component(c);
+    const Component::Derivatives d = t.evaluate();
+    t.seed(net.seeds(), c.samples > 0 ? grad[net.at(c)] - scale * (t.z + d.curve / d.slope) / d.slope : 0.f, 0.f);
+  });
+}
+
+// multiscale_draw is multiscale_forward for a table. It also sets lift [sites, batch] to log q̃ − log q.
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
+    multiscale_draw(MAP_PARAMETERS, int count, Counters* counters, float* logSlope, float* lift, const table::Knot* knots, int bins) {
+  using namespace multiscale;
   const Map map{MAP_ARGUMENTS};
-  for (int share = firstShares[blockIdx.x]; share < firstShares[blockIdx.x + 1]; share++) {
-    for (int i = 0; i < shares[share].count; i++) {
-      const Network<true> net(map, spans[shares[share].first + i]);
-      __syncthreads();  // the block's last tile may have laid its scratch out differently
-      net.evaluate();
-      if (thread() < kColumns) {
-        const Column c = net.column(thread());
-        const Component t = net.component(c);
-        const Component::Derivatives d = t.evaluate();
-        t.seed(net.seeds(), c.samples > 0 ? grad[net.at(c)] - scale * (t.z + d.curve / d.slope) / d.slope : 0.f, 0.f);
-      }
-      const auto copy = [&](i64 offset) { return copies + shares[opaque(share)].copy + offset; };
-      const int layers = net.wave.layers, columns = min((unsigned)kColumns, net.wave.count * map.pitch() - net.first);
-      addGradient<4, false>(copy(net.layer(layers).end()), net.context(), net.wave.in, net.seeds().odd, 1 + terms, columns);
-#pragma unroll 1
-      for (int l = layers; l >= 0; l--) {
-        if (0 < l && l < layers - 1) net.reactivate(l - 1);
-        Layer at = net.layer(l);
-        addGradient<4, false>(copy(at.odd), net.input(l).odd, at.oddIn, net.delta(l).odd, at.oddOut, columns);
-        at = net.layer(l);
-        addGradient<4, true>(copy(at.even()), net.input(l).even, at.evenIn, net.delta(l).even, at.evenOut, columns);
-        if (l > 0) net.back(l);
-      }
-    }
-  }
+  relay(counters, count, [&](int i) { return spans[i].after; }, [&](int i) {
+    const Network<false> net(map, spans[i]);
+    net.evaluate();
+    const Column c = net.column(thread());
+    if (thread() >= kColumns || c.samples <= 0) return;
+    const table::Draw d = tabulate(knots, bins, net.outputs()).draw(z[net.at(c)], net.wave.floor);
+    phi[net.at(c)] = d.value;
+    logSlope[net.at(c)] = d.logSlope;
+    lift[net.at(c)] = d.lift;
+  });
+}
+
+// multiscale_score adds to copies the gradient of Σ factor · log q(φ), for a table.
+extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_score(MAP_PARAMETERS, const multiscale::Share* shares, const int* firstShares,
+                                                                           const float* factors, float* copies, const table::Knot* knots, int bins) {
+  using namespace multiscale;
+  teach({MAP_ARGUMENTS}, spans, shares, firstShares, copies, [&](const Network<true>& net, Column c) {
+    table::Slopes s{splat(0.f), splat(0.f)};
+    if (c.samples > 0) s = tabulate(knots, bins, net.outputs()).score(phi[net.at(c)], factors[c.b]);
+    const auto store = [](const Plane& p, float4 x) {
+      p.at(0, thread()) = x.x, p.at(1, thread()) = x.y, p.at(2, thread()) = x.z, p.at(3, thread()) = x.w;
+    };
+    store(net.seeds().odd, s.odd);
+    store(net.seeds().even, s.even);
+  });
 }
 
 #undef MAP_PARAMETERS

@@ -79,6 +79,43 @@ func Multiscale(sites, pairs, terms int, largest kernels.Net) *kernels.Multiscal
 	return p
 }
 
+// Rootless gives a map's root to a network without context, and flips a third of the contexts.
+func Rootless(p *kernels.Multiscale, uneven bool) *kernels.Multiscale {
+	r := rand.New(rand.NewPCG(9, 10))
+	for i := range p.Waves {
+		for range p.Waves[i].Context {
+			p.Waves[i].Flipped = append(p.Waves[i].Flipped, r.IntN(3) == 0)
+		}
+	}
+	p.Waves = append([]kernels.Wave{{Net: len(p.Nets), Sites: []int32{p.Root}}}, p.Waves...)
+	p.Nets, p.Pairs, p.Uneven = append(p.Nets, kernels.Net{Layers: 1, Hidden: 1}), 0, uneven
+	return p
+}
+
+// Tabulated gives a rootless map a table of two wells, on uneven knots, with the given barrier between them.
+func Tabulated(p *kernels.Multiscale, bins int, barrier float64) *kernels.Multiscale {
+	r, t, total := rand.New(rand.NewPCG(11, 12)), new(kernels.Table), float32(0)
+	for k := range bins + 1 {
+		x := 2.8*(float64(k)+0.5*r.Float64())/float64(bins) - 1.5
+		t.Knots, t.Base = append(t.Knots, float32(x)), append(t.Base, float32(-barrier*(x*x-1)*(x*x-1)))
+		for i := range 2 * kernels.Shapes {
+			t.Basis = append(t.Basis, float32(math.Sin(float64(i+1)*(x+1)/2)))
+		}
+		if k > 0 {
+			t.Floor = append(t.Floor, r.Float32())
+			total += t.Floor[k-1]
+		}
+	}
+	for k := range t.Floor {
+		t.Floor[k] /= total
+	}
+	for i := range p.Nets {
+		p.Nets[i].Floor = 0.05 * float32(1+i%3)
+	}
+	p.Terms, p.Table = 0, t
+	return p
+}
+
 // Weights returns random weights that keep every activation of order 1.
 func Weights(plan kernels.Plan) []float32 {
 	r := rand.New(rand.NewPCG(7, 8))

@@ -1,4 +1,4 @@
-// Package hmc owns Hybrid Monte Carlo for the φ⁴ action, on 16 independent
+// Package hmc owns Hybrid Monte Carlo for a scalar field, on 16 independent
 // chains that share SIMD vectors. Trajectories run in float32, and the energies
 // of the Metropolis test are summed in float64.
 package hmc
@@ -27,19 +27,21 @@ type Chains struct {
 	StepSize float64
 	// Field is the current configurations [sites, Lanes]. Call Refresh after changing it.
 	Field []float32
-	// Sums is [4, Lanes], the fields of lattice.Sums for Field.
-	Sums [4 * Lanes]float64
+	// Sums is [NumSums, Lanes], the lattice.Sums of Field.
+	Sums []float64
 	// Accepted is all ones for the lanes that the last trajectory moved.
 	Accepted [Lanes]uint32
 
 	variant simd.Variant
 	action  lattice.Action
+	custom  *lattice.OnSite
 	lines   *simd.Lines
 	seed    uint64
 	group   uint32
 
 	a, b    []float32 // [sites, Lanes], the two latest points of a trajectory
 	patches []patch
+	trial   []float64 // the Sums at a trajectory's end
 	crew    []hand
 	arrived atomic.Int64 // at the crew's barriers, in all
 }
@@ -51,17 +53,17 @@ const patchSites = 512
 // added in the order of the patches, so the number of threads changes no result.
 type patch struct {
 	simd.Patch
-	sums           [4]simd.Totals
+	sums           []simd.Totals
 	initial, final simd.Totals // Σ p², and ε² times it
 }
 
 // hand is one thread's share of a trajectory.
 type hand struct {
 	*Chains
-	mine         []patch
-	barriers     int64
-	coefficients [4]float32
-	normals      simd.Normals
+	mine     []patch
+	barriers int64
+	kick     simd.Kick
+	normals  simd.Normals
 }
 
 // meet waits for the other threads.
@@ -78,17 +80,25 @@ func New(variant simd.Variant, a lattice.Action, seed uint64, group, threads int
 	n := a.Sites() * Lanes
 	// The energy error grows as N (ωε)⁴, with ω the highest frequency in a well.
 	omega := math.Sqrt(4*float64(a.Dim)*a.K + max(2*a.A, -4*a.A) + 4*math.Sqrt(a.B))
+	if !a.Quartic() {
+		omega = math.Sqrt(2*float64(a.Dim)*a.K + a.Stiffness(a.Minimum()))
+	}
+	var extents []int
+	for mu := range a.Dim {
+		extents = append(extents, a.Extent(mu))
+	}
 	// Odd gaps keep the three fields off the same cache sets.
 	const gap = 21 * Lanes
 	room := simd.Floats(3*n + 2*gap)
 	c := &Chains{
 		StepSize: min(3/math.Pow(float64(a.Sites()), 0.25), 1) / omega,
 		Field:    room[:n], a: room[n+gap:][:n], b: room[2*(n+gap):],
-		variant: variant, action: a, lines: simd.NewLines(a.Dim, a.Size), seed: seed, group: uint32(group),
+		Sums: make([]float64, a.NumSums()*Lanes), trial: make([]float64, a.NumSums()*Lanes),
+		variant: variant, action: a, custom: a.Custom(), lines: simd.NewLines(extents), seed: seed, group: uint32(group),
 	}
 	// Momenta are drawn four sites at a time.
-	for _, p := range simd.Patches(a.Neighbors(), a.Dim, 4*a.Size*split.CeilDiv(patchSites, 4*a.Size)) {
-		c.patches = append(c.patches, patch{Patch: p})
+	for _, p := range simd.Patches(a.Neighbors(), a.Dim, 4*a.Size*split.CeilDiv(patchSites, 4*a.Size), a.Antiperiodic) {
+		c.patches = append(c.patches, patch{Patch: p, sums: make([]simd.Totals, a.NumSums())})
 	}
 	c.crew = make([]hand, min(max(threads, 1), len(c.patches)))
 	for i := range c.crew {
@@ -100,13 +110,14 @@ func New(variant simd.Variant, a lattice.Action, seed uint64, group, threads int
 // Refresh recomputes Sums.
 func (c *Chains) Refresh() {
 	for i := range c.patches {
-		c.variant.FieldSums(&c.patches[i].sums, c.Field, Lanes, &c.patches[i].Patch)
+		c.variant.FieldSums(c.patches[i].sums, c.Field, Lanes, &c.patches[i].Patch, c.custom, Lanes)
 	}
-	c.Sums, _, _ = c.totals()
+	c.totals(c.Sums)
 }
 
 // totals adds up the patches.
-func (c *Chains) totals() (sums [4 * Lanes]float64, initial, final simd.Totals) {
+func (c *Chains) totals(sums []float64) (initial, final simd.Totals) {
+	clear(sums)
 	for i := range c.patches {
 		p := &c.patches[i]
 		for k := range p.sums {
@@ -115,7 +126,7 @@ func (c *Chains) totals() (sums [4 * Lanes]float64, initial, final simd.Totals) 
 		initial.Add(&p.initial)
 		final.Add(&p.final)
 	}
-	return sums, initial, final
+	return initial, final
 }
 
 func (p *patch) of(field []float32) []float32 { return field[p.First*Lanes:][:p.Count*Lanes] }
@@ -128,11 +139,28 @@ func (c *Chains) squares(x []float32) simd.Totals {
 
 // leap sets dst = own·φ − kick·∂S/∂φ + weight·other, and waits until all have.
 func (h *hand) leap(dst, phi, other []float32, own, kick, weight float64) {
-	a, first, last := h.action, h.mine[0].First, &h.mine[len(h.mine)-1]
-	h.coefficients = [4]float32{
-		float32(own - kick*(2*a.A+2*float64(a.Dim)*a.K)), float32(-kick * 4 * a.B), float32(kick * a.K), float32(weight),
+	a, first, last := &h.action, h.mine[0].First, &h.mine[len(h.mine)-1]
+	var polynomial [lattice.MaxDegree]float32
+	for i, c := range a.Coefficients() {
+		polynomial[i] = float32(-kick * float64(i+1) * c)
 	}
-	h.variant.Leap(dst, phi, other, &h.coefficients, h.lines, first/a.Size, (last.First+last.Count-first)/a.Size)
+	polynomial[1] = float32(own - kick*(2*a.A+2*float64(a.Dim)*a.K))
+	h.kick.Set(&polynomial, float32(kick*a.K), float32(weight))
+	h.variant.Leap(dst, phi, other, &h.kick, h.lines, first/a.Size, (last.First+last.Count-first)/a.Size)
+	for i := 0; i < len(h.mine) && (a.Antiperiodic || a.Potential != ""); i++ {
+		p := &h.mine[i]
+		if a.Potential != "" {
+			simd.AddSlope(p.of(dst), p.of(phi), h.custom, -kick)
+		}
+		// Leap has counted every bond as positive.
+		for _, runs := range [2][]simd.Run{p.Up, p.Down} {
+			for _, r := range runs {
+				if sites := dst[r.Site*Lanes:][:r.Count*Lanes]; r.Sign < 0 {
+					h.variant.Axpy(sites, float32(-2*kick*a.K), phi[r.Neighbor*Lanes:], sites)
+				}
+			}
+		}
+	}
 	h.meet()
 }
 
@@ -169,7 +197,7 @@ func (c *Chains) Trajectory(number, steps int) (probability float64) {
 		for i := range h.mine {
 			p := &h.mine[i]
 			p.final = c.squares(p.of(motion))
-			c.variant.FieldSums(&p.sums, phi, Lanes, &p.Patch)
+			c.variant.FieldSums(p.sums, phi, Lanes, &p.Patch, c.custom, Lanes)
 		}
 		if h.meet(); thread == 0 {
 			probability = c.accept(first, eps)
@@ -190,10 +218,14 @@ func (c *Chains) uniform(sample uint64, block uint32) float64 {
 
 // accept makes the Metropolis tests on the patches' sums, and returns their mean probability.
 func (c *Chains) accept(first uint64, eps float64) (probability float64) {
-	sums, initial, final := c.totals()
+	sums := c.trial
+	initial, final := c.totals(sums)
 	for lane := range Lanes {
-		change := func(i int) float64 { return sums[i*Lanes+lane] - c.Sums[i*Lanes+lane] }
-		energy := c.action.Value(lattice.Sums{Kinetic: change(1), Phi2: change(2), Phi4: change(3)}) + (final[lane]/(eps*eps)-initial[lane])/2
+		var change [9]float64
+		for i := range len(sums) / Lanes {
+			change[i] = sums[i*Lanes+lane] - c.Sums[i*Lanes+lane]
+		}
+		energy := c.action.Value(c.action.Read(change[:], 0, 1)) + (final[lane]/(eps*eps)-initial[lane])/2
 		c.Accepted[lane] = 0
 		if math.IsNaN(energy) || math.IsInf(energy, 0) {
 			continue
@@ -216,7 +248,7 @@ func (c *Chains) Tune(number int, probability, target float64) {
 	c.StepSize *= math.Exp((probability - target) / (1 + float64(number)/6))
 }
 
-// Slices sets dst [dim, size, Lanes] to the sum of Field over the sites with x_μ = t.
+// Slices sets dst [slices, Lanes] to the sum of Field over the sites with x_μ = t.
 func (c *Chains) Slices(dst []float64) {
 	size, lines := c.action.Size, len(c.Field)/Lanes/c.action.Size
 	total := func(i int) *simd.Totals { return (*simd.Totals)(dst[i*Lanes:]) }
@@ -226,7 +258,7 @@ func (c *Chains) Slices(dst []float64) {
 	}
 	for mu, step := 1, size; mu < c.action.Dim; mu, step = mu+1, step*size {
 		for run := range lines * size / step {
-			c.variant.Sum(total(mu*size+run%size), c.Field[run*step*Lanes:], Lanes, step)
+			c.variant.Sum(total(mu*size+run%c.action.Extent(mu)), c.Field[run*step*Lanes:], Lanes, step)
 		}
 	}
 }

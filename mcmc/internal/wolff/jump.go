@@ -2,14 +2,15 @@ package wolff
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/philox"
 )
 
-// A jump changes the sign of one site, or of a slab between two cuts across an
-// axis. In deep wells jumps lead to the lowest excitations, which may be too rare
+// A jump reflects one site, a slab between two cuts across an axis, or the whole
+// field. In deep wells jumps lead to the lowest excitations, which may be too rare
 // for any chain to visit and still decide a variance.
 //
 // With r = exp(−ΔS) the rate of a jump and R(φ) the sum of all rates at φ, draw a
@@ -22,36 +23,47 @@ import (
 // jumps holds the logarithms of the rates at one configuration.
 type jumps struct {
 	// rates has one entry for each site, and then for each axis and slice b the sum
-	// over the slabs a < x ≤ b.
+	// over the slabs a < x ≤ b. The whole field comes last, unless that changes nothing.
 	rates []float64
-	// cuts [dim, size] is −ΔS for the bonds between a slice and the next.
-	cuts []float64
+	// The rate of a slab is opens[a] + closes[b]. Each holds −ΔS of the bonds between a slice
+	// and the next, and of the potential up to that slice, which the two count with opposite signs.
+	opens, closes []float64
 }
 
 // survey fills c.jumps, and returns log R.
 func (c *Chain) survey() float64 {
-	dim, size, n, j := c.action.Dim, c.action.Size, len(c.phi), &c.jumps
+	a, n, j, centre := &c.action, len(c.phi), &c.jumps, c.mirrors[0].centre
 	if j.rates == nil {
-		j.rates, j.cuts = make([]float64, n+dim*size), make([]float64, dim*size)
+		j.rates, j.opens, j.closes = make([]float64, n+a.Slices()+1), make([]float64, a.Slices()), make([]float64, a.Slices())
 	}
 	clear(j.rates)
-	clear(j.cuts)
+	cuts, tilts := j.opens, j.closes
+	clear(cuts)
+	clear(tilts)
+	whole := 0.0
 	for site, p := range c.phi {
-		for mu, rest := 0, site; mu < dim; mu, rest = mu+1, rest/size {
-			next := c.neighbors[2*dim*site+mu]
-			gain := -2 * c.action.K * p * c.phi[next]
+		tilt := c.tilt(site, centre)
+		j.rates[site], whole = j.rates[site]-tilt, whole-tilt
+		for mu, rest := 0, site; mu < a.Dim; mu, rest = mu+1, rest/a.Size {
+			next, slice := c.neighbors[2*a.Dim*site+mu], mu*a.Size+rest%a.Extent(mu)
+			gain := -2 * a.K * (p - centre) * (c.phi[next] - centre) * c.bonds[2*a.Dim*site+mu]
 			j.rates[site] += gain
 			j.rates[next] += gain
-			j.cuts[mu*size+rest%size] += gain
+			cuts[slice] += gain
+			tilts[slice] += tilt
 		}
 	}
-	before := math.Inf(-1)
-	for i, cut := range j.cuts {
-		if i%size == 0 {
-			before = math.Inf(-1)
+	for mu := range a.Dim {
+		before, tilt := math.Inf(-1), 0.0
+		for i := mu * a.Size; i < mu*a.Size+a.Extent(mu); i++ {
+			tilt += tilts[i]
+			j.opens[i], j.closes[i] = cuts[i]+tilt, cuts[i]-tilt
+			j.rates[n+i] = before + j.closes[i]
+			before = floats.LogSumExp([]float64{before, j.opens[i]})
 		}
-		j.rates[n+i] = before + cut
-		before = floats.LogSumExp([]float64{before, cut})
+	}
+	if j.rates[len(j.rates)-1] = whole; c.site.Even() {
+		j.rates[len(j.rates)-1] = math.Inf(-1)
 	}
 	return floats.LogSumExp(j.rates)
 }
@@ -59,9 +71,9 @@ func (c *Chain) survey() float64 {
 // pick draws an index with a probability proportional to exp(logs[i]).
 func pick(logs []float64, r uint32) (i int) {
 	total, left := floats.LogSumExp(logs), (float64(r)+0.5)*0x1p-32
-	for ; i < len(logs)-1; i++ {
-		if left -= math.Exp(logs[i] - total); left <= 0 {
-			break
+	for k, x := range logs {
+		if share := math.Exp(x - total); share > 0 && left > 0 {
+			i, left = k, left-share
 		}
 	}
 	return i
@@ -70,23 +82,40 @@ func pick(logs []float64, r uint32) (i int) {
 // Jump draws a jump, calls visit with its weight while the chain holds the new
 // configuration, and jumps back.
 func (c *Chain) Jump(visit func(weight float64)) {
-	size, n, j := c.action.Size, len(c.phi), &c.jumps
-	r := philox.Block(c.seed, philox.Jump, c.sweeps, c.number)
-	before := c.survey()
-	chosen := pick(j.rates, r[0])
-	rate, flip := j.rates[chosen], func() { c.phi[chosen] = -c.phi[chosen] }
-	if chosen >= n {
-		mu, last := (chosen-n)/size, (chosen-n)%size
-		first, stride := pick(j.cuts[mu*size:][:last], r[1]), int(math.Pow(float64(size), float64(mu)))
-		rate, flip = j.cuts[mu*size+first]+j.cuts[mu*size+last], func() {
-			for site, p := range c.phi {
-				if x := site / stride % size; first < x && x <= last {
-					c.phi[site] = -p
-				}
-			}
+	r, saved, share := philox.Block(c.seed, philox.Jump, c.sweeps, c.number), slices.Clone(c.phi), 1.0
+	defer copy(c.phi, saved)
+	// A rare phase is a switch away, and no reflection leads there. The two take turns at random.
+	if c.switches() {
+		if share = 2; r[2]&1 == 1 {
+			work := c.proposeSwitch(uint64(r[3]))
+			copy(c.phi, c.general.proposal)
+			visit(share * float64(len(c.general.phases)-1) * math.Exp(-work))
+			return
 		}
 	}
-	flip()
-	visit(math.Exp(before - rate - c.survey()))
-	flip()
+	before := c.survey()
+	rate := c.jump(r[0], r[1])
+	visit(share * math.Exp(before-rate-c.survey()))
+}
+
+// jump makes one by the rates of the last survey, and returns the logarithm of its own.
+func (c *Chain) jump(r, again uint32) (rate float64) {
+	a, n, j := &c.action, len(c.phi), &c.jumps
+	chosen := pick(j.rates, r)
+	rate, moves := j.rates[chosen], func(site int) bool { return site == chosen || chosen >= n }
+	if slice := chosen - n; slice >= 0 && slice < a.Slices() {
+		mu := min(slice/a.Size, a.Dim-1)
+		last, stride := slice-mu*a.Size, int(math.Pow(float64(a.Size), float64(mu)))
+		first := pick(j.opens[mu*a.Size:][:last], again)
+		rate, moves = j.opens[mu*a.Size+first]+j.closes[slice], func(site int) bool {
+			x := site / stride % a.Extent(mu)
+			return first < x && x <= last
+		}
+	}
+	for site, p := range c.phi {
+		if moves(site) {
+			c.phi[site] = 2*c.mirrors[0].centre - p
+		}
+	}
+	return rate
 }

@@ -37,20 +37,6 @@ func (c *Chain) local(keep, pull, step float64) (accepted int) {
 	return accepted
 }
 
-// regression returns Σ φ h and Σ h², with h the sum of a site's neighbours.
-func (c *Chain) regression() (cross, square float64) {
-	degree := 2 * c.action.Dim
-	for site, p := range c.phi {
-		h := 0.0
-		for _, other := range c.neighbors[site*degree : (site+1)*degree] {
-			h += c.phi[other]
-		}
-		cross += p * h
-		square += h * h
-	}
-	return cross, square
-}
-
 // shift adds one number to every site. Without it the size of the zero mode of
 // a light field would only diffuse, since clusters change signs alone.
 func (c *Chain) shift() {

@@ -22,14 +22,18 @@ type Density struct {
 	context, squares, positive []float32
 	odd, even                  [2][]float32
 	target, z, value, slope    []float32
+	bins                       *simd.Bins // with a Table
 }
 
 // NewDensity prepares the workspace for a map.
 func NewDensity(m Map) *Density {
 	d := &Density{Map: m, Variant: simd.Variants()[0], layouts: m.Plan.Layouts()}
-	rows := 1 + 2*m.Plan.Terms
+	_, rows := m.Plan.Outputs()
 	for _, n := range m.Plan.Nets {
-		rows = max(rows, n.In, n.Hidden)
+		rows = max(rows, n.In+1, n.Hidden)
+	}
+	if t := m.Plan.Table; t != nil {
+		d.bins = simd.NewBins(d.Variant, t.Knots, t.Base, t.Basis, t.Floor)
 	}
 	for _, x := range []*[]float32{&d.context, &d.squares, &d.positive, &d.odd[0], &d.odd[1], &d.even[0], &d.even[1]} {
 		*x = simd.Floats(rows * simd.Lanes)
@@ -42,15 +46,23 @@ func NewDensity(m Map) *Density {
 
 // LogQ returns log q of 16 configurations, phi [sites, 16].
 func (d *Density) LogQ(phi []float32) (logQ simd.Totals) {
-	for lane := range logQ {
+	for lane := 0; lane < simd.Lanes && d.Plan.Pairs > 0; lane++ {
 		logQ[lane] = d.root(float64(phi[int(d.Plan.Root)*simd.Lanes+lane]))
 	}
 	for _, wave := range d.Plan.Waves {
-		k := d.Plan.Nets[wave.Net].In
+		n := d.Plan.Nets[wave.Net]
 		for i, site := range wave.Sites {
-			d.Gather(d.context, simd.Lanes, phi, wave.Context[i*k:][:k])
+			d.gather(phi, wave.Part(i, i+1, n.In))
 			copy(d.target, phi[int(site)*simd.Lanes:])
-			d.invert(d.network(d.layouts[wave.Net]))
+			odd, even := d.network(d.layouts[wave.Net])
+			if d.bins != nil {
+				d.bins.Set(odd, even, simd.Lanes, simd.Lanes)
+				d.bins.LogDensity(d.value, d.target, n.Floor)
+				d.Sum(&logQ, d.value, simd.Lanes, 1)
+				continue
+			}
+			d.Positive(d.positive[:len(even)], even)
+			d.invert(odd)
 			d.Log(d.slope, d.slope)
 			for lane, z := range d.z {
 				logQ[lane] += logNormal(float64(z)) - float64(d.slope[lane])
@@ -58,6 +70,24 @@ func (d *Density) LogQ(phi []float32) (logQ simd.Totals) {
 		}
 	}
 	return logQ
+}
+
+// gather sets the inputs of a wave's one site.
+func (d *Density) gather(phi []float32, w kernels.Wave) {
+	row := func(i int) []float32 { return d.context[i*simd.Lanes:][:simd.Lanes] }
+	if len(w.Context) > 0 {
+		d.Gather(d.context, simd.Lanes, phi, w.Context)
+	}
+	for i, flipped := range w.Flipped {
+		if flipped {
+			d.Scale(row(i), -1, row(i))
+		}
+	}
+	constant := row(len(w.Context))
+	clear(constant)
+	for lane := 0; lane < simd.Lanes && d.Plan.Uneven; lane++ {
+		constant[lane] = 1
+	}
 }
 
 func logNormal(x float64) float64 { return -x*x/2 - math.Log(math.Sqrt2*math.SqrtPi) }
@@ -75,12 +105,12 @@ func (d *Density) root(phi float64) float64 {
 	return floats.LogSumExp(terms) - floats.LogSumExp(logits) - math.Ln2
 }
 
-// network returns (μ, c₁ … c_T), and leaves s, a and b in d.positive.
-func (d *Density) network(net kernels.NetLayout) []float32 {
+// network returns the outputs.
+func (d *Density) network(net kernels.NetLayout) (odd, even []float32) {
 	shape := func(in, out int) *simd.Shape {
 		return &simd.Shape{M: out, N: simd.Lanes, K: in, LdC: simd.Lanes, RowA: 1, StepA: out, LdB: simd.Lanes}
 	}
-	odd, even := d.context, d.squares[:net.Layers[0].Even.In*simd.Lanes]
+	odd, even = d.context, d.squares[:net.Layers[0].Even.In*simd.Lanes]
 	if len(even) > 0 {
 		d.Mul(even, odd, odd)
 	}
@@ -93,8 +123,7 @@ func (d *Density) network(net kernels.NetLayout) []float32 {
 		}
 	}
 	d.Gemm(odd, odd, d.Weights[net.Skip.Offset:], d.context, shape(net.Skip.In, net.Skip.Out))
-	d.Positive(d.positive[:len(even)], even)
-	return odd
+	return odd, even
 }
 
 // invert bisects for the z whose component is d.target, and leaves the slope

@@ -18,7 +18,7 @@ type family struct {
 	members []member
 }
 
-type kind struct{ level, corner, layers, hidden int }
+type kind struct{ level, corner, seam, layers, hidden int }
 
 // member is a network, and where each row of its first layer looks.
 type member struct {
@@ -33,13 +33,17 @@ type spot struct {
 	twin   int
 }
 
+// constant is the spot of the input that follows a context.
+var constant = spot{twin: -1}
+
 // levelOf counts from the finest level, 0. The root has none.
 func levelOf(l lattice.Lattice, site int32) int {
 	x := l.Coords(int(site))
 	return bits.TrailingZeros(uint(x[0] | x[1] | x[2] | x[3]))
 }
 
-func families(l lattice.Lattice, p *kernels.Multiscale) (all []family) {
+func families(t *Theory, p *kernels.Multiscale) (all []family) {
+	l := t.Lattice
 	rank, seen, offsets := parities(l.Dim), make([]bool, len(p.Nets)), stencils(l, p)
 	for _, wave := range p.Waves {
 		if len(wave.Sites) == 0 || seen[wave.Net] {
@@ -50,19 +54,33 @@ func families(l lattice.Lattice, p *kernels.Multiscale) (all []family) {
 		for mu, x := range l.Coords(int(wave.Sites[0])) {
 			k.corner |= x >> k.level & 1 << mu
 		}
+		// A family only learns together, so it may span the axes wherever a site cannot tell them apart.
+		seam := seamOf(t, wave.Sites[0], offsets[wave.Net])
+		free := freedom{reversesTime: seam == 0, rotatesTime: t.Rotations || seam == 0 && min(l.Size, l.Duration())>>k.level > 4}
+		if k.seam = seam >> k.level; seam > 0 {
+			k.seam = 1 + (seam-1)>>k.level
+		}
 		// The odd corners come last, and are all alike: each lies between even ones.
-		k.corner = min(rank[k.corner], 1<<(l.Dim-1))
+		if alongTime := k.corner >> (l.Dim - 1); free.rotatesTime {
+			k.corner = min(rank[k.corner], 1<<(l.Dim-1))
+		} else {
+			k.corner = min(rank[k.corner], 1<<(l.Dim-1)) + (1+alongTime)<<l.Dim
+		}
 		i := slices.IndexFunc(all, func(f family) bool { return f.kind == k })
 		if i < 0 {
 			i, all = len(all), append(all, family{kind: k})
 		}
-		all[i].members = append(all[i].members, member{wave.Net, spots(l, offsets[wave.Net], k.level)})
+		rows := spots(l, offsets[wave.Net], k.level, free)
+		if p.Inputs(p.Nets[wave.Net]) > len(rows) {
+			rows = append(rows, constant)
+		}
+		all[i].members = append(all[i].members, member{wave.Net, rows})
 	}
 	return all
 }
 
-func spots(l lattice.Lattice, s stencil, level int) []spot {
-	shape, rows, twins := shapeOf(l, s, len(s)), make([]spot, len(s)), map[lattice.Vector]int{}
+func spots(l lattice.Lattice, s stencil, level int, f freedom) []spot {
+	shape, rows, twins := shapeOf(l, s, len(s), f), make([]spot, len(s)), map[lattice.Vector]int{}
 	for i, d := range shape.canonical {
 		for mu, x := range d {
 			d[mu] = int(math.Round(math.Ldexp(float64(x), -level)))
@@ -109,10 +127,13 @@ func withBias(d kernels.Dense) kernels.Linear {
 // Matrices lists the weights for SOAP. With tied set, a shared matrix is one layer of a
 // whole family, and own has the first layer of each member once more, since that must make
 // up for the sites that the member lacks. Otherwise every network is a family of its own.
-func Matrices(l lattice.Lattice, p *kernels.Multiscale, tied bool) (shared, own []kernels.Matrix) {
+func Matrices(t *Theory, p *kernels.Multiscale, tied bool) (shared, own []kernels.Matrix) {
 	var none kernels.Linear
 	layouts, root := p.Layouts(), kernels.Matrix{Rows: 1}
-	root.AddCopy(kernels.Linear{In: 1, Out: 3 * p.Pairs}, none, nil)
+	if p.Pairs > 0 {
+		root.AddCopy(kernels.Linear{In: 1, Out: 3 * p.Pairs}, none, nil)
+		shared = append(shared, root)
+	}
 	firstLayer := func(f family) []kernels.Matrix {
 		return []kernels.Matrix{
 			f.tie(0, func(net int) (_, _ kernels.Linear) { return layouts[net].Layers[0].Odd, layouts[net].Skip }),
@@ -130,8 +151,7 @@ func Matrices(l lattice.Lattice, p *kernels.Multiscale, tied bool) (shared, own 
 			shared = append(shared, odd, even)
 		}
 	}
-	shared = append(shared, root)
-	for _, f := range families(l, p) {
+	for _, f := range families(t, p) {
 		if tied {
 			add(f)
 		}

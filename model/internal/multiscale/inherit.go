@@ -2,15 +2,17 @@ package multiscale
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"trimap/kernels"
-	"trimap/lattice"
 )
 
-// Map is a plan on its lattice, with its weights.
+// Map is a plan for its theory, with its weights.
 type Map struct {
-	Lattice lattice.Lattice
+	*Theory
 	Plan    *kernels.Multiscale
 	Weights []float32
 	// Rates are the factors on the weights' learning rates, or nil.
@@ -31,16 +33,24 @@ func Inherit(dst, src Map) (copied int) {
 	if dst.Plan.Terms != src.Plan.Terms {
 		return 0
 	}
-	if (dst.Lattice == src.Lattice || dst.Lattice.Size == 2*src.Lattice.Size) && dst.Plan.Pairs == src.Plan.Pairs {
+	if (dst.Size == src.Size || dst.Size == 2*src.Size) && dst.Plan.Pairs == src.Plan.Pairs && dst.Antiperiodic == src.Antiperiodic {
 		copy(dst.Weights, src.Weights[:3*src.Plan.Pairs])
 	}
-	sources, mine, theirs := families(src.Lattice, src.Plan), dst.Plan.Layouts(), src.Plan.Layouts()
-	for _, f := range families(dst.Lattice, dst.Plan) {
+	var rebase *mat.Dense
+	if dst.Plan.Table != nil {
+		rebase = projection(dst.Plan.Table, src.Plan.Table)
+	}
+	sources, mine, theirs := families(src.Theory, src.Plan), dst.Plan.Layouts(), src.Plan.Layouts()
+	for _, f := range families(dst.Theory, dst.Plan) {
+		// The first site picks the phase, which the new pilot knows better.
+		if dst.Plan.Nets[f.members[0].net].In == 0 && dst.Action != src.Action {
+			continue
+		}
 		var parents []member
 		least, level := 0, 0
 		for _, g := range sources {
-			spread := g.level == f.level-1 && dst.Lattice.Size > src.Lattice.Size
-			if g.level != f.level && !spread || g.corner != f.corner || g.layers != f.layers || g.hidden > f.hidden {
+			spread := g.level == f.level-1 && dst.Sites() > src.Sites()
+			if g.level != f.level && !spread || g.corner != f.corner || g.seam != f.seam || g.layers != f.layers || g.hidden > f.hidden {
 				continue
 			}
 			// The coarser of two families comes first, and wins a tie.
@@ -51,7 +61,10 @@ func Inherit(dst, src Map) (copied int) {
 		for i, parent := range parents {
 			to, from := mine[f.members[i].net], theirs[parent.net]
 			dst.adopt(to, src.Weights, from, f.members[i].rowsFor(parent))
-			if src.Rates != nil && level == f.level && src.Lattice.Size>>level >= 32 {
+			if rebase != nil {
+				dst.rebase(to, rebase)
+			}
+			if src.Rates != nil && level == f.level && min(src.Size, src.Duration())>>level >= 32 {
 				factor := cooling * src.Rates[paceOf(from)] / dst.Rates[paceOf(to)]
 				for j := to.Layers[0].Odd.Offset; j < to.Skip.End(); j++ {
 					dst.Rates[j] *= factor
@@ -96,7 +109,14 @@ func (f family) match(g family) (nearest []member, misfit int) {
 // so a field that is the same everywhere gets the same answer.
 func (m member) rowsFor(parent member) (rows []int) {
 	for _, s := range parent.rows {
+		if s == constant {
+			rows = append(rows, slices.Index(m.rows, constant))
+			continue
+		}
 		distance := func(x spot) int {
+			if x == constant {
+				return math.MaxInt
+			}
 			for mu := range x.offset {
 				x.offset[mu] -= s.offset[mu]
 			}
@@ -107,7 +127,7 @@ func (m member) rowsFor(parent member) (rows []int) {
 	return rows
 }
 
-// adopt copies a network, whose first layer's row i goes to rows[i].
+// adopt copies a network, whose first layer's row i goes to rows[i], or nowhere if that is −1.
 func (m Map) adopt(to kernels.NetLayout, weights []float32, from kernels.NetLayout, rows []int) {
 	// block copies matrix b into the first columns of a, and zeroes their other rows.
 	block := func(a, b kernels.Linear, rows []int) {
@@ -119,8 +139,8 @@ func (m Map) adopt(to kernels.NetLayout, weights []float32, from kernels.NetLayo
 			if rows != nil {
 				row = min(rows[i], a.In-1)
 			}
-			for j, w := range weights[b.Offset+i*b.Out:][:b.Out] {
-				m.Weights[a.Offset+row*a.Out+j] += w
+			for j := 0; row >= 0 && j < b.Out; j++ {
+				m.Weights[a.Offset+row*a.Out+j] += weights[b.Offset+i*b.Out+j]
 			}
 		}
 	}
@@ -130,5 +150,22 @@ func (m Map) adopt(to kernels.NetLayout, weights []float32, from kernels.NetLayo
 		block(kernels.Linear(to.Layers[l].Even), kernels.Linear(layer.Even), rows)
 		copy(m.Weights[to.Layers[l].Even.Bias():], weights[layer.Even.Bias():layer.Even.End()])
 		rows = nil
+	}
+}
+
+// rebase takes a network's outputs to another table's functions. Each parity keeps to itself.
+func (m Map) rebase(net kernels.NetLayout, projection *mat.Dense) {
+	out := net.Layers[len(net.Layers)-1]
+	for i, block := range []kernels.Linear{out.Odd, net.Skip, withBias(out.Even)} {
+		first := i / 2 * kernels.Shapes
+		for row := range slices.Chunk(m.Weights[block.Offset:block.End()], kernels.Shapes) {
+			old := slices.Clone(row)
+			for j := range row {
+				row[j] = 0
+				for k, y := range old {
+					row[j] += float32(projection.At(first+j, first+k)) * y
+				}
+			}
+		}
 	}
 }

@@ -37,7 +37,7 @@ func parities(dim int) (rank []int) {
 // coarser ones, and so on. Where L is no power of two the pattern is the same
 // and only has a seam, so that all sites away from it share their stencils.
 func order(l lattice.Lattice) []int32 {
-	rank, levels := parities(l.Dim), bits.Len(uint(l.Size-1))
+	rank, levels := parities(l.Dim), bits.Len(uint(max(l.Size, l.Time)-1))
 	sites, keys := make([]int32, l.Sites()), make([]int, l.Sites())
 	for site := range sites {
 		sites[site] = int32(site)

@@ -3,6 +3,7 @@ package multiscale
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"trimap/internal/split"
 	"trimap/kernels"
@@ -17,7 +18,18 @@ type Size struct {
 	Neighbors, Layers, Hidden int
 	// Fine, unless 0, tapers the map, and is the most neighbours of its finest level.
 	Fine int
+	// Tabulated gives the map a kernels.Table.
+	Tabulated bool
 }
+
+// Theory is what a map is built for.
+type Theory struct {
+	lattice.Action
+	lattice.Symmetries
+}
+
+// TheoryOf takes it from a valid scalar theory.
+func TheoryOf(t lattice.Theory) *Theory { return &Theory{t.Canonical(), t.Declare().Symmetries} }
 
 // squares is the number of nearest sites whose φ² a tapered map's coarse levels read.
 const squares = 12
@@ -46,34 +58,47 @@ func (s Size) enclosed() int {
 }
 
 // NewPlan lays out the map.
-func NewPlan(l lattice.Lattice, size Size) *kernels.Multiscale {
+func NewPlan(t *Theory, size Size) *kernels.Multiscale {
+	l := t.Lattice
 	sites := order(l)
-	p := &kernels.Multiscale{Root: sites[0], Pairs: pairs, Terms: terms}
+	p := &kernels.Multiscale{Terms: terms, Uneven: !t.Sign}
 	search := newSearcher(l, sites)
+	if size.Tabulated {
+		p.Terms, p.Table = 0, newTable(t.Action)
+	} else if t.Sign {
+		p.Root, p.Pairs, sites = sites[0], pairs, sites[1:]
+	}
 	type sized struct {
 		stencil string
 		net     kernels.Net
+		seam    int
 	}
 	shapes, nets := map[sized]shape{}, map[sized]int{}
-	var latest []int                  // each network's last wave
-	waveOf := make([]int, len(sites)) // counted from 1; the root's is 0
-	for _, site := range sites[1:] {
+	var latest []int                 // each network's last wave
+	waveOf := make([]int, l.Sites()) // counted from 1; the root's is 0
+	for _, site := range sites {
 		n := size.at(l, levelOf(l, site))
-		found := search.nearest(site, n.In)
-		key := sized{found.key(), n}
+		var found stencil
+		if site != 0 {
+			found = search.nearest(site, n.In)
+		} else { // the first site has only its biases to learn
+			n.Layers, n.Hidden = 1, 1
+		}
+		seam := seamOf(t, site, found)
+		key := sized{found.key(), n, seam}
 		s, known := shapes[key]
 		if !known {
-			s = shapeOf(l, found, n.In)
+			s = shapeOf(l, found, n.In, freedom{reversesTime: seam == 0, rotatesTime: t.Rotations})
 			shapes[key] = s
 		}
 		n.In = len(s.offsets)
 		n.Squares = min(n.Squares, n.In)
-		if len(found) == 2*l.Dim && found[len(found)-1].Norm2() == 1 {
+		if found.enclosed(l.Dim) {
 			// All neighbours are past, and only their sum matters. That is half
 			// of the sites, and a small network is enough.
 			n.Layers, n.Hidden, n.Squares = min(n.Layers, 2), min(size.Hidden, size.enclosed()), 0
 		}
-		key = sized{s.canonical.key(), n}
+		key = sized{s.canonical.key(), n, seam}
 		net, known := nets[key]
 		if !known {
 			net, latest, p.Nets = len(p.Nets), append(latest, 0), append(p.Nets, n)
@@ -91,8 +116,23 @@ func NewPlan(l lattice.Lattice, size Size) *kernels.Multiscale {
 		waveOf[site] = latest[net]
 		wave := &p.Waves[latest[net]-1]
 		wave.Sites, wave.Context = append(wave.Sites, site), append(wave.Context, context...)
+		if t.Antiperiodic {
+			wave.Flipped = append(wave.Flipped, s.flipped(t.Action, site)...)
+		}
+	}
+	if size.Tabulated {
+		setFloors(l, p)
 	}
 	return p
+}
+
+// firstSites returns one site of each network.
+func firstSites(p *kernels.Multiscale) []int32 {
+	sites := make([]int32, len(p.Nets))
+	for _, wave := range slices.Backward(p.Waves) {
+		sites[wave.Net] = wave.Sites[0]
+	}
+	return sites
 }
 
 // stencils returns each network's offsets, as seen from its first site.
@@ -118,18 +158,29 @@ func Typical(l lattice.Lattice, size Size) *kernels.Multiscale {
 // A level has one stencil for each way in which a site's own level can be past
 // within its reach, which is about 0.7 K. Each level that does not divide L adds
 // the stencils along the seam.
-func EstimateParameters(l lattice.Lattice, size Size) int64 {
+func EstimateParameters(t *Theory, size Size) int64 {
+	l := t.Lattice
 	k := min(size.Neighbors, l.Sites()-1)
 	if l.Dim == 1 {
 		k = min(k, 2)
 	}
 	nets := 0.0
-	for side := l.Size; side > 1; side = (side + 1) / 2 {
-		kinds := 0.7 * float64(k) * max(1, float64(l.Dim)-1.5)
-		if l.Size&(l.Size-1) != 0 && side <= l.Size>>bits.TrailingZeros(uint(l.Size)) {
+	for spacing := 1; spacing < max(l.Size, l.Time); spacing *= 2 {
+		kinds, sites, seam := 0.7*float64(k)*max(1, float64(l.Dim)-1.5), 0.75, false
+		for mu := range l.Dim {
+			n := l.Extent(mu)
+			sites, seam = sites*float64(split.CeilDiv(n, spacing)), seam || n&(n-1) != 0 && spacing >= 1<<bits.TrailingZeros(uint(n))
+		}
+		if seam {
 			kinds *= math.Pow(3, float64(l.Dim-1)) * 2
 		}
-		nets += min(kinds, 0.75*math.Pow(float64(side), float64(l.Dim)))
+		if !t.Rotations {
+			kinds *= float64(l.Dim)
+		}
+		if !t.Translations {
+			kinds *= 4
+		}
+		nets += min(kinds, sites)
 	}
 	one := kernels.Multiscale{Terms: terms, Nets: []kernels.Net{{In: k, Layers: size.Layers, Hidden: size.Hidden}}}
 	return int64(nets * float64(one.Parameters()))

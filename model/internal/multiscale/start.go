@@ -22,7 +22,9 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 	if s.pilot, err = runPilot(t, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init)))); err != nil {
 		return nil, nil, err
 	}
-	s.root(p.Pairs)
+	if p.Pairs > 0 {
+		s.root(p.Pairs)
+	}
 	sites := make([]int, len(p.Nets))
 	for _, wave := range p.Waves {
 		sites[wave.Net] += len(wave.Sites)
@@ -30,18 +32,29 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 	layouts, spots := p.Layouts(), make([][]spot, len(p.Nets))
 	levels := make([]int, len(p.Nets))
 	if tied {
-		for _, f := range families(t.Lattice(), p) {
+		for _, f := range families(s.Theory, p) {
 			for _, m := range f.members {
 				spots[m.net], levels[m.net] = m.rows, f.level
 			}
 		}
 	}
-	for net, offsets := range stencils(t.Lattice(), p) {
+	first := firstSites(p)
+	for net, offsets := range stencils(s.Lattice, p) {
+		v := view{offsets, p.Inputs(p.Nets[net]) > len(offsets), -1}
+		if seamOf(s.Theory, first[net], offsets) != 0 {
+			v.time = s.Coords(int(first[net]))[s.Dim-1]
+		}
 		// More sites give a less noisy gradient, which bears a longer step.
 		s.pace = math.Pow(float64(min(sites[net], 256))/16, 0.2)
 		layers := layouts[net].Layers
-		f := s.regress(offsets, func(x float64) float64 { return saturate(x, len(layers)-1) })
-		common, rows := s.random, slices.Repeat([]*rand.Rand{s.random}, len(offsets))
+		feature := func(x float64) float64 { return saturate(x, len(layers)-1) }
+		var f fit
+		if p.Table != nil {
+			f = s.regressTable(v, feature, p.Table)
+		} else {
+			f = s.regress(v, feature)
+		}
+		common, rows := s.random, slices.Repeat([]*rand.Rand{s.random}, v.inputs())
 		if tied {
 			s.pace, common = 0.8, spot{}.random(seed)
 			if levels[net] == 0 && len(offsets) > 2*t.Dim {
@@ -52,7 +65,19 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 			}
 		}
 		s.hidden(layers[:len(layers)-1], f, common, rows)
-		s.output(layers[len(layers)-1], layouts[net].Skip, f)
+		out, skip := layers[len(layers)-1], layouts[net].Skip
+		if s.output(out, skip, f); p.Table != nil {
+			s.shapes(out, skip, f)
+		} else {
+			s.terms(out, f)
+		}
+		if v.constant { // which the fit took as the size of the field
+			for _, block := range []kernels.Linear{layers[0].Odd, skip} {
+				for i := block.End() - block.Out; i < block.End(); i++ {
+					s.weights[i], s.rates[i] = s.weights[i]*float32(s.size), s.rates[i]*float32(s.size)
+				}
+			}
+		}
 	}
 	return s.weights, s.rates, nil
 }
@@ -78,7 +103,7 @@ func (s *starter) set(i int, weight, rate float64) {
 
 // root spreads the mirror pairs over the values of |φ|.
 func (s *starter) root(pairs int) {
-	values, _ := s.draw(nil, 4096)
+	values := s.draw(view{time: -1}, 4096, 1).values
 	for i, v := range values {
 		values[i] = math.Abs(v)
 	}
@@ -159,9 +184,23 @@ func (s *starter) output(out kernels.NetLayer, skip kernels.Linear, f fit) {
 			s.set(skip.Offset+k*skip.Out+i, 0, skipRate/s.size)
 		}
 	}
+}
+
+// shapes gives a table's functions, after the first, their constants.
+func (s *starter) shapes(out kernels.NetLayer, skip kernels.Linear, f fit) {
+	for j, c := range f.further {
+		if j++; j >= kernels.Shapes {
+			s.set(out.Even.Bias()+j-kernels.Shapes, c, 1)
+		} else if !s.Sign {
+			s.weights[skip.End()-skip.Out+j] = float32(c / s.size)
+		}
+	}
+}
+
+func (s *starter) terms(out kernels.NetLayer, f fit) {
 	// The linear part and the σ terms share the width, with b from 1/4 upwards.
 	const linear = 0.3
-	terms := skip.Out - 1
+	terms := out.Odd.Out - 1
 	s.set(out.Even.Bias(), math.Log(linear*f.width), 1)
 	for i := range terms {
 		b := 0.25 * math.Pow(1.7, float64(i))

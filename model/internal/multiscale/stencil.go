@@ -89,8 +89,9 @@ func (s *searcher) nearest(site int32, k int) (found stencil) {
 
 // shape is a stencil up to the rotations and reflections of the lattice.
 type shape struct {
-	canonical stencil // the same for all stencils of the shape
-	offsets   stencil // the stencil's own offsets, in the canonical order
+	canonical stencil  // the same for all stencils of the shape
+	offsets   stencil  // the stencil's own offsets, in the canonical order
+	frame     symmetry // takes the one to the other
 }
 
 // symmetry is a rotation or reflection of the lattice.
@@ -102,22 +103,31 @@ type symmetry struct {
 func (g symmetry) apply(l lattice.Lattice, d lattice.Vector) (image lattice.Vector) {
 	for mu, axis := range g.axes {
 		image[mu] = d[axis]
-		if g.flips>>mu&1 == 1 && 2*d[axis] != l.Size {
+		if g.flips>>mu&1 == 1 && 2*d[axis] != l.Extent(axis) {
 			image[mu] = -d[axis]
 		}
 	}
 	return image
 }
 
-// shapeOf keeps the k nearest offsets, in the frame where their sorted image
-// comes first. Each shell of equally distant offsets narrows the choice of frame.
-func shapeOf(l lattice.Lattice, s stencil, k int) shape {
-	var frames []symmetry
-	for _, axes := range combin.Permutations(l.Dim, l.Dim) {
-		for flips := range 1 << l.Dim {
-			frames = append(frames, symmetry{axes, flips})
+// freedom says which symmetries count, besides those of space alone.
+type freedom struct{ reversesTime, rotatesTime bool }
+
+func (f freedom) frames(dim int) (frames []symmetry) {
+	for _, axes := range combin.Permutations(dim, dim) {
+		for flips := range 1 << dim {
+			if (f.rotatesTime || axes[dim-1] == dim-1) && (f.reversesTime || flips>>(dim-1) == 0) {
+				frames = append(frames, symmetry{axes, flips})
+			}
 		}
 	}
+	return frames
+}
+
+// shapeOf keeps the k nearest offsets, in the frame where their sorted image
+// comes first. Each shell of equally distant offsets narrows the choice of frame.
+func shapeOf(l lattice.Lattice, s stencil, k int, f freedom) shape {
+	frames := f.frames(l.Dim)
 	s, k = slices.SortedFunc(slices.Values(s), compareOffsets), min(k, len(s))
 	var canonical, image stencil
 	for from, to := 0, 0; from < k; from = to {
@@ -143,5 +153,41 @@ func shapeOf(l lattice.Lattice, s stencil, k int) shape {
 		canonical, frames = append(canonical, best...), kept
 	}
 	slices.SortFunc(s, func(a, b lattice.Vector) int { return compareOffsets(frames[0].apply(l, a), frames[0].apply(l, b)) })
-	return shape{canonical, s[:k]}
+	return shape{canonical, s[:k], frames[0]}
+}
+
+// flipped marks the offsets that cross an antiperiodic boundary. One of half the time
+// extent leads forwards in the canonical frame, which may be backwards on the lattice.
+func (s shape) flipped(a lattice.Action, site int32) (flipped []bool) {
+	for _, d := range s.offsets {
+		if time := a.Dim - 1; 2*d[time] == a.Duration() && s.frame.flips>>time == 1 {
+			d[time] = -d[time]
+		}
+		flipped = append(flipped, a.Wraps(int(site), d))
+	}
+	return flipped
+}
+
+// enclosed reports whether a stencil is all of a site's neighbours.
+func (s stencil) enclosed(dim int) bool { return len(s) == 2*dim && s[len(s)-1].Norm2() == 1 }
+
+// seamOf is 0 for a site that may share its network with those at other times. If the action
+// is not even, a twist is a seam that no shift moves. A site whose stencil reaches it gets t + 1,
+// or t − T if that is shorter.
+func seamOf(t *Theory, site int32, s stencil) int {
+	if t.Translations || s.enclosed(t.Dim) {
+		return 0
+	}
+	reach, time := 0, t.Coords(int(site))[t.Dim-1]
+	for _, d := range s {
+		reach = max(reach, d[t.Dim-1], -d[t.Dim-1])
+	}
+	switch rest := t.Duration() - time; {
+	case reach > 0 && time >= reach && rest > reach:
+		return 0
+	case time < rest:
+		return time + 1
+	default:
+		return -rest
+	}
 }

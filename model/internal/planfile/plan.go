@@ -6,7 +6,6 @@ package planfile
 
 import (
 	"fmt"
-	"slices"
 
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -33,11 +32,14 @@ type header struct {
 	Pairs     int    `json:"pairs,omitempty"`
 	Terms     int    `json:"terms,omitempty"`
 	Squares   bool   `json:"squares,omitempty"`
+	Uneven    bool   `json:"uneven,omitempty"`
+	Flipped   bool   `json:"flipped,omitempty"`
+	Table     bool   `json:"table,omitempty"`
 }
 
 // Version is the lowest format version that holds a plan.
 func Version(plan kernels.Plan) int {
-	if p, ok := plan.(*kernels.Multiscale); ok && slices.ContainsFunc(p.Nets, func(n kernels.Net) bool { return n.Squares > 0 }) {
+	if p, ok := plan.(*kernels.Multiscale); ok && (hasSquares(p) || hasFlips(p) || p.Uneven || p.Pairs == 0) {
 		return 2
 	}
 	return 1
@@ -56,23 +58,7 @@ func PutPlan(f *store.File, plan kernels.Plan) error {
 	case *kernels.Coupling:
 		h = header{Type: coupling, Couplings: p.Couplings, Layers: p.Layers, Hidden: p.Hidden}
 	case *kernels.Multiscale:
-		h = header{Type: multiscale, Root: &p.Root, Pairs: p.Pairs, Terms: p.Terms}
-		var nets, squares, netOf []int32
-		var sites, context [][]int32
-		for _, n := range p.Nets {
-			nets = append(nets, int32(n.In), int32(n.Layers), int32(n.Hidden))
-			squares = append(squares, int32(n.Squares))
-		}
-		for _, w := range p.Waves {
-			netOf, sites, context = append(netOf, int32(w.Net)), append(sites, w.Sites), append(context, w.Context)
-		}
-		store.Put(f, "plan.nets", nets, len(p.Nets), 3)
-		if h.Squares = Version(p) > 1; h.Squares {
-			store.Put(f, "plan.squares", squares)
-		}
-		store.Put(f, "plan.waves.net", netOf)
-		putLists(f, "plan.waves", sites)
-		putLists(f, "plan.context", context)
+		h = putMultiscale(f, p)
 	default:
 		return fmt.Errorf("unknown plan %T", plan)
 	}
@@ -114,48 +100,6 @@ func getRectified(f *store.File, h header) (p *kernels.Rectified, err error) {
 	}
 	p.Weights, err = getCopy[float64](f, "plan.quadrature.weights", len(p.Nodes))
 	return p, err
-}
-
-func getMultiscale(f *store.File, h header) (*kernels.Multiscale, error) {
-	if h.Root == nil {
-		return nil, fmt.Errorf("the plan has no root")
-	}
-	p := &kernels.Multiscale{Root: *h.Root, Pairs: h.Pairs, Terms: h.Terms}
-	nets, err := store.Get[int32](f, "plan.nets", store.Any, 3)
-	if err != nil {
-		return nil, err
-	}
-	for ; len(nets) > 0; nets = nets[3:] {
-		p.Nets = append(p.Nets, kernels.Net{In: int(nets[0]), Layers: int(nets[1]), Hidden: int(nets[2])})
-	}
-	if h.Squares {
-		squares, err := store.Get[int32](f, "plan.squares", len(p.Nets))
-		if err != nil {
-			return nil, err
-		}
-		for i, n := range squares {
-			p.Nets[i].Squares = int(n)
-		}
-	}
-	sites, err := getLists(f, "plan.waves")
-	if err != nil {
-		return nil, err
-	}
-	context, err := getLists(f, "plan.context")
-	if err != nil {
-		return nil, err
-	}
-	if len(context) != len(sites) {
-		return nil, fmt.Errorf("the plan has %d waves and contexts for %d", len(sites), len(context))
-	}
-	netOf, err := store.Get[int32](f, "plan.waves.net", len(sites))
-	if err != nil {
-		return nil, err
-	}
-	for i, net := range netOf {
-		p.Waves = append(p.Waves, kernels.Wave{Net: int(net), Sites: sites[i], Context: context[i]})
-	}
-	return p, nil
 }
 
 // getCopy reads a tensor into memory of its own, so that a plan does not keep

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
+	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -100,9 +102,20 @@ func validateRule(nodes, weights []float64) error {
 }
 
 func validateMultiscale(p *kernels.Multiscale, sites int) error {
-	err := cmp.Or(within("mixture pairs", p.Pairs, maxParts), within("terms", p.Terms, maxParts), within("networks", len(p.Nets), sites))
+	err := within("networks", len(p.Nets), sites)
+	var waves [][]int32
+	if p.Pairs != 0 {
+		err, waves = cmp.Or(err, within("mixture pairs", p.Pairs, maxParts)), [][]int32{{p.Root}}
+	}
+	if p.Table != nil {
+		err = cmp.Or(err, validateTable(p))
+	} else {
+		err = cmp.Or(err, within("terms", p.Terms, maxParts))
+	}
 	for _, n := range p.Nets {
-		err = cmp.Or(err, within("context sites", n.In, sites-1), validateNet(n.Layers, n.Hidden))
+		if err = cmp.Or(err, validateNet(n.Layers, n.Hidden)); n.In != 0 {
+			err = cmp.Or(err, within("context sites", n.In, sites-1))
+		}
 		if n.Squares != 0 {
 			err = cmp.Or(err, within("squares of a context", n.Squares, n.In))
 		}
@@ -110,7 +123,6 @@ func validateMultiscale(p *kernels.Multiscale, sites int) error {
 	if err != nil {
 		return err
 	}
-	waves := [][]int32{{p.Root}}
 	for _, w := range p.Waves {
 		waves = append(waves, w.Sites)
 	}
@@ -123,7 +135,7 @@ func validateMultiscale(p *kernels.Multiscale, sites int) error {
 			return fmt.Errorf("wave %d uses network %d of %d", i, w.Net, len(p.Nets))
 		}
 		in := p.Nets[w.Net].In
-		if len(w.Context) != in*len(w.Sites) {
+		if len(w.Context) != in*len(w.Sites) || w.Flipped != nil && len(w.Flipped) != len(w.Context) {
 			return fmt.Errorf("wave %d has %d context entries, not %d × %d", i, len(w.Context), len(w.Sites), in)
 		}
 		for j, site := range w.Sites {
@@ -131,6 +143,26 @@ func validateMultiscale(p *kernels.Multiscale, sites int) error {
 				return err
 			}
 		}
+	}
+	return nil
+}
+
+func validateTable(p *kernels.Multiscale) error {
+	const maxBins = 4096
+	t, sum := p.Table, 0.0
+	if n := len(t.Knots); p.Pairs != 0 || p.Terms != 0 || len(t.Base) != n || len(t.Basis) != 2*kernels.Shapes*n || len(t.Floor) != n-1 {
+		return errors.New("the parts of the plan's table do not fit together")
+	}
+	if err := cmp.Or(within("bins", len(t.Floor), maxBins), store.Finite("the table", slices.Concat(t.Knots, t.Base, t.Basis))); err != nil {
+		return err
+	}
+	for k, floor := range t.Floor {
+		if sum += float64(floor); !(t.Knots[k] < t.Knots[k+1] && floor >= 0) {
+			return fmt.Errorf("bin %d of the table has no width, or a negative floor", k)
+		}
+	}
+	if math.Abs(sum-1) > 1e-5 || slices.ContainsFunc(p.Nets, func(n kernels.Net) bool { return !(n.Floor >= 0 && n.Floor <= 1) }) {
+		return errors.New("the floor of the table is no probability")
 	}
 	return nil
 }

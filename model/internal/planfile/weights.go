@@ -90,7 +90,9 @@ func couplingTensors(p *kernels.Coupling) (ts []named) {
 
 func multiscaleTensors(p *kernels.Multiscale) (ts []named) {
 	for i, name := range []string{"logit", "mean", "log_width"} {
-		ts = append(ts, block("root."+name, i*p.Pairs, p.Pairs))
+		if p.Pairs > 0 {
+			ts = append(ts, block("root."+name, i*p.Pairs, p.Pairs))
+		}
 	}
 	for n, layout := range p.Layouts() {
 		for l, layer := range layout.Layers {

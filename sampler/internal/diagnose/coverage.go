@@ -26,6 +26,11 @@ const (
 )
 
 func (r *review) crossCheck() {
+	if c := r.Coverage; c != nil && len(c.Stranded) > 0 {
+		r.LogZ = nil
+		r.warn("another phase, with %s near %.3g, may be about as likely as the one that was sampled, and no move carries a lattice of this size between the two, so their weights are unchecked and log Z is withheld: use a smaller lattice, or move away from the first-order transition",
+			r.Physics.Order.Symbol, c.Stranded[0])
+	}
 	findings := r.missed()
 	name := r.farthest(crossSigmas, func(o lattice.Observable) stats.Number {
 		own, other := r.Bare[o.Name], r.CrossCheck[o.Name]

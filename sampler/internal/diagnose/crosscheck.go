@@ -71,7 +71,7 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density) error {
 			judge.Jump(func(weight float64) { jumped.add(judge, measure(), min(weight, 1), false) })
 		}
 	}
-	rec.Coverage = &record.Coverage{Samples: short.Samples, ByWeights: density != nil, Shifts: visited.shifts(), Rare: jumped.linearShifts()}
+	rec.Coverage = &record.Coverage{Samples: short.Samples, ByWeights: density != nil, Shifts: visited.shifts(), Rare: jumped.linearShifts(), Stranded: judge.Stranded()}
 	if rec.Weighted() {
 		rec.Coverage.Unseen = visited.unseen()
 	}

@@ -12,6 +12,7 @@ import (
 	"trimap/internal/simd"
 	"trimap/internal/split"
 	"trimap/kernels"
+	"trimap/kernels/physics"
 	"trimap/lattice"
 	"trimap/sampler/internal/record"
 )
@@ -38,12 +39,12 @@ type Proposer struct {
 	record    *record.Record
 	batch     int
 	transport kernels.Transport
+	physics   *physics.Batch
 
-	weights, z, phi            kernels.Buffer
-	logP, logDet, sums, slices kernels.Buffer
-	host                       struct{ logP, logDet, raw []float64 }
-	field                      []float32       // [sites, batch], when rows hold φ
-	meters                     []lattice.Meter // one a thread
+	weights, z, phi, logP, logDet kernels.Buffer
+	host                          struct{ logP, logDet, raw []float64 }
+	field                         []float32       // [sites, batch], when rows hold φ
+	meters                        []lattice.Meter // one a thread
 
 	width          int
 	rows, gathered []float64 // [batch, width] and [ranks, batch, width]
@@ -86,8 +87,9 @@ func (p *Proposer) allocate(plan kernels.Plan, weights []float32) (err error) {
 	p.weights, p.z, p.phi = alloc(len(weights), b.Alloc), alloc(field, b.Alloc), alloc(field, b.Alloc)
 	p.logP, p.host.logP = mirrored(1)
 	p.logDet, p.host.logDet = mirrored(1)
-	raw := p.record.Physics.Raw
-	p.sums, p.slices, p.host.raw = alloc(4*p.batch, b.Alloc64), alloc((raw-4)*p.batch, b.Alloc64), make([]float64, raw*p.batch)
+	if p.host.raw = make([]float64, p.record.Physics.Raw*p.batch); err == nil {
+		p.physics, err = physics.New(b, p.record.Theory, p.batch)
+	}
 	if err != nil {
 		return err
 	}
@@ -110,7 +112,8 @@ func (p *Proposer) Free() {
 	if p.transport != nil {
 		p.transport.Free()
 	}
-	for _, buffer := range []kernels.Buffer{p.weights, p.z, p.phi, p.logP, p.logDet, p.sums, p.slices} {
+	p.physics.Free()
+	for _, buffer := range []kernels.Buffer{p.weights, p.z, p.phi, p.logP, p.logDet} {
 		if buffer != nil {
 			p.backend.Free(buffer)
 		}
@@ -120,14 +123,12 @@ func (p *Proposer) Free() {
 // draw fills p.rows with the batch that starts at d.First. A row's weight is
 // log w = log det − S − log p(z).
 func (p *Proposer) draw(d kernels.Draw) error {
-	b, l, h := p.backend, p.record.Theory.Lattice(), &p.host
-	b.Normal(p.z, p.logP, l.Sites(), p.batch, d)
+	b, h := p.backend, &p.host
+	b.Normal(p.z, p.logP, p.z.Len()/p.batch, p.batch, d)
 	p.transport.Forward(p.phi, p.logDet, p.weights, p.z)
-	b.Measure(p.sums, p.phi, l, p.batch)
-	b.Slices(p.slices, p.phi, l, p.batch)
-	err := b.Download64(h.raw[:4*p.batch], p.sums)
+	err := p.physics.Measure(h.raw, p.phi)
 	if err == nil {
-		err = errors.Join(b.Download64(h.logP, p.logP), b.Download64(h.logDet, p.logDet), b.Download64(h.raw[4*p.batch:], p.slices))
+		err = errors.Join(b.Download64(h.logP, p.logP), b.Download64(h.logDet, p.logDet))
 	}
 	if err == nil && p.field != nil {
 		err = b.Download(p.field, p.phi)

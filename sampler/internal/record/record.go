@@ -64,6 +64,8 @@ type Coverage struct {
 	// Rare is the same for the unreached configurations that lie one jump from the
 	// judge's, which finds those that are too rare for the judge to visit.
 	Rare map[string]stats.Value `json:"rare,omitempty"`
+	// Stranded are the order parameters of the phases that the judge itself cannot reach.
+	Stranded []float64 `json:"stranded,omitempty"`
 }
 
 // New starts the record of a valid request.

@@ -1,0 +1,108 @@
+// The density of a kernels.Table, for one site and sample in one thread.
+#pragma once
+#include "common.cuh"
+
+namespace table {
+
+// Knot holds a knot, the floor of the bin that it starts, and the sum of those before.
+struct Knot {
+  float place, base, floor, below;
+  float4 odd, even;  // the basis
+};
+
+struct Draw {
+  float value, logSlope, lift;
+};
+
+struct Slopes {
+  float4 odd, even;
+};
+
+// Bin lies between two knots, whose logits are taken from the highest.
+struct Bin {
+  float width, low, high;
+  DEVICE float rise() const { return high - low; }
+  DEVICE float plain() const { return width * expf(fmaxf(0.5f * (low + high), -60.f)); }
+  DEVICE float series() const {
+    const float s = rise() * rise();
+    return 1.f + s * (1.f / 24 + s * (1.f / 1920));
+  }
+  DEVICE float seriesSlope() const { return rise() * (1.f / 12 + rise() * rise() * (1.f / 480)); }
+  DEVICE float mass() const { return plain() * series(); }
+};
+
+// Density keeps no array: each pass over the knots forms the logits again.
+struct Density {
+  const Knot* knots;
+  int bins;
+  float4 odd, even;
+  float top = 0.f;
+
+  DEVICE Density(const Knot* knots, int bins, float4 odd, float4 even) : knots(knots), bins(bins), odd(odd), even(even) {
+    float highest = logit(0);
+#pragma unroll 2
+    for (int k = 1; k <= bins; k++) highest = fmaxf(highest, logit(k));
+    top = highest;
+  }
+
+  DEVICE float logit(int k) const { return knots[k].base + total(knots[k].odd * odd + knots[k].even * even) - top; }
+
+  // each calls f(k, bin k) in order, until that returns false.
+  template <class F>
+  DEVICE void each(F f) const {
+    float low = logit(0);
+#pragma unroll 1
+    for (int k = 0; k < bins; k++) {
+      const Bin bin{knots[k + 1].place - knots[k].place, low, logit(k + 1)};
+      if (!f(k, bin)) return;
+      low = bin.high;
+    }
+  }
+
+  // draw takes the quantile of q̃ at Φ(z).
+  DEVICE Draw draw(float z, float epsilon) const {
+    float sum = 0.f;
+    each([&](int, Bin bin) { return sum += bin.mass(), true; });
+    const float lifted = epsilon * sum, target = fminf(normcdff(z), 1.f - 0x1p-23f) * (sum + lifted * knots[bins].below);
+    float from = 0.f, to = 0.f, running = 0.f;
+    int at = 0;
+    Bin own{};
+    each([&](int k, Bin bin) {
+      running += bin.mass();
+      at = k, own = bin, from = to, to = running + lifted * knots[k + 1].below;
+      return target >= to;
+    });
+    // From the bin's denser end, where the density is 1, it falls to exp(−a).
+    const bool rises = own.rise() > 0.f;
+    const float part = fminf((target - from) / (to - from + 1e-37f), 1.f), a = fmaxf(fabsf(own.rise()), 1e-20f), whole = -expm1f(-a);
+    const float fall = fminf((rises ? 1.f - part : part) * whole, 1.f - 1e-7f), depth = own.width * fminf(-log1pf(-fall) / a, 1.f);
+    const float floored = own.mass() + lifted * knots[at].floor, logQ = logf(floored / (sum * (1.f + epsilon) * own.width) * ((1.f - fall) * (a / whole)));
+    return {rises ? knots[at + 1].place - depth : knots[at].place + depth, -0.5f * z * z - 0.918938533f - logQ, logf(floored / own.mass()) - log1pf(epsilon)};
+  }
+
+  // score is the gradient of factor · log q(φ) in the outputs.
+  DEVICE Slopes score(float phi, float factor) const {
+    const auto add = [&](Slopes& s, int k, float weight) { s = {s.odd + weight * knots[k].odd, s.even + weight * knots[k].even}; };
+    Slopes s{splat(0.f), splat(0.f)};
+    float sum = 0.f;
+    int at = 0;
+    Bin own{};
+    each([&](int k, Bin bin) {
+      const float mass = bin.mass(), tilt = bin.plain() * bin.seriesSlope();
+      sum += mass;
+      add(s, k, 0.5f * mass - tilt);
+      add(s, k + 1, 0.5f * mass + tilt);
+      if (k == 0 || phi >= knots[k].place) at = k, own = bin;
+      return true;
+    });
+    // The series differs from the integral of the bin's density at the sixth order in the rise.
+    const float r = own.rise(), square = r * r;
+    const float gap = square < 4.f ? r * square * square * (square / 1.3e6f - 1.f / 53760) : own.seriesSlope() / own.series() - (0.5f + 1.f / expm1f(r) - 1.f / r);
+    const float t = (phi - knots[at].place) / own.width + gap;
+    add(s, at, -sum * (1.f - t));
+    add(s, at + 1, -sum * t);
+    return {-factor / sum * s.odd, -factor / sum * s.even};
+  }
+};
+
+}  // namespace table
