@@ -40,7 +40,7 @@ type Declaration struct {
 	Order Order
 
 	// Primaries sets dst, of length NumPrimaries, from a sample's measurements. The
-	// first MainPrimaries need no auxiliary column, and serve all Observables.
+	// first MainPrimaries need no auxiliary column, and serve all Observables. dst may end after those.
 	Primaries                   func(dst, measurements []float64)
 	NumPrimaries, MainPrimaries int
 	// Ranged are the primaries in which a chain that misses a region falls short

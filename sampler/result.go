@@ -48,10 +48,14 @@ type Result struct {
 	// EffectiveMass[t] comes from G(t)/G(t+1).
 	TwoPoint      []stats.Estimate `json:"two_point"`
 	EffectiveMass []stats.Estimate `json:"effective_mass"`
+	// Mass is fitted to the effective masses, and is nil if they have too little signal. MassRange
+	// holds the first and the last t of G(t) in the likeliest fit.
+	Mass      *stats.Value `json:"mass"`
+	MassRange []int        `json:"mass_range,omitempty"`
 	// CorrelationLength is the second-moment length ξ₂.
 	CorrelationLength stats.Estimate `json:"correlation_length"`
-	// Connected is set in the ordered phase, where EffectiveMass and
-	// CorrelationLength come from G(t) − L^(D−1) ⟨|M|⟩². TwoPoint stays as it is.
+	// Connected is set where the masses and CorrelationLength come from G(t) less a constant:
+	// L^(D−1) ⟨|M|⟩² in the ordered phase, or L^(D−1) ⟨M⟩² if the action is not even. TwoPoint stays as it is.
 	Connected bool `json:"connected"`
 
 	Plots Plots `json:"-"`
@@ -100,6 +104,9 @@ func describe(rec *record.Record, s *tally.Summary, warnings []string) *Result {
 		Observables: s.Observables, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
 		CorrelationLength: s.Length, Connected: s.Correlator.Connected,
 		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
+	}
+	if r.Mass = s.Mass.Value(); r.Mass != nil {
+		r.MassRange = []int{s.Mass.From, s.Mass.To}
 	}
 	if note := s.Correlator.Note; note != "" {
 		r.Notes = append(slices.Clip(r.Notes), note)

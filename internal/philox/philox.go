@@ -23,6 +23,7 @@ const (
 	Jump     Stream = 10 // the cross-check's jumps
 	Look     Stream = 11 // the proposals that follow a training's progress
 	Trial    Stream = 12 // fresh proposals that decide whether it has reached its target
+	Survey   Stream = 13 // the proposals that tell a scan how far a map reaches
 )
 
 // The round multipliers and key increments.

@@ -15,6 +15,9 @@ import (
 //go:embed testdata/reference-values.json
 var table []byte
 
+//go:embed testdata/reference-scalar.json
+var scalars []byte
+
 // Value is a mean and its standard error.
 type Value struct{ Mean, Error float64 }
 
@@ -22,11 +25,18 @@ type Value struct{ Mean, Error float64 }
 type Point[T any] struct {
 	Theory      T
 	Observables map[string]Value
+	LogZ        Value `json:"log_z"` // zero if it is not known
 }
 
-// Points returns the twelve reference points.
-func Points[T any]() (points []Point[T]) {
-	if err := json.Unmarshal(table, &points); err != nil {
+// Points returns the twelve reference points of φ⁴ theory.
+func Points[T any]() []Point[T] { return parse[T](table) }
+
+// Scalars returns the nine with unequal extents, a twist, a field, other potentials or deep
+// wells. Their log Z comes from thermodynamic integration.
+func Scalars[T any]() []Point[T] { return parse[T](scalars) }
+
+func parse[T any](text []byte) (points []Point[T]) {
+	if err := json.Unmarshal(text, &points); err != nil {
 		panic(err)
 	}
 	return points

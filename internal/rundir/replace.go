@@ -30,12 +30,15 @@ func (f *Folder) SetAside(names ...string) error {
 
 func (f *Folder) aside(name string) string { return filepath.Join(f.Dir, asideName, name) }
 
+// AsidePath is the folder into which SetAside moves files.
+func (f *Folder) AsidePath() string { return f.Path(asideName) }
+
 // Aside returns the folder that holds what SetAside moved, or "" if it moved nothing.
 func (f *Folder) Aside() string {
 	if len(f.moved) == 0 {
 		return ""
 	}
-	return f.Path(asideName)
+	return f.AsidePath()
 }
 
 // Restore undoes SetAside.

@@ -49,7 +49,7 @@ type command struct {
 var commands []command
 
 // helpOrder lists the commands as a new user meets them. Others follow.
-var helpOrder = []string{"run", "train", "sample", "analyze", "inspect", "ordering", "reproduce", "bench", "devices"}
+var helpOrder = []string{"run", "train", "sample", "scan", "analyze", "inspect", "ordering", "reproduce", "bench", "devices"}
 
 func register(c command) {
 	commands = append(commands, c)

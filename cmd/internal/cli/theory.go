@@ -31,6 +31,15 @@ func declaredFlags() (flags []flag) {
 
 // theory reads and checks theoryFlags.
 func (c *call) theory() (lattice.Theory, error) {
+	t, err := c.spelled()
+	if err != nil {
+		return t, err
+	}
+	return t.Reduced(), t.Validate()
+}
+
+// spelled reads theoryFlags, and checks that they are those of the action.
+func (c *call) spelled() (lattice.Theory, error) {
 	t := lattice.Theory{Action: c.String("action")}
 	if !slices.Contains(lattice.Actions(), t.Action) {
 		return t, t.Validate()
@@ -51,7 +60,7 @@ func (c *call) theory() (lattice.Theory, error) {
 		}
 	}
 	reason := fmt.Sprintf("to --action %s, which takes %s", t.Action, strings.Join(couplings, " and "))
-	return t.Reduced(), cmp.Or(c.exclude("action", reason, unused...), missing, t.Validate())
+	return t, cmp.Or(c.exclude("action", reason, unused...), missing)
 }
 
 // theoryValue is a flag's value, in the type of its field.

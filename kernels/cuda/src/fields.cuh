@@ -97,7 +97,7 @@ extern "C" __global__ void __launch_bounds__(kThreads) measure(double* partial, 
   measureSums<4>(partial, groups, batch, phi, TORUS_ARGUMENTS);
 }
 
-extern "C" __global__ void __launch_bounds__(kThreads)
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
     measure_polynomial(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
   measureSums<9>(partial, groups, batch, phi, TORUS_ARGUMENTS);
 }

@@ -133,6 +133,15 @@ void conversions() {
   table["mov.b64.unpack"] = {Opcode::kCompute, kFree, 2, 1, 0, [](const Instruction& in, Plane* registers, u32 mask) {
     for (int half = 0; half < 2; half++) blend(registers[in.operands[half].plane], registers[in.operands[2].plane + half], mask);
   }};
+  // Each of the selector's low four digits picks a byte of b:a, or with its top bit that byte's sign.
+  define("prmt.b32", kInteger, 1, [](u32 a, u32 b, u32 selector) {
+    u32 result = 0;
+    for (int i = 0; i < 4; i++) {
+      const u32 digit = selector >> 4 * i, byte = (a | u64{b} << 32) >> 8 * (digit & 7) & 0xff;
+      result |= (digit & 8 ? (byte >> 7) * 0xff : byte) << 8 * i;
+    }
+    return result;
+  });
   define("mul.wide.s32", kInteger, 1, [](s32 a, s32 b) { return s64{a} * b; });
   define("mul.wide.u32", kInteger, 1, [](u32 a, u32 b) { return u64{a} * b; });
   define("mov.pred", kFree, 0, [](bool a) { return a; });

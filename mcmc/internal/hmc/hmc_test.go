@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/simd"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
@@ -18,8 +19,21 @@ func each(t *testing.T, f func(t *testing.T, c *Chains)) {
 	for _, variant := range simd.Variants() {
 		t.Run(variant.String(), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(1, 1))
-			for _, l := range []lattice.Lattice{{Dim: 1, Size: 2}, {Dim: 1, Size: 9}, {Dim: 2, Size: 2}, {Dim: 2, Size: 7}, {Dim: 2, Size: 25}, {Dim: 3, Size: 3}, {Dim: 4, Size: 2}, {Dim: 4, Size: 3}} {
-				c := New(variant, lattice.Action{Lattice: l, K: 1.3, A: -0.8, B: 0.6}, 5, 0, 1)
+			for i, l := range []lattice.Lattice{
+				{Dim: 1, Size: 2}, {Dim: 1, Size: 9}, {Dim: 2, Size: 2}, {Dim: 2, Size: 7}, {Dim: 2, Size: 25}, {Dim: 3, Size: 3}, {Dim: 4, Size: 2}, {Dim: 4, Size: 3},
+				{Dim: 1, Size: 5}, {Dim: 2, Size: 30, Time: 41}, {Dim: 3, Size: 3, Time: 2}, {Dim: 4, Size: 2, Time: 3},
+				{Dim: 1, Size: 2}, {Dim: 2, Size: 5, Time: 3}, {Dim: 3, Size: 2, Time: 5}, {Dim: 4, Size: 3, Time: 2}, {Dim: 2, Size: 4, Time: 6},
+			} {
+				a := lattice.Action{Lattice: l, K: 1.3, A: -0.8, B: 0.6}
+				if i >= 8 {
+					a.H, a.Antiperiodic = 0.3, i%3 != 1
+				}
+				if i == 16 {
+					a.Potential = testkit.Must(lattice.NewPotential("cosh", math.Cosh, math.Sinh))
+				} else if i >= 12 {
+					a.Polynomial, a.Further = true, [...]float64{0.1, -0.02, 0.01, 0.002, 0.001}
+				}
+				c := New(variant, a, 5, 0, 1)
 				for i := range c.Field {
 					c.Field[i], c.a[i] = float32(0.5*rng.NormFloat64()), float32(rng.NormFloat64())
 				}
@@ -69,7 +83,7 @@ func TestTrajectoryMovesAcceptedLanesAlone(t *testing.T) {
 		before, l := slices.Clone(c.Field), c.action.Lattice
 		c.StepSize *= 1.5
 		c.Trajectory(0, 5)
-		got := make([]float64, l.Dim*l.Size*Lanes)
+		got := make([]float64, l.Slices()*Lanes)
 		c.Slices(got)
 		for lane := range Lanes {
 			phi := column(c.Field, lane)
@@ -81,8 +95,7 @@ func TestTrajectoryMovesAcceptedLanesAlone(t *testing.T) {
 			} else {
 				moved++
 			}
-			s := l.Sums(phi)
-			if !floats.EqualApprox([]float64{c.Sums[lane], c.Sums[Lanes+lane], c.Sums[2*Lanes+lane], c.Sums[3*Lanes+lane]}, []float64{s.Phi, s.Kinetic, s.Phi2, s.Phi4}, 1e-12) {
+			if kept, plain := c.action.Read(c.Sums, lane, Lanes), c.action.Sums(phi); !floats.EqualApprox(kept.List(), plain.List(), 1e-12) {
 				t.Fatalf("%v, lane %d: the sums are not those of the field", l, lane)
 			}
 			for site, p := range phi {
@@ -120,7 +133,7 @@ func TestThreadsDoNotChangeBits(t *testing.T) {
 			for number := range 4 {
 				c.Trajectory(number, 5)
 			}
-			if want = cmp.Or(want, c); len(c.crew) != threads || c.Sums[Lanes] == 0 || c.Sums != want.Sums || !slices.Equal(c.Field, want.Field) {
+			if want = cmp.Or(want, c); len(c.crew) != threads || c.Sums[Lanes] == 0 || !slices.Equal(c.Sums, want.Sums) || !slices.Equal(c.Field, want.Field) {
 				t.Errorf("%v differs on %d threads, of which %d work", l, threads, len(c.crew))
 			}
 		}

@@ -5,6 +5,8 @@ import (
 	"math/bits"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"trimap/internal/split"
 	"trimap/lattice"
 )
@@ -12,6 +14,7 @@ import (
 // general is the state of the updates that suit any potential and either boundary.
 type general struct {
 	even    bool
+	wells   int
 	joined  []bool    // [sites], the growing cluster
 	profile []float64 // [T], of a shift
 	// stride is half the width of a shift, and shifted the share of the last sweep's that were accepted.
@@ -40,6 +43,7 @@ func (c *Chain) startGeneral() {
 		}
 	}
 	start := a.Minimum()
+	c.general.wells = len(wells)
 	if len(c.mirrors) > 1 && len(wells) > 1 {
 		start = c.surveyPhases(wells)
 	}
@@ -72,13 +76,36 @@ func (c *Chain) moveGeneral() {
 	c.acceptance = float64(c.localGeneral(0, 0, 0, c.step)) / float64(len(c.phi))
 	c.localGeneral(-2, 2*c.slope, 2*c.intercept, 0)
 	// A large cluster is seldom accepted where V differs between the wells, and a site may be.
-	if len(c.mirrors) > 1 {
+	if c.general.wells > 1 {
 		var r uint64
 		c.rng, r = c.rng.next()
 		c.localGeneral(-2, 0, 2*c.mirrors[r%uint64(len(c.mirrors))].centre, 0)
 	}
 	c.shiftGeneral()
-	c.switchPhase()
+	if c.switchPhase(); c.action.Antiperiodic {
+		c.translate()
+	}
+}
+
+// translate moves the field along time, and changes its sign where it passes the twist. That
+// carries a domain wall anywhere, and costs nothing if V is even.
+func (c *Chain) translate() {
+	var r uint64
+	c.rng, r = c.rng.next()
+	duration := c.action.Duration()
+	cut := int(r>>1%uint64(duration)) * (len(c.phi) / duration)
+	passing := c.phi[:cut]
+	if r&1 == 1 { // once more around
+		passing = c.phi[cut:]
+	}
+	change := 0.0
+	for i := 0; i < len(passing) && !c.general.even; i++ {
+		change += c.site.Rise(passing[i], -passing[i])
+	}
+	if c.metropolis(change) {
+		floats.Scale(-1, passing)
+		copy(c.phi, slices.Concat(c.phi[cut:], c.phi[:cut]))
+	}
 }
 
 // localGeneral is local for any potential, and its proposal adds an offset too.

@@ -31,14 +31,20 @@ func TestJumpsFindWhatNoChainVisits(t *testing.T) {
 
 // The weights are exact at any coupling: they average to 1.
 func TestJumpWeightsAreNormalised(t *testing.T) {
-	c := New(lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 3, Kappa: 0.1, Lambda: 1}.Canonical(), 1, philox.Cluster, 0)
-	const sweeps = 40000
-	mean := 0.0
-	for range sweeps {
-		c.Sweep()
-		c.Jump(func(weight float64) { mean += weight / sweeps })
-	}
-	if math.Abs(mean-1) > 0.02 {
-		t.Errorf("the weights average to %g", mean)
+	for _, theory := range []lattice.Theory{
+		{Action: lattice.Hopping, Dim: 2, Size: 3, Kappa: 0.1, Lambda: 1},
+		{Action: lattice.Hopping, Dim: 2, Size: 2, Time: 5, Kappa: 0.1, Lambda: 1, Field: 0.1, Boundary: lattice.Antiperiodic},
+		{Action: lattice.Polynomial, Dim: 1, Size: 6, Coefficients: lattice.Coefficients{0.3, 1, 1, 2}, Boundary: lattice.Antiperiodic},
+	} {
+		c := New(theory.Canonical(), 1, philox.Cluster, 0)
+		const sweeps = 40000
+		mean := 0.0
+		for range sweeps {
+			c.Sweep()
+			c.Jump(func(weight float64) { mean += weight / sweeps })
+		}
+		if math.Abs(mean-1) > 0.02 {
+			t.Errorf("%v: the weights average to %g", theory, mean)
+		}
 	}
 }

@@ -27,9 +27,9 @@ func moves(weights int, matrices []kernels.Matrix) []int {
 // Threads take a matrix each, so no two matrices of a pass may share a weight.
 func TestEveryWeightIsMovedAndByOneMatrixOfAPass(t *testing.T) {
 	for _, l := range []lattice.Lattice{{Dim: 1, Size: 11}, {Dim: 2, Size: 2}, {Dim: 2, Size: 16}, {Dim: 2, Size: 21}, {Dim: 3, Size: 7}, {Dim: 4, Size: 4}} {
-		p := NewPlan(l, Size{Neighbors: 70, Layers: 2, Hidden: 4, Fine: 60})
+		p := NewPlan(even(l), Size{Neighbors: 70, Layers: 2, Hidden: 4, Fine: 60})
 		for _, tied := range []bool{false, true} {
-			shared, own := Matrices(l, p, tied)
+			shared, own := Matrices(even(l), p, tied)
 			a, b := moves(p.Parameters(), shared), moves(p.Parameters(), own)
 			for i := range a {
 				if a[i] > 1 || b[i] > 1 || a[i]+b[i] == 0 || !tied && b[i] > 0 {
@@ -42,15 +42,15 @@ func TestEveryWeightIsMovedAndByOneMatrixOfAPass(t *testing.T) {
 
 func TestALevelHasTwoFamiliesInTwoDimensions(t *testing.T) {
 	l := lattice.Lattice{Dim: 2, Size: 32}
-	p := NewPlan(l, tapered)
-	if all := families(l, p); len(all) != 2*5 || len(p.Nets) < 3*len(all) {
+	p := NewPlan(even(l), tapered)
+	if all := families(even(l), p); len(all) != 2*5 || len(p.Nets) < 3*len(all) {
 		t.Errorf("%d families of %d networks", len(all), len(p.Nets))
 	}
 }
 
 func TestAFamilyStartsAlike(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 16, Mass2: -4, Lambda: 5}
-	p := NewPlan(theory.Lattice(), tapered)
+	p := NewPlan(TheoryOf(theory), tapered)
 	weights, _, err := Start(theory, p, 1, true)
 	if err != nil {
 		t.Fatal(err)
@@ -60,7 +60,7 @@ func TestAFamilyStartsAlike(t *testing.T) {
 		layer := layouts[m.net].Layers[1]
 		return weights[layer.Odd.Offset:layer.Even.End()]
 	}
-	for _, f := range families(theory.Lattice(), p) {
+	for _, f := range families(TheoryOf(theory), p) {
 		if slices.ContainsFunc(f.members, func(m member) bool { return !slices.Equal(second(m), second(f.members[0])) }) {
 			t.Errorf("the members of %+v differ", f.kind)
 		}

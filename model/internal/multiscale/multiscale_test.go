@@ -22,11 +22,15 @@ var (
 	tapered = Size{Neighbors: 16, Layers: 3, Hidden: 8, Fine: 12}
 )
 
+func even(l lattice.Lattice) *Theory {
+	return TheoryOf(lattice.Theory{Action: lattice.Standard, Mass2: -4, Lambda: 8}.On(l))
+}
+
 func TestPlansAreTriangularOnEveryLattice(t *testing.T) {
 	for dim, largest := range map[int]int{1: 40, 2: 19, 3: 7, 4: 4} {
 		for size := 2; size <= largest; size++ {
 			l := lattice.Lattice{Dim: dim, Size: size}
-			p := NewPlan(l, small)
+			p := NewPlan(even(l), small)
 			if err := planfile.Validate(p, l); err != nil {
 				t.Fatalf("%v: %v", l, err)
 			}
@@ -46,7 +50,7 @@ func TestPlansAreTriangularOnEveryLattice(t *testing.T) {
 
 func TestHalfTheSitesSeeOnlyTheirNeighbours(t *testing.T) {
 	for _, l := range []lattice.Lattice{{Dim: 1, Size: 16}, {Dim: 2, Size: 14}, {Dim: 3, Size: 6}, {Dim: 4, Size: 4}} {
-		p := NewPlan(l, small)
+		p := NewPlan(even(l), small)
 		last := p.Waves[len(p.Waves)-1]
 		if len(last.Sites) != l.Sites()/2 || p.Nets[last.Net].In != 2*l.Dim {
 			t.Errorf("%v: the last wave has %d sites with %d inputs", l, len(last.Sites), p.Nets[last.Net].In)
@@ -58,9 +62,9 @@ func TestWeightsGrowAsLogN(t *testing.T) {
 	var nets []int
 	for _, size := range []int{16, 32, 64} {
 		l := lattice.Lattice{Dim: 2, Size: size}
-		p := NewPlan(l, small)
+		p := NewPlan(even(l), small)
 		nets = append(nets, len(p.Nets))
-		if ratio := float64(EstimateParameters(l, small)) / float64(p.Parameters()); ratio < 0.5 || ratio > 2 {
+		if ratio := float64(EstimateParameters(even(l), small)) / float64(p.Parameters()); ratio < 0.5 || ratio > 2 {
 			t.Errorf("L = %d: the estimate is %.2g times the count", size, ratio)
 		}
 	}
@@ -73,7 +77,9 @@ func TestWeightsGrowAsLogN(t *testing.T) {
 func TestPilotFindsTheFreeConditional(t *testing.T) {
 	a := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 64, Mass2: 1}
 	const n = 40000
-	f := testkit.Must(runPilot(a, 1, rand.New(rand.NewPCG(1, 1)))).leastSquares(stencil{{-1}, {1}}, func(float64) float64 { return 0 }, n)
+	p := testkit.Must(runPilot(a, 1, rand.New(rand.NewPCG(1, 1))))
+	d := p.draw(view{stencil: stencil{{-1}, {1}}, time: -1}, n, 1)
+	f := p.leastSquares(d, 2, d.values, func(float64) float64 { return 0 })
 	bound := 5 / math.Sqrt(n)
 	if math.Abs(f.slopes[0]-1./3) > bound || math.Abs(f.slopes[1]-1./3) > bound || math.Abs(f.width*f.width-1./3) > bound {
 		t.Errorf("slopes %v and variance %g, want 1/3 for all", f.slopes, f.width*f.width)
@@ -110,8 +116,8 @@ func propose(t *testing.T, m Map) (out []float32, logQ []float64) {
 
 func randomMap(size int, s Size) Map {
 	l := lattice.Lattice{Dim: 2, Size: size}
-	p := NewPlan(l, s)
-	return Map{Lattice: l, Plan: p, Weights: testkit.Noise(p.Parameters(), 0.15)}
+	p := NewPlan(even(l), s)
+	return Map{Theory: even(l), Plan: p, Weights: testkit.Noise(p.Parameters(), 0.15)}
 }
 
 func TestWiderMapInheritsTheSameFunction(t *testing.T) {

@@ -89,12 +89,17 @@ func addTwoPoint(p *figure.Page, s *sampler.Result) {
 	}
 	caption := "Bars are one standard error. The effective mass is drawn while it exceeds its error; result.json holds every value."
 	if s.Connected {
-		caption += " The field is ordered, so the mass is that of G with the magnetization's part subtracted."
+		caption += " The mass is that of G with the magnetization's part subtracted."
+	}
+	series := points(masses, 0.5)
+	if m := s.Mass; m != nil {
+		fit := figure.Series{Name: "fitted mass", X: []float64{float64(s.MassRange[0]), float64(s.MassRange[1])}, Y: []float64{float64(m.Mean), float64(m.Mean)}, Color: figure.Red}
+		series = append(series, fit.WithErrors([]float64{float64(m.Error), float64(m.Error)}))
 	}
 	p.Heading("Two-point function")
 	p.Figure(row(230,
 		figure.Chart{Title: "Zero-momentum two-point function", X: t, Y: figure.Axis{Label: "G(t)", Log: positive}, Series: points(s.TwoPoint, 0)},
-		figure.Chart{Title: "Effective mass", X: t, Y: figure.Axis{Label: "m(t + ½)"}, Series: points(masses, 0.5)},
+		figure.Chart{Title: "Effective mass", X: t, Y: figure.Axis{Label: "m(t + ½)"}, Series: series},
 	), caption)
 }
 
@@ -115,8 +120,8 @@ func addConfigurations(p *figure.Page, s *sampler.Result, field string) {
 	if s.Theory.Dim > 2 {
 		caption += ", on the plane through the origin"
 	}
-	if shots[0].Width < s.Theory.Size {
-		caption += fmt.Sprintf(", cut to %d sites a side", shots[0].Width)
+	if l := s.Theory.Lattice(); shots[0].Width < l.Extent(0) || l.Dim > 1 && shots[0].Height < l.Extent(1) {
+		caption += fmt.Sprintf(", cut to %d sites a side", max(shots[0].Width, shots[0].Height))
 	}
 	if s.Theory.Dim == 1 {
 		chart := figure.Chart{X: figure.Axis{Label: "x"}, Y: figure.Axis{Label: field}}

@@ -17,7 +17,7 @@ type Row struct {
 	Name, Value, TauInt, Definition string
 }
 
-// Rows lists the observables, the correlation length and, for IMH, log Z.
+// Rows lists the observables, the correlation length, the mass and, for IMH, log Z.
 func Rows(s *sampler.Result) (rows []Row) {
 	add := func(name string, e stats.Estimate, definition string) {
 		rows = append(rows, Row{name, e.String(), Number("%.2f", e.TauInt), definition})
@@ -30,6 +30,9 @@ func Rows(s *sampler.Result) (rows []Row) {
 		if c.Connected == s.Connected {
 			add(c.Length.Name, s.CorrelationLength, c.Length.Definition)
 		}
+	}
+	if s.Mass != nil {
+		rows = append(rows, Row{"mass", s.Mass.String(), "", fmt.Sprintf("fitted to G(t) from t = %d to %d", s.MassRange[0], s.MassRange[1])})
 	}
 	if strings.Contains(s.Method, sampler.MethodIMH) {
 		value := "withheld"

@@ -78,6 +78,7 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 	}
 	rec, s := describe(parts)
 	s.Fill(d, func(i int) stats.Estimate { return estimates[i] })
+	s.Mass = mass(parts, s)
 	return rec, s, warnings(parts, d), nil
 }
 
@@ -182,6 +183,23 @@ func logZ(parts []*part) *stats.Value {
 		logs, errors = append(logs, math.Log(shares[k])+float64(p.summary.LogZ.Mean)), append(errors, shares[k]*float64(p.summary.LogZ.Error))
 	}
 	return &stats.Value{Mean: stats.Number(floats.LogSumExp(logs)), Error: stats.Number(max(floats.Norm(errors, 2), tally.LogZRounding(parts[0].record.Physics)))}
+}
+
+// mass averages the chains' own fits. Their systematic errors may all lean one way, and do not shrink.
+func mass(parts []*part, whole *tally.Summary) tally.Mass {
+	parts = slices.DeleteFunc(slices.Clone(parts), func(p *part) bool {
+		return p.summary.Mass.Value() == nil || p.summary.Correlator.Connected != whole.Correlator.Connected
+	})
+	if len(parts) == 0 {
+		return tally.Mass{Mean: math.NaN()}
+	}
+	m := tally.Mass{From: parts[0].summary.Mass.From, To: parts[0].summary.Mass.To}
+	for k, weight := range share(parts, func(p *part) float64 { return float64(p.summary.Rows) * math.Pow(p.summary.Mass.Statistical, 2) }) {
+		own := parts[k].summary.Mass
+		m.Mean, m.Systematic = m.Mean+weight*own.Mean, m.Systematic+weight*own.Systematic
+		m.Statistical, m.From, m.To = math.Hypot(m.Statistical, weight*own.Statistical), min(m.From, own.From), max(m.To, own.To)
+	}
+	return m
 }
 
 // describe sums up all but the observables.

@@ -78,13 +78,17 @@ func (h *history) scale(factor float64) {
 }
 
 // spread is the weighted sum of the squares of gradient·(row − means), over an
-// observable's columns.
+// observable's columns. It is NaN if the history lacks one of their pairs.
 func (h *history) spread(o lattice.Observable, means, gradient []float64) (sum float64) {
 	for i, a := range o.Primaries {
 		for j, b := range o.Primaries {
 			product := h.squares[a]
 			if a != b {
-				product = h.products[slices.Index(h.pairs, pair(a, b))]
+				k := slices.Index(h.pairs, pair(a, b))
+				if k < 0 {
+					return math.NaN()
+				}
+				product = h.products[k]
 			}
 			da, db := h.origin[a]-means[i], h.origin[b]-means[j]
 			sum += gradient[i] * gradient[j] * (product + da*h.sum[b] + db*h.sum[a] + h.weight*da*db)

@@ -157,6 +157,16 @@ func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
 	return e
 }
 
+// Terms returns nearly independent terms whose sum is an observable's deviation from its true value.
+// tau is the longest τ_int that matters.
+func (t *Table) Terms(o lattice.Observable, tau float64) []float64 {
+	means := t.Means(o)
+	_, gradient := o.F(means)
+	z := blocks(project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) }), tau/float64(t.bin))
+	floats.Scale(float64(t.bin)/float64(t.Rows()), z)
+	return z
+}
+
 // blocks sums chains over stretches that are long against τ_int.
 func blocks(chains [][]float64, tau float64) (sums []float64) {
 	for i := 0; i < len(chains) && tau > 0; i++ {

@@ -65,11 +65,9 @@ func (t *Weighted) Means(o lattice.Observable) (means []float64) {
 	return means
 }
 
-// Estimate gives an observable whose columns are among those of one that NewWeighted
-// was given. Its τ_int is that of a chain of as many samples with the same error.
-func (t *Weighted) Estimate(o lattice.Observable) Outcome {
-	means := t.Means(o)
-	value, gradient := o.F(means)
+// Terms is as for a Table. Proposals have no τ_int.
+func (t *Weighted) Terms(o lattice.Observable, _ float64) []float64 {
+	_, gradient := o.F(t.Means(o))
 	z, columns := make([]float64, len(t.weights)), len(t.origin)
 	for j, w := range t.weights {
 		sums := t.open
@@ -80,6 +78,14 @@ func (t *Weighted) Estimate(o lattice.Observable) Outcome {
 			z[j] += gradient[i] * (sums[column] - w*t.sum[column]/t.weight) / t.weight
 		}
 	}
+	return z
+}
+
+// Estimate gives an observable. Its τ_int is that of a chain of as many samples with the same
+// error, and is known if its columns are among those of one that NewWeighted was given.
+func (t *Weighted) Estimate(o lattice.Observable) Outcome {
+	means, z := t.Means(o), t.Terms(o, 0)
+	value, gradient := o.F(means)
 	e := outcome(value, z)
 	if spread := t.spread(o, means, gradient); spread > 0 {
 		e.TauInt = e.Error * e.Error * stats.Number(float64(t.rows)*t.weight/(2*spread))

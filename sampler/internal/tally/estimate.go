@@ -12,6 +12,7 @@ import (
 type Estimator interface {
 	Means(lattice.Observable) []float64
 	Estimate(lattice.Observable) series.Outcome
+	Terms(o lattice.Observable, tau float64) []float64
 }
 
 // Estimator is the one that results come from.

@@ -25,10 +25,11 @@ type Summary struct {
 	// Bare holds the observables as the chain alone gives them, without the cross-check.
 	Bare map[string]series.Outcome
 
-	// Correlator is the form of the two-point function that the next three have.
+	// Correlator is the form of the two-point function that the next four have.
 	Correlator              lattice.Correlator
 	TwoPoint, EffectiveMass []stats.Estimate
 	Length                  stats.Estimate
+	Mass                    Mass
 
 	Order, LogWeights Histogram
 }
@@ -92,6 +93,8 @@ func (t *Tally) Summary() *Summary {
 		}
 		return e.Estimate
 	})
+
+	s.Mass = t.fitMass(s.Correlator.EffectiveMass, s.EffectiveMass)
 
 	if t.Record.Method == record.IMH {
 		logZ := t.logZ()

@@ -1,0 +1,185 @@
+package scan
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+
+	"trimap/comm"
+	"trimap/internal/philox"
+	"trimap/model"
+	"trimap/run"
+	"trimap/sampler/stats"
+)
+
+// AnchorsDir is the folder, within a scan's, that holds a run for each anchor.
+const AnchorsDir = "anchors"
+
+const (
+	surveyProposals = 4096
+	// covered is the least sum of the anchors' reaches at a value.
+	covered = 0.5
+	// alike bounds the variance of the change in the action, for each site, between an anchor and
+	// the neighbour that it starts from. From farther away a fresh start is the safer.
+	alike = 0.02
+	// spare is the most anchors that a size gets beyond the number of points.
+	spare = 16
+)
+
+// Anchor is a point at which a map was trained.
+type Anchor struct {
+	Size  int     `json:"size"`
+	Value float64 `json:"value"`
+	// ESS is that of its proposals at its own value.
+	ESS    stats.Number `json:"ess"`
+	Folder string       `json:"folder"` // within the scan's
+}
+
+// anchor is what the ranks share of one.
+type anchor struct {
+	Anchor
+	Index int // among the values
+	Seed  uint64
+	// Start is the Folder of the neighbour to start from, or "".
+	Start    string
+	Warnings []string
+	// Trusted is set unless its own run has withheld log Z.
+	Trusted bool
+	// LogZ is rough, and only shares the samples out between the anchors.
+	LogZ float64
+	// Reach is its ESS at each value, over that at its own. Change is the variance of the change in the action.
+	Reach, Change []float64
+}
+
+func ofSize(anchors []*anchor, size int) []*anchor {
+	own := slices.DeleteFunc(slices.Clone(anchors), func(a *anchor) bool { return a.Size != size })
+	slices.SortFunc(own, func(a, b *anchor) int { return cmp.Compare(a.Index, b.Index) })
+	return own
+}
+
+// anchor trains maps in rounds, until they cover the range.
+func (s *Scan) anchor(ctx context.Context) (all []*anchor, err error) {
+	for {
+		var round []*anchor
+		for _, size := range slices.Backward(s.Sizes) { // the longest jobs are dealt first
+			own := ofSize(all, size)
+			for _, i := range s.gaps(own) {
+				round = append(round, s.newAnchor(size, i, own))
+			}
+		}
+		if round == nil {
+			return all, nil
+		}
+		fmt.Fprintf(s.Log, "%d anchors are done, and %d come next\n", len(all), len(round))
+		for i := s.Group.Rank(); i < len(round) && err == nil; i += s.Group.Size() {
+			err = s.train(ctx, round[i])
+		}
+		if err := s.agree(ctx, err); err != nil {
+			return nil, err
+		}
+		if err := s.exchange(round); err != nil {
+			return nil, err
+		}
+		all = append(all, round...)
+	}
+}
+
+// gaps picks the values that need an anchor next: the middle, then both ends, so that nothing is
+// extrapolated, and then the middle of each stretch that is not covered.
+func (s *Scan) gaps(own []*anchor) (indices []int) {
+	last := len(s.values) - 1
+	switch {
+	case len(own) == 0:
+		return []int{s.middle(0, last)}
+	case own[0].Index > 0 || own[len(own)-1].Index < last:
+		return slices.DeleteFunc([]int{0, last}, func(i int) bool { return i == own[0].Index })
+	}
+	for k, a := range own[1:] {
+		var poor []int
+		for i := own[k].Index + 1; i < a.Index; i++ {
+			if reach(own, i) < covered {
+				poor = append(poor, i)
+			}
+		}
+		if poor == nil {
+			continue
+		}
+		// The points that were asked for always get theirs. The curve between them may have to do without.
+		if i := s.middle(poor[0], poor[len(poor)-1]); i%s.every == 0 || len(own)+len(indices) < s.Points+spare {
+			indices = append(indices, i)
+		}
+	}
+	return indices
+}
+
+func reach(anchors []*anchor, i int) (sum float64) {
+	for _, a := range anchors {
+		sum += a.Reach[i]
+	}
+	return sum
+}
+
+// middle is the point nearest the middle of a stretch, if it holds one.
+func (s *Scan) middle(from, to int) int {
+	if point := (from + to + s.every) / (2 * s.every) * s.every; from <= point && point <= to {
+		return point
+	}
+	return (from + to) / 2
+}
+
+func (s *Scan) newAnchor(size, i int, own []*anchor) *anchor {
+	words := philox.Block(s.Seed, philox.Survey, math.Float64bits(s.values[i]), uint32(size))
+	a := &anchor{Index: i, Seed: uint64(words[0])<<20 | uint64(words[1])>>12}
+	a.Anchor = Anchor{Size: size, Value: s.values[i], Folder: filepath.Join(AnchorsDir, fmt.Sprintf("L%d-%s=%v", size, s.Vary, s.values[i]))}
+	least := alike * float64(s.At(size, a.Value).Lattice().Sites())
+	for _, other := range own {
+		if other.Trusted && other.Change[i] < least {
+			a.Start, least = other.Folder, other.Change[i]
+		}
+	}
+	return a
+}
+
+// train runs an anchor's job, and surveys its map.
+func (s *Scan) train(ctx context.Context, a *anchor) error {
+	start := ""
+	if a.Start != "" {
+		start = filepath.Join(s.Dir, a.Start)
+	}
+	j, err := s.Job(s.At(a.Size, a.Value), a.Seed, filepath.Join(s.Dir, a.Folder), start)
+	if err != nil {
+		return err
+	}
+	res, err := j.Run(ctx)
+	if err != nil {
+		return fmt.Errorf("at L = %d and %s = %v: %w", a.Size, s.Vary, a.Value, err)
+	}
+	a.ESS, a.Warnings, a.Trusted = res.Sample.ESS, res.Warnings, res.Sample.LogZ != nil
+	return s.survey(a)
+}
+
+func (s *Scan) load(a *anchor) (*model.Model, error) {
+	return model.Load(filepath.Join(s.Dir, a.Folder, run.ModelFile))
+}
+
+// exchange gives every rank the anchors that the others have trained.
+func (s *Scan) exchange(round []*anchor) error {
+	for first := 0; first < len(round) && s.Group.Size() > 1; first += s.Group.Size() {
+		var text []byte
+		if i := first + s.Group.Rank(); i < len(round) {
+			text, _ = json.Marshal(round[i]) // its numbers are finite, or else stats.Number
+		}
+		texts, err := comm.Collect(s.Group, string(text))
+		for rank := 0; err == nil && rank < len(texts) && first+rank < len(round); rank++ {
+			err = json.Unmarshal([]byte(texts[rank]), round[first+rank])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

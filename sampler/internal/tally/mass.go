@@ -1,0 +1,143 @@
+package tally
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"trimap/internal/split"
+	"trimap/lattice"
+	"trimap/sampler/stats"
+)
+
+// The effective mass falls towards the lowest one as the heavier states die out, and then drowns
+// in noise. A constant is fitted to it, with its covariances, from each possible first t to the
+// last t that has a signal. The fits are averaged with the weights exp(−(χ² − 3·points)/2), and
+// their scatter joins the error. Those are the weights of the Bayesian predictive information
+// criterion (Neil and Sitison, Phys. Rev. D 109, 014510).
+const (
+	// noisy is the relative error from which an effective mass is left out.
+	noisy = 0.2
+	// mostPoints bounds the covariance matrix. Beyond it, neighbouring masses are averaged.
+	mostPoints = 16
+)
+
+// Mass is the fitted mass. It is NaN if fewer than two effective masses have a signal.
+type Mass struct {
+	// Statistical is the error from the noise, and Systematic that from the choice of the fit.
+	Mean, Statistical, Systematic float64
+	// From and To are the first and the last t of G(t) in the likeliest fit.
+	From, To int
+}
+
+// Value is the mass with both errors, or nil.
+func (m Mass) Value() *stats.Value {
+	if err := stats.Number(math.Hypot(m.Statistical, m.Systematic)); err.Known() && err > 0 {
+		return &stats.Value{Mean: stats.Number(m.Mean), Error: err}
+	}
+	return nil
+}
+
+// combined is Σ weights·parts.
+func combined(parts []lattice.Observable, weights []float64) (o lattice.Observable) {
+	for _, part := range parts {
+		o.Primaries = append(o.Primaries, part.Primaries...)
+	}
+	slices.Sort(o.Primaries)
+	o.Primaries = slices.Compact(o.Primaries)
+	o.F = func(means []float64) (sum float64, gradient []float64) {
+		gradient = make([]float64, len(means))
+		for i, part := range parts {
+			var own []float64
+			for _, p := range part.Primaries {
+				own = append(own, means[slices.Index(o.Primaries, p)])
+			}
+			value, slopes := part.F(own)
+			for j, p := range part.Primaries {
+				gradient[slices.Index(o.Primaries, p)] += weights[i] * slopes[j]
+			}
+			sum += weights[i] * value
+		}
+		return sum, gradient
+	}
+	return o
+}
+
+// fitMass takes the effective masses and their estimates.
+func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate) Mass {
+	last, tau := 0, 0.5
+	for ; last < len(masses) && estimates[last].Error < noisy*estimates[last].Mean; last++ {
+		if own := float64(estimates[last].TauInt); own > tau {
+			tau = own
+		}
+	}
+	if last < 2 {
+		return Mass{Mean: math.NaN()}
+	}
+	// Each point needs many terms behind its covariances.
+	terms := len(t.Estimator().Terms(masses[0], tau))
+	stride := split.CeilDiv(last, min(max(terms/30, 2), mostPoints))
+	var points []lattice.Observable
+	var values, z []float64
+	for run := range slices.Chunk(masses[:last], stride) {
+		o := combined(run, slices.Repeat([]float64{1 / float64(len(run))}, len(run)))
+		value, _ := o.F(t.Estimator().Means(o))
+		points, values, z = append(points, o), append(values, value), append(z, t.Estimator().Terms(o, tau)...)
+	}
+	if terms < 2*len(points) {
+		return Mass{Mean: math.NaN()}
+	}
+	var covariance mat.SymDense
+	covariance.SymOuterK(1, mat.NewDense(len(points), terms, z))
+
+	var fits []stats.Estimate
+	var logWeights []float64
+	for first := range points {
+		weights, chi2 := fitConstant(covariance.SliceSym(first, len(points)), values[first:])
+		e, _ := t.Estimate(combined(points[first:], weights))
+		fits, logWeights = append(fits, e.Estimate), append(logWeights, (3*float64(len(weights))-chi2)/2)
+	}
+	best := floats.MaxIdx(logWeights)
+	m := Mass{From: best * stride, To: last}
+	floats.AddConst(-floats.LogSumExp(logWeights), logWeights)
+	for i, fit := range fits {
+		m.Mean += math.Exp(logWeights[i]) * float64(fit.Mean)
+	}
+	for i, fit := range fits {
+		m.Statistical += math.Exp(logWeights[i]) * math.Pow(float64(fit.Error), 2)
+		m.Systematic += math.Exp(logWeights[i]) * math.Pow(float64(fit.Mean)-m.Mean, 2)
+	}
+	if n := len(points); best == n-1 { // there is no plateau, and the mass may fall as much again
+		m.Systematic += math.Pow(values[n-1]-values[n-2], 2)
+	}
+	m.Statistical, m.Systematic = math.Sqrt(m.Statistical), math.Sqrt(m.Systematic)
+	return m
+}
+
+// fitConstant returns the weights of the best constant through correlated values, and its χ².
+func fitConstant(covariance mat.Symmetric, values []float64) (weights []float64, chi2 float64) {
+	n := len(values)
+	ridged := mat.NewSymDense(n, nil)
+	ridged.CopySym(covariance)
+	for i := range n {
+		// The float32 of a stored G(t) must not be taken for a signal.
+		ridged.SetSym(i, i, ridged.At(i, i)*(1+1e-4))
+	}
+	var factor mat.Cholesky
+	weights = slices.Repeat([]float64{1}, n)
+	if !factor.Factorize(ridged) {
+		return weights, math.Inf(1)
+	}
+	solve := func(x []float64) []float64 {
+		y := make([]float64, n)
+		_ = factor.SolveVecTo(mat.NewVecDense(n, y), mat.NewVecDense(n, x)) // it only warns of the condition number
+		return y
+	}
+	weights = solve(weights)
+	floats.Scale(1/floats.Sum(weights), weights)
+	residuals := slices.Clone(values)
+	floats.AddConst(-floats.Dot(weights, values), residuals)
+	return weights, floats.Dot(residuals, solve(residuals))
+}
