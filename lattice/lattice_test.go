@@ -28,7 +28,7 @@ func TestOffsetUndoesShift(t *testing.T) {
 		for from := range l.Sites() {
 			for to := range l.Sites() {
 				d := l.Offset(from, to)
-				if l.Shift(from, d) != to || d.Norm2() > l.Dim*(l.Size/2)*(l.Size/2) {
+				if l.Shift(from, d) != to || d.Norm2() > (l.Dim-1)*(l.Size/2)*(l.Size/2)+(l.Duration()/2)*(l.Duration()/2) {
 					t.Fatalf("%v: offset %v from %d to %d", l, d, from, to)
 				}
 			}

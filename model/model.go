@@ -111,7 +111,7 @@ func (m *Model) LogDensity() func(configurations []float32) []float64 {
 // StartFrom replaces the initial weights by those of a trained map of the same
 // kind, whose couplings may differ. RealNVP and the multiscale map may also
 // come from a lattice of another size. A multiscale map with the default Spec grows
-// to hold a larger one.
+// to hold a larger one. If just one of the two has a Table, nothing changes.
 func (m *Model) StartFrom(src *Model) error {
 	if err := src.Validate(); err != nil {
 		return err

@@ -36,7 +36,7 @@ func Untapered(t lattice.Theory) Spec { return defaultMultiscale(t, false) }
 func (s Spec) Holding(trained Spec) Spec {
 	if s.Map == Multiscale && trained.Map == Multiscale {
 		s.Neighbors = fmt.Sprint("nearest:", max(s.nearest(), trained.nearest()))
-		s.Hidden, s.Taper, s.Table = max(s.Hidden, trained.Hidden), trained.Taper, s.Table && trained.Taper
+		s.Hidden, s.Taper, s.Table = max(s.Hidden, trained.Hidden), trained.Taper, trained.Table || s.Table && trained.Taper
 	}
 	return s
 }
@@ -84,7 +84,7 @@ func startMultiscale(dst, src *Model) error {
 			src.Spec.Neighbors, src.Spec.Hidden, dst.Spec.Neighbors, dst.Spec.Hidden)
 	}
 	if src.Spec.Table != dst.Spec.Table {
-		return fault.Input("--init: the model has --table=%v and this run has %v; give that flag, or leave --init out", src.Spec.Table, dst.Spec.Table)
+		return nil // the outputs of the one mean nothing to the other, so the pilot's start stays
 	}
 	from, l := src.multiscale(), dst.Theory.Lattice()
 	if src.Theory.On(l).Reduced() != dst.Theory.On(l).Reduced() || l.Sites() <= from.Sites() || !dst.Spec.Taper || dst.Rates == nil {

@@ -148,7 +148,9 @@ func (t *training) newModel() (*model.Model, error) {
 	}
 	m, err := model.New(t.Theory, t.Train.Spec, t.Train.Options.Seed)
 	if err == nil && source != nil {
-		err = m.StartFrom(source)
+		if err = m.StartFrom(source); err == nil && source.Spec.Table != m.Spec.Table {
+			fmt.Fprintf(t.Log, "note: the model of --init has --table=%v, and its weights mean nothing to this map, which starts afresh\n", source.Spec.Table)
+		}
 	}
 	if err != nil {
 		return nil, err

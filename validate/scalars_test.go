@@ -3,6 +3,7 @@ package validate
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"trimap"
@@ -224,7 +225,7 @@ func TestPhasesInCoexistence(t *testing.T) {
 	o := options(sampler.MethodCluster, 100, 1)
 	o.BurnIn = 10
 	var doubted []bool
-	split.Bisect(0, 3, 9, func(c2 float64) (ordered bool) {
+	split.Bisect(0, 3, 14, func(c2 float64) (ordered bool) {
 		theory.Coefficients[1] = c2
 		r := baseline(t, theory, o)
 		doubted = append(doubted, warns(r, "another phase"))
@@ -267,5 +268,58 @@ func TestEveryMapTakesEveryTheory(t *testing.T) {
 				agreeLogZ(t, result, refdata.Value{Mean: want.logZ})
 			})
 		}
+	}
+}
+
+// anyRing draws a polynomial of up to four wells on a ring, perhaps with a twist.
+func anyRing(number int) lattice.Theory {
+	rng := rand.New(rand.NewPCG(uint64(number), 1))
+	round := func(x float64) float64 { return math.Round(1000*x) / 1000 }
+	// V′ is a product of factors φ − root, which sets the wells, and its size sets their depth.
+	slope, even := []float64{math.Pow(10, 2*rng.Float64()-1.3)}, rng.IntN(2) == 0
+	times := func(root float64) {
+		slope = append([]float64{0}, slope...)
+		for i := range len(slope) - 1 {
+			slope[i] -= root * slope[i+1]
+		}
+	}
+	if times(0); !even {
+		slope[0] = 0.3 * slope[1] * rng.NormFloat64()
+	}
+	for range rng.IntN(4) {
+		root := 2 * rng.Float64()
+		if times(root); even {
+			times(-root)
+		} else {
+			times(-2 * rng.Float64())
+		}
+	}
+	t := polynomial(1, 2+rng.IntN(30))
+	for i, c := range slope {
+		t.Coefficients[i] = round(c / float64(i+1))
+	}
+	if rng.IntN(3) == 0 {
+		t.Boundary = lattice.Antiperiodic
+	}
+	return t.Reduced()
+}
+
+func TestEverySamplerIsRightOrWarnsForAnyPolynomial(t *testing.T) {
+	for number := range map[bool]int{false: 6, true: 100}[*large] {
+		theory := anyRing(number)
+		each(t, theory, func(t *testing.T) {
+			low, high := theory.Canonical().OnSite().Range(20)
+			want, flow := exactRing(theory, max(-low, high)), byDefault(t, theory)
+			if flow.ESS < 0.7 {
+				t.Errorf("ESS %.3f", flow.ESS)
+			}
+			for _, r := range []*sampler.Result{flow, cluster(t, theory), hmc(t, theory)} {
+				if len(r.Warnings) == 0 {
+					want.holds(t, r)
+				} else {
+					t.Logf("%s warns: %.80q", r.Method, r.Warnings)
+				}
+			}
+		})
 	}
 }

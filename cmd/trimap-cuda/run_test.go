@@ -12,6 +12,8 @@ import (
 	"strconv"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -115,5 +117,28 @@ func TestTheDefaultBatchFillsTheDevice(t *testing.T) {
 		if first, resumed := batch(line, dir), batch(line+" --resume --device cpu", dir); first != want || resumed != want {
 			t.Errorf("%s: a batch of %d, and %d when resumed, want %d", line, first, resumed, want)
 		}
+	}
+}
+
+func TestOtherScalarTheoriesFollowTheCPU(t *testing.T) {
+	const rest = " --size 2 --time 3 --boundary antiperiodic --field 0.2 --layers 1 --hidden 4 --steps 8 --batch 32 --samples 256 --burn-in 0 --json"
+	for name, flags := range map[string]string{
+		"polynomial": " --action polynomial --coefficients 0,1,0.2,0.1,0,0.01",
+		"table":      " --action hopping --kappa 0.3 --lambda 8",
+		"realnvp":    " --map realnvp",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			gpu, cpu := t.TempDir(), t.TempDir()
+			got := decode[result](t, execute(t, "trimap-cuda run --device cuda"+flags+rest, "--out", gpu)).Sample.Observables
+			for name, want := range decode[result](t, execute(t, "trimap run --device cpu"+flags+rest, "--out", cpu)).Sample.Observables {
+				if !(math.Abs(got[name].Mean-want.Mean) < 0.05*want.Error) {
+					t.Errorf("%s is %v, and %v on the CPU", name, got[name], want)
+				}
+			}
+			if !floats.EqualApprox(losses(gpu), losses(cpu), 1e-4) {
+				t.Errorf("the losses are %v, and %v on the CPU", losses(gpu), losses(cpu))
+			}
+		})
 	}
 }

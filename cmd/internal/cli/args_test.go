@@ -33,7 +33,7 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 		"run --size 2000":              "--size 2000: must be from 2 to 1024",
 		"run --dim 0":                  "--dim 0: must be from 1 to 4",
 		"run --dim 5":                  "--dim 5: must be from 1 to 4",
-		"run --action wilson":          "standard, albergo or hopping",
+		"run --action wilson":          "standard, albergo, hopping",
 		"run --lambda -1":              "--lambda -1: must be at least 0",
 		"run --lambda 0":               "--mass2 -4: must be above 0",
 		"run --lambda 0 --mass2 0":     "cannot be normalised",

@@ -37,9 +37,10 @@ DEVICE void reduceStrip(Index item, int batch, Visit visit, Emit emit) {
 #pragma unroll
   for (int v = 0; v < V; v++) partial[v * kThreads + threadIdx.x] = sums[v];
   __syncthreads();
-  if (warp < V && b < batch) {
-    const double* p = partial + warp * kThreads + lane;
-    emit(group, warp, b, (p[0] + p[32]) + (p[64] + p[96]));
+#pragma unroll
+  for (int first = 0; first < V; first += kWarps) {
+    const double* p = partial + (first + warp) * kThreads + lane;
+    if (first + warp < V && b < batch) emit(group, first + warp, b, (p[0] + p[32]) + (p[64] + p[96]));
   }
 }
 

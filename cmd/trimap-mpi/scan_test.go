@@ -1,0 +1,33 @@
+//go:build trimapmpi
+
+package main
+
+import (
+	"bytes"
+	"math"
+	"testing"
+)
+
+func TestAScanIsTheSameOnAnyNumberOfRanks(t *testing.T) {
+	flags := words("--action hopping --lambda 1 --vary kappa=0.1:0.4 --points 4 --sizes 2,4 --samples 2000 --steps 40 --layers 1 --hidden 4 --device cpu")
+	one, three := t.TempDir(), t.TempDir()
+	succeed(t, 1, command("scan", one, flags))
+	if succeed(t, 3, command("scan", three, flags)); !bytes.Equal(read(one, "result.json"), read(three, "result.json")) {
+		t.Errorf("one rank gives\n%s\nand three\n%s", read(one, "scan.csv"), read(three, "scan.csv"))
+	}
+}
+
+// The score of a table needs the weights of all ranks' samples. With a batch of 2, one of three ranks has none.
+func TestRanksTrainATableAsOneDoes(t *testing.T) {
+	for _, batch := range []int{2, 50} {
+		flags := words("--action hopping --lambda 8 --kappa 0.3 --size 2 --time 3 --field 0.1 --boundary antiperiodic --steps 6 --batch %d --device cpu", batch)
+		one, three := t.TempDir(), t.TempDir()
+		succeed(t, 1, command("train", one, flags))
+		succeed(t, 3, command("train", three, flags))
+		for step, want := range losses(one) {
+			if got := losses(three)[step]; math.Abs(got-want) > 1e-3 {
+				t.Errorf("batch %d, step %d: the loss is %g, and %g on one rank", batch, step, got, want)
+			}
+		}
+	}
+}
