@@ -158,7 +158,7 @@ func (s *scalar) declare() *Declaration {
 	d := &Declaration{
 		Title:  "φ⁴ theory",
 		Legend: fmt.Sprintf("on a periodic lattice of N = %s sites. M = Σφ/N.", table.Count(s.Sites())),
-		Field:  "φ", Shape: append([]int{s.Duration()}, slices.Repeat([]int{s.Size}, s.Dim-1)...), Sites: s.Sites(), LogZ: "ln ∫ Dφ exp(−S)",
+		Field:  "φ", Shape: append([]int{s.Duration()}, slices.Repeat([]int{s.Size}, max(s.Dim-1, 0))...), Sites: s.Sites(), LogZ: "ln ∫ Dφ exp(−S)",
 
 		Symmetries: s.Symmetries,
 		Baselines:  []string{"hmc", "cluster"}, Judge: "cluster",

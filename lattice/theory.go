@@ -123,6 +123,9 @@ func (t Theory) Validate() error {
 	if t.spelling().name != t.Action {
 		return fault.Flag("action", t.Action, "must be %s", fault.OneOf(Actions()))
 	}
+	if t.Action == Custom && t.Potential == "" {
+		return t.Potential.validate()
+	}
 	if err := (Lattice{Dim: t.Dim, Size: t.Size, Time: t.Time}).Validate(); err != nil {
 		return err
 	}

@@ -76,7 +76,9 @@ func twoWells(kappa float64) lattice.Theory {
 
 // A map for aligned signs misses half of the theory without hopping.
 func TestCoverageMeasuresTheMissedShare(t *testing.T) {
-	m := testkit.Must(model.New(twoWells(2), testkit.Must(model.DefaultSpec(model.Multiscale, twoWells(2))), 1))
+	spec := testkit.Must(model.DefaultSpec(model.Multiscale, twoWells(2)))
+	spec.Table = false // whose floor would reach the other half
+	m := testkit.Must(model.New(twoWells(2), spec, 1))
 	m.Theory = twoWells(0)
 	for scale, byWeights := range map[float64]bool{1: true, 1.1: false} {
 		o := options(MethodIMH, 20000, t.TempDir())

@@ -4,7 +4,7 @@
 package physics
 
 import (
-	"errors"
+	"cmp"
 
 	"trimap/kernels"
 	"trimap/kernels/cpu"
@@ -54,7 +54,7 @@ func native(b kernels.Backend, t lattice.Theory, batch int, h *holdings) theory 
 func (p *Batch) Evaluate(x kernels.Buffer) { p.evaluate(x) }
 
 // Actions copies the actions to the host.
-func (p *Batch) Actions(dst []float64) error { return errors.Join(p.actions(dst), p.held.err) }
+func (p *Batch) Actions(dst []float64) error { return cmp.Or(p.actions(dst), p.held.err) }
 
 // Loss is Backend.Loss for those actions.
 func (p *Batch) Loss(out, logDet, logP kernels.Buffer) { p.loss(out, logDet, logP) }
@@ -64,7 +64,7 @@ func (p *Batch) Force(grad, x kernels.Buffer, scale float64) { p.force(grad, x, 
 
 // Measure sets raw [Raw, batch] to the sums that the theory's Meter reads.
 func (p *Batch) Measure(raw []float64, x kernels.Buffer) error {
-	return errors.Join(p.measure(raw, x), p.held.err)
+	return cmp.Or(p.measure(raw, x), p.held.err)
 }
 
 // Err is the first failure of a copy to or from the CPU.

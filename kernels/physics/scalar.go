@@ -1,7 +1,7 @@
 package physics
 
 import (
-	"errors"
+	"cmp"
 
 	"trimap/kernels"
 	"trimap/lattice"
@@ -55,5 +55,5 @@ func (s *scalar) force(grad, phi kernels.Buffer, scale float64) {
 func (s *scalar) measure(raw []float64, phi kernels.Buffer) error {
 	s.evaluate(phi)
 	s.backend.Slices(s.slices, phi, s.action.Lattice, s.batch)
-	return errors.Join(s.backend.Download64(raw[:len(s.host)], s.sums), s.backend.Download64(raw[len(s.host):], s.slices))
+	return cmp.Or(s.backend.Download64(raw[:len(s.host)], s.sums), s.backend.Download64(raw[len(s.host):], s.slices))
 }

@@ -19,7 +19,7 @@ func TestEveryTheoryFlagIsStoredAndRepeats(t *testing.T) {
 	if !reflect.DeepEqual(first.at("theory"), want) || first.at("sample.observables.magnetization.mean") == (absent{}) {
 		t.Errorf("the result is %v", first)
 	}
-	wantTexts(t, "configs.npy", readFile(t, "a/configs.npy")[:128], "(500, 3, 2)")
+	wantTexts(t, "configs.npy", readFile(t, "a/configs.npy")[:128], "(500, 3, 2,")
 	trimap(t, "run --config a/settings.toml --out b").ends(0)
 	trimap(t, "sample --config a/settings.toml --model a/model.safetensors --out c").ends(0)
 	wantSameFiles(t, "a", "b", "model.safetensors", "chain.csv")

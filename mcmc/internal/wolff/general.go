@@ -20,6 +20,7 @@ type general struct {
 	// stride is half the width of a shift, and shifted the share of the last sweep's that were accepted.
 	stride, shifted float64
 	phases          []phase
+	present         int       // of the phases
 	proposal        []float64 // [sites], of a change of phase
 }
 
@@ -47,11 +48,7 @@ func (c *Chain) startGeneral() {
 	if len(c.mirrors) > 1 && len(wells) > 1 {
 		start = c.surveyPhases(wells)
 	}
-	for i := range c.bonds {
-		var step lattice.Vector
-		step[i%a.Dim] = 1 - 2*(i/a.Dim%2)
-		c.bonds[i] = a.Bond(i/(2*a.Dim), step)
-	}
+	c.twist()
 	c.fill(start)
 	c.step = 3 / math.Sqrt(a.Stiffness(start))
 	n := float64(len(c.phi))
@@ -59,6 +56,16 @@ func (c *Chain) startGeneral() {
 		d := math.Exp(x)
 		return n*(c.site.Rise(start, start+d)+c.site.Rise(start, start-d)+c.lowestMode()*d*d/2) < 1
 	}))
+}
+
+// twist gives the bonds their signs.
+func (c *Chain) twist() {
+	dim := c.action.Dim
+	for i := range c.bonds {
+		var step lattice.Vector
+		step[i%dim] = 1 - 2*(i/dim%2)
+		c.bonds[i] = c.action.Bond(i/(2*dim), step)
+	}
 }
 
 // around is the sum of a site's neighbours, with the signs of their bonds.

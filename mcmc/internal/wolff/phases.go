@@ -1,7 +1,6 @@
 package wolff
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -13,17 +12,17 @@ import (
 // Where the wells of V differ in shape, the whole field may rest in any of them for longer
 // than a run lasts, and no reflection maps one such phase onto another. A switch does so by
 // moving the mean of the field and scaling its fluctuations. Its cost in action grows with
-// the volume, so on a large lattice it only tells which phase to start in.
+// the volume, so a large lattice must start in the right phase, which race.go finds.
 
 // phase is where a field comes to rest from one well.
 type phase struct {
 	mean, width float64
 	// order tells it from the others: the mean of φ, or of |φ| if the action is even.
 	order float64
-	// gap is its free energy above the first phase's. loss is the mean action that a switch
-	// between the two wastes, and doubt the uncertainty of gap.
-	gap, loss, doubt float64
-	visited          bool
+	// rival is set unless it is clearly less likely than another.
+	rival bool
+	// entries counts the times that the chain has come to it from another.
+	entries int
 }
 
 // order is that of the present field.
@@ -44,8 +43,7 @@ func (c *Chain) surveyPhases(wells []float64) float64 {
 	g.proposal = make([]float64, n)
 	w := philox.Block(c.seed, philox.Jump, math.MaxUint64, c.number)
 	c.rng = generator(w[0])<<32 | generator(w[1])
-	kept := min(max(4096/n, 4), 64)
-	var fields [][][]float64 // by phase
+	kept := min(max(1<<14/n, 4), 32)
 	for _, well := range wells {
 		c.fill(well)
 		var p phase
@@ -59,39 +57,33 @@ func (c *Chain) surveyPhases(wells []float64) float64 {
 			}
 		}
 		p.mean, p.width = stat.MeanStdDev(slices.Concat(mine...), nil)
-		if p.width > 0 && !slices.ContainsFunc(g.phases, func(q phase) bool { return math.Abs(p.mean-q.mean) < max(p.width, q.width) }) {
-			g.phases, fields = append(g.phases, p), append(fields, mine)
+		if p.width > 0 && stays(mine, well, wells) && !slices.ContainsFunc(g.phases, func(q phase) bool { return math.Abs(p.mean-q.mean) < max(p.width, q.width) }) {
+			g.phases = append(g.phases, p)
 		}
 	}
 	if len(g.phases) == 0 {
 		return c.action.Minimum()
 	}
-	meanWork := func(from, to int) (sum float64) {
-		for _, field := range fields[from] {
-			copy(c.phi, field)
-			sum += c.work(from, to) / float64(kept)
-		}
-		return sum
-	}
-	// The work of a switch is the gap plus a loss, which is about the same both ways.
-	compare := func(first int) {
-		for i := range g.phases {
-			p, there, back := &g.phases[i], meanWork(first, i), meanWork(i, first)
-			p.gap, p.loss = (there-back)/2, (there+back)/2
-			if p.doubt = p.loss / 4; c.action.Antiperiodic {
-				// The twist forces a wall into an ordered phase, whose tension is known only roughly.
-				wall := func(q phase) float64 { return c.action.K * q.mean * q.mean * float64(n/c.action.Duration()) / 2 }
-				p.gap, p.doubt = p.gap+wall(*p)-wall(g.phases[first]), p.doubt+math.Abs(wall(*p)-wall(g.phases[first]))
+	return g.phases[c.champion()].mean
+}
+
+// stays reports whether the fields keep most of their sites nearest to one well. A phase that
+// decays so soon lies behind no barrier.
+func stays(fields [][]float64, well float64, wells []float64) bool {
+	const most = 0.75
+	for _, field := range fields {
+		home := 0
+		for _, p := range field {
+			if !slices.ContainsFunc(wells, func(other float64) bool { return math.Abs(p-other) < math.Abs(p-well) }) {
+				home++
 			}
 		}
+		// A few sites fluctuate away together now and then.
+		if n := float64(len(field)); float64(home) < most*n-2*math.Sqrt(n) {
+			return false
+		}
 	}
-	best := 0
-	for range 2 {
-		compare(best)
-		best = slices.Index(g.phases, slices.MinFunc(g.phases, func(a, b phase) int { return cmp.Compare(a.gap, b.gap) }))
-	}
-	compare(best)
-	return g.phases[best].mean
+	return true
 }
 
 // work proposes the present field's image in another phase, and returns its ΔS less the
@@ -145,21 +137,35 @@ func (c *Chain) switchPhase() {
 		}
 	}
 	if len(g.phases) > 1 {
-		g.phases[g.nearest(c.order(), func(p phase) float64 { return p.order })].visited = true
+		now := g.nearest(c.order(), func(p phase) float64 { return p.order })
+		if g.apart(now, g.present) {
+			g.phases[now].entries++
+		}
+		g.present = now
 	}
 }
 
+// apart reports whether two phases are neither the same nor mirror images.
+func (g *general) apart(i, j int) bool {
+	return math.Abs(g.phases[i].order-g.phases[j].order) > g.phases[i].width/2
+}
+
 // Stranded lists the mean fields of the phases that may hold a part of the distribution that
-// matters, and that this chain has neither visited nor a fair chance to reach.
+// matters, and that this chain has not entered often enough to weigh.
 func (c *Chain) Stranded() (means []float64) {
-	// A share of exp(−negligible) moves no variance, and a loss of hopeless passes one switch in a hundred.
-	const negligible, hopeless = 12, 12
+	const enough = 3
 	if c.general == nil {
 		return nil
 	}
-	for _, p := range c.general.phases {
-		seen := slices.ContainsFunc(c.general.phases, func(q phase) bool { return q.visited && math.Abs(p.order-q.order) < p.width/2 })
-		if len(c.general.phases) > 1 && !seen && p.gap-p.doubt < negligible && (p.loss > hopeless || !c.switches()) {
+	g := c.general
+	for i, p := range g.phases {
+		entries := 0
+		for j, q := range g.phases {
+			if !g.apart(i, j) {
+				entries += q.entries
+			}
+		}
+		if p.rival && g.apart(i, g.present) && entries < enough {
 			means = append(means, p.mean)
 		}
 	}

@@ -60,12 +60,7 @@ type mirror struct {
 // New starts a chain at the classical minimum and tunes it with a few dozen
 // sweeps. Nothing adapts after that, so every Sweep leaves exp(−S) invariant.
 func New(a lattice.Action, seed uint64, stream philox.Stream, chain int) *Chain {
-	n := a.Sites()
-	c := &Chain{
-		action: a, neighbors: a.Neighbors(), phi: make([]float64, n), members: make([]int32, n+1),
-		site: a.OnSite(), bonds: slices.Repeat([]float64{1}, 2*a.Dim*n),
-		seed: seed, stream: stream, number: uint32(chain), mirrors: []mirror{{clusters: 1}},
-	}
+	c := newChain(a, seed, stream, chain)
 	if !a.Quartic() || a.Antiperiodic {
 		c.startGeneral()
 	} else {
@@ -75,6 +70,15 @@ func New(a lattice.Action, seed uint64, stream philox.Stream, chain int) *Chain 
 	}
 	c.tune()
 	return c
+}
+
+func newChain(a lattice.Action, seed uint64, stream philox.Stream, chain int) *Chain {
+	n := a.Sites()
+	return &Chain{
+		action: a, neighbors: a.Neighbors(), phi: make([]float64, n), members: make([]int32, n+1),
+		site: a.OnSite(), bonds: slices.Repeat([]float64{1}, 2*a.Dim*n),
+		seed: seed, stream: stream, number: uint32(chain), mirrors: []mirror{{clusters: 1}},
+	}
 }
 
 func (c *Chain) fill(phi float64) {

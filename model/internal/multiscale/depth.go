@@ -1,7 +1,6 @@
 package multiscale
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -10,43 +9,47 @@ import (
 	"trimap/lattice"
 )
 
+// The barriers, in −log p, from which a path gradient does worse than a table.
+const (
+	// deep lies between a site's wells when its neighbours are undecided. With no more than a
+	// dent there, an ordered field still has rare reversed sites.
+	deep, dent = 1.3, 0.1
+	// ordered and wellOrdered lie in a site's distribution by mean-field theory, which orders too early.
+	ordered, wellOrdered = 1.8, 2.2
+	// negligible is a gap in free energy beyond which the whole field never takes the higher well.
+	negligible = 30
+)
+
 // NeedsTable reports whether some conditionals will have separate peaks whose weights must be
 // learned, which a path gradient cannot do.
 func NeedsTable(a lattice.Action) bool {
-	// Barriers in −log p: between a site's wells among undecided neighbours, and in mean field.
-	const deep, ordered = 1.3, 1.8
-	wells := a.Wells()
-	if len(wells) < 2 {
+	v := a.OnSite()
+	if v.Flat() || v.Degree() == 2 || a.Quartic() && a.A >= 0 {
 		return false
 	}
-	s := newSurvey(a)
+	s, wells := newSurvey(a), a.Wells()
 	if _, bins := s.knotDensity(); bins > 2*mostBins {
 		return false // the field is far larger than its fluctuations, and keeps to one well
 	}
-	if floats.Max(s.excess) > deep {
+	own, barrier := floats.Max(s.excess), s.marginalBarrier(wells)
+	switch {
+	case own > deep || own > dent && barrier > wellOrdered:
 		return true
-	}
-	if a.Dim > 1 && !a.Antiperiodic {
+	case a.Dim == 1 && !a.Quartic(): // a ring has domains in any dent of V, however high it lies
+		potential := make([]float64, len(s.x))
+		for i, x := range s.x {
+			potential[i] = v.Value(x)
+		}
+		return floats.Max(aboveHull(s.x, potential)) > 3*dent
+	case len(wells) > 2:
+		return true
+	case len(wells) == 2 && a.Dim > 1 && !a.Antiperiodic:
 		// Without walls the whole field chooses one well, and between mirror images the root knows the odds.
-		if wells = s.phases(wells); len(wells) == 1 || len(wells) == 2 && s.site.Even() && wells[0] == -wells[1] {
+		if v.Even() || v.Degree() == 4 && float64(a.Sites())*v.Rise(wells[0], wells[1]) > negligible {
 			return false
 		}
 	}
-	return s.marginalBarrier(wells) > ordered
-}
-
-// phases keeps the wells in which the whole field may lie, by a cautious estimate of their free energies.
-func (s *survey) phases(wells []float64) []float64 {
-	const negligible = 15
-	doubt := 0.15 // a site; up to φ⁴ the wells have nearly one shape
-	if degree := s.site.Degree(); degree == 4 {
-		doubt = 0
-	}
-	energy := func(well float64) float64 { return s.site.Value(well) + math.Log(s.Stiffness(well))/2 }
-	least := energy(slices.MinFunc(wells, func(a, b float64) int { return cmp.Compare(energy(a), energy(b)) }))
-	return slices.DeleteFunc(wells, func(well float64) bool {
-		return float64(s.Sites())*((energy(well)-least)/2-doubt) > negligible
-	})
+	return barrier > ordered
 }
 
 // marginalBarrier is the highest barrier in a site's distribution if the mean fields that start

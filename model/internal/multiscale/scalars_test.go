@@ -98,8 +98,8 @@ func TestWhichTheoriesGetATable(t *testing.T) {
 	}
 	for theory, want := range map[lattice.Theory]bool{
 		hopping(2, 0.2, 0, 1, ""): false, hopping(2, 0.34, 1, 0, ""): false, hopping(2, 0.34, 1, 0.001, ""): false,
-		hopping(2, 0.5, 1, 0, ""): false, hopping(2, 0.5, 1, 0.5, ""): false,
-		hopping(2, 0.5, 1, 0.001, ""): true, hopping(2, 0.5, 1, 0, lattice.Antiperiodic): true, hopping(1, 1.5, 1, 0, ""): true,
+		hopping(2, 0.4, 0.1, 0, ""): false, hopping(2, 0.4, 0.1, 0.5, ""): false,
+		hopping(2, 0.4, 0.1, 0.001, ""): true, hopping(2, 0.4, 0.1, 0, lattice.Antiperiodic): true, hopping(2, 0.4, 1, 0, ""): true, hopping(1, 1.5, 1, 0, ""): true,
 		hopping(2, 0.1, 5, 0, ""): true, hopping(4, 0.1, 1e6, 0, ""): true,
 	} {
 		if got := NeedsTable(theory.Canonical()); got != want {
