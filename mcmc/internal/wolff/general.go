@@ -51,6 +51,10 @@ func (c *Chain) startGeneral() {
 	c.twist()
 	c.fill(start)
 	c.step = 3 / math.Sqrt(a.Stiffness(start))
+	// A field without fluctuations switches at the wrong cost, and could land for good in a less likely phase.
+	for i := 0; i < settling && c.switches(); i++ {
+		c.localGeneral(0, 0, 0, c.step)
+	}
 	n := float64(len(c.phi))
 	c.general.stride = 2 * math.Exp(split.Bisect(-40, 20, 12, func(x float64) bool {
 		d := math.Exp(x)

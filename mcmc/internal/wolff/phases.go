@@ -14,6 +14,9 @@ import (
 // moving the mean of the field and scaling its fluctuations. Its cost in action grows with
 // the volume, so a large lattice must start in the right phase, which race.go finds.
 
+// settling is the number of local sweeps that give a uniform field its fluctuations.
+const settling = 36
+
 // phase is where a field comes to rest from one well.
 type phase struct {
 	mean, width float64
@@ -48,7 +51,7 @@ func (c *Chain) surveyPhases(wells []float64) float64 {
 		c.fill(well)
 		var p phase
 		var mine [][]float64
-		for sweep := -12; sweep < kept; sweep++ {
+		for sweep := -settling / 3; sweep < kept; sweep++ {
 			for range 3 {
 				c.localGeneral(0, 0, 0, 3/math.Sqrt(c.action.Stiffness(well)))
 			}

@@ -169,7 +169,7 @@ func TestBrokenPlansAreRefused(t *testing.T) {
 		{"-1 mixture pairs", broken(multiscalePlan(), func(p m) { p.Pairs = -1 })},
 		{"hold 15 of the 16 sites", broken(multiscalePlan(), func(p m) { p.Pairs = 0 })},
 		{"do not fit together", broken(multiscalePlan(), func(p m) { p.Table = new(kernels.Table) })},
-		{"context entries", broken(multiscalePlan(), func(p m) { p.Waves[1].Flipped = []bool{true} })},
+		{"does not rise within", broken(multiscalePlan(), func(p m) { p.Waves[1].Flipped = append(make([]bool, 9999), true) })},
 		{"-1 terms", broken(multiscalePlan(), func(p m) { p.Terms = -1 })},
 		{"0 networks", broken(multiscalePlan(), func(p m) { p.Nets = nil })},
 		{"-1 context sites", broken(multiscalePlan(), func(p m) { p.Nets[1].In = -1 })},
