@@ -24,7 +24,7 @@ func TestFaultsInThePTXAreCaught(t *testing.T) {
 		{"a tensor product's factors swapped", &tensorPTX, "rectified_forward", `\}, \{(%r\d+), (%r\d+)\},`, "}, {$2, $1},", "rectified/odd", "phi["},
 		{"a missing barrier", &ptx, "sum_squares", `(?s)(bar\.sync.*?)bar\.sync\s+0;`, "$1", "", "LaunchFailed"},
 		{"a wait that orders nothing", &ptx, "multiscale_forward", `ld\.acquire\.gpu\.global\.u32 (%r\d+), (\[.*\])`, "atom.global.add.u32 $1, $2, 0", "multiscale/odd", "LaunchFailed"},
-		{"φ through the read-only cache", &ptx, "multiscale_forward", `ld\.global\.f32`, "ld.global.nc.f32", "multiscale/odd", "LaunchFailed"},
+		{"φ through the read-only cache", &ptx, "multiscale_forward", `ld\.global\.f32(\s+%f\d+, \[%rd\d+\])`, "ld.global.nc.f32$1", "multiscale/odd", "LaunchFailed"},
 		{"an index too far", &ptx, "sum_rows", `(ld\.global\.f32.*\d)\]`, "$1+4]", "multiscale/smallest", "IllegalAddress"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
