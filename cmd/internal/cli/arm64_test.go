@@ -50,7 +50,8 @@ func TestModelsSampleAcrossArchitectures(t *testing.T) {
 					}
 				}
 				// One seed draws the same proposals on both, to rounding.
-				wantNearNumbers(t, sides[1-i](t, "sample --force --out crossed --model run/model.safetensors"+sampling).object(), first, 1e-3, otherJudge)
+				sides[1-i](t, "sample --force --out crossed --model run/model.safetensors"+sampling).object()
+				wantSameNumbers(t, withJudgeOf(t, "crossed", "run"), first, 1e-3)
 			}
 		})
 	}

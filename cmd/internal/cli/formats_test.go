@@ -49,22 +49,24 @@ func storedResult(t *testing.T, dir string) (result object) {
 	return result
 }
 
-// otherJudge is how far an error may move on another architecture. A flow's errors include an
-// allowance from a short cluster chain, and other rounding soon makes that another sample.
-const otherJudge = 0.1
+// withJudgeOf analyses a flow's run with the cross-check of another. Its errors include an allowance
+// from that short chain, which the rounding of another architecture soon makes another sample.
+func withJudgeOf(t *testing.T, dir, other string) object {
+	var mine, theirs map[string]json.RawMessage
+	testkit.OK(json.Unmarshal([]byte(readFile(t, filepath.Join(dir, "chain.json"))), &mine))
+	testkit.OK(json.Unmarshal([]byte(readFile(t, filepath.Join(other, "chain.json"))), &theirs))
+	mine["coverage"] = theirs["coverage"]
+	testkit.OK(os.WriteFile(filepath.Join(dir, "chain.json"), testkit.Must(json.Marshal(mine)), 0o600))
+	return trimap(t, "analyze --json "+dir).object()
+}
 
 func wantSameNumbers(t *testing.T, got, want object, tolerance float64) {
 	t.Helper()
-	wantNearNumbers(t, got, want, tolerance, tolerance)
-}
-
-func wantNearNumbers(t *testing.T, got, want object, inMeans, inErrors float64) {
-	t.Helper()
-	paths := map[string]float64{"samples": inMeans, "chains": inMeans, "acceptance": inMeans}
+	paths := []string{"samples", "chains", "acceptance"}
 	for name := range want.at("sample.observables").(map[string]any) {
-		paths["observables."+name+".mean"], paths["observables."+name+".error"] = inMeans, inErrors
+		paths = append(paths, "observables."+name+".mean", "observables."+name+".error")
 	}
-	for path, tolerance := range paths {
+	for _, path := range paths {
 		a, _ := got.at("sample." + path).(float64)
 		if b := want.at("sample." + path).(float64); !(math.Abs(a-b) <= tolerance*math.Abs(b)) {
 			t.Errorf("%s is %v, and was %v", path, a, b)
@@ -144,7 +146,7 @@ func TestStoppedRunsOfEveryFormatResume(t *testing.T) {
 		case formats[0] != formats[1] || corrected:
 			wantAgreement(t, got, want)
 		case formats[0] > 1 && want.at("sample.method") == "imh" && runtime.GOARCH != "amd64":
-			wantNearNumbers(t, got, want, 1e-3, otherJudge)
+			wantSameNumbers(t, withJudgeOf(t, "run", finished), want, 1e-3)
 		default:
 			wantSameNumbers(t, got, want, 1e-3)
 		}
