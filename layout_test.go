@@ -63,7 +63,7 @@ func TestImportsPointOneWay(t *testing.T) {
 			if strings.HasPrefix(path+"/", "trimap/") && slices.Index(layers, listed{ImportPath: path}.folder()) > own {
 				t.Errorf("%s imports %s, which lies above it", p.ImportPath, path)
 			}
-			if path == "trimap/internal/testkit" || path == "trimap/internal/refdata" {
+			if path == "trimap/internal/testkit" {
 				t.Errorf("%s imports %s, which is for tests", p.ImportPath, path)
 			}
 		}
@@ -96,9 +96,9 @@ func (p listed) source(files ...[]string) (text []byte) {
 }
 
 func TestOnlyTheOwnersKnowWhichTheoryItIs(t *testing.T) {
-	asks := regexp.MustCompile(`.*(\.Action [=!]=|switch .*\.Action\b|\.Canonical\(\)|\.(Mass2|Kappa|Lambda)\b).*`)
+	asks := regexp.MustCompile(`.*(\.Action [=!]=|switch .*\.Action\b|\.(Canonical|Gauge)\(\)|\.(Mass2|Kappa|Lambda|Beta)\b).*`)
 	for _, p := range packages() {
-		if slices.Contains([]string{"", "sampler", "run", "cmd"}, p.folder()) {
+		if slices.Contains([]string{"", "sampler", "graph", "run", "cmd"}, p.folder()) {
 			for _, line := range asks.FindAll(p.source(p.GoFiles), -1) {
 				t.Errorf("%s should ask the theory's declaration: %s", p.ImportPath, line)
 			}

@@ -68,7 +68,7 @@ type SampleOptions struct {
 	Threads         int
 }
 
-// Train fits a map to a theory by reverse KL. It gives the weights that
+// Train fits a map to a theory. It gives the weights that
 // "trimap train" gives with the same settings.
 func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 	var err error

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"trimap"
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/model"
 )
 
@@ -24,7 +24,7 @@ func TestTrainAndSampleGiveTheFreeField(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	chi, exact := r.Observables["chi_two_point"], refdata.FreeLogZ(free)
+	chi, exact := r.Observables["chi_two_point"], testkit.FreeLogZ(free)
 	if math.Abs(float64(chi.Mean-1)) > 4*float64(chi.Error) || math.Abs(float64(r.LogZ.Mean)-exact) > 4*float64(r.LogZ.Error) || r.Samples != 20000 {
 		t.Errorf("χ₂ = %v for 1, and log Z = %v for %g, from %d samples", chi, r.LogZ, exact, r.Samples)
 	}

@@ -25,6 +25,7 @@ func main() {
 		s.peak()
 		s.transpose()
 		s.leapfrog()
+		s.products()
 		for _, f := range formulas {
 			s.elementwise(f)
 		}

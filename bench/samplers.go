@@ -13,13 +13,11 @@ import (
 	"trimap/internal/simd"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
+	"trimap/mcmc"
 	"trimap/model"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
-
-// compared are the observables whose independent samples are timed.
-var compared = []string{lattice.ChiTwoPoint, lattice.ActionDensity}
 
 // SamplersOptions say how well each cost is measured.
 type SamplersOptions struct {
@@ -29,7 +27,7 @@ type SamplersOptions struct {
 	Precision, Seconds float64
 	Seed               uint64
 	Log                io.Writer
-	// Error, unless 0, is the relative error of chi_two_point that each sampler then
+	// Error, unless 0, is the relative error of the slowest observable that each sampler then
 	// runs to, on Threads threads, or all if that is 0.
 	Error   float64
 	Threads int
@@ -77,7 +75,7 @@ type SamplersPoint struct {
 	Map      model.Spec     `json:"map"`
 	ESS      stats.Number   `json:"ess"`
 	Training *Training      `json:"training"`
-	// Costs has the flow, HMC and cluster for each observable.
+	// Costs has the flow and each baseline for each observable.
 	Costs []SamplerCost `json:"costs"`
 	// Trials are the shorter chains from which HMC's settings were chosen.
 	Trials []SamplerCost `json:"hmc_trials"`
@@ -103,11 +101,14 @@ type SamplerCost struct {
 	// its training's seconds × threads, is cheaper than this baseline. It is
 	// absent if that never happens or the training is not known.
 	BreakEven *stats.Value `json:"break_even_samples,omitempty"`
-	// Answer is for chi_two_point alone.
+	// Bound is set if the chain changed its sector too seldom to give τ_int. PerIndependent, OverFlow
+	// and the Answer's seconds are then lower bounds, and BreakEven is an upper one.
+	Bound bool `json:"bound,omitempty"`
+	// Answer is for the slowest observable alone.
 	Answer *Answer `json:"to_error,omitempty"`
 }
 
-// Samplers times each flow against HMC and the cluster algorithm on its theory.
+// Samplers times each flow against the baselines of its theory.
 func Samplers(ctx context.Context, flows []Flow, o SamplersOptions) (*SamplersReport, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
@@ -149,8 +150,8 @@ type setting struct {
 func (c SamplerCost) setting() setting { return setting{c.Method, c.Leapfrog, c.TargetAcceptance} }
 
 func (s setting) String() string {
-	if s.method == sampler.MethodHMC {
-		return fmt.Sprintf("hmc, %d steps, %.0f %%", s.leapfrog, 100*s.acceptance)
+	if mcmc.Hybrid(s.method) {
+		return fmt.Sprintf("%s, %d steps, %.0f %%", s.method, s.leapfrog, 100*s.acceptance)
 	}
 	return strings.Replace(s.method, sampler.MethodIMH, "flow", 1)
 }
@@ -160,41 +161,48 @@ func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) erro
 	fmt.Fprintf(o.Log, "searching for the best HMC at %s\n", p.Theory)
 	// The trials have a seed of their own: the least of many noisy costs is too low.
 	trial := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
-	trials, finals := &timings{draw: draw, options: trial}, &timings{draw: draw, options: o, least: sampler.DefaultOptions().Samples}
-	best := map[string][]setting{}
-	for _, name := range compared {
-		best[name] = searchHMC(p.Theory.Size, func(s setting) float64 { return float64(trials.cost(s, name).PerIndependent.Mean) })
+	d := p.Theory.Declare()
+	trials := &timings{draw: draw, compared: d.Timed, options: trial}
+	finals := &timings{draw: draw, compared: d.Timed, options: o, least: sampler.DefaultOptions().Samples}
+	best := map[[2]string][]setting{}
+	for _, name := range d.Timed {
+		for _, method := range d.Baselines {
+			if best[[2]string{name, method}] = []setting{{method: method}}; mcmc.Hybrid(method) {
+				best[[2]string{name, method}] = searchHMC(method, p.Theory.Size, func(s setting) float64 { return trials.rank(s, name) })
+			}
+		}
 	}
 	if trials.err != nil {
 		return trials.err
 	}
-	fmt.Fprintln(o.Log, "measuring the flow, the best settings of HMC, and cluster")
-	for _, name := range compared {
+	fmt.Fprintln(o.Log, "measuring the flow, and the best settings of its rivals")
+	for _, name := range d.Timed {
 		flow := finals.cost(setting{method: sampler.MethodIMH}, name)
 		p.Costs = append(p.Costs, flow)
-		hmc := finals.cost(best[name][0], name)
-		for _, s := range best[name][1:] {
-			if c := finals.cost(s, name); c.PerIndependent.Mean < hmc.PerIndependent.Mean {
-				hmc = c
+		for _, method := range d.Baselines {
+			settings := best[[2]string{name, method}]
+			least := finals.cost(settings[0], name)
+			for _, s := range settings[1:] {
+				if c := finals.cost(s, name); c.PerIndependent.Mean < least.PerIndependent.Mean {
+					least = c
+				}
 			}
-		}
-		for _, c := range []SamplerCost{hmc, finals.cost(setting{method: sampler.MethodCluster}, name)} {
-			c.against(flow, f.Training)
-			p.Costs = append(p.Costs, c)
+			least.against(flow, f.Training)
+			p.Costs = append(p.Costs, least)
 		}
 	}
 	if finals.err != nil {
 		return finals.err
 	}
 	for i := range p.Costs {
-		if c := &p.Costs[i]; o.Error > 0 && c.Observable == lattice.ChiTwoPoint {
-			if err := c.runToError(draw, f.Training, o); err != nil {
+		if c := &p.Costs[i]; o.Error > 0 && c.Observable == d.Timed[0] {
+			if err := c.runToError(draw, &p.Costs[0], f.Training, o); err != nil {
 				return err
 			}
 		}
 	}
 	for _, c := range trials.chains {
-		for _, name := range compared {
+		for _, name := range d.Timed {
 			p.Trials = append(p.Trials, c.cost(name))
 		}
 	}

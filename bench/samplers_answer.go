@@ -20,11 +20,20 @@ type Answer struct {
 	Seconds stats.Number `json:"seconds"`
 	// Extrapolated is set if the chain would have taken too long, and a shorter one was timed.
 	Extrapolated bool `json:"extrapolated"`
+	// Independent is the number of independent samples that the error needs, and PerIndependent is Seconds over that.
+	Independent    stats.Number `json:"independent_samples"`
+	PerIndependent stats.Number `json:"seconds_per_independent_sample"`
 }
 
-// runToError times a chain that is as long as the error needs, by the cost's own estimate.
-func (c *SamplerCost) runToError(draw drawChain, t *Training, o SamplersOptions) error {
+// runToError times a chain that is as long as the error needs, by the cost's own estimate. A frozen
+// chain has none, and is given the flow's number of independent samples at its bound on each.
+func (c *SamplerCost) runToError(draw drawChain, flow *SamplerCost, t *Training, o SamplersOptions) error {
 	const fewest, most = 256, 1e9
+	if a := flow.Answer; c.Bound && a != nil {
+		each := c.PerIndependent.Mean / stats.Number(a.Threads)
+		c.Answer = &Answer{o.Error, a.Threads, int(a.Independent * c.PerIndependent.Mean / c.PerSample.Mean), each * a.Independent, true, a.Independent, each}
+		return nil
+	}
 	e := c.Estimate
 	needed := max(float64(c.Samples)*math.Pow(float64(e.Error/e.Mean)/o.Error, 2), fewest)
 	if !stats.Number(needed).Known() {
@@ -46,6 +55,7 @@ func (c *SamplerCost) runToError(draw drawChain, t *Training, o SamplersOptions)
 	} else if c.Method == sampler.MethodIMH {
 		seconds += t.Seconds
 	}
-	c.Answer = &Answer{o.Error, chain.Threads, int(needed), stats.Number(seconds), int(needed) > chain.Samples}
+	independent := stats.Number(needed) / (2 * e.TauInt)
+	c.Answer = &Answer{o.Error, chain.Threads, int(needed), stats.Number(seconds), int(needed) > chain.Samples, independent, stats.Number(seconds) / independent}
 	return nil
 }

@@ -11,11 +11,22 @@ import (
 	"trimap/internal/figure"
 	"trimap/internal/progress"
 	"trimap/internal/table"
+	"trimap/mcmc"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
 
-func micros(v stats.Value) string { return stats.Format(1e6*float64(v.Mean), 1e6*float64(v.Error)) }
+func scaled(v stats.Value, unit float64) string {
+	return stats.Format(unit*float64(v.Mean), unit*float64(v.Error))
+}
+
+// show writes a value that grows with the cost of an independent sample.
+func (c SamplerCost) show(v stats.Value, unit float64) string {
+	if c.Bound {
+		return fmt.Sprintf("> %.2g", unit*float64(v.Mean))
+	}
+	return scaled(v, unit)
+}
 
 // Print writes a table for each theory.
 func (r *SamplersReport) Print(w io.Writer) {
@@ -34,15 +45,21 @@ func (r *SamplersReport) Print(w io.Writer) {
 		for _, c := range p.Costs {
 			ratio, breakEven := "", ""
 			if c.OverFlow != nil {
-				ratio, breakEven = c.OverFlow.String(), "never"
-				if c.BreakEven != nil {
+				ratio, breakEven = c.show(*c.OverFlow, 1), "never"
+				switch {
+				case c.BreakEven != nil && c.Bound:
+					breakEven = fmt.Sprintf("< %.0f", math.Ceil(float64(c.BreakEven.Mean)))
+				case c.BreakEven != nil:
 					breakEven = c.BreakEven.String()
-				} else if !(c.OverFlow.Mean <= 1) {
+				case !(c.OverFlow.Mean <= 1):
 					breakEven = "n/a"
 				}
 			}
-			costs.Add(c.Observable, c.setting(), c.Estimate, micros(c.PerSample),
-				stats.Value{Mean: c.Estimate.TauInt, Error: c.Estimate.TauIntError}, micros(c.PerIndependent), ratio, breakEven)
+			value, tau := c.Estimate.String(), stats.Value{Mean: c.Estimate.TauInt, Error: c.Estimate.TauIntError}
+			if c.Bound {
+				value, tau.Mean = "frozen", c.PerIndependent.Mean/c.PerSample.Mean/2
+			}
+			costs.Add(c.Observable, c.setting(), value, scaled(c.PerSample, 1e6), c.show(tau, 1), c.show(c.PerIndependent, 1e6), ratio, breakEven)
 		}
 		costs.Print(w)
 		fmt.Fprintln(w)
@@ -59,16 +76,20 @@ func (p SamplersPoint) printAnswers(w io.Writer) {
 			continue
 		}
 		if answers == nil {
-			answers = table.New(fmt.Sprintf("%s to %g %%", c.Observable, 100*a.Error), "samples", fmt.Sprintf("wall time from nothing, threads: %d", a.Threads))
+			answers = table.New(fmt.Sprintf("%s to %g %%", c.Observable, 100*a.Error), "samples", fmt.Sprintf("wall time from nothing, threads: %d", a.Threads),
+				"µs an independent sample", "over flow")
 		}
-		seconds := "n/a"
+		seconds, each, ratio, above := "n/a", "n/a", "", map[bool]string{true: "> "}[c.Bound]
 		if a.Seconds.Known() {
-			seconds = progress.Duration(float64(a.Seconds))
+			seconds, each = above+progress.Duration(float64(a.Seconds)), fmt.Sprintf("%s%.3g", above, 1e6*a.PerIndependent)
+		}
+		if flow := p.Costs[0].Answer; flow != nil && flow != a && flow.Seconds.Known() {
+			ratio = fmt.Sprintf("%s%.3g", above, a.Seconds/flow.Seconds)
 		}
 		if a.Extrapolated {
 			seconds += " (extrapolated)"
 		}
-		answers.Add(c.setting(), table.Count(a.Samples), seconds)
+		answers.Add(c.setting(), above+table.Count(a.Samples), seconds, each, ratio)
 	}
 	if answers != nil {
 		answers.Print(w)
@@ -84,7 +105,14 @@ func SamplersFiles() []string {
 // Save writes the costs and HMC's trials into dir, as data and as figures.
 func (r *SamplersReport) Save(dir string) error {
 	var costs, trials figure.Figure
-	for _, name := range compared {
+	var compared []string
+	for _, p := range r.Points {
+		compared = append(compared, p.Theory.Declare().Timed...)
+	}
+	for i, name := range compared {
+		if slices.Index(compared, name) < i {
+			continue
+		}
 		costs.Panels, trials.Panels = append(costs.Panels, r.costChart(name)), append(trials.Panels, r.trialChart(name))
 	}
 	return cmp.Or(
@@ -98,11 +126,11 @@ func (r *SamplersReport) data(rows func(SamplersPoint) []SamplerCost) *table.Tab
 	for _, name := range []string{"value", "tau_int", "seconds_per_sample", "seconds_per_independent_sample", "over_flow", "break_even_samples"} {
 		data.Header = append(data.Header, name, name+"_error")
 	}
-	data.Header = append(data.Header, "relative_error", "seconds_to_error")
+	data.Header = append(data.Header, "relative_error", "seconds_to_error", "bound")
 	for _, p := range r.Points {
 		for _, c := range rows(p) {
 			row := []any{p.Theory, p.Theory.Size, c.Observable, c.Method, "", "", float64(c.Acceptance), c.Samples, "", ""}
-			if c.Method == sampler.MethodHMC {
+			if mcmc.Hybrid(c.Method) {
 				row[4], row[5] = c.Leapfrog, c.TargetAcceptance
 			} else if c.Method == sampler.MethodIMH && p.Training != nil {
 				row[8], row[9] = p.Training.Seconds, p.Training.Threads
@@ -113,9 +141,9 @@ func (r *SamplersReport) data(rows func(SamplersPoint) []SamplerCost) *table.Tab
 				row = append(row, float64(v.Mean), float64(v.Error))
 			}
 			if a := c.Answer; a != nil {
-				data.Add(append(row, a.Error, float64(a.Seconds))...)
+				data.Add(append(row, a.Error, float64(a.Seconds), c.Bound)...)
 			} else {
-				data.Add(append(row, "", "")...)
+				data.Add(append(row, "", "", c.Bound)...)
 			}
 		}
 	}
@@ -132,17 +160,22 @@ func plotCost(s *figure.Series, x int, c SamplerCost) {
 
 func (r *SamplersReport) costChart(observable string) figure.Chart {
 	chart := figure.Chart{Title: observable, X: figure.Axis{Label: "lattice size L", Log: true}, Y: costAxis}
-	for _, m := range [][2]string{{sampler.MethodIMH, "flow"}, {sampler.MethodHMC, "HMC, best setting"}, {sampler.MethodCluster, "cluster"}} {
-		s := figure.Series{Name: m[1], Style: figure.LinePoints}
+	for _, m := range [][2]string{{sampler.MethodIMH, "flow"}, {sampler.MethodHMC, "HMC, best setting"}, {sampler.MethodCluster, "cluster"}, {sampler.MethodWinding, "HMC with winding"}} {
+		s, bounds := figure.Series{Name: m[1], Style: figure.LinePoints}, figure.Series{Name: m[1] + ": at least", Style: figure.Points}
 		for _, p := range r.Points {
 			for _, c := range p.Costs {
-				if c.Observable == observable && c.Method == m[0] {
-					plotCost(&s, p.Theory.Size, c)
+				if to := &s; c.Observable == observable && c.Method == m[0] {
+					if c.Bound {
+						to = &bounds
+					}
+					plotCost(to, p.Theory.Size, c)
 				}
 			}
 		}
-		chart.Series, chart.X.Ticks = append(chart.Series, s), slices.Compact(slices.Clone(s.X))
+		chart.Series = append(chart.Series, s, bounds)
 	}
+	chart.X.Ticks = slices.Compact(slices.Clone(chart.Series[0].X))
+	chart.Series = slices.DeleteFunc(chart.Series, func(s figure.Series) bool { return len(s.X) == 0 })
 	return chart
 }
 
@@ -150,7 +183,9 @@ func (r *SamplersReport) costChart(observable string) figure.Chart {
 func (r *SamplersReport) trialChart(observable string) figure.Chart {
 	chart := figure.Chart{Title: "HMC, " + observable, X: figure.Axis{Label: "leapfrog steps", Log: true}, Y: costAxis}
 	for _, p := range r.Points {
-		trials := slices.DeleteFunc(slices.Clone(p.Trials), func(c SamplerCost) bool { return c.Observable != observable || !c.PerIndependent.Mean.Known() })
+		trials := slices.DeleteFunc(slices.Clone(p.Trials), func(c SamplerCost) bool {
+			return c.Observable != observable || c.Method != sampler.MethodHMC || !c.PerIndependent.Mean.Known()
+		})
 		slices.SortFunc(trials, func(a, b SamplerCost) int {
 			return cmp.Or(a.Leapfrog-b.Leapfrog, cmp.Compare(a.PerIndependent.Mean, b.PerIndependent.Mean))
 		})

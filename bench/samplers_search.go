@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"trimap/lattice"
-	"trimap/sampler"
 )
 
 // The grid of the search: leapfrog steps from 1 to 5,120 in factors of about √2
@@ -24,7 +23,7 @@ const finalists = 3
 // at the default acceptance, and then one in the acceptance, with the steps
 // adjusted for each. The first starts at L steps and looks furthest past a rise,
 // since costs are noisy. It asks for some costs more than once.
-func searchHMC(size int, measure func(setting) float64) []setting {
+func searchHMC(method string, size int, measure func(setting) float64) []setting {
 	var tried []setting
 	cost := func(s setting) float64 {
 		if !slices.Contains(tried, s) {
@@ -36,11 +35,14 @@ func searchHMC(size int, measure func(setting) float64) []setting {
 		return math.Inf(1) // the chain gave no τ_int
 	}
 	at := func(steps, acceptance int) setting {
-		return setting{sampler.MethodHMC, leapfrogs[steps], acceptances[acceptance]}
+		return setting{method, leapfrogs[steps], acceptances[acceptance]}
 	}
 	steps, _ := slices.BinarySearch(leapfrogs, min(size, slices.Max(leapfrogs)))
 	first := slices.Index(acceptances, 0.7)
 	steps = descend(steps, len(leapfrogs), 3, func(i int) float64 { return cost(at(i, first)) })
+	if slices.IndexFunc(tried, func(s setting) bool { return !math.IsInf(cost(s), 1) }) < 0 {
+		return tried[:1] // nothing tells the settings apart
+	}
 	// The acceptance is erfc(c ε²), so at another one the length takes this many steps.
 	sameLength := func(acceptance int) int {
 		shift := math.Log2(math.Erfcinv(acceptances[first]) / math.Erfcinv(acceptances[acceptance]))

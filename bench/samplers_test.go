@@ -29,7 +29,7 @@ func TestSearchFindsTheBestHMC(t *testing.T) {
 			return (x + 1/x) * (1 + 4*math.Pow(s.acceptance-target, 2))
 		}
 		noise := map[setting]float64{}
-		best := searchHMC(2+rng.IntN(127), func(s setting) float64 {
+		best := searchHMC(sampler.MethodHMC, 2+rng.IntN(127), func(s setting) float64 {
 			if noise[s] == 0 {
 				noise[s] = 0.95 + 0.1*rng.Float64()
 			}
@@ -52,7 +52,7 @@ func knownChains(o sampler.Options) (*sampler.Result, error) {
 		each = 5e-6
 	}
 	r := &sampler.Result{Samples: o.Samples, Chains: 1, Seconds: each * float64(o.Samples), Observables: map[string]stats.Estimate{}}
-	for i, name := range compared {
+	for i, name := range NearCritical(8).Declare().Timed {
 		r.Observables[name] = stats.Estimate{Mean: 1, Error: 1, TauInt: stats.Number(taus[i]), TauIntError: stats.Number(taus[i] * math.Sqrt(20*taus[i]/float64(o.Samples)))}
 	}
 	if o.Method == sampler.MethodIMH {
@@ -78,7 +78,7 @@ func TestSamplersReport(t *testing.T) {
 		}
 		cost := c.PerIndependent
 		if c.Leapfrog != want.leapfrog || math.Abs(1e6*float64(cost.Mean)-want.micros) > 1e-6 || math.Abs(breakEven-want.breakEven) > 1 || !(cost.Error > 0 && cost.Error <= 0.01*cost.Mean) {
-			t.Errorf("%s, %s: %d steps, %s µs, break-even at %g; want %v", c.Observable, c.Method, c.Leapfrog, micros(cost), breakEven, want)
+			t.Errorf("%s, %s: %d steps, %s µs, break-even at %g; want %v", c.Observable, c.Method, c.Leapfrog, scaled(cost, 1e6), breakEven, want)
 		}
 	}
 	if len(r.Warnings) != 1 || r.Warnings[0] != "L = 16, flow: low ESS" {
@@ -107,5 +107,38 @@ func TestSamplersReport(t *testing.T) {
 	failure := errors.New("no chain")
 	if err := r.compare(flow, func(sampler.Options) (*sampler.Result, error) { return nil, failure }, o); !errors.Is(err, failure) {
 		t.Errorf("a chain that fails gives %v", err)
+	}
+}
+
+// Plain HMC never changes Q here, and with winding moves it does on every other step.
+func TestAFrozenChainGivesABound(t *testing.T) {
+	chains := func(o sampler.Options) (*sampler.Result, error) {
+		e, changes := stats.Estimate{Mean: 1, Error: stats.Number(1 / math.Sqrt(float64(o.Samples))), TauInt: 0.5, TauIntError: 0.001}, o.Samples/2
+		if o.Method == sampler.MethodHMC {
+			changes = 0
+		}
+		return &sampler.Result{
+			Samples: o.Samples, Chains: 1, Seconds: 1e-5 * float64(o.Samples), SectorChanges: &changes,
+			Observables: map[string]stats.Estimate{lattice.TopologicalSusceptibility: e},
+		}, nil
+	}
+	flow := Flow{&model.Model{Theory: lattice.Theory{Action: lattice.U1, Dim: 2, Size: 16, Beta: 7}}, &Training{Seconds: 2, Threads: 1}}
+	r := new(SamplersReport)
+	if err := r.compare(flow, chains, SamplersOptions{Precision: 0.01, Seconds: 100, Error: 0.01, Threads: 1, Log: io.Discard}); err != nil {
+		t.Fatal(err)
+	}
+	costs := r.Points[0].Costs
+	// No event in a time T bounds the rate by 3.0/T.
+	if want := 1e-5 * float64(costs[1].Samples) / 2.9957; len(costs) != 3 || costs[0].Bound || !costs[1].Bound || costs[2].Bound ||
+		costs[2].Method != sampler.MethodWinding || math.Abs(float64(costs[1].PerIndependent.Mean)/want-1) > 1e-4 || want < 50/3.0 ||
+		math.Abs(float64(costs[1].Answer.Seconds)/(1e4*want)-1) > 1e-3 || math.Abs(float64(costs[0].Answer.PerIndependent)-2e-4) > 2e-5 {
+		t.Errorf("the costs are %+v", costs)
+	}
+	var text strings.Builder
+	if r.Print(&text); strings.Count(text.String(), "> ") < 6 || !strings.Contains(text.String(), "frozen") {
+		t.Errorf("printed\n%s", &text)
+	}
+	if _, err := json.Marshal(r); errors.Join(err, r.Save(t.TempDir())) != nil {
+		t.Error("the report cannot be saved")
 	}
 }

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"syscall"
 	"time"
 
 	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"trimap/sampler"
 	"trimap/sampler/stats"
@@ -18,8 +20,9 @@ const shortBurnIn = 150
 
 // timings runs one chain for each setting that it is asked about, and keeps the first error.
 type timings struct {
-	draw    drawChain
-	options SamplersOptions
+	draw     drawChain
+	compared []string
+	options  SamplersOptions
 	// least is the fewest samples that count as enough, time permitting. A short
 	// IMH chain misses the rare large weights, and so understates τ_int.
 	least  int
@@ -42,11 +45,20 @@ func (t *timings) cost(s setting, observable string) SamplerCost {
 	}
 	t.chains = append(t.chains, c)
 	line := fmt.Sprintf("  %-22s", s)
-	for _, name := range compared {
-		line += fmt.Sprintf("  %s %s µs", name, micros(c.cost(name).PerIndependent))
+	for _, name := range t.compared {
+		line += fmt.Sprintf("  %s %s µs", name, c.cost(name).show(c.cost(name).PerIndependent, 1e6))
 	}
 	fmt.Fprintln(t.options.Log, line)
 	return c.cost(observable)
+}
+
+// rank is the cost that the search compares. A chain that has never changed its sector has none.
+func (t *timings) rank(s setting, observable string) float64 {
+	cost := t.cost(s, observable)
+	if slices.ContainsFunc(t.chains, func(c *timedChain) bool { return c.setting == s && cost.Bound && *c.result.SectorChanges == 0 }) {
+		return math.Inf(1)
+	}
+	return float64(cost.PerIndependent.Mean)
 }
 
 // lengthen draws longer and longer chains, until τ_int is known well enough or time is up.
@@ -67,10 +79,10 @@ func (t *timings) lengthen(c *timedChain) error {
 				tau = max(tau, float64(e.TauInt))
 			}
 		}
-		for _, name := range compared {
+		for _, name := range t.compared {
 			// A chain that has not moved has no τ_int, and is to be as long as it may.
 			e, relative := c.result.Observables[name], 1.0
-			if e.TauIntError.Known() {
+			if e.TauIntError.Known() && !c.frozen() {
 				relative = float64(e.TauIntError / e.TauInt)
 			}
 			factor = max(factor, math.Pow(relative/t.options.Precision, 2))
@@ -107,15 +119,26 @@ func (c *timedChain) run(draw drawChain, o sampler.Options) (err error) {
 	return nil
 }
 
+// frozen reports whether a baseline has changed its sector too seldom for an estimate of τ_int.
+func (c *timedChain) frozen() bool {
+	const fewest = 200
+	return c.method != sampler.MethodIMH && c.result.SectorChanges != nil && *c.result.SectorChanges < fewest
+}
+
 func (c *timedChain) cost(observable string) SamplerCost {
 	r := c.result
 	e, each := r.Observables[observable], stats.Number(c.seconds/float64(r.Samples))
-	independent := 2 * e.TauInt * each
+	independent := stats.Value{Mean: 2 * e.TauInt * each, Error: 2 * e.TauInt * each * hypot(c.timeError, e.TauIntError/e.TauInt)}
+	if c.frozen() {
+		// An independent sample takes a change of sector at the least. Their rate is below this one at 95 % confidence.
+		most := distuv.ChiSquared{K: float64(2**r.SectorChanges + 2)}.Quantile(0.95) / 2
+		independent = stats.Value{Mean: stats.Number(c.seconds / most)}
+	}
 	return SamplerCost{
 		Observable: observable, Method: c.method, Leapfrog: c.leapfrog, TargetAcceptance: c.acceptance,
 		StepSize: r.StepSize, Acceptance: r.Acceptance, Samples: r.Samples, Estimate: e,
 		PerSample:      stats.Value{Mean: each, Error: each * c.timeError},
-		PerIndependent: stats.Value{Mean: independent, Error: independent * hypot(c.timeError, e.TauIntError/e.TauInt)},
+		PerIndependent: independent, Bound: c.frozen(),
 	}
 }
 

@@ -14,6 +14,13 @@ func DefaultOptions(t lattice.Theory, s model.Spec) Options {
 	if s.Map != model.Multiscale {
 		return Options{Steps: 3000, Batch: 256, LR: 1e-3, MinLR: 1e-6, WeightDecay: 1e-5, Beta1: 0.9, Beta2: 0.999, Seed: 1}
 	}
+	if task := model.TaskOf(t); task != model.LearnsAction {
+		o := Options{Steps: 2000, Batch: 128, LR: 4e-3, MinLR: 1e-6, Beta1: 0.9, Beta2: 0.99, Warmup: 10, Seed: 1, Optimizer: SOAP}
+		if task == model.LearnsNothing { // a step can only mend the tables' last digits
+			o.Steps, o.Batch, o.LR = 100, 32, 1e-5
+		}
+		return o
+	}
 	// Many small batches beat few large ones at equal cost. The errors of all
 	// sites add up in log w, so a larger lattice needs each fitted better.
 	sites := float64(t.Lattice().Sites())
@@ -51,6 +58,15 @@ func (o Options) Towards(ess float64) Options {
 func (o Options) ForSamples(t lattice.Theory, s model.Spec, samples int) Options {
 	const least = 0.75
 	sites := float64(t.Lattice().Sites())
+	switch model.TaskOf(t) {
+	case model.LearnsNothing:
+		return o.Towards(math.Round(100*min(0.9, math.Exp(-sites/1e5))) / 100)
+	case model.LearnsDeterminant:
+		// Near-zero modes set a ceiling that no rule foretells, so the limit matters: it is some minutes of work.
+		o = o.Towards(math.Round(100*min(0.6+4/sites, 0.8)) / 100)
+		o.Steps = 100 * int(min(max(32000/sites, 20), 125))
+		return o
+	}
 	perSite, small, most := 2.5, math.Pow(sites/4096, 2), 0.995
 	if s.Table {
 		// Its floor costs some ESS, and the ESS says nothing of how well it has learned rare configurations.

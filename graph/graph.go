@@ -49,6 +49,7 @@ type step struct {
 // newStep builds the graph for one rank's share of a batch.
 func newStep(d *device, m *model.Model, o Options, weights kernels.Buffer, batch int) (_ *step, err error) {
 	b, sites, parameters := d.backend, m.Plan.Sites(), weights.Len()
+	variables := kernels.Variables(m.Plan)
 	f32 := func(name string, array kernels.Buffer, shape ...int) *value {
 		return &value{name: name, dtype: tensor.Float32, shape: shape, array: array}
 	}
@@ -58,16 +59,16 @@ func newStep(d *device, m *model.Model, o Options, weights kernels.Buffer, batch
 	var (
 		draw       = f64("draw", nil)
 		noise      = f32("noise", d.alloc(sites*batch), sites, batch)
-		flow       = f32("transport", d.alloc(sites*batch), sites, batch)
+		flow       = f32("transport", d.alloc(variables*batch), variables, batch)
 		energy     = f64("action", nil, batch)
 		loss       = f64("loss", d.alloc64(kernels.LossLen))
 		gradEnergy = f64("loss gradient", nil, batch)
-		gradFlow   = f32("action gradient", d.alloc(sites*batch), sites, batch)
+		gradFlow   = f32("action gradient", d.alloc(variables*batch), variables, batch)
 		gradient   = f32("transport gradient", d.alloc(parameters), parameters)
 	)
 	noise.logP, flow.logDet = d.alloc64(batch), d.alloc64(batch)
 	transport, action := d.compile(TrainedPlan(m.Plan, o), batch, true), d.physics(m.Theory, batch)
-	proposer, score := transport, newScorer(d, transport, batch, o.Batch)
+	proposer, score := transport, newScorer(d, transport, model.TaskOf(m.Theory), batch, o.Batch)
 	if score != nil { // which explores more than the map itself
 		proposer = d.compile(m.Plan, batch, false)
 	}

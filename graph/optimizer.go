@@ -157,7 +157,7 @@ func TrainedPlan(p kernels.Plan, o Options) kernels.Plan {
 	if !ok {
 		return p
 	}
-	if o.Optimizer == SOAP {
+	if o.Optimizer == SOAP && m.Flux == nil { // a determinant is too dear for any site to go unheard
 		m = withTeachers(m)
 	}
 	return exploring(m)

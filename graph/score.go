@@ -1,9 +1,13 @@
 package graph
 
 import (
+	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"trimap/kernels"
+	"trimap/model"
 )
 
 // A tabulated map learns from its score, ∇ log q at fixed φ. With δ = log w less its typical
@@ -14,12 +18,13 @@ import (
 // That is the gradient of the reverse KL divergence, and also that of half the variance of
 // log w on fixed samples. The second reading holds wherever the samples come from, so those that
 // the floor sends into rare wells teach as much as any. Like the path gradient it vanishes for
-// every sample once the map is perfect.
+// every sample once the map is perfect. So does any other rising function of δ in its place.
 type scorer struct {
 	kernels.Scorer
 	backend        kernels.Backend
 	lifts, factors kernels.Buffer
 	total          int
+	shape          shape
 	// pool, unless nil, returns the δ of all ranks for this rank's.
 	pool func(mine []float64) ([]float64, error)
 
@@ -28,13 +33,17 @@ type scorer struct {
 }
 
 // newScorer is nil unless the transport is a kernels.Scorer.
-func newScorer(d *device, t kernels.Transport, batch, total int) *scorer {
+func newScorer(d *device, t kernels.Transport, task model.Task, batch, total int) *scorer {
 	s, ok := t.(kernels.Scorer)
 	if !ok {
 		return nil
 	}
+	shape := seeking
+	if task == model.LearnsDeterminant {
+		shape = covering
+	}
 	return &scorer{
-		Scorer: s, backend: d.backend, lifts: d.alloc64(batch), factors: d.alloc(batch), total: total,
+		Scorer: s, backend: d.backend, lifts: d.alloc64(batch), factors: d.alloc(batch), total: total, shape: shape,
 		deltas: make([]float64, batch), host: make([]float32, batch),
 	}
 }
@@ -54,17 +63,37 @@ func (s *scorer) weigh(logW []float64) (err error) {
 			return err
 		}
 	}
-	// One stray sample must not drown the others.
 	slices.Sort(all)
-	median, limit := all[len(all)/2], 2*(all[len(all)*3/4]-all[len(all)/4])+1
-	clipped, mean := func(x float64) float64 { return min(max(x-median, -limit), limit) }, 0.0
+	pull, unit := s.shape(all)
+	mean := 0.0
 	for _, x := range all {
-		mean += clipped(x) / float64(len(all))
+		mean += pull(x) / float64(len(all))
 	}
 	for i, x := range s.deltas {
-		s.host[i] = float32((mean - clipped(x)) / float64(s.total) / limit)
+		s.host[i] = float32((mean - pull(x)) / float64(s.total) / unit)
 	}
 	return s.backend.Upload(s.factors, s.host)
+}
+
+// A shape takes the sorted δ of a batch, and returns how hard a sample pulls on q, and the unit of that.
+type shape func(all []float64) (pull func(delta float64) float64, unit float64)
+
+// seeking is δ itself, cut so that one stray sample does not drown the others.
+func seeking(all []float64) (func(float64) float64, float64) {
+	median, limit := all[len(all)/2], 2*(all[len(all)*3/4]-all[len(all)/4])+1
+	return func(x float64) float64 { return min(max(x-median, -limit), limit) }, limit
+}
+
+// covering is w^α, which for α = 1 gives the gradient of the forward KL divergence and for α = 2 that of 1/ESS.
+// A determinant has zeros that no map can follow. The reverse divergence would shun all that lies near
+// them, whole sectors included, and leave huge weights there.
+func covering(all []float64) (func(float64) float64, float64) {
+	// No sample counts as more than exp(top) times the mean. The small last term still tells apart those that count for nothing.
+	const alpha, top, shun = 1.4, 2, 0.2
+	centre := (floats.LogSumExp(floats.ScaleTo(make([]float64, len(all)), alpha, all)) - math.Log(float64(len(all)))) / alpha
+	return func(x float64) float64 {
+		return math.Exp(alpha*min(x-centre, top))/alpha - shun*math.Log1p(max(centre-x, 0))
+	}, 1
 }
 
 // poolDeltas is the scorer's pool. A rank with no share calls it with none.

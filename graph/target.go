@@ -10,6 +10,7 @@ import (
 	"trimap/internal/philox"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/model"
 )
 
 const (
@@ -84,7 +85,11 @@ func (t *Trainer) pursue() error {
 // judge looks at the averaged map, and ends the training or sets the next look.
 func (t *Trainer) judge(steps int) error {
 	c, sites, target := &t.course, t.model.Plan.Sites(), t.options.TargetESS
-	logW, err := t.propose(t.average, philox.Look, 0, min(max(1<<18/sites, 128), 1024))
+	count := min(max(1<<18/sites, 128), 1024)
+	if model.TaskOf(t.model.Theory) == model.LearnsDeterminant { // whose weights scatter the most
+		count *= 4
+	}
+	logW, err := t.propose(t.average, philox.Look, 0, count)
 	if err != nil {
 		return err
 	}

@@ -88,7 +88,7 @@ func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c
 	}
 	t.first, t.count = comm.Split(g, o.Batch)
 	sites := c.Theory.Lattice().Sites()
-	if most := math.MaxInt32 / sites * g.Size(); o.Batch > most {
+	if most := math.MaxInt32 / c.Theory.Declare().Variables() * g.Size(); o.Batch > most {
 		return nil, fault.Flag("batch", o.Batch, "must be at most %d on a lattice of %d sites", most, sites)
 	}
 	if err := t.enter(&from.Model, from.State); err != nil {

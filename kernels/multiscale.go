@@ -1,5 +1,7 @@
 package kernels
 
+import "slices"
+
 // Multiscale is the coarse-to-fine map. Site Root comes first: its value is the
 // quantile at Φ(z) of a mixture of Gaussians in mirror pairs. Every other site
 // belongs to one wave and has
@@ -15,7 +17,7 @@ package kernels
 type Multiscale struct {
 	Root  int32
 	Pairs int
-	Terms int // the number of σ terms, at least 1 unless there is a Table
+	Terms int // the number of σ terms, at least 1 unless it is Tabulated
 	Nets  []Net
 	Waves []Wave
 	// Uneven gives every network one more odd input after its context, the constant 1.
@@ -23,6 +25,8 @@ type Multiscale struct {
 	Uneven bool
 	// Table, if set, takes the place of the σ terms. The map then has no root.
 	Table *Table
+	// Flux, if set, takes the place of both, and the map draws a gauge field.
+	Flux *Flux
 }
 
 // Inputs is the number of a network's odd inputs.
@@ -35,7 +39,7 @@ func (p *Multiscale) Inputs(n Net) int {
 
 // Outputs is the number of a network's odd and of its even outputs.
 func (p *Multiscale) Outputs() (odd, even int) {
-	if p.Table != nil {
+	if p.Tabulated() {
 		return Shapes, Shapes
 	}
 	return 1 + p.Terms, 1 + 2*p.Terms
@@ -140,6 +144,21 @@ func (p *Multiscale) Parameters() int {
 	return layouts[len(layouts)-1].Skip.End()
 }
 
+// Needs lists the sites that must come before a wave, some perhaps many times.
+func (p *Multiscale) Needs(w Wave) []int32 {
+	if p.Flux == nil {
+		return w.Context
+	}
+	rows := slices.Clone(w.Context)
+	for _, site := range w.Sites {
+		rows = append(rows, p.Flux.Parents[site])
+	}
+	for i, row := range rows {
+		rows[i] = p.Flux.Owner(row)
+	}
+	return slices.DeleteFunc(rows, func(site int32) bool { return site < 0 })
+}
+
 // Stages groups the waves by their distance from the root. Those of one stage do not
 // depend on each other. Waves without sites are left out.
 func (p *Multiscale) Stages() (stages [][]int) {
@@ -149,7 +168,7 @@ func (p *Multiscale) Stages() (stages [][]int) {
 			continue
 		}
 		s := 0
-		for _, site := range wave.Context {
+		for _, site := range p.Needs(wave) {
 			s = max(s, depth[site])
 		}
 		for _, site := range wave.Sites {

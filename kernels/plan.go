@@ -7,6 +7,14 @@ type Plan interface {
 	Parameters() int
 }
 
+// Variables is the number of rows of φ. It differs from that of z, the Sites, for a Flux alone.
+func Variables(plan Plan) int {
+	if p, ok := plan.(*Multiscale); ok && p.Flux != nil {
+		return 2 * len(p.Flux.Plaquettes)
+	}
+	return plan.Sites()
+}
+
 // Dense locates one affine layer in the weights: a row-major matrix
 // [In+1, Out] at Offset, whose last row is the bias.
 type Dense struct {

@@ -15,6 +15,9 @@ type Declaration struct {
 	// that of a configuration as a row-major array.
 	Field string
 	Shape []int
+	// Picture, if set, takes the place of the last two axes in the report: it gives one
+	// site's value from the variables of a configuration.
+	Picture func(site int, at func(variable int) float64) float64
 	// Sites is the number that the action and its density differ by.
 	Sites int
 	// LogZ defines log Z, which depends on the measure.
@@ -32,8 +35,10 @@ type Declaration struct {
 	Columns  []Column
 	NewMeter func() Meter
 	// Coupled sets just those measurements that depend on the couplings. It serves any
-	// number of goroutines, and reads raw sums that were taken at any couplings.
+	// number of goroutines, and reads raw sums that were taken at any couplings, but for
+	// the one whose flag is Baked: the raw sums themselves depend on that.
 	Coupled Meter
+	Baked   string
 	// Derived are further columns of chain.csv, for the user's convenience.
 	Derived []Derived
 	// Order is the column that shows which phase or sector a sample is in.
@@ -51,8 +56,13 @@ type Declaration struct {
 	Observables []Observable
 	// Identity is the observable whose mean is exactly 1 in any correct chain.
 	Identity string
-	// Correlators are the forms of the two-point function. Correlator gives the
-	// index of the one that suits the results.
+	// Timed names the observables by whose independent samples the samplers are compared. The first is the slowest.
+	Timed []string
+	// Sectors are the probabilities that an order parameter of whole numbers is 0, 1, 2, …
+	// It is as likely to be negative. They are nil for any other order parameter.
+	Sectors []Observable
+	// Correlators are the forms of the two-point function, if there is one. Correlator gives
+	// the index of the one that suits the results.
 	Correlators []Correlator
 	Correlator  func(results Results) int
 	// Crossings names the quantities that do not depend on the size at a critical point, the
@@ -126,6 +136,8 @@ type Observable struct {
 	// Fragile is set if one ordinary configuration from the far tail can move it
 	// by several errors.
 	Steady, Fragile bool
+	// Optional is set if noise may leave it undefined in a sound chain.
+	Optional bool
 	// Plotted is set if the report draws its autocorrelation.
 	Plotted bool
 }
@@ -134,7 +146,8 @@ type Observable struct {
 type Correlator struct {
 	// TwoPoint is G(t) from t = 0, and EffectiveMass[t] comes from G(t)/G(t+1).
 	TwoPoint, EffectiveMass []Observable
-	Length                  Observable
+	// Length has no F if the theory defines none.
+	Length Observable
 	// Connected is set if a constant is taken from G before the masses are.
 	// Note then tells the user so.
 	Connected bool
@@ -150,12 +163,21 @@ func (d *Declaration) Variables() int {
 	return n
 }
 
-// All lists the Observables and then, for each correlator, its two-point function,
-// its effective masses and its length.
+// All lists the Observables, the Sectors and then, for each correlator, its two-point
+// function, its effective masses and its length.
 func (d *Declaration) All() []Observable {
-	all := slices.Clone(d.Observables)
+	all := slices.Concat(d.Observables, d.Sectors)
 	for _, c := range d.Correlators {
-		all = slices.Concat(all, c.TwoPoint, c.EffectiveMass, []Observable{c.Length})
+		all = append(all, c.All()...)
+	}
+	return all
+}
+
+// All lists the correlator's part of Declaration.All.
+func (c Correlator) All() []Observable {
+	all := slices.Concat(c.TwoPoint, c.EffectiveMass)
+	if c.Length.F != nil {
+		all = append(all, c.Length)
 	}
 	return all
 }

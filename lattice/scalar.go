@@ -169,7 +169,7 @@ func (s *scalar) declare() *Declaration {
 
 		Primaries: s.primaries(), NumPrimaries: s.primTwoPoint() + s.distances(), MainPrimaries: s.primTwoPoint(),
 		Ranged:      []int{primAction, primPhi2, primAbsM, s.primStructure()},
-		Observables: s.observables(), Identity: Virial,
+		Observables: s.observables(), Identity: Virial, Timed: []string{ChiTwoPoint, ActionDensity},
 		Correlators: s.correlators(),
 		Sharpness: func(results Results) float64 {
 			// A site fluctuates by one over the root of the action's curvature.

@@ -27,6 +27,7 @@ type Theory struct {
 	Field        float64      `json:"field"`
 	Coefficients Coefficients `json:"coefficients"`
 	Potential    Potential    `json:"potential"`
+	Beta         float64      `json:"beta"`
 }
 
 // The values of Theory.Boundary. Antiperiodic changes the sign of the bonds between t = T − 1 and t = 0.
@@ -49,7 +50,7 @@ type spelling struct {
 var spellings []spelling
 
 // The list is set here because its functions refer back to it.
-func init() { spellings = scalarSpellings() }
+func init() { spellings = append(scalarSpellings(), gaugeSpellings()...) }
 
 func (t Theory) spelling() spelling {
 	return spellings[max(slices.IndexFunc(spellings, func(s spelling) bool { return s.name == t.Action }), 0)]

@@ -26,12 +26,8 @@ type hmcWalker struct {
 	raw     []float64
 }
 
-func newHMCWalker(a lattice.Action, o Options) (*hmcWalker, error) {
-	variant, err := simd.Choose("")
-	if err != nil {
-		return nil, err
-	}
-	return &hmcWalker{hmc.New(variant, a, o.Seed, o.Number, o.Threads), a, o, make([]float64, (a.NumSums()+a.Slices())*hmc.Lanes)}, nil
+func newHMCWalker(variant simd.Variant, a lattice.Action, o Options) *hmcWalker {
+	return &hmcWalker{hmc.New(variant, a, o.Seed, o.Number, o.Threads), a, o, make([]float64, (a.NumSums()+a.Slices())*hmc.Lanes)}
 }
 
 // start takes configurations from a cluster chain. From a disordered start HMC
@@ -65,18 +61,24 @@ func (w *hmcWalker) at(site, lane int) float64   { return float64(w.chains.Field
 func (w *hmcWalker) cost() int                   { return w.action.Sites() * (w.options.Leapfrog + 30) / 12 }
 func (w *hmcWalker) stepSize() float64           { return w.chains.StepSize }
 
-func (w *hmcWalker) state() []float64 {
-	state := append(make([]float64, 0, 1+len(w.chains.Field)), w.chains.StepSize)
-	for _, p := range w.chains.Field {
+func (w *hmcWalker) state() []float64 { return hmcState(w.chains.StepSize, w.chains.Field) }
+
+func (w *hmcWalker) restore(state []float64) {
+	w.chains.StepSize = restoreHMC(w.chains.Field, state)
+	w.chains.Refresh()
+}
+
+func hmcState(stepSize float64, field []float32) []float64 {
+	state := append(make([]float64, 0, 1+len(field)), stepSize)
+	for _, p := range field {
 		state = append(state, float64(p))
 	}
 	return state
 }
 
-func (w *hmcWalker) restore(state []float64) {
-	w.chains.StepSize = state[0]
+func restoreHMC(field []float32, state []float64) (stepSize float64) {
 	for i, p := range state[1:] {
-		w.chains.Field[i] = float32(p)
+		field[i] = float32(p)
 	}
-	w.chains.Refresh()
+	return state[0]
 }

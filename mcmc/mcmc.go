@@ -1,5 +1,5 @@
-// Package mcmc owns the Markov chains that need no map: Hybrid Monte Carlo, and
-// local updates with Wolff clusters. They are the baselines that a flow is timed
+// Package mcmc owns the Markov chains that need no map: Hybrid Monte Carlo, for gauge
+// fields also with winding moves, and local updates with Wolff clusters. They are the baselines that a flow is timed
 // and checked against, and the pilot that gives a map its starting weights.
 //
 // It only moves configurations. Package sampler turns them into results.
@@ -10,6 +10,8 @@ import (
 	"slices"
 
 	"trimap/internal/fault"
+	"trimap/internal/gauge"
+	"trimap/internal/simd"
 	"trimap/lattice"
 	"trimap/mcmc/internal/hmc"
 )
@@ -18,7 +20,11 @@ import (
 const (
 	HMC     = "hmc"
 	Cluster = "cluster"
+	Winding = "hmc-winding"
 )
+
+// Hybrid reports whether a method integrates trajectories.
+func Hybrid(method string) bool { return method == HMC || method == Winding }
 
 // Options choose a set of chains. Equal options give equal chains.
 type Options struct {
@@ -56,7 +62,7 @@ type walker interface {
 
 // Lanes is the number of chains in a set.
 func Lanes(method string) int {
-	if method == HMC {
+	if Hybrid(method) {
 		return hmc.Lanes
 	}
 	return 1
@@ -66,19 +72,30 @@ func Lanes(method string) int {
 func Footprint(t lattice.Theory, method string) int64 {
 	sites := int64(t.Lattice().Sites())
 	bytes := sites * int64(24*t.Dim+80) // a cluster chain, from which HMC starts too
-	if method == HMC {
+	if Hybrid(method) {
 		bytes += 48 * hmc.Lanes * sites
+	}
+	if g, ok := t.Gauge(); ok {
+		bytes = 2*bytes + 2*gauge.Footprint(g.Size, g.Duration(), g.Fermions)
 	}
 	return bytes
 }
 
+// Check refuses an invalid theory, and a method that it does not have.
+func Check(t lattice.Theory, method string) error {
+	if err := t.Validate(); err != nil {
+		return err
+	}
+	if methods := t.Declare().Baselines; !slices.Contains(methods, method) {
+		return fault.Flag("method", method, "does not apply to --action %s, which takes %s, or else the flow of trimap run", t.Action, fault.OneOf(methods))
+	}
+	return nil
+}
+
 // New returns a set of chains. Follow it by Start or by Restore.
 func New(t lattice.Theory, o Options) (*Chains, error) {
-	if err := t.Validate(); err != nil {
+	if err := Check(t, o.Method); err != nil {
 		return nil, err
-	}
-	if methods := t.Declare().Baselines; !slices.Contains(methods, o.Method) {
-		return nil, fault.Flag("method", o.Method, "is no baseline of --action %s, which has %s", t.Action, fault.OneOf(methods))
 	}
 	if o.Method == Cluster {
 		return &Chains{newWolffWalker(t.Canonical(), o)}, nil
@@ -86,8 +103,14 @@ func New(t lattice.Theory, o Options) (*Chains, error) {
 	if o.Leapfrog < 1 {
 		return nil, fault.Flag("leapfrog", o.Leapfrog, "must be at least 1")
 	}
-	w, err := newHMCWalker(t.Canonical(), o)
-	return &Chains{w}, err
+	variant, err := simd.Choose("")
+	if err != nil {
+		return nil, err
+	}
+	if g, ok := t.Gauge(); ok {
+		return &Chains{newLinkWalker(variant, g, o)}, nil
+	}
+	return &Chains{newHMCWalker(variant, t.Canonical(), o)}, nil
 }
 
 // Start puts the chains on their first configurations. It returns early when ctx ends.

@@ -9,6 +9,7 @@ import (
 	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/model/internal/flux"
 	"trimap/model/internal/multiscale"
 	"trimap/model/internal/planfile"
 )
@@ -26,12 +27,16 @@ type Model struct {
 
 // New builds an untrained map. Equal arguments give equal weights.
 func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
-	plan, err := NewPlan(t, s)
-	if err != nil {
+	m := &Model{Theory: t, Spec: s}
+	if g, ok := t.Gauge(); ok && s.Validate(t) == nil {
+		m.Plan, m.Weights, m.Rates = flux.Start(g, s.fluxSize(), seed)
+		return m, nil
+	}
+	var err error
+	if m.Plan, err = NewPlan(t, s); err != nil {
 		return nil, err
 	}
-	m := &Model{Theory: t, Spec: s, Plan: plan}
-	switch p := plan.(type) {
+	switch p := m.Plan.(type) {
 	case *kernels.Rectified:
 		m.Weights = paperWeights(t, p, seed)
 	case *kernels.Coupling:
@@ -48,6 +53,9 @@ func EstimateParameters(t lattice.Theory, s Spec) int64 { return int64(Outline(t
 
 // Outline returns the rough size of the plan that New would build, at once.
 func Outline(t lattice.Theory, s Spec) *kernels.Outline {
+	if g, ok := t.Gauge(); ok {
+		return outlineFlux(g, s)
+	}
 	switch s.Map {
 	case Paper:
 		return outlinePaper(t, s)
@@ -63,6 +71,9 @@ func Outline(t lattice.Theory, s Spec) *kernels.Outline {
 func NewPlan(t lattice.Theory, s Spec) (kernels.Plan, error) {
 	if err := s.Validate(t); err != nil {
 		return nil, err
+	}
+	if g, ok := t.Gauge(); ok {
+		return flux.NewPlan(g, s.fluxSize()), nil
 	}
 	switch s.Map {
 	case Paper:
@@ -101,6 +112,9 @@ func (m *Model) LogDensity() func(configurations []float32) []float64 {
 	if m.Spec.Map != Multiscale {
 		return nil
 	}
+	if m.drawsFlux() {
+		return m.fluxDensity()
+	}
 	density := multiscale.NewDensity(m.multiscale())
 	return func(phi []float32) []float64 {
 		logQ := density.LogQ(phi)
@@ -119,10 +133,12 @@ func (m *Model) StartFrom(src *Model) error {
 	if err := needSame(setting{"map", src.Spec.Map, m.Spec.Map}, setting{"dim", src.Theory.Dim, m.Theory.Dim}); err != nil {
 		return err
 	}
-	switch m.Spec.Map {
-	case Paper:
+	switch {
+	case m.drawsFlux() || src.drawsFlux():
+		return startFlux(m, src)
+	case m.Spec.Map == Paper:
 		return startPaper(m, src)
-	case RealNVP:
+	case m.Spec.Map == RealNVP:
 		return startRealNVP(m, src)
 	default:
 		return startMultiscale(m, src)
@@ -156,7 +172,7 @@ func (m *Model) Validate() error {
 	if err := planfile.Validate(m.Plan, m.Theory.Lattice()); err != nil {
 		return err
 	}
-	if !m.Spec.describes(m.Plan) {
+	if _, gauge := m.Theory.Gauge(); !m.Spec.describes(m.Plan) || gauge != m.drawsFlux() {
 		return fmt.Errorf("the plan is not that of the map described (%v)", m.Spec)
 	}
 	n := m.Plan.Parameters()
@@ -177,7 +193,7 @@ func (s Spec) describes(plan kernels.Plan) bool {
 	case *kernels.Coupling:
 		return s.Map == RealNVP && s.Layers == p.Layers && s.Hidden == p.Hidden
 	case *kernels.Multiscale:
-		return s.Map == Multiscale && s.Table == (p.Table != nil) // its networks may differ in shape
+		return s.Map == Multiscale && s.Table == p.Tabulated() // its networks may differ in shape
 	}
 	return false
 }

@@ -7,12 +7,18 @@ import (
 	"trimap/internal/fault"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/model/internal/flux"
 	"trimap/model/internal/multiscale"
 )
 
 // defaultMultiscale sizes the context to reach about as far in any dimension. What it
 // leaves out costs a little at every site, so it grows slowly with L, as the networks do.
 func defaultMultiscale(t lattice.Theory, taper bool) Spec {
+	if g, ok := t.Gauge(); ok {
+		s := defaultFlux(g)
+		s.Taper = taper
+		return s
+	}
 	sites := t.Lattice().Sites()
 	doublings := max((bits.Len(uint(sites-1))+1)/2-5, 0) // of L past 32, in two dimensions
 	neighbors, hidden := [...]int{1: 2, 2: 24 + 6*doublings, 3: 64, 4: 96}[t.Dim], 16
@@ -59,7 +65,9 @@ func (m *Model) multiscale() multiscale.Map {
 // Matrices lists the weights of a multiscale map for kernels.SOAP. The networks of a
 // tapered map's level move together, by the shared matrices, and then each by its own.
 func (m *Model) Matrices() (shared, own []kernels.Matrix) {
-	if p, ok := m.Plan.(*kernels.Multiscale); ok {
+	if p, ok := m.Plan.(*kernels.Multiscale); m.drawsFlux() {
+		return flux.Matrices(p)
+	} else if ok {
 		return multiscale.Matrices(multiscale.TheoryOf(m.Theory), p, m.Spec.Taper)
 	}
 	return nil, nil
@@ -91,10 +99,13 @@ func startMultiscale(dst, src *Model) error {
 		from.Rates = nil // every level has something new to learn
 	}
 	if multiscale.Inherit(dst.multiscale(), from) == 0 {
-		return fault.Input("--init: the model, at --size %d, shares no network with a map at --size %d; leave --init out",
-			src.Theory.Size, dst.Theory.Size)
+		return sharesNothing(dst, src)
 	}
 	return nil
+}
+
+func sharesNothing(dst, src *Model) error {
+	return fault.Input("--init: the model, at --size %d, shares no network with a map at --size %d; leave --init out", src.Theory.Size, dst.Theory.Size)
 }
 
 func outlineMultiscale(t lattice.Theory, s Spec) *kernels.Outline {

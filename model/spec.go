@@ -55,6 +55,9 @@ func DefaultSpec(mapName string, t lattice.Theory) (Spec, error) {
 	if err := t.Validate(); err != nil {
 		return Spec{}, err
 	}
+	if _, ok := t.Gauge(); ok && (mapName == Paper || mapName == RealNVP) {
+		return Spec{}, Spec{Map: mapName}.suitsGauge(t)
+	}
 	switch mapName {
 	case Multiscale:
 		return defaultMultiscale(t, true), nil
@@ -79,6 +82,21 @@ func (s Spec) Validate(t lattice.Theory) error {
 	if err := s.validateSettings(); err != nil {
 		return err
 	}
+	suits := s.suitsScalar
+	if _, ok := t.Gauge(); ok {
+		suits = s.suitsGauge
+	}
+	if err := suits(t); err != nil {
+		return err
+	}
+	if n := EstimateParameters(t, s); n > MaxParameters {
+		return fault.Input("--map %s at --size %d would have about %.2g weights, and the limit is %d; "+
+			"lower --size, --hidden or --layers, or condition on fewer sites", s.Map, t.Size, float64(n), MaxParameters)
+	}
+	return nil
+}
+
+func (s Spec) suitsScalar(t lattice.Theory) error {
 	// The force, of order φ³, is computed in float32.
 	switch a := t.Canonical(); {
 	case math.Abs(a.Minimum()) <= maxField:
@@ -89,10 +107,6 @@ func (s Spec) Validate(t lattice.Theory) error {
 	}
 	if s.Table && t.Canonical().OnSite().Flat() {
 		return fault.Flag("table", s.Table, "needs a potential that bounds the field")
-	}
-	if n := EstimateParameters(t, s); n > MaxParameters {
-		return fault.Input("--map %s at --size %d would have about %.2g weights, and the limit is %d; "+
-			"lower --size, --hidden or --layers, or condition on fewer sites", s.Map, t.Size, float64(n), MaxParameters)
 	}
 	return nil
 }

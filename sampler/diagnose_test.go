@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"trimap/comm"
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
@@ -18,7 +17,7 @@ import (
 func TestPoorMapsNeverMislead(t *testing.T) {
 	longChains(t)
 	wrong := 0
-	for _, p := range refdata.Points[lattice.Theory]() {
+	for _, p := range testkit.Points[lattice.Theory]() {
 		if p.Theory.Lattice().Sites() > 64 {
 			continue
 		}

@@ -11,7 +11,6 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/philox"
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
@@ -24,7 +23,7 @@ import (
 
 func agreesWithReference(t *testing.T, r *Result) {
 	t.Helper()
-	for name, want := range refdata.At(r.Theory) {
+	for name, want := range testkit.PointAt(r.Theory) {
 		near(t, name, r.Observables[name].Mean, r.Observables[name].Error, want.Mean, want.Error)
 	}
 }
@@ -34,7 +33,7 @@ func exactLogZ(t *testing.T, r *Result) {
 	if r.LogZ == nil {
 		t.Fatalf("log Z was withheld: %q", r.Warnings)
 	}
-	near(t, "log Z", r.LogZ.Mean, r.LogZ.Error, refdata.FreeLogZ(r.Theory), 1e-6)
+	near(t, "log Z", r.LogZ.Mean, r.LogZ.Error, testkit.FreeLogZ(r.Theory), 1e-6)
 }
 
 // The map covers one well and some of the ground near M = 0, where a random sign

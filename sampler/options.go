@@ -13,6 +13,8 @@ const (
 	MethodIMH     = record.IMH
 	MethodHMC     = mcmc.HMC
 	MethodCluster = mcmc.Cluster
+	// MethodWinding is HMC of a gauge field with moves that change its topological charge.
+	MethodWinding = mcmc.Winding
 )
 
 // The files that a finished chain leaves in Options.Dir.
@@ -77,7 +79,7 @@ func (o Options) request(t lattice.Theory, digest string) record.Request {
 	switch o.Method {
 	case MethodIMH:
 		r.ProposalScale, r.TargetAcceptance = o.ProposalScale, o.TargetAcceptance
-	case MethodHMC:
+	case MethodHMC, MethodWinding:
 		r.Leapfrog, r.TargetAcceptance = o.Leapfrog, o.TargetAcceptance
 	}
 	return r

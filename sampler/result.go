@@ -44,6 +44,10 @@ type Result struct {
 
 	// Observables holds the theory's observables, by name.
 	Observables map[string]stats.Estimate `json:"observables"`
+	// Sectors[q] is the probability that a gauge field's topological charge is q, which is also that
+	// of −q. SectorChanges counts the steps that changed the charge.
+	Sectors       []stats.Estimate `json:"sectors,omitempty"`
+	SectorChanges *int             `json:"sector_changes,omitempty"`
 	// TwoPoint is the zero-momentum two-point function G(t) from t = 0, and
 	// EffectiveMass[t] comes from G(t)/G(t+1).
 	TwoPoint      []stats.Estimate `json:"two_point"`
@@ -72,6 +76,9 @@ type Plots struct {
 	// Autocorrelation has an entry for each of the observables.
 	Autocorrelation map[string]stats.Autocorrelation
 	Configurations  []Snapshot
+	// History holds the topological charge along the first few chains, at every HistoryStep-th sample.
+	History     [][]float64
+	HistoryStep int
 }
 
 // Histogram has bins of equal width. Bin i starts at Min + i·Width.
@@ -104,6 +111,9 @@ func describe(rec *record.Record, s *tally.Summary, warnings []string) *Result {
 		Observables: s.Observables, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
 		CorrelationLength: s.Length, Connected: s.Correlator.Connected,
 		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
+	}
+	if r.Sectors = s.Sectors; s.Sectors != nil {
+		r.SectorChanges, r.Plots.History, r.Plots.HistoryStep = new(s.Changes), s.History, s.HistoryStep
 	}
 	if r.Mass = s.Mass.Value(); r.Mass != nil {
 		r.MassRange = []int{s.Mass.From, s.Mass.To}

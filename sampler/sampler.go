@@ -16,6 +16,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/mcmc"
 	"trimap/model"
 	"trimap/sampler/internal/chain"
 	"trimap/sampler/internal/files"
@@ -50,7 +51,10 @@ func Baseline(ctx context.Context, g comm.Group, t lattice.Theory, o Options) (*
 		return nil, err
 	}
 	if o.Method == MethodIMH {
-		return nil, fault.Flag("method", o.Method, "needs a model; a baseline is hmc or cluster")
+		return nil, fault.Flag("method", o.Method, "needs a model; a baseline is hmc, cluster or hmc-winding")
+	}
+	if err := mcmc.Check(t, o.Method); err != nil {
+		return nil, err
 	}
 	return runMethod(g, t, "", o, func(req record.Request, o chain.Options) (*tally.Tally, error) {
 		return chain.Baseline(ctx, req, o)

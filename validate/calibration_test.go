@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/sampler"
 )
@@ -26,7 +26,7 @@ func calibrate(t *testing.T, minTau float64, sample func(seed uint64) *sampler.R
 			pulls[name] = append(pulls[name], pull(e.Mean, e.Error, exact[name]))
 		}
 		if r.LogZ != nil {
-			pulls["log_z"] = append(pulls["log_z"], pull(r.LogZ.Mean, r.LogZ.Error, refdata.Value{Mean: logZ}))
+			pulls["log_z"] = append(pulls["log_z"], pull(r.LogZ.Mean, r.LogZ.Error, testkit.Value{Mean: logZ}))
 		}
 		tau += float64(r.Observables[lattice.ChiTwoPoint].TauInt) / seeds
 		warned += min(len(r.Warnings), 1)

@@ -5,7 +5,7 @@ import (
 	"math"
 	"testing"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/sampler"
 )
@@ -30,17 +30,17 @@ func checkFree(t *testing.T, r *sampler.Result) {
 	t.Helper()
 	a := r.Theory.Canonical()
 	m, half := 2*math.Asinh(math.Sqrt(a.A/(2*a.K))), float64(a.Size)/2
-	agree(t, lattice.ChiTwoPoint, r.Observables[lattice.ChiTwoPoint], refdata.Value{Mean: 1 / (2 * a.A)})
-	agree(t, lattice.ActionDensity, r.Observables[lattice.ActionDensity], refdata.Value{Mean: 0.5})
-	agree(t, "ξ₂", r.CorrelationLength, refdata.Value{Mean: math.Sqrt(a.K / (2 * a.A))})
+	agree(t, lattice.ChiTwoPoint, r.Observables[lattice.ChiTwoPoint], testkit.Value{Mean: 1 / (2 * a.A)})
+	agree(t, lattice.ActionDensity, r.Observables[lattice.ActionDensity], testkit.Value{Mean: 0.5})
+	agree(t, "ξ₂", r.CorrelationLength, testkit.Value{Mean: math.Sqrt(a.K / (2 * a.A))})
 	if len(r.TwoPoint) != a.Size/2+1 || len(r.EffectiveMass) != a.Size/2 {
 		t.Fatalf("%d values of G and %d effective masses", len(r.TwoPoint), len(r.EffectiveMass))
 	}
 	for d, g := range r.TwoPoint {
-		agree(t, fmt.Sprintf("G(%d)", d), g, refdata.Value{Mean: math.Cosh(m*(float64(d)-half)) / (2 * a.K * math.Sinh(m) * math.Sinh(m*half))})
+		agree(t, fmt.Sprintf("G(%d)", d), g, testkit.Value{Mean: math.Cosh(m*(float64(d)-half)) / (2 * a.K * math.Sinh(m) * math.Sinh(m*half))})
 	}
 	for d, mass := range r.EffectiveMass {
-		agree(t, fmt.Sprintf("m(%d)", d), mass, refdata.Value{Mean: m})
+		agree(t, fmt.Sprintf("m(%d)", d), mass, testkit.Value{Mean: m})
 	}
 }
 
@@ -53,9 +53,9 @@ func TestConnectedInTheBrokenPhase(t *testing.T) {
 	if !r.Connected || len(r.Notes) != 1 || r.CorrelationLength.Error > 0.03 {
 		t.Errorf("ξ₂ = %v, connected %v, notes %q", r.CorrelationLength, r.Connected, r.Notes)
 	}
-	agree(t, "ξ₂", r.CorrelationLength, refdata.Value{Mean: 1 / math.Sqrt(mass2)})
+	agree(t, "ξ₂", r.CorrelationLength, testkit.Value{Mean: 1 / math.Sqrt(mass2)})
 	for d, mass := range r.EffectiveMass {
-		agree(t, fmt.Sprintf("m(%d)", d), mass, refdata.Value{Mean: 2 * math.Asinh(math.Sqrt(mass2)/2)})
+		agree(t, fmt.Sprintf("m(%d)", d), mass, testkit.Value{Mean: 2 * math.Asinh(math.Sqrt(mass2)/2)})
 	}
 	// A light free field has ξ₂ > L too, and that is its true length.
 	checkFree(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 0.01}, options(sampler.MethodCluster, 40000, 1)))
@@ -89,8 +89,8 @@ func freeIMH(t *testing.T, all bool, sample func(*testing.T, lattice.Theory) *sa
 			r := quiet(t, sample(t, theory))
 			checkFree(t, r)
 			// A nearly exact map has errors so small that float32 rounding, 1e-7 a site, counts.
-			agreeLogZ(t, r, refdata.Value{Mean: refdata.FreeLogZ(theory), Error: 1e-7 * float64(theory.Lattice().Sites())})
-			t.Logf("log Z %v, exact %.5f, ESS %.3f", r.LogZ, refdata.FreeLogZ(theory), r.ESS)
+			agreeLogZ(t, r, testkit.Value{Mean: testkit.FreeLogZ(theory), Error: 1e-7 * float64(theory.Lattice().Sites())})
+			t.Logf("log Z %v, exact %.5f, ESS %.3f", r.LogZ, testkit.FreeLogZ(theory), r.ESS)
 		})
 	}
 }

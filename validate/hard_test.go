@@ -5,7 +5,7 @@ import (
 	"math"
 	"testing"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/sampler"
 )
@@ -28,7 +28,7 @@ func TestHardPointsNeverMislead(t *testing.T) {
 				worst := 0.0
 				for name, e := range want.Observables {
 					got := r.Observables[name]
-					worst = max(worst, math.Abs(pull(got.Mean, got.Error, refdata.Value{Mean: float64(e.Mean), Error: float64(e.Error)})))
+					worst = max(worst, math.Abs(pull(got.Mean, got.Error, testkit.Value{Mean: float64(e.Mean), Error: float64(e.Error)})))
 				}
 				t.Logf("%d steps: ESS %.3f, %.1f errors off, %d warnings", steps, r.ESS, worst, len(r.Warnings))
 				if !(worst < sigmas) && (!warns(r, "misses part of the distribution") || r.LogZ != nil) {
@@ -57,7 +57,7 @@ func TestHMCBehindABarrierWarns(t *testing.T) {
 // Without hopping every cluster is one site, and the signs are eight fair coins.
 func TestClustersReachBothParities(t *testing.T) {
 	r := quiet(t, baseline(t, lattice.Theory{Action: lattice.Hopping, Dim: 3, Size: 2, Lambda: 1e6}, options(sampler.MethodCluster, 20000, 1)))
-	agree(t, "⟨|M|⟩", r.Observables[lattice.AbsMagnetization], refdata.Value{Mean: 35.0 / 128, Error: 2e-4})
+	agree(t, "⟨|M|⟩", r.Observables[lattice.AbsMagnetization], testkit.Value{Mean: 35.0 / 128, Error: 2e-4})
 }
 
 // About a far minimum the field is free, with the mass² −2m². In a light free field M is as large.
@@ -65,8 +65,8 @@ func TestLargeMeansDoNotCancel(t *testing.T) {
 	for _, lambda := range []float64{1e-6, 1e-12} {
 		r := quiet(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: lambda}, options(sampler.MethodCluster, 20000, 1)))
 		chi, mass := r.Observables[lattice.ChiAbs], r.EffectiveMass[0]
-		agree(t, "chi_abs", chi, refdata.Value{Mean: 0.125})
-		agree(t, "the mass", mass, refdata.Value{Mean: 2 * math.Asinh(math.Sqrt2)})
+		agree(t, "chi_abs", chi, testkit.Value{Mean: 0.125})
+		agree(t, "the mass", mass, testkit.Value{Mean: 2 * math.Asinh(math.Sqrt2)})
 		if !(chi.Error < 0.002 && mass.Error < 0.03) {
 			t.Errorf("λ = %g: chi_abs %v, mass %v", lambda, chi, mass)
 		}
@@ -79,7 +79,7 @@ func TestMassesFromNoise(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 64, Mass2: 40}
 	for seed := range uint64(10) {
 		for d, mass := range baseline(t, theory, options(sampler.MethodCluster, 2000, seed)).EffectiveMass {
-			if p := pull(mass.Mean, mass.Error, refdata.Value{Mean: 2 * math.Asinh(math.Sqrt(theory.Mass2)/2)}); math.Abs(p) > sigmas {
+			if p := pull(mass.Mean, mass.Error, testkit.Value{Mean: 2 * math.Asinh(math.Sqrt(theory.Mass2)/2)}); math.Abs(p) > sigmas {
 				t.Errorf("seed %d: m(%d) = %v is %.1f errors off", seed, d, mass, p)
 			}
 		}

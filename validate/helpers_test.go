@@ -11,7 +11,6 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -120,18 +119,18 @@ func baseline(t *testing.T, theory lattice.Theory, o sampler.Options) *sampler.R
 }
 
 // pull is the distance from the expected value in combined errors.
-func pull(mean, err stats.Number, want refdata.Value) float64 {
+func pull(mean, err stats.Number, want testkit.Value) float64 {
 	return (float64(mean) - want.Mean) / math.Hypot(float64(err), want.Error)
 }
 
-func agree(t *testing.T, what string, got stats.Estimate, want refdata.Value) {
+func agree(t *testing.T, what string, got stats.Estimate, want testkit.Value) {
 	t.Helper()
 	if p := pull(got.Mean, got.Error, want); !(math.Abs(p) < sigmas) {
 		t.Errorf("%s = %v, want %s: %.1f errors away", what, got, stats.Format(want.Mean, want.Error), p)
 	}
 }
 
-func agreeLogZ(t *testing.T, r *sampler.Result, want refdata.Value) {
+func agreeLogZ(t *testing.T, r *sampler.Result, want testkit.Value) {
 	t.Helper()
 	if r.LogZ == nil {
 		t.Fatalf("log Z was withheld: %q", r.Warnings)

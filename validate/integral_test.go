@@ -3,12 +3,12 @@ package validate
 import (
 	"math"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
 // answer holds exact values by name, log_z among them.
-type answer map[string]refdata.Value
+type answer map[string]testkit.Value
 
 // well is the on-site potential less its least value, in a form that keeps its
 // digits however deep it is.
@@ -154,4 +154,4 @@ func integral(a lattice.Action) answer {
 
 const logZ = "log_z"
 
-func rounded(x float64) refdata.Value { return refdata.Value{Mean: x, Error: 0x1p-50 * math.Abs(x)} }
+func rounded(x float64) testkit.Value { return testkit.Value{Mean: x, Error: 0x1p-50 * math.Abs(x)} }

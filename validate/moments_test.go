@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/combin"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
@@ -62,7 +62,7 @@ func moments(a lattice.Action) answer {
 		ring.Mul(rest, link(f))
 		return mat.Trace(&ring) / z
 	}
-	summed := func(x float64) refdata.Value { return refdata.Value{Mean: x, Error: 1e-14 * math.Abs(x)} }
+	summed := func(x float64) testkit.Value { return testkit.Value{Mean: x, Error: 1e-14 * math.Abs(x)} }
 	m2 := mat.Trace(path[2]) / z
 	return answer{
 		lattice.ActionDensity: rounded(w.depth + onLink(func(x, y float64) float64 { return a.K/2*(x-y)*(x-y) + w.at(y) })),
@@ -89,6 +89,6 @@ func free(t lattice.Theory) answer {
 	return answer{
 		lattice.ActionDensity: {Mean: 0.5}, lattice.AbsMagnetization: {Mean: math.Sqrt(2 / math.Pi * chi / n)},
 		lattice.ChiAbs: {Mean: (1 - 2/math.Pi) * chi}, lattice.ChiTwoPoint: {Mean: chi}, lattice.Binder: {},
-		lattice.Phi2: {Mean: phi2}, lattice.Virial: {Mean: 1}, logZ: {Mean: refdata.FreeLogZ(t)},
+		lattice.Phi2: {Mean: phi2}, lattice.Virial: {Mean: 1}, logZ: {Mean: testkit.FreeLogZ(t)},
 	}
 }

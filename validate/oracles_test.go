@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
@@ -17,10 +17,10 @@ type exact struct {
 	twoPoint    []float64
 }
 
-func (e exact) values() map[string]refdata.Value {
-	values := map[string]refdata.Value{}
+func (e exact) values() map[string]testkit.Value {
+	values := map[string]testkit.Value{}
 	for name, x := range e.observables {
-		values[name] = refdata.Value{Mean: x}
+		values[name] = testkit.Value{Mean: x}
 	}
 	return values
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/sampler"
@@ -18,7 +18,7 @@ func label(t lattice.Theory) string {
 
 // eachPoint holds a method against the small reference points, and with all against the others too.
 func eachPoint(t *testing.T, all bool, sample func(t *testing.T, theory lattice.Theory) *sampler.Result) {
-	for _, p := range refdata.Points[lattice.Theory]() {
+	for _, p := range testkit.Points[lattice.Theory]() {
 		if !all && !small(p.Theory) {
 			continue
 		}
@@ -69,7 +69,7 @@ func TestReferenceCluster(t *testing.T) {
 // broken is the default point, and brokenLogZ its log Z over both wells, known to two decimals.
 var (
 	broken     = lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: 8}
-	brokenLogZ = refdata.Value{Mean: 174.24, Error: 0.003}
+	brokenLogZ = testkit.Value{Mean: 174.24, Error: 0.003}
 )
 
 func TestReferenceMultiscale(t *testing.T) {
@@ -103,7 +103,7 @@ func TestTwoQuadratureNodes(t *testing.T) {
 		recipe := paper(theory)
 		recipe.spec.Quadrature, recipe.spec.Condition = 2, condition
 		r := imh(t, recipe.train(theory), widened(theory, 50000, 1))
-		agreeLogZ(t, r, refdata.Value{Mean: logZ})
+		agreeLogZ(t, r, testkit.Value{Mean: logZ})
 		for name, want := range exact {
 			agree(t, name, r.Observables[name], want)
 		}

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"trimap"
-	"trimap/internal/refdata"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -38,7 +37,7 @@ func hmc(t *testing.T, theory lattice.Theory) *sampler.Result {
 	return baseline(t, theory, options(sampler.MethodHMC, 20000, 1))
 }
 
-func agreeAll(t *testing.T, r *sampler.Result, want map[string]refdata.Value) {
+func agreeAll(t *testing.T, r *sampler.Result, want map[string]testkit.Value) {
 	t.Helper()
 	for name, value := range want {
 		agree(t, r.Method+" "+name, r.Observables[name], value)
@@ -50,10 +49,10 @@ func (e exact) holds(t *testing.T, r *sampler.Result) {
 	t.Helper()
 	agreeAll(t, quiet(t, r), e.values())
 	for d := 0; d < min(len(r.TwoPoint), 6) && e.twoPoint != nil; d++ {
-		agree(t, fmt.Sprintf("%s G(%d)", r.Method, d), r.TwoPoint[d], refdata.Value{Mean: e.twoPoint[d]})
+		agree(t, fmt.Sprintf("%s G(%d)", r.Method, d), r.TwoPoint[d], testkit.Value{Mean: e.twoPoint[d]})
 	}
 	if r.Method == sampler.MethodIMH {
-		agreeLogZ(t, r, refdata.Value{Mean: e.logZ})
+		agreeLogZ(t, r, testkit.Value{Mean: e.logZ})
 	}
 }
 
@@ -62,7 +61,7 @@ func (e exact) holdsMass(t *testing.T, r *sampler.Result, precision float64) {
 	if r.Mass == nil || float64(r.Mass.Error) > precision*e.mass {
 		t.Fatalf("%s: the mass is %v, want %.4g to %g", r.Method, r.Mass, e.mass, precision)
 	}
-	agree(t, r.Method+" mass", stats.Estimate{Mean: r.Mass.Mean, Error: r.Mass.Error}, refdata.Value{Mean: e.mass})
+	agree(t, r.Method+" mass", stats.Estimate{Mean: r.Mass.Mean, Error: r.Mass.Error}, testkit.Value{Mean: e.mass})
 }
 
 func each(t *testing.T, theory lattice.Theory, test func(t *testing.T)) {
@@ -75,7 +74,7 @@ func each(t *testing.T, theory lattice.Theory, test func(t *testing.T)) {
 }
 
 func TestReferenceScalars(t *testing.T) {
-	for _, p := range refdata.Scalars[lattice.Theory]() {
+	for _, p := range testkit.Scalars[lattice.Theory]() {
 		each(t, p.Theory, func(t *testing.T) {
 			agreeAll(t, cluster(t, p.Theory), p.Observables)
 			if r := hmc(t, p.Theory); len(r.Warnings) == 0 {
@@ -110,7 +109,7 @@ func TestFreeFieldsOfEveryShape(t *testing.T) {
 			for _, r := range []*sampler.Result{briefly(t, theory), cluster(t, theory), hmc(t, theory)} {
 				if want.holds(t, r); want.mass > 0 {
 					want.holdsMass(t, r, 0.1)
-					agree(t, r.Method+" ξ₂", r.CorrelationLength, refdata.Value{Mean: 1 / math.Sqrt(theory.Mass2)})
+					agree(t, r.Method+" ξ₂", r.CorrelationLength, testkit.Value{Mean: 1 / math.Sqrt(theory.Mass2)})
 				} else if r.Mass != nil || r.CorrelationLength.Mean.Known() {
 					t.Errorf("%s: a mass of %v and a length of %v where there are none", r.Method, r.Mass, r.CorrelationLength)
 				}
@@ -157,7 +156,7 @@ func TestTheErrorOfTheMassCovers(t *testing.T) {
 		want, squares := exactRing(theory, 6).mass, 0.0
 		for seed := range uint64(runs) {
 			m := baseline(t, theory, options(sampler.MethodCluster, 10000, seed)).Mass
-			squares += math.Pow(pull(m.Mean, m.Error, refdata.Value{Mean: want}), 2)
+			squares += math.Pow(pull(m.Mean, m.Error, testkit.Value{Mean: want}), 2)
 		}
 		// The root mean square of 40 normal pulls is 1.00(11).
 		rms := math.Sqrt(squares / runs)
@@ -199,11 +198,11 @@ func TestTheIsingLimit(t *testing.T) {
 			want, r := ising(c.kappa, c.field, c.boundary != ""), quiet(t, byDefault(t, theory))
 			values := want.values()
 			for name, v := range values {
-				values[name] = refdata.Value{Mean: v.Mean, Error: 1e-3 * v.Mean} // what a finite λ changes
+				values[name] = testkit.Value{Mean: v.Mean, Error: 1e-3 * v.Mean} // what a finite λ changes
 			}
 			agreeAll(t, r, values)
 			agreeAll(t, cluster(t, theory), values)
-			if agreeLogZ(t, r, refdata.Value{Mean: want.logZ + 16*(lambda-1+math.Log(math.Pi/4/lambda)/2), Error: 4.0 / lambda}); r.ESS < 0.7 {
+			if agreeLogZ(t, r, testkit.Value{Mean: want.logZ + 16*(lambda-1+math.Log(math.Pi/4/lambda)/2), Error: 4.0 / lambda}); r.ESS < 0.7 {
 				t.Errorf("ESS %.3f", r.ESS)
 			}
 		})
@@ -215,7 +214,7 @@ func TestPhasesInCoexistence(t *testing.T) {
 	theory := polynomial(2, 4, 0, 1.9, 0, -1, 0, 0.125)
 	r, judge := quiet(t, byDefault(t, theory)), quiet(t, cluster(t, theory))
 	for name, e := range judge.Observables {
-		agree(t, name, r.Observables[name], refdata.Value{Mean: float64(e.Mean), Error: float64(e.Error)})
+		agree(t, name, r.Observables[name], testkit.Value{Mean: float64(e.Mean), Error: float64(e.Error)})
 	}
 	if size := r.Observables[lattice.AbsMagnetization].Mean; size < 0.4 || size > 1.6 {
 		t.Errorf("⟨|M|⟩ = %.2f, so the phases do not coexist", size)
@@ -265,7 +264,7 @@ func TestEveryMapTakesEveryTheory(t *testing.T) {
 			each(t, theory, func(t *testing.T) {
 				result := imh(t, r.train(theory), widened(theory, 20000, 1))
 				agreeAll(t, result, want.values())
-				agreeLogZ(t, result, refdata.Value{Mean: want.logZ})
+				agreeLogZ(t, result, testkit.Value{Mean: want.logZ})
 			})
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"math/cmplx"
 	"testing"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
@@ -16,7 +16,7 @@ import (
 //
 // Z = Tr T_0^L and ⟨exp(ikM)⟩ = Tr T_k^L / Z. The trapezoid rule converges
 // exponentially on them, and M's density follows as a Fourier series.
-func transfer(a lattice.Action, reach float64) (map[string]refdata.Value, float64) {
+func transfer(a lattice.Action, reach float64) (map[string]testkit.Value, float64) {
 	const points, modes = 41, 60
 	h, n := 2*reach/(points-1), float64(a.Size)
 	type matrix [points][points]complex128
@@ -64,7 +64,7 @@ func transfer(a lattice.Action, reach float64) (map[string]refdata.Value, float6
 		m2 += c * 4 * sign
 		m4 += c * 8 * sign * (reach*reach - 6/(k*k))
 	}
-	return map[string]refdata.Value{
+	return map[string]testkit.Value{
 		lattice.ActionDensity:    {Mean: trace(0, a.Value) / z},
 		lattice.AbsMagnetization: {Mean: m1},
 		lattice.ChiAbs:           {Mean: n * (m2 - m1*m1)},
@@ -76,7 +76,7 @@ func transfer(a lattice.Action, reach float64) (map[string]refdata.Value, float6
 }
 
 func TestTransferMatrix(t *testing.T) {
-	for _, p := range refdata.Points[lattice.Theory]() {
+	for _, p := range testkit.Points[lattice.Theory]() {
 		if p.Theory.Dim == 1 {
 			exact, _ := transfer(p.Theory.Canonical(), 3.5)
 			for name, want := range p.Observables {
@@ -88,7 +88,7 @@ func TestTransferMatrix(t *testing.T) {
 	}
 	free := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 6, Mass2: 2}
 	exact, logZ := transfer(free.Canonical(), 4)
-	for _, d := range []float64{logZ - refdata.FreeLogZ(free), exact[lattice.Binder].Mean, exact[lattice.ChiAbs].Mean - (1-2/math.Pi)/2} {
+	for _, d := range []float64{logZ - testkit.FreeLogZ(free), exact[lattice.Binder].Mean, exact[lattice.ChiAbs].Mean - (1-2/math.Pi)/2} {
 		if math.Abs(d) > 1e-6 {
 			t.Errorf("the free field is off by %g", d)
 		}

@@ -14,7 +14,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 )
@@ -23,8 +22,8 @@ type result struct {
 	Theory lattice.Theory
 	Train  struct{ Device string }
 	Sample struct {
-		LogZ        refdata.Value `json:"log_z"`
-		Observables map[string]refdata.Value
+		LogZ        testkit.Value `json:"log_z"`
+		Observables map[string]testkit.Value
 	}
 }
 
@@ -32,7 +31,7 @@ type result struct {
 func (r result) checkObservables(t *testing.T, what string) {
 	t.Helper()
 
-	for name, want := range refdata.At(r.Theory) {
+	for name, want := range testkit.PointAt(r.Theory) {
 		got := r.Sample.Observables[name]
 		if !(math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error) && got.Error < 0.15*math.Abs(want.Mean)) {
 			t.Errorf("%s: %s = %v, want %v", what, name, got, want)
@@ -120,12 +119,15 @@ func TestTheDefaultBatchFillsTheDevice(t *testing.T) {
 	}
 }
 
-func TestOtherScalarTheoriesFollowTheCPU(t *testing.T) {
-	const rest = " --size 2 --time 3 --boundary antiperiodic --field 0.2 --layers 1 --hidden 4 --steps 8 --batch 32 --samples 256 --burn-in 0 --json"
+func TestOtherTheoriesFollowTheCPU(t *testing.T) {
+	const twisted = " --boundary antiperiodic --field 0.2"
+	const rest = " --size 2 --time 3 --layers 1 --hidden 4 --steps 8 --batch 32 --samples 256 --burn-in 0 --json"
 	for name, flags := range map[string]string{
-		"polynomial": " --action polynomial --coefficients 0,1,0.2,0.1,0,0.01",
-		"table":      " --action hopping --kappa 0.3 --lambda 8",
-		"realnvp":    " --map realnvp",
+		"polynomial": " --action polynomial --coefficients 0,1,0.2,0.1,0,0.01" + twisted,
+		"table":      " --action hopping --kappa 0.3 --lambda 8" + twisted,
+		"realnvp":    " --map realnvp" + twisted,
+		"u1":         " --action u1 --beta 1.5",
+		"schwinger":  " --action schwinger --beta 1.5 --kappa 0.25",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -18,7 +18,6 @@ import (
 	"time"
 
 	"trimap/cmd/internal/mpi/mpitest"
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 )
@@ -44,7 +43,7 @@ type result struct {
 	Sample struct {
 		Samples     int
 		Acceptance  float64
-		Observables map[string]refdata.Value
+		Observables map[string]testkit.Value
 	}
 }
 
@@ -60,7 +59,7 @@ func succeed(t *testing.T, ranks int, command []string) (r result) {
 
 func wantReference(t *testing.T, label string, r result) {
 	t.Helper()
-	for name, want := range refdata.At(point) {
+	for name, want := range testkit.PointAt(point) {
 		// The bound on the error keeps a useless chain from passing.
 		got := r.Sample.Observables[name]
 		if !(math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error) && got.Error < 0.04*math.Abs(want.Mean)) {

@@ -5,7 +5,10 @@ package main
 import (
 	"bytes"
 	"math"
+	"path/filepath"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 func TestAScanIsTheSameOnAnyNumberOfRanks(t *testing.T) {
@@ -29,5 +32,23 @@ func TestRanksTrainATableAsOneDoes(t *testing.T) {
 				t.Errorf("batch %d, step %d: the loss is %g, and %g on one rank", batch, step, got, want)
 			}
 		}
+	}
+}
+
+func TestRanksRunAGaugeTheoryAsOneDoes(t *testing.T) {
+	theory := words("--action schwinger --beta 2 --kappa 0.25 --size 3 --time 4 --samples 3001 --burn-in 50")
+	one, three, again := t.TempDir(), t.TempDir(), t.TempDir()
+	succeed(t, 1, command("run", one, theory, words("--steps 6 --hidden 4 --device cpu")))
+	flow := succeed(t, 3, command("run", three, theory, words("--steps 6 --hidden 4 --device cpu")))
+	if !floats.EqualApprox(losses(one), losses(three), 1e-4) {
+		t.Errorf("the losses are %v, and %v on one rank", losses(three), losses(one))
+	}
+	succeed(t, 2, command("sample", again, words("--samples 3001 --burn-in 50 --device cpu --model"), []string{filepath.Join(one, "model.safetensors")}))
+	if !bytes.Equal(read(again, "chain.csv"), read(one, "chain.csv")) {
+		t.Error("two ranks draw another chain from the same model")
+	}
+	chain := succeed(t, 3, command("sample", t.TempDir(), theory, words("--method hmc-winding")))
+	if a, b := flow.Sample.Observables["plaquette"], chain.Sample.Observables["plaquette"]; !(math.Abs(a.Mean-b.Mean) < 4*math.Hypot(a.Error, b.Error)) {
+		t.Errorf("the plaquette is %v from the flow, and %v from HMC", a, b)
 	}
 }

@@ -24,6 +24,7 @@ const (
 	Look     Stream = 11 // the proposals that follow a training's progress
 	Trial    Stream = 12 // fresh proposals that decide whether it has reached its target
 	Survey   Stream = 13 // the proposals that tell a scan how far a map reaches
+	Winding  Stream = 14 // HMC with winding moves
 )
 
 // The round multipliers and key increments.

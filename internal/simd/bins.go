@@ -14,6 +14,8 @@ type Bins struct {
 	knots, base, basis, floor []float32
 	below                     []float32 // the floor's sum up to each knot
 	shapes, width             int
+	// A base of several rows has them here, each followed by its rise to the next, and padded to whole groups.
+	rows, mixed []float32
 
 	y, logits, sums []float32 // [2·shapes, width], and twice [knots, width]
 	top, total      []float32
@@ -22,7 +24,7 @@ type Bins struct {
 	low, high, size, lifted, share, mean, height []float32
 }
 
-// NewBins takes the fields of a table.
+// NewBins takes the fields of a table. If base has several rows, Mix must come before each Set.
 func NewBins(v Variant, knots, base, basis, floor []float32) *Bins {
 	n := len(knots)
 	b := &Bins{Variant: v, knots: knots, base: base, basis: basis, floor: floor, below: make([]float32, n), shapes: len(basis) / n / 2}
@@ -31,7 +33,15 @@ func NewBins(v Variant, knots, base, basis, floor []float32) *Bins {
 		sum += float64(x)
 		b.below[k+1] = float32(sum)
 	}
-	b.y, b.logits, b.sums = Floats(2*b.shapes*BinWidth), Floats(n*BinWidth), Floats(n*BinWidth)
+	b.y, b.logits, b.sums = Floats(2*b.shapes*BinWidth), Floats(Round(n)*BinWidth), Floats(n*BinWidth)
+	if rows, pitch := len(base)/n, Round(n); rows > 1 {
+		b.rows, b.mixed = Floats(2*rows*pitch), Floats(BinWidth*pitch)
+		for i, x := range base {
+			if at := 2*(i/n)*pitch + i%n; i+n < len(base) {
+				b.rows[at], b.rows[at+pitch] = x, base[i+n]-x
+			}
+		}
+	}
 	for _, row := range []*[]float32{&b.top, &b.total, &b.low, &b.high, &b.size, &b.lifted, &b.share, &b.mean, &b.height} {
 		*row = Floats(BinWidth)
 	}
@@ -39,6 +49,21 @@ func NewBins(v Variant, knots, base, basis, floor []float32) *Bins {
 }
 
 func (b *Bins) row(x []float32, k int) []float32 { return x[k*b.width:][:b.width] }
+
+// Mix gives each column the base that lies at/step rows from the middle one.
+func (b *Bins) Mix(at []float32, step float32) {
+	pitch, last := Round(len(b.knots)), len(b.base)/len(b.knots)-1
+	for i := 0; i < len(at) && last > 0; i++ {
+		place := at[i]/step + float32(last)/2
+		if !(place > 0) {
+			place = 0
+		} else if place > float32(last) {
+			place = float32(last)
+		}
+		row := min(int(place), last-1)
+		b.Axpy(b.mixed[i*pitch:][:pitch], place-float32(row), b.rows[(2*row+1)*pitch:], b.rows[2*row*pitch:])
+	}
+}
 
 // Set takes the networks' outputs for width columns, whose rows lie stride apart.
 func (b *Bins) Set(odd, even []float32, stride, width int) {
@@ -48,7 +73,13 @@ func (b *Bins) Set(odd, even []float32, stride, width int) {
 		copy(b.row(b.y, b.shapes+i), even[i*stride:])
 	}
 	n := len(b.knots)
-	b.GemmBias(b.logits, b.base, b.basis, b.y, &Shape{M: n, N: width, K: 2 * b.shapes, LdC: width, RowA: 2 * b.shapes, StepA: 1, LdB: width})
+	shape := &Shape{M: n, N: width, K: 2 * b.shapes, LdC: width, RowA: 2 * b.shapes, StepA: 1, LdB: width}
+	if b.rows == nil {
+		b.GemmBias(b.logits, b.base, b.basis, b.y, shape)
+	} else {
+		b.Transpose(b.logits, b.mixed, width, Round(n))
+		b.Gemm(b.logits, b.logits, b.basis, b.y, shape)
+	}
 	// Fold the rows in half until one is left.
 	for from := b.logits; n > 1; from = b.sums {
 		half := (n + 1) / 2

@@ -806,6 +806,117 @@ func (variant Variant) CoupleSlope(gradRaw []float32, gradX []float32, upstream 
 	}
 }
 
+// Window sets middle ± half to the range of x with |x| ≤ a, |flux − x| ≤ b and |x − share·flux| ≤ reach.
+func (variant Variant) Window(middle []float32, half []float32, flux []float32, a float32, b float32, share float32, reach float32) {
+	n := groups(len(middle))
+	_ = half[n-1]
+	_ = flux[n-1]
+	switch variant {
+	case AVX512:
+		vectorWindowAVX512(&middle[0], &half[0], &flux[0], a, b, share, reach, n)
+	case AVX2:
+		vectorWindowAVX2(&middle[0], &half[0], &flux[0], a, b, share, reach, n)
+	case NEON:
+		vectorWindowNEON(&middle[0], &half[0], &flux[0], a, b, share, reach, n)
+	default:
+		for i := range n {
+			t0 := flux[i]
+			t1 := t0 * share
+			t2 := math.Float32frombits(math.Float32bits(a) ^ 0x80000000)
+			t3 := t0 - b
+			t4 := max(t3, t2)
+			t5 := t1 - reach
+			t6 := max(t5, t4)
+			t7 := t0 + b
+			t8 := min(t7, a)
+			t9 := t1 + reach
+			t10 := min(t9, t8)
+			t11 := t10 + t6
+			t12 := t11 * (0.5)
+			middle[i] = t12
+			t14 := t10 - t6
+			t15 := t14 * (0.5)
+			t16 := max((1e-06), t15)
+			half[i] = t16
+		}
+	}
+}
+
+// Curl sets dst to the angle a + b − c − d, taken between −π and π.
+func (variant Variant) Curl(dst []float32, a []float32, b []float32, c []float32, d []float32) {
+	n := groups(len(dst))
+	_ = a[n-1]
+	_ = b[n-1]
+	_ = c[n-1]
+	_ = d[n-1]
+	switch variant {
+	case AVX512:
+		vectorCurlAVX512(&dst[0], &a[0], &b[0], &c[0], &d[0], n)
+	case AVX2:
+		vectorCurlAVX2(&dst[0], &a[0], &b[0], &c[0], &d[0], n)
+	case NEON:
+		vectorCurlNEON(&dst[0], &a[0], &b[0], &c[0], &d[0], n)
+	default:
+		for i := range n {
+			t0 := a[i]
+			t1 := b[i]
+			t2 := c[i]
+			t3 := d[i]
+			t4 := t0 - t2
+			t5 := t1 - t3
+			t6 := t4 + t5
+			t7 := t6*(0.15915494) + (1.2582912e+07)
+			t8 := t7 - (1.2582912e+07)
+			t9 := t6 - t8*(6.28125)
+			t10 := t9 - t8*(0.0019353072)
+			dst[i] = t10
+		}
+	}
+}
+
+// Sines sets sin to sin x, and versine to 1 − cos x, which keeps the digits of a small angle.
+func (variant Variant) Sines(sin []float32, versine []float32, x []float32) {
+	n := groups(len(sin))
+	_ = versine[n-1]
+	_ = x[n-1]
+	switch variant {
+	case AVX512:
+		vectorSinesAVX512(&sin[0], &versine[0], &x[0], n)
+	case AVX2:
+		vectorSinesAVX2(&sin[0], &versine[0], &x[0], n)
+	case NEON:
+		vectorSinesNEON(&sin[0], &versine[0], &x[0], n)
+	default:
+		for i := range n {
+			t0 := x[i]
+			t1 := t0*(0.15915494) + (1.2582912e+07)
+			t2 := t1 - (1.2582912e+07)
+			t3 := t0 - t2*(6.28125)
+			t4 := t3 - t2*(0.0019353072)
+			t5 := t4 * (0.5)
+			t6 := t5 * t5
+			t7 := t6*(1.6059044e-10) + (-2.5052108e-08)
+			t8 := t7*t6 + (2.7557319e-06)
+			t9 := t8*t6 + (-0.0001984127)
+			t10 := t9*t6 + (0.008333334)
+			t11 := t10*t6 + (-0.16666667)
+			t12 := t11*t6 + (1)
+			t13 := t12 * t5
+			t14 := t6*(2.0876756e-09) + (-2.755732e-07)
+			t15 := t14*t6 + (2.4801588e-05)
+			t16 := t15*t6 + (-0.0013888889)
+			t17 := t16*t6 + (0.041666668)
+			t18 := t17*t6 + (-0.5)
+			t19 := t18*t6 + (1)
+			t20 := t13 + t13
+			t21 := t20 * t19
+			sin[i] = t21
+			t23 := t20 * t13
+			versine[i] = t23
+		}
+	}
+}
+
 // Mirror applies the activation of kernels.Net in place, from (α, β) to (u′, v′).
 func (variant Variant) Mirror(odd []float32, even []float32) {
 	n := groups(len(odd))

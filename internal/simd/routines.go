@@ -339,3 +339,16 @@ func (variant Variant) blend(dst, src *float32, mask *uint32, n int) {
 		absent()
 	}
 }
+
+func (variant Variant) products(slots *float64, code *int32, n int) {
+	switch variant {
+	case AVX512:
+		productsAVX512(slots, code, n)
+	case AVX2:
+		productsAVX2(slots, code, n)
+	case NEON:
+		productsNEON(slots, code, n)
+	default:
+		absent()
+	}
+}

@@ -62,6 +62,8 @@ func leap4d8AVX512(dst, phi, other *float32, c *float32, near *int32, size, line
 
 func blendAVX512(dst, src *float32, mask *uint32, n int) { absent() }
 
+func productsAVX512(slots *float64, code *int32, n int) { absent() }
+
 func vectorMulAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
 
 func vectorAddAVX512(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
@@ -131,6 +133,16 @@ func vectorCoupleAVX512(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t 
 func vectorCoupleSlopeAVX512(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int) {
 	absent()
 }
+
+func vectorWindowAVX512(arg_middle *float32, arg_half *float32, arg_flux *float32, arg_a float32, arg_b float32, arg_share float32, arg_reach float32, n int) {
+	absent()
+}
+
+func vectorCurlAVX512(arg_dst *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_d *float32, n int) {
+	absent()
+}
+
+func vectorSinesAVX512(arg_sin *float32, arg_versine *float32, arg_x *float32, n int) { absent() }
 
 func vectorMirrorAVX512(arg_odd *float32, arg_even *float32, n int) { absent() }
 
@@ -260,6 +272,8 @@ func leap4d8AVX2(dst, phi, other *float32, c *float32, near *int32, size, lines 
 
 func blendAVX2(dst, src *float32, mask *uint32, n int) { absent() }
 
+func productsAVX2(slots *float64, code *int32, n int) { absent() }
+
 func vectorMulAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
 
 func vectorAddAVX2(arg_dst *float32, arg_x *float32, arg_y *float32, n int) { absent() }
@@ -327,6 +341,16 @@ func vectorCoupleAVX2(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *f
 func vectorCoupleSlopeAVX2(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int) {
 	absent()
 }
+
+func vectorWindowAVX2(arg_middle *float32, arg_half *float32, arg_flux *float32, arg_a float32, arg_b float32, arg_share float32, arg_reach float32, n int) {
+	absent()
+}
+
+func vectorCurlAVX2(arg_dst *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_d *float32, n int) {
+	absent()
+}
+
+func vectorSinesAVX2(arg_sin *float32, arg_versine *float32, arg_x *float32, n int) { absent() }
 
 func vectorMirrorAVX2(arg_odd *float32, arg_even *float32, n int) { absent() }
 
@@ -500,6 +524,9 @@ func leap4d8NEON(dst, phi, other *float32, c *float32, near *int32, size, lines 
 func blendNEON(dst, src *float32, mask *uint32, n int)
 
 //go:noescape
+func productsNEON(slots *float64, code *int32, n int)
+
+//go:noescape
 func vectorMulNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 
 //go:noescape
@@ -561,6 +588,15 @@ func vectorCoupleNEON(arg_dst *float32, arg_s *float32, arg_x *float32, arg_t *f
 
 //go:noescape
 func vectorCoupleSlopeNEON(arg_gradRaw *float32, arg_gradX *float32, arg_upstream *float32, arg_x *float32, arg_s *float32, arg_weight *float32, n int)
+
+//go:noescape
+func vectorWindowNEON(arg_middle *float32, arg_half *float32, arg_flux *float32, arg_a float32, arg_b float32, arg_share float32, arg_reach float32, n int)
+
+//go:noescape
+func vectorCurlNEON(arg_dst *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_d *float32, n int)
+
+//go:noescape
+func vectorSinesNEON(arg_sin *float32, arg_versine *float32, arg_x *float32, n int)
 
 //go:noescape
 func vectorMirrorNEON(arg_odd *float32, arg_even *float32, n int)

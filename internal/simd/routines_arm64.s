@@ -102,119 +102,137 @@ DATA constants<>+768(SB)/8, $0xbf6b3f8ebf6b3f8e
 DATA constants<>+776(SB)/8, $0xbf6b3f8ebf6b3f8e
 DATA constants<>+784(SB)/8, $0xc1a00000c1a00000
 DATA constants<>+792(SB)/8, $0xc1a00000c1a00000
-DATA constants<>+800(SB)/8, $0xbe800000be800000
-DATA constants<>+808(SB)/8, $0xbe800000be800000
-DATA constants<>+816(SB)/8, $0x3f4000003f400000
-DATA constants<>+824(SB)/8, $0x3f4000003f400000
-DATA constants<>+832(SB)/8, $0x41a0000041a00000
-DATA constants<>+840(SB)/8, $0x41a0000041a00000
-DATA constants<>+848(SB)/8, $0xc0400000c0400000
-DATA constants<>+856(SB)/8, $0xc0400000c0400000
-DATA constants<>+864(SB)/8, $0xcd9e8d57cd9e8d57
-DATA constants<>+872(SB)/8, $0xcd9e8d57cd9e8d57
-DATA constants<>+880(SB)/8, $0xd2511f53d2511f53
-DATA constants<>+888(SB)/8, $0xd2511f53d2511f53
-DATA constants<>+896(SB)/8, $0x9e3779b99e3779b9
-DATA constants<>+904(SB)/8, $0x9e3779b99e3779b9
-DATA constants<>+912(SB)/8, $0xbb67ae85bb67ae85
-DATA constants<>+920(SB)/8, $0xbb67ae85bb67ae85
-DATA constants<>+928(SB)/8, $0x3c6ef3723c6ef372
-DATA constants<>+936(SB)/8, $0x3c6ef3723c6ef372
-DATA constants<>+944(SB)/8, $0x76cf5d0a76cf5d0a
-DATA constants<>+952(SB)/8, $0x76cf5d0a76cf5d0a
-DATA constants<>+960(SB)/8, $0xdaa66d2bdaa66d2b
-DATA constants<>+968(SB)/8, $0xdaa66d2bdaa66d2b
-DATA constants<>+976(SB)/8, $0x32370b8f32370b8f
-DATA constants<>+984(SB)/8, $0x32370b8f32370b8f
-DATA constants<>+992(SB)/8, $0x78dde6e478dde6e4
-DATA constants<>+1000(SB)/8, $0x78dde6e478dde6e4
-DATA constants<>+1008(SB)/8, $0xed9eba14ed9eba14
-DATA constants<>+1016(SB)/8, $0xed9eba14ed9eba14
-DATA constants<>+1024(SB)/8, $0x1715609d1715609d
-DATA constants<>+1032(SB)/8, $0x1715609d1715609d
-DATA constants<>+1040(SB)/8, $0xa9066899a9066899
-DATA constants<>+1048(SB)/8, $0xa9066899a9066899
-DATA constants<>+1056(SB)/8, $0xb54cda56b54cda56
-DATA constants<>+1064(SB)/8, $0xb54cda56b54cda56
-DATA constants<>+1072(SB)/8, $0x646e171e646e171e
-DATA constants<>+1080(SB)/8, $0x646e171e646e171e
-DATA constants<>+1088(SB)/8, $0x5384540f5384540f
-DATA constants<>+1096(SB)/8, $0x5384540f5384540f
-DATA constants<>+1104(SB)/8, $0x1fd5c5a31fd5c5a3
-DATA constants<>+1112(SB)/8, $0x1fd5c5a31fd5c5a3
-DATA constants<>+1120(SB)/8, $0xf1bbcdc8f1bbcdc8
-DATA constants<>+1128(SB)/8, $0xf1bbcdc8f1bbcdc8
-DATA constants<>+1136(SB)/8, $0xdb3d7428db3d7428
-DATA constants<>+1144(SB)/8, $0xdb3d7428db3d7428
-DATA constants<>+1152(SB)/8, $0x8ff347818ff34781
-DATA constants<>+1160(SB)/8, $0x8ff347818ff34781
-DATA constants<>+1168(SB)/8, $0x96a522ad96a522ad
-DATA constants<>+1176(SB)/8, $0x96a522ad96a522ad
-DATA constants<>+1184(SB)/8, $0x3000000030000000
-DATA constants<>+1192(SB)/8, $0x3000000030000000
-DATA constants<>+1200(SB)/8, $0x3f7fffff3f7fffff
-DATA constants<>+1208(SB)/8, $0x3f7fffff3f7fffff
-DATA constants<>+1216(SB)/8, $0xc0000000c0000000
-DATA constants<>+1224(SB)/8, $0xc0000000c0000000
-DATA constants<>+1232(SB)/8, $0xc9fffffcc9fffffc
-DATA constants<>+1240(SB)/8, $0xc9fffffcc9fffffc
-DATA constants<>+1248(SB)/8, $0x35490fdb35490fdb
-DATA constants<>+1256(SB)/8, $0x35490fdb35490fdb
-DATA constants<>+1264(SB)/8, $0xaf309231af309231
-DATA constants<>+1272(SB)/8, $0xaf309231af309231
-DATA constants<>+1280(SB)/8, $0x32d7322b32d7322b
-DATA constants<>+1288(SB)/8, $0x32d7322b32d7322b
-DATA constants<>+1296(SB)/8, $0xb638ef1db638ef1d
-DATA constants<>+1304(SB)/8, $0xb638ef1db638ef1d
-DATA constants<>+1312(SB)/8, $0xbc088889bc088889
-DATA constants<>+1320(SB)/8, $0xbc088889bc088889
-DATA constants<>+1328(SB)/8, $0xbf800000bf800000
-DATA constants<>+1336(SB)/8, $0xbf800000bf800000
-DATA constants<>+1344(SB)/8, $0x310f76c7310f76c7
-DATA constants<>+1352(SB)/8, $0x310f76c7310f76c7
-DATA constants<>+1360(SB)/8, $0xb493f27eb493f27e
-DATA constants<>+1368(SB)/8, $0xb493f27eb493f27e
-DATA constants<>+1376(SB)/8, $0x37d00d0137d00d01
-DATA constants<>+1384(SB)/8, $0x37d00d0137d00d01
-DATA constants<>+1392(SB)/8, $0x40c0000040c00000
-DATA constants<>+1400(SB)/8, $0x40c0000040c00000
-DATA constants<>+1408(SB)/8, $0x366d6e31366d6e31
-DATA constants<>+1416(SB)/8, $0x366d6e31366d6e31
-DATA constants<>+1424(SB)/8, $0xb82519a0b82519a0
-DATA constants<>+1432(SB)/8, $0xb82519a0b82519a0
-DATA constants<>+1440(SB)/8, $0xb7bae391b7bae391
-DATA constants<>+1448(SB)/8, $0xb7bae391b7bae391
-DATA constants<>+1456(SB)/8, $0x3ad01ed53ad01ed5
-DATA constants<>+1464(SB)/8, $0x3ad01ed53ad01ed5
-DATA constants<>+1472(SB)/8, $0xba417e75ba417e75
-DATA constants<>+1480(SB)/8, $0xba417e75ba417e75
-DATA constants<>+1488(SB)/8, $0xbd02abf5bd02abf5
-DATA constants<>+1496(SB)/8, $0xbd02abf5bd02abf5
-DATA constants<>+1504(SB)/8, $0xbdbb501cbdbb501c
-DATA constants<>+1512(SB)/8, $0xbdbb501cbdbb501c
-DATA constants<>+1520(SB)/8, $0x3f6ac0c83f6ac0c8
-DATA constants<>+1528(SB)/8, $0x3f6ac0c83f6ac0c8
-DATA constants<>+1536(SB)/8, $0x3921f6003921f600
-DATA constants<>+1544(SB)/8, $0x3921f6003921f600
-DATA constants<>+1552(SB)/8, $0xbb34f692bb34f692
-DATA constants<>+1560(SB)/8, $0xbb34f692bb34f692
-DATA constants<>+1568(SB)/8, $0x3cb8e7f83cb8e7f8
-DATA constants<>+1576(SB)/8, $0x3cb8e7f83cb8e7f8
-DATA constants<>+1584(SB)/8, $0xbde3a8cabde3a8ca
-DATA constants<>+1592(SB)/8, $0xbde3a8cabde3a8ca
-DATA constants<>+1600(SB)/8, $0xbf22d035bf22d035
-DATA constants<>+1608(SB)/8, $0xbf22d035bf22d035
-DATA constants<>+1616(SB)/8, $0xbf4c4659bf4c4659
-DATA constants<>+1624(SB)/8, $0xbf4c4659bf4c4659
-DATA constants<>+1632(SB)/8, $0x3f8000073f800007
-DATA constants<>+1640(SB)/8, $0x3f8000073f800007
-DATA constants<>+1648(SB)/8, $0xc2200000c2200000
-DATA constants<>+1656(SB)/8, $0xc2200000c2200000
-DATA constants<>+1664(SB)/8, $0x3e1d89d93e1d89d9
-DATA constants<>+1672(SB)/8, $0x3e1d89d93e1d89d9
-DATA constants<>+1680(SB)/8, $0x3e3a2e8c3e3a2e8c
-DATA constants<>+1688(SB)/8, $0x3e3a2e8c3e3a2e8c
-GLOBL constants<>(SB), RODATA|NOPTR, $1696
+DATA constants<>+800(SB)/8, $0x358637bd358637bd
+DATA constants<>+808(SB)/8, $0x358637bd358637bd
+DATA constants<>+816(SB)/8, $0x3e22f9833e22f983
+DATA constants<>+824(SB)/8, $0x3e22f9833e22f983
+DATA constants<>+832(SB)/8, $0x40c9000040c90000
+DATA constants<>+840(SB)/8, $0x40c9000040c90000
+DATA constants<>+848(SB)/8, $0x3afdaa223afdaa22
+DATA constants<>+856(SB)/8, $0x3afdaa223afdaa22
+DATA constants<>+864(SB)/8, $0x2f3092312f309231
+DATA constants<>+872(SB)/8, $0x2f3092312f309231
+DATA constants<>+880(SB)/8, $0xb2d7322bb2d7322b
+DATA constants<>+888(SB)/8, $0xb2d7322bb2d7322b
+DATA constants<>+896(SB)/8, $0x3638ef1d3638ef1d
+DATA constants<>+904(SB)/8, $0x3638ef1d3638ef1d
+DATA constants<>+912(SB)/8, $0xb9500d01b9500d01
+DATA constants<>+920(SB)/8, $0xb9500d01b9500d01
+DATA constants<>+928(SB)/8, $0xbe2aaaabbe2aaaab
+DATA constants<>+936(SB)/8, $0xbe2aaaabbe2aaaab
+DATA constants<>+944(SB)/8, $0x310f76c7310f76c7
+DATA constants<>+952(SB)/8, $0x310f76c7310f76c7
+DATA constants<>+960(SB)/8, $0xb493f27eb493f27e
+DATA constants<>+968(SB)/8, $0xb493f27eb493f27e
+DATA constants<>+976(SB)/8, $0x37d00d0137d00d01
+DATA constants<>+984(SB)/8, $0x37d00d0137d00d01
+DATA constants<>+992(SB)/8, $0xbe800000be800000
+DATA constants<>+1000(SB)/8, $0xbe800000be800000
+DATA constants<>+1008(SB)/8, $0x3f4000003f400000
+DATA constants<>+1016(SB)/8, $0x3f4000003f400000
+DATA constants<>+1024(SB)/8, $0x41a0000041a00000
+DATA constants<>+1032(SB)/8, $0x41a0000041a00000
+DATA constants<>+1040(SB)/8, $0xc0400000c0400000
+DATA constants<>+1048(SB)/8, $0xc0400000c0400000
+DATA constants<>+1056(SB)/8, $0xcd9e8d57cd9e8d57
+DATA constants<>+1064(SB)/8, $0xcd9e8d57cd9e8d57
+DATA constants<>+1072(SB)/8, $0xd2511f53d2511f53
+DATA constants<>+1080(SB)/8, $0xd2511f53d2511f53
+DATA constants<>+1088(SB)/8, $0x9e3779b99e3779b9
+DATA constants<>+1096(SB)/8, $0x9e3779b99e3779b9
+DATA constants<>+1104(SB)/8, $0xbb67ae85bb67ae85
+DATA constants<>+1112(SB)/8, $0xbb67ae85bb67ae85
+DATA constants<>+1120(SB)/8, $0x3c6ef3723c6ef372
+DATA constants<>+1128(SB)/8, $0x3c6ef3723c6ef372
+DATA constants<>+1136(SB)/8, $0x76cf5d0a76cf5d0a
+DATA constants<>+1144(SB)/8, $0x76cf5d0a76cf5d0a
+DATA constants<>+1152(SB)/8, $0xdaa66d2bdaa66d2b
+DATA constants<>+1160(SB)/8, $0xdaa66d2bdaa66d2b
+DATA constants<>+1168(SB)/8, $0x32370b8f32370b8f
+DATA constants<>+1176(SB)/8, $0x32370b8f32370b8f
+DATA constants<>+1184(SB)/8, $0x78dde6e478dde6e4
+DATA constants<>+1192(SB)/8, $0x78dde6e478dde6e4
+DATA constants<>+1200(SB)/8, $0xed9eba14ed9eba14
+DATA constants<>+1208(SB)/8, $0xed9eba14ed9eba14
+DATA constants<>+1216(SB)/8, $0x1715609d1715609d
+DATA constants<>+1224(SB)/8, $0x1715609d1715609d
+DATA constants<>+1232(SB)/8, $0xa9066899a9066899
+DATA constants<>+1240(SB)/8, $0xa9066899a9066899
+DATA constants<>+1248(SB)/8, $0xb54cda56b54cda56
+DATA constants<>+1256(SB)/8, $0xb54cda56b54cda56
+DATA constants<>+1264(SB)/8, $0x646e171e646e171e
+DATA constants<>+1272(SB)/8, $0x646e171e646e171e
+DATA constants<>+1280(SB)/8, $0x5384540f5384540f
+DATA constants<>+1288(SB)/8, $0x5384540f5384540f
+DATA constants<>+1296(SB)/8, $0x1fd5c5a31fd5c5a3
+DATA constants<>+1304(SB)/8, $0x1fd5c5a31fd5c5a3
+DATA constants<>+1312(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA constants<>+1320(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA constants<>+1328(SB)/8, $0xdb3d7428db3d7428
+DATA constants<>+1336(SB)/8, $0xdb3d7428db3d7428
+DATA constants<>+1344(SB)/8, $0x8ff347818ff34781
+DATA constants<>+1352(SB)/8, $0x8ff347818ff34781
+DATA constants<>+1360(SB)/8, $0x96a522ad96a522ad
+DATA constants<>+1368(SB)/8, $0x96a522ad96a522ad
+DATA constants<>+1376(SB)/8, $0x3000000030000000
+DATA constants<>+1384(SB)/8, $0x3000000030000000
+DATA constants<>+1392(SB)/8, $0x3f7fffff3f7fffff
+DATA constants<>+1400(SB)/8, $0x3f7fffff3f7fffff
+DATA constants<>+1408(SB)/8, $0xc0000000c0000000
+DATA constants<>+1416(SB)/8, $0xc0000000c0000000
+DATA constants<>+1424(SB)/8, $0xc9fffffcc9fffffc
+DATA constants<>+1432(SB)/8, $0xc9fffffcc9fffffc
+DATA constants<>+1440(SB)/8, $0x35490fdb35490fdb
+DATA constants<>+1448(SB)/8, $0x35490fdb35490fdb
+DATA constants<>+1456(SB)/8, $0xaf309231af309231
+DATA constants<>+1464(SB)/8, $0xaf309231af309231
+DATA constants<>+1472(SB)/8, $0x32d7322b32d7322b
+DATA constants<>+1480(SB)/8, $0x32d7322b32d7322b
+DATA constants<>+1488(SB)/8, $0xb638ef1db638ef1d
+DATA constants<>+1496(SB)/8, $0xb638ef1db638ef1d
+DATA constants<>+1504(SB)/8, $0xbc088889bc088889
+DATA constants<>+1512(SB)/8, $0xbc088889bc088889
+DATA constants<>+1520(SB)/8, $0xbf800000bf800000
+DATA constants<>+1528(SB)/8, $0xbf800000bf800000
+DATA constants<>+1536(SB)/8, $0x40c0000040c00000
+DATA constants<>+1544(SB)/8, $0x40c0000040c00000
+DATA constants<>+1552(SB)/8, $0x366d6e31366d6e31
+DATA constants<>+1560(SB)/8, $0x366d6e31366d6e31
+DATA constants<>+1568(SB)/8, $0xb82519a0b82519a0
+DATA constants<>+1576(SB)/8, $0xb82519a0b82519a0
+DATA constants<>+1584(SB)/8, $0xb7bae391b7bae391
+DATA constants<>+1592(SB)/8, $0xb7bae391b7bae391
+DATA constants<>+1600(SB)/8, $0x3ad01ed53ad01ed5
+DATA constants<>+1608(SB)/8, $0x3ad01ed53ad01ed5
+DATA constants<>+1616(SB)/8, $0xba417e75ba417e75
+DATA constants<>+1624(SB)/8, $0xba417e75ba417e75
+DATA constants<>+1632(SB)/8, $0xbd02abf5bd02abf5
+DATA constants<>+1640(SB)/8, $0xbd02abf5bd02abf5
+DATA constants<>+1648(SB)/8, $0xbdbb501cbdbb501c
+DATA constants<>+1656(SB)/8, $0xbdbb501cbdbb501c
+DATA constants<>+1664(SB)/8, $0x3f6ac0c83f6ac0c8
+DATA constants<>+1672(SB)/8, $0x3f6ac0c83f6ac0c8
+DATA constants<>+1680(SB)/8, $0x3921f6003921f600
+DATA constants<>+1688(SB)/8, $0x3921f6003921f600
+DATA constants<>+1696(SB)/8, $0xbb34f692bb34f692
+DATA constants<>+1704(SB)/8, $0xbb34f692bb34f692
+DATA constants<>+1712(SB)/8, $0x3cb8e7f83cb8e7f8
+DATA constants<>+1720(SB)/8, $0x3cb8e7f83cb8e7f8
+DATA constants<>+1728(SB)/8, $0xbde3a8cabde3a8ca
+DATA constants<>+1736(SB)/8, $0xbde3a8cabde3a8ca
+DATA constants<>+1744(SB)/8, $0xbf22d035bf22d035
+DATA constants<>+1752(SB)/8, $0xbf22d035bf22d035
+DATA constants<>+1760(SB)/8, $0xbf4c4659bf4c4659
+DATA constants<>+1768(SB)/8, $0xbf4c4659bf4c4659
+DATA constants<>+1776(SB)/8, $0x3f8000073f800007
+DATA constants<>+1784(SB)/8, $0x3f8000073f800007
+DATA constants<>+1792(SB)/8, $0xc2200000c2200000
+DATA constants<>+1800(SB)/8, $0xc2200000c2200000
+DATA constants<>+1808(SB)/8, $0x3e1d89d93e1d89d9
+DATA constants<>+1816(SB)/8, $0x3e1d89d93e1d89d9
+DATA constants<>+1824(SB)/8, $0x3e3a2e8c3e3a2e8c
+DATA constants<>+1832(SB)/8, $0x3e3a2e8c3e3a2e8c
+GLOBL constants<>(SB), RODATA|NOPTR, $1840
 
 // func panel1NEON(args *uintptr)
 TEXT ·panel1NEON(SB), NOSPLIT, $0-8
@@ -10851,6 +10869,133 @@ row:
 row_done:
 	RET
 
+// func productsNEON(slots *float64, code *int32, n int)
+TEXT ·productsNEON(SB), NOSPLIT, $0-24
+	MOVD slots+0(FP), R1
+	MOVD code+8(FP), R2
+	MOVD n+16(FP), R6
+	CMP $0, R6
+	BEQ step_done
+step:
+	WORD $0x6f00e400 // movi v0.2d, #0x0
+	WORD $0x6f00e401 // movi v1.2d, #0x0
+	WORD $0x6f00e402 // movi v2.2d, #0x0
+	WORD $0x6f00e403 // movi v3.2d, #0x0
+	WORD $0x6f00e404 // movi v4.2d, #0x0
+	WORD $0x6f00e405 // movi v5.2d, #0x0
+	WORD $0x6f00e406 // movi v6.2d, #0x0
+	WORD $0x6f00e407 // movi v7.2d, #0x0
+	WORD $0x6f00e408 // movi v8.2d, #0x0
+	WORD $0x6f00e409 // movi v9.2d, #0x0
+	WORD $0x6f00e40a // movi v10.2d, #0x0
+	WORD $0x6f00e40b // movi v11.2d, #0x0
+	WORD $0x6f00e40c // movi v12.2d, #0x0
+	WORD $0x6f00e40d // movi v13.2d, #0x0
+	WORD $0x6f00e40e // movi v14.2d, #0x0
+	WORD $0x6f00e40f // movi v15.2d, #0x0
+	MOVW 0(R2), R5
+	ADD $4, R2
+	CMP $0, R5
+	BEQ term_done
+term:
+	MOVW 0(R2), R3
+	LSL $7, R3
+	ADD R1, R3
+	MOVW 4(R2), R4
+	LSL $7, R4
+	ADD R1, R4
+	ADD $8, R2
+	WORD $0x3dc00070 // ldr q16, [x3]
+	WORD $0x3dc01071 // ldr q17, [x3,#64]
+	WORD $0x3dc00092 // ldr q18, [x4]
+	WORD $0x4e72ce00 // fmla v0.2d, v16.2d, v18.2d
+	WORD $0x4e72ce23 // fmla v3.2d, v17.2d, v18.2d
+	WORD $0x3dc01092 // ldr q18, [x4,#64]
+	WORD $0x4e72ce21 // fmla v1.2d, v17.2d, v18.2d
+	WORD $0x4e72ce02 // fmla v2.2d, v16.2d, v18.2d
+	WORD $0x3dc00470 // ldr q16, [x3,#16]
+	WORD $0x3dc01471 // ldr q17, [x3,#80]
+	WORD $0x3dc00492 // ldr q18, [x4,#16]
+	WORD $0x4e72ce04 // fmla v4.2d, v16.2d, v18.2d
+	WORD $0x4e72ce27 // fmla v7.2d, v17.2d, v18.2d
+	WORD $0x3dc01492 // ldr q18, [x4,#80]
+	WORD $0x4e72ce25 // fmla v5.2d, v17.2d, v18.2d
+	WORD $0x4e72ce06 // fmla v6.2d, v16.2d, v18.2d
+	WORD $0x3dc00870 // ldr q16, [x3,#32]
+	WORD $0x3dc01871 // ldr q17, [x3,#96]
+	WORD $0x3dc00892 // ldr q18, [x4,#32]
+	WORD $0x4e72ce08 // fmla v8.2d, v16.2d, v18.2d
+	WORD $0x4e72ce2b // fmla v11.2d, v17.2d, v18.2d
+	WORD $0x3dc01892 // ldr q18, [x4,#96]
+	WORD $0x4e72ce29 // fmla v9.2d, v17.2d, v18.2d
+	WORD $0x4e72ce0a // fmla v10.2d, v16.2d, v18.2d
+	WORD $0x3dc00c70 // ldr q16, [x3,#48]
+	WORD $0x3dc01c71 // ldr q17, [x3,#112]
+	WORD $0x3dc00c92 // ldr q18, [x4,#48]
+	WORD $0x4e72ce0c // fmla v12.2d, v16.2d, v18.2d
+	WORD $0x4e72ce2f // fmla v15.2d, v17.2d, v18.2d
+	WORD $0x3dc01c92 // ldr q18, [x4,#112]
+	WORD $0x4e72ce2d // fmla v13.2d, v17.2d, v18.2d
+	WORD $0x4e72ce0e // fmla v14.2d, v16.2d, v18.2d
+	SUBS $1, R5
+	BNE term
+term_done:
+	MOVW 0(R2), R3
+	LSL $7, R3
+	ADD R1, R3
+	MOVW 4(R2), R4
+	LSL $7, R4
+	ADD R1, R4
+	ADD $8, R2
+	WORD $0x4ee1d400 // fsub v0.2d, v0.2d, v1.2d
+	WORD $0x4e63d442 // fadd v2.2d, v2.2d, v3.2d
+	WORD $0x3dc00070 // ldr q16, [x3]
+	WORD $0x3dc01071 // ldr q17, [x3,#64]
+	WORD $0x6e71dc12 // fmul v18.2d, v0.2d, v17.2d
+	WORD $0x4e70cc52 // fmla v18.2d, v2.2d, v16.2d
+	WORD $0x3d801092 // str q18, [x4,#64]
+	WORD $0x6e70dc00 // fmul v0.2d, v0.2d, v16.2d
+	WORD $0x6e71dc42 // fmul v2.2d, v2.2d, v17.2d
+	WORD $0x4ee2d400 // fsub v0.2d, v0.2d, v2.2d
+	WORD $0x3d800080 // str q0, [x4]
+	WORD $0x4ee5d484 // fsub v4.2d, v4.2d, v5.2d
+	WORD $0x4e67d4c6 // fadd v6.2d, v6.2d, v7.2d
+	WORD $0x3dc00470 // ldr q16, [x3,#16]
+	WORD $0x3dc01471 // ldr q17, [x3,#80]
+	WORD $0x6e71dc92 // fmul v18.2d, v4.2d, v17.2d
+	WORD $0x4e70ccd2 // fmla v18.2d, v6.2d, v16.2d
+	WORD $0x3d801492 // str q18, [x4,#80]
+	WORD $0x6e70dc84 // fmul v4.2d, v4.2d, v16.2d
+	WORD $0x6e71dcc6 // fmul v6.2d, v6.2d, v17.2d
+	WORD $0x4ee6d484 // fsub v4.2d, v4.2d, v6.2d
+	WORD $0x3d800484 // str q4, [x4,#16]
+	WORD $0x4ee9d508 // fsub v8.2d, v8.2d, v9.2d
+	WORD $0x4e6bd54a // fadd v10.2d, v10.2d, v11.2d
+	WORD $0x3dc00870 // ldr q16, [x3,#32]
+	WORD $0x3dc01871 // ldr q17, [x3,#96]
+	WORD $0x6e71dd12 // fmul v18.2d, v8.2d, v17.2d
+	WORD $0x4e70cd52 // fmla v18.2d, v10.2d, v16.2d
+	WORD $0x3d801892 // str q18, [x4,#96]
+	WORD $0x6e70dd08 // fmul v8.2d, v8.2d, v16.2d
+	WORD $0x6e71dd4a // fmul v10.2d, v10.2d, v17.2d
+	WORD $0x4eead508 // fsub v8.2d, v8.2d, v10.2d
+	WORD $0x3d800888 // str q8, [x4,#32]
+	WORD $0x4eedd58c // fsub v12.2d, v12.2d, v13.2d
+	WORD $0x4e6fd5ce // fadd v14.2d, v14.2d, v15.2d
+	WORD $0x3dc00c70 // ldr q16, [x3,#48]
+	WORD $0x3dc01c71 // ldr q17, [x3,#112]
+	WORD $0x6e71dd92 // fmul v18.2d, v12.2d, v17.2d
+	WORD $0x4e70cdd2 // fmla v18.2d, v14.2d, v16.2d
+	WORD $0x3d801c92 // str q18, [x4,#112]
+	WORD $0x6e70dd8c // fmul v12.2d, v12.2d, v16.2d
+	WORD $0x6e71ddce // fmul v14.2d, v14.2d, v17.2d
+	WORD $0x4eeed58c // fsub v12.2d, v12.2d, v14.2d
+	WORD $0x3d800c8c // str q12, [x4,#48]
+	SUBS $1, R6
+	BNE step
+step_done:
+	RET
+
 // func vectorMulNEON(arg_dst *float32, arg_x *float32, arg_y *float32, n int)
 TEXT ·vectorMulNEON(SB), NOSPLIT, $0-32
 	MOVD arg_dst+0(FP), R2
@@ -14439,6 +14584,507 @@ by1:
 by1_done:
 	RET
 
+// func vectorWindowNEON(arg_middle *float32, arg_half *float32, arg_flux *float32, arg_a float32, arg_b float32, arg_share float32, arg_reach float32, n int)
+TEXT ·vectorWindowNEON(SB), NOSPLIT, $0-48
+	MOVD $constants<>(SB), R25
+	MOVD arg_middle+0(FP), R2
+	MOVD arg_half+8(FP), R3
+	MOVD arg_flux+16(FP), R4
+	MOVD n+40(FP), R5
+	MOVD $0, R1
+by4:
+	CMP $16, R5
+	BLT by4_done
+	ADD R1, R4, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	FMOVS arg_share+32(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x6e24dc05 // fmul v5.4s, v0.4s, v4.4s
+	WORD $0x6e24dc26 // fmul v6.4s, v1.4s, v4.4s
+	WORD $0x6e24dc47 // fmul v7.4s, v2.4s, v4.4s
+	WORD $0x6e24dc68 // fmul v8.4s, v3.4s, v4.4s
+	FMOVS arg_a+24(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x3dc08b29 // ldr q9, [x25,#544]
+	WORD $0x6e291c8a // eor v10.16b, v4.16b, v9.16b
+	WORD $0x6e291c8b // eor v11.16b, v4.16b, v9.16b
+	WORD $0x6e291c8c // eor v12.16b, v4.16b, v9.16b
+	WORD $0x6e291c8d // eor v13.16b, v4.16b, v9.16b
+	FMOVS arg_b+28(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x4ea4d409 // fsub v9.4s, v0.4s, v4.4s
+	WORD $0x4ea4d42e // fsub v14.4s, v1.4s, v4.4s
+	WORD $0x4ea4d44f // fsub v15.4s, v2.4s, v4.4s
+	WORD $0x4ea4d470 // fsub v16.4s, v3.4s, v4.4s
+	WORD $0x4e2af529 // fmax v9.4s, v9.4s, v10.4s
+	WORD $0x4e2bf5ce // fmax v14.4s, v14.4s, v11.4s
+	WORD $0x4e2cf5ef // fmax v15.4s, v15.4s, v12.4s
+	WORD $0x4e2df610 // fmax v16.4s, v16.4s, v13.4s
+	FMOVS arg_reach+36(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x4ea4d4aa // fsub v10.4s, v5.4s, v4.4s
+	WORD $0x4ea4d4cb // fsub v11.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4ec // fsub v12.4s, v7.4s, v4.4s
+	WORD $0x4ea4d50d // fsub v13.4s, v8.4s, v4.4s
+	WORD $0x4e29f54a // fmax v10.4s, v10.4s, v9.4s
+	WORD $0x4e2ef56b // fmax v11.4s, v11.4s, v14.4s
+	WORD $0x4e2ff58c // fmax v12.4s, v12.4s, v15.4s
+	WORD $0x4e30f5ad // fmax v13.4s, v13.4s, v16.4s
+	FMOVS arg_b+28(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x4e24d400 // fadd v0.4s, v0.4s, v4.4s
+	WORD $0x4e24d421 // fadd v1.4s, v1.4s, v4.4s
+	WORD $0x4e24d442 // fadd v2.4s, v2.4s, v4.4s
+	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
+	FMOVS arg_a+24(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x4ea4f400 // fmin v0.4s, v0.4s, v4.4s
+	WORD $0x4ea4f421 // fmin v1.4s, v1.4s, v4.4s
+	WORD $0x4ea4f442 // fmin v2.4s, v2.4s, v4.4s
+	WORD $0x4ea4f463 // fmin v3.4s, v3.4s, v4.4s
+	FMOVS arg_reach+36(FP), F4
+	WORD $0x4e040484 // dup v4.4s, v4.s[0]
+	WORD $0x4e24d4a5 // fadd v5.4s, v5.4s, v4.4s
+	WORD $0x4e24d4c6 // fadd v6.4s, v6.4s, v4.4s
+	WORD $0x4e24d4e7 // fadd v7.4s, v7.4s, v4.4s
+	WORD $0x4e24d508 // fadd v8.4s, v8.4s, v4.4s
+	WORD $0x4ea0f4a5 // fmin v5.4s, v5.4s, v0.4s
+	WORD $0x4ea1f4c6 // fmin v6.4s, v6.4s, v1.4s
+	WORD $0x4ea2f4e7 // fmin v7.4s, v7.4s, v2.4s
+	WORD $0x4ea3f508 // fmin v8.4s, v8.4s, v3.4s
+	WORD $0x4e2ad4a0 // fadd v0.4s, v5.4s, v10.4s
+	WORD $0x4e2bd4c1 // fadd v1.4s, v6.4s, v11.4s
+	WORD $0x4e2cd4e2 // fadd v2.4s, v7.4s, v12.4s
+	WORD $0x4e2dd503 // fadd v3.4s, v8.4s, v13.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
+	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
+	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
+	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
+	ADD R1, R2, R0
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad010c02 // stp q2, q3, [x0,#32]
+	WORD $0x4eaad4a5 // fsub v5.4s, v5.4s, v10.4s
+	WORD $0x4eabd4c6 // fsub v6.4s, v6.4s, v11.4s
+	WORD $0x4eacd4e7 // fsub v7.4s, v7.4s, v12.4s
+	WORD $0x4eadd508 // fsub v8.4s, v8.4s, v13.4s
+	WORD $0x3dc06320 // ldr q0, [x25,#384]
+	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
+	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
+	WORD $0x3dc0cb20 // ldr q0, [x25,#800]
+	WORD $0x4e25f405 // fmax v5.4s, v0.4s, v5.4s
+	WORD $0x4e26f406 // fmax v6.4s, v0.4s, v6.4s
+	WORD $0x4e27f407 // fmax v7.4s, v0.4s, v7.4s
+	WORD $0x4e28f408 // fmax v8.4s, v0.4s, v8.4s
+	ADD R1, R3, R0
+	WORD $0xad001805 // stp q5, q6, [x0]
+	WORD $0xad012007 // stp q7, q8, [x0,#32]
+	ADD $64, R1
+	SUB $16, R5
+	B by4
+by4_done:
+by1:
+	CMP $4, R5
+	BLT by1_done
+	ADD R1, R4, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	FMOVS arg_share+32(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x6e21dc02 // fmul v2.4s, v0.4s, v1.4s
+	FMOVS arg_a+24(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x3dc08b23 // ldr q3, [x25,#544]
+	WORD $0x6e231c24 // eor v4.16b, v1.16b, v3.16b
+	FMOVS arg_b+28(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x4ea1d403 // fsub v3.4s, v0.4s, v1.4s
+	WORD $0x4e24f463 // fmax v3.4s, v3.4s, v4.4s
+	FMOVS arg_reach+36(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x4ea1d444 // fsub v4.4s, v2.4s, v1.4s
+	WORD $0x4e23f484 // fmax v4.4s, v4.4s, v3.4s
+	FMOVS arg_b+28(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
+	FMOVS arg_a+24(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x4ea1f400 // fmin v0.4s, v0.4s, v1.4s
+	FMOVS arg_reach+36(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x4e21d442 // fadd v2.4s, v2.4s, v1.4s
+	WORD $0x4ea0f442 // fmin v2.4s, v2.4s, v0.4s
+	WORD $0x4e24d440 // fadd v0.4s, v2.4s, v4.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
+	ADD R1, R2, R0
+	WORD $0x3d800000 // str q0, [x0]
+	WORD $0x4ea4d442 // fsub v2.4s, v2.4s, v4.4s
+	WORD $0x3dc06320 // ldr q0, [x25,#384]
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x3dc0cb20 // ldr q0, [x25,#800]
+	WORD $0x4e22f402 // fmax v2.4s, v0.4s, v2.4s
+	ADD R1, R3, R0
+	WORD $0x3d800002 // str q2, [x0]
+	ADD $16, R1
+	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
+// func vectorCurlNEON(arg_dst *float32, arg_a *float32, arg_b *float32, arg_c *float32, arg_d *float32, n int)
+TEXT ·vectorCurlNEON(SB), NOSPLIT, $0-48
+	MOVD $constants<>(SB), R25
+	MOVD arg_dst+0(FP), R2
+	MOVD arg_a+8(FP), R3
+	MOVD arg_b+16(FP), R4
+	MOVD arg_c+24(FP), R5
+	MOVD arg_d+32(FP), R6
+	MOVD n+40(FP), R7
+	MOVD $0, R1
+by4:
+	CMP $16, R7
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	ADD R1, R4, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	ADD R1, R5, R0
+	WORD $0xad402408 // ldp q8, q9, [x0]
+	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
+	ADD R1, R6, R0
+	WORD $0xad40340c // ldp q12, q13, [x0]
+	WORD $0xad413c0e // ldp q14, q15, [x0,#32]
+	WORD $0x4ea8d400 // fsub v0.4s, v0.4s, v8.4s
+	WORD $0x4ea9d421 // fsub v1.4s, v1.4s, v9.4s
+	WORD $0x4eaad442 // fsub v2.4s, v2.4s, v10.4s
+	WORD $0x4eabd463 // fsub v3.4s, v3.4s, v11.4s
+	WORD $0x4eacd484 // fsub v4.4s, v4.4s, v12.4s
+	WORD $0x4eadd4a5 // fsub v5.4s, v5.4s, v13.4s
+	WORD $0x4eaed4c6 // fsub v6.4s, v6.4s, v14.4s
+	WORD $0x4eafd4e7 // fsub v7.4s, v7.4s, v15.4s
+	WORD $0x4e24d400 // fadd v0.4s, v0.4s, v4.4s
+	WORD $0x4e25d421 // fadd v1.4s, v1.4s, v5.4s
+	WORD $0x4e26d442 // fadd v2.4s, v2.4s, v6.4s
+	WORD $0x4e27d463 // fadd v3.4s, v3.4s, v7.4s
+	WORD $0x3dc0cf24 // ldr q4, [x25,#816]
+	WORD $0x3dc04325 // ldr q5, [x25,#256]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4e7 // fsub v7.4s, v7.4s, v4.4s
+	WORD $0x4ea4d508 // fsub v8.4s, v8.4s, v4.4s
+	WORD $0x4ea4d529 // fsub v9.4s, v9.4s, v4.4s
+	WORD $0x3dc0d324 // ldr q4, [x25,#832]
+	WORD $0x4ea4ccc0 // fmls v0.4s, v6.4s, v4.4s
+	WORD $0x4ea4cce1 // fmls v1.4s, v7.4s, v4.4s
+	WORD $0x4ea4cd02 // fmls v2.4s, v8.4s, v4.4s
+	WORD $0x4ea4cd23 // fmls v3.4s, v9.4s, v4.4s
+	WORD $0x3dc0d724 // ldr q4, [x25,#848]
+	WORD $0x4ea4ccc0 // fmls v0.4s, v6.4s, v4.4s
+	WORD $0x4ea4cce1 // fmls v1.4s, v7.4s, v4.4s
+	WORD $0x4ea4cd02 // fmls v2.4s, v8.4s, v4.4s
+	WORD $0x4ea4cd23 // fmls v3.4s, v9.4s, v4.4s
+	ADD R1, R2, R0
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad010c02 // stp q2, q3, [x0,#32]
+	ADD $64, R1
+	SUB $16, R7
+	B by4
+by4_done:
+by1:
+	CMP $4, R7
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	ADD R1, R4, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	ADD R1, R5, R0
+	WORD $0x3dc00002 // ldr q2, [x0]
+	ADD R1, R6, R0
+	WORD $0x3dc00003 // ldr q3, [x0]
+	WORD $0x4ea2d400 // fsub v0.4s, v0.4s, v2.4s
+	WORD $0x4ea3d421 // fsub v1.4s, v1.4s, v3.4s
+	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
+	WORD $0x3dc0cf21 // ldr q1, [x25,#816]
+	WORD $0x3dc04322 // ldr q2, [x25,#256]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d463 // fsub v3.4s, v3.4s, v1.4s
+	WORD $0x3dc0d321 // ldr q1, [x25,#832]
+	WORD $0x4ea1cc60 // fmls v0.4s, v3.4s, v1.4s
+	WORD $0x3dc0d721 // ldr q1, [x25,#848]
+	WORD $0x4ea1cc60 // fmls v0.4s, v3.4s, v1.4s
+	ADD R1, R2, R0
+	WORD $0x3d800000 // str q0, [x0]
+	ADD $16, R1
+	SUB $4, R7
+	B by1
+by1_done:
+	RET
+
+// func vectorSinesNEON(arg_sin *float32, arg_versine *float32, arg_x *float32, n int)
+TEXT ·vectorSinesNEON(SB), NOSPLIT, $0-32
+	MOVD $constants<>(SB), R25
+	MOVD arg_sin+0(FP), R2
+	MOVD arg_versine+8(FP), R3
+	MOVD arg_x+16(FP), R4
+	MOVD n+24(FP), R5
+	MOVD $0, R1
+by4:
+	CMP $16, R5
+	BLT by4_done
+	ADD R1, R4, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x3dc0cf24 // ldr q4, [x25,#816]
+	WORD $0x3dc04325 // ldr q5, [x25,#256]
+	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
+	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
+	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
+	WORD $0x4e24cc27 // fmla v7.4s, v1.4s, v4.4s
+	WORD $0x4ea51ca8 // mov v8.16b, v5.16b
+	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
+	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
+	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
+	WORD $0x3dc04324 // ldr q4, [x25,#256]
+	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
+	WORD $0x4ea4d4e7 // fsub v7.4s, v7.4s, v4.4s
+	WORD $0x4ea4d508 // fsub v8.4s, v8.4s, v4.4s
+	WORD $0x4ea4d529 // fsub v9.4s, v9.4s, v4.4s
+	WORD $0x3dc0d324 // ldr q4, [x25,#832]
+	WORD $0x4ea4ccc0 // fmls v0.4s, v6.4s, v4.4s
+	WORD $0x4ea4cce1 // fmls v1.4s, v7.4s, v4.4s
+	WORD $0x4ea4cd02 // fmls v2.4s, v8.4s, v4.4s
+	WORD $0x4ea4cd23 // fmls v3.4s, v9.4s, v4.4s
+	WORD $0x3dc0d724 // ldr q4, [x25,#848]
+	WORD $0x4ea4ccc0 // fmls v0.4s, v6.4s, v4.4s
+	WORD $0x4ea4cce1 // fmls v1.4s, v7.4s, v4.4s
+	WORD $0x4ea4cd02 // fmls v2.4s, v8.4s, v4.4s
+	WORD $0x4ea4cd23 // fmls v3.4s, v9.4s, v4.4s
+	WORD $0x3dc06324 // ldr q4, [x25,#384]
+	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
+	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
+	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
+	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
+	WORD $0x6e20dc04 // fmul v4.4s, v0.4s, v0.4s
+	WORD $0x6e21dc25 // fmul v5.4s, v1.4s, v1.4s
+	WORD $0x6e22dc46 // fmul v6.4s, v2.4s, v2.4s
+	WORD $0x6e23dc67 // fmul v7.4s, v3.4s, v3.4s
+	WORD $0xad5b2728 // ldp q8, q9, [x25,#864]
+	WORD $0x4ea91d2a // mov v10.16b, v9.16b
+	WORD $0x4e28cc8a // fmla v10.4s, v4.4s, v8.4s
+	WORD $0x4ea91d2b // mov v11.16b, v9.16b
+	WORD $0x4e28ccab // fmla v11.4s, v5.4s, v8.4s
+	WORD $0x4ea91d2c // mov v12.16b, v9.16b
+	WORD $0x4e28cccc // fmla v12.4s, v6.4s, v8.4s
+	WORD $0x4ea91d2d // mov v13.16b, v9.16b
+	WORD $0x4e28cced // fmla v13.4s, v7.4s, v8.4s
+	WORD $0x3dc0e328 // ldr q8, [x25,#896]
+	WORD $0x4ea81d09 // mov v9.16b, v8.16b
+	WORD $0x4e24cd49 // fmla v9.4s, v10.4s, v4.4s
+	WORD $0x4ea81d0a // mov v10.16b, v8.16b
+	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
+	WORD $0x4ea81d0b // mov v11.16b, v8.16b
+	WORD $0x4e26cd8b // fmla v11.4s, v12.4s, v6.4s
+	WORD $0x4ea81d0c // mov v12.16b, v8.16b
+	WORD $0x4e27cdac // fmla v12.4s, v13.4s, v7.4s
+	WORD $0x3dc0e728 // ldr q8, [x25,#912]
+	WORD $0x4ea81d0d // mov v13.16b, v8.16b
+	WORD $0x4e24cd2d // fmla v13.4s, v9.4s, v4.4s
+	WORD $0x4ea81d09 // mov v9.16b, v8.16b
+	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
+	WORD $0x4ea81d0a // mov v10.16b, v8.16b
+	WORD $0x4e26cd6a // fmla v10.4s, v11.4s, v6.4s
+	WORD $0x4ea81d0b // mov v11.16b, v8.16b
+	WORD $0x4e27cd8b // fmla v11.4s, v12.4s, v7.4s
+	WORD $0x3dc05728 // ldr q8, [x25,#336]
+	WORD $0x4ea81d0c // mov v12.16b, v8.16b
+	WORD $0x4e24cdac // fmla v12.4s, v13.4s, v4.4s
+	WORD $0x4ea81d0d // mov v13.16b, v8.16b
+	WORD $0x4e25cd2d // fmla v13.4s, v9.4s, v5.4s
+	WORD $0x4ea81d09 // mov v9.16b, v8.16b
+	WORD $0x4e26cd49 // fmla v9.4s, v10.4s, v6.4s
+	WORD $0x4ea81d0a // mov v10.16b, v8.16b
+	WORD $0x4e27cd6a // fmla v10.4s, v11.4s, v7.4s
+	WORD $0x3dc0eb28 // ldr q8, [x25,#928]
+	WORD $0x4ea81d0b // mov v11.16b, v8.16b
+	WORD $0x4e24cd8b // fmla v11.4s, v12.4s, v4.4s
+	WORD $0x4ea81d0c // mov v12.16b, v8.16b
+	WORD $0x4e25cdac // fmla v12.4s, v13.4s, v5.4s
+	WORD $0x4ea81d0d // mov v13.16b, v8.16b
+	WORD $0x4e26cd2d // fmla v13.4s, v9.4s, v6.4s
+	WORD $0x4ea81d09 // mov v9.16b, v8.16b
+	WORD $0x4e27cd49 // fmla v9.4s, v10.4s, v7.4s
+	WORD $0x3dc00f28 // ldr q8, [x25,#48]
+	WORD $0x4ea81d0a // mov v10.16b, v8.16b
+	WORD $0x4e24cd6a // fmla v10.4s, v11.4s, v4.4s
+	WORD $0x4ea81d0b // mov v11.16b, v8.16b
+	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
+	WORD $0x4ea81d0c // mov v12.16b, v8.16b
+	WORD $0x4e26cdac // fmla v12.4s, v13.4s, v6.4s
+	WORD $0x4ea81d0d // mov v13.16b, v8.16b
+	WORD $0x4e27cd2d // fmla v13.4s, v9.4s, v7.4s
+	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
+	WORD $0x6e21dd6b // fmul v11.4s, v11.4s, v1.4s
+	WORD $0x6e22dd8c // fmul v12.4s, v12.4s, v2.4s
+	WORD $0x6e23ddad // fmul v13.4s, v13.4s, v3.4s
+	WORD $0xad5d8720 // ldp q0, q1, [x25,#944]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc82 // fmla v2.4s, v4.4s, v0.4s
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cca3 // fmla v3.4s, v5.4s, v0.4s
+	WORD $0x4ea11c28 // mov v8.16b, v1.16b
+	WORD $0x4e20ccc8 // fmla v8.4s, v6.4s, v0.4s
+	WORD $0x4ea11c29 // mov v9.16b, v1.16b
+	WORD $0x4e20cce9 // fmla v9.4s, v7.4s, v0.4s
+	WORD $0x3dc0f720 // ldr q0, [x25,#976]
+	WORD $0x4ea01c01 // mov v1.16b, v0.16b
+	WORD $0x4e24cc41 // fmla v1.4s, v2.4s, v4.4s
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e25cc62 // fmla v2.4s, v3.4s, v5.4s
+	WORD $0x4ea01c03 // mov v3.16b, v0.16b
+	WORD $0x4e26cd03 // fmla v3.4s, v8.4s, v6.4s
+	WORD $0x4ea01c08 // mov v8.16b, v0.16b
+	WORD $0x4e27cd28 // fmla v8.4s, v9.4s, v7.4s
+	WORD $0x3dc07f20 // ldr q0, [x25,#496]
+	WORD $0x4ea01c09 // mov v9.16b, v0.16b
+	WORD $0x4e24cc29 // fmla v9.4s, v1.4s, v4.4s
+	WORD $0x4ea01c01 // mov v1.16b, v0.16b
+	WORD $0x4e25cc41 // fmla v1.4s, v2.4s, v5.4s
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e26cc62 // fmla v2.4s, v3.4s, v6.4s
+	WORD $0x4ea01c03 // mov v3.16b, v0.16b
+	WORD $0x4e27cd03 // fmla v3.4s, v8.4s, v7.4s
+	WORD $0x3dc05b20 // ldr q0, [x25,#352]
+	WORD $0x4ea01c08 // mov v8.16b, v0.16b
+	WORD $0x4e24cd28 // fmla v8.4s, v9.4s, v4.4s
+	WORD $0x4ea01c09 // mov v9.16b, v0.16b
+	WORD $0x4e25cc29 // fmla v9.4s, v1.4s, v5.4s
+	WORD $0x4ea01c01 // mov v1.16b, v0.16b
+	WORD $0x4e26cc41 // fmla v1.4s, v2.4s, v6.4s
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e27cc62 // fmla v2.4s, v3.4s, v7.4s
+	WORD $0x3dc03b20 // ldr q0, [x25,#224]
+	WORD $0x4ea01c03 // mov v3.16b, v0.16b
+	WORD $0x4e24cd03 // fmla v3.4s, v8.4s, v4.4s
+	WORD $0x4ea01c08 // mov v8.16b, v0.16b
+	WORD $0x4e25cd28 // fmla v8.4s, v9.4s, v5.4s
+	WORD $0x4ea01c09 // mov v9.16b, v0.16b
+	WORD $0x4e26cc29 // fmla v9.4s, v1.4s, v6.4s
+	WORD $0x4ea01c01 // mov v1.16b, v0.16b
+	WORD $0x4e27cc41 // fmla v1.4s, v2.4s, v7.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e24cc62 // fmla v2.4s, v3.4s, v4.4s
+	WORD $0x4ea01c03 // mov v3.16b, v0.16b
+	WORD $0x4e25cd03 // fmla v3.4s, v8.4s, v5.4s
+	WORD $0x4ea01c04 // mov v4.16b, v0.16b
+	WORD $0x4e26cd24 // fmla v4.4s, v9.4s, v6.4s
+	WORD $0x4ea01c05 // mov v5.16b, v0.16b
+	WORD $0x4e27cc25 // fmla v5.4s, v1.4s, v7.4s
+	WORD $0x4e2ad540 // fadd v0.4s, v10.4s, v10.4s
+	WORD $0x4e2bd561 // fadd v1.4s, v11.4s, v11.4s
+	WORD $0x4e2cd586 // fadd v6.4s, v12.4s, v12.4s
+	WORD $0x4e2dd5a7 // fadd v7.4s, v13.4s, v13.4s
+	WORD $0x6e22dc02 // fmul v2.4s, v0.4s, v2.4s
+	WORD $0x6e23dc23 // fmul v3.4s, v1.4s, v3.4s
+	WORD $0x6e24dcc4 // fmul v4.4s, v6.4s, v4.4s
+	WORD $0x6e25dce5 // fmul v5.4s, v7.4s, v5.4s
+	ADD R1, R2, R0
+	WORD $0xad000c02 // stp q2, q3, [x0]
+	WORD $0xad011404 // stp q4, q5, [x0,#32]
+	WORD $0x6e2adc00 // fmul v0.4s, v0.4s, v10.4s
+	WORD $0x6e2bdc21 // fmul v1.4s, v1.4s, v11.4s
+	WORD $0x6e2cdcc6 // fmul v6.4s, v6.4s, v12.4s
+	WORD $0x6e2ddce7 // fmul v7.4s, v7.4s, v13.4s
+	ADD R1, R3, R0
+	WORD $0xad000400 // stp q0, q1, [x0]
+	WORD $0xad011c06 // stp q6, q7, [x0,#32]
+	ADD $64, R1
+	SUB $16, R5
+	B by4
+by4_done:
+by1:
+	CMP $4, R5
+	BLT by1_done
+	ADD R1, R4, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x3dc0cf21 // ldr q1, [x25,#816]
+	WORD $0x3dc04322 // ldr q2, [x25,#256]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
+	WORD $0x3dc04321 // ldr q1, [x25,#256]
+	WORD $0x4ea1d463 // fsub v3.4s, v3.4s, v1.4s
+	WORD $0x3dc0d321 // ldr q1, [x25,#832]
+	WORD $0x4ea1cc60 // fmls v0.4s, v3.4s, v1.4s
+	WORD $0x3dc0d721 // ldr q1, [x25,#848]
+	WORD $0x4ea1cc60 // fmls v0.4s, v3.4s, v1.4s
+	WORD $0x3dc06321 // ldr q1, [x25,#384]
+	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
+	WORD $0x6e20dc01 // fmul v1.4s, v0.4s, v0.4s
+	WORD $0xad5b0f22 // ldp q2, q3, [x25,#864]
+	WORD $0x4ea31c64 // mov v4.16b, v3.16b
+	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
+	WORD $0x3dc0e322 // ldr q2, [x25,#896]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
+	WORD $0x3dc0e722 // ldr q2, [x25,#912]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc64 // fmla v4.4s, v3.4s, v1.4s
+	WORD $0x3dc05722 // ldr q2, [x25,#336]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
+	WORD $0x3dc0eb22 // ldr q2, [x25,#928]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e21cc64 // fmla v4.4s, v3.4s, v1.4s
+	WORD $0x3dc00f22 // ldr q2, [x25,#48]
+	WORD $0x4ea21c43 // mov v3.16b, v2.16b
+	WORD $0x4e21cc83 // fmla v3.4s, v4.4s, v1.4s
+	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
+	WORD $0xad5d8b20 // ldp q0, q2, [x25,#944]
+	WORD $0x4ea21c44 // mov v4.16b, v2.16b
+	WORD $0x4e20cc24 // fmla v4.4s, v1.4s, v0.4s
+	WORD $0x3dc0f720 // ldr q0, [x25,#976]
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e21cc82 // fmla v2.4s, v4.4s, v1.4s
+	WORD $0x3dc07f20 // ldr q0, [x25,#496]
+	WORD $0x4ea01c04 // mov v4.16b, v0.16b
+	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
+	WORD $0x3dc05b20 // ldr q0, [x25,#352]
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e21cc82 // fmla v2.4s, v4.4s, v1.4s
+	WORD $0x3dc03b20 // ldr q0, [x25,#224]
+	WORD $0x4ea01c04 // mov v4.16b, v0.16b
+	WORD $0x4e21cc44 // fmla v4.4s, v2.4s, v1.4s
+	WORD $0x3dc00f20 // ldr q0, [x25,#48]
+	WORD $0x4ea01c02 // mov v2.16b, v0.16b
+	WORD $0x4e21cc82 // fmla v2.4s, v4.4s, v1.4s
+	WORD $0x4e23d460 // fadd v0.4s, v3.4s, v3.4s
+	WORD $0x6e22dc02 // fmul v2.4s, v0.4s, v2.4s
+	ADD R1, R2, R0
+	WORD $0x3d800002 // str q2, [x0]
+	WORD $0x6e23dc00 // fmul v0.4s, v0.4s, v3.4s
+	ADD R1, R3, R0
+	WORD $0x3d800000 // str q0, [x0]
+	ADD $16, R1
+	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
 // func vectorMirrorNEON(arg_odd *float32, arg_even *float32, n int)
 TEXT ·vectorMirrorNEON(SB), NOSPLIT, $0-24
 	MOVD $constants<>(SB), R25
@@ -14496,7 +15142,7 @@ by4:
 	WORD $0x6e29dc49 // fmul v9.4s, v2.4s, v9.4s
 	WORD $0x6e2adc6a // fmul v10.4s, v3.4s, v10.4s
 	WORD $0x6e2bdd0b // fmul v11.4s, v8.4s, v11.4s
-	WORD $0xad59372c // ldp q12, q13, [x25,#800]
+	WORD $0xad5f372c // ldp q12, q13, [x25,#992]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc0e // fmla v14.4s, v0.4s, v12.4s
 	WORD $0x4ead1da0 // mov v0.16b, v13.16b
@@ -14542,7 +15188,7 @@ by4:
 	WORD $0x6e26dc66 // fmul v6.4s, v3.4s, v6.4s
 	WORD $0x6e27dc87 // fmul v7.4s, v4.4s, v7.4s
 	WORD $0x6e28dca8 // fmul v8.4s, v5.4s, v8.4s
-	WORD $0xad59332b // ldp q11, q12, [x25,#800]
+	WORD $0xad5f332b // ldp q11, q12, [x25,#992]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e2bcc2d // fmla v13.4s, v1.4s, v11.4s
 	WORD $0x4eac1d81 // mov v1.16b, v12.16b
@@ -14596,7 +15242,7 @@ by1:
 	WORD $0x6e22dc00 // fmul v0.4s, v0.4s, v2.4s
 	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0xad591322 // ldp q2, q4, [x25,#800]
+	WORD $0xad5f1322 // ldp q2, q4, [x25,#992]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e22cc05 // fmla v5.4s, v0.4s, v2.4s
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
@@ -14609,7 +15255,7 @@ by1:
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0xad590f21 // ldp q1, q3, [x25,#800]
+	WORD $0xad5f0f21 // ldp q1, q3, [x25,#992]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
 	WORD $0x6e22dc84 // fmul v4.4s, v4.4s, v2.4s
@@ -14686,7 +15332,7 @@ by4:
 	WORD $0x6e2dde31 // fmul v17.4s, v17.4s, v13.4s
 	WORD $0x6e2ede52 // fmul v18.4s, v18.4s, v14.4s
 	WORD $0x6e2fde73 // fmul v19.4s, v19.4s, v15.4s
-	WORD $0xad595734 // ldp q20, q21, [x25,#800]
+	WORD $0xad5f5734 // ldp q20, q21, [x25,#992]
 	WORD $0x4eb51eb6 // mov v22.16b, v21.16b
 	WORD $0x4e34ce16 // fmla v22.4s, v16.4s, v20.4s
 	WORD $0x4eb51eb0 // mov v16.16b, v21.16b
@@ -14740,7 +15386,7 @@ by4:
 	WORD $0x6e31deb5 // fmul v21.4s, v21.4s, v17.4s
 	WORD $0x6e32ded6 // fmul v22.4s, v22.4s, v18.4s
 	WORD $0x6e33def7 // fmul v23.4s, v23.4s, v19.4s
-	WORD $0xad596738 // ldp q24, q25, [x25,#800]
+	WORD $0xad5f6738 // ldp q24, q25, [x25,#992]
 	WORD $0x4eb91f3a // mov v26.16b, v25.16b
 	WORD $0x4e38ce9a // fmla v26.4s, v20.4s, v24.4s
 	WORD $0x4eb91f34 // mov v20.16b, v25.16b
@@ -14816,7 +15462,7 @@ by1:
 	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
 	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0xad591b25 // ldp q5, q6, [x25,#800]
+	WORD $0xad5f1b25 // ldp q5, q6, [x25,#992]
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4e25cc87 // fmla v7.4s, v4.4s, v5.4s
 	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
@@ -14831,7 +15477,7 @@ by1:
 	WORD $0x6e25dc00 // fmul v0.4s, v0.4s, v5.4s
 	WORD $0x6e20dc85 // fmul v5.4s, v4.4s, v0.4s
 	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
-	WORD $0xad591f26 // ldp q6, q7, [x25,#800]
+	WORD $0xad5f1f26 // ldp q6, q7, [x25,#992]
 	WORD $0x4ea71ce8 // mov v8.16b, v7.16b
 	WORD $0x4e26cca8 // fmla v8.4s, v5.4s, v6.4s
 	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
@@ -14949,7 +15595,7 @@ by4:
 	WORD $0x4e21f481 // fmax v1.4s, v4.4s, v1.4s
 	WORD $0x4e22f482 // fmax v2.4s, v4.4s, v2.4s
 	WORD $0x4e23f483 // fmax v3.4s, v4.4s, v3.4s
-	WORD $0x3dc0d324 // ldr q4, [x25,#832]
+	WORD $0x3dc10324 // ldr q4, [x25,#1024]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
@@ -15063,7 +15709,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc0c721 // ldr q1, [x25,#784]
 	WORD $0x4e20f420 // fmax v0.4s, v1.4s, v0.4s
-	WORD $0x3dc0d321 // ldr q1, [x25,#832]
+	WORD $0x3dc10321 // ldr q1, [x25,#1024]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
 	WORD $0xad478b21 // ldp q1, q2, [x25,#240]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
@@ -15126,7 +15772,7 @@ by4:
 	ADD R1, R2, R0
 	WORD $0xad401404 // ldp q4, q5, [x0]
 	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
-	WORD $0x3dc0d328 // ldr q8, [x25,#832]
+	WORD $0x3dc10328 // ldr q8, [x25,#1024]
 	WORD $0x3dc06729 // ldr q9, [x25,#400]
 	WORD $0x6ea0e50a // fcmgt v10.4s, v8.4s, v0.4s
 	WORD $0x6e691c8a // bsl v10.16b, v4.16b, v9.16b
@@ -15155,7 +15801,7 @@ by1:
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
 	ADD R1, R2, R0
 	WORD $0x3dc00001 // ldr q1, [x0]
-	WORD $0x3dc0d322 // ldr q2, [x25,#832]
+	WORD $0x3dc10322 // ldr q2, [x25,#1024]
 	WORD $0x3dc06723 // ldr q3, [x25,#400]
 	WORD $0x6ea0e444 // fcmgt v4.4s, v2.4s, v0.4s
 	WORD $0x6e631c24 // bsl v4.16b, v1.16b, v3.16b
@@ -15706,7 +16352,7 @@ by4:
 	WORD $0x6e29dc21 // fmul v1.4s, v1.4s, v9.4s
 	WORD $0x6e2adc42 // fmul v2.4s, v2.4s, v10.4s
 	WORD $0x6e2bdc63 // fmul v3.4s, v3.4s, v11.4s
-	WORD $0x3dc0d728 // ldr q8, [x25,#848]
+	WORD $0x3dc10728 // ldr q8, [x25,#1040]
 	WORD $0x6e28dc84 // fmul v4.4s, v4.4s, v8.4s
 	WORD $0x6e28dca5 // fmul v5.4s, v5.4s, v8.4s
 	WORD $0x6e28dcc6 // fmul v6.4s, v6.4s, v8.4s
@@ -15760,7 +16406,7 @@ by1:
 	WORD $0x3d800003 // str q3, [x0]
 	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
 	WORD $0x6e22dc00 // fmul v0.4s, v0.4s, v2.4s
-	WORD $0x3dc0d722 // ldr q2, [x25,#848]
+	WORD $0x3dc10722 // ldr q2, [x25,#1040]
 	WORD $0x6e22dc21 // fmul v1.4s, v1.4s, v2.4s
 	ADD R1, R3, R0
 	WORD $0x3dc00002 // ldr q2, [x0]
@@ -16032,7 +16678,7 @@ by4:
 	WORD $0x6e35dd35 // fmul v21.4s, v9.4s, v21.4s
 	WORD $0x6e36dd56 // fmul v22.4s, v10.4s, v22.4s
 	WORD $0x6e37dd77 // fmul v23.4s, v11.4s, v23.4s
-	WORD $0x3dc0d73c // ldr q28, [x25,#848]
+	WORD $0x3dc1073c // ldr q28, [x25,#1040]
 	WORD $0x6e3cde10 // fmul v16.4s, v16.4s, v28.4s
 	WORD $0x6e3cdeb5 // fmul v21.4s, v21.4s, v28.4s
 	WORD $0x6e3cded6 // fmul v22.4s, v22.4s, v28.4s
@@ -16118,7 +16764,7 @@ by1:
 	ADD R1, R5, R0
 	WORD $0x3dc00006 // ldr q6, [x0]
 	WORD $0x6e24dc44 // fmul v4.4s, v2.4s, v4.4s
-	WORD $0x3dc0d727 // ldr q7, [x25,#848]
+	WORD $0x3dc10727 // ldr q7, [x25,#1040]
 	WORD $0x6e27dc84 // fmul v4.4s, v4.4s, v7.4s
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4e21cc87 // fmla v7.4s, v4.4s, v1.4s
@@ -16170,7 +16816,7 @@ by4:
 	ADD R1, R8, R0
 	WORD $0xad402408 // ldp q8, q9, [x0]
 	WORD $0xad412c0a // ldp q10, q11, [x0,#32]
-	WORD $0x3dc0db2c // ldr q12, [x25,#864]
+	WORD $0x3dc10b2c // ldr q12, [x25,#1056]
 	WORD $0x2eacc08e // umull v14.2d, v4.2s, v12.2s
 	WORD $0x6eacc08d // umull2 v13.2d, v4.4s, v12.4s
 	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
@@ -16200,12 +16846,12 @@ by4:
 	WORD $0x6e331dce // eor v14.16b, v14.16b, v19.16b
 	WORD $0x6e341def // eor v15.16b, v15.16b, v20.16b
 	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc0db2c // ldr q12, [x25,#864]
+	WORD $0x3dc10b2c // ldr q12, [x25,#1056]
 	WORD $0x4eac9c84 // mul v4.4s, v4.4s, v12.4s
 	WORD $0x4eac9ca5 // mul v5.4s, v5.4s, v12.4s
 	WORD $0x4eac9cc6 // mul v6.4s, v6.4s, v12.4s
 	WORD $0x4eac9ce7 // mul v7.4s, v7.4s, v12.4s
-	WORD $0x3dc0df2c // ldr q12, [x25,#880]
+	WORD $0x3dc10f2c // ldr q12, [x25,#1072]
 	WORD $0x2eacc012 // umull v18.2d, v0.2s, v12.2s
 	WORD $0x6eacc011 // umull2 v17.2d, v0.4s, v12.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -16233,12 +16879,12 @@ by4:
 	WORD $0x6e2b1e52 // eor v18.16b, v18.16b, v11.16b
 	WORD $0x6e2c1e73 // eor v19.16b, v19.16b, v12.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc0df28 // ldr q8, [x25,#880]
+	WORD $0x3dc10f28 // ldr q8, [x25,#1072]
 	WORD $0x4ea89c00 // mul v0.4s, v0.4s, v8.4s
 	WORD $0x4ea89c21 // mul v1.4s, v1.4s, v8.4s
 	WORD $0x4ea89c42 // mul v2.4s, v2.4s, v8.4s
 	WORD $0x4ea89c63 // mul v3.4s, v3.4s, v8.4s
-	WORD $0x3dc0db28 // ldr q8, [x25,#864]
+	WORD $0x3dc10b28 // ldr q8, [x25,#1056]
 	WORD $0x2ea8c22a // umull v10.2d, v17.2s, v8.2s
 	WORD $0x6ea8c229 // umull2 v9.2d, v17.4s, v8.4s
 	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
@@ -16257,7 +16903,7 @@ by4:
 	WORD $0x6e271d8c // eor v12.16b, v12.16b, v7.16b
 	FMOVS arg_k0+64(FP), F4
 	WORD $0x4e040484 // dup v4.4s, v4.s[0]
-	WORD $0x3dc0e325 // ldr q5, [x25,#896]
+	WORD $0x3dc11325 // ldr q5, [x25,#1088]
 	WORD $0x4ea58486 // add v6.4s, v4.4s, v5.4s
 	WORD $0x4ea58487 // add v7.4s, v4.4s, v5.4s
 	WORD $0x4ea58488 // add v8.4s, v4.4s, v5.4s
@@ -16266,12 +16912,12 @@ by4:
 	WORD $0x6e271d4a // eor v10.16b, v10.16b, v7.16b
 	WORD $0x6e281d6b // eor v11.16b, v11.16b, v8.16b
 	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
-	WORD $0x3dc0db24 // ldr q4, [x25,#864]
+	WORD $0x3dc10b24 // ldr q4, [x25,#1056]
 	WORD $0x4ea49e31 // mul v17.4s, v17.4s, v4.4s
 	WORD $0x4ea49e52 // mul v18.4s, v18.4s, v4.4s
 	WORD $0x4ea49e73 // mul v19.4s, v19.4s, v4.4s
 	WORD $0x4ea49e94 // mul v20.4s, v20.4s, v4.4s
-	WORD $0x3dc0df24 // ldr q4, [x25,#880]
+	WORD $0x3dc10f24 // ldr q4, [x25,#1072]
 	WORD $0x2ea4c1a6 // umull v6.2d, v13.2s, v4.2s
 	WORD $0x6ea4c1a5 // umull2 v5.2d, v13.4s, v4.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -16290,402 +16936,6 @@ by4:
 	WORD $0x6e231d08 // eor v8.16b, v8.16b, v3.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0e721 // ldr q1, [x25,#912]
-	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
-	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
-	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
-	WORD $0x4ea18415 // add v21.4s, v0.4s, v1.4s
-	WORD $0x6e221ca5 // eor v5.16b, v5.16b, v2.16b
-	WORD $0x6e231cc6 // eor v6.16b, v6.16b, v3.16b
-	WORD $0x6e241ce7 // eor v7.16b, v7.16b, v4.16b
-	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
-	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
-	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
-	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c0a2 // umull v2.2d, v5.2s, v0.2s
-	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
-	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
-	WORD $0x2ea0c0c3 // umull v3.2d, v6.2s, v0.2s
-	WORD $0x6ea0c0c2 // umull2 v2.2d, v6.4s, v0.4s
-	WORD $0x4e825862 // uzp2 v2.4s, v3.4s, v2.4s
-	WORD $0x2ea0c0e4 // umull v4.2d, v7.2s, v0.2s
-	WORD $0x6ea0c0e3 // umull2 v3.2d, v7.4s, v0.4s
-	WORD $0x4e835883 // uzp2 v3.4s, v4.4s, v3.4s
-	WORD $0x2ea0c115 // umull v21.2d, v8.2s, v0.2s
-	WORD $0x6ea0c104 // umull2 v4.2d, v8.4s, v0.4s
-	WORD $0x4e845aa4 // uzp2 v4.4s, v21.4s, v4.4s
-	WORD $0x6e311c21 // eor v1.16b, v1.16b, v17.16b
-	WORD $0x6e321c42 // eor v2.16b, v2.16b, v18.16b
-	WORD $0x6e331c63 // eor v3.16b, v3.16b, v19.16b
-	WORD $0x6e341c84 // eor v4.16b, v4.16b, v20.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0eb31 // ldr q17, [x25,#928]
-	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
-	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
-	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
-	WORD $0x4eb18415 // add v21.4s, v0.4s, v17.4s
-	WORD $0x6e321c21 // eor v1.16b, v1.16b, v18.16b
-	WORD $0x6e331c42 // eor v2.16b, v2.16b, v19.16b
-	WORD $0x6e341c63 // eor v3.16b, v3.16b, v20.16b
-	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
-	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
-	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c132 // umull v18.2d, v9.2s, v0.2s
-	WORD $0x6ea0c131 // umull2 v17.2d, v9.4s, v0.4s
-	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
-	WORD $0x2ea0c153 // umull v19.2d, v10.2s, v0.2s
-	WORD $0x6ea0c152 // umull2 v18.2d, v10.4s, v0.4s
-	WORD $0x4e925a72 // uzp2 v18.4s, v19.4s, v18.4s
-	WORD $0x2ea0c174 // umull v20.2d, v11.2s, v0.2s
-	WORD $0x6ea0c173 // umull2 v19.2d, v11.4s, v0.4s
-	WORD $0x4e935a93 // uzp2 v19.4s, v20.4s, v19.4s
-	WORD $0x2ea0c195 // umull v21.2d, v12.2s, v0.2s
-	WORD $0x6ea0c194 // umull2 v20.2d, v12.4s, v0.4s
-	WORD $0x4e945ab4 // uzp2 v20.4s, v21.4s, v20.4s
-	WORD $0x6e2d1e31 // eor v17.16b, v17.16b, v13.16b
-	WORD $0x6e2e1e52 // eor v18.16b, v18.16b, v14.16b
-	WORD $0x6e2f1e73 // eor v19.16b, v19.16b, v15.16b
-	WORD $0x6e301e94 // eor v20.16b, v20.16b, v16.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0ef2d // ldr q13, [x25,#944]
-	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
-	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
-	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
-	WORD $0x4ead8415 // add v21.4s, v0.4s, v13.4s
-	WORD $0x6e2e1e31 // eor v17.16b, v17.16b, v14.16b
-	WORD $0x6e2f1e52 // eor v18.16b, v18.16b, v15.16b
-	WORD $0x6e301e73 // eor v19.16b, v19.16b, v16.16b
-	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
-	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
-	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
-	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c22e // umull v14.2d, v17.2s, v0.2s
-	WORD $0x6ea0c22d // umull2 v13.2d, v17.4s, v0.4s
-	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
-	WORD $0x2ea0c24f // umull v15.2d, v18.2s, v0.2s
-	WORD $0x6ea0c24e // umull2 v14.2d, v18.4s, v0.4s
-	WORD $0x4e8e59ee // uzp2 v14.4s, v15.4s, v14.4s
-	WORD $0x2ea0c270 // umull v16.2d, v19.2s, v0.2s
-	WORD $0x6ea0c26f // umull2 v15.2d, v19.4s, v0.4s
-	WORD $0x4e8f5a0f // uzp2 v15.4s, v16.4s, v15.4s
-	WORD $0x2ea0c295 // umull v21.2d, v20.2s, v0.2s
-	WORD $0x6ea0c290 // umull2 v16.2d, v20.4s, v0.4s
-	WORD $0x4e905ab0 // uzp2 v16.4s, v21.4s, v16.4s
-	WORD $0x6e251dad // eor v13.16b, v13.16b, v5.16b
-	WORD $0x6e261dce // eor v14.16b, v14.16b, v6.16b
-	WORD $0x6e271def // eor v15.16b, v15.16b, v7.16b
-	WORD $0x6e281e10 // eor v16.16b, v16.16b, v8.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0f325 // ldr q5, [x25,#960]
-	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
-	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
-	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
-	WORD $0x4ea58415 // add v21.4s, v0.4s, v5.4s
-	WORD $0x6e261dad // eor v13.16b, v13.16b, v6.16b
-	WORD $0x6e271dce // eor v14.16b, v14.16b, v7.16b
-	WORD $0x6e281def // eor v15.16b, v15.16b, v8.16b
-	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
-	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
-	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
-	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
-	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
-	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
-	WORD $0x2ea0c047 // umull v7.2d, v2.2s, v0.2s
-	WORD $0x6ea0c046 // umull2 v6.2d, v2.4s, v0.4s
-	WORD $0x4e8658e6 // uzp2 v6.4s, v7.4s, v6.4s
-	WORD $0x2ea0c068 // umull v8.2d, v3.2s, v0.2s
-	WORD $0x6ea0c067 // umull2 v7.2d, v3.4s, v0.4s
-	WORD $0x4e875907 // uzp2 v7.4s, v8.4s, v7.4s
-	WORD $0x2ea0c095 // umull v21.2d, v4.2s, v0.2s
-	WORD $0x6ea0c088 // umull2 v8.2d, v4.4s, v0.4s
-	WORD $0x4e885aa8 // uzp2 v8.4s, v21.4s, v8.4s
-	WORD $0x6e291ca5 // eor v5.16b, v5.16b, v9.16b
-	WORD $0x6e2a1cc6 // eor v6.16b, v6.16b, v10.16b
-	WORD $0x6e2b1ce7 // eor v7.16b, v7.16b, v11.16b
-	WORD $0x6e2c1d08 // eor v8.16b, v8.16b, v12.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0f729 // ldr q9, [x25,#976]
-	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
-	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
-	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
-	WORD $0x4ea98415 // add v21.4s, v0.4s, v9.4s
-	WORD $0x6e2a1ca5 // eor v5.16b, v5.16b, v10.16b
-	WORD $0x6e2b1cc6 // eor v6.16b, v6.16b, v11.16b
-	WORD $0x6e2c1ce7 // eor v7.16b, v7.16b, v12.16b
-	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
-	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c0aa // umull v10.2d, v5.2s, v0.2s
-	WORD $0x6ea0c0a9 // umull2 v9.2d, v5.4s, v0.4s
-	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
-	WORD $0x2ea0c0cb // umull v11.2d, v6.2s, v0.2s
-	WORD $0x6ea0c0ca // umull2 v10.2d, v6.4s, v0.4s
-	WORD $0x4e8a596a // uzp2 v10.4s, v11.4s, v10.4s
-	WORD $0x2ea0c0ec // umull v12.2d, v7.2s, v0.2s
-	WORD $0x6ea0c0eb // umull2 v11.2d, v7.4s, v0.4s
-	WORD $0x4e8b598b // uzp2 v11.4s, v12.4s, v11.4s
-	WORD $0x2ea0c115 // umull v21.2d, v8.2s, v0.2s
-	WORD $0x6ea0c10c // umull2 v12.2d, v8.4s, v0.4s
-	WORD $0x4e8c5aac // uzp2 v12.4s, v21.4s, v12.4s
-	WORD $0x6e311d29 // eor v9.16b, v9.16b, v17.16b
-	WORD $0x6e321d4a // eor v10.16b, v10.16b, v18.16b
-	WORD $0x6e331d6b // eor v11.16b, v11.16b, v19.16b
-	WORD $0x6e341d8c // eor v12.16b, v12.16b, v20.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0fb31 // ldr q17, [x25,#992]
-	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
-	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
-	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
-	WORD $0x4eb18415 // add v21.4s, v0.4s, v17.4s
-	WORD $0x6e321d29 // eor v9.16b, v9.16b, v18.16b
-	WORD $0x6e331d4a // eor v10.16b, v10.16b, v19.16b
-	WORD $0x6e341d6b // eor v11.16b, v11.16b, v20.16b
-	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
-	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
-	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c1b2 // umull v18.2d, v13.2s, v0.2s
-	WORD $0x6ea0c1b1 // umull2 v17.2d, v13.4s, v0.4s
-	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
-	WORD $0x2ea0c1d3 // umull v19.2d, v14.2s, v0.2s
-	WORD $0x6ea0c1d2 // umull2 v18.2d, v14.4s, v0.4s
-	WORD $0x4e925a72 // uzp2 v18.4s, v19.4s, v18.4s
-	WORD $0x2ea0c1f4 // umull v20.2d, v15.2s, v0.2s
-	WORD $0x6ea0c1f3 // umull2 v19.2d, v15.4s, v0.4s
-	WORD $0x4e935a93 // uzp2 v19.4s, v20.4s, v19.4s
-	WORD $0x2ea0c215 // umull v21.2d, v16.2s, v0.2s
-	WORD $0x6ea0c214 // umull2 v20.2d, v16.4s, v0.4s
-	WORD $0x4e945ab4 // uzp2 v20.4s, v21.4s, v20.4s
-	WORD $0x6e211e31 // eor v17.16b, v17.16b, v1.16b
-	WORD $0x6e221e52 // eor v18.16b, v18.16b, v2.16b
-	WORD $0x6e231e73 // eor v19.16b, v19.16b, v3.16b
-	WORD $0x6e241e94 // eor v20.16b, v20.16b, v4.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0ff21 // ldr q1, [x25,#1008]
-	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
-	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
-	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
-	WORD $0x4ea18415 // add v21.4s, v0.4s, v1.4s
-	WORD $0x6e221e31 // eor v17.16b, v17.16b, v2.16b
-	WORD $0x6e231e52 // eor v18.16b, v18.16b, v3.16b
-	WORD $0x6e241e73 // eor v19.16b, v19.16b, v4.16b
-	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
-	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
-	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
-	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c222 // umull v2.2d, v17.2s, v0.2s
-	WORD $0x6ea0c221 // umull2 v1.2d, v17.4s, v0.4s
-	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
-	WORD $0x2ea0c243 // umull v3.2d, v18.2s, v0.2s
-	WORD $0x6ea0c242 // umull2 v2.2d, v18.4s, v0.4s
-	WORD $0x4e825862 // uzp2 v2.4s, v3.4s, v2.4s
-	WORD $0x2ea0c264 // umull v4.2d, v19.2s, v0.2s
-	WORD $0x6ea0c263 // umull2 v3.2d, v19.4s, v0.4s
-	WORD $0x4e835883 // uzp2 v3.4s, v4.4s, v3.4s
-	WORD $0x2ea0c295 // umull v21.2d, v20.2s, v0.2s
-	WORD $0x6ea0c284 // umull2 v4.2d, v20.4s, v0.4s
-	WORD $0x4e845aa4 // uzp2 v4.4s, v21.4s, v4.4s
-	WORD $0x6e251c21 // eor v1.16b, v1.16b, v5.16b
-	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x6e271c63 // eor v3.16b, v3.16b, v7.16b
-	WORD $0x6e281c84 // eor v4.16b, v4.16b, v8.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10325 // ldr q5, [x25,#1024]
-	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
-	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
-	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
-	WORD $0x4ea58415 // add v21.4s, v0.4s, v5.4s
-	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x6e271c42 // eor v2.16b, v2.16b, v7.16b
-	WORD $0x6e281c63 // eor v3.16b, v3.16b, v8.16b
-	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
-	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
-	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
-	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c126 // umull v6.2d, v9.2s, v0.2s
-	WORD $0x6ea0c125 // umull2 v5.2d, v9.4s, v0.4s
-	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
-	WORD $0x2ea0c147 // umull v7.2d, v10.2s, v0.2s
-	WORD $0x6ea0c146 // umull2 v6.2d, v10.4s, v0.4s
-	WORD $0x4e8658e6 // uzp2 v6.4s, v7.4s, v6.4s
-	WORD $0x2ea0c168 // umull v8.2d, v11.2s, v0.2s
-	WORD $0x6ea0c167 // umull2 v7.2d, v11.4s, v0.4s
-	WORD $0x4e875907 // uzp2 v7.4s, v8.4s, v7.4s
-	WORD $0x2ea0c195 // umull v21.2d, v12.2s, v0.2s
-	WORD $0x6ea0c188 // umull2 v8.2d, v12.4s, v0.4s
-	WORD $0x4e885aa8 // uzp2 v8.4s, v21.4s, v8.4s
-	WORD $0x6e2d1ca5 // eor v5.16b, v5.16b, v13.16b
-	WORD $0x6e2e1cc6 // eor v6.16b, v6.16b, v14.16b
-	WORD $0x6e2f1ce7 // eor v7.16b, v7.16b, v15.16b
-	WORD $0x6e301d08 // eor v8.16b, v8.16b, v16.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc1072d // ldr q13, [x25,#1040]
-	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
-	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
-	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
-	WORD $0x4ead8415 // add v21.4s, v0.4s, v13.4s
-	WORD $0x6e2e1ca5 // eor v5.16b, v5.16b, v14.16b
-	WORD $0x6e2f1cc6 // eor v6.16b, v6.16b, v15.16b
-	WORD $0x6e301ce7 // eor v7.16b, v7.16b, v16.16b
-	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
-	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
-	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
-	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c0ae // umull v14.2d, v5.2s, v0.2s
-	WORD $0x6ea0c0ad // umull2 v13.2d, v5.4s, v0.4s
-	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
-	WORD $0x2ea0c0cf // umull v15.2d, v6.2s, v0.2s
-	WORD $0x6ea0c0ce // umull2 v14.2d, v6.4s, v0.4s
-	WORD $0x4e8e59ee // uzp2 v14.4s, v15.4s, v14.4s
-	WORD $0x2ea0c0f0 // umull v16.2d, v7.2s, v0.2s
-	WORD $0x6ea0c0ef // umull2 v15.2d, v7.4s, v0.4s
-	WORD $0x4e8f5a0f // uzp2 v15.4s, v16.4s, v15.4s
-	WORD $0x2ea0c115 // umull v21.2d, v8.2s, v0.2s
-	WORD $0x6ea0c110 // umull2 v16.2d, v8.4s, v0.4s
-	WORD $0x4e905ab0 // uzp2 v16.4s, v21.4s, v16.4s
-	WORD $0x6e311dad // eor v13.16b, v13.16b, v17.16b
-	WORD $0x6e321dce // eor v14.16b, v14.16b, v18.16b
-	WORD $0x6e331def // eor v15.16b, v15.16b, v19.16b
-	WORD $0x6e341e10 // eor v16.16b, v16.16b, v20.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10b31 // ldr q17, [x25,#1056]
-	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
-	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
-	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
-	WORD $0x4eb18415 // add v21.4s, v0.4s, v17.4s
-	WORD $0x6e321dad // eor v13.16b, v13.16b, v18.16b
-	WORD $0x6e331dce // eor v14.16b, v14.16b, v19.16b
-	WORD $0x6e341def // eor v15.16b, v15.16b, v20.16b
-	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
-	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
-	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c032 // umull v18.2d, v1.2s, v0.2s
-	WORD $0x6ea0c031 // umull2 v17.2d, v1.4s, v0.4s
-	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
-	WORD $0x2ea0c053 // umull v19.2d, v2.2s, v0.2s
-	WORD $0x6ea0c052 // umull2 v18.2d, v2.4s, v0.4s
-	WORD $0x4e925a72 // uzp2 v18.4s, v19.4s, v18.4s
-	WORD $0x2ea0c074 // umull v20.2d, v3.2s, v0.2s
-	WORD $0x6ea0c073 // umull2 v19.2d, v3.4s, v0.4s
-	WORD $0x4e935a93 // uzp2 v19.4s, v20.4s, v19.4s
-	WORD $0x2ea0c095 // umull v21.2d, v4.2s, v0.2s
-	WORD $0x6ea0c094 // umull2 v20.2d, v4.4s, v0.4s
-	WORD $0x4e945ab4 // uzp2 v20.4s, v21.4s, v20.4s
-	WORD $0x6e291e31 // eor v17.16b, v17.16b, v9.16b
-	WORD $0x6e2a1e52 // eor v18.16b, v18.16b, v10.16b
-	WORD $0x6e2b1e73 // eor v19.16b, v19.16b, v11.16b
-	WORD $0x6e2c1e94 // eor v20.16b, v20.16b, v12.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10f29 // ldr q9, [x25,#1072]
-	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
-	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
-	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
-	WORD $0x4ea98415 // add v21.4s, v0.4s, v9.4s
-	WORD $0x6e2a1e31 // eor v17.16b, v17.16b, v10.16b
-	WORD $0x6e2b1e52 // eor v18.16b, v18.16b, v11.16b
-	WORD $0x6e2c1e73 // eor v19.16b, v19.16b, v12.16b
-	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
-	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c22a // umull v10.2d, v17.2s, v0.2s
-	WORD $0x6ea0c229 // umull2 v9.2d, v17.4s, v0.4s
-	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
-	WORD $0x2ea0c24b // umull v11.2d, v18.2s, v0.2s
-	WORD $0x6ea0c24a // umull2 v10.2d, v18.4s, v0.4s
-	WORD $0x4e8a596a // uzp2 v10.4s, v11.4s, v10.4s
-	WORD $0x2ea0c26c // umull v12.2d, v19.2s, v0.2s
-	WORD $0x6ea0c26b // umull2 v11.2d, v19.4s, v0.4s
-	WORD $0x4e8b598b // uzp2 v11.4s, v12.4s, v11.4s
-	WORD $0x2ea0c295 // umull v21.2d, v20.2s, v0.2s
-	WORD $0x6ea0c28c // umull2 v12.2d, v20.4s, v0.4s
-	WORD $0x4e8c5aac // uzp2 v12.4s, v21.4s, v12.4s
-	WORD $0x6e251d29 // eor v9.16b, v9.16b, v5.16b
-	WORD $0x6e261d4a // eor v10.16b, v10.16b, v6.16b
-	WORD $0x6e271d6b // eor v11.16b, v11.16b, v7.16b
-	WORD $0x6e281d8c // eor v12.16b, v12.16b, v8.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc11325 // ldr q5, [x25,#1088]
-	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
-	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
-	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
-	WORD $0x4ea58415 // add v21.4s, v0.4s, v5.4s
-	WORD $0x6e261d29 // eor v9.16b, v9.16b, v6.16b
-	WORD $0x6e271d4a // eor v10.16b, v10.16b, v7.16b
-	WORD $0x6e281d6b // eor v11.16b, v11.16b, v8.16b
-	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
-	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
-	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
-	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c1a6 // umull v6.2d, v13.2s, v0.2s
-	WORD $0x6ea0c1a5 // umull2 v5.2d, v13.4s, v0.4s
-	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
-	WORD $0x2ea0c1c7 // umull v7.2d, v14.2s, v0.2s
-	WORD $0x6ea0c1c6 // umull2 v6.2d, v14.4s, v0.4s
-	WORD $0x4e8658e6 // uzp2 v6.4s, v7.4s, v6.4s
-	WORD $0x2ea0c1e8 // umull v8.2d, v15.2s, v0.2s
-	WORD $0x6ea0c1e7 // umull2 v7.2d, v15.4s, v0.4s
-	WORD $0x4e875907 // uzp2 v7.4s, v8.4s, v7.4s
-	WORD $0x2ea0c215 // umull v21.2d, v16.2s, v0.2s
-	WORD $0x6ea0c208 // umull2 v8.2d, v16.4s, v0.4s
-	WORD $0x4e885aa8 // uzp2 v8.4s, v21.4s, v8.4s
-	WORD $0x6e211ca5 // eor v5.16b, v5.16b, v1.16b
-	WORD $0x6e221cc6 // eor v6.16b, v6.16b, v2.16b
-	WORD $0x6e231ce7 // eor v7.16b, v7.16b, v3.16b
-	WORD $0x6e241d08 // eor v8.16b, v8.16b, v4.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
 	WORD $0x3dc11721 // ldr q1, [x25,#1104]
 	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
 	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
@@ -16695,12 +16945,12 @@ by4:
 	WORD $0x6e231cc6 // eor v6.16b, v6.16b, v3.16b
 	WORD $0x6e241ce7 // eor v7.16b, v7.16b, v4.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
 	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
 	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
 	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x2ea0c0a2 // umull v2.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
 	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
@@ -16728,12 +16978,12 @@ by4:
 	WORD $0x6e331c42 // eor v2.16b, v2.16b, v19.16b
 	WORD $0x6e341c63 // eor v3.16b, v3.16b, v20.16b
 	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
 	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
 	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
 	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x2ea0c132 // umull v18.2d, v9.2s, v0.2s
 	WORD $0x6ea0c131 // umull2 v17.2d, v9.4s, v0.4s
 	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
@@ -16761,12 +17011,12 @@ by4:
 	WORD $0x6e2f1e52 // eor v18.16b, v18.16b, v15.16b
 	WORD $0x6e301e73 // eor v19.16b, v19.16b, v16.16b
 	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
 	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
 	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
 	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x2ea0c22e // umull v14.2d, v17.2s, v0.2s
 	WORD $0x6ea0c22d // umull2 v13.2d, v17.4s, v0.4s
 	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
@@ -16794,12 +17044,12 @@ by4:
 	WORD $0x6e271dce // eor v14.16b, v14.16b, v7.16b
 	WORD $0x6e281def // eor v15.16b, v15.16b, v8.16b
 	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
 	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
 	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
 	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -16827,7 +17077,403 @@ by4:
 	WORD $0x6e2b1cc6 // eor v6.16b, v6.16b, v11.16b
 	WORD $0x6e2c1ce7 // eor v7.16b, v7.16b, v12.16b
 	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
+	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
+	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
+	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c0aa // umull v10.2d, v5.2s, v0.2s
+	WORD $0x6ea0c0a9 // umull2 v9.2d, v5.4s, v0.4s
+	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
+	WORD $0x2ea0c0cb // umull v11.2d, v6.2s, v0.2s
+	WORD $0x6ea0c0ca // umull2 v10.2d, v6.4s, v0.4s
+	WORD $0x4e8a596a // uzp2 v10.4s, v11.4s, v10.4s
+	WORD $0x2ea0c0ec // umull v12.2d, v7.2s, v0.2s
+	WORD $0x6ea0c0eb // umull2 v11.2d, v7.4s, v0.4s
+	WORD $0x4e8b598b // uzp2 v11.4s, v12.4s, v11.4s
+	WORD $0x2ea0c115 // umull v21.2d, v8.2s, v0.2s
+	WORD $0x6ea0c10c // umull2 v12.2d, v8.4s, v0.4s
+	WORD $0x4e8c5aac // uzp2 v12.4s, v21.4s, v12.4s
+	WORD $0x6e311d29 // eor v9.16b, v9.16b, v17.16b
+	WORD $0x6e321d4a // eor v10.16b, v10.16b, v18.16b
+	WORD $0x6e331d6b // eor v11.16b, v11.16b, v19.16b
+	WORD $0x6e341d8c // eor v12.16b, v12.16b, v20.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc12b31 // ldr q17, [x25,#1184]
+	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
+	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
+	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
+	WORD $0x4eb18415 // add v21.4s, v0.4s, v17.4s
+	WORD $0x6e321d29 // eor v9.16b, v9.16b, v18.16b
+	WORD $0x6e331d4a // eor v10.16b, v10.16b, v19.16b
+	WORD $0x6e341d6b // eor v11.16b, v11.16b, v20.16b
+	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
+	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
+	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
+	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c1b2 // umull v18.2d, v13.2s, v0.2s
+	WORD $0x6ea0c1b1 // umull2 v17.2d, v13.4s, v0.4s
+	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
+	WORD $0x2ea0c1d3 // umull v19.2d, v14.2s, v0.2s
+	WORD $0x6ea0c1d2 // umull2 v18.2d, v14.4s, v0.4s
+	WORD $0x4e925a72 // uzp2 v18.4s, v19.4s, v18.4s
+	WORD $0x2ea0c1f4 // umull v20.2d, v15.2s, v0.2s
+	WORD $0x6ea0c1f3 // umull2 v19.2d, v15.4s, v0.4s
+	WORD $0x4e935a93 // uzp2 v19.4s, v20.4s, v19.4s
+	WORD $0x2ea0c215 // umull v21.2d, v16.2s, v0.2s
+	WORD $0x6ea0c214 // umull2 v20.2d, v16.4s, v0.4s
+	WORD $0x4e945ab4 // uzp2 v20.4s, v21.4s, v20.4s
+	WORD $0x6e211e31 // eor v17.16b, v17.16b, v1.16b
+	WORD $0x6e221e52 // eor v18.16b, v18.16b, v2.16b
+	WORD $0x6e231e73 // eor v19.16b, v19.16b, v3.16b
+	WORD $0x6e241e94 // eor v20.16b, v20.16b, v4.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
+	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
+	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
+	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
+	WORD $0x4ea18415 // add v21.4s, v0.4s, v1.4s
+	WORD $0x6e221e31 // eor v17.16b, v17.16b, v2.16b
+	WORD $0x6e231e52 // eor v18.16b, v18.16b, v3.16b
+	WORD $0x6e241e73 // eor v19.16b, v19.16b, v4.16b
+	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
+	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
+	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
+	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c222 // umull v2.2d, v17.2s, v0.2s
+	WORD $0x6ea0c221 // umull2 v1.2d, v17.4s, v0.4s
+	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
+	WORD $0x2ea0c243 // umull v3.2d, v18.2s, v0.2s
+	WORD $0x6ea0c242 // umull2 v2.2d, v18.4s, v0.4s
+	WORD $0x4e825862 // uzp2 v2.4s, v3.4s, v2.4s
+	WORD $0x2ea0c264 // umull v4.2d, v19.2s, v0.2s
+	WORD $0x6ea0c263 // umull2 v3.2d, v19.4s, v0.4s
+	WORD $0x4e835883 // uzp2 v3.4s, v4.4s, v3.4s
+	WORD $0x2ea0c295 // umull v21.2d, v20.2s, v0.2s
+	WORD $0x6ea0c284 // umull2 v4.2d, v20.4s, v0.4s
+	WORD $0x4e845aa4 // uzp2 v4.4s, v21.4s, v4.4s
+	WORD $0x6e251c21 // eor v1.16b, v1.16b, v5.16b
+	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
+	WORD $0x6e271c63 // eor v3.16b, v3.16b, v7.16b
+	WORD $0x6e281c84 // eor v4.16b, v4.16b, v8.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13325 // ldr q5, [x25,#1216]
+	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
+	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
+	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
+	WORD $0x4ea58415 // add v21.4s, v0.4s, v5.4s
+	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
+	WORD $0x6e271c42 // eor v2.16b, v2.16b, v7.16b
+	WORD $0x6e281c63 // eor v3.16b, v3.16b, v8.16b
+	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
+	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
+	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
+	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c126 // umull v6.2d, v9.2s, v0.2s
+	WORD $0x6ea0c125 // umull2 v5.2d, v9.4s, v0.4s
+	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
+	WORD $0x2ea0c147 // umull v7.2d, v10.2s, v0.2s
+	WORD $0x6ea0c146 // umull2 v6.2d, v10.4s, v0.4s
+	WORD $0x4e8658e6 // uzp2 v6.4s, v7.4s, v6.4s
+	WORD $0x2ea0c168 // umull v8.2d, v11.2s, v0.2s
+	WORD $0x6ea0c167 // umull2 v7.2d, v11.4s, v0.4s
+	WORD $0x4e875907 // uzp2 v7.4s, v8.4s, v7.4s
+	WORD $0x2ea0c195 // umull v21.2d, v12.2s, v0.2s
+	WORD $0x6ea0c188 // umull2 v8.2d, v12.4s, v0.4s
+	WORD $0x4e885aa8 // uzp2 v8.4s, v21.4s, v8.4s
+	WORD $0x6e2d1ca5 // eor v5.16b, v5.16b, v13.16b
+	WORD $0x6e2e1cc6 // eor v6.16b, v6.16b, v14.16b
+	WORD $0x6e2f1ce7 // eor v7.16b, v7.16b, v15.16b
+	WORD $0x6e301d08 // eor v8.16b, v8.16b, v16.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc1372d // ldr q13, [x25,#1232]
+	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
+	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
+	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
+	WORD $0x4ead8415 // add v21.4s, v0.4s, v13.4s
+	WORD $0x6e2e1ca5 // eor v5.16b, v5.16b, v14.16b
+	WORD $0x6e2f1cc6 // eor v6.16b, v6.16b, v15.16b
+	WORD $0x6e301ce7 // eor v7.16b, v7.16b, v16.16b
+	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
+	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
+	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
+	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c0ae // umull v14.2d, v5.2s, v0.2s
+	WORD $0x6ea0c0ad // umull2 v13.2d, v5.4s, v0.4s
+	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
+	WORD $0x2ea0c0cf // umull v15.2d, v6.2s, v0.2s
+	WORD $0x6ea0c0ce // umull2 v14.2d, v6.4s, v0.4s
+	WORD $0x4e8e59ee // uzp2 v14.4s, v15.4s, v14.4s
+	WORD $0x2ea0c0f0 // umull v16.2d, v7.2s, v0.2s
+	WORD $0x6ea0c0ef // umull2 v15.2d, v7.4s, v0.4s
+	WORD $0x4e8f5a0f // uzp2 v15.4s, v16.4s, v15.4s
+	WORD $0x2ea0c115 // umull v21.2d, v8.2s, v0.2s
+	WORD $0x6ea0c110 // umull2 v16.2d, v8.4s, v0.4s
+	WORD $0x4e905ab0 // uzp2 v16.4s, v21.4s, v16.4s
+	WORD $0x6e311dad // eor v13.16b, v13.16b, v17.16b
+	WORD $0x6e321dce // eor v14.16b, v14.16b, v18.16b
+	WORD $0x6e331def // eor v15.16b, v15.16b, v19.16b
+	WORD $0x6e341e10 // eor v16.16b, v16.16b, v20.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13b31 // ldr q17, [x25,#1248]
+	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
+	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
+	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
+	WORD $0x4eb18415 // add v21.4s, v0.4s, v17.4s
+	WORD $0x6e321dad // eor v13.16b, v13.16b, v18.16b
+	WORD $0x6e331dce // eor v14.16b, v14.16b, v19.16b
+	WORD $0x6e341def // eor v15.16b, v15.16b, v20.16b
+	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
+	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
+	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
+	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c032 // umull v18.2d, v1.2s, v0.2s
+	WORD $0x6ea0c031 // umull2 v17.2d, v1.4s, v0.4s
+	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
+	WORD $0x2ea0c053 // umull v19.2d, v2.2s, v0.2s
+	WORD $0x6ea0c052 // umull2 v18.2d, v2.4s, v0.4s
+	WORD $0x4e925a72 // uzp2 v18.4s, v19.4s, v18.4s
+	WORD $0x2ea0c074 // umull v20.2d, v3.2s, v0.2s
+	WORD $0x6ea0c073 // umull2 v19.2d, v3.4s, v0.4s
+	WORD $0x4e935a93 // uzp2 v19.4s, v20.4s, v19.4s
+	WORD $0x2ea0c095 // umull v21.2d, v4.2s, v0.2s
+	WORD $0x6ea0c094 // umull2 v20.2d, v4.4s, v0.4s
+	WORD $0x4e945ab4 // uzp2 v20.4s, v21.4s, v20.4s
+	WORD $0x6e291e31 // eor v17.16b, v17.16b, v9.16b
+	WORD $0x6e2a1e52 // eor v18.16b, v18.16b, v10.16b
+	WORD $0x6e2b1e73 // eor v19.16b, v19.16b, v11.16b
+	WORD $0x6e2c1e94 // eor v20.16b, v20.16b, v12.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13f29 // ldr q9, [x25,#1264]
+	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
+	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
+	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
+	WORD $0x4ea98415 // add v21.4s, v0.4s, v9.4s
+	WORD $0x6e2a1e31 // eor v17.16b, v17.16b, v10.16b
+	WORD $0x6e2b1e52 // eor v18.16b, v18.16b, v11.16b
+	WORD $0x6e2c1e73 // eor v19.16b, v19.16b, v12.16b
+	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
+	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
+	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
+	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c22a // umull v10.2d, v17.2s, v0.2s
+	WORD $0x6ea0c229 // umull2 v9.2d, v17.4s, v0.4s
+	WORD $0x4e895949 // uzp2 v9.4s, v10.4s, v9.4s
+	WORD $0x2ea0c24b // umull v11.2d, v18.2s, v0.2s
+	WORD $0x6ea0c24a // umull2 v10.2d, v18.4s, v0.4s
+	WORD $0x4e8a596a // uzp2 v10.4s, v11.4s, v10.4s
+	WORD $0x2ea0c26c // umull v12.2d, v19.2s, v0.2s
+	WORD $0x6ea0c26b // umull2 v11.2d, v19.4s, v0.4s
+	WORD $0x4e8b598b // uzp2 v11.4s, v12.4s, v11.4s
+	WORD $0x2ea0c295 // umull v21.2d, v20.2s, v0.2s
+	WORD $0x6ea0c28c // umull2 v12.2d, v20.4s, v0.4s
+	WORD $0x4e8c5aac // uzp2 v12.4s, v21.4s, v12.4s
+	WORD $0x6e251d29 // eor v9.16b, v9.16b, v5.16b
+	WORD $0x6e261d4a // eor v10.16b, v10.16b, v6.16b
+	WORD $0x6e271d6b // eor v11.16b, v11.16b, v7.16b
+	WORD $0x6e281d8c // eor v12.16b, v12.16b, v8.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14325 // ldr q5, [x25,#1280]
+	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
+	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
+	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
+	WORD $0x4ea58415 // add v21.4s, v0.4s, v5.4s
+	WORD $0x6e261d29 // eor v9.16b, v9.16b, v6.16b
+	WORD $0x6e271d4a // eor v10.16b, v10.16b, v7.16b
+	WORD $0x6e281d6b // eor v11.16b, v11.16b, v8.16b
+	WORD $0x6e351d8c // eor v12.16b, v12.16b, v21.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
+	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
+	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
+	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c1a6 // umull v6.2d, v13.2s, v0.2s
+	WORD $0x6ea0c1a5 // umull2 v5.2d, v13.4s, v0.4s
+	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
+	WORD $0x2ea0c1c7 // umull v7.2d, v14.2s, v0.2s
+	WORD $0x6ea0c1c6 // umull2 v6.2d, v14.4s, v0.4s
+	WORD $0x4e8658e6 // uzp2 v6.4s, v7.4s, v6.4s
+	WORD $0x2ea0c1e8 // umull v8.2d, v15.2s, v0.2s
+	WORD $0x6ea0c1e7 // umull2 v7.2d, v15.4s, v0.4s
+	WORD $0x4e875907 // uzp2 v7.4s, v8.4s, v7.4s
+	WORD $0x2ea0c215 // umull v21.2d, v16.2s, v0.2s
+	WORD $0x6ea0c208 // umull2 v8.2d, v16.4s, v0.4s
+	WORD $0x4e885aa8 // uzp2 v8.4s, v21.4s, v8.4s
+	WORD $0x6e211ca5 // eor v5.16b, v5.16b, v1.16b
+	WORD $0x6e221cc6 // eor v6.16b, v6.16b, v2.16b
+	WORD $0x6e231ce7 // eor v7.16b, v7.16b, v3.16b
+	WORD $0x6e241d08 // eor v8.16b, v8.16b, v4.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14721 // ldr q1, [x25,#1296]
+	WORD $0x4ea18402 // add v2.4s, v0.4s, v1.4s
+	WORD $0x4ea18403 // add v3.4s, v0.4s, v1.4s
+	WORD $0x4ea18404 // add v4.4s, v0.4s, v1.4s
+	WORD $0x4ea18415 // add v21.4s, v0.4s, v1.4s
+	WORD $0x6e221ca5 // eor v5.16b, v5.16b, v2.16b
+	WORD $0x6e231cc6 // eor v6.16b, v6.16b, v3.16b
+	WORD $0x6e241ce7 // eor v7.16b, v7.16b, v4.16b
+	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09dad // mul v13.4s, v13.4s, v0.4s
+	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
+	WORD $0x4ea09def // mul v15.4s, v15.4s, v0.4s
+	WORD $0x4ea09e10 // mul v16.4s, v16.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c0a2 // umull v2.2d, v5.2s, v0.2s
+	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
+	WORD $0x4e815841 // uzp2 v1.4s, v2.4s, v1.4s
+	WORD $0x2ea0c0c3 // umull v3.2d, v6.2s, v0.2s
+	WORD $0x6ea0c0c2 // umull2 v2.2d, v6.4s, v0.4s
+	WORD $0x4e825862 // uzp2 v2.4s, v3.4s, v2.4s
+	WORD $0x2ea0c0e4 // umull v4.2d, v7.2s, v0.2s
+	WORD $0x6ea0c0e3 // umull2 v3.2d, v7.4s, v0.4s
+	WORD $0x4e835883 // uzp2 v3.4s, v4.4s, v3.4s
+	WORD $0x2ea0c115 // umull v21.2d, v8.2s, v0.2s
+	WORD $0x6ea0c104 // umull2 v4.2d, v8.4s, v0.4s
+	WORD $0x4e845aa4 // uzp2 v4.4s, v21.4s, v4.4s
+	WORD $0x6e311c21 // eor v1.16b, v1.16b, v17.16b
+	WORD $0x6e321c42 // eor v2.16b, v2.16b, v18.16b
+	WORD $0x6e331c63 // eor v3.16b, v3.16b, v19.16b
+	WORD $0x6e341c84 // eor v4.16b, v4.16b, v20.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14b31 // ldr q17, [x25,#1312]
+	WORD $0x4eb18412 // add v18.4s, v0.4s, v17.4s
+	WORD $0x4eb18413 // add v19.4s, v0.4s, v17.4s
+	WORD $0x4eb18414 // add v20.4s, v0.4s, v17.4s
+	WORD $0x4eb18415 // add v21.4s, v0.4s, v17.4s
+	WORD $0x6e321c21 // eor v1.16b, v1.16b, v18.16b
+	WORD $0x6e331c42 // eor v2.16b, v2.16b, v19.16b
+	WORD $0x6e341c63 // eor v3.16b, v3.16b, v20.16b
+	WORD $0x6e351c84 // eor v4.16b, v4.16b, v21.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
+	WORD $0x4ea09cc6 // mul v6.4s, v6.4s, v0.4s
+	WORD $0x4ea09ce7 // mul v7.4s, v7.4s, v0.4s
+	WORD $0x4ea09d08 // mul v8.4s, v8.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c132 // umull v18.2d, v9.2s, v0.2s
+	WORD $0x6ea0c131 // umull2 v17.2d, v9.4s, v0.4s
+	WORD $0x4e915a51 // uzp2 v17.4s, v18.4s, v17.4s
+	WORD $0x2ea0c153 // umull v19.2d, v10.2s, v0.2s
+	WORD $0x6ea0c152 // umull2 v18.2d, v10.4s, v0.4s
+	WORD $0x4e925a72 // uzp2 v18.4s, v19.4s, v18.4s
+	WORD $0x2ea0c174 // umull v20.2d, v11.2s, v0.2s
+	WORD $0x6ea0c173 // umull2 v19.2d, v11.4s, v0.4s
+	WORD $0x4e935a93 // uzp2 v19.4s, v20.4s, v19.4s
+	WORD $0x2ea0c195 // umull v21.2d, v12.2s, v0.2s
+	WORD $0x6ea0c194 // umull2 v20.2d, v12.4s, v0.4s
+	WORD $0x4e945ab4 // uzp2 v20.4s, v21.4s, v20.4s
+	WORD $0x6e2d1e31 // eor v17.16b, v17.16b, v13.16b
+	WORD $0x6e2e1e52 // eor v18.16b, v18.16b, v14.16b
+	WORD $0x6e2f1e73 // eor v19.16b, v19.16b, v15.16b
+	WORD $0x6e301e94 // eor v20.16b, v20.16b, v16.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14f2d // ldr q13, [x25,#1328]
+	WORD $0x4ead840e // add v14.4s, v0.4s, v13.4s
+	WORD $0x4ead840f // add v15.4s, v0.4s, v13.4s
+	WORD $0x4ead8410 // add v16.4s, v0.4s, v13.4s
+	WORD $0x4ead8415 // add v21.4s, v0.4s, v13.4s
+	WORD $0x6e2e1e31 // eor v17.16b, v17.16b, v14.16b
+	WORD $0x6e2f1e52 // eor v18.16b, v18.16b, v15.16b
+	WORD $0x6e301e73 // eor v19.16b, v19.16b, v16.16b
+	WORD $0x6e351e94 // eor v20.16b, v20.16b, v21.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09d29 // mul v9.4s, v9.4s, v0.4s
+	WORD $0x4ea09d4a // mul v10.4s, v10.4s, v0.4s
+	WORD $0x4ea09d6b // mul v11.4s, v11.4s, v0.4s
+	WORD $0x4ea09d8c // mul v12.4s, v12.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c22e // umull v14.2d, v17.2s, v0.2s
+	WORD $0x6ea0c22d // umull2 v13.2d, v17.4s, v0.4s
+	WORD $0x4e8d59cd // uzp2 v13.4s, v14.4s, v13.4s
+	WORD $0x2ea0c24f // umull v15.2d, v18.2s, v0.2s
+	WORD $0x6ea0c24e // umull2 v14.2d, v18.4s, v0.4s
+	WORD $0x4e8e59ee // uzp2 v14.4s, v15.4s, v14.4s
+	WORD $0x2ea0c270 // umull v16.2d, v19.2s, v0.2s
+	WORD $0x6ea0c26f // umull2 v15.2d, v19.4s, v0.4s
+	WORD $0x4e8f5a0f // uzp2 v15.4s, v16.4s, v15.4s
+	WORD $0x2ea0c295 // umull v21.2d, v20.2s, v0.2s
+	WORD $0x6ea0c290 // umull2 v16.2d, v20.4s, v0.4s
+	WORD $0x4e905ab0 // uzp2 v16.4s, v21.4s, v16.4s
+	WORD $0x6e251dad // eor v13.16b, v13.16b, v5.16b
+	WORD $0x6e261dce // eor v14.16b, v14.16b, v6.16b
+	WORD $0x6e271def // eor v15.16b, v15.16b, v7.16b
+	WORD $0x6e281e10 // eor v16.16b, v16.16b, v8.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc15325 // ldr q5, [x25,#1344]
+	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
+	WORD $0x4ea58407 // add v7.4s, v0.4s, v5.4s
+	WORD $0x4ea58408 // add v8.4s, v0.4s, v5.4s
+	WORD $0x4ea58415 // add v21.4s, v0.4s, v5.4s
+	WORD $0x6e261dad // eor v13.16b, v13.16b, v6.16b
+	WORD $0x6e271dce // eor v14.16b, v14.16b, v7.16b
+	WORD $0x6e281def // eor v15.16b, v15.16b, v8.16b
+	WORD $0x6e351e10 // eor v16.16b, v16.16b, v21.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
+	WORD $0x4ea09e52 // mul v18.4s, v18.4s, v0.4s
+	WORD $0x4ea09e73 // mul v19.4s, v19.4s, v0.4s
+	WORD $0x4ea09e94 // mul v20.4s, v20.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
+	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
+	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
+	WORD $0x2ea0c047 // umull v7.2d, v2.2s, v0.2s
+	WORD $0x6ea0c046 // umull2 v6.2d, v2.4s, v0.4s
+	WORD $0x4e8658e6 // uzp2 v6.4s, v7.4s, v6.4s
+	WORD $0x2ea0c068 // umull v8.2d, v3.2s, v0.2s
+	WORD $0x6ea0c067 // umull2 v7.2d, v3.4s, v0.4s
+	WORD $0x4e875907 // uzp2 v7.4s, v8.4s, v7.4s
+	WORD $0x2ea0c095 // umull v21.2d, v4.2s, v0.2s
+	WORD $0x6ea0c088 // umull2 v8.2d, v4.4s, v0.4s
+	WORD $0x4e885aa8 // uzp2 v8.4s, v21.4s, v8.4s
+	WORD $0x6e291ca5 // eor v5.16b, v5.16b, v9.16b
+	WORD $0x6e2a1cc6 // eor v6.16b, v6.16b, v10.16b
+	WORD $0x6e2b1ce7 // eor v7.16b, v7.16b, v11.16b
+	WORD $0x6e2c1d08 // eor v8.16b, v8.16b, v12.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc15729 // ldr q9, [x25,#1360]
+	WORD $0x4ea9840a // add v10.4s, v0.4s, v9.4s
+	WORD $0x4ea9840b // add v11.4s, v0.4s, v9.4s
+	WORD $0x4ea9840c // add v12.4s, v0.4s, v9.4s
+	WORD $0x4ea98415 // add v21.4s, v0.4s, v9.4s
+	WORD $0x6e2a1ca5 // eor v5.16b, v5.16b, v10.16b
+	WORD $0x6e2b1cc6 // eor v6.16b, v6.16b, v11.16b
+	WORD $0x6e2c1ce7 // eor v7.16b, v7.16b, v12.16b
+	WORD $0x6e351d08 // eor v8.16b, v8.16b, v21.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
@@ -16860,7 +17506,7 @@ by1:
 	WORD $0x3dc00001 // ldr q1, [x0]
 	ADD R1, R8, R0
 	WORD $0x3dc00002 // ldr q2, [x0]
-	WORD $0x3dc0db23 // ldr q3, [x25,#864]
+	WORD $0x3dc10b23 // ldr q3, [x25,#1056]
 	WORD $0x2ea3c025 // umull v5.2d, v1.2s, v3.2s
 	WORD $0x6ea3c024 // umull2 v4.2d, v1.4s, v3.4s
 	WORD $0x4e8458a4 // uzp2 v4.4s, v5.4s, v4.4s
@@ -16872,9 +17518,9 @@ by1:
 	WORD $0x3dc06725 // ldr q5, [x25,#400]
 	WORD $0x4ea58466 // add v6.4s, v3.4s, v5.4s
 	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc0db23 // ldr q3, [x25,#864]
+	WORD $0x3dc10b23 // ldr q3, [x25,#1056]
 	WORD $0x4ea39c21 // mul v1.4s, v1.4s, v3.4s
-	WORD $0x3dc0df23 // ldr q3, [x25,#880]
+	WORD $0x3dc10f23 // ldr q3, [x25,#1072]
 	WORD $0x2ea3c006 // umull v6.2d, v0.2s, v3.2s
 	WORD $0x6ea3c005 // umull2 v5.2d, v0.4s, v3.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -16884,177 +17530,33 @@ by1:
 	WORD $0x3dc06723 // ldr q3, [x25,#400]
 	WORD $0x4ea38446 // add v6.4s, v2.4s, v3.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc0df22 // ldr q2, [x25,#880]
+	WORD $0x3dc10f22 // ldr q2, [x25,#1072]
 	WORD $0x4ea29c00 // mul v0.4s, v0.4s, v2.4s
-	WORD $0x3dc0db22 // ldr q2, [x25,#864]
+	WORD $0x3dc10b22 // ldr q2, [x25,#1056]
 	WORD $0x2ea2c0a6 // umull v6.2d, v5.2s, v2.2s
 	WORD $0x6ea2c0a3 // umull2 v3.2d, v5.4s, v2.4s
 	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
 	WORD $0x6e211c63 // eor v3.16b, v3.16b, v1.16b
 	FMOVS arg_k0+64(FP), F1
 	WORD $0x4e040421 // dup v1.4s, v1.s[0]
-	WORD $0x3dc0e322 // ldr q2, [x25,#896]
+	WORD $0x3dc11322 // ldr q2, [x25,#1088]
 	WORD $0x4ea28426 // add v6.4s, v1.4s, v2.4s
 	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
-	WORD $0x3dc0db21 // ldr q1, [x25,#864]
+	WORD $0x3dc10b21 // ldr q1, [x25,#1056]
 	WORD $0x4ea19ca5 // mul v5.4s, v5.4s, v1.4s
-	WORD $0x3dc0df21 // ldr q1, [x25,#880]
+	WORD $0x3dc10f21 // ldr q1, [x25,#1072]
 	WORD $0x2ea1c086 // umull v6.2d, v4.2s, v1.2s
 	WORD $0x6ea1c082 // umull2 v2.2d, v4.4s, v1.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
 	WORD $0x6e201c42 // eor v2.16b, v2.16b, v0.16b
 	FMOVS arg_k1+68(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0e721 // ldr q1, [x25,#912]
-	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
-	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
-	WORD $0x6ea0c041 // umull2 v1.2d, v2.4s, v0.4s
-	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
-	WORD $0x6e251c21 // eor v1.16b, v1.16b, v5.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0eb25 // ldr q5, [x25,#928]
-	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
-	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
-	WORD $0x6ea0c065 // umull2 v5.2d, v3.4s, v0.4s
-	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
-	WORD $0x6e241ca5 // eor v5.16b, v5.16b, v4.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0ef24 // ldr q4, [x25,#944]
-	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
-	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
-	WORD $0x6ea0c0a4 // umull2 v4.2d, v5.4s, v0.4s
-	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
-	WORD $0x6e221c84 // eor v4.16b, v4.16b, v2.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0f322 // ldr q2, [x25,#960]
-	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
-	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
-	WORD $0x6ea0c022 // umull2 v2.2d, v1.4s, v0.4s
-	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
-	WORD $0x6e231c42 // eor v2.16b, v2.16b, v3.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0f723 // ldr q3, [x25,#976]
-	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
-	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
-	WORD $0x6ea0c043 // umull2 v3.2d, v2.4s, v0.4s
-	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
-	WORD $0x6e251c63 // eor v3.16b, v3.16b, v5.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0fb25 // ldr q5, [x25,#992]
-	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
-	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c086 // umull v6.2d, v4.2s, v0.2s
-	WORD $0x6ea0c085 // umull2 v5.2d, v4.4s, v0.4s
-	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
-	WORD $0x6e211ca5 // eor v5.16b, v5.16b, v1.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc0ff21 // ldr q1, [x25,#1008]
-	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
-	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
-	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
-	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
-	WORD $0x6e221c21 // eor v1.16b, v1.16b, v2.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10322 // ldr q2, [x25,#1024]
-	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
-	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
-	WORD $0x6ea0c062 // umull2 v2.2d, v3.4s, v0.4s
-	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
-	WORD $0x6e241c42 // eor v2.16b, v2.16b, v4.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10724 // ldr q4, [x25,#1040]
-	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
-	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
-	WORD $0x6ea0c044 // umull2 v4.2d, v2.4s, v0.4s
-	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
-	WORD $0x6e251c84 // eor v4.16b, v4.16b, v5.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10b25 // ldr q5, [x25,#1056]
-	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
-	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
-	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
-	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
-	WORD $0x6e231ca5 // eor v5.16b, v5.16b, v3.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc10f23 // ldr q3, [x25,#1072]
-	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
-	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
-	WORD $0x6ea0c0a3 // umull2 v3.2d, v5.4s, v0.4s
-	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
-	WORD $0x6e221c63 // eor v3.16b, v3.16b, v2.16b
-	FMOVS arg_k0+64(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	WORD $0x3dc11322 // ldr q2, [x25,#1088]
-	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
-	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
-	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
-	WORD $0x2ea0c086 // umull v6.2d, v4.2s, v0.2s
-	WORD $0x6ea0c082 // umull2 v2.2d, v4.4s, v0.4s
-	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
-	WORD $0x6e211c42 // eor v2.16b, v2.16b, v1.16b
-	FMOVS arg_k1+68(FP), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
 	WORD $0x3dc11721 // ldr q1, [x25,#1104]
 	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
 	WORD $0x6ea0c041 // umull2 v1.2d, v2.4s, v0.4s
 	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
@@ -17064,9 +17566,9 @@ by1:
 	WORD $0x3dc11b25 // ldr q5, [x25,#1120]
 	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
 	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
 	WORD $0x6ea0c065 // umull2 v5.2d, v3.4s, v0.4s
 	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
@@ -17076,9 +17578,9 @@ by1:
 	WORD $0x3dc11f24 // ldr q4, [x25,#1136]
 	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
 	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
 	WORD $0x6ea0c0a4 // umull2 v4.2d, v5.4s, v0.4s
 	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
@@ -17088,9 +17590,9 @@ by1:
 	WORD $0x3dc12322 // ldr q2, [x25,#1152]
 	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
 	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
-	WORD $0x3dc0db20 // ldr q0, [x25,#864]
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
 	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
 	WORD $0x6ea0c022 // umull2 v2.2d, v1.4s, v0.4s
 	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
@@ -17100,7 +17602,151 @@ by1:
 	WORD $0x3dc12723 // ldr q3, [x25,#1168]
 	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
 	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
-	WORD $0x3dc0df20 // ldr q0, [x25,#880]
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
+	WORD $0x6ea0c043 // umull2 v3.2d, v2.4s, v0.4s
+	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
+	WORD $0x6e251c63 // eor v3.16b, v3.16b, v5.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc12b25 // ldr q5, [x25,#1184]
+	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
+	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c086 // umull v6.2d, v4.2s, v0.2s
+	WORD $0x6ea0c085 // umull2 v5.2d, v4.4s, v0.4s
+	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
+	WORD $0x6e211ca5 // eor v5.16b, v5.16b, v1.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
+	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
+	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
+	WORD $0x6ea0c0a1 // umull2 v1.2d, v5.4s, v0.4s
+	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
+	WORD $0x6e221c21 // eor v1.16b, v1.16b, v2.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13322 // ldr q2, [x25,#1216]
+	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
+	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
+	WORD $0x6ea0c062 // umull2 v2.2d, v3.4s, v0.4s
+	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
+	WORD $0x6e241c42 // eor v2.16b, v2.16b, v4.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13724 // ldr q4, [x25,#1232]
+	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
+	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
+	WORD $0x6ea0c044 // umull2 v4.2d, v2.4s, v0.4s
+	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
+	WORD $0x6e251c84 // eor v4.16b, v4.16b, v5.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13b25 // ldr q5, [x25,#1248]
+	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
+	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
+	WORD $0x6ea0c025 // umull2 v5.2d, v1.4s, v0.4s
+	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
+	WORD $0x6e231ca5 // eor v5.16b, v5.16b, v3.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc13f23 // ldr q3, [x25,#1264]
+	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
+	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
+	WORD $0x6ea0c0a3 // umull2 v3.2d, v5.4s, v0.4s
+	WORD $0x4e8358c3 // uzp2 v3.4s, v6.4s, v3.4s
+	WORD $0x6e221c63 // eor v3.16b, v3.16b, v2.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14322 // ldr q2, [x25,#1280]
+	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
+	WORD $0x6e261c63 // eor v3.16b, v3.16b, v6.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c086 // umull v6.2d, v4.2s, v0.2s
+	WORD $0x6ea0c082 // umull2 v2.2d, v4.4s, v0.4s
+	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
+	WORD $0x6e211c42 // eor v2.16b, v2.16b, v1.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14721 // ldr q1, [x25,#1296]
+	WORD $0x4ea18406 // add v6.4s, v0.4s, v1.4s
+	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c84 // mul v4.4s, v4.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c046 // umull v6.2d, v2.2s, v0.2s
+	WORD $0x6ea0c041 // umull2 v1.2d, v2.4s, v0.4s
+	WORD $0x4e8158c1 // uzp2 v1.4s, v6.4s, v1.4s
+	WORD $0x6e251c21 // eor v1.16b, v1.16b, v5.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14b25 // ldr q5, [x25,#1312]
+	WORD $0x4ea58406 // add v6.4s, v0.4s, v5.4s
+	WORD $0x6e261c21 // eor v1.16b, v1.16b, v6.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09c42 // mul v2.4s, v2.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c066 // umull v6.2d, v3.2s, v0.2s
+	WORD $0x6ea0c065 // umull2 v5.2d, v3.4s, v0.4s
+	WORD $0x4e8558c5 // uzp2 v5.4s, v6.4s, v5.4s
+	WORD $0x6e241ca5 // eor v5.16b, v5.16b, v4.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc14f24 // ldr q4, [x25,#1328]
+	WORD $0x4ea48406 // add v6.4s, v0.4s, v4.4s
+	WORD $0x6e261ca5 // eor v5.16b, v5.16b, v6.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x4ea09c63 // mul v3.4s, v3.4s, v0.4s
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x2ea0c0a6 // umull v6.2d, v5.2s, v0.2s
+	WORD $0x6ea0c0a4 // umull2 v4.2d, v5.4s, v0.4s
+	WORD $0x4e8458c4 // uzp2 v4.4s, v6.4s, v4.4s
+	WORD $0x6e221c84 // eor v4.16b, v4.16b, v2.16b
+	FMOVS arg_k0+64(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc15322 // ldr q2, [x25,#1344]
+	WORD $0x4ea28406 // add v6.4s, v0.4s, v2.4s
+	WORD $0x6e261c84 // eor v4.16b, v4.16b, v6.16b
+	WORD $0x3dc10b20 // ldr q0, [x25,#1056]
+	WORD $0x4ea09ca5 // mul v5.4s, v5.4s, v0.4s
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
+	WORD $0x2ea0c026 // umull v6.2d, v1.2s, v0.2s
+	WORD $0x6ea0c022 // umull2 v2.2d, v1.4s, v0.4s
+	WORD $0x4e8258c2 // uzp2 v2.4s, v6.4s, v2.4s
+	WORD $0x6e231c42 // eor v2.16b, v2.16b, v3.16b
+	FMOVS arg_k1+68(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	WORD $0x3dc15723 // ldr q3, [x25,#1360]
+	WORD $0x4ea38406 // add v6.4s, v0.4s, v3.4s
+	WORD $0x6e261c42 // eor v2.16b, v2.16b, v6.16b
+	WORD $0x3dc10f20 // ldr q0, [x25,#1072]
 	WORD $0x4ea09c21 // mul v1.4s, v1.4s, v0.4s
 	ADD R1, R2, R0
 	WORD $0x3d800004 // str q4, [x0]
@@ -17144,12 +17790,12 @@ by4:
 	WORD $0x4e24d421 // fadd v1.4s, v1.4s, v4.4s
 	WORD $0x4e24d442 // fadd v2.4s, v2.4s, v4.4s
 	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
-	WORD $0x3dc12b24 // ldr q4, [x25,#1184]
+	WORD $0x3dc15b24 // ldr q4, [x25,#1376]
 	WORD $0x6e24dc00 // fmul v0.4s, v0.4s, v4.4s
 	WORD $0x6e24dc21 // fmul v1.4s, v1.4s, v4.4s
 	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
-	WORD $0x3dc12f24 // ldr q4, [x25,#1200]
+	WORD $0x3dc15f24 // ldr q4, [x25,#1392]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
@@ -17245,7 +17891,7 @@ by4:
 	WORD $0x4e27cc24 // fmla v4.4s, v1.4s, v7.4s
 	WORD $0x4e27cc45 // fmla v5.4s, v2.4s, v7.4s
 	WORD $0x4e27cc66 // fmla v6.4s, v3.4s, v7.4s
-	WORD $0x3dc13320 // ldr q0, [x25,#1216]
+	WORD $0x3dc16320 // ldr q0, [x25,#1408]
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
@@ -17284,12 +17930,12 @@ by4:
 	WORD $0x4e21d821 // scvtf v1.4s, v1.4s
 	WORD $0x4e21d842 // scvtf v2.4s, v2.4s
 	WORD $0x4e21d863 // scvtf v3.4s, v3.4s
-	WORD $0x3dc13727 // ldr q7, [x25,#1232]
+	WORD $0x3dc16727 // ldr q7, [x25,#1424]
 	WORD $0x4e27d400 // fadd v0.4s, v0.4s, v7.4s
 	WORD $0x4e27d421 // fadd v1.4s, v1.4s, v7.4s
 	WORD $0x4e27d442 // fadd v2.4s, v2.4s, v7.4s
 	WORD $0x4e27d463 // fadd v3.4s, v3.4s, v7.4s
-	WORD $0x3dc13b27 // ldr q7, [x25,#1248]
+	WORD $0x3dc16b27 // ldr q7, [x25,#1440]
 	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
 	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
 	WORD $0x6e27dc42 // fmul v2.4s, v2.4s, v7.4s
@@ -17298,8 +17944,8 @@ by4:
 	WORD $0x6e21dc28 // fmul v8.4s, v1.4s, v1.4s
 	WORD $0x6e22dc49 // fmul v9.4s, v2.4s, v2.4s
 	WORD $0x6e23dc6a // fmul v10.4s, v3.4s, v3.4s
-	WORD $0x3dc13f2b // ldr q11, [x25,#1264]
-	WORD $0x3dc1432c // ldr q12, [x25,#1280]
+	WORD $0x3dc16f2b // ldr q11, [x25,#1456]
+	WORD $0x3dc1732c // ldr q12, [x25,#1472]
 	WORD $0x4eac1d8d // mov v13.16b, v12.16b
 	WORD $0x4e2bcced // fmla v13.4s, v7.4s, v11.4s
 	WORD $0x4eac1d8e // mov v14.16b, v12.16b
@@ -17308,7 +17954,7 @@ by4:
 	WORD $0x4e2bcd2f // fmla v15.4s, v9.4s, v11.4s
 	WORD $0x4eac1d91 // mov v17.16b, v12.16b
 	WORD $0x4e2bcd51 // fmla v17.4s, v10.4s, v11.4s
-	WORD $0x3dc1472b // ldr q11, [x25,#1296]
+	WORD $0x3dc1772b // ldr q11, [x25,#1488]
 	WORD $0x4eab1d6c // mov v12.16b, v11.16b
 	WORD $0x4e27cdac // fmla v12.4s, v13.4s, v7.4s
 	WORD $0x4eab1d6d // mov v13.16b, v11.16b
@@ -17326,7 +17972,7 @@ by4:
 	WORD $0x4e29cdcd // fmla v13.4s, v14.4s, v9.4s
 	WORD $0x4eab1d6e // mov v14.16b, v11.16b
 	WORD $0x4e2acdee // fmla v14.4s, v15.4s, v10.4s
-	WORD $0x3dc14b2b // ldr q11, [x25,#1312]
+	WORD $0x3dc17b2b // ldr q11, [x25,#1504]
 	WORD $0x4eab1d6f // mov v15.16b, v11.16b
 	WORD $0x4e27ce2f // fmla v15.4s, v17.4s, v7.4s
 	WORD $0x4eab1d71 // mov v17.16b, v11.16b
@@ -17344,7 +17990,7 @@ by4:
 	WORD $0x4e29cd91 // fmla v17.4s, v12.4s, v9.4s
 	WORD $0x4eab1d6c // mov v12.16b, v11.16b
 	WORD $0x4e2acdac // fmla v12.4s, v13.4s, v10.4s
-	WORD $0x3dc14f2b // ldr q11, [x25,#1328]
+	WORD $0x3dc17f2b // ldr q11, [x25,#1520]
 	WORD $0x4eab1d6d // mov v13.16b, v11.16b
 	WORD $0x4e27cdcd // fmla v13.4s, v14.4s, v7.4s
 	WORD $0x4eab1d6e // mov v14.16b, v11.16b
@@ -17364,8 +18010,7 @@ by4:
 	ADD R1, R2, R0
 	WORD $0xad00380d // stp q13, q14, [x0]
 	WORD $0xad01440f // stp q15, q17, [x0,#32]
-	WORD $0x3dc15320 // ldr q0, [x25,#1344]
-	WORD $0x3dc15721 // ldr q1, [x25,#1360]
+	WORD $0xad5d8720 // ldp q0, q1, [x25,#944]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cce2 // fmla v2.4s, v7.4s, v0.4s
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
@@ -17374,7 +18019,7 @@ by4:
 	WORD $0x4e20cd2b // fmla v11.4s, v9.4s, v0.4s
 	WORD $0x4ea11c2c // mov v12.16b, v1.16b
 	WORD $0x4e20cd4c // fmla v12.4s, v10.4s, v0.4s
-	WORD $0x3dc15b20 // ldr q0, [x25,#1376]
+	WORD $0x3dc0f720 // ldr q0, [x25,#976]
 	WORD $0x4ea01c01 // mov v1.16b, v0.16b
 	WORD $0x4e27cc41 // fmla v1.4s, v2.4s, v7.4s
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
@@ -17439,9 +18084,9 @@ by1:
 	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
 	WORD $0x3dc06321 // ldr q1, [x25,#384]
 	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
-	WORD $0x3dc12b21 // ldr q1, [x25,#1184]
+	WORD $0x3dc15b21 // ldr q1, [x25,#1376]
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
-	WORD $0x3dc12f21 // ldr q1, [x25,#1200]
+	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
 	WORD $0x3dc0a721 // ldr q1, [x25,#656]
 	WORD $0x4ea18400 // add v0.4s, v0.4s, v1.4s
@@ -17474,7 +18119,7 @@ by1:
 	WORD $0x6e23dc84 // fmul v4.4s, v4.4s, v3.4s
 	WORD $0x3dc0b721 // ldr q1, [x25,#720]
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc13320 // ldr q0, [x25,#1216]
+	WORD $0x3dc16320 // ldr q0, [x25,#1408]
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6ea1f884 // fsqrt v4.4s, v4.4s
 	ADD R1, R5, R0
@@ -17488,39 +18133,38 @@ by1:
 	WORD $0x4f215400 // shl v0.4s, v0.4s, #1
 	WORD $0x6f360400 // ushr v0.4s, v0.4s, #10
 	WORD $0x4e21d800 // scvtf v0.4s, v0.4s
-	WORD $0x3dc13721 // ldr q1, [x25,#1232]
+	WORD $0x3dc16721 // ldr q1, [x25,#1424]
 	WORD $0x4e21d400 // fadd v0.4s, v0.4s, v1.4s
-	WORD $0x3dc13b21 // ldr q1, [x25,#1248]
+	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
 	WORD $0x6e21dc00 // fmul v0.4s, v0.4s, v1.4s
 	WORD $0x6e20dc01 // fmul v1.4s, v0.4s, v0.4s
-	WORD $0x3dc13f22 // ldr q2, [x25,#1264]
-	WORD $0x3dc14323 // ldr q3, [x25,#1280]
+	WORD $0x3dc16f22 // ldr q2, [x25,#1456]
+	WORD $0x3dc17323 // ldr q3, [x25,#1472]
 	WORD $0x4ea31c65 // mov v5.16b, v3.16b
 	WORD $0x4e22cc25 // fmla v5.4s, v1.4s, v2.4s
-	WORD $0x3dc14722 // ldr q2, [x25,#1296]
+	WORD $0x3dc17722 // ldr q2, [x25,#1488]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
 	WORD $0x3dc04f22 // ldr q2, [x25,#304]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
-	WORD $0x3dc14b22 // ldr q2, [x25,#1312]
+	WORD $0x3dc17b22 // ldr q2, [x25,#1504]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
 	WORD $0x3dc05f22 // ldr q2, [x25,#368]
 	WORD $0x4ea21c45 // mov v5.16b, v2.16b
 	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
-	WORD $0x3dc14f22 // ldr q2, [x25,#1328]
+	WORD $0x3dc17f22 // ldr q2, [x25,#1520]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
 	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
 	ADD R1, R2, R0
 	WORD $0x3d800003 // str q3, [x0]
-	WORD $0x3dc15320 // ldr q0, [x25,#1344]
-	WORD $0x3dc15722 // ldr q2, [x25,#1360]
+	WORD $0xad5d8b20 // ldp q0, q2, [x25,#944]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e20cc23 // fmla v3.4s, v1.4s, v0.4s
-	WORD $0x3dc15b20 // ldr q0, [x25,#1376]
+	WORD $0x3dc0f720 // ldr q0, [x25,#976]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
 	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
 	WORD $0x3dc07f20 // ldr q0, [x25,#496]
@@ -17565,15 +18209,15 @@ by6:
 	WORD $0x4e261c63 // and v3.16b, v3.16b, v6.16b
 	WORD $0x4e261c84 // and v4.16b, v4.16b, v6.16b
 	WORD $0x4e261ca5 // and v5.16b, v5.16b, v6.16b
-	WORD $0x3dc15f26 // ldr q6, [x25,#1392]
+	WORD $0x3dc18326 // ldr q6, [x25,#1536]
 	WORD $0x4ea0f4c0 // fmin v0.4s, v6.4s, v0.4s
 	WORD $0x4ea1f4c1 // fmin v1.4s, v6.4s, v1.4s
 	WORD $0x4ea2f4c2 // fmin v2.4s, v6.4s, v2.4s
 	WORD $0x4ea3f4c3 // fmin v3.4s, v6.4s, v3.4s
 	WORD $0x4ea4f4c4 // fmin v4.4s, v6.4s, v4.4s
 	WORD $0x4ea5f4c5 // fmin v5.4s, v6.4s, v5.4s
-	WORD $0x3dc16326 // ldr q6, [x25,#1408]
-	WORD $0x3dc16727 // ldr q7, [x25,#1424]
+	WORD $0x3dc18726 // ldr q6, [x25,#1552]
+	WORD $0x3dc18b27 // ldr q7, [x25,#1568]
 	WORD $0x4ea71ce8 // mov v8.16b, v7.16b
 	WORD $0x4e26cc08 // fmla v8.4s, v0.4s, v6.4s
 	WORD $0x4ea71ce9 // mov v9.16b, v7.16b
@@ -17586,7 +18230,7 @@ by6:
 	WORD $0x4e26cc8c // fmla v12.4s, v4.4s, v6.4s
 	WORD $0x4ea71ced // mov v13.16b, v7.16b
 	WORD $0x4e26ccad // fmla v13.4s, v5.4s, v6.4s
-	WORD $0x3dc16b26 // ldr q6, [x25,#1440]
+	WORD $0x3dc18f26 // ldr q6, [x25,#1584]
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
 	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
 	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
@@ -17599,7 +18243,7 @@ by6:
 	WORD $0x4e24cd8b // fmla v11.4s, v12.4s, v4.4s
 	WORD $0x4ea61ccc // mov v12.16b, v6.16b
 	WORD $0x4e25cdac // fmla v12.4s, v13.4s, v5.4s
-	WORD $0x3dc16f26 // ldr q6, [x25,#1456]
+	WORD $0x3dc19326 // ldr q6, [x25,#1600]
 	WORD $0x4ea61ccd // mov v13.16b, v6.16b
 	WORD $0x4e20cced // fmla v13.4s, v7.4s, v0.4s
 	WORD $0x4ea61cc7 // mov v7.16b, v6.16b
@@ -17612,7 +18256,7 @@ by6:
 	WORD $0x4e24cd6a // fmla v10.4s, v11.4s, v4.4s
 	WORD $0x4ea61ccb // mov v11.16b, v6.16b
 	WORD $0x4e25cd8b // fmla v11.4s, v12.4s, v5.4s
-	WORD $0x3dc17326 // ldr q6, [x25,#1472]
+	WORD $0x3dc19726 // ldr q6, [x25,#1616]
 	WORD $0x4ea61ccc // mov v12.16b, v6.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea61ccd // mov v13.16b, v6.16b
@@ -17625,7 +18269,7 @@ by6:
 	WORD $0x4e24cd49 // fmla v9.4s, v10.4s, v4.4s
 	WORD $0x4ea61cca // mov v10.16b, v6.16b
 	WORD $0x4e25cd6a // fmla v10.4s, v11.4s, v5.4s
-	WORD $0x3dc17726 // ldr q6, [x25,#1488]
+	WORD $0x3dc19b26 // ldr q6, [x25,#1632]
 	WORD $0x4ea61ccb // mov v11.16b, v6.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea61ccc // mov v12.16b, v6.16b
@@ -17638,7 +18282,7 @@ by6:
 	WORD $0x4e24cd28 // fmla v8.4s, v9.4s, v4.4s
 	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
 	WORD $0x4e25cd49 // fmla v9.4s, v10.4s, v5.4s
-	WORD $0x3dc17b26 // ldr q6, [x25,#1504]
+	WORD $0x3dc19f26 // ldr q6, [x25,#1648]
 	WORD $0x4ea61cca // mov v10.16b, v6.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea61ccb // mov v11.16b, v6.16b
@@ -17651,7 +18295,7 @@ by6:
 	WORD $0x4e24cd07 // fmla v7.4s, v8.4s, v4.4s
 	WORD $0x4ea61cc8 // mov v8.16b, v6.16b
 	WORD $0x4e25cd28 // fmla v8.4s, v9.4s, v5.4s
-	WORD $0x3dc17f26 // ldr q6, [x25,#1520]
+	WORD $0x3dc1a326 // ldr q6, [x25,#1664]
 	WORD $0x4ea61cc9 // mov v9.16b, v6.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea61cca // mov v10.16b, v6.16b
@@ -17719,28 +18363,28 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
-	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
+	WORD $0x3dc18321 // ldr q1, [x25,#1536]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc16321 // ldr q1, [x25,#1408]
-	WORD $0x3dc16722 // ldr q2, [x25,#1424]
+	WORD $0x3dc18721 // ldr q1, [x25,#1552]
+	WORD $0x3dc18b22 // ldr q2, [x25,#1568]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
+	WORD $0x3dc18f21 // ldr q1, [x25,#1584]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc16f21 // ldr q1, [x25,#1456]
+	WORD $0x3dc19321 // ldr q1, [x25,#1600]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
-	WORD $0x3dc17321 // ldr q1, [x25,#1472]
+	WORD $0x3dc19721 // ldr q1, [x25,#1616]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc17721 // ldr q1, [x25,#1488]
+	WORD $0x3dc19b21 // ldr q1, [x25,#1632]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
-	WORD $0x3dc17b21 // ldr q1, [x25,#1504]
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc17f21 // ldr q1, [x25,#1520]
+	WORD $0x3dc1a321 // ldr q1, [x25,#1664]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc43 // fmla v3.4s, v2.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
@@ -17778,13 +18422,13 @@ by4:
 	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
 	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
 	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
-	WORD $0x3dc15f24 // ldr q4, [x25,#1392]
+	WORD $0x3dc18324 // ldr q4, [x25,#1536]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
 	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
-	WORD $0x3dc16324 // ldr q4, [x25,#1408]
-	WORD $0x3dc16725 // ldr q5, [x25,#1424]
+	WORD $0x3dc18724 // ldr q4, [x25,#1552]
+	WORD $0x3dc18b25 // ldr q5, [x25,#1568]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
 	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
@@ -17793,8 +18437,8 @@ by4:
 	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
 	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
 	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
-	WORD $0x3dc18324 // ldr q4, [x25,#1536]
-	WORD $0x3dc18725 // ldr q5, [x25,#1552]
+	WORD $0x3dc1a724 // ldr q4, [x25,#1680]
+	WORD $0x3dc1ab25 // ldr q5, [x25,#1696]
 	WORD $0x4ea51caa // mov v10.16b, v5.16b
 	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
 	WORD $0x4ea51cab // mov v11.16b, v5.16b
@@ -17803,7 +18447,7 @@ by4:
 	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
 	WORD $0x4ea51cad // mov v13.16b, v5.16b
 	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
-	WORD $0x3dc16b24 // ldr q4, [x25,#1440]
+	WORD $0x3dc18f24 // ldr q4, [x25,#1584]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -17812,7 +18456,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc18b24 // ldr q4, [x25,#1568]
+	WORD $0x3dc1af24 // ldr q4, [x25,#1712]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -17821,7 +18465,7 @@ by4:
 	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
-	WORD $0x3dc16f24 // ldr q4, [x25,#1456]
+	WORD $0x3dc19324 // ldr q4, [x25,#1600]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -17830,7 +18474,7 @@ by4:
 	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
-	WORD $0x3dc18f24 // ldr q4, [x25,#1584]
+	WORD $0x3dc1b324 // ldr q4, [x25,#1728]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e20cd28 // fmla v8.4s, v9.4s, v0.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -17839,7 +18483,7 @@ by4:
 	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
-	WORD $0x3dc17324 // ldr q4, [x25,#1472]
+	WORD $0x3dc19724 // ldr q4, [x25,#1616]
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
@@ -17848,7 +18492,7 @@ by4:
 	WORD $0x4e22ccc5 // fmla v5.4s, v6.4s, v2.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
-	WORD $0x3dc19324 // ldr q4, [x25,#1600]
+	WORD $0x3dc1b724 // ldr q4, [x25,#1744]
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
@@ -17857,7 +18501,7 @@ by4:
 	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
-	WORD $0x3dc17724 // ldr q4, [x25,#1488]
+	WORD $0x3dc19b24 // ldr q4, [x25,#1632]
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
@@ -17866,7 +18510,7 @@ by4:
 	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e23ccc5 // fmla v5.4s, v6.4s, v3.4s
-	WORD $0x3dc19724 // ldr q4, [x25,#1616]
+	WORD $0x3dc1bb24 // ldr q4, [x25,#1760]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e20cce6 // fmla v6.4s, v7.4s, v0.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
@@ -17875,7 +18519,7 @@ by4:
 	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
-	WORD $0x3dc17b24 // ldr q4, [x25,#1504]
+	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
@@ -17884,7 +18528,7 @@ by4:
 	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
-	WORD $0x3dc19b24 // ldr q4, [x25,#1632]
+	WORD $0x3dc1bf24 // ldr q4, [x25,#1776]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -17893,7 +18537,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc17f24 // ldr q4, [x25,#1520]
+	WORD $0x3dc1a324 // ldr q4, [x25,#1664]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -17971,47 +18615,47 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
-	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
+	WORD $0x3dc18321 // ldr q1, [x25,#1536]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc16321 // ldr q1, [x25,#1408]
-	WORD $0x3dc16722 // ldr q2, [x25,#1424]
+	WORD $0x3dc18721 // ldr q1, [x25,#1552]
+	WORD $0x3dc18b22 // ldr q2, [x25,#1568]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc18321 // ldr q1, [x25,#1536]
-	WORD $0x3dc18722 // ldr q2, [x25,#1552]
+	WORD $0x3dc1a721 // ldr q1, [x25,#1680]
+	WORD $0x3dc1ab22 // ldr q2, [x25,#1696]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
-	WORD $0x4ea11c22 // mov v2.16b, v1.16b
-	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc18b21 // ldr q1, [x25,#1568]
-	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc16f21 // ldr q1, [x25,#1456]
-	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x3dc18f21 // ldr q1, [x25,#1584]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc17321 // ldr q1, [x25,#1472]
+	WORD $0x3dc1af21 // ldr q1, [x25,#1712]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x3dc19321 // ldr q1, [x25,#1600]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc17721 // ldr q1, [x25,#1488]
+	WORD $0x3dc1b321 // ldr q1, [x25,#1728]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
 	WORD $0x3dc19721 // ldr q1, [x25,#1616]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc17b21 // ldr q1, [x25,#1504]
+	WORD $0x3dc1b721 // ldr q1, [x25,#1744]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x3dc19b21 // ldr q1, [x25,#1632]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc17f21 // ldr q1, [x25,#1520]
+	WORD $0x3dc1bb21 // ldr q1, [x25,#1760]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc1bf21 // ldr q1, [x25,#1776]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc1a321 // ldr q1, [x25,#1664]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
@@ -18062,13 +18706,13 @@ by4:
 	WORD $0x4e241c21 // and v1.16b, v1.16b, v4.16b
 	WORD $0x4e241c42 // and v2.16b, v2.16b, v4.16b
 	WORD $0x4e241c63 // and v3.16b, v3.16b, v4.16b
-	WORD $0x3dc15f24 // ldr q4, [x25,#1392]
+	WORD $0x3dc18324 // ldr q4, [x25,#1536]
 	WORD $0x4ea0f480 // fmin v0.4s, v4.4s, v0.4s
 	WORD $0x4ea1f481 // fmin v1.4s, v4.4s, v1.4s
 	WORD $0x4ea2f482 // fmin v2.4s, v4.4s, v2.4s
 	WORD $0x4ea3f483 // fmin v3.4s, v4.4s, v3.4s
-	WORD $0x3dc16324 // ldr q4, [x25,#1408]
-	WORD $0x3dc16725 // ldr q5, [x25,#1424]
+	WORD $0x3dc18724 // ldr q4, [x25,#1552]
+	WORD $0x3dc18b25 // ldr q5, [x25,#1568]
 	WORD $0x4ea51ca6 // mov v6.16b, v5.16b
 	WORD $0x4e24cc06 // fmla v6.4s, v0.4s, v4.4s
 	WORD $0x4ea51ca7 // mov v7.16b, v5.16b
@@ -18077,8 +18721,8 @@ by4:
 	WORD $0x4e24cc48 // fmla v8.4s, v2.4s, v4.4s
 	WORD $0x4ea51ca9 // mov v9.16b, v5.16b
 	WORD $0x4e24cc69 // fmla v9.4s, v3.4s, v4.4s
-	WORD $0x3dc18324 // ldr q4, [x25,#1536]
-	WORD $0x3dc18725 // ldr q5, [x25,#1552]
+	WORD $0x3dc1a724 // ldr q4, [x25,#1680]
+	WORD $0x3dc1ab25 // ldr q5, [x25,#1696]
 	WORD $0x4ea51caa // mov v10.16b, v5.16b
 	WORD $0x4e24cc0a // fmla v10.4s, v0.4s, v4.4s
 	WORD $0x4ea51cab // mov v11.16b, v5.16b
@@ -18087,7 +18731,7 @@ by4:
 	WORD $0x4e24cc4c // fmla v12.4s, v2.4s, v4.4s
 	WORD $0x4ea51cad // mov v13.16b, v5.16b
 	WORD $0x4e24cc6d // fmla v13.4s, v3.4s, v4.4s
-	WORD $0x3dc16b24 // ldr q4, [x25,#1440]
+	WORD $0x3dc18f24 // ldr q4, [x25,#1584]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -18096,7 +18740,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc18b24 // ldr q4, [x25,#1568]
+	WORD $0x3dc1af24 // ldr q4, [x25,#1712]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -18105,7 +18749,7 @@ by4:
 	WORD $0x4e22cd8b // fmla v11.4s, v12.4s, v2.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e23cdac // fmla v12.4s, v13.4s, v3.4s
-	WORD $0x3dc16f24 // ldr q4, [x25,#1456]
+	WORD $0x3dc19324 // ldr q4, [x25,#1600]
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e20ccad // fmla v13.4s, v5.4s, v0.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
@@ -18114,7 +18758,7 @@ by4:
 	WORD $0x4e22cce6 // fmla v6.4s, v7.4s, v2.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e23cd07 // fmla v7.4s, v8.4s, v3.4s
-	WORD $0x3dc18f24 // ldr q4, [x25,#1584]
+	WORD $0x3dc1b324 // ldr q4, [x25,#1728]
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e20cd28 // fmla v8.4s, v9.4s, v0.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
@@ -18123,7 +18767,7 @@ by4:
 	WORD $0x4e22cd6a // fmla v10.4s, v11.4s, v2.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e23cd8b // fmla v11.4s, v12.4s, v3.4s
-	WORD $0x3dc17324 // ldr q4, [x25,#1472]
+	WORD $0x3dc19724 // ldr q4, [x25,#1616]
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
 	WORD $0x4e20cdac // fmla v12.4s, v13.4s, v0.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
@@ -18132,7 +18776,7 @@ by4:
 	WORD $0x4e22ccc5 // fmla v5.4s, v6.4s, v2.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cce6 // fmla v6.4s, v7.4s, v3.4s
-	WORD $0x3dc19324 // ldr q4, [x25,#1600]
+	WORD $0x3dc1b724 // ldr q4, [x25,#1744]
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
 	WORD $0x4e20cd07 // fmla v7.4s, v8.4s, v0.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
@@ -18141,7 +18785,7 @@ by4:
 	WORD $0x4e22cd49 // fmla v9.4s, v10.4s, v2.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e23cd6a // fmla v10.4s, v11.4s, v3.4s
-	WORD $0x3dc17724 // ldr q4, [x25,#1488]
+	WORD $0x3dc19b24 // ldr q4, [x25,#1632]
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
 	WORD $0x4e20cd8b // fmla v11.4s, v12.4s, v0.4s
 	WORD $0x4ea41c8c // mov v12.16b, v4.16b
@@ -18150,7 +18794,7 @@ by4:
 	WORD $0x4e22ccad // fmla v13.4s, v5.4s, v2.4s
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e23ccc5 // fmla v5.4s, v6.4s, v3.4s
-	WORD $0x3dc19724 // ldr q4, [x25,#1616]
+	WORD $0x3dc1bb24 // ldr q4, [x25,#1760]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e20cce6 // fmla v6.4s, v7.4s, v0.4s
 	WORD $0x4ea41c87 // mov v7.16b, v4.16b
@@ -18159,7 +18803,7 @@ by4:
 	WORD $0x4e22cd28 // fmla v8.4s, v9.4s, v2.4s
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e23cd49 // fmla v9.4s, v10.4s, v3.4s
-	WORD $0x3dc17b24 // ldr q4, [x25,#1504]
+	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
 	WORD $0x4e20cd6a // fmla v10.4s, v11.4s, v0.4s
 	WORD $0x4ea41c8b // mov v11.16b, v4.16b
@@ -18168,7 +18812,7 @@ by4:
 	WORD $0x4e22cdac // fmla v12.4s, v13.4s, v2.4s
 	WORD $0x4ea41c8d // mov v13.16b, v4.16b
 	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
-	WORD $0x3dc19b24 // ldr q4, [x25,#1632]
+	WORD $0x3dc1bf24 // ldr q4, [x25,#1776]
 	WORD $0x4ea41c85 // mov v5.16b, v4.16b
 	WORD $0x4e20ccc5 // fmla v5.4s, v6.4s, v0.4s
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
@@ -18177,7 +18821,7 @@ by4:
 	WORD $0x4e22cd07 // fmla v7.4s, v8.4s, v2.4s
 	WORD $0x4ea41c88 // mov v8.16b, v4.16b
 	WORD $0x4e23cd28 // fmla v8.4s, v9.4s, v3.4s
-	WORD $0x3dc17f24 // ldr q4, [x25,#1520]
+	WORD $0x3dc1a324 // ldr q4, [x25,#1664]
 	WORD $0x4ea41c89 // mov v9.16b, v4.16b
 	WORD $0x4e20cd49 // fmla v9.4s, v10.4s, v0.4s
 	WORD $0x4ea41c8a // mov v10.16b, v4.16b
@@ -18275,47 +18919,47 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc00321 // ldr q1, [x25]
 	WORD $0x4e211c00 // and v0.16b, v0.16b, v1.16b
-	WORD $0x3dc15f21 // ldr q1, [x25,#1392]
+	WORD $0x3dc18321 // ldr q1, [x25,#1536]
 	WORD $0x4ea0f420 // fmin v0.4s, v1.4s, v0.4s
-	WORD $0x3dc16321 // ldr q1, [x25,#1408]
-	WORD $0x3dc16722 // ldr q2, [x25,#1424]
+	WORD $0x3dc18721 // ldr q1, [x25,#1552]
+	WORD $0x3dc18b22 // ldr q2, [x25,#1568]
 	WORD $0x4ea21c43 // mov v3.16b, v2.16b
 	WORD $0x4e21cc03 // fmla v3.4s, v0.4s, v1.4s
-	WORD $0x3dc18321 // ldr q1, [x25,#1536]
-	WORD $0x3dc18722 // ldr q2, [x25,#1552]
+	WORD $0x3dc1a721 // ldr q1, [x25,#1680]
+	WORD $0x3dc1ab22 // ldr q2, [x25,#1696]
 	WORD $0x4ea21c44 // mov v4.16b, v2.16b
 	WORD $0x4e21cc04 // fmla v4.4s, v0.4s, v1.4s
-	WORD $0x3dc16b21 // ldr q1, [x25,#1440]
-	WORD $0x4ea11c22 // mov v2.16b, v1.16b
-	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc18b21 // ldr q1, [x25,#1568]
-	WORD $0x4ea11c23 // mov v3.16b, v1.16b
-	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc16f21 // ldr q1, [x25,#1456]
-	WORD $0x4ea11c24 // mov v4.16b, v1.16b
-	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x3dc18f21 // ldr q1, [x25,#1584]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc17321 // ldr q1, [x25,#1472]
+	WORD $0x3dc1af21 // ldr q1, [x25,#1712]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x3dc19321 // ldr q1, [x25,#1600]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
-	WORD $0x3dc17721 // ldr q1, [x25,#1488]
+	WORD $0x3dc1b321 // ldr q1, [x25,#1728]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
 	WORD $0x3dc19721 // ldr q1, [x25,#1616]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
-	WORD $0x3dc17b21 // ldr q1, [x25,#1504]
+	WORD $0x3dc1b721 // ldr q1, [x25,#1744]
 	WORD $0x4ea11c24 // mov v4.16b, v1.16b
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x3dc19b21 // ldr q1, [x25,#1632]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
-	WORD $0x3dc17f21 // ldr q1, [x25,#1520]
+	WORD $0x3dc1bb21 // ldr q1, [x25,#1760]
+	WORD $0x4ea11c23 // mov v3.16b, v1.16b
+	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
+	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
+	WORD $0x4ea11c24 // mov v4.16b, v1.16b
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x3dc1bf21 // ldr q1, [x25,#1776]
+	WORD $0x4ea11c22 // mov v2.16b, v1.16b
+	WORD $0x4e20cc62 // fmla v2.4s, v3.4s, v0.4s
+	WORD $0x3dc1a321 // ldr q1, [x25,#1664]
 	WORD $0x4ea11c23 // mov v3.16b, v1.16b
 	WORD $0x4e20cc83 // fmla v3.4s, v4.4s, v0.4s
 	WORD $0x6e23dc63 // fmul v3.4s, v3.4s, v3.4s
@@ -18372,7 +19016,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
+	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -18485,8 +19129,8 @@ by4:
 	WORD $0x6e25dca8 // fmul v8.4s, v5.4s, v5.4s
 	WORD $0x6e26dcca // fmul v10.4s, v6.4s, v6.4s
 	WORD $0x6e27dceb // fmul v11.4s, v7.4s, v7.4s
-	WORD $0x3dc1a32c // ldr q12, [x25,#1664]
-	WORD $0x3dc1a72d // ldr q13, [x25,#1680]
+	WORD $0x3dc1c72c // ldr q12, [x25,#1808]
+	WORD $0x3dc1cb2d // ldr q13, [x25,#1824]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc8e // fmla v14.4s, v4.4s, v12.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -18582,7 +19226,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
+	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -18620,8 +19264,8 @@ by1:
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca5 // fdiv v5.4s, v5.4s, v2.4s
 	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
-	WORD $0x3dc1a322 // ldr q2, [x25,#1664]
-	WORD $0x3dc1a723 // ldr q3, [x25,#1680]
+	WORD $0x3dc1c722 // ldr q2, [x25,#1808]
+	WORD $0x3dc1cb23 // ldr q3, [x25,#1824]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
 	WORD $0x3dc09322 // ldr q2, [x25,#576]
@@ -18677,7 +19321,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
+	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -18827,7 +19471,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
+	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -18901,7 +19545,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
+	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -19014,8 +19658,8 @@ by4:
 	WORD $0x6e25dca8 // fmul v8.4s, v5.4s, v5.4s
 	WORD $0x6e26dcca // fmul v10.4s, v6.4s, v6.4s
 	WORD $0x6e27dceb // fmul v11.4s, v7.4s, v7.4s
-	WORD $0x3dc1a32c // ldr q12, [x25,#1664]
-	WORD $0x3dc1a72d // ldr q13, [x25,#1680]
+	WORD $0x3dc1c72c // ldr q12, [x25,#1808]
+	WORD $0x3dc1cb2d // ldr q13, [x25,#1824]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc8e // fmla v14.4s, v4.4s, v12.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -19200,7 +19844,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
+	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -19238,8 +19882,8 @@ by1:
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca5 // fdiv v5.4s, v5.4s, v2.4s
 	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
-	WORD $0x3dc1a322 // ldr q2, [x25,#1664]
-	WORD $0x3dc1a723 // ldr q3, [x25,#1680]
+	WORD $0x3dc1c722 // ldr q2, [x25,#1808]
+	WORD $0x3dc1cb23 // ldr q3, [x25,#1824]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
 	WORD $0x3dc09322 // ldr q2, [x25,#576]
@@ -19322,7 +19966,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc19f24 // ldr q4, [x25,#1648]
+	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -19435,8 +20079,8 @@ by4:
 	WORD $0x6e2add4d // fmul v13.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd6e // fmul v14.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd8f // fmul v15.4s, v12.4s, v12.4s
-	WORD $0x3dc1a330 // ldr q16, [x25,#1664]
-	WORD $0x3dc1a731 // ldr q17, [x25,#1680]
+	WORD $0x3dc1c730 // ldr q16, [x25,#1808]
+	WORD $0x3dc1cb31 // ldr q17, [x25,#1824]
 	WORD $0x4eb11e32 // mov v18.16b, v17.16b
 	WORD $0x4e30cc92 // fmla v18.4s, v4.4s, v16.4s
 	WORD $0x4eb11e33 // mov v19.16b, v17.16b
@@ -19550,7 +20194,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc19f21 // ldr q1, [x25,#1648]
+	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -19588,8 +20232,8 @@ by1:
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca2 // fdiv v2.4s, v5.4s, v2.4s
 	WORD $0x6e22dc41 // fmul v1.4s, v2.4s, v2.4s
-	WORD $0x3dc1a323 // ldr q3, [x25,#1664]
-	WORD $0x3dc1a724 // ldr q4, [x25,#1680]
+	WORD $0x3dc1c723 // ldr q3, [x25,#1808]
+	WORD $0x3dc1cb24 // ldr q4, [x25,#1824]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cc26 // fmla v6.4s, v1.4s, v3.4s
 	WORD $0x3dc09323 // ldr q3, [x25,#576]

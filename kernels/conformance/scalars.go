@@ -60,8 +60,8 @@ func score(s *session, p *kernels.Multiscale, batch int) {
 	for i := range p.Waves {
 		p.Waves[i].Frozen = i%4 == 3
 	}
-	n := p.Sites() * batch
-	weights, z, factors := s.upload(testplan.Weights(p)), s.noise(n), s.noise(batch)
+	n := kernels.Variables(p) * batch
+	weights, z, factors := s.upload(testplan.Weights(p)), s.noise(p.Sites()*batch), s.noise(batch)
 	for _, train := range []bool{true, false} {
 		t, err := s.Compile(p, batch, train)
 		must(err)
@@ -69,7 +69,11 @@ func score(s *session, p *kernels.Multiscale, batch int) {
 		for range 2 {
 			phi, logDet, lifts, grad := s.noise(n), s.noise64(batch), s.noise64(batch), s.noise(weights.Len())
 			t.Forward(phi, logDet, weights, z)
-			s.expect("phi", s.download(phi), quantile)
+			if p.Flux != nil {
+				s.expect("links", phases(s.download(phi)), quantile)
+			} else {
+				s.expect("phi", s.download(phi), quantile)
+			}
 			s.expect("log det", s.download64(logDet), quantile)
 			if train {
 				t.(kernels.Scorer).Lifts(lifts)

@@ -71,7 +71,9 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 		return newRectified(b, p, batch, train, new(arena)), nil
 	case *kernels.Multiscale:
 		m := newMultiscale(b, p, batch, train, new(arena))
-		if p.Table != nil {
+		if p.Flux != nil {
+			return flux{tabulated{m}}, nil
+		} else if p.Table != nil {
 			return tabulated{m}, nil
 		}
 		return m, nil

@@ -7,12 +7,9 @@ import (
 	"time"
 
 	"trimap/internal/philox"
-	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
 	"trimap/kernels/internal/testplan"
-	"trimap/lattice"
-	"trimap/model"
 )
 
 func open(tb testing.TB, threads int, variant string) kernels.Backend {
@@ -89,7 +86,14 @@ func TestThreadsDoNotChangeBits(t *testing.T) {
 
 // One group of samples leaves the threads nothing to share but the sites.
 func TestThreadsOverSitesDoNotChangeBits(t *testing.T) {
-	m := testkit.Must(model.NewPlan(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 24, Mass2: 1}, model.Spec{Map: model.Multiscale, Neighbors: "nearest:9", Layers: 1, Hidden: 3}))
+	m := &kernels.Multiscale{Pairs: 1, Terms: 2, Nets: []kernels.Net{{In: 2, Layers: 1, Hidden: 3}}}
+	for known := int32(1); known < 512; known *= 2 {
+		var wave kernels.Wave
+		for i := range known {
+			wave.Sites, wave.Context = append(wave.Sites, known+i), append(wave.Context, i, (i+1)%known)
+		}
+		m.Waves = append(m.Waves, wave)
+	}
 	if n := Parallelism(m, lanes); n < 4 || Parallelism(m, 2*lanes) != 2*n {
 		t.Errorf("a parallelism of %g", n)
 	}

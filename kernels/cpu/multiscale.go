@@ -24,6 +24,7 @@ type multiscale struct {
 
 	forward, backward relay
 	totals            [][]float32 // each network's padded gradient
+	kept              [][]float32 // each group's rows, where a Flux is trained
 	// The arguments of the call under way.
 	weights, z, phi, gradPhi []float32
 	logDet, lifts            []float64
@@ -34,9 +35,10 @@ type multiscale struct {
 // track holds one group's fields [sites, 16], and what its pieces leave.
 type track struct {
 	group
-	z, phi, gradPhi []float32
-	logSlopes       []simd.Totals // of each piece, and last of the root
-	lifts           []simd.Totals // of each piece, with a Table
+	z, phi, gradPhi []float32     // phi holds all the plan's Rows
+	links           []float32     // with a Flux
+	logSlopes       []simd.Totals // of each piece, and last of the root or of the Haar measure
+	lifts           []simd.Totals // of each piece, with a table
 	rows, gradients []float32
 }
 
@@ -62,9 +64,12 @@ func newMultiscale(b *backend, p *kernels.Multiscale, batch int, train bool, a *
 		m.workers = append(m.workers, newWaveWorker(b.Variant, p, train, a))
 	}
 	for range tracksFor(m.sites, batch, b.pool.size) {
-		t := track{z: a.floats(m.sites * lanes), phi: a.floats(m.sites * lanes), logSlopes: make([]simd.Totals, len(m.pieces)+1)}
-		if p.Table != nil {
+		t := track{z: a.floats(m.sites * lanes), phi: a.floats(p.Rows() * lanes), logSlopes: make([]simd.Totals, len(m.pieces)+1)}
+		if p.Tabulated() {
 			t.lifts, m.lifts = make([]simd.Totals, len(m.pieces)), make([]float64, batch)
+		}
+		if p.Flux != nil {
+			t.links = a.floats(kernels.Variables(p) * lanes)
 		}
 		if train {
 			t.gradPhi, t.rows, t.gradients = a.floats(m.sites*lanes), a.floats(m.rows*lanes), a.floats(m.gradients)
@@ -76,7 +81,10 @@ func newMultiscale(b *backend, p *kernels.Multiscale, batch int, train bool, a *
 		for _, net := range m.padded {
 			m.totals = append(m.totals, a.floats(net.size))
 		}
-		if p.Table != nil {
+		if p.Flux != nil {
+			m.kept = a.several(groupsIn(batch), p.Rows()*lanes)
+		}
+		if p.Tabulated() {
 			m.planScore()
 		} else {
 			m.planBackward()
@@ -116,7 +124,15 @@ func (m *multiscale) planForward() {
 			t.sum(m.lifts, t.lifts)
 		}
 	})
-	m.copies(r, func(t *track, first, count int) { m.store(m.phi[first*m.batch:], t.phi[first*lanes:], count, t.group) })
+	if m.plan.Flux == nil {
+		m.copies(r, func(t *track, first, count int) { m.store(m.phi[first*m.batch:], t.phi[first*lanes:], count, t.group) })
+		return
+	}
+	for i := range m.tracks {
+		m.tracks[i].logSlopes[len(m.pieces)] = simd.Totals(slices.Repeat([]float64{m.logHaar()}, lanes))
+	}
+	r.add(func(_, track int) { m.link(&m.tracks[track]) })
+	r.endStage()
 }
 
 func (m *multiscale) planBackward() {
@@ -143,7 +159,9 @@ func (m *multiscale) each(r *relay, then func(tracks []track)) {
 	for first, groups := 0, groupsIn(m.batch); first < groups; first += len(m.tracks) {
 		tracks := m.tracks[:min(len(m.tracks), groups-first)]
 		for i := range tracks {
-			tracks[i].group = groupOf(first+i, m.batch)
+			if tracks[i].group = groupOf(first+i, m.batch); m.kept != nil {
+				tracks[i].phi = m.kept[first+i]
+			}
 		}
 		r.run(m.pool, len(tracks), max(m.width, 1))
 		then(tracks)
@@ -179,7 +197,9 @@ func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first, most int) (
 	} else if k == 0 {
 		clear(w.row(w.context, 0))
 	}
-	w.Gather(w.noise, lanes, t.z, sites)
+	if w.Gather(w.noise, lanes, t.z, sites); m.plan.Flux != nil {
+		m.window(w, t, x, sites)
+	}
 	return sites
 }
 

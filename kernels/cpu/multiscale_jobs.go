@@ -160,7 +160,7 @@ func (c *cutting) route(p *kernels.Multiscale) {
 	latest := make([]int, p.Sites())
 	for i := range c.pieces {
 		x := &c.pieces[i]
-		if x.firstRow = len(owners); p.Table == nil { // whose contexts get no gradient
+		if x.firstRow = len(owners); !p.Tabulated() { // whose contexts get no gradient
 			x.slots = make([]int32, len(x.context))
 		}
 		for j, site := range x.context[:len(x.slots)] {

@@ -5,8 +5,26 @@ import (
 	"trimap/kernels"
 )
 
-// tabulated is a multiscale map with a kernels.Table.
+// tabulated is a multiscale map that is Tabulated.
 type tabulated struct{ *multiscale }
+
+// tabulate sets up the densities of a piece's columns from at on, at most simd.BinWidth of them.
+func (m *multiscale) tabulate(w *waveWorker, x *piece, odd, even []float32, at int) *simd.Bins {
+	table, i, width := m.plan.Table, int32(0), min(simd.BinWidth, w.width-at)
+	f := m.plan.Flux
+	if f != nil {
+		i = f.CutOf[x.net]
+		table = &f.Cuts[i].Table
+	}
+	if w.bins[i] == nil {
+		w.bins[i] = simd.NewBins(w.Variant, table.Knots, table.Base, table.Basis, table.Floor)
+	}
+	if f != nil {
+		w.bins[i].Mix(w.flux[at:][:width], f.Cuts[i].Step)
+	}
+	w.bins[i].Set(odd[at:], even[at:], w.width, width)
+	return w.bins[i]
+}
 
 // pieceDraw is pieceForward for a Table.
 func (m *multiscale) pieceDraw(w *waveWorker, t *track, i int) {
@@ -18,10 +36,12 @@ func (m *multiscale) pieceDraw(w *waveWorker, t *track, i int) {
 		odd, even := w.network(m.weights, &m.layouts[x.net], false)
 		value, logSlope, lift := w.upstream, w.slope, w.curve
 		for at := 0; at < w.width; at += simd.BinWidth {
-			w.bins.Set(odd[at:], even[at:], w.width, min(simd.BinWidth, w.width-at))
-			w.bins.Draw(value[at:], logSlope[at:], lift[at:], w.noise[at:], n.Floor)
+			m.tabulate(w, x, odd, even, at).Draw(value[at:], logSlope[at:], lift[at:], w.noise[at:], n.Floor)
 		}
-		w.Scatter(t.phi, sites, value, lanes)
+		if w.Scatter(t.phi, sites, value, lanes); m.plan.Flux != nil {
+			m.derive(w, t, sites, value)
+			w.Add(w.row(logSlope, 0), logSlope, w.logHalf())
+		}
 		w.Sum(&t.logSlopes[i], logSlope, lanes, len(sites))
 		w.Sum(&t.lifts[i], lift, lanes, len(sites))
 	}
@@ -30,7 +50,9 @@ func (m *multiscale) pieceDraw(w *waveWorker, t *track, i int) {
 // planScore has one stage, since at fixed φ no site's gradient depends on another's.
 func (m *multiscale) planScore() {
 	r := &m.backward
-	m.copies(r, func(t *track, first, count int) { m.load(t.phi[first*lanes:], m.phi[first*m.batch:], count, t.group) })
+	if m.kept == nil {
+		m.copies(r, func(t *track, first, count int) { m.load(t.phi[first*lanes:], m.phi[first*m.batch:], count, t.group) })
+	}
 	for i := range m.pieces {
 		if m.pieces[i].gradient >= 0 {
 			r.add(func(worker, track int) { m.pieceScore(m.workers[worker], &m.tracks[track], &m.pieces[i]) })
@@ -50,8 +72,7 @@ func (m *multiscale) pieceScore(w *waveWorker, t *track, x *piece) {
 	for first := 0; first < len(x.sites); first += sitesPerTile {
 		w.Gather(value, lanes, t.phi, m.begin(w, t, x, first, sitesPerTile))
 		odd, even := w.network(m.weights, net, true)
-		w.bins.Set(odd, even, w.width, w.width)
-		w.bins.Score(w.delta[0].odd, w.delta[0].even, value, factors)
+		m.tabulate(w, x, odd, even, 0).Score(w.delta[0].odd, w.delta[0].even, value, factors)
 		w.teach(grad, &m.padded[x.net].layout, m.weights, net, w.delta[0])
 	}
 }

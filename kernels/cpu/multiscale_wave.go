@@ -14,7 +14,7 @@ type waveWorker struct {
 	tile
 	terms int
 	root  mixture
-	bins  *simd.Bins // with a Table
+	bins  []*simd.Bins // of the Table or of each Cut, from their first use on
 
 	context, gradContext []float32  // [in, width]
 	squares, gradSquares []float32  // [squares, width], with a spare row for the ones of the bias
@@ -24,6 +24,7 @@ type waveWorker struct {
 	delta                [2]channels
 
 	noise, upstream, slope, curve, total, pull, zero []float32 // [1, width]
+	flux, middle, half                               []float32 // the same, with a Flux
 }
 
 // widest is the most tiles that go forwards together.
@@ -43,8 +44,9 @@ func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) 
 	}
 	room := widest * tileRoom(features)
 	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
-	if t := p.Table; t != nil {
-		w.bins = simd.NewBins(v, t.Knots, t.Base, t.Basis, t.Floor)
+	if w.bins = make([]*simd.Bins, 1); p.Flux != nil {
+		w.bins = make([]*simd.Bins, len(p.Flux.Cuts))
+		w.flux, w.middle, w.half = a.floats(widest*tileWidth), a.floats(widest*tileWidth), a.floats(widest*tileWidth)
 	}
 	w.context, w.positive = a.floats(widest*tileRoom(in)), a.floats(room)
 	w.squares, w.gradSquares = a.floats(widest*tileRoom(squares+1)), a.floats(tileRoom(squares+1))

@@ -144,9 +144,12 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Rectified:
 		t = newRectified(w, p, train)
 	case *kernels.Multiscale:
-		if m := newMultiscale(w, p, train); p.Table != nil {
-			t = newTabulated(m)
-		} else {
+		switch m := newMultiscale(w, p, train); {
+		case p.Flux != nil:
+			t = newFlux(m)
+		case p.Table != nil:
+			t = newTabulated(m, knotsOf(p.Table))
+		default:
 			t = m
 		}
 	case *kernels.Coupling:

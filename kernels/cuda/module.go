@@ -56,6 +56,16 @@ const (
 	multiscaleGradient
 	multiscaleDraw
 	multiscaleScore
+	fluxDraw
+	fluxScore
+	fluxColumns
+	fluxLoops
+	gaugeAction
+	gaugeForce
+	gaugeMeasure
+	diracAction
+	diracForce
+	diracMeasure
 	tensorForward // this and those after it are in tensorPTX
 	tensorBackward
 	kernelCount
@@ -94,6 +104,16 @@ var kernelNames = [kernelCount]string{
 	multiscaleGradient: "multiscale_gradient",
 	multiscaleDraw:     "multiscale_draw",
 	multiscaleScore:    "multiscale_score",
+	fluxDraw:           "flux_draw",
+	fluxScore:          "flux_score",
+	fluxColumns:        "flux_columns",
+	fluxLoops:          "flux_loops",
+	gaugeAction:        "gauge_action",
+	gaugeForce:         "gauge_force",
+	gaugeMeasure:       "gauge_measure",
+	diracAction:        "dirac_action",
+	diracForce:         "dirac_force",
+	diracMeasure:       "dirac_measure",
 	tensorForward:      "rectified_forward",
 	tensorBackward:     "rectified_backward",
 }

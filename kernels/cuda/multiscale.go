@@ -76,7 +76,7 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 	m.tiles, m.counters, m.logSlope = len(spans), w.array(2, countersBytes), w.floats(p.Sites()*w.batch)
 	m.forward = w.newScratch(m.scratchRows(false), tileBlocks, len(spans))
 	if train && w.err == nil {
-		if m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans)); p.Table == nil {
+		if m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans)); !p.Tabulated() {
 			m.edges = w.floats(len(contexts) * 2 * m.pitch)
 			m.planSweep(sites, stages, m.linkEdges(waves, len(contexts)))
 		}

@@ -16,8 +16,7 @@ type tableKnot struct {
 	basis                     [2 * kernels.Shapes]float32
 }
 
-func newTabulated(m *multiscale) *tabulated {
-	t := m.plan.Table
+func knotsOf(t *kernels.Table) []tableKnot {
 	knots, below := make([]tableKnot, len(t.Knots)), 0.0
 	for k := range knots {
 		knots[k] = tableKnot{place: t.Knots[k], base: t.Base[k], below: float32(below)}
@@ -25,6 +24,10 @@ func newTabulated(m *multiscale) *tabulated {
 			knots[k].floor, below = t.Floor[k], below+float64(t.Floor[k])
 		}
 	}
+	return knots
+}
+
+func newTabulated(m *multiscale, knots []tableKnot) *tabulated {
 	return &tabulated{m, table(m.workspace, knots), m.floats(m.plan.Sites() * m.batch)}
 }
 

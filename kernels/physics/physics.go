@@ -47,6 +47,9 @@ func New(b kernels.Backend, t lattice.Theory, batch int) (*Batch, error) {
 
 // native is nil if the backend lacks the theory's kernels.
 func native(b kernels.Backend, t lattice.Theory, batch int, h *holdings) theory {
+	if g, ok := t.Gauge(); ok {
+		return newGauge(b, g, batch, h)
+	}
 	return newScalar(b, t.Canonical(), batch, h)
 }
 

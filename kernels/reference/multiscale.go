@@ -13,7 +13,7 @@ type multiscale struct {
 }
 
 // each visits the sites after the root in order, with their networks and those networks' outputs.
-func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, n kernels.Net, odd, even []num)) {
+func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, net int, odd, even []num)) {
 	for _, wave := range p.Waves {
 		n := p.Nets[wave.Net]
 		w := w
@@ -37,7 +37,7 @@ func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, n kernels
 				context = append(context, constant(0))
 			}
 			odd, even := t.network(context, w, p.layouts[wave.Net])
-			visit(site, n, odd, even)
+			visit(site, wave.Net, odd, even)
 		}
 	}
 }
@@ -49,7 +49,7 @@ func (p multiscale) apply(t *tape, w []num, z []float64) (phi []num, logDet num)
 		_, density := p.mixture(t, w, phi[p.Root])
 		logDet = t.sub(constant(logNormal(z[p.Root])), t.log(density))
 	}
-	p.each(t, w, phi, func(site int32, _ kernels.Net, odd, even []num) {
+	p.each(t, w, phi, func(site int32, _ int, odd, even []num) {
 		value, slope := p.component(t, constant(z[site]), odd, even)
 		phi[site] = value
 		logDet = t.add(logDet, t.log(slope))
@@ -64,7 +64,7 @@ func (p multiscale) logQ(t *tape, w []num, z []float64, phi []num) (logQ num) {
 		_, density := p.mixture(t, w, phi[p.Root])
 		logQ = t.log(density)
 	}
-	p.each(t, w, phi, func(site int32, _ kernels.Net, odd, even []num) {
+	p.each(t, w, phi, func(site int32, _ int, odd, even []num) {
 		value, slope := p.component(t, constant(z[site]), odd, even)
 		inverse := t.axpy(1/slope.v, t.sub(phi[site], value), constant(z[site]))
 		_, slope = p.component(t, inverse, odd, even)

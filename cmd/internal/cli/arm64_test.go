@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/refdata"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 )
 
@@ -28,7 +28,7 @@ func TestModelsSampleAcrossArchitectures(t *testing.T) {
 		t.Skip("run it with make test-arm64")
 	}
 	const theory, sampling = " --size 2 --mass2 -1 --lambda 6", " --samples 4000 --burn-in 200 --proposal-scale 1.4 --device cpu --json"
-	reference := refdata.At(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: -1, Lambda: 6})
+	reference := testkit.PointAt(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: -1, Lambda: 6})
 	native := func(t *testing.T, line string) outcome { return trimap(t, line) }
 	for name, flags := range map[string]string{
 		"multiscale": "",

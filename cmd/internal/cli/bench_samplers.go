@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -22,23 +23,28 @@ var couplingFlags = slices.DeleteFunc(command{flags: theoryFlags}.flagNames(), f
 func init() {
 	registerBench(command{
 		name:    "samplers",
-		summary: "compare the flow, HMC and the cluster algorithm by time per independent sample",
+		summary: "compare the flow with HMC and the other baselines by time per independent sample",
 		details: `Measures time per sample × 2 τ_int of chi_two_point and action_density, on one thread each,
 and the wall time from nothing to --error on all threads, training and burn-in included.
 HMC's number of steps and acceptance are searched for each observable, and the best three settings
 are measured afresh. It trains a default map for each of --sizes, and takes --models as they
 are, with the training time of the train.json beside each. Without theory flags the sizes follow
-a line towards the critical point: albergo, m² = −4, and λ such that ξ is about L/4.`,
+a line towards the critical point: albergo, m² = −4, and λ such that ξ is about L/4.
+
+For a gauge theory it times topological_susceptibility, against HMC with and without winding moves.
+Without --beta, β grows with the size at the fixed V/β of --volume. A frozen chain gives a bound.`,
 		examples: []string{
 			"trimap bench samplers",
 			"trimap bench samplers --sizes 8,16 --models runs/L32/model.safetensors,runs/L64/model.safetensors",
 			"trimap bench samplers --sizes 8,12 --action hopping --kappa 0.25 --lambda 0.02 --json",
+			"trimap bench samplers --action u1 --sizes 8,12,16,20",
 		},
 		flags: slices.Concat([]flag{
 			intsFlag("sizes", "", "values of L to train a map for (default 8, 16, 32, or none with --models)"),
 			pathFlag("models", "FILE,…", "trained models, each of which brings its own theory"),
+			floatFlag("volume", "", "V/β of a gauge theory, in place of --beta (default 256/7, which is β = 7 at L = 16)"),
 			floatFlag("precision", "0.05", "relative error of τ_int that each chain runs for"),
-			floatFlag("error", "0.005", "relative error of chi_two_point that each sampler is timed to, from nothing"),
+			floatFlag("error", "0.005", "relative error of the slowest observable that each sampler is timed to, from nothing"),
 			floatFlag("seconds", "60", "longest time of one chain"),
 			intFlag("threads", "", "CPU threads that train and run to --error, and that trained --models (default all)"),
 		}, shared(couplingFlags...), shared("target-ess", "steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
@@ -107,7 +113,7 @@ func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
 	sizes := slices.Compact(slices.Sorted(slices.Values(c.Ints("sizes"))))
 	if len(sizes) == 0 {
 		if haveModels {
-			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"target-ess", "steps", "device"}, couplingFlags...)...)
+			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"target-ess", "steps", "device", "volume"}, couplingFlags...)...)
 		}
 		sizes = []int{8, 16, 32}
 	}
@@ -145,10 +151,26 @@ func (c *call) theoryAt(size int) (lattice.Theory, error) {
 	if (lattice.Lattice{Dim: c.Int("dim"), Size: 2}).Validate() == nil && (lattice.Lattice{Dim: c.Int("dim"), Size: size}).Validate() != nil {
 		return lattice.Theory{}, fault.Flag("sizes", size, "must each be at least 2, and give at most %d sites", lattice.MaxSites)
 	}
+	hasBeta := slices.ContainsFunc(lattice.Theory{Action: c.String("action")}.Couplings(), func(x lattice.Coupling) bool { return x.Name == "beta" })
+	if !hasBeta || c.IsSet("beta") {
+		if err := c.reject("beside --beta, or to an action without it", "volume"); err != nil {
+			return lattice.Theory{}, err
+		}
+	}
 	if !slices.ContainsFunc(couplingFlags, c.IsSet) {
 		return bench.NearCritical(size), nil
 	}
-	c.settings["size"] = setting{value: size}
+	if c.settings["size"] = (setting{value: size}); hasBeta && !c.IsSet("beta") {
+		volume, sites := 256.0/7, size*size
+		if override(c, "volume", &volume); !(volume > 0) {
+			return lattice.Theory{}, fault.Flag("volume", volume, "must be above 0")
+		}
+		if c.IsSet("time") {
+			sites = size * c.Int("time")
+		}
+		c.settings["beta"] = setting{value: math.Round(1e6*float64(sites)/volume) / 1e6}
+		defer delete(c.settings, "beta")
+	}
 	return c.theory()
 }
 

@@ -47,7 +47,7 @@ var flagChoices = map[string][]string{
 	"ordering":  {"maxmin", "lexicographic", "checkerboard"},
 	"neighbors": {"1", "2", "3", "exact", "dense"},
 	"condition": {"latent", "field"},
-	"method":    {"imh", "hmc", "cluster"},
+	"method":    {"imh", "hmc", "cluster", "hmc-winding"},
 	"device":    {"auto", "cpu", "cuda"},
 }
 

@@ -62,9 +62,9 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 func sampleCommandFlags() []flag {
 	source := grouped("Source",
 		pathFlag("model", "FILE", "a trained map, which also fixes the theory"),
-		wordFlag("method", "imh", "imh (needs --model), hmc or cluster"),
+		wordFlag("method", "imh", "imh (needs --model), hmc, cluster for a scalar field, or hmc-winding for a gauge field"),
 	)
-	return slices.Concat(source, sampleFlags, grouped("Theory (for hmc and cluster)", slices.Clone(theoryFlags)...), commonFlags, resumeFlag)
+	return slices.Concat(source, sampleFlags, grouped("Theory (unless --model gives it)", slices.Clone(theoryFlags)...), commonFlags, resumeFlag)
 }
 
 // typed reports whether a flag was given on the command line itself.

@@ -41,7 +41,7 @@ func inspect(c *call) error {
 	if err != nil {
 		return err
 	}
-	d := description{Theory: m.Theory, Formula: m.Theory.Formula(), Map: m.Spec, Sites: m.Plan.Sites(), Parameters: len(m.Weights), ModelDigest: m.Digest()}
+	d := description{Theory: m.Theory, Formula: m.Theory.Formula(), Map: m.Spec, Sites: m.Theory.Lattice().Sites(), Parameters: len(m.Weights), ModelDigest: m.Digest()}
 	d.Networks, d.Waves = m.Networks()
 	d.MeanContext = kernels.MeanContext(m.Plan)
 

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"runtime/debug"
@@ -10,6 +11,7 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/kernels"
+	"trimap/mcmc"
 	"trimap/model"
 	"trimap/run"
 	"trimap/sampler"
@@ -47,7 +49,7 @@ result.json and report.html into the run's folder.`,
 	})
 	register(command{
 		name:    "sample",
-		summary: "run a chain on a trained map, or the HMC or cluster baseline",
+		summary: "run a chain on a trained map, or a baseline such as HMC",
 		details: "Prints the observables with errors, and writes result.json, chain.csv and report.html.",
 		examples: []string{
 			"trimap sample --model runs/L16/model.safetensors --samples 1e6",
@@ -95,7 +97,7 @@ func sample(c *call) (err error) {
 		if j.Theory, err = c.theory(); err != nil {
 			return err
 		}
-		if err := c.cpuOnly(method); err != nil {
+		if err := cmp.Or(mcmc.Check(j.Theory, method), c.cpuOnly(method)); err != nil {
 			return err
 		}
 		if err := c.keepBurnIn(&j); err != nil {
@@ -104,7 +106,7 @@ func sample(c *call) (err error) {
 		return c.execute(&j)
 	}
 	if j.Sample.ModelPath = c.String("model"); j.Sample.ModelPath == "" {
-		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc or --method cluster")
+		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc, cluster or hmc-winding")
 	}
 	j.Sample.Model, err = model.Load(j.Sample.ModelPath)
 	if err = comm.Agree(c.Group, err); err != nil {

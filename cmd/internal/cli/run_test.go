@@ -15,7 +15,6 @@ import (
 	"testing"
 
 	api "trimap"
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 )
@@ -61,7 +60,7 @@ func TestRunGivesTheFreeFieldInThePromisedShape(t *testing.T) {
 	}
 	free := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 0.5}
 	for path, exact := range map[string]float64{
-		"log_z": refdata.FreeLogZ(free), "observables.chi_two_point": 2, "observables.action_density": 0.5, "correlation_length": math.Sqrt2,
+		"log_z": testkit.FreeLogZ(free), "observables.chi_two_point": 2, "observables.action_density": 0.5, "correlation_length": math.Sqrt2,
 	} {
 		mean, sigma := got.at("sample."+path+".mean").(float64), got.at("sample."+path+".error").(float64)
 		if math.Abs(mean-exact) > 4*sigma || sigma > 0.03*exact {

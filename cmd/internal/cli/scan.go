@@ -39,7 +39,7 @@ report.html, and a run for each trained value under anchors/.`,
 			{name: "vary", kind: config.Word, placeholder: "NAME=FROM:TO", usage: "the coupling and its range, such as kappa=0.32:0.36, field=0:0.1 or c2=0.5:0.8", group: ownGroup},
 			intFlag("points", "21", "evenly spaced values, both ends included"),
 			intsFlag("sizes", "", "the sizes L (default --size)"),
-			intFlag("samples", "100000", "proposals at each trained value"),
+			intFlag("samples", "100000", "proposals at each trained value; 20000 where the κ of fermions varies"),
 		}, theoryFlags, shared(anchorFlags...), commonFlags, resumeFlag),
 		collective: true,
 		run:        runScan,
@@ -83,6 +83,9 @@ func (c *call) scanned() (s *scan.Scan, err error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if s.Baked() && !c.IsSet("samples") {
+		s.Samples = sampler.DefaultOptions().Samples
 	}
 	return s, s.Validate()
 }

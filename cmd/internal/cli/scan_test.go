@@ -8,7 +8,6 @@ import (
 	"syscall"
 	"testing"
 
-	"trimap/internal/refdata"
 	"trimap/internal/testkit"
 )
 
@@ -27,7 +26,7 @@ func wantWithin(t *testing.T, o object, path string, want, largestError float64)
 func TestScanOfAFreeField(t *testing.T) {
 	inScratch(t)
 	result := trimap(t, "scan --mass2 1 --lambda 0 --vary field=-1.5:1.5 --points 13 --sizes 4 --samples 20000 --json --out s").object()
-	free := refdata.FreeLogZ(map[string]any{"action": "standard", "dim": 2, "size": 4, "mass2": 1})
+	free := testkit.FreeLogZ(map[string]any{"action": "standard", "dim": 2, "size": 4, "mass2": 1})
 	points, anchors := result.at("points").([]any), result.at("anchors").([]any)
 	if len(points) != 13 || len(anchors) < 5 || len(anchors) > 9 || result.at("critical") != nil || len(result.at("warnings").([]any)) > 0 {
 		t.Fatalf("%d points, %d anchors, critical %v, warnings %q", len(points), len(anchors), result.at("critical"), result.at("warnings"))

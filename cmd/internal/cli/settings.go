@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 
 	"trimap/internal/config"
+	"trimap/mcmc"
 	"trimap/model"
 	"trimap/run"
 	"trimap/sampler"
@@ -52,7 +53,7 @@ func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 		l.add(true, "burn-in", o.BurnIn)
 		l.add(o.Method == sampler.MethodIMH && o.TargetAcceptance == 0, "proposal-scale", o.ProposalScale)
 		l.add(o.TargetAcceptance != 0, "target-acceptance", o.TargetAcceptance)
-		l.add(o.Method == sampler.MethodHMC, "leapfrog", o.Leapfrog)
+		l.add(mcmc.Hybrid(o.Method), "leapfrog", o.Leapfrog)
 		l.add(true, "save-configs", o.SaveConfigs)
 	}
 	l.add(true, "seed", c.Seed())

@@ -133,7 +133,7 @@ func (c *call) sampling(method string) (*run.Sampling, error) {
 	switch method {
 	case sampler.MethodIMH:
 		unused = []string{"leapfrog"}
-	case sampler.MethodHMC:
+	case sampler.MethodHMC, sampler.MethodWinding:
 		unused = []string{"model", "proposal-scale"}
 	case sampler.MethodCluster:
 		unused = []string{"model", "proposal-scale", "target-acceptance", "leapfrog"}

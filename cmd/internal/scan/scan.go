@@ -66,6 +66,13 @@ func (s *Scan) At(size int, value float64) lattice.Theory {
 	return s.coupling(size).At(value).Reduced()
 }
 
+// Baked reports whether each value costs a measurement of its own, as each κ costs a determinant.
+// The curves then hold the points alone.
+func (s *Scan) Baked() bool {
+	t := s.At(s.Sizes[0], s.From)
+	return t.Validate() == nil && t.Declare().Baked == s.Vary
+}
+
 // Validate refuses settings outside their limits, and a range that leaves the valid theories.
 // Vary must be one of the theory's couplings. It sorts the sizes.
 func (s *Scan) Validate() error {
@@ -80,7 +87,9 @@ func (s *Scan) Validate() error {
 	case len(s.Sizes) > 1 && s.At(s.Sizes[0], s.From).Lattice() == s.At(s.Sizes[1], s.From).Lattice():
 		return fault.Input("--sizes changes nothing, since --time is the only extent in one dimension: leave --time out")
 	}
-	s.every = split.CeilDiv(fewestValues-1, s.Points-1)
+	if s.every = split.CeilDiv(fewestValues-1, s.Points-1); s.Baked() {
+		s.every = 1
+	}
 	n := s.every * (s.Points - 1)
 	// Rounding gives 0.33 and 0 where arithmetic would be an ulp off.
 	places := 13 - int(math.Ceil(math.Log10(max(math.Abs(s.From), math.Abs(s.To), 1e-200))))

@@ -29,6 +29,28 @@ type source struct {
 	// Of the last batch: log q, the raw sums, and the measurements at the anchor.
 	logQ, raw []float64
 	rows      [][]float64
+	// baked holds the same at each value, where the raw sums depend on the coupling that varies.
+	baked []baked
+}
+
+type baked struct {
+	theory lattice.Theory
+	meter  lattice.Meter
+	raw    []float64
+}
+
+// remeasure fills baked. Each value's workspace is freed at once, since that of a determinant is large.
+func (x *source) remeasure(phi kernels.Buffer) error {
+	for _, at := range x.baked {
+		p, err := physics.New(x.backend, at.theory, x.batch)
+		if err == nil {
+			err = p.Measure(at.raw, phi)
+		}
+		if p.Free(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // declare returns the declarations at all values of one size.
@@ -49,7 +71,10 @@ func (s *Scan) open(a *anchor, targets []*lattice.Declaration, most int) (*sourc
 	x := &source{backend: b, anchor: a, targets: targets, meter: own.NewMeter(), batch: min(most, max(1<<22/sites/32, 1)*32)}
 	x.logQ, x.raw = make([]float64, x.batch), make([]float64, own.Raw*x.batch)
 	x.rows = slices.Collect(slices.Chunk(make([]float64, x.batch*len(own.Columns)), len(own.Columns)))
-	for i, n := range []int{len(m.Weights), sites * x.batch, sites * x.batch, x.batch, x.batch} {
+	for v := 0; v < len(targets) && s.Baked(); v++ {
+		x.baked = append(x.baked, baked{s.At(a.Size, s.values[v]), targets[v].NewMeter(), slices.Clone(x.raw)})
+	}
+	for i, n := range []int{len(m.Weights), sites * x.batch, own.Variables() * x.batch, x.batch, x.batch} {
 		alloc := b.Alloc
 		if i >= 3 {
 			alloc = b.Alloc64
@@ -92,7 +117,7 @@ func (x *source) each(stream philox.Stream, first, count int, visit func(n int))
 	for done := 0; done < count; done += x.batch {
 		b.Normal(z, logP, z.Len()/x.batch, x.batch, kernels.Draw{Seed: x.anchor.Seed, Stream: stream, First: uint64(first + done), Scale: 1})
 		x.transport.Forward(phi, logDet, weights, z)
-		if err := errors.Join(x.physics.Measure(x.raw, phi), b.Download64(x.logQ, logP), b.Download64(stretch, logDet)); err != nil {
+		if err := errors.Join(x.physics.Measure(x.raw, phi), x.remeasure(phi), b.Download64(x.logQ, logP), b.Download64(stretch, logDet)); err != nil {
 			return err
 		}
 		floats.Sub(x.logQ, stretch)
@@ -107,8 +132,12 @@ func (x *source) each(stream philox.Stream, first, count int, visit func(n int))
 // at sets row to a proposal's measurements at a value, and returns its action there.
 func (x *source) at(row []float64, proposal, value int) (action float64) {
 	d := x.targets[value]
-	copy(row, x.rows[proposal])
-	d.Coupled(row, x.raw, proposal, x.batch)
+	if x.baked != nil {
+		x.baked[value].meter(row, x.baked[value].raw, proposal, x.batch)
+	} else {
+		copy(row, x.rows[proposal])
+		d.Coupled(row, x.raw, proposal, x.batch)
+	}
 	return float64(d.Sites) * row[0]
 }
 

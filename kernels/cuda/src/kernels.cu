@@ -2,6 +2,8 @@
 #include "adamw.cuh"
 #include "coupling.cuh"
 #include "fields.cuh"
+#include "flux.cuh"
+#include "gauge.cuh"
 #include "multiscale.cuh"
 #include "rectified.cuh"
 #include "root.cuh"

@@ -168,9 +168,10 @@ struct Network {
   using Rows = Tile<4>;
   const Map& map;
   Wave wave;
+  int number;  // of the wave
   unsigned first;
 
-  DEVICE Network(const Map& map, Span span) : map(map), wave(map.waves[span.wave]), first(span.column) {}
+  DEVICE Network(const Map& map, Span span) : map(map), wave(map.waves[span.wave]), number(span.wave), first(span.column) {}
 
   DEVICE Column column(unsigned i) const {
     const unsigned member = (first + i) / map.pitch(), b = (first + i) % map.pitch();
@@ -301,9 +302,17 @@ DEVICE void teach(const Map& map, const Span* spans, const Share* shares, const 
 }
 
 // tabulate is the density of the column of thread t < 64, from the network's outputs.
-DEVICE table::Density tabulate(const table::Knot* knots, int bins, const Channels& out) {
+template <class Base = table::Fixed>
+DEVICE table::Density<Base> tabulate(const table::Knot* knots, int bins, const Channels& out, Base base = {}) {
   const auto load = [](const Plane& p) { return make_float4(p.at(0, thread()), p.at(1, thread()), p.at(2, thread()), p.at(3, thread())); };
-  return {knots, bins, load(out.odd), load(out.even)};
+  return {knots, bins, load(out.odd), load(out.even), base};
+}
+
+// seedSlopes makes a table's slopes that column's gradient in the outputs.
+DEVICE void seedSlopes(const Channels& seeds, table::Slopes s) {
+  const auto store = [](const Plane& p, float4 x) { p.at(0, thread()) = x.x, p.at(1, thread()) = x.y, p.at(2, thread()) = x.z, p.at(3, thread()) = x.w; };
+  store(seeds.odd, s.odd);
+  store(seeds.even, s.even);
 }
 
 }  // namespace multiscale
@@ -391,13 +400,6 @@ extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_score(MAP_P
   teach({MAP_ARGUMENTS}, spans, shares, firstShares, copies, [&](const Network<true>& net, Column c) {
     table::Slopes s{splat(0.f), splat(0.f)};
     if (c.samples > 0) s = tabulate(knots, bins, net.outputs()).score(phi[net.at(c)], factors[c.b]);
-    const auto store = [](const Plane& p, float4 x) {
-      p.at(0, thread()) = x.x, p.at(1, thread()) = x.y, p.at(2, thread()) = x.z, p.at(3, thread()) = x.w;
-    };
-    store(net.seeds().odd, s.odd);
-    store(net.seeds().even, s.even);
+    seedSlopes(net.seeds(), s);
   });
 }
-
-#undef MAP_PARAMETERS
-#undef MAP_ARGUMENTS

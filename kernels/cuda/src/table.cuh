@@ -31,21 +31,34 @@ struct Bin {
   DEVICE float mass() const { return plain() * series(); }
 };
 
+// Fixed and Mixed give a knot's base: its own, or one between two rows that lie next apart.
+struct Fixed {
+  DEVICE float operator()(const Knot* knots, int k) const { return knots[k].base; }
+};
+struct Mixed {
+  const float* row;
+  int next;
+  float share;
+  DEVICE float operator()(const Knot*, int k) const { return row[k] + share * (row[k + next] - row[k]); }
+};
+
 // Density keeps no array: each pass over the knots forms the logits again.
+template <class Base>
 struct Density {
   const Knot* knots;
   int bins;
   float4 odd, even;
+  Base base;
   float top = 0.f;
 
-  DEVICE Density(const Knot* knots, int bins, float4 odd, float4 even) : knots(knots), bins(bins), odd(odd), even(even) {
+  DEVICE Density(const Knot* knots, int bins, float4 odd, float4 even, Base base) : knots(knots), bins(bins), odd(odd), even(even), base(base) {
     float highest = logit(0);
 #pragma unroll 2
     for (int k = 1; k <= bins; k++) highest = fmaxf(highest, logit(k));
     top = highest;
   }
 
-  DEVICE float logit(int k) const { return knots[k].base + total(knots[k].odd * odd + knots[k].even * even) - top; }
+  DEVICE float logit(int k) const { return base(knots, k) + total(knots[k].odd * odd + knots[k].even * even) - top; }
 
   // each calls f(k, bin k) in order, until that returns false.
   template <class F>

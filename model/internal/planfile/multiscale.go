@@ -6,6 +6,7 @@ import (
 
 	"trimap/internal/store"
 	"trimap/kernels"
+	"trimap/lattice"
 )
 
 func hasSquares(p *kernels.Multiscale) bool {
@@ -20,9 +21,10 @@ func putMultiscale(f *store.File, p *kernels.Multiscale) header {
 	h := header{Type: multiscale, Root: &p.Root, Pairs: p.Pairs, Terms: p.Terms, Squares: hasSquares(p), Uneven: p.Uneven, Flipped: hasFlips(p), Table: p.Table != nil}
 	var nets, squares, netOf []int32
 	var sites, context [][]int32
+	var floors []float32
 	for _, n := range p.Nets {
 		nets = append(nets, int32(n.In), int32(n.Layers), int32(n.Hidden))
-		squares = append(squares, int32(n.Squares))
+		squares, floors = append(squares, int32(n.Squares)), append(floors, n.Floor)
 	}
 	for _, w := range p.Waves {
 		netOf, sites, context = append(netOf, int32(w.Net)), append(sites, w.Sites), append(context, w.Context)
@@ -38,12 +40,18 @@ func putMultiscale(f *store.File, p *kernels.Multiscale) header {
 		putFlips(f, p)
 	}
 	if h.Table {
-		putTable(f, p)
+		putTable(f, "plan.table", p.Table)
+	}
+	if p.Flux != nil {
+		h.Cuts = putFlux(f, p.Flux)
+	}
+	if p.Tabulated() {
+		store.Put(f, "plan.floors", floors)
 	}
 	return h
 }
 
-func getMultiscale(f *store.File, h header) (*kernels.Multiscale, error) {
+func getMultiscale(f *store.File, h header, l lattice.Lattice) (*kernels.Multiscale, error) {
 	if h.Root == nil {
 		return nil, fmt.Errorf("the plan has no root")
 	}
@@ -86,7 +94,13 @@ func getMultiscale(f *store.File, h header) (*kernels.Multiscale, error) {
 		err = getFlips(f, p)
 	}
 	if h.Table && err == nil {
-		err = getTable(f, p)
+		p.Table, err = getTable(f, "plan.table")
+	}
+	if h.Cuts != nil && err == nil {
+		p.Flux, err = getFlux(f, h.Cuts, l)
+	}
+	if p.Tabulated() && err == nil {
+		err = getFloors(f, p)
 	}
 	return p, err
 }
@@ -122,30 +136,29 @@ func getFlips(f *store.File, p *kernels.Multiscale) error {
 	return err
 }
 
-func putTable(f *store.File, p *kernels.Multiscale) {
-	var floors []float32
-	for _, n := range p.Nets {
-		floors = append(floors, n.Floor)
-	}
-	store.Put(f, "plan.table.knots", p.Table.Knots)
-	store.Put(f, "plan.table.base", p.Table.Base)
-	store.Put(f, "plan.table.basis", p.Table.Basis, len(p.Table.Knots), 2*kernels.Shapes)
-	store.Put(f, "plan.table.floor", p.Table.Floor)
-	store.Put(f, "plan.floors", floors)
+func putTable(f *store.File, name string, t *kernels.Table) {
+	store.Put(f, name+".knots", t.Knots)
+	store.Put(f, name+".base", t.Base)
+	store.Put(f, name+".basis", t.Basis, len(t.Knots), 2*kernels.Shapes)
+	store.Put(f, name+".floor", t.Floor)
 }
 
-func getTable(f *store.File, p *kernels.Multiscale) (err error) {
-	get := func(name string, shape ...int) (x []float32) {
+func getTable(f *store.File, name string) (_ *kernels.Table, err error) {
+	get := func(part string, shape ...int) (x []float32) {
 		if err == nil {
-			x, err = getCopy[float32](f, name, shape...)
+			x, err = getCopy[float32](f, name+part, shape...)
 		}
 		return x
 	}
-	t := &kernels.Table{Knots: get("plan.table.knots", store.Any), Floor: get("plan.table.floor", store.Any)}
-	t.Base, t.Basis = get("plan.table.base", len(t.Knots)), get("plan.table.basis", len(t.Knots), 2*kernels.Shapes)
-	for i, floor := range get("plan.floors", len(p.Nets)) {
+	t := &kernels.Table{Knots: get(".knots", store.Any), Floor: get(".floor", store.Any), Base: get(".base", store.Any)}
+	t.Basis = get(".basis", len(t.Knots), 2*kernels.Shapes)
+	return t, err
+}
+
+func getFloors(f *store.File, p *kernels.Multiscale) error {
+	floors, err := store.Get[float32](f, "plan.floors", len(p.Nets))
+	for i, floor := range floors {
 		p.Nets[i].Floor = floor
 	}
-	p.Table = t
 	return err
 }

@@ -35,6 +35,8 @@ type header struct {
 	Uneven    bool   `json:"uneven,omitempty"`
 	Flipped   bool   `json:"flipped,omitempty"`
 	Table     bool   `json:"table,omitempty"`
+	// Cuts are those of a gauge field's plan.
+	Cuts []cutHeader `json:"cuts,omitempty"`
 }
 
 // Version is the lowest format version that holds a plan.
@@ -77,7 +79,7 @@ func GetPlan(f *store.File, l lattice.Lattice) (plan kernels.Plan, err error) {
 	case coupling:
 		plan = &kernels.Coupling{Lattice: l, Couplings: h.Couplings, Layers: h.Layers, Hidden: h.Hidden}
 	case multiscale:
-		plan, err = getMultiscale(f, h)
+		plan, err = getMultiscale(f, h, l)
 	default:
 		err = fmt.Errorf("the plan has the unknown type %q", h.Type)
 	}

@@ -19,6 +19,7 @@ const (
 	MaxHidden     = 1024
 	MaxQuadrature = 1024
 	MaxParameters = math.MaxInt32
+	maxContext    = 1 << 12
 	maxParts      = 64 // coupling layers, mixture pairs or terms
 )
 
@@ -35,7 +36,7 @@ func Validate(plan kernels.Plan, l lattice.Lattice) (err error) {
 			err = errors.New("the plan is for another lattice")
 		}
 	case *kernels.Multiscale:
-		err = validateMultiscale(p, l.Sites())
+		err = validateMultiscale(p, l)
 	default:
 		err = fmt.Errorf("unknown plan %T", plan)
 	}
@@ -101,20 +102,27 @@ func validateRule(nodes, weights []float64) error {
 	return nil
 }
 
-func validateMultiscale(p *kernels.Multiscale, sites int) error {
+func validateMultiscale(p *kernels.Multiscale, l lattice.Lattice) error {
+	sites, widest := l.Sites(), l.Sites()-1
+	if p.Flux != nil { // whose contexts may read a row twice
+		sites, widest = sites+2, maxContext
+	}
 	err := within("networks", len(p.Nets), sites)
 	var waves [][]int32
 	if p.Pairs != 0 {
 		err, waves = cmp.Or(err, within("mixture pairs", p.Pairs, maxParts)), [][]int32{{p.Root}}
 	}
-	if p.Table != nil {
-		err = cmp.Or(err, validateTable(p))
-	} else {
+	switch {
+	case p.Flux != nil:
+		err = cmp.Or(err, validateCuts(p, l))
+	case p.Table != nil:
+		err = cmp.Or(err, validateTable(p, p.Table, false))
+	default:
 		err = cmp.Or(err, within("terms", p.Terms, maxParts))
 	}
 	for _, n := range p.Nets {
 		if err = cmp.Or(err, validateNet(n.Layers, n.Hidden)); n.In != 0 {
-			err = cmp.Or(err, within("context sites", n.In, sites-1))
+			err = cmp.Or(err, within("context sites", n.In, widest))
 		}
 		if n.Squares != 0 {
 			err = cmp.Or(err, within("squares of a context", n.Squares, n.In))
@@ -139,25 +147,34 @@ func validateMultiscale(p *kernels.Multiscale, sites int) error {
 			return fmt.Errorf("wave %d has %d context entries, not %d × %d", i, len(w.Context), len(w.Sites), in)
 		}
 		for j, site := range w.Sites {
-			if err := s.checkContext(site, w.Context[j*in:][:in], true); err != nil {
+			if context := w.Context[j*in:][:in]; p.Flux != nil {
+				err = s.checkRows(p.Flux, 3*sites+1+2*len(p.Flux.Phases), site, context)
+			} else {
+				err = s.checkContext(site, context, true)
+			}
+			if err != nil {
 				return err
 			}
 		}
 	}
+	if p.Flux != nil {
+		return validateSplits(p)
+	}
 	return nil
 }
 
-func validateTable(p *kernels.Multiscale) error {
-	const maxBins = 4096
-	t, sum := p.Table, 0.0
-	if n := len(t.Knots); p.Pairs != 0 || p.Terms != 0 || len(t.Base) != n || len(t.Basis) != 2*kernels.Shapes*n || len(t.Floor) != n-1 {
+// validateTable allows a cut an odd number of rows, and bins of no width between others.
+func validateTable(p *kernels.Multiscale, t *kernels.Table, cut bool) error {
+	const maxBins = 1 << 13
+	n, sum := len(t.Knots), 0.0
+	if p.Pairs != 0 || p.Terms != 0 || len(t.Base) != n && !(cut && n > 0 && len(t.Base)%(2*n) == n) || len(t.Basis) != 2*kernels.Shapes*n || len(t.Floor) != n-1 {
 		return errors.New("the parts of the plan's table do not fit together")
 	}
 	if err := cmp.Or(within("bins", len(t.Floor), maxBins), store.Finite("the table", slices.Concat(t.Knots, t.Base, t.Basis))); err != nil {
 		return err
 	}
 	for k, floor := range t.Floor {
-		if sum += float64(floor); !(t.Knots[k] < t.Knots[k+1] && floor >= 0) {
+		if sum += float64(floor); !(t.Knots[k] < t.Knots[k+1] && floor >= 0 || cut && t.Knots[k] == t.Knots[k+1] && floor == 0 && k%2 == 1 && k+2 < n) {
 			return fmt.Errorf("bin %d of the table has no width, or a negative floor", k)
 		}
 	}

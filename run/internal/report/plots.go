@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"trimap/internal/figure"
 	"trimap/lattice"
 	"trimap/sampler"
@@ -26,11 +28,43 @@ func bars(h sampler.Histogram) []figure.Series {
 	return []figure.Series{s}
 }
 
+// addSectors follows an order parameter of whole numbers along the first chains.
+func addSectors(p *figure.Page, s *sampler.Result, order lattice.Order) {
+	if len(s.Plots.History) == 0 {
+		return
+	}
+	chart := figure.Chart{Title: order.Title + " along the chain", X: figure.Axis{Label: "sample"}, Y: figure.Axis{Label: order.Symbol}}
+	reach := 1.0
+	for i, history := range s.Plots.History {
+		curve := figure.Series{Y: history, Color: figure.Nth(i)}
+		for j, y := range history {
+			curve.X, reach = append(curve.X, float64(j*s.Plots.HistoryStep)), max(reach, math.Abs(y))
+		}
+		chart.Series = append(chart.Series, curve)
+	}
+	chart.Y.Min, chart.Y.Max = -reach-0.5, reach+0.5
+	caption := "It should cross its whole range many times. A flat line is a frozen chain."
+	if s.Plots.HistoryStep > 1 {
+		caption += fmt.Sprintf(" One sample in %d is drawn.", s.Plots.HistoryStep)
+	}
+	if s.Chains > 1 {
+		caption += fmt.Sprintf(" Each colour is one of the first %d chains.", len(s.Plots.History))
+	}
+	p.Figure(figure.Figure{Panels: []figure.Panel{chart}, Width: pageWidth, Height: 220}, caption)
+}
+
 func addHistograms(p *figure.Page, s *sampler.Result, order lattice.Order) {
-	panels := []figure.Panel{figure.Chart{
-		Title: order.Title, X: figure.Axis{Label: order.Symbol}, Y: figure.Axis{Label: "samples"}, Series: bars(s.Plots.Magnetization),
-	}}
+	own := figure.Chart{Title: order.Title, X: figure.Axis{Label: order.Symbol}, Y: figure.Axis{Label: "samples"}, Series: bars(s.Plots.Magnetization)}
 	caption := order.Caption
+	if len(s.Sectors) > 0 {
+		negative := slices.Clone(s.Sectors[1:])
+		slices.Reverse(negative)
+		own.Y.Label, own.Series = "probability", append(own.Series, points(slices.Concat(negative, s.Sectors), -float64(len(negative)))...)
+		own.Series[0].Y = floats.ScaleTo(make([]float64, len(own.Series[0].Y)), 1/floats.Sum(own.Series[0].Y), own.Series[0].Y)
+		own.Series[1].Color = figure.Red
+		caption += " Bars count the chain's samples, and points are the results."
+	}
+	panels := []figure.Panel{own}
 	if h := s.Plots.LogWeights; len(h.Counts) > 0 {
 		// A logarithmic axis shows the single proposals in the tail, which matter most.
 		counts := figure.Axis{Label: "proposals", Log: true, Min: 0.5, Max: 2 * max(slices.Max(h.Counts), 5)}

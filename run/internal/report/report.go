@@ -63,6 +63,7 @@ func (r Run) Write(w io.Writer) error {
 		p.Text("Note: " + note)
 	}
 	addHistograms(p, s, d.Order)
+	addSectors(p, s, d.Order)
 	addAutocorrelation(p, s, d.Observables)
 	addTwoPoint(p, s)
 	addConfigurations(p, s, d.Field)
@@ -83,6 +84,7 @@ func (r Run) Write(w io.Writer) error {
 var methodNames = map[string]string{
 	sampler.MethodIMH:     "independence Metropolis-Hastings, with the map's proposals",
 	sampler.MethodHMC:     "hybrid Monte Carlo",
+	sampler.MethodWinding: "hybrid Monte Carlo, with winding moves that change Q",
 	sampler.MethodCluster: "local updates and embedded Wolff clusters",
 }
 
@@ -99,6 +101,9 @@ func chainFacts(s *sampler.Result) (rows [][]string) {
 	add(s.ESS.Known(), "ESS of the proposals", result.Number("%.3g (1 is a perfect map)", s.ESS))
 	add(s.ParetoK.Known(), "Pareto k of the weights", result.Number("%.2f (above 0.7 their tail is heavy, which matters if the largest lie far from the mean)", s.ParetoK))
 	add(s.Method != sampler.MethodCluster, "Longest run of rejections", table.Count(s.LongestRejectionRun))
+	if s.SectorChanges != nil {
+		add(true, "Changes of sector", table.Count(*s.SectorChanges))
+	}
 	add(s.ProposalScale != 0, "Proposal scale", fmt.Sprintf("%.4g", s.ProposalScale))
 	add(s.Quadrature != 0, "Quadrature nodes", table.Count(s.Quadrature))
 	add(s.Leapfrog != 0, "Trajectory", fmt.Sprintf("%d leapfrog steps of %.4g", s.Leapfrog, s.StepSize))

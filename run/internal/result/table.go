@@ -27,7 +27,7 @@ func Rows(s *sampler.Result) (rows []Row) {
 		add(o.Name, s.Observables[o.Name], o.Definition)
 	}
 	for _, c := range d.Correlators {
-		if c.Connected == s.Connected {
+		if c.Connected == s.Connected && c.Length.F != nil {
 			add(c.Length.Name, s.CorrelationLength, c.Length.Definition)
 		}
 	}

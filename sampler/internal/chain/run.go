@@ -113,7 +113,7 @@ func (r *run) stopped(when string) error {
 
 // crossCheck holds the finished chain against the theory's judge, on rank 0.
 func (r *run) crossCheck(density diagnose.Density) error {
-	err := diagnose.CrossCheck(r.ctx, r.tally, density)
+	err := diagnose.CrossCheck(r.ctx, r.tally, density, r.options.Threads)
 	if err != nil && errors.Is(err, r.ctx.Err()) {
 		return r.stopped("after the last sample")
 	}

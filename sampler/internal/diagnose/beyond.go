@@ -33,10 +33,10 @@ func newBeyond(own *tally.Tally, d *lattice.Declaration, density Density) *beyon
 	return &beyond{own: own, physics: d, density: density, primaries: map[int][]float64{}, scratch: make([]float64, d.NumPrimaries)}
 }
 
-// add takes the judge's configuration with a weight. It is missed if it lies outside
+// add takes the configuration of one of the judge's lanes with a weight. It is missed if it lies outside
 // the chain's range and, where there is a density, by as much as its importance
 // weight exceeds the largest drawn. With anywhere the range does not count.
-func (b *beyond) add(judge *mcmc.Chains, measurements []float64, weight float64, anywhere bool) {
+func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weight float64, anywhere bool) {
 	d := b.physics
 	d.Primaries(b.scratch, measurements)
 	outside := !b.own.Reached(b.scratch)
@@ -53,7 +53,7 @@ func (b *beyond) add(judge *mcmc.Chains, measurements []float64, weight float64,
 		b.fields = make([]float32, d.Variables()*lanes)
 	}
 	for v := range d.Variables() {
-		b.fields[v*lanes+len(b.waiting)] = float32(judge.At(v, 0))
+		b.fields[v*lanes+len(b.waiting)] = float32(judge.At(v, lane))
 	}
 	b.waiting, b.actions = append(b.waiting, len(b.missed)-1), append(b.actions, float64(d.Sites)*measurements[0])
 	if len(b.waiting) == lanes {

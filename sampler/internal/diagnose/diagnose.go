@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"trimap/mcmc"
 	"trimap/sampler/internal/files"
@@ -26,6 +27,8 @@ const (
 	minEffective = 10
 	// minSupport is the least number of independent events behind a chain's error.
 	minSupport = 10
+	// A chain's sector counts as frozen below so many changes.
+	minChanges, minChangesPerChain = 100, 5
 	// middlingESS is where the Γ-method's errors for IMH begin to run small.
 	middlingESS = 0.8
 )
@@ -48,7 +51,7 @@ func (r *review) warn(format string, args ...any) {
 // chain whose format had no place for that.
 func Review(t *tally.Tally) (*tally.Summary, []string) {
 	if t.Record.Coverage == nil {
-		_ = CrossCheck(context.Background(), t, nil) // it fails only on a theory beyond today's limits
+		_ = CrossCheck(context.Background(), t, nil, 1) // it fails only on a theory beyond today's limits
 	}
 	s := t.Summary()
 	return s, Warnings(t, s)
@@ -65,6 +68,7 @@ func Warnings(t *tally.Tally, s *tally.Summary) []string {
 		r.weights()
 		r.wells()
 	}
+	r.frozen()
 	r.crossCheck()
 	if r.chainMatters() {
 		r.rejections()
@@ -84,13 +88,36 @@ func Warnings(t *tally.Tally, s *tally.Summary) []string {
 // proposals do not depend on where it started or stuck.
 func (r *review) chainMatters() bool { return !r.Weighted() || r.SaveConfigs }
 
+// isFrozen reports whether a chain has changed its sector too seldom to weigh the sectors. A
+// flow's weights do that, however seldom its chain accepts another.
+func (r *review) isFrozen() bool {
+	return r.Physics.Sectors != nil && r.Method != record.IMH && r.Changes < max(minChanges, minChangesPerChain*r.Chains)
+}
+
+func (r *review) frozen() {
+	if !r.isFrozen() {
+		return
+	}
+	moved, next := fmt.Sprintf("changed only %d times", r.Changes), "use trimap run, whose flow draws it afresh"
+	if r.Changes == 0 {
+		moved = "never changed"
+	}
+	if r.Method != r.Physics.Judge {
+		next += ", or --method " + r.Physics.Judge
+	}
+	r.warn("the topology is frozen: %s %s in %d samples of %d chains, so whatever depends on it may be far off, however small its error reads: %s",
+		r.Physics.Order.Symbol, moved, r.Rows, r.Chains, next)
+}
+
 // rounding warns when float32 is too coarse for a site's fluctuations.
 // HMC adds up a rounding error with every step.
 func (r *review) rounding() {
-	sharpness := r.Physics.Sharpness(r.Result)
+	sharpness, next := r.Physics.Sharpness(r.Result), "lower --leapfrog"
+	if slices.Contains(r.Physics.Baselines, mcmc.Cluster) {
+		next = "use --method cluster, which runs in float64"
+	}
 	if coarseness := 0x1p-23 * sharpness * math.Sqrt(float64(1+r.Leapfrog)); coarseness > 0.01 {
-		r.warn("the field is %.2g times as large as its fluctuations, which float32 does not resolve well, so the results may be biased: use --method cluster, which runs in float64",
-			sharpness)
+		r.warn("the field is %.2g times as large as its fluctuations, which float32 does not resolve well, so the results may be biased: %s", sharpness, next)
 	}
 }
 
@@ -135,7 +162,7 @@ func (r *review) weights() {
 }
 
 func (r *review) wells() {
-	if !r.Physics.Symmetries.Sign {
+	if !r.Physics.Symmetries.Sign || r.Physics.Sectors != nil {
 		return
 	}
 	if well := r.Tuned.Well; well != 0 {
@@ -191,7 +218,7 @@ func (r *review) support() {
 		return
 	}
 	for _, o := range r.Physics.Observables {
-		if e := r.Bare[o.Name]; e.Support < minSupport && !e.Tailed && !o.Fragile {
+		if e := r.Bare[o.Name]; e.Support < minSupport && !e.Tailed && !o.Fragile && !o.Optional {
 			r.warn("the error of %s rests on about %.0f rare events, so it is unreliable: raise --samples to %.0f or more", o.Name, e.Support, roundUp(10*float64(r.Rows)))
 			return
 		}
@@ -199,15 +226,15 @@ func (r *review) support() {
 }
 
 func (r *review) length() {
-	for _, e := range r.Observables {
-		if !e.Error.Known() {
+	for _, o := range r.Physics.Observables {
+		if !r.Observables[o.Name].Error.Known() && !o.Optional && !r.isFrozen() {
 			r.warn("the chain is too short, or moved too little, to give errors: raise --samples and look at the acceptance")
 			return
 		}
 	}
 	slowest, tau := r.slowest()
 	faster := ""
-	if r.Method == mcmc.HMC {
+	if mcmc.Hybrid(r.Method) {
 		faster = ", or shorten τ_int with a larger --leapfrog"
 	}
 	if float64(r.Rows) < minTaus*tau {

@@ -206,7 +206,7 @@ func mass(parts []*part, whole *tally.Summary) tally.Mass {
 func describe(parts []*part) (*record.Record, *tally.Summary) {
 	longest := slices.MaxFunc(parts, func(a, b *part) int { return a.summary.Rows - b.summary.Rows })
 	rec, s := *longest.record, *longest.summary
-	rec.Chains, rec.Seconds, s.Rows, s.Acceptance, s.LogZ = 0, 0, 0, 0, logZ(parts)
+	rec.Chains, rec.Seconds, s.Rows, s.Changes, s.Acceptance, s.LogZ = 0, 0, 0, 0, 0, logZ(parts)
 	rec.Notes = []string{fmt.Sprintf("merged %d runs; the histograms, the autocorrelation and the configurations are those of %s", len(parts), longest.dir)}
 	var methods []string
 	var proposals, effective stats.Number
@@ -214,7 +214,7 @@ func describe(parts []*part) (*record.Record, *tally.Summary) {
 		r, own := p.record, p.summary
 		rec.Chains, rec.Seconds, rec.BurnIn = rec.Chains+r.Chains, rec.Seconds+r.Seconds, min(rec.BurnIn, r.BurnIn)
 		s.Rows, s.Acceptance = s.Rows+own.Rows, s.Acceptance+own.Acceptance*stats.Number(own.Rows)
-		s.LongestRejectionRun = max(s.LongestRejectionRun, own.LongestRejectionRun)
+		s.LongestRejectionRun, s.Changes = max(s.LongestRejectionRun, own.LongestRejectionRun), s.Changes+own.Changes
 		if own.ESS.Known() {
 			proposals, effective = proposals+stats.Number(own.Rows), effective+own.ESS*stats.Number(own.Rows)
 		}

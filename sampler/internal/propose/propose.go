@@ -58,8 +58,8 @@ func New(b kernels.Backend, r *record.Record, plan kernels.Plan, weights []float
 		return nil, err
 	}
 	if withField {
-		p.width += plan.Sites()
-		p.field = make([]float32, plan.Sites()*batch)
+		p.width += kernels.Variables(plan)
+		p.field = make([]float32, kernels.Variables(plan)*batch)
 	}
 	p.rows = make([]float64, batch*p.width)
 	// A goroutine must have some microseconds of work to be worth starting.
@@ -83,8 +83,7 @@ func (p *Proposer) allocate(plan kernels.Plan, weights []float32) (err error) {
 	mirrored := func(n int) (kernels.Buffer, []float64) {
 		return alloc(n*p.batch, b.Alloc64), make([]float64, n*p.batch)
 	}
-	field := plan.Sites() * p.batch
-	p.weights, p.z, p.phi = alloc(len(weights), b.Alloc), alloc(field, b.Alloc), alloc(field, b.Alloc)
+	p.weights, p.z, p.phi = alloc(len(weights), b.Alloc), alloc(plan.Sites()*p.batch, b.Alloc), alloc(kernels.Variables(plan)*p.batch, b.Alloc)
 	p.logP, p.host.logP = mirrored(1)
 	p.logDet, p.host.logDet = mirrored(1)
 	if p.host.raw = make([]float64, p.record.Physics.Raw*p.batch); err == nil {

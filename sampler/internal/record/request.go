@@ -36,7 +36,7 @@ type Request struct {
 
 // Validate names the first setting, other than the theory, that is out of range.
 func (r Request) Validate() error {
-	switch methods := []string{IMH, mcmc.HMC, mcmc.Cluster}; {
+	switch methods := []string{IMH, mcmc.HMC, mcmc.Cluster, mcmc.Winding}; {
 	case !slices.Contains(methods, r.Method):
 		return fault.Flag("method", r.Method, "must be %s", fault.OneOf(methods))
 	case r.Samples < 1 || r.Samples > MaxSamples:
@@ -47,7 +47,7 @@ func (r Request) Validate() error {
 		return fault.Flag("proposal-scale", r.ProposalScale, "must be from 0.01 to 100")
 	case !(r.TargetAcceptance >= 0 && r.TargetAcceptance < 1):
 		return fault.Flag("target-acceptance", r.TargetAcceptance, "must be a fraction between 0 and 1, such as 0.5")
-	case r.Method == mcmc.HMC && (r.Leapfrog < 1 || r.Leapfrog > maxLeapfrog):
+	case mcmc.Hybrid(r.Method) && (r.Leapfrog < 1 || r.Leapfrog > maxLeapfrog):
 		return fault.Flag("leapfrog", r.Leapfrog, "must be from 1 to %d", maxLeapfrog)
 	}
 	return nil

@@ -51,9 +51,9 @@ func (r *Record) Order() int { return Measured + r.Physics.Order.Column }
 
 // RandomSign changes the sign of the field in a row if the bit is 1 and the action
 // allows it, and returns the factor. That is exact, and shows both wells even
-// when a chain stays in one.
+// when a chain stays in one. Sectors keep their sign, or a frozen chain would seem to move.
 func (r *Record) RandomSign(row []float64, bit uint32) float64 {
-	if !r.Physics.Symmetries.Sign || bit&1 == 0 {
+	if !r.Physics.Symmetries.Sign || r.Physics.Sectors != nil || bit&1 == 0 {
 		return 1
 	}
 	for i, c := range r.Physics.Columns {

@@ -18,9 +18,13 @@ func (r *Record) AddSnapshot(at func(variable int) float64) {
 	shape := append([]int{1}, r.Physics.Shape...)
 	rows, columns := shape[len(shape)-2], shape[len(shape)-1]
 	s := Snapshot{Width: min(columns, snapshotSide), Height: min(rows, snapshotSide)}
+	value := at
+	if picture := r.Physics.Picture; picture != nil {
+		value = func(site int) float64 { return picture(site, at) }
+	}
 	for y := range s.Height {
 		for x := range s.Width {
-			s.Values = append(s.Values, float32(at(y*columns+x)))
+			s.Values = append(s.Values, float32(value(y*columns+x)))
 		}
 	}
 	r.Snapshots = append(r.Snapshots, s)

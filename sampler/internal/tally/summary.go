@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/internal/split"
 	"trimap/lattice"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
@@ -24,6 +25,11 @@ type Summary struct {
 	Autocorrelation map[string]stats.Autocorrelation
 	// Bare holds the observables as the chain alone gives them, without the cross-check.
 	Bare map[string]series.Outcome
+
+	Sectors []stats.Estimate
+	// Changes counts the steps that changed the order parameter. With Sectors, History follows it along some chains.
+	Changes, HistoryStep int
+	History              [][]float64
 
 	// Correlator is the form of the two-point function that the next four have.
 	Correlator              lattice.Correlator
@@ -56,12 +62,24 @@ func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) stats.Estima
 	for i, e := range take(len(d.Observables)) {
 		s.Observables[d.Observables[i].Name] = e
 	}
+	nan := stats.Number(math.NaN())
+	s.Sectors, s.Length = take(len(d.Sectors)), stats.Estimate{Mean: nan, Error: nan, TauInt: nan, TauIntError: nan}
+	// A sector that no sample has reached is not known to be empty.
+	for len(s.Sectors) > 1 && s.Sectors[len(s.Sectors)-1].Mean == 0 {
+		s.Sectors = s.Sectors[:len(s.Sectors)-1]
+	}
+	if d.Correlators == nil {
+		s.TwoPoint, s.EffectiveMass = []stats.Estimate{}, []stats.Estimate{}
+		return
+	}
 	form := d.Correlator(s.Result)
 	for _, c := range d.Correlators[:form] {
-		next += len(c.TwoPoint) + len(c.EffectiveMass) + 1
+		next += len(c.All())
 	}
 	s.Correlator = d.Correlators[form]
-	s.TwoPoint, s.EffectiveMass, s.Length = take(len(s.Correlator.TwoPoint)), take(len(s.Correlator.EffectiveMass)), take(1)[0]
+	if s.TwoPoint, s.EffectiveMass = take(len(s.Correlator.TwoPoint)), take(len(s.Correlator.EffectiveMass)); s.Correlator.Length.F != nil {
+		s.Length = take(1)[0]
+	}
 }
 
 // Summary estimates everything from the rows so far.
@@ -75,10 +93,13 @@ func (t *Tally) Summary() *Summary {
 	for _, c := range t.chains {
 		s.Acceptance += stats.Number(c.accepted)
 		s.LongestRejectionRun = max(s.LongestRejectionRun, c.longestRun)
-		orders = append(orders, c.orders...)
+		orders, s.Changes = append(orders, c.orders...), s.Changes+c.changes
 	}
 	s.Acceptance /= stats.Number(s.Rows)
-	s.Order = histogram(orders, 0)
+	if s.Order = histogram(orders, 0); d.Sectors != nil {
+		s.Order = wholeNumbers(orders)
+		s.History, s.HistoryStep = t.history()
+	}
 
 	all := d.All()
 	s.Fill(d, func(i int) stats.Estimate {
@@ -105,6 +126,33 @@ func (t *Tally) Summary() *Summary {
 		s.LogWeights = histogram(logWeights, 0.002)
 	}
 	return s
+}
+
+// history thins the order parameters of the first chains to what a plot can show.
+func (t *Tally) history() (all [][]float64, step int) {
+	const chains, points = 4, 400
+	every := max(split.CeilDiv(len(t.chains[0].orders), points), 1)
+	for _, c := range t.chains[:min(len(t.chains), chains)] {
+		var history []float64
+		for i := 0; i < len(c.orders); i += every {
+			history = append(history, c.orders[i])
+		}
+		all = append(all, history)
+	}
+	return all, every * t.thin
+}
+
+// wholeNumbers has a bin for each, from sorted values.
+func wholeNumbers(values []float64) Histogram {
+	const mostBins = 1 << 14
+	if len(values) == 0 || !(values[len(values)-1]-values[0] < mostBins) {
+		return histogram(values, 0)
+	}
+	h := Histogram{Min: values[0] - 0.5, Width: 1, Counts: make([]float64, int(values[len(values)-1]-values[0])+1)}
+	for _, v := range values {
+		h.Counts[int(v-values[0])]++
+	}
+	return h
 }
 
 // Histogram has bins of equal width. Bin i starts at Min + i·Width.

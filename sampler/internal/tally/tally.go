@@ -46,7 +46,8 @@ type Tally struct {
 
 type chainTally struct {
 	rows, run, longestRun int
-	accepted              float64
+	changes               int // of the order parameter
+	accepted, order       float64
 	orders, logWeights    []float64
 }
 
@@ -100,7 +101,10 @@ func (t *Tally) Add(chain int, row []float64) {
 	}
 	c.longestRun = max(c.longestRun, c.run)
 	shown := c.rows%t.thin == 0
-	c.rows++
+	if c.rows > 0 && row[rec.Order()] != c.order {
+		c.changes++
+	}
+	c.rows, c.order = c.rows+1, row[rec.Order()]
 	if shown {
 		c.orders = append(c.orders, row[rec.Order()])
 	}

@@ -1,8 +1,4 @@
-// Package refdata gives tests the answers that do not come from trimap's
-// samplers: exact results, and observables from an independent Metropolis and
-// Wolff program (0.15 to 4 million sweeps, jackknife errors). It shares no code
-// with package lattice, and takes a theory through its JSON.
-package refdata
+package testkit
 
 import (
 	_ "embed"
@@ -12,11 +8,18 @@ import (
 	"math"
 )
 
+// These answers do not come from trimap's samplers: exact results, and observables from independent
+// programs (for scalars 0.15 to 4 million sweeps of Metropolis and Wolff, with jackknife errors). Nothing
+// here shares code with package lattice, and a theory passes through its JSON.
+
 //go:embed testdata/reference-values.json
 var table []byte
 
 //go:embed testdata/reference-scalar.json
 var scalars []byte
+
+//go:embed testdata/reference-schwinger.json
+var fermions []byte
 
 // Value is a mean and its standard error.
 type Value struct{ Mean, Error float64 }
@@ -35,6 +38,9 @@ func Points[T any]() []Point[T] { return parse[T](table) }
 // wells. Their log Z comes from thermodynamic integration.
 func Scalars[T any]() []Point[T] { return parse[T](scalars) }
 
+// Schwingers returns five points of the Schwinger model. Their theories do not state the dimension.
+func Schwingers[T any]() []Point[T] { return parse[T](fermions) }
+
 func parse[T any](text []byte) (points []Point[T]) {
 	if err := json.Unmarshal(text, &points); err != nil {
 		panic(err)
@@ -42,8 +48,8 @@ func parse[T any](text []byte) (points []Point[T]) {
 	return points
 }
 
-// At returns the observables of the reference point with this theory.
-func At[T comparable](theory T) map[string]Value {
+// PointAt returns the observables of the reference point with this theory.
+func PointAt[T comparable](theory T) map[string]Value {
 	for _, p := range Points[T]() {
 		if p.Theory == theory {
 			return p.Observables

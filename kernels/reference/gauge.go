@@ -1,0 +1,165 @@
+package reference
+
+import (
+	"math"
+	"math/cmplx"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"trimap/kernels"
+	"trimap/lattice"
+)
+
+// gauge treats D as a dense matrix.
+type gauge struct {
+	lattice.Gauge
+	batch int
+}
+
+func (backend) CompileGauge(g lattice.Gauge, batch int) (kernels.Gauge, error) {
+	return gauge{g, batch}, nil
+}
+
+func (gauge) Free() {}
+
+// around visits the links of a rectangle, anticlockwise from a site.
+func (g gauge) around(site, width, height int, visit func(link int, sign float64)) {
+	link := func(mu, x, t int) int { return mu*g.Sites() + g.Shift(site, lattice.Vector{x, t}) }
+	for x := range width {
+		visit(link(0, x, 0), 1)
+		visit(link(0, x, height), -1)
+	}
+	for t := range height {
+		visit(link(1, width, t), 1)
+		visit(link(1, 0, t), -1)
+	}
+}
+
+// loop is a rectangle's angle, between −π and π.
+func (g gauge) loop(links []float64, site, width, height int) (angle float64) {
+	g.around(site, width, height, func(link int, sign float64) { angle += sign * links[link] })
+	return math.Remainder(angle, 2*math.Pi)
+}
+
+func (g gauge) versines(links []float64, width, height int) (sum float64) {
+	for site := range g.Sites() {
+		sum += 1 - math.Cos(g.loop(links, site, width, height))
+	}
+	return sum
+}
+
+// staples is the gradient of −Σ cos F.
+func (g gauge) staples(links []float64) []float64 {
+	gradient := make([]float64, len(links))
+	for site := range g.Sites() {
+		sin := math.Sin(g.loop(links, site, 1, 1))
+		g.around(site, 1, 1, func(link int, sign float64) { gradient[link] += sign * sin })
+	}
+	return gradient
+}
+
+// hops visits the terms of D off its diagonal. Each is proportional to exp(i·way·θ) of a link.
+func (g gauge) hops(links []float64, visit func(row, column int, term complex128, link int, way float64)) {
+	pauli := [2][2][2]complex128{{{0, 1}, {1, 0}}, {{0, -1i}, {1i, 0}}}
+	for link, angle := range links {
+		var step lattice.Vector
+		mu, x := link/g.Sites(), link%g.Sites()
+		step[mu] = 1
+		y, size := g.Shift(x, step), -g.Kappa
+		if g.Wraps(x, step) {
+			size = -size
+		}
+		for a := range 2 {
+			for b := range 2 {
+				one := complex(float64(1-(a^b)), 0)
+				visit(2*x+a, 2*y+b, (one-pauli[mu][a][b])*cmplx.Rect(size, angle), link, 1)
+				visit(2*y+a, 2*x+b, (one+pauli[mu][a][b])*cmplx.Rect(size, -angle), link, -1)
+			}
+		}
+	}
+}
+
+// invert returns ln |det D|² and D⁻¹. The real matrix [Re −Im; Im Re] has that determinant.
+func (g gauge) invert(links []float64) (logDet float64, inverse func(row, column int) complex128) {
+	n := 2 * g.Sites()
+	d := mat.NewDense(2*n, 2*n, nil)
+	add := func(row, column int, x float64) { d.Set(row, column, d.At(row, column)+x) }
+	for i := range 2 * n {
+		add(i, i, 1)
+	}
+	g.hops(links, func(row, column int, term complex128, _ int, _ float64) {
+		add(row, column, real(term))
+		add(n+row, n+column, real(term))
+		add(n+row, column, imag(term))
+		add(row, n+column, -imag(term))
+	})
+	logDet, _ = mat.LogDet(d)
+	var z mat.Dense
+	_ = z.Inverse(d) // it only warns of the condition number
+	return logDet, func(row, column int) complex128 { return complex(z.At(row, column), z.At(n+row, column)) }
+}
+
+// pulls is the gradient of −ln |det D|², which is −2 Re Tr D⁻¹ ∂D.
+func (g gauge) pulls(links []float64, inverse func(row, column int) complex128) []float64 {
+	gradient := make([]float64, len(links))
+	g.hops(links, func(row, column int, term complex128, link int, way float64) {
+		gradient[link] -= 2 * real(complex(0, way)*term*inverse(column, row))
+	})
+	return gradient
+}
+
+// each sets the columns of out to a function of each sample's links.
+func (g gauge) each(out, links kernels.Buffer, f func(links []float64) []float64) {
+	for b := range g.batch {
+		for i, x := range f(column(links, 2*g.Sites(), g.batch, b)) {
+			data(out)[i*g.batch+b] = x
+		}
+	}
+}
+
+func (g gauge) Action(action, links kernels.Buffer) {
+	g.each(action, links, func(links []float64) []float64 {
+		logDet := 0.0
+		if g.Fermions {
+			logDet, _ = g.invert(links)
+		}
+		return []float64{g.Beta*(g.versines(links, 1, 1)-float64(g.Sites())) - logDet}
+	})
+}
+
+func (g gauge) Force(grad, links kernels.Buffer, scale float64) {
+	g.each(grad, links, func(links []float64) []float64 {
+		gradient := g.staples(links)
+		if floats.Scale(scale*g.Beta, gradient); g.Fermions {
+			_, inverse := g.invert(links)
+			floats.AddScaled(gradient, scale, g.pulls(links, inverse))
+		}
+		return gradient
+	})
+}
+
+func (g gauge) Measure(raw, links kernels.Buffer) {
+	g.each(raw, links, func(links []float64) []float64 {
+		flux, staples := 0.0, g.staples(links)
+		for site := range g.Sites() {
+			flux += g.loop(links, site, 1, 1)
+		}
+		sums := []float64{g.versines(links, 1, 1), math.Round(flux / (2 * math.Pi)), floats.Dot(staples, staples)}
+		for _, sides := range [][2]int{{1, 2}, {2, 2}, {2, 3}, {3, 3}} {
+			sums = append(sums, g.versines(links, sides[0], sides[1])+g.versines(links, sides[1], sides[0]))
+		}
+		if !g.Fermions {
+			return sums
+		}
+		logDet, inverse := g.invert(links)
+		trace, pion := 0.0, make([]float64, g.Duration())
+		for i := range 2 * g.Sites() {
+			trace += real(inverse(i, i))
+			for spin := range 2 {
+				pion[i/2/g.Size] += math.Pow(cmplx.Abs(inverse(i, spin)), 2)
+			}
+		}
+		return append(append(sums, logDet, trace, floats.Dot(staples, g.pulls(links, inverse))), pion...)
+	})
+}

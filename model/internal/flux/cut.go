@@ -1,0 +1,203 @@
+package flux
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"trimap/kernels"
+)
+
+// knots is the number in the cut of a split or a holonomy. It is three groups of SIMD lanes.
+const knots = 48
+
+// shapes gives the odd and then the even functions of a cut's basis at u.
+type shapes func(u float64) [2 * kernels.Shapes]float64
+
+// orthonormal tabulates the shapes at some places, after Gram-Schmidt under a symmetric distribution
+// on the points. An output y of a network then costs y²/2 in divergence, whichever it is.
+func orthonormal(f shapes, points, weights []float64, places []float32) []float32 {
+	const count = 2 * kernels.Shapes
+	all := slices.Clone(points)
+	for _, u := range places {
+		all = append(all, float64(u))
+	}
+	columns := [][]float64{slices.Repeat([]float64{1}, len(all))}
+	dot := func(x, y []float64) (sum float64) {
+		for i, w := range weights {
+			sum += w * x[i] * y[i]
+		}
+		return sum / floats.Sum(weights)
+	}
+	basis := make([]float32, len(places)*count)
+	for j := range count {
+		column := make([]float64, len(all))
+		for i, u := range all {
+			column[i] = f(u)[j]
+		}
+		before := dot(column, column)
+		for _, earlier := range columns {
+			floats.AddScaled(column, -dot(column, earlier), earlier)
+		}
+		if norm := dot(column, column); norm > 1e-10*before {
+			floats.Scale(1/math.Sqrt(norm), column)
+			columns = append(columns, column)
+			for k, x := range column[len(points):] {
+				basis[k*count+j] = float32(x)
+			}
+		}
+	}
+	return basis
+}
+
+// midpoints are those of n equal parts of (−1, 1).
+func midpoints(n int) []float64 {
+	return floats.Span(make([]float64, n), 1/float64(n)-1, 1-1/float64(n))
+}
+
+func single(x []float64) (y []float32) {
+	for _, v := range x {
+		y = append(y, float32(v))
+	}
+	return y
+}
+
+// evenFloor is never used, since its network's ε is 0.
+func evenFloor() []float32 { return slices.Repeat([]float32{1.0 / (knots - 1)}, knots-1) }
+
+// chargeCut has a flat bin for each Q, and one of no width between two. Its floor visits the
+// sectors beside the likely ones, so that even a tiny ⟨Q²⟩ gets a value and an error.
+func (f *free) chargeCut() kernels.Cut {
+	var charges, logP, floor []float64
+	var places []float32
+	c := kernels.Cut{Step: 1}
+	for q := -f.charges; q <= f.charges; q++ {
+		x := f.logDensity(f.sites, 2*math.Pi*float64(q)) - f.logDensity(f.sites, 0)
+		charges, logP, places = append(charges, float64(q)), append(logP, x), append(places, float32(q), float32(q))
+		c.Knots, c.Base = append(c.Knots, float32(q)-0.5, float32(q)+0.5), append(c.Base, float32(max(x, -50)), float32(max(x, -50)))
+	}
+	weights := make([]float64, len(logP))
+	for i, x := range logP {
+		weights[i] = math.Exp(x) + 0.03*math.Exp(min(x-logP[f.charges+1], 0)/2)
+		floor = append(floor, min(math.Abs(charges[i]), 1)*math.Exp(min(x-logP[f.charges+1], 0)/2), 0)
+	}
+	floats.Scale(1/floats.Sum(floor), floor)
+	c.Floor = single(floor[:len(floor)-1])
+	c.Basis = orthonormal(func(q float64) [8]float64 {
+		q = math.Abs(q)
+		return [8]float64{4: q, min(q, 1), min(q, 2), q * q}
+	}, charges, weights, places)
+	return c
+}
+
+// holonomyCut is flat, and its shapes are the lowest waves.
+func holonomyCut() kernels.Cut {
+	c := kernels.Cut{Step: 1}
+	c.Knots, c.Base, c.Floor = single(floats.Span(make([]float64, knots), -1, 1)), make([]float32, knots), evenFloor()
+	c.Basis = orthonormal(func(u float64) (y [8]float64) {
+		for i := range kernels.Shapes {
+			y[i], y[kernels.Shapes+i] = math.Sincos(math.Pi * u * float64(i+1))
+		}
+		return y
+	}, midpoints(knots), slices.Repeat([]float64{1}, knots), c.Knots)
+	return c
+}
+
+// survey returns, at the points, the density of u over all fluxes and the same weighted with the
+// square of the log density's curvature.
+func (s split) survey(points []float64) (density, bent []float64) {
+	density, bent = make([]float64, len(points)), make([]float64, len(points))
+	step, steps := s.grid(s.a+s.b, 2)
+	l, h, last := make([]float64, len(points)), points[1]-points[0], len(points)-1
+	for i := range steps {
+		flux := inside(s.a+s.b, (float64(i)+0.5)*step)
+		likelihood := s.free.logDensity(s.a+s.b, flux)
+		if i > 0 && likelihood < -20 {
+			break
+		}
+		for k, u := range points {
+			l[k] = s.logDensity(flux, u)
+		}
+		floats.AddConst(likelihood-floats.LogSumExp(l), l)
+		for k := range l {
+			at := min(max(k, 1), last-1)
+			curvature := (l[at-1] - 2*l[at] + l[at+1]) / (h * h)
+			for _, side := range [2]int{k, last - k} { // the second for the opposite flux
+				density[side] += math.Exp(l[k])
+				bent[side] += math.Exp(l[k]) * curvature * curvature
+			}
+		}
+	}
+	return density, bent
+}
+
+// place puts the knots where a line errs the most. A bin of width Δ adds its probability times
+// (curvature·Δ²)² to the variance of log w, and the sum is least for the fifth root that is taken here.
+func place(density, bent []float64, spread float64) []float32 {
+	const even = 0.3 // the share of the knots that keeps the bins of the tails short
+	sums := make([]float64, len(density)+1)
+	for k := range density {
+		sums[k+1] = sums[k] + math.Pow(bent[k]+density[k]/math.Pow(spread, 4), 0.2)
+	}
+	for k, total := 0, sums[len(density)]; k < len(sums); k++ {
+		sums[k] = (1-even)*sums[k]/total + even*float64(k)/float64(len(density))
+	}
+	places := make([]float32, knots)
+	for i := range knots / 2 {
+		share := float64(i) / (knots - 1)
+		k, _ := slices.BinarySearch(sums[1:], share)
+		places[i] = float32(2*(float64(k)+(share-sums[k])/(sums[k+1]-sums[k]))/float64(len(density)) - 1)
+		places[knots-1-i] = -places[i]
+	}
+	return places
+}
+
+// cut also returns the spread of u.
+func (s split) cut() (_ kernels.Cut, spread float64) {
+	points := midpoints(160)
+	density, bent := s.survey(points)
+	for k, u := range points {
+		spread += density[k] * u * u / floats.Sum(density)
+	}
+	spread = math.Sqrt(spread)
+	step, steps := s.grid(s.a+s.b, 6)
+	c := kernels.Cut{Step: float32(step), A: int32(s.a), B: int32(s.b), Reach: float32(s.reach)}
+	c.Knots, c.Floor = place(density, bent, spread), evenFloor()
+	c.Basis = orthonormal(func(u float64) [8]float64 {
+		x := u / spread
+		t := x / math.Hypot(1, x/3) // whose powers stay finite
+		return [8]float64{x, t, math.Pow(t, 3), math.Pow(t, 5), x * t, t * t, math.Pow(t, 4), math.Pow(t, 6)}
+	}, points, density, c.Knots)
+	// The higher shapes reach some hundreds in the tails, where noise in their outputs would raise false peaks.
+	for i := range c.Basis {
+		c.Basis[i] /= float32(int(1) << (2 * (i % kernels.Shapes)))
+	}
+	c.Base = make([]float32, (2*steps+1)*knots)
+	for i := range steps + 1 {
+		for k, x := range s.row(inside(s.a+s.b, float64(i)*step), c.Knots) {
+			c.Base[(steps+i)*knots+k], c.Base[(steps-i+1)*knots-1-k] = float32(x), float32(x)
+		}
+	}
+	return c, spread
+}
+
+// row is the base at one flux.
+func (s split) row(flux float64, places []float32) []float64 {
+	const steepest, lowest = 2, -60
+	l, lifts := make([]float64, knots), make([]float64, knots)
+	for k, u := range places {
+		l[k] = s.logDensity(flux, float64(u))
+	}
+	// A chord lies below an arc by two thirds of the gap at its middle, on average.
+	for k := 1; k < knots-2; k++ {
+		gap := s.logDensity(flux, float64(places[k]+places[k+1])/2) - (l[k]+l[k+1])/2
+		lifts[k], lifts[k+1] = lifts[k]+gap/3, lifts[k+1]+gap/3
+	}
+	floats.Add(l, lifts)
+	l[0], l[knots-1] = max(l[0], l[1]-steepest), max(l[knots-1], l[knots-2]-steepest)
+	for k, top := 0, floats.Max(l); k < knots; k++ {
+		l[k] = max(l[k]-top, lowest)
+	}
+	return l
+}
