@@ -63,8 +63,10 @@ func (o Options) ForSamples(t lattice.Theory, s model.Spec, samples int) Options
 		return o.Towards(math.Round(100*min(0.9, math.Exp(-sites/1e5))) / 100)
 	case model.LearnsDeterminant:
 		// Near-zero modes set a ceiling that no rule foretells, so the limit matters: it is some minutes of work.
-		o = o.Towards(math.Round(100*min(0.6+4/sites, 0.8)) / 100)
-		o.Steps = 100 * int(min(max(32000/sites, 20), 125))
+		short := max(0.4-4/sites, 0.2) * min(math.Pow(2e4/float64(samples), 0.2), 1)
+		o = o.Towards(math.Round(100*(1-short)) / 100)
+		// The first steps raise the ESS, and the next ones shorten the weights' tail.
+		o.Steps, o.MinSteps = 100*int(min(max(32000/sites, 20), 125)), 400
 		return o
 	}
 	perSite, small, most := 2.5, math.Pow(sites/4096, 2), 0.995
