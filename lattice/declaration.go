@@ -136,6 +136,9 @@ type Observable struct {
 	// Fragile is set if one ordinary configuration from the far tail can move it
 	// by several errors.
 	Steady, Fragile bool
+	// Pole is set if it grows as 1/λ² where the distribution vanishes as λ². A Markov
+	// chain's values of it then have a mean, but no variance.
+	Pole bool
 	// Optional is set if noise may leave it undefined in a sound chain.
 	Optional bool
 	// Plotted is set if the report draws its autocorrelation.

@@ -134,11 +134,13 @@ func (m *gaugeMeasures) observables() []Observable {
 // pion is the correlator of the pseudoscalar triplet.
 func (m *gaugeMeasures) pion() (c Correlator) {
 	for t := range len(m.columns) - m.main {
-		if c.TwoPoint = append(c.TwoPoint, mean("", "", m.main+t, 1)); t == 0 {
+		g := mean("", "", m.main+t, 1)
+		g.Pole = true // at a zero mode of D
+		if c.TwoPoint = append(c.TwoPoint, g); t == 0 {
 			continue
 		}
 		d := decay{far: float64(m.Duration())/2 - float64(t-1)}
-		c.EffectiveMass = append(c.EffectiveMass, Observable{Primaries: []int{m.main + t - 1, m.main + t}, Widen: d.widen, F: func(g []float64) (float64, []float64) {
+		c.EffectiveMass = append(c.EffectiveMass, Observable{Primaries: []int{m.main + t - 1, m.main + t}, Widen: d.widen, Pole: true, F: func(g []float64) (float64, []float64) {
 			mass, byDrop, byLater := d.mass(g[0]-g[1], g[1])
 			return mass, []float64{byDrop, byLater - byDrop}
 		}})

@@ -56,7 +56,7 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 		}
 		floats.Add(means, parts[0].means[i])
 		value, gradient := o.F(means)
-		values[i], linear[i] = value, lattice.Observable{Primaries: o.Primaries, F: func(x []float64) (float64, []float64) {
+		values[i], linear[i] = value, lattice.Observable{Primaries: o.Primaries, Pole: o.Pole, F: func(x []float64) (float64, []float64) {
 			return floats.Dot(gradient, floats.SubTo(make([]float64, len(x)), x, means)), gradient
 		}}
 	}

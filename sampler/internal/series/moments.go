@@ -114,3 +114,20 @@ func support(z []float64) float64 {
 	}
 	return 1 / fourths
 }
+
+// poleWidth is what a tail P(|z| > x) ∝ x^(−3/2) adds to the uncertainty of Σz. Such a sum
+// scatters by some times its largest term, and most sums have met too few large terms to show it.
+// The j-th largest is about s·j^(−2/3), so the gap between two of them gives the scale s. For a
+// light tail the gap is small. The factor gives Pareto draws 75 % within one error and 94 % within two.
+func poleWidth(z []float64) float64 {
+	const factor, high, low = 3, 5, 20
+	if len(z) < 2*low {
+		return 0
+	}
+	sizes := make([]float64, len(z))
+	for i, x := range z {
+		sizes[i] = math.Abs(x)
+	}
+	slices.Sort(sizes)
+	return factor * (sizes[len(z)-high] - sizes[len(z)-low]) / (math.Pow(high, -2.0/3) - math.Pow(low, -2.0/3))
+}

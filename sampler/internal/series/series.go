@@ -134,7 +134,8 @@ func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
 	value, gradient := o.F(means)
 	projected := project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) })
 	e.Estimate, e.Autocorrelation = stats.Gamma(projected...)
-	e.Support = support(blocks(projected, float64(e.TauInt)))
+	events := blocks(projected, float64(e.TauInt))
+	e.Support = support(events)
 	e.Mean, e.Autocorrelation.Step = stats.Number(value), t.bin
 	n, bins := float64(t.Rows()), 0
 	for _, chain := range projected {
@@ -150,6 +151,9 @@ func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
 		if tau := e.Error * e.Error * stats.Number(n*n/(2*spread)); spread > 0 && tau < 2*stats.Number(t.bin)*e.TauInt {
 			e.TauInt, e.TauIntError = tau, tau*e.TauIntError/e.TauInt
 		}
+	}
+	if o.Pole {
+		e.Error = stats.Number(math.Hypot(float64(e.Error), poleWidth(events)*float64(t.bin)/n))
 	}
 	if bins >= 4 && t.moved() {
 		e.floor(rounding(means, gradient))

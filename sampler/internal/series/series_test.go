@@ -39,3 +39,34 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 		}
 	}
 }
+
+// λ has the density 3λ² on (0, 1), so 1/λ² has the mean 3 and no variance.
+func TestTheErrorOfAPoleCovers(t *testing.T) {
+	const chains, rows = 400, 3000
+	rng := rand.New(rand.NewPCG(1, 1))
+	plain := lattice.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return x[0], []float64{1} }}
+	pole := plain
+	pole.Pole = true
+	estimates := func(draw func() float64) (bare, widened Outcome) {
+		table := New(1, 1, rows, rows/2, []lattice.Observable{plain})
+		for range rows {
+			table.Add(0, []float64{draw()})
+		}
+		return table.Estimate(plain), table.Estimate(pole)
+	}
+	var covered [2]float64
+	for range chains {
+		bare, widened := estimates(func() float64 { return math.Pow(rng.Float64(), -2.0/3) })
+		for i, e := range []Outcome{bare, widened} {
+			if math.Abs(float64(e.Mean)-3) < 2*float64(e.Error) {
+				covered[i] += 1.0 / chains
+			}
+		}
+	}
+	if covered[0] > 0.85 || covered[1] < 0.9 || covered[1] > 0.98 {
+		t.Errorf("two errors cover %.2f of the chains, and %.2f without the allowance", covered[1], covered[0])
+	}
+	if bare, widened := estimates(rng.NormFloat64); widened.Error > 1.1*bare.Error {
+		t.Errorf("a light tail widens the error from %v to %v", bare.Error, widened.Error)
+	}
+}

@@ -43,7 +43,7 @@ func (m Mass) Value() *stats.Value {
 // combined is Σ weights·parts.
 func combined(parts []lattice.Observable, weights []float64) (o lattice.Observable) {
 	for _, part := range parts {
-		o.Primaries = append(o.Primaries, part.Primaries...)
+		o.Primaries, o.Pole = append(o.Primaries, part.Primaries...), o.Pole || part.Pole
 	}
 	slices.Sort(o.Primaries)
 	o.Primaries = slices.Compact(o.Primaries)
