@@ -33,7 +33,8 @@ type Flux struct {
 }
 
 // Cut is a Table whose Base depends on Φ. Base is [rows, knots], and linear between rows that lie
-// Step apart, with Φ = 0 at the middle one. A bin may have no width.
+// Step apart, with Φ = 0 at the middle one. A bin may have no width. Q's table has one bin of
+// width 1 for each sector, with the same Base and Basis at both of its ends.
 type Cut struct {
 	Table
 	Step float32

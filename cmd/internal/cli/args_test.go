@@ -65,7 +65,7 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 		"run --out=":                   "not empty",
 		"run --config none.toml":       "none.toml",
 		"sample":                       "needs --model",
-		"sample --method gibbs":        "imh, hmc or cluster",
+		"sample --method gibbs":        "imh, hmc, cluster or hmc-winding",
 		"sample --model none":          "no such file",
 		"sample --model .":             "it is a folder",
 		"inspect none":                 "no such file",

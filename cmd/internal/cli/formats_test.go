@@ -85,7 +85,7 @@ func wantAgreement(t *testing.T, got, want object) {
 }
 
 func TestFinishedRunsOfEveryFormatOpen(t *testing.T) {
-	storedRuns(t, "finished", 10, func(t *testing.T, finished string) {
+	storedRuns(t, "finished", 13, func(t *testing.T, finished string) {
 		want := storedResult(t, finished)
 		wantSameNumbers(t, trimap(t, "analyze run --json").object(), want, 1e-9)
 		again := trimap(t, repeat(t, finished)).object()
@@ -135,7 +135,7 @@ func wantSameColumns(t *testing.T, got, want string) {
 }
 
 func TestStoppedRunsOfEveryFormatResume(t *testing.T) {
-	storedRuns(t, "stopped-*", 14, func(t *testing.T, finished string) {
+	storedRuns(t, "stopped-*", 17, func(t *testing.T, finished string) {
 		got := trimap(t, repeat(t, finished)).ends(0, "resuming the").object()
 		want := storedResult(t, finished)
 		formats := [2]float64{readColumns(t, "run/chain.csv")["format"][0], readColumns(t, filepath.Join(finished, "chain.csv"))["format"][0]}

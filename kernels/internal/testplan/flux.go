@@ -48,7 +48,12 @@ func Flux(l lattice.Lattice, net kernels.Net, bins int) *kernels.Multiscale {
 	for k := range bins + 1 {
 		even = append(even, float32(2*k)/float32(bins)-1)
 	}
-	add(cut([]float32{-1.5, -0.5, -0.5, 0.5, 0.5, 1.5}, 1), 0)
+	sectors := cut([]float32{-1.5, -0.5, -0.5, 0.5, 0.5, 1.5}, 1)
+	for k, width := 0, 2*kernels.Shapes; k < len(sectors.Knots); k += 2 { // each sector's bin is flat
+		sectors.Base[k+1] = sectors.Base[k]
+		copy(sectors.Basis[(k+1)*width:], sectors.Basis[k*width:][:width])
+	}
+	add(sectors, 0)
 	for site := int32(1); site < kernels.FirstSplit; site++ {
 		add(cut(even, 1), site)
 		for range 2 {
