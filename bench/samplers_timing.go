@@ -44,7 +44,7 @@ func (t *timings) cost(s setting, observable string) SamplerCost {
 		return SamplerCost{}
 	}
 	t.chains = append(t.chains, c)
-	line := fmt.Sprintf("  %-22s", s)
+	line := fmt.Sprintf("  %-28s", s)
 	for _, name := range t.compared {
 		line += fmt.Sprintf("  %s %s µs", name, c.cost(name).show(c.cost(name).PerIndependent, 1e6))
 	}

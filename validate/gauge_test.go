@@ -166,7 +166,7 @@ func TestHMCOfAGaugeFieldIsRightOrSaysThatItIsFrozen(t *testing.T) {
 		}
 	}
 	r := baseline(t, u1(4, 0, 50), options(sampler.MethodHMC, 2000, 1))
-	if !warns(r, "Q never changed") {
+	if !warns(r, "Q never changed") || warns(r, "too short") {
 		t.Errorf("χ = %v, and the warnings are %q", r.Observables[lattice.TopologicalSusceptibility], r.Warnings)
 	}
 }

@@ -47,7 +47,8 @@ func (l *legend) add(name string, swatch func(*draw.Canvas)) {
 func (l *legend) arrange(width vg.Length) vg.Length {
 	for i := range l.entries {
 		e := &l.entries[i]
-		w := swatchWidth + 4 + legendText.Width(e.name) + gap
+		// A browser may set the text in a font that is a sixth wider.
+		w := swatchWidth + 4 + legendText.Width(e.name)*7/6 + gap
 		if len(l.widths) == 0 || l.widths[len(l.widths)-1]+w > width {
 			l.widths = append(l.widths, 0)
 		}

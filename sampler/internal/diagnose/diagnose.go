@@ -226,8 +226,11 @@ func (r *review) support() {
 }
 
 func (r *review) length() {
+	if r.isFrozen() { // its τ_int means nothing, and no length of chain is known to do
+		return
+	}
 	for _, o := range r.Physics.Observables {
-		if !r.Observables[o.Name].Error.Known() && !o.Optional && !r.isFrozen() {
+		if !r.Observables[o.Name].Error.Known() && !o.Optional {
 			r.warn("the chain is too short, or moved too little, to give errors: raise --samples and look at the acceptance")
 			return
 		}
