@@ -43,6 +43,8 @@ type Declaration struct {
 	Derived []Derived
 	// Order is the column that shows which phase or sector a sample is in.
 	Order Order
+	// Barrier is nil unless the weight vanishes between two parts of the configurations.
+	Barrier *Barrier
 
 	// Primaries sets dst, of length NumPrimaries, from a sample's measurements. The
 	// first MainPrimaries need no auxiliary column, and serve all Observables. dst may end after those.
@@ -121,6 +123,13 @@ type Order struct {
 	Title, Symbol string
 	// Caption says what its histogram should look like.
 	Caption string
+}
+
+// Barrier names a quantity whose square is a factor of the weight, so that no smooth path changes its sign.
+type Barrier struct {
+	// Column holds the sign. It is mostly positive.
+	Column int
+	Symbol string
 }
 
 // Observable is a function of the means of some distinct primaries.

@@ -54,7 +54,7 @@ func (t Theory) Gauge() (Gauge, bool) {
 //
 // and with fermions
 //
-//	ln |det D|²,   Re Tr D⁻¹,   −Σ g ∂ ln |det D|²/∂θ,   Σₓ |D⁻¹(x, t; 0, 0)|² for each t.
+//	ln |det D|²,   Re Tr D⁻¹,   −Σ g ∂ ln |det D|²/∂θ,   the sign of det D,   Σₓ |D⁻¹(x, t; 0, 0)|² for each t.
 func (g Gauge) Raw() int {
 	if g.Fermions {
 		return gauge.RawPion + g.Duration()
@@ -131,6 +131,7 @@ func declareGauge(t Theory) *Declaration {
 	if g.Fermions {
 		d.Title, d.Baked = "Schwinger model", "kappa"
 		d.Legend += " D is Wilson's matrix, antiperiodic in time."
+		d.Barrier = &Barrier{m.main - 2, "det D"}
 		d.Correlators, d.Correlator = []Correlator{m.pion()}, func(Results) int { return 0 }
 	}
 	return d

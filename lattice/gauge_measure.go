@@ -19,7 +19,7 @@ const (
 )
 
 // The measurements of one sample, after colAction. The loops that fit follow, and then the
-// condensate and the pion's correlator. Each is a primary too, with Q² in place of Q.
+// sign of det D, the condensate and the pion's correlator. Each is a primary too, with Q² in place of Q.
 const (
 	colCharge = iota + 1
 	colPlaquette
@@ -48,7 +48,7 @@ func newGaugeMeasures(g Gauge) *gaugeMeasures {
 		}
 	}
 	if g.Fermions {
-		m.columns = append(m.columns, Column{Name: Condensate})
+		m.columns = append(m.columns, Column{Name: "det_sign"}, Column{Name: Condensate})
 	}
 	m.main, m.sectors = len(m.columns), min(2+int(4.5*math.Sqrt(m.sites*g.Susceptibility())), mostSectors)
 	for t := 0; g.Fermions && t <= min(g.Duration()/2, maxDistance); t++ {
@@ -76,7 +76,7 @@ func (m *gaugeMeasures) fill(row, raw []float64, b, batch int) {
 	if !m.Fermions {
 		return
 	}
-	row[m.main-1] = raw[gauge.RawTrace*batch+b] / m.sites
+	row[m.main-2], row[m.main-1] = raw[gauge.RawSign*batch+b], raw[gauge.RawTrace*batch+b]/m.sites
 	for t := range len(m.columns) - m.main {
 		mirrored := (m.Duration() - t) % m.Duration()
 		row[m.main+t] = float64(float32((raw[(gauge.RawPion+t)*batch+b] + raw[(gauge.RawPion+mirrored)*batch+b]) / 2))

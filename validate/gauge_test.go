@@ -234,11 +234,24 @@ func TestTheSchwingerModel(t *testing.T) {
 				agreeLogZ(t, r, p.LogZ)
 			}
 			other := winding(t, p.Theory)
+			if warns(other, "frozen") {
+				t.Errorf("winding moves leave the warnings %q", other.Warnings)
+			}
 			agreeAll(t, other, p.Observables)
 			agree(t, "G(1)", r.TwoPoint[1], testkit.Value{Mean: float64(other.TwoPoint[1].Mean), Error: float64(other.TwoPoint[1].Error)})
 			if p.Theory.Lattice().Sites() <= 24 {
 				agreeAll(t, quiet(t, baseline(t, p.Theory, options(sampler.MethodHMC, 20000, 1))), p.Observables)
 			}
 		})
+	}
+}
+
+// At the critical κ nearly 1 % of these configurations have det D < 0. They lower the condensate, and no trajectory reaches them.
+func TestHMCSaysThatTheSignOfTheDeterminantIsFrozen(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 8, Beta: 2, Kappa: 0.276}
+	o := options(sampler.MethodHMC, 12000, 1)
+	o.BurnIn = 100
+	if r := baseline(t, theory, o); !warns(r, "sign of det D is frozen") || warns(r, "topology is frozen") {
+		t.Errorf("the warnings are %q", r.Warnings)
 	}
 }

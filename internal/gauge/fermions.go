@@ -73,6 +73,21 @@ func (f *Fermions) LogDet(dst []float64) {
 	}
 }
 
+// sign is that of det D, which is real. The pivots are not, so it takes their whole product.
+func (f *Fermions) sign(dst []float64) {
+	product := f.Values[SlotOne]
+	for k := range 2 * f.Sites() {
+		for i, p := 0, &f.Values[int(f.Pivots)+k]; i < Half; i++ {
+			re, im := product.Re[i]*p.Re[i]-product.Im[i]*p.Im[i], product.Re[i]*p.Im[i]+product.Im[i]*p.Re[i]
+			scale := 1 / (math.Abs(re) + math.Abs(im))
+			product.Re[i], product.Im[i] = re*scale, im*scale
+		}
+	}
+	for i, re := range product.Re {
+		dst[i] = math.Copysign(1, re)
+	}
+}
+
 // Pull is the derivative of −ln |det D|² in a link's angle. It follows the program Invert.
 func (f *Fermions) Pull(link, i int) float64 {
 	return 2 * (f.Values[int(f.Pulls)+link].Im[i] - f.Values[int(f.Pulls)+2*f.Sites()+link].Im[i])
@@ -94,6 +109,7 @@ const Tolerance = 1e-5
 // Measure follows Set, and sets the raw sums from RawLogDet on. staples is as Field.Measure leaves it.
 func (f *Fermions) Measure(raw []simd.Totals, staples []float32, first int) {
 	f.LogDet(raw[RawLogDet][first:])
+	f.sign(raw[RawSign][first:])
 	f.Run(&f.Invert)
 	n := 2 * f.Sites()
 	for i := range Half {

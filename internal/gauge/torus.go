@@ -37,6 +37,7 @@ const (
 	RawLogDet = iota + 3
 	RawTrace
 	RawPull
+	RawSign
 	RawPion
 )
 

@@ -80,8 +80,8 @@ func (g gauge) hops(links []float64, visit func(row, column int, term complex128
 	}
 }
 
-// invert returns ln |det D|² and D⁻¹. The real matrix [Re −Im; Im Re] has that determinant.
-func (g gauge) invert(links []float64) (logDet float64, inverse func(row, column int) complex128) {
+// dirac returns D as the real matrix [Re −Im; Im Re], whose determinant is |det D|².
+func (g gauge) dirac(links []float64) *mat.Dense {
 	n := 2 * g.Sites()
 	d := mat.NewDense(2*n, 2*n, nil)
 	add := func(row, column int, x float64) { d.Set(row, column, d.At(row, column)+x) }
@@ -94,6 +94,26 @@ func (g gauge) invert(links []float64) (logDet float64, inverse func(row, column
 		add(n+row, column, imag(term))
 		add(row, n+column, -imag(term))
 	})
+	return d
+}
+
+// sign is that of det D. σ₃D is Hermitian, and σ₃ has V negative eigenvalues.
+func (g gauge) sign(links []float64) float64 {
+	d, n := g.dirac(links), 4*g.Sites()
+	for row := 1; row < n; row += 2 {
+		floats.Scale(-1, d.RawRowView(row))
+	}
+	var spectrum mat.EigenSym
+	if !spectrum.Factorize(mat.NewSymDense(n, d.RawMatrix().Data), false) {
+		return math.NaN()
+	}
+	negative := floats.Count(func(x float64) bool { return x < 0 }, spectrum.Values(nil)) / 2 // the real matrix has each twice
+	return float64(1 - 2*((negative+g.Sites())%2))
+}
+
+// invert returns ln |det D|² and D⁻¹.
+func (g gauge) invert(links []float64) (logDet float64, inverse func(row, column int) complex128) {
+	d, n := g.dirac(links), 2*g.Sites()
 	logDet, _ = mat.LogDet(d)
 	var z mat.Dense
 	_ = z.Inverse(d) // it only warns of the condition number
@@ -160,6 +180,6 @@ func (g gauge) Measure(raw, links kernels.Buffer) {
 				pion[i/2/g.Size] += math.Pow(cmplx.Abs(inverse(i, spin)), 2)
 			}
 		}
-		return append(append(sums, logDet, trace, floats.Dot(staples, g.pulls(links, inverse))), pion...)
+		return append(append(sums, logDet, trace, floats.Dot(staples, g.pulls(links, inverse)), g.sign(links)), pion...)
 	})
 }

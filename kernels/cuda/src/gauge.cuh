@@ -6,7 +6,7 @@
 namespace gauge {
 
 // The rows of lattice.Gauge.Raw.
-enum { kVersine, kCharge, kStaples, kLoops, kLogDet = kLoops + 4, kTrace, kPull, kPion };
+enum { kVersine, kCharge, kStaples, kLoops, kLogDet = kLoops + 4, kTrace, kPull, kSign, kPion };
 
 // Field is one sample's links.
 struct Field {
@@ -79,6 +79,18 @@ struct Machine {
     double sum = 0;
     for (int k = threadIdx.x; k < n; k += kThreads) sum -= log(norm(slots[d.pivots + k]));
     return blockSum(sum);
+  }
+
+  // sign is that of det D, which is real. The pivots are not, so it takes their whole product.
+  DEVICE double sign(const Dirac& d, int n) const {
+    double re = 1, im = 0;
+#pragma unroll 1
+    for (int k = 0; k < n; k++) {
+      const double2 p = slots[d.pivots + k];
+      const double scale = 1 / (fabs(re) + fabs(im)), next = (re * p.x - im * p.y) * scale;
+      im = (re * p.y + im * p.x) * scale, re = next;
+    }
+    return re < 0 ? -1 : 1;
   }
 
   // pull is the derivative of −ln |det D|² in a link. It follows the inversion.
@@ -164,6 +176,7 @@ extern "C" __global__ void __launch_bounds__(kThreads, 8) dirac_measure(double* 
     const double trace = machine.slots[d.trace].x;
     pull = blockSum(pull), whole = blockSum(whole) + trace;
     if (threadIdx.x == 0) out(kLogDet) = fabs(whole - n) < tolerance ? logDet : __longlong_as_double(-1), out(kTrace) = trace, out(kPull) = pull;
+    if (threadIdx.x == 0) out(kSign) = machine.sign(d, n);
 #pragma unroll 1
     for (int spin = 0; spin < 2; spin++) {
       for (int k = threadIdx.x; k < n; k += kThreads) machine.slots[d.source + k] = {k == spin ? 1. : 0., 0};

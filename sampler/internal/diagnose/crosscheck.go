@@ -60,6 +60,7 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 		return short.State(row)
 	}
 	visited, jumped := newBeyond(own, short.Physics, density), newBeyond(own, short.Physics, density)
+	negative := newBeyond(own, short.Physics, nil)
 	jumpEvery := max(short.Samples/max(jumpSites/short.Physics.Sites, minJumps), 1)
 	judge.Start(ctx)
 	for i := -crossCheckBurnIn; i < short.Samples/chains; i++ {
@@ -71,6 +72,9 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 		}
 		for lane, raw := 0, judge.Measure(); lane < chains; lane++ {
 			visited.add(judge, lane, measure(raw, lane), 1, density != nil)
+			if b := short.Physics.Barrier; b != nil {
+				negative.add(judge, lane, short.State(row), max(-short.State(row)[b.Column], 0), true)
+			}
 			t.Add(lane, row)
 		}
 		if i%jumpEvery == 0 {
@@ -81,6 +85,9 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 	rec.Coverage = &record.Coverage{Samples: short.Samples, ByWeights: density != nil, Shifts: visited.shifts(), Rare: jumped.linearShifts(), Stranded: judge.Stranded()}
 	if rec.Weighted() {
 		rec.Coverage.Unseen = visited.unseen()
+	}
+	if t.Negative > 0 {
+		rec.Coverage.Negative, rec.Coverage.NegativeShifts = float64(t.Negative)/float64(short.Samples), negative.shifts()
 	}
 	missed := make([]float64, len(visited.missed)) // one chain after another
 	for i, share := range visited.missed {

@@ -27,8 +27,6 @@ const (
 	minEffective = 10
 	// minSupport is the least number of independent events behind a chain's error.
 	minSupport = 10
-	// A chain's sector counts as frozen below so many changes.
-	minChanges, minChangesPerChain = 100, 5
 	// middlingESS is where the Γ-method's errors for IMH begin to run small.
 	middlingESS = 0.8
 )
@@ -69,6 +67,7 @@ func Warnings(t *tally.Tally, s *tally.Summary) []string {
 		r.wells()
 	}
 	r.frozen()
+	r.barrier()
 	r.crossCheck()
 	if r.chainMatters() {
 		r.rejections()
@@ -87,27 +86,6 @@ func Warnings(t *tally.Tally, s *tally.Summary) []string {
 // chainMatters reports whether anything rests on the chain's own steps. Weighted
 // proposals do not depend on where it started or stuck.
 func (r *review) chainMatters() bool { return !r.Weighted() || r.SaveConfigs }
-
-// isFrozen reports whether a chain has changed its sector too seldom to weigh the sectors. A
-// flow's weights do that, however seldom its chain accepts another.
-func (r *review) isFrozen() bool {
-	return r.Physics.Sectors != nil && r.Method != record.IMH && r.Changes < max(minChanges, minChangesPerChain*r.Chains)
-}
-
-func (r *review) frozen() {
-	if !r.isFrozen() {
-		return
-	}
-	moved, next := fmt.Sprintf("changed only %d times", r.Changes), "use trimap run, whose flow draws it afresh"
-	if r.Changes == 0 {
-		moved = "never changed"
-	}
-	if r.Method != r.Physics.Judge {
-		next += ", or --method " + r.Physics.Judge
-	}
-	r.warn("the topology is frozen: %s %s in %d samples of %d chains, so whatever depends on it may be far off, however small its error reads: %s",
-		r.Physics.Order.Symbol, moved, r.Rows, r.Chains, next)
-}
 
 // rounding warns when float32 is too coarse for a site's fluctuations.
 // HMC adds up a rounding error with every step.

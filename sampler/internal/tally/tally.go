@@ -37,6 +37,9 @@ type Tally struct {
 	Sides     Sides
 	Undefined int
 
+	// Negative counts the rows beyond the theory's Barrier, and Crossings the steps across it.
+	Negative, Crossings int
+
 	scratch []float64
 	chains  []chainTally
 	thin    int // histograms take every thin-th sample
@@ -47,7 +50,7 @@ type Tally struct {
 type chainTally struct {
 	rows, run, longestRun int
 	changes               int // of the order parameter
-	accepted, order       float64
+	accepted, order, sign float64
 	orders, logWeights    []float64
 }
 
@@ -103,6 +106,16 @@ func (t *Tally) Add(chain int, row []float64) {
 	shown := c.rows%t.thin == 0
 	if c.rows > 0 && row[rec.Order()] != c.order {
 		c.changes++
+	}
+	if b := rec.Physics.Barrier; b != nil {
+		sign := rec.State(row)[b.Column]
+		if sign < 0 {
+			t.Negative++
+		}
+		if sign*c.sign < 0 {
+			t.Crossings++
+		}
+		c.sign = sign
 	}
 	c.rows, c.order = c.rows+1, row[rec.Order()]
 	if shown {
