@@ -60,7 +60,6 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 		return short.State(row)
 	}
 	visited, jumped := newBeyond(own, short.Physics, density), newBeyond(own, short.Physics, density)
-	negative := newBeyond(own, short.Physics, nil)
 	jumpEvery := max(short.Samples/max(jumpSites/short.Physics.Sites, minJumps), 1)
 	judge.Start(ctx)
 	for i := -crossCheckBurnIn; i < short.Samples/chains; i++ {
@@ -72,9 +71,6 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 		}
 		for lane, raw := 0, judge.Measure(); lane < chains; lane++ {
 			visited.add(judge, lane, measure(raw, lane), 1, density != nil)
-			if b := short.Physics.Barrier; b != nil {
-				negative.add(judge, lane, short.State(row), max(-short.State(row)[b.Column], 0), true)
-			}
 			t.Add(lane, row)
 		}
 		if i%jumpEvery == 0 {
@@ -82,12 +78,12 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 			judge.Jump(func(weight float64) { jumped.add(judge, 0, measure(judge.Measure(), 0), min(weight, 1), false) })
 		}
 	}
-	rec.Coverage = &record.Coverage{Samples: short.Samples, ByWeights: density != nil, Shifts: visited.shifts(), Rare: jumped.linearShifts(), Stranded: judge.Stranded()}
+	rec.Coverage = &record.Coverage{
+		Samples: short.Samples, ByWeights: density != nil, Shifts: visited.shifts(), Rare: jumped.linearShifts(),
+		Negative: t.Negative, Stranded: judge.Stranded(),
+	}
 	if rec.Weighted() {
 		rec.Coverage.Unseen = visited.unseen()
-	}
-	if t.Negative > 0 {
-		rec.Coverage.Negative, rec.Coverage.NegativeShifts = float64(t.Negative)/float64(short.Samples), negative.shifts()
 	}
 	missed := make([]float64, len(visited.missed)) // one chain after another
 	for i, share := range visited.missed {

@@ -3,17 +3,15 @@ package diagnose
 import (
 	"fmt"
 
-	"trimap/lattice"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/stats"
 )
 
 const (
 	// A chain's sector counts as frozen below so many changes.
 	minChanges, minChangesPerChain = 100, 5
 	// Beyond a barrier, a stay is too long from 1/minStays of a chain, and a share is too small
-	// below 1/shareFactor of the judge's.
-	minStays, shareFactor = 20, 4
+	// below 1/shareFactor of the judge's, if that rests on minFound samples.
+	minStays, shareFactor, minFound = 20, 4, 5
 )
 
 // isFrozen reports whether a chain has changed its sector too seldom to weigh the sectors. A
@@ -38,15 +36,15 @@ func (r *review) frozen() {
 }
 
 // barrier warns of a chain that is stuck beyond the theory's barrier, or that all but misses the
-// far side where that would move an observable by an error. Q may change freely meanwhile.
+// far side. Q may change freely meanwhile.
 func (r *review) barrier() {
 	b, c, negative, crossings := r.Physics.Barrier, r.Coverage, r.tally.Negative, r.tally.Crossings
 	if b == nil || c == nil || r.Method == record.IMH || crossings >= minChanges {
 		return
 	}
-	share := float64(negative) / float64(r.Rows)
-	name := r.farthest(1, func(o lattice.Observable) stats.Number { return c.NegativeShifts[o.Name] / r.Bare[o.Name].Error })
-	if stuck := minStays*negative*r.Chains > r.Rows*(1+crossings); !stuck && (name == "" || shareFactor*share > c.Negative) {
+	share, judged := float64(negative)/float64(r.Rows), float64(c.Negative)/float64(c.Samples)
+	stuck, missed := minStays*negative*r.Chains > r.Rows*(1+crossings), c.Negative >= minFound && shareFactor*share < judged
+	if !stuck && !missed {
 		return
 	}
 	next := "raise --samples, or use trimap run"
@@ -54,5 +52,5 @@ func (r *review) barrier() {
 		next = "use trimap run, or --method " + r.Physics.Judge
 	}
 	r.warn("the sign of %s is frozen: it changed %d times and is negative in %.2g %% of the samples, against %.2g %% in a short %s run, so the observables may be off by several errors: %s",
-		b.Symbol, crossings, 100*share, 100*c.Negative, r.Physics.Judge, next)
+		b.Symbol, crossings, 100*share, 100*judged, r.Physics.Judge, next)
 }

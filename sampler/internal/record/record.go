@@ -64,10 +64,8 @@ type Coverage struct {
 	// Rare is the same for the unreached configurations that lie one jump from the
 	// judge's, which finds those that are too rare for the judge to visit.
 	Rare map[string]stats.Value `json:"rare,omitempty"`
-	// Negative is the judge's share beyond the theory's Barrier, and NegativeShifts is what
-	// the observables would change by if that were added.
-	Negative       float64                 `json:"negative,omitempty"`
-	NegativeShifts map[string]stats.Number `json:"negative_shifts,omitempty"`
+	// Negative counts the judge's samples beyond the theory's Barrier.
+	Negative int `json:"negative,omitempty"`
 	// Stranded are the order parameters of the phases that the judge itself cannot reach.
 	Stranded []float64 `json:"stranded,omitempty"`
 }
