@@ -66,9 +66,10 @@ func TestGrowthResumesAtAnyPoint(t *testing.T) {
 	}
 }
 
-// freshESS measures a trainer's map on proposals that had no part in its decisions.
+// freshESS measures a trainer's map on proposals that had no part in its decisions. They must be
+// many: a map of ESS 0.8 has a weight of 60 now and then, which lowers the ESS of 50,000 by 0.05.
 func freshESS(tr *Trainer) float64 {
-	return 1 / (1 + newSpread(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, 200, 0, 50000))).excess)
+	return 1 / (1 + newSpread(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, 200, 0, 400000))).excess)
 }
 
 func TestATargetIsMetAndNotFarOvershot(t *testing.T) {
