@@ -24,18 +24,20 @@ func (s isa) gemm() {
 	switch s {
 	case avx512:
 		for vectors, rows := range []int{8, 8, 8, 6} {
-			panel{s, vectors + 1, rows, masked, vectors == 3}.emit(fmt.Sprint("panel", vectors+1))
+			panel{s, vectors + 1, rows, masked, vectors == 3, scaled}.emit(fmt.Sprint("panel", vectors+1))
 		}
+		panel{s, 4, 6, 0, true, paired}.emit("panelPairs4")
+		panel{s, 1, 8, 0, false, paired}.emit("panelPairs1")
 	case avx2:
 		// Masked stores are slow with AVX2, so only a ragged edge uses them.
-		panel{s, 2, 6, 0, true}.emit("panel2")
-		panel{s, 1, 8, masked, false}.emit("panel1")
+		panel{s, 2, 6, 0, true, scaled}.emit("panel2")
+		panel{s, 1, 8, masked, false, scaled}.emit("panel1")
 	case neon:
 		for vectors, rows := range []int{8, 8, 8, 6} {
-			panel{s, vectors + 1, rows, 0, vectors == 3}.emit(fmt.Sprint("panel", vectors+1))
+			panel{s, vectors + 1, rows, 0, vectors == 3, scaled}.emit(fmt.Sprint("panel", vectors+1))
 		}
 		for lanes := 1; lanes < 4; lanes++ {
-			panel{s, 1, 8, lanes, false}.emit(fmt.Sprint("panelPart", lanes))
+			panel{s, 1, 8, lanes, false, scaled}.emit(fmt.Sprint("panelPart", lanes))
 		}
 	}
 }
@@ -50,9 +52,14 @@ type panel struct {
 	// fetches makes the inner loop prefetch, at a pace that covers as many bytes
 	// as it writes when K is 64.
 	fetches bool
+	// term is the operation that adds to a sum.
+	term string
 }
 
 const masked = -1
+
+// A lane of a factor holds one float32, or a pair of bfloat16 numbers.
+const scaled, paired = "addScaled", "addPairs"
 
 func (p panel) sum(row, v int) vec { return p.vec(row*p.vectors + v) }
 
@@ -168,7 +175,7 @@ func (p panel) step(rows int, b memory, element func(row int) memory) {
 		a := p.vec(spare + p.vectors + row%2)
 		p.vector("scalar", a, element(row))
 		for v := range p.vectors {
-			p.vector("addScaled", p.sum(row, v), p.vec(spare+v), a)
+			p.vector(p.term, p.sum(row, v), p.vec(spare+v), a)
 		}
 	}
 }

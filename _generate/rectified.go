@@ -70,6 +70,11 @@ that in weight to gradWeight.`, func(f *formula) {
 		gradWeight.store(y.fma(upstream, gradWeight.load()))
 		gradX.store(d.mul(upstream).mul(f.in("weight")))
 	})
+	elementwise("Pair", "rounds low and high to bfloat16, and puts them into the halves of dst.", func(f *formula) {
+		const half = uint32(0x8000) // of the last bit that is kept
+		dst, low := f.floats("dst"), f.in("low").plus(half).right(16)
+		dst.store(f.in("high").plus(half).and(uint32(0xffff0000)).or(low))
+	})
 	elementwise("AddSoftplus", "adds weight·z·softplus(g) to dst.", func(f *formula) {
 		dst := f.floats("dst")
 		y, _ := f.in("g").softplus()

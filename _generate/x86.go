@@ -6,6 +6,7 @@ import (
 
 	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/ir"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/pass"
 	"github.com/mmcloughlin/avo/printer"
@@ -174,6 +175,8 @@ func (x *x86) vector(op string, dst vec, a ...any) {
 		x.fused(dst, a, ctx.VFMADD213PS, ctx.VFMADD231PS)
 	case "fnma":
 		x.fused(dst, a, ctx.VFNMADD213PS, ctx.VFNMADD231PS)
+	case paired:
+		dotPairs(dst, a[0].(vec), a[1].(vec))
 	case "rsqrt":
 		x.emit(map[bool]func(...operand.Op){true: ctx.VRSQRT14PS, false: two(ctx.VRSQRTPS)}[x.wide()], dst, a[0])
 	case "below":
@@ -202,6 +205,15 @@ func (x *x86) vector(op string, dst vec, a ...any) {
 	default:
 		x.emit(x86Plain[op], append([]any{dst}, a...)...)
 	}
+}
+
+// dotPairs emits VDPBF16PS as bytes, since Go's assembler does not know it. Its encoding is
+// EVEX.512.F3.0F38.W0 52 /r, with the high bits of the registers inverted in the prefix.
+func dotPairs(dst, a, b vec) {
+	not := func(r vec, bit int) vec { return ^r >> bit & 1 }
+	prefix := 0x62 | (not(dst, 3)<<7|not(b, 4)<<6|not(b, 3)<<5|not(dst, 4)<<4|0x02)<<8 | (^a&15<<3|0x06)<<16 | (0x40|not(a, 4)<<3)<<24
+	ctx.Instruction(&ir.Instruction{Opcode: "LONG", Operands: []operand.Op{operand.U32(prefix)}})
+	ctx.Instruction(&ir.Instruction{Opcode: "WORD", Operands: []operand.Op{operand.U16(0x52 | (0xc0|dst&7<<3|b&7)<<8)}})
 }
 
 // fused computes ±a₀·a₁ + a₂ with the form that overwrites the right operand.

@@ -105,7 +105,7 @@ type Wide interface {
 // Narrow is a Backend that may round the factors of its products in a map that is compiled
 // for training. It never does in one that is compiled for sampling.
 type Narrow interface {
-	// TrainingBits is how many bits of a factor it keeps: 24 for float32, and 11 for TF32.
+	// TrainingBits is how many bits of a factor it keeps: 24 for float32, 11 for TF32, 8 for bfloat16.
 	TrainingBits(p Plan) int
 }
 

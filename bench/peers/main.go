@@ -16,12 +16,17 @@ import (
 	"strings"
 
 	"trimap/internal/machine"
+	"trimap/internal/simd"
 	"trimap/internal/table"
 )
 
 // How far a peer may differ: in the loss relative to the number of sites, and in
 // each tensor of the gradient relative to that tensor's norm. Both sides round in float32.
 const lossTolerance, gradientTolerance = 1e-5, 1e-3
+
+// A peer whose name has this ending rounds its factors to bfloat16. It may differ by that
+// rounding in the loss, and in the gradient by as much as the conformance suite allows.
+const rounded, rounding = "-bf16", 1.0 / (1 << simd.BFloatBits)
 
 // outcome is one implementation's result. The Python peers print it as JSON.
 type outcome struct {
@@ -33,6 +38,12 @@ type outcome struct {
 }
 
 var peerNames = []string{"torch-eager", "torch-compile", "jax", "gorgonia"}
+
+func init() {
+	if simd.HasBFloat() {
+		peerNames = append(peerNames, "trimap"+rounded, "torch"+rounded)
+	}
+}
 
 func main() {
 	var p problem
@@ -75,12 +86,15 @@ func compare(p *problem, peers []string, asJSON bool) (err error) {
 	for _, name := range peers {
 		fmt.Fprintln(os.Stderr, "timing", name)
 		run := p.runPython
-		if name == "gorgonia" {
+		switch name {
+		case "gorgonia":
 			run = p.runStock
+		case "trimap" + rounded:
+			run = p.runRounded
 		}
 		o, err := run(name)
 		if err == nil {
-			outcomes, err = append(outcomes, o), o.agrees(ours, p.size*p.size)
+			outcomes, err = append(outcomes, o), o.agrees(ours, p.size*p.size, strings.HasSuffix(name, rounded))
 		}
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", name, err))
@@ -94,12 +108,16 @@ func compare(p *problem, peers []string, asJSON bool) (err error) {
 	return cmp.Or(errors.Join(failures...), err)
 }
 
-func (o outcome) agrees(ours outcome, sites int) error {
-	if gap := max(o.Loss-ours.Loss, ours.Loss-o.Loss); !(gap <= lossTolerance*float64(sites)) {
+func (o outcome) agrees(ours outcome, sites int, rounds bool) error {
+	inLoss, inGradient := lossTolerance, gradientTolerance
+	if rounds {
+		inLoss, inGradient = rounding, 32*rounding
+	}
+	if gap := max(o.Loss-ours.Loss, ours.Loss-o.Loss); !(gap <= inLoss*float64(sites)) {
 		return fmt.Errorf("its loss is %.8g and trimap's %.8g", o.Loss, ours.Loss)
 	}
-	if !(o.GradientError <= gradientTolerance) {
-		return fmt.Errorf("its gradient differs from trimap's by %.2g, more than %g", o.GradientError, gradientTolerance)
+	if !(o.GradientError <= inGradient) {
+		return fmt.Errorf("its gradient differs from trimap's by %.2g, more than %g", o.GradientError, inGradient)
 	}
 	return nil
 }

@@ -15,11 +15,11 @@ func TestAPeerMustAgree(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := peer.agrees(ours, 4); err != nil {
+	if err := peer.agrees(ours, 4, false); err != nil {
 		t.Error(err)
 	}
 	for _, wrong := range []outcome{{Loss: ours.Loss + 1e-3}, {Loss: math.NaN()}, {Loss: ours.Loss, GradientError: 0.01}, {Loss: ours.Loss, GradientError: math.NaN()}} {
-		if wrong.agrees(ours, 4) == nil {
+		if wrong.agrees(ours, 4, false) == nil {
 			t.Errorf("%+v passed", wrong)
 		}
 	}

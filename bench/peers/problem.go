@@ -17,6 +17,7 @@ import (
 	"trimap/bench/internal/stock"
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/simd"
 	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
@@ -38,25 +39,53 @@ type problem struct {
 
 func (p *problem) path(name string) string { return filepath.Join(p.dir, name+".safetensors") }
 
-// prepare writes the files and times trimap.
+// prepare writes the files and times trimap, in float32.
 func (p *problem) prepare() (o outcome, err error) {
-	if err := p.export(); err != nil {
+	variant, err := simd.Choose("")
+	if err = cmp.Or(err, p.export()); err != nil {
 		return o, err
 	}
-	b, err := cpu.New(p.threads, "")
-	if err != nil {
+	if o, p.gradient, err = p.runTrimap(variant.String()); err != nil {
 		return o, err
+	}
+	gradient := *p.model
+	gradient.Weights = p.gradient
+	batch := store.New(store.Format{Kind: "batch", Version: 1})
+	store.Put(batch, "z", p.z, len(p.z)/p.batch, p.batch)
+	return o, cmp.Or(gradient.Save(p.path("gradient")), batch.Save(p.path("z")))
+}
+
+func (p *problem) runTrimap(variant string) (o outcome, gradient []float32, err error) {
+	b, err := cpu.New(p.threads, variant)
+	if err != nil {
+		return o, nil, err
 	}
 	defer b.Close()
 	options := graph.DefaultOptions(p.model.Theory, p.model.Spec)
 	options.Batch = p.batch
 	timing, err := bench.Step(b, comm.Solo{}, p.model, options, p.threads, bench.Effort{Seconds: p.seconds})
 	if err != nil {
-		return o, err
+		return o, nil, err
 	}
 	o = outcome{Name: "trimap, " + b.Name(), Seconds: timing.SecondsPerStep, Steps: timing.Steps}
-	o.Loss, err = p.solve(b)
+	o.Loss, gradient, err = p.solve(b)
+	return o, gradient, err
+}
+
+func (p *problem) runRounded(string) (outcome, error) {
+	o, gradient, err := p.runTrimap(simd.BFloat)
+	o.GradientError = p.distance(gradient)
 	return o, err
+}
+
+// distance is that of a gradient from trimap's, relative to its norm.
+func (p *problem) distance(gradient []float32) float64 {
+	var gap, norm float64
+	for i, x := range gradient {
+		ours := float64(p.gradient[i])
+		gap, norm = gap+(float64(x)-ours)*(float64(x)-ours), norm+ours*ours
+	}
+	return math.Sqrt(gap / norm)
 }
 
 // export saves a model and reads it back, as the peers will.
@@ -81,28 +110,22 @@ func (p *problem) export() error {
 	return err
 }
 
-// solve draws z, and saves it with trimap's gradient there.
-func (p *problem) solve(b kernels.Backend) (loss float64, err error) {
+// solve draws z, the same every time, and gives trimap's loss and gradient there.
+func (p *problem) solve(b kernels.Backend) (loss float64, gradient []float32, err error) {
 	step, err := pass.New(b, p.model, p.batch, true)
 	if err != nil {
-		return 0, err
+		return 0, nil, err
 	}
 	defer step.Free()
 	step.Draw(1)
 	if p.z, err = step.Z(); err != nil {
-		return 0, err
+		return 0, nil, err
 	}
 	if loss, err = step.Loss(); err != nil {
-		return 0, err
+		return 0, nil, err
 	}
-	if p.gradient, err = step.Gradient(); err != nil {
-		return 0, err
-	}
-	gradient := *p.model
-	gradient.Weights = p.gradient
-	batch := store.New(store.Format{Kind: "batch", Version: 1})
-	store.Put(batch, "z", p.z, len(p.z)/p.batch, p.batch)
-	return loss, cmp.Or(gradient.Save(p.path("gradient")), batch.Save(p.path("z")))
+	gradient, err = step.Gradient()
+	return loss, gradient, err
 }
 
 func (p *problem) runPython(name string) (o outcome, err error) {
@@ -132,12 +155,7 @@ func (p *problem) runStock(string) (o outcome, err error) {
 	if o.Loss, err = g.Run(p.z); err != nil {
 		return o, err
 	}
-	var gap, norm float64
-	for i, x := range g.Gradient() {
-		ours := float64(p.gradient[i])
-		gap, norm = gap+(float64(x)-ours)*(float64(x)-ours), norm+ours*ours
-	}
-	o.GradientError = math.Sqrt(gap / norm)
+	o.GradientError = p.distance(g.Gradient())
 
 	var times []float64
 	for begun := time.Now(); len(times) == 0 || time.Since(begun).Seconds() < p.seconds; {

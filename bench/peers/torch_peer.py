@@ -11,14 +11,16 @@ def main() -> None:
     w = {name: torch.tensor(x, requires_grad=True) for name, x in p.weights.items()}
     context, points, rule = torch.tensor(p.context), torch.tensor(p.points), torch.tensor(p.rule)
     sites, batch = p.z.shape
+    compiled, rounded = p.name != "torch-eager", p.name == "torch-bf16"
 
     def affine(layer: str, x: torch.Tensor) -> torch.Tensor:
         return torch.baddbmm(w[f"{layer}.bias"][:, None], x, w[f"{layer}.weight"])
 
     def finish(net: str, x: torch.Tensor) -> torch.Tensor:
-        for layer in range(1, p.layers + 1):
-            x = affine(f"{net}.{layer}", functional.gelu(x))
-        return x[..., 0]
+        with torch.autocast("cpu", torch.bfloat16, enabled=rounded):
+            for layer in range(1, p.layers + 1):
+                x = affine(f"{net}.{layer}", functional.gelu(x))
+        return x[..., 0].float()
 
     def loss(z: torch.Tensor) -> torch.Tensor:
         c = functional.pad(z, (0, 0, 0, 1))[context].transpose(1, 2)  # [sites, batch, context]
@@ -32,7 +34,6 @@ def main() -> None:
         action = kinetic + p.mass2 * phi**2 + p.coupling * phi**4
         return (action.sum() - slope[:, -1].log().sum()) / batch
 
-    compiled = p.name == "torch-compile"
     objective = torch.compile(loss) if compiled else loss
     optimizer = torch.optim.AdamW(w.values(), lr=LEARNING_RATE, weight_decay=WEIGHT_DECAY, fused=True)
 
@@ -44,6 +45,8 @@ def main() -> None:
     value = objective(torch.tensor(p.z))
     value.backward()
     title = f"PyTorch {torch.__version__.partition('+')[0]}, {'compiled' if compiled else 'eager'}"
+    if rounded:
+        title += ", bfloat16"
     p.report(title, value.item(), {name: x.grad.numpy().copy() for name, x in w.items()}, step)
 
 

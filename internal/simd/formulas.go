@@ -1711,6 +1711,32 @@ func (variant Variant) GELUBack(gradX []float32, gradWeight []float32, x []float
 	}
 }
 
+// Pair rounds low and high to bfloat16, and puts them into the halves of dst.
+func (variant Variant) Pair(dst []float32, low []float32, high []float32) {
+	n := groups(len(dst))
+	_ = low[n-1]
+	_ = high[n-1]
+	switch variant {
+	case AVX512:
+		vectorPairAVX512(&dst[0], &low[0], &high[0], n)
+	case AVX2:
+		vectorPairAVX2(&dst[0], &low[0], &high[0], n)
+	case NEON:
+		vectorPairNEON(&dst[0], &low[0], &high[0], n)
+	default:
+		for i := range n {
+			t0 := low[i]
+			t1 := math.Float32bits(t0) + 0x8000
+			t2 := t1 >> 16
+			t3 := high[i]
+			t4 := math.Float32bits(t3) + 0x8000
+			t5 := t4 & 0xffff0000
+			t6 := t5 | t2
+			dst[i] = math.Float32frombits(t6)
+		}
+	}
+}
+
 // AddSoftplus adds weight·z·softplus(g) to dst.
 func (variant Variant) AddSoftplus(dst []float32, g []float32, z []float32, weight float32) {
 	n := groups(len(dst))

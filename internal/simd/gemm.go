@@ -64,27 +64,36 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 	}
 }
 
+func newPanel(start, a []float32, s *Shape, bias int) panel {
+	return panel{
+		a: unsafe.Pointer(unsafe.SliceData(a)), start: unsafe.Pointer(unsafe.SliceData(start)), bias: bias,
+		m: s.M, k: s.K, ldC: 4 * s.LdC, rowA: 4 * s.RowA, stepA: 4 * s.StepA, ldB: 4 * s.LdB,
+	}
+}
+
+// moveTo points the panel at a column of C.
+func (p *panel) moveTo(column int, c, start, b []float32, s *Shape) {
+	p.c = unsafe.Pointer(&c[column])
+	if s.K > 0 {
+		p.b = unsafe.Pointer(&b[column])
+	}
+	if start != nil && p.bias == 0 {
+		p.start = unsafe.Pointer(&start[column])
+	}
+	if p.ahead = uintptr(p.b); s.Ahead != nil {
+		p.ahead = uintptr(unsafe.Pointer(s.Ahead)) + uintptr(4*column*s.M)
+	}
+}
+
 func (variant Variant) panels(c, start, a, b []float32, s *Shape, bias int) {
 	_ = c[(s.M-1)*s.LdC+s.N-1]
-	var p panel
-	p.m, p.k, p.bias, p.start = s.M, s.K, bias, unsafe.Pointer(unsafe.SliceData(start))
-	p.ldC, p.rowA, p.stepA, p.ldB = 4*s.LdC, 4*s.RowA, 4*s.StepA, 4*s.LdB
-	args := (*uintptr)(unsafe.Pointer(&p))
 	if s.K > 0 {
 		_, _ = a[(s.M-1)*s.RowA+(s.K-1)*s.StepA], b[(s.K-1)*s.LdB+s.N-1]
-		p.a = unsafe.Pointer(&a[0])
 	}
+	p := newPanel(start, a, s, bias)
+	args := (*uintptr)(unsafe.Pointer(&p))
 	for column := 0; column < s.N; {
-		p.c = unsafe.Pointer(&c[column])
-		if s.K > 0 {
-			p.b = unsafe.Pointer(&b[column])
-		}
-		if start != nil && bias == 0 {
-			p.start = unsafe.Pointer(&start[column])
-		}
-		if p.ahead = uintptr(p.b); s.Ahead != nil {
-			p.ahead = uintptr(unsafe.Pointer(s.Ahead)) + uintptr(4*column*s.M)
-		}
+		p.moveTo(column, c, start, b, s)
 		width := s.N - column
 		switch {
 		case variant == AVX512:

@@ -6,17 +6,18 @@ import (
 	"testing"
 )
 
+func integers(rng *rand.Rand, n int) []float32 {
+	x := make([]float32, n)
+	for i := range x {
+		x[i] = float32(rng.IntN(15) - 7)
+	}
+	return x
+}
+
 // Small integers make every order of summing give the same bits. The gaps between the rows of C
 // must stay as they are.
 func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	integers := func(n int) []float32 {
-		x := make([]float32, n)
-		for i := range x {
-			x[i] = float32(rng.IntN(15) - 7)
-		}
-		return x
-	}
 	for _, variant := range Variants() {
 		for n := 1; n <= 70; n++ {
 			for m := 1; m <= 17; m++ {
@@ -28,7 +29,7 @@ func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
 				if layout := rng.IntN(3); layout > 0 {
 					s.RowA, s.StepA = layout, 2*m+1
 				}
-				a, b, bias, got := integers((2*m+1)*(k+1)), integers((k+1)*s.LdB), integers(m), integers(m*s.LdC)
+				a, b, bias, got := integers(rng, (2*m+1)*(k+1)), integers(rng, (k+1)*s.LdB), integers(rng, m), integers(rng, m*s.LdC)
 				want := slices.Clone(got)
 				for step, product := range []func(Variant, []float32){
 					func(v Variant, c []float32) { v.Gemm(c, c, a, b, s) },

@@ -15,6 +15,12 @@ func panel3AVX512(args *uintptr)
 func panel4AVX512(args *uintptr)
 
 //go:noescape
+func panelPairs4AVX512(args *uintptr)
+
+//go:noescape
+func panelPairs1AVX512(args *uintptr)
+
+//go:noescape
 func copyRowsAVX512(dst *float32, dstStride int, src *float32, srcStride, n int)
 
 //go:noescape
@@ -220,6 +226,9 @@ func vectorGELUSlopeAVX512(arg_dst *float32, arg_slope *float32, arg_x *float32,
 
 //go:noescape
 func vectorGELUBackAVX512(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int)
+
+//go:noescape
+func vectorPairAVX512(arg_dst *float32, arg_low *float32, arg_high *float32, n int)
 
 //go:noescape
 func vectorAddSoftplusAVX512(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int)
@@ -447,6 +456,9 @@ func vectorGELUSlopeAVX2(arg_dst *float32, arg_slope *float32, arg_x *float32, n
 func vectorGELUBackAVX2(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int)
 
 //go:noescape
+func vectorPairAVX2(arg_dst *float32, arg_low *float32, arg_high *float32, n int)
+
+//go:noescape
 func vectorAddSoftplusAVX2(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int)
 
 //go:noescape
@@ -661,6 +673,8 @@ func vectorGELUSlopeNEON(arg_dst *float32, arg_slope *float32, arg_x *float32, n
 func vectorGELUBackNEON(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int) {
 	absent()
 }
+
+func vectorPairNEON(arg_dst *float32, arg_low *float32, arg_high *float32, n int) { absent() }
 
 func vectorAddSoftplusNEON(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
 	absent()

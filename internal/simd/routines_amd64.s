@@ -4251,6 +4251,2945 @@ done:
 	VZEROUPPER
 	RET
 
+// func panelPairs4AVX512(args *uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·panelPairs4AVX512(SB), NOSPLIT, $0-8
+	MOVQ args+0(FP), AX
+
+panel:
+	MOVQ (AX), CX
+	MOVQ 8(AX), DX
+	MOVQ 24(AX), BX
+	MOVQ 56(AX), SI
+	MOVQ 32(AX), DI
+	MOVQ 96(AX), R8
+
+rows6:
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
+	TESTQ   BX, BX
+	JZ      rows6_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows6_bias
+	VMOVUPS (BX), Z0
+	VMOVUPS 64(BX), Z1
+	VMOVUPS 128(BX), Z2
+	VMOVUPS 192(BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	VMOVUPS 64(BX), Z5
+	VMOVUPS 128(BX), Z6
+	VMOVUPS 192(BX), Z7
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z8
+	VMOVUPS 64(BX), Z9
+	VMOVUPS 128(BX), Z10
+	VMOVUPS 192(BX), Z11
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z12
+	VMOVUPS 64(BX), Z13
+	VMOVUPS 128(BX), Z14
+	VMOVUPS 192(BX), Z15
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z16
+	VMOVUPS 64(BX), Z17
+	VMOVUPS 128(BX), Z18
+	VMOVUPS 192(BX), Z19
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z20
+	VMOVUPS 64(BX), Z21
+	VMOVUPS 128(BX), Z22
+	VMOVUPS 192(BX), Z23
+	ADDQ    48(AX), BX
+	JMP     rows6_started
+
+rows6_bias:
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	VMOVAPS      Z0, Z2
+	VMOVAPS      Z0, Z3
+	VBROADCASTSS 4(BX), Z4
+	VMOVAPS      Z4, Z5
+	VMOVAPS      Z4, Z6
+	VMOVAPS      Z4, Z7
+	VBROADCASTSS 8(BX), Z8
+	VMOVAPS      Z8, Z9
+	VMOVAPS      Z8, Z10
+	VMOVAPS      Z8, Z11
+	VBROADCASTSS 12(BX), Z12
+	VMOVAPS      Z12, Z13
+	VMOVAPS      Z12, Z14
+	VMOVAPS      Z12, Z15
+	VBROADCASTSS 16(BX), Z16
+	VMOVAPS      Z16, Z17
+	VMOVAPS      Z16, Z18
+	VMOVAPS      Z16, Z19
+	VBROADCASTSS 20(BX), Z20
+	VMOVAPS      Z20, Z21
+	VMOVAPS      Z20, Z22
+	VMOVAPS      Z20, Z23
+	ADDQ         $0x18, BX
+	JMP          rows6_started
+
+rows6_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+	VXORPS Z16, Z16, Z16
+	VXORPS Z17, Z17, Z17
+	VXORPS Z18, Z18, Z18
+	VXORPS Z19, Z19, Z19
+	VXORPS Z20, Z20, Z20
+	VXORPS Z21, Z21, Z21
+	VXORPS Z22, Z22, Z22
+	VXORPS Z23, Z23, Z23
+
+rows6_started:
+	MOVQ 16(AX), R9
+	MOVQ 40(AX), R10
+	MOVQ 64(AX), R11
+	MOVQ 72(AX), R12
+	MOVQ DX, R13
+	CMPQ SI, $0x04
+	JNZ  rows6_across_done
+	SUBQ $0x04, R10
+	JL   rows6_across_rest
+
+rows6_across:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 20(R13), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS (R13)(R11*1), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(R11*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(R11*1), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(R11*1), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13)(R11*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 20(R13)(R11*1), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	LEAQ         (R13)(R11*2), R13
+	LEAQ         (R9)(R12*2), R9
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 20(R13), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS (R13)(R11*1), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(R11*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(R11*1), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(R11*1), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13)(R11*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 20(R13)(R11*1), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	LEAQ         (R13)(R11*2), R13
+	LEAQ         (R9)(R12*2), R9
+	PREFETCHT1   (R8)
+	PREFETCHT1   64(R8)
+	ADDQ         $0x60, R8
+	SUBQ         $0x04, R10
+	JGE          rows6_across
+
+rows6_across_rest:
+	ADDQ $0x04, R10
+
+rows6_across_done:
+	LEAQ (R13)(SI*2), R14
+	ADDQ SI, R14
+	CMPQ R11, $0x04
+	JNZ  rows6_along_done
+	SUBQ $0x04, R10
+	JL   rows6_along_rest
+
+rows6_along:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS (R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS (R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS (R14)(SI*2), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS 4(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 4(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 4(R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R14)(SI*2), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	LEAQ         (R9)(R12*2), R9
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R14)(SI*2), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS 12(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 12(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 12(R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R14)(SI*2), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	ADDQ         $0x10, R13
+	ADDQ         $0x10, R14
+	LEAQ         (R9)(R12*2), R9
+	PREFETCHT1   (R8)
+	PREFETCHT1   64(R8)
+	ADDQ         $0x60, R8
+	SUBQ         $0x04, R10
+	JGE          rows6_along
+
+rows6_along_rest:
+	ADDQ $0x04, R10
+
+rows6_along_done:
+	TESTQ R10, R10
+	JZ    rows6_inner_done
+
+rows6_inner:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS (R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS (R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VBROADCASTSS (R14)(SI*2), Z29
+	LONG         $0x403e8262
+	WORD         $0xe552
+	LONG         $0x40368262
+	WORD         $0xed52
+	LONG         $0x402e8262
+	WORD         $0xf552
+	LONG         $0x40268262
+	WORD         $0xfd52
+	ADDQ         R11, R13
+	ADDQ         R11, R14
+	ADDQ         R12, R9
+	PREFETCHT1   (R8)
+	ADDQ         $0x18, R8
+	DECQ         R10
+	JNZ          rows6_inner
+
+rows6_inner_done:
+	VMOVUPS Z0, (CX)
+	VMOVUPS Z1, 64(CX)
+	VMOVUPS Z2, 128(CX)
+	VMOVUPS Z3, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	VMOVUPS Z5, 64(CX)
+	VMOVUPS Z6, 128(CX)
+	VMOVUPS Z7, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z8, (CX)
+	VMOVUPS Z9, 64(CX)
+	VMOVUPS Z10, 128(CX)
+	VMOVUPS Z11, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z12, (CX)
+	VMOVUPS Z13, 64(CX)
+	VMOVUPS Z14, 128(CX)
+	VMOVUPS Z15, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z16, (CX)
+	VMOVUPS Z17, 64(CX)
+	VMOVUPS Z18, 128(CX)
+	VMOVUPS Z19, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z20, (CX)
+	VMOVUPS Z21, 64(CX)
+	VMOVUPS Z22, 128(CX)
+	VMOVUPS Z23, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x06, DI
+	JZ      done
+	JMP     rows6
+
+rows6_done:
+rows5:
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
+	TESTQ   BX, BX
+	JZ      rows5_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows5_bias
+	VMOVUPS (BX), Z0
+	VMOVUPS 64(BX), Z1
+	VMOVUPS 128(BX), Z2
+	VMOVUPS 192(BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	VMOVUPS 64(BX), Z5
+	VMOVUPS 128(BX), Z6
+	VMOVUPS 192(BX), Z7
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z8
+	VMOVUPS 64(BX), Z9
+	VMOVUPS 128(BX), Z10
+	VMOVUPS 192(BX), Z11
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z12
+	VMOVUPS 64(BX), Z13
+	VMOVUPS 128(BX), Z14
+	VMOVUPS 192(BX), Z15
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z16
+	VMOVUPS 64(BX), Z17
+	VMOVUPS 128(BX), Z18
+	VMOVUPS 192(BX), Z19
+	ADDQ    48(AX), BX
+	JMP     rows5_started
+
+rows5_bias:
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	VMOVAPS      Z0, Z2
+	VMOVAPS      Z0, Z3
+	VBROADCASTSS 4(BX), Z4
+	VMOVAPS      Z4, Z5
+	VMOVAPS      Z4, Z6
+	VMOVAPS      Z4, Z7
+	VBROADCASTSS 8(BX), Z8
+	VMOVAPS      Z8, Z9
+	VMOVAPS      Z8, Z10
+	VMOVAPS      Z8, Z11
+	VBROADCASTSS 12(BX), Z12
+	VMOVAPS      Z12, Z13
+	VMOVAPS      Z12, Z14
+	VMOVAPS      Z12, Z15
+	VBROADCASTSS 16(BX), Z16
+	VMOVAPS      Z16, Z17
+	VMOVAPS      Z16, Z18
+	VMOVAPS      Z16, Z19
+	ADDQ         $0x14, BX
+	JMP          rows5_started
+
+rows5_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+	VXORPS Z16, Z16, Z16
+	VXORPS Z17, Z17, Z17
+	VXORPS Z18, Z18, Z18
+	VXORPS Z19, Z19, Z19
+
+rows5_started:
+	MOVQ 16(AX), R9
+	MOVQ 40(AX), R10
+	MOVQ 64(AX), R11
+	MOVQ 72(AX), R12
+	MOVQ DX, R13
+	CMPQ SI, $0x04
+	JNZ  rows5_across_done
+	SUBQ $0x04, R10
+	JL   rows5_across_rest
+
+rows5_across:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS (R13)(R11*1), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(R11*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(R11*1), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(R11*1), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13)(R11*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	LEAQ         (R13)(R11*2), R13
+	LEAQ         (R9)(R12*2), R9
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS (R13)(R11*1), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(R11*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(R11*1), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(R11*1), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 16(R13)(R11*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	LEAQ         (R13)(R11*2), R13
+	LEAQ         (R9)(R12*2), R9
+	PREFETCHT1   (R8)
+	PREFETCHT1   64(R8)
+	ADDQ         $0x60, R8
+	SUBQ         $0x04, R10
+	JGE          rows5_across
+
+rows5_across_rest:
+	ADDQ $0x04, R10
+
+rows5_across_done:
+	LEAQ (R13)(SI*2), R14
+	ADDQ SI, R14
+	CMPQ R11, $0x04
+	JNZ  rows5_along_done
+	SUBQ $0x04, R10
+	JL   rows5_along_rest
+
+rows5_along:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS (R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS (R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS 4(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 4(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 4(R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	LEAQ         (R9)(R12*2), R9
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS 12(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 12(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS 12(R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	ADDQ         $0x10, R13
+	ADDQ         $0x10, R14
+	LEAQ         (R9)(R12*2), R9
+	PREFETCHT1   (R8)
+	PREFETCHT1   64(R8)
+	ADDQ         $0x60, R8
+	SUBQ         $0x04, R10
+	JGE          rows5_along
+
+rows5_along_rest:
+	ADDQ $0x04, R10
+
+rows5_along_done:
+	TESTQ R10, R10
+	JZ    rows5_inner_done
+
+rows5_inner:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS (R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VBROADCASTSS (R14)(SI*1), Z28
+	LONG         $0x403e8262
+	WORD         $0xc452
+	LONG         $0x40368262
+	WORD         $0xcc52
+	LONG         $0x402e8262
+	WORD         $0xd452
+	LONG         $0x40268262
+	WORD         $0xdc52
+	ADDQ         R11, R13
+	ADDQ         R11, R14
+	ADDQ         R12, R9
+	PREFETCHT1   (R8)
+	ADDQ         $0x18, R8
+	DECQ         R10
+	JNZ          rows5_inner
+
+rows5_inner_done:
+	VMOVUPS Z0, (CX)
+	VMOVUPS Z1, 64(CX)
+	VMOVUPS Z2, 128(CX)
+	VMOVUPS Z3, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	VMOVUPS Z5, 64(CX)
+	VMOVUPS Z6, 128(CX)
+	VMOVUPS Z7, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z8, (CX)
+	VMOVUPS Z9, 64(CX)
+	VMOVUPS Z10, 128(CX)
+	VMOVUPS Z11, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z12, (CX)
+	VMOVUPS Z13, 64(CX)
+	VMOVUPS Z14, 128(CX)
+	VMOVUPS Z15, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z16, (CX)
+	VMOVUPS Z17, 64(CX)
+	VMOVUPS Z18, 128(CX)
+	VMOVUPS Z19, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x05, DI
+	JZ      done
+	JMP     rows5
+
+rows5_done:
+rows4:
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
+	TESTQ   BX, BX
+	JZ      rows4_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows4_bias
+	VMOVUPS (BX), Z0
+	VMOVUPS 64(BX), Z1
+	VMOVUPS 128(BX), Z2
+	VMOVUPS 192(BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	VMOVUPS 64(BX), Z5
+	VMOVUPS 128(BX), Z6
+	VMOVUPS 192(BX), Z7
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z8
+	VMOVUPS 64(BX), Z9
+	VMOVUPS 128(BX), Z10
+	VMOVUPS 192(BX), Z11
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z12
+	VMOVUPS 64(BX), Z13
+	VMOVUPS 128(BX), Z14
+	VMOVUPS 192(BX), Z15
+	ADDQ    48(AX), BX
+	JMP     rows4_started
+
+rows4_bias:
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	VMOVAPS      Z0, Z2
+	VMOVAPS      Z0, Z3
+	VBROADCASTSS 4(BX), Z4
+	VMOVAPS      Z4, Z5
+	VMOVAPS      Z4, Z6
+	VMOVAPS      Z4, Z7
+	VBROADCASTSS 8(BX), Z8
+	VMOVAPS      Z8, Z9
+	VMOVAPS      Z8, Z10
+	VMOVAPS      Z8, Z11
+	VBROADCASTSS 12(BX), Z12
+	VMOVAPS      Z12, Z13
+	VMOVAPS      Z12, Z14
+	VMOVAPS      Z12, Z15
+	ADDQ         $0x10, BX
+	JMP          rows4_started
+
+rows4_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+
+rows4_started:
+	MOVQ 16(AX), R9
+	MOVQ 40(AX), R10
+	MOVQ 64(AX), R11
+	MOVQ 72(AX), R12
+	MOVQ DX, R13
+	CMPQ SI, $0x04
+	JNZ  rows4_across_done
+	SUBQ $0x04, R10
+	JL   rows4_across_rest
+
+rows4_across:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS (R13)(R11*1), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(R11*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(R11*1), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(R11*1), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	LEAQ         (R13)(R11*2), R13
+	LEAQ         (R9)(R12*2), R9
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS (R13)(R11*1), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(R11*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(R11*1), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(R11*1), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	LEAQ         (R13)(R11*2), R13
+	LEAQ         (R9)(R12*2), R9
+	PREFETCHT1   (R8)
+	PREFETCHT1   64(R8)
+	ADDQ         $0x60, R8
+	SUBQ         $0x04, R10
+	JGE          rows4_across
+
+rows4_across_rest:
+	ADDQ $0x04, R10
+
+rows4_across_done:
+	LEAQ (R13)(SI*2), R14
+	ADDQ SI, R14
+	CMPQ R11, $0x04
+	JNZ  rows4_along_done
+	SUBQ $0x04, R10
+	JL   rows4_along_rest
+
+rows4_along:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS (R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS 4(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 4(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 4(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	LEAQ         (R9)(R12*2), R9
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS 8(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 8(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 8(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	VMOVUPS      (R9)(R12*1), Z24
+	VMOVUPS      64(R9)(R12*1), Z25
+	VMOVUPS      128(R9)(R12*1), Z26
+	VMOVUPS      192(R9)(R12*1), Z27
+	VBROADCASTSS 12(R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS 12(R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS 12(R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	ADDQ         $0x10, R13
+	ADDQ         $0x10, R14
+	LEAQ         (R9)(R12*2), R9
+	PREFETCHT1   (R8)
+	PREFETCHT1   64(R8)
+	ADDQ         $0x60, R8
+	SUBQ         $0x04, R10
+	JGE          rows4_along
+
+rows4_along_rest:
+	ADDQ $0x04, R10
+
+rows4_along_done:
+	TESTQ R10, R10
+	JZ    rows4_inner_done
+
+rows4_inner:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	VBROADCASTSS (R14), Z29
+	LONG         $0x403e1262
+	WORD         $0xe552
+	LONG         $0x40361262
+	WORD         $0xed52
+	LONG         $0x402e1262
+	WORD         $0xf552
+	LONG         $0x40261262
+	WORD         $0xfd52
+	ADDQ         R11, R13
+	ADDQ         R11, R14
+	ADDQ         R12, R9
+	PREFETCHT1   (R8)
+	ADDQ         $0x18, R8
+	DECQ         R10
+	JNZ          rows4_inner
+
+rows4_inner_done:
+	VMOVUPS Z0, (CX)
+	VMOVUPS Z1, 64(CX)
+	VMOVUPS Z2, 128(CX)
+	VMOVUPS Z3, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	VMOVUPS Z5, 64(CX)
+	VMOVUPS Z6, 128(CX)
+	VMOVUPS Z7, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z8, (CX)
+	VMOVUPS Z9, 64(CX)
+	VMOVUPS Z10, 128(CX)
+	VMOVUPS Z11, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z12, (CX)
+	VMOVUPS Z13, 64(CX)
+	VMOVUPS Z14, 128(CX)
+	VMOVUPS Z15, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x04, DI
+	JZ      done
+	JMP     rows4
+
+rows4_done:
+rows3:
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
+	TESTQ   BX, BX
+	JZ      rows3_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows3_bias
+	VMOVUPS (BX), Z0
+	VMOVUPS 64(BX), Z1
+	VMOVUPS 128(BX), Z2
+	VMOVUPS 192(BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	VMOVUPS 64(BX), Z5
+	VMOVUPS 128(BX), Z6
+	VMOVUPS 192(BX), Z7
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z8
+	VMOVUPS 64(BX), Z9
+	VMOVUPS 128(BX), Z10
+	VMOVUPS 192(BX), Z11
+	ADDQ    48(AX), BX
+	JMP     rows3_started
+
+rows3_bias:
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	VMOVAPS      Z0, Z2
+	VMOVAPS      Z0, Z3
+	VBROADCASTSS 4(BX), Z4
+	VMOVAPS      Z4, Z5
+	VMOVAPS      Z4, Z6
+	VMOVAPS      Z4, Z7
+	VBROADCASTSS 8(BX), Z8
+	VMOVAPS      Z8, Z9
+	VMOVAPS      Z8, Z10
+	VMOVAPS      Z8, Z11
+	ADDQ         $0x0c, BX
+	JMP          rows3_started
+
+rows3_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+
+rows3_started:
+	MOVQ  16(AX), R9
+	MOVQ  40(AX), R10
+	MOVQ  64(AX), R11
+	MOVQ  72(AX), R12
+	MOVQ  DX, R13
+	TESTQ R10, R10
+	JZ    rows3_inner_done
+
+rows3_inner:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	VBROADCASTSS (R13)(SI*2), Z28
+	LONG         $0x403e1262
+	WORD         $0xc452
+	LONG         $0x40361262
+	WORD         $0xcc52
+	LONG         $0x402e1262
+	WORD         $0xd452
+	LONG         $0x40261262
+	WORD         $0xdc52
+	ADDQ         R11, R13
+	ADDQ         R12, R9
+	PREFETCHT1   (R8)
+	ADDQ         $0x18, R8
+	DECQ         R10
+	JNZ          rows3_inner
+
+rows3_inner_done:
+	VMOVUPS Z0, (CX)
+	VMOVUPS Z1, 64(CX)
+	VMOVUPS Z2, 128(CX)
+	VMOVUPS Z3, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	VMOVUPS Z5, 64(CX)
+	VMOVUPS Z6, 128(CX)
+	VMOVUPS Z7, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z8, (CX)
+	VMOVUPS Z9, 64(CX)
+	VMOVUPS Z10, 128(CX)
+	VMOVUPS Z11, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x03, DI
+	JZ      done
+	JMP     rows3
+
+rows3_done:
+rows2:
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
+	TESTQ   BX, BX
+	JZ      rows2_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows2_bias
+	VMOVUPS (BX), Z0
+	VMOVUPS 64(BX), Z1
+	VMOVUPS 128(BX), Z2
+	VMOVUPS 192(BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	VMOVUPS 64(BX), Z5
+	VMOVUPS 128(BX), Z6
+	VMOVUPS 192(BX), Z7
+	ADDQ    48(AX), BX
+	JMP     rows2_started
+
+rows2_bias:
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	VMOVAPS      Z0, Z2
+	VMOVAPS      Z0, Z3
+	VBROADCASTSS 4(BX), Z4
+	VMOVAPS      Z4, Z5
+	VMOVAPS      Z4, Z6
+	VMOVAPS      Z4, Z7
+	ADDQ         $0x08, BX
+	JMP          rows2_started
+
+rows2_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+
+rows2_started:
+	MOVQ  16(AX), R9
+	MOVQ  40(AX), R10
+	MOVQ  64(AX), R11
+	MOVQ  72(AX), R12
+	MOVQ  DX, R13
+	TESTQ R10, R10
+	JZ    rows2_inner_done
+
+rows2_inner:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	VBROADCASTSS (R13)(SI*1), Z29
+	LONG         $0x403e9262
+	WORD         $0xe552
+	LONG         $0x40369262
+	WORD         $0xed52
+	LONG         $0x402e9262
+	WORD         $0xf552
+	LONG         $0x40269262
+	WORD         $0xfd52
+	ADDQ         R11, R13
+	ADDQ         R12, R9
+	PREFETCHT1   (R8)
+	ADDQ         $0x18, R8
+	DECQ         R10
+	JNZ          rows2_inner
+
+rows2_inner_done:
+	VMOVUPS Z0, (CX)
+	VMOVUPS Z1, 64(CX)
+	VMOVUPS Z2, 128(CX)
+	VMOVUPS Z3, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	VMOVUPS Z5, 64(CX)
+	VMOVUPS Z6, 128(CX)
+	VMOVUPS Z7, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x02, DI
+	JZ      done
+	JMP     rows2
+
+rows2_done:
+rows1:
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
+	TESTQ   BX, BX
+	JZ      rows1_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows1_bias
+	VMOVUPS (BX), Z0
+	VMOVUPS 64(BX), Z1
+	VMOVUPS 128(BX), Z2
+	VMOVUPS 192(BX), Z3
+	ADDQ    48(AX), BX
+	JMP     rows1_started
+
+rows1_bias:
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	VMOVAPS      Z0, Z2
+	VMOVAPS      Z0, Z3
+	ADDQ         $0x04, BX
+	JMP          rows1_started
+
+rows1_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+
+rows1_started:
+	MOVQ  16(AX), R9
+	MOVQ  40(AX), R10
+	MOVQ  64(AX), R11
+	MOVQ  72(AX), R12
+	MOVQ  DX, R13
+	TESTQ R10, R10
+	JZ    rows1_inner_done
+
+rows1_inner:
+	VMOVUPS      (R9), Z24
+	VMOVUPS      64(R9), Z25
+	VMOVUPS      128(R9), Z26
+	VMOVUPS      192(R9), Z27
+	VBROADCASTSS (R13), Z28
+	LONG         $0x403e9262
+	WORD         $0xc452
+	LONG         $0x40369262
+	WORD         $0xcc52
+	LONG         $0x402e9262
+	WORD         $0xd452
+	LONG         $0x40269262
+	WORD         $0xdc52
+	ADDQ         R11, R13
+	ADDQ         R12, R9
+	PREFETCHT1   (R8)
+	ADDQ         $0x18, R8
+	DECQ         R10
+	JNZ          rows1_inner
+
+rows1_inner_done:
+	VMOVUPS Z0, (CX)
+	VMOVUPS Z1, 64(CX)
+	VMOVUPS Z2, 128(CX)
+	VMOVUPS Z3, 192(CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	DECQ    DI
+	JZ      done
+	JMP     rows1
+
+rows1_done:
+done:
+	DECQ   104(AX)
+	JZ     last
+	ADDQ   $0x00000100, (AX)
+	ADDQ   $0x00000100, 16(AX)
+	IMUL3Q $0x00000100, 32(AX), CX
+	ADDQ   CX, 96(AX)
+	TESTQ  BX, BX
+	JZ     panel
+	CMPQ   80(AX), $0x00
+	JNZ    panel
+	ADDQ   $0x00000100, 24(AX)
+	JMP    panel
+
+last:
+	VZEROUPPER
+	RET
+
+// func panelPairs1AVX512(args *uintptr)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·panelPairs1AVX512(SB), NOSPLIT, $0-8
+	MOVQ args+0(FP), AX
+
+panel:
+	MOVQ (AX), CX
+	MOVQ 8(AX), DX
+	MOVQ 24(AX), BX
+	MOVQ 56(AX), SI
+	MOVQ 32(AX), DI
+
+rows8:
+	CMPQ DI, $0x08
+	JZ   rows8_start
+	CMPQ DI, $0x0f
+	JL   rows8_done
+
+rows8_start:
+	TESTQ   BX, BX
+	JZ      rows8_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows8_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z2
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z5
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z6
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z7
+	ADDQ    48(AX), BX
+	JMP     rows8_started
+
+rows8_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	VBROADCASTSS 8(BX), Z2
+	VBROADCASTSS 12(BX), Z3
+	VBROADCASTSS 16(BX), Z4
+	VBROADCASTSS 20(BX), Z5
+	VBROADCASTSS 24(BX), Z6
+	VBROADCASTSS 28(BX), Z7
+	ADDQ         $0x20, BX
+	JMP          rows8_started
+
+rows8_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+
+rows8_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	LEAQ  (R12)(SI*2), R13
+	ADDQ  SI, R13
+	LEAQ  (R13)(SI*2), R14
+	ADDQ  SI, R14
+	TESTQ R9, R9
+	JZ    rows8_inner_done
+
+rows8_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	VBROADCASTSS (R12)(SI*2), Z9
+	LONG         $0x483ed262
+	WORD         $0xd152
+	VBROADCASTSS (R13), Z10
+	LONG         $0x483ed262
+	WORD         $0xda52
+	VBROADCASTSS (R13)(SI*1), Z9
+	LONG         $0x483ed262
+	WORD         $0xe152
+	VBROADCASTSS (R13)(SI*2), Z10
+	LONG         $0x483ed262
+	WORD         $0xea52
+	VBROADCASTSS (R14), Z9
+	LONG         $0x483ed262
+	WORD         $0xf152
+	VBROADCASTSS (R14)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xfa52
+	ADDQ         R10, R12
+	ADDQ         R10, R13
+	ADDQ         R10, R14
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows8_inner
+
+rows8_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z2, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z3, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z5, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z6, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z7, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x08, DI
+	JZ      done
+	JMP     rows8
+
+rows8_done:
+rows7:
+	CMPQ DI, $0x07
+	JZ   rows7_start
+	CMPQ DI, $0x0d
+	JL   rows7_done
+
+rows7_start:
+	TESTQ   BX, BX
+	JZ      rows7_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows7_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z2
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z5
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z6
+	ADDQ    48(AX), BX
+	JMP     rows7_started
+
+rows7_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	VBROADCASTSS 8(BX), Z2
+	VBROADCASTSS 12(BX), Z3
+	VBROADCASTSS 16(BX), Z4
+	VBROADCASTSS 20(BX), Z5
+	VBROADCASTSS 24(BX), Z6
+	ADDQ         $0x1c, BX
+	JMP          rows7_started
+
+rows7_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+
+rows7_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	LEAQ  (R12)(SI*2), R13
+	ADDQ  SI, R13
+	LEAQ  (R13)(SI*2), R14
+	ADDQ  SI, R14
+	TESTQ R9, R9
+	JZ    rows7_inner_done
+
+rows7_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	VBROADCASTSS (R12)(SI*2), Z9
+	LONG         $0x483ed262
+	WORD         $0xd152
+	VBROADCASTSS (R13), Z10
+	LONG         $0x483ed262
+	WORD         $0xda52
+	VBROADCASTSS (R13)(SI*1), Z9
+	LONG         $0x483ed262
+	WORD         $0xe152
+	VBROADCASTSS (R13)(SI*2), Z10
+	LONG         $0x483ed262
+	WORD         $0xea52
+	VBROADCASTSS (R14), Z9
+	LONG         $0x483ed262
+	WORD         $0xf152
+	ADDQ         R10, R12
+	ADDQ         R10, R13
+	ADDQ         R10, R14
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows7_inner
+
+rows7_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z2, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z3, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z5, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z6, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x07, DI
+	JZ      done
+	JMP     rows7
+
+rows7_done:
+rows6:
+	CMPQ DI, $0x06
+	JZ   rows6_start
+	CMPQ DI, $0x0b
+	JL   rows6_done
+
+rows6_start:
+	TESTQ   BX, BX
+	JZ      rows6_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows6_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z2
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z5
+	ADDQ    48(AX), BX
+	JMP     rows6_started
+
+rows6_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	VBROADCASTSS 8(BX), Z2
+	VBROADCASTSS 12(BX), Z3
+	VBROADCASTSS 16(BX), Z4
+	VBROADCASTSS 20(BX), Z5
+	ADDQ         $0x18, BX
+	JMP          rows6_started
+
+rows6_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+
+rows6_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	LEAQ  (R12)(SI*2), R13
+	ADDQ  SI, R13
+	TESTQ R9, R9
+	JZ    rows6_inner_done
+
+rows6_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	VBROADCASTSS (R12)(SI*2), Z9
+	LONG         $0x483ed262
+	WORD         $0xd152
+	VBROADCASTSS (R13), Z10
+	LONG         $0x483ed262
+	WORD         $0xda52
+	VBROADCASTSS (R13)(SI*1), Z9
+	LONG         $0x483ed262
+	WORD         $0xe152
+	VBROADCASTSS (R13)(SI*2), Z10
+	LONG         $0x483ed262
+	WORD         $0xea52
+	ADDQ         R10, R12
+	ADDQ         R10, R13
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows6_inner
+
+rows6_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z2, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z3, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z5, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x06, DI
+	JZ      done
+	JMP     rows6
+
+rows6_done:
+rows5:
+	CMPQ DI, $0x05
+	JZ   rows5_start
+	CMPQ DI, $0x09
+	JL   rows5_done
+
+rows5_start:
+	TESTQ   BX, BX
+	JZ      rows5_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows5_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z2
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z3
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z4
+	ADDQ    48(AX), BX
+	JMP     rows5_started
+
+rows5_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	VBROADCASTSS 8(BX), Z2
+	VBROADCASTSS 12(BX), Z3
+	VBROADCASTSS 16(BX), Z4
+	ADDQ         $0x14, BX
+	JMP          rows5_started
+
+rows5_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+
+rows5_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	LEAQ  (R12)(SI*2), R13
+	ADDQ  SI, R13
+	TESTQ R9, R9
+	JZ    rows5_inner_done
+
+rows5_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	VBROADCASTSS (R12)(SI*2), Z9
+	LONG         $0x483ed262
+	WORD         $0xd152
+	VBROADCASTSS (R13), Z10
+	LONG         $0x483ed262
+	WORD         $0xda52
+	VBROADCASTSS (R13)(SI*1), Z9
+	LONG         $0x483ed262
+	WORD         $0xe152
+	ADDQ         R10, R12
+	ADDQ         R10, R13
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows5_inner
+
+rows5_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z2, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z3, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z4, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x05, DI
+	JZ      done
+	JMP     rows5
+
+rows5_done:
+rows4:
+	CMPQ DI, $0x04
+	JZ   rows4_start
+	CMPQ DI, $0x07
+	JL   rows4_done
+
+rows4_start:
+	TESTQ   BX, BX
+	JZ      rows4_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows4_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z2
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z3
+	ADDQ    48(AX), BX
+	JMP     rows4_started
+
+rows4_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	VBROADCASTSS 8(BX), Z2
+	VBROADCASTSS 12(BX), Z3
+	ADDQ         $0x10, BX
+	JMP          rows4_started
+
+rows4_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+
+rows4_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	LEAQ  (R12)(SI*2), R13
+	ADDQ  SI, R13
+	TESTQ R9, R9
+	JZ    rows4_inner_done
+
+rows4_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	VBROADCASTSS (R12)(SI*2), Z9
+	LONG         $0x483ed262
+	WORD         $0xd152
+	VBROADCASTSS (R13), Z10
+	LONG         $0x483ed262
+	WORD         $0xda52
+	ADDQ         R10, R12
+	ADDQ         R10, R13
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows4_inner
+
+rows4_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z2, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z3, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x04, DI
+	JZ      done
+	JMP     rows4
+
+rows4_done:
+rows3:
+	CMPQ DI, $0x03
+	JZ   rows3_start
+	CMPQ DI, $0x05
+	JL   rows3_done
+
+rows3_start:
+	TESTQ   BX, BX
+	JZ      rows3_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows3_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z2
+	ADDQ    48(AX), BX
+	JMP     rows3_started
+
+rows3_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	VBROADCASTSS 8(BX), Z2
+	ADDQ         $0x0c, BX
+	JMP          rows3_started
+
+rows3_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+
+rows3_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	TESTQ R9, R9
+	JZ    rows3_inner_done
+
+rows3_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	VBROADCASTSS (R12)(SI*2), Z9
+	LONG         $0x483ed262
+	WORD         $0xd152
+	ADDQ         R10, R12
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows3_inner
+
+rows3_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z2, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x03, DI
+	JZ      done
+	JMP     rows3
+
+rows3_done:
+rows2:
+	CMPQ DI, $0x02
+	JZ   rows2_start
+	CMPQ DI, $0x03
+	JL   rows2_done
+
+rows2_start:
+	TESTQ   BX, BX
+	JZ      rows2_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows2_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	VMOVUPS (BX), Z1
+	ADDQ    48(AX), BX
+	JMP     rows2_started
+
+rows2_bias:
+	VBROADCASTSS (BX), Z0
+	VBROADCASTSS 4(BX), Z1
+	ADDQ         $0x08, BX
+	JMP          rows2_started
+
+rows2_zero:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+
+rows2_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	TESTQ R9, R9
+	JZ    rows2_inner_done
+
+rows2_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	VBROADCASTSS (R12)(SI*1), Z10
+	LONG         $0x483ed262
+	WORD         $0xca52
+	ADDQ         R10, R12
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows2_inner
+
+rows2_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	VMOVUPS Z1, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	SUBQ    $0x02, DI
+	JZ      done
+	JMP     rows2
+
+rows2_done:
+rows1:
+	CMPQ DI, $0x01
+	JZ   rows1_start
+	CMPQ DI, $0x01
+	JL   rows1_done
+
+rows1_start:
+	TESTQ   BX, BX
+	JZ      rows1_zero
+	CMPQ    80(AX), $0x00
+	JNZ     rows1_bias
+	VMOVUPS (BX), Z0
+	ADDQ    48(AX), BX
+	JMP     rows1_started
+
+rows1_bias:
+	VBROADCASTSS (BX), Z0
+	ADDQ         $0x04, BX
+	JMP          rows1_started
+
+rows1_zero:
+	VXORPS Z0, Z0, Z0
+
+rows1_started:
+	MOVQ  16(AX), R8
+	MOVQ  40(AX), R9
+	MOVQ  64(AX), R10
+	MOVQ  72(AX), R11
+	MOVQ  DX, R12
+	TESTQ R9, R9
+	JZ    rows1_inner_done
+
+rows1_inner:
+	VMOVUPS      (R8), Z8
+	VBROADCASTSS (R12), Z9
+	LONG         $0x483ed262
+	WORD         $0xc152
+	ADDQ         R10, R12
+	ADDQ         R11, R8
+	DECQ         R9
+	JNZ          rows1_inner
+
+rows1_inner_done:
+	VMOVUPS Z0, (CX)
+	ADDQ    48(AX), CX
+	ADDQ    SI, DX
+	DECQ    DI
+	JZ      done
+	JMP     rows1
+
+rows1_done:
+done:
+	DECQ   104(AX)
+	JZ     last
+	ADDQ   $0x40, (AX)
+	ADDQ   $0x40, 16(AX)
+	IMUL3Q $0x40, 32(AX), CX
+	ADDQ   CX, 96(AX)
+	TESTQ  BX, BX
+	JZ     panel
+	CMPQ   80(AX), $0x00
+	JNZ    panel
+	ADDQ   $0x40, 24(AX)
+	JMP    panel
+
+last:
+	VZEROUPPER
+	RET
+
 // func copyRowsAVX512(dst *float32, dstStride int, src *float32, srcStride int, n int)
 // Requires: AVX, AVX512F
 TEXT ·copyRowsAVX512(SB), NOSPLIT, $0-40
@@ -13614,6 +16553,86 @@ by1:
 by1_done:
 	VZEROUPPER
 	RET
+
+// func vectorPairAVX512(arg_dst *float32, arg_low *float32, arg_high *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·vectorPairAVX512(SB), NOSPLIT, $0-32
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_low+8(FP), DX
+	MOVQ arg_high+16(FP), BX
+	MOVQ n+24(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x40
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VMOVUPS      64(DX)(AX*1), Z1
+	VMOVUPS      128(DX)(AX*1), Z2
+	VMOVUPS      192(DX)(AX*1), Z3
+	VBROADCASTSS c00008000<>+0(SB), Z4
+	VPADDD       Z4, Z0, Z0
+	VPADDD       Z4, Z1, Z1
+	VPADDD       Z4, Z2, Z2
+	VPADDD       Z4, Z3, Z3
+	VPSRLD       $0x10, Z0, Z0
+	VPSRLD       $0x10, Z1, Z1
+	VPSRLD       $0x10, Z2, Z2
+	VPSRLD       $0x10, Z3, Z3
+	VMOVUPS      (BX)(AX*1), Z4
+	VMOVUPS      64(BX)(AX*1), Z5
+	VMOVUPS      128(BX)(AX*1), Z6
+	VMOVUPS      192(BX)(AX*1), Z7
+	VBROADCASTSS c00008000<>+0(SB), Z8
+	VPADDD       Z8, Z4, Z4
+	VPADDD       Z8, Z5, Z5
+	VPADDD       Z8, Z6, Z6
+	VPADDD       Z8, Z7, Z7
+	VBROADCASTSS cffff0000<>+0(SB), Z8
+	VANDPS       Z8, Z4, Z4
+	VANDPS       Z8, Z5, Z5
+	VANDPS       Z8, Z6, Z6
+	VANDPS       Z8, Z7, Z7
+	VORPS        Z0, Z4, Z4
+	VORPS        Z1, Z5, Z5
+	VORPS        Z2, Z6, Z6
+	VORPS        Z3, Z7, Z7
+	VMOVUPS      Z4, (CX)(AX*1)
+	VMOVUPS      Z5, 64(CX)(AX*1)
+	VMOVUPS      Z6, 128(CX)(AX*1)
+	VMOVUPS      Z7, 192(CX)(AX*1)
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x40, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x10
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Z0
+	VBROADCASTSS c00008000<>+0(SB), Z1
+	VPADDD       Z1, Z0, Z0
+	VPSRLD       $0x10, Z0, Z0
+	VMOVUPS      (BX)(AX*1), Z1
+	VBROADCASTSS c00008000<>+0(SB), Z2
+	VPADDD       Z2, Z1, Z1
+	VBROADCASTSS cffff0000<>+0(SB), Z2
+	VANDPS       Z2, Z1, Z1
+	VORPS        Z0, Z1, Z1
+	VMOVUPS      Z1, (CX)(AX*1)
+	ADDQ         $0x40, AX
+	SUBQ         $0x10, SI
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+DATA c00008000<>+0(SB)/4, $0x00008000
+GLOBL c00008000<>(SB), RODATA|NOPTR, $4
+
+DATA cffff0000<>+0(SB)/4, $0xffff0000
+GLOBL cffff0000<>(SB), RODATA|NOPTR, $4
 
 // func vectorAddSoftplusAVX512(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -24342,6 +27361,80 @@ by1:
 	VMOVUPS      Y4, (CX)(AX*1)
 	ADDQ         $0x20, AX
 	SUBQ         $0x08, R8
+	JMP          by1
+
+by1_done:
+	VZEROUPPER
+	RET
+
+// func vectorPairAVX2(arg_dst *float32, arg_low *float32, arg_high *float32, n int)
+// Requires: AVX, AVX2
+TEXT ·vectorPairAVX2(SB), NOSPLIT, $0-32
+	MOVQ arg_dst+0(FP), CX
+	MOVQ arg_low+8(FP), DX
+	MOVQ arg_high+16(FP), BX
+	MOVQ n+24(FP), SI
+	XORQ AX, AX
+
+by4:
+	CMPQ         SI, $0x20
+	JL           by4_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VMOVUPS      32(DX)(AX*1), Y1
+	VMOVUPS      64(DX)(AX*1), Y2
+	VMOVUPS      96(DX)(AX*1), Y3
+	VBROADCASTSS c00008000<>+0(SB), Y4
+	VPADDD       Y4, Y0, Y0
+	VPADDD       Y4, Y1, Y1
+	VPADDD       Y4, Y2, Y2
+	VPADDD       Y4, Y3, Y3
+	VPSRLD       $0x10, Y0, Y0
+	VPSRLD       $0x10, Y1, Y1
+	VPSRLD       $0x10, Y2, Y2
+	VPSRLD       $0x10, Y3, Y3
+	VMOVUPS      (BX)(AX*1), Y4
+	VMOVUPS      32(BX)(AX*1), Y5
+	VMOVUPS      64(BX)(AX*1), Y6
+	VMOVUPS      96(BX)(AX*1), Y7
+	VBROADCASTSS c00008000<>+0(SB), Y8
+	VPADDD       Y8, Y4, Y4
+	VPADDD       Y8, Y5, Y5
+	VPADDD       Y8, Y6, Y6
+	VPADDD       Y8, Y7, Y7
+	VBROADCASTSS cffff0000<>+0(SB), Y8
+	VANDPS       Y8, Y4, Y4
+	VANDPS       Y8, Y5, Y5
+	VANDPS       Y8, Y6, Y6
+	VANDPS       Y8, Y7, Y7
+	VORPS        Y0, Y4, Y4
+	VORPS        Y1, Y5, Y5
+	VORPS        Y2, Y6, Y6
+	VORPS        Y3, Y7, Y7
+	VMOVUPS      Y4, (CX)(AX*1)
+	VMOVUPS      Y5, 32(CX)(AX*1)
+	VMOVUPS      Y6, 64(CX)(AX*1)
+	VMOVUPS      Y7, 96(CX)(AX*1)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x20, SI
+	JMP          by4
+
+by4_done:
+by1:
+	CMPQ         SI, $0x08
+	JL           by1_done
+	VMOVUPS      (DX)(AX*1), Y0
+	VBROADCASTSS c00008000<>+0(SB), Y1
+	VPADDD       Y1, Y0, Y0
+	VPSRLD       $0x10, Y0, Y0
+	VMOVUPS      (BX)(AX*1), Y1
+	VBROADCASTSS c00008000<>+0(SB), Y2
+	VPADDD       Y2, Y1, Y1
+	VBROADCASTSS cffff0000<>+0(SB), Y2
+	VANDPS       Y2, Y1, Y1
+	VORPS        Y0, Y1, Y1
+	VMOVUPS      Y1, (CX)(AX*1)
+	ADDQ         $0x20, AX
+	SUBQ         $0x08, SI
 	JMP          by1
 
 by1_done:

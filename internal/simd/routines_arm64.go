@@ -10,6 +10,10 @@ func panel3AVX512(args *uintptr) { absent() }
 
 func panel4AVX512(args *uintptr) { absent() }
 
+func panelPairs4AVX512(args *uintptr) { absent() }
+
+func panelPairs1AVX512(args *uintptr) { absent() }
+
 func copyRowsAVX512(dst *float32, dstStride int, src *float32, srcStride, n int) { absent() }
 
 func gatherSumAVX512(dst, field *float32, sites *int32, n int) { absent() }
@@ -201,6 +205,8 @@ func vectorGELUSlopeAVX512(arg_dst *float32, arg_slope *float32, arg_x *float32,
 func vectorGELUBackAVX512(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int) {
 	absent()
 }
+
+func vectorPairAVX512(arg_dst *float32, arg_low *float32, arg_high *float32, n int) { absent() }
 
 func vectorAddSoftplusAVX512(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
 	absent()
@@ -409,6 +415,8 @@ func vectorGELUSlopeAVX2(arg_dst *float32, arg_slope *float32, arg_x *float32, n
 func vectorGELUBackAVX2(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int) {
 	absent()
 }
+
+func vectorPairAVX2(arg_dst *float32, arg_low *float32, arg_high *float32, n int) { absent() }
 
 func vectorAddSoftplusAVX2(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int) {
 	absent()
@@ -651,6 +659,9 @@ func vectorGELUSlopeNEON(arg_dst *float32, arg_slope *float32, arg_x *float32, n
 
 //go:noescape
 func vectorGELUBackNEON(arg_gradX *float32, arg_gradWeight *float32, arg_x *float32, arg_upstream *float32, arg_weight *float32, n int)
+
+//go:noescape
+func vectorPairNEON(arg_dst *float32, arg_low *float32, arg_high *float32, n int)
 
 //go:noescape
 func vectorAddSoftplusNEON(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int)

@@ -226,13 +226,17 @@ DATA constants<>+1760(SB)/8, $0xbf4c4659bf4c4659
 DATA constants<>+1768(SB)/8, $0xbf4c4659bf4c4659
 DATA constants<>+1776(SB)/8, $0x3f8000073f800007
 DATA constants<>+1784(SB)/8, $0x3f8000073f800007
-DATA constants<>+1792(SB)/8, $0xc2200000c2200000
-DATA constants<>+1800(SB)/8, $0xc2200000c2200000
-DATA constants<>+1808(SB)/8, $0x3e1d89d93e1d89d9
-DATA constants<>+1816(SB)/8, $0x3e1d89d93e1d89d9
-DATA constants<>+1824(SB)/8, $0x3e3a2e8c3e3a2e8c
-DATA constants<>+1832(SB)/8, $0x3e3a2e8c3e3a2e8c
-GLOBL constants<>(SB), RODATA|NOPTR, $1840
+DATA constants<>+1792(SB)/8, $0x0000800000008000
+DATA constants<>+1800(SB)/8, $0x0000800000008000
+DATA constants<>+1808(SB)/8, $0xffff0000ffff0000
+DATA constants<>+1816(SB)/8, $0xffff0000ffff0000
+DATA constants<>+1824(SB)/8, $0xc2200000c2200000
+DATA constants<>+1832(SB)/8, $0xc2200000c2200000
+DATA constants<>+1840(SB)/8, $0x3e1d89d93e1d89d9
+DATA constants<>+1848(SB)/8, $0x3e1d89d93e1d89d9
+DATA constants<>+1856(SB)/8, $0x3e3a2e8c3e3a2e8c
+DATA constants<>+1864(SB)/8, $0x3e3a2e8c3e3a2e8c
+GLOBL constants<>(SB), RODATA|NOPTR, $1872
 
 // func panel1NEON(args *uintptr)
 TEXT ·panel1NEON(SB), NOSPLIT, $0-8
@@ -18997,6 +19001,76 @@ by1:
 by1_done:
 	RET
 
+// func vectorPairNEON(arg_dst *float32, arg_low *float32, arg_high *float32, n int)
+TEXT ·vectorPairNEON(SB), NOSPLIT, $0-32
+	MOVD $constants<>(SB), R25
+	MOVD arg_dst+0(FP), R2
+	MOVD arg_low+8(FP), R3
+	MOVD arg_high+16(FP), R4
+	MOVD n+24(FP), R5
+	MOVD $0, R1
+by4:
+	CMP $16, R5
+	BLT by4_done
+	ADD R1, R3, R0
+	WORD $0xad400400 // ldp q0, q1, [x0]
+	WORD $0xad410c02 // ldp q2, q3, [x0,#32]
+	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
+	WORD $0x4ea48400 // add v0.4s, v0.4s, v4.4s
+	WORD $0x4ea48421 // add v1.4s, v1.4s, v4.4s
+	WORD $0x4ea48442 // add v2.4s, v2.4s, v4.4s
+	WORD $0x4ea48463 // add v3.4s, v3.4s, v4.4s
+	WORD $0x6f300400 // ushr v0.4s, v0.4s, #16
+	WORD $0x6f300421 // ushr v1.4s, v1.4s, #16
+	WORD $0x6f300442 // ushr v2.4s, v2.4s, #16
+	WORD $0x6f300463 // ushr v3.4s, v3.4s, #16
+	ADD R1, R4, R0
+	WORD $0xad401404 // ldp q4, q5, [x0]
+	WORD $0xad411c06 // ldp q6, q7, [x0,#32]
+	WORD $0x3dc1c328 // ldr q8, [x25,#1792]
+	WORD $0x4ea88484 // add v4.4s, v4.4s, v8.4s
+	WORD $0x4ea884a5 // add v5.4s, v5.4s, v8.4s
+	WORD $0x4ea884c6 // add v6.4s, v6.4s, v8.4s
+	WORD $0x4ea884e7 // add v7.4s, v7.4s, v8.4s
+	WORD $0x3dc1c728 // ldr q8, [x25,#1808]
+	WORD $0x4e281c84 // and v4.16b, v4.16b, v8.16b
+	WORD $0x4e281ca5 // and v5.16b, v5.16b, v8.16b
+	WORD $0x4e281cc6 // and v6.16b, v6.16b, v8.16b
+	WORD $0x4e281ce7 // and v7.16b, v7.16b, v8.16b
+	WORD $0x4ea01c84 // orr v4.16b, v4.16b, v0.16b
+	WORD $0x4ea11ca5 // orr v5.16b, v5.16b, v1.16b
+	WORD $0x4ea21cc6 // orr v6.16b, v6.16b, v2.16b
+	WORD $0x4ea31ce7 // orr v7.16b, v7.16b, v3.16b
+	ADD R1, R2, R0
+	WORD $0xad001404 // stp q4, q5, [x0]
+	WORD $0xad011c06 // stp q6, q7, [x0,#32]
+	ADD $64, R1
+	SUB $16, R5
+	B by4
+by4_done:
+by1:
+	CMP $4, R5
+	BLT by1_done
+	ADD R1, R3, R0
+	WORD $0x3dc00000 // ldr q0, [x0]
+	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
+	WORD $0x4ea18400 // add v0.4s, v0.4s, v1.4s
+	WORD $0x6f300400 // ushr v0.4s, v0.4s, #16
+	ADD R1, R4, R0
+	WORD $0x3dc00001 // ldr q1, [x0]
+	WORD $0x3dc1c322 // ldr q2, [x25,#1792]
+	WORD $0x4ea28421 // add v1.4s, v1.4s, v2.4s
+	WORD $0x3dc1c722 // ldr q2, [x25,#1808]
+	WORD $0x4e221c21 // and v1.16b, v1.16b, v2.16b
+	WORD $0x4ea01c21 // orr v1.16b, v1.16b, v0.16b
+	ADD R1, R2, R0
+	WORD $0x3d800001 // str q1, [x0]
+	ADD $16, R1
+	SUB $4, R5
+	B by1
+by1_done:
+	RET
+
 // func vectorAddSoftplusNEON(arg_dst *float32, arg_g *float32, arg_z *float32, arg_weight float32, n int)
 TEXT ·vectorAddSoftplusNEON(SB), NOSPLIT, $0-40
 	MOVD $constants<>(SB), R25
@@ -19016,7 +19090,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
+	WORD $0x3dc1cb24 // ldr q4, [x25,#1824]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -19129,8 +19203,8 @@ by4:
 	WORD $0x6e25dca8 // fmul v8.4s, v5.4s, v5.4s
 	WORD $0x6e26dcca // fmul v10.4s, v6.4s, v6.4s
 	WORD $0x6e27dceb // fmul v11.4s, v7.4s, v7.4s
-	WORD $0x3dc1c72c // ldr q12, [x25,#1808]
-	WORD $0x3dc1cb2d // ldr q13, [x25,#1824]
+	WORD $0x3dc1cf2c // ldr q12, [x25,#1840]
+	WORD $0x3dc1d32d // ldr q13, [x25,#1856]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc8e // fmla v14.4s, v4.4s, v12.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -19226,7 +19300,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
+	WORD $0x3dc1cb21 // ldr q1, [x25,#1824]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -19264,8 +19338,8 @@ by1:
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca5 // fdiv v5.4s, v5.4s, v2.4s
 	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
-	WORD $0x3dc1c722 // ldr q2, [x25,#1808]
-	WORD $0x3dc1cb23 // ldr q3, [x25,#1824]
+	WORD $0x3dc1cf22 // ldr q2, [x25,#1840]
+	WORD $0x3dc1d323 // ldr q3, [x25,#1856]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
 	WORD $0x3dc09322 // ldr q2, [x25,#576]
@@ -19321,7 +19395,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
+	WORD $0x3dc1cb24 // ldr q4, [x25,#1824]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -19471,7 +19545,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
+	WORD $0x3dc1cb21 // ldr q1, [x25,#1824]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -19545,7 +19619,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
+	WORD $0x3dc1cb24 // ldr q4, [x25,#1824]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -19658,8 +19732,8 @@ by4:
 	WORD $0x6e25dca8 // fmul v8.4s, v5.4s, v5.4s
 	WORD $0x6e26dcca // fmul v10.4s, v6.4s, v6.4s
 	WORD $0x6e27dceb // fmul v11.4s, v7.4s, v7.4s
-	WORD $0x3dc1c72c // ldr q12, [x25,#1808]
-	WORD $0x3dc1cb2d // ldr q13, [x25,#1824]
+	WORD $0x3dc1cf2c // ldr q12, [x25,#1840]
+	WORD $0x3dc1d32d // ldr q13, [x25,#1856]
 	WORD $0x4ead1dae // mov v14.16b, v13.16b
 	WORD $0x4e2ccc8e // fmla v14.4s, v4.4s, v12.4s
 	WORD $0x4ead1daf // mov v15.16b, v13.16b
@@ -19844,7 +19918,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
+	WORD $0x3dc1cb21 // ldr q1, [x25,#1824]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -19882,8 +19956,8 @@ by1:
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca5 // fdiv v5.4s, v5.4s, v2.4s
 	WORD $0x6e25dca1 // fmul v1.4s, v5.4s, v5.4s
-	WORD $0x3dc1c722 // ldr q2, [x25,#1808]
-	WORD $0x3dc1cb23 // ldr q3, [x25,#1824]
+	WORD $0x3dc1cf22 // ldr q2, [x25,#1840]
+	WORD $0x3dc1d323 // ldr q3, [x25,#1856]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
 	WORD $0x4e22cc24 // fmla v4.4s, v1.4s, v2.4s
 	WORD $0x3dc09322 // ldr q2, [x25,#576]
@@ -19966,7 +20040,7 @@ by4:
 	WORD $0x4ea41c26 // orr v6.16b, v1.16b, v4.16b
 	WORD $0x4ea41c47 // orr v7.16b, v2.16b, v4.16b
 	WORD $0x4ea41c68 // orr v8.16b, v3.16b, v4.16b
-	WORD $0x3dc1c324 // ldr q4, [x25,#1792]
+	WORD $0x3dc1cb24 // ldr q4, [x25,#1824]
 	WORD $0x4e25f485 // fmax v5.4s, v4.4s, v5.4s
 	WORD $0x4e26f486 // fmax v6.4s, v4.4s, v6.4s
 	WORD $0x4e27f487 // fmax v7.4s, v4.4s, v7.4s
@@ -20079,8 +20153,8 @@ by4:
 	WORD $0x6e2add4d // fmul v13.4s, v10.4s, v10.4s
 	WORD $0x6e2bdd6e // fmul v14.4s, v11.4s, v11.4s
 	WORD $0x6e2cdd8f // fmul v15.4s, v12.4s, v12.4s
-	WORD $0x3dc1c730 // ldr q16, [x25,#1808]
-	WORD $0x3dc1cb31 // ldr q17, [x25,#1824]
+	WORD $0x3dc1cf30 // ldr q16, [x25,#1840]
+	WORD $0x3dc1d331 // ldr q17, [x25,#1856]
 	WORD $0x4eb11e32 // mov v18.16b, v17.16b
 	WORD $0x4e30cc92 // fmla v18.4s, v4.4s, v16.4s
 	WORD $0x4eb11e33 // mov v19.16b, v17.16b
@@ -20194,7 +20268,7 @@ by1:
 	WORD $0x3dc00000 // ldr q0, [x0]
 	WORD $0x3dc08b21 // ldr q1, [x25,#544]
 	WORD $0x4ea11c02 // orr v2.16b, v0.16b, v1.16b
-	WORD $0x3dc1c321 // ldr q1, [x25,#1792]
+	WORD $0x3dc1cb21 // ldr q1, [x25,#1824]
 	WORD $0x4e22f422 // fmax v2.4s, v1.4s, v2.4s
 	WORD $0xad478f21 // ldp q1, q3, [x25,#240]
 	WORD $0x4ea31c64 // mov v4.16b, v3.16b
@@ -20232,8 +20306,8 @@ by1:
 	WORD $0x4e21d4a2 // fadd v2.4s, v5.4s, v1.4s
 	WORD $0x6e22fca2 // fdiv v2.4s, v5.4s, v2.4s
 	WORD $0x6e22dc41 // fmul v1.4s, v2.4s, v2.4s
-	WORD $0x3dc1c723 // ldr q3, [x25,#1808]
-	WORD $0x3dc1cb24 // ldr q4, [x25,#1824]
+	WORD $0x3dc1cf23 // ldr q3, [x25,#1840]
+	WORD $0x3dc1d324 // ldr q4, [x25,#1856]
 	WORD $0x4ea41c86 // mov v6.16b, v4.16b
 	WORD $0x4e23cc26 // fmla v6.4s, v1.4s, v3.4s
 	WORD $0x3dc09323 // ldr q3, [x25,#576]

@@ -9,7 +9,6 @@ package simd
 
 import (
 	"math"
-	"os"
 	"runtime"
 	"strings"
 	"time"
@@ -60,15 +59,19 @@ func Variants() (variants []Variant) {
 // Choose returns the named variant. No name means the one in the environment
 // variable TRIMAP_CPU, or else the fastest.
 func Choose(name string) (Variant, error) {
-	if name == "" {
-		name = os.Getenv("TRIMAP_CPU")
-	}
+	name = orEnvironment(name)
 	var names []string
 	for _, v := range Variants() {
 		if name == "" || name == v.String() {
 			return v, nil
 		}
 		names = append(names, v.String())
+	}
+	if HasBFloat() {
+		if name == BFloat {
+			return AVX512, nil
+		}
+		names = append(names, BFloat)
 	}
 	return Generic, fault.Input("TRIMAP_CPU=%q: this processor runs %s", name, strings.Join(names, ", "))
 }

@@ -39,6 +39,7 @@ func mapCases() (cases []Case) {
 		{"rectified/odd", testplan.Rectified(9, 4, 2, 7, 3, false), 19},
 		{"rectified/paper-networks", testplan.Rectified(3, 16, 3, 64, 15, false), 5},
 		{"rectified/large-batch", testplan.Rectified(4, 2, 2, 17, 2, false), 150},
+		{"rectified/whole-groups", testplan.Rectified(4, 2, 3, 48, 2, true), 100},
 		{"rectified/wide", testplan.Rectified(3, 2, 2, 131, 2, true), 3},
 		{"rectified/deep", testplan.Rectified(4, 3, 6, 5, 4, true), 33},
 		{"rectified/field", testplan.Rectified(13, 5, 2, 9, 3, true), 70},

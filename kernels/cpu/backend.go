@@ -17,6 +17,7 @@ const lanes = simd.Lanes
 
 type backend struct {
 	simd.Variant
+	bfloat    bool // whether the paper's map may train with factors in bfloat16
 	pool      *pool
 	scratch   []*fieldScratch // by worker
 	patchwork patchwork
@@ -27,12 +28,15 @@ type backend struct {
 
 // New returns a backend. Zero threads means one for each core. An empty variant
 // means the one that the environment variable TRIMAP_CPU names, or the fastest.
+//
+// Besides those of Variants there is avx512-bf16, on a processor that has it. It is avx512,
+// except that the paper's map trains with the factors of its large products in bfloat16.
 func New(threads int, variant string) (kernels.Backend, error) {
 	v, err := simd.Choose(variant)
 	if err != nil {
 		return nil, err
 	}
-	b := &backend{Variant: v, pool: newPool(split.Threads(threads))}
+	b := &backend{Variant: v, bfloat: simd.WantsBFloat(variant), pool: newPool(split.Threads(threads))}
 	for range b.pool.size {
 		b.scratch = append(b.scratch, new(fieldScratch))
 	}
@@ -57,8 +61,23 @@ func PeakFLOPS(variant string) float64 {
 	return v.PeakFLOPS()
 }
 
-func (b *backend) Name() string { return "cpu/" + b.String() }
-func (b *backend) Sync() error  { return nil }
+func (b *backend) Name() string {
+	if b.bfloat {
+		return "cpu/" + simd.BFloat
+	}
+	return "cpu/" + b.String()
+}
+
+func (b *backend) rounds(p *kernels.Rectified) bool { return b.bfloat && suitsPairs(p) }
+
+func (b *backend) TrainingBits(p kernels.Plan) int {
+	if p, ok := p.(*kernels.Rectified); ok && b.rounds(p) {
+		return simd.BFloatBits
+	}
+	return 24
+}
+
+func (b *backend) Sync() error { return nil }
 
 func (b *backend) Close() error {
 	b.pool.close()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trimap/internal/philox"
+	"trimap/internal/simd"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
 	"trimap/kernels/internal/testplan"
@@ -22,8 +23,15 @@ func open(tb testing.TB, threads int, variant string) kernels.Backend {
 	return b
 }
 
+func everyVariant() []string {
+	if simd.HasBFloat() {
+		return append(Variants(), simd.BFloat)
+	}
+	return Variants()
+}
+
 func TestConformance(t *testing.T) {
-	for _, variant := range Variants() {
+	for _, variant := range everyVariant() {
 		b := open(t, 3, variant)
 		for _, c := range conformance.Cases() {
 			t.Run(variant+"/"+c.Name, func(t *testing.T) {
@@ -184,7 +192,7 @@ func TestRootQuantileInvertsTheMixture(t *testing.T) {
 }
 
 func BenchmarkPaperStep(b *testing.B) {
-	for _, variant := range Variants() {
+	for _, variant := range everyVariant() {
 		b.Run(variant, func(b *testing.B) {
 			s := newStep(b, open(b, 1, variant), testplan.Rectified(64, 9, 3, 64, 15, false), 256)
 			peak := PeakFLOPS(variant)

@@ -44,7 +44,7 @@ func newRectified(b *backend, p *kernels.Rectified, batch int, train bool, a *ar
 		r.keeper = newKeeper(p.Sites(), r.tiles, sumsRoom(p), a)
 	}
 	for range b.pool.size {
-		r.workers = append(r.workers, newSiteWorker(b.Variant, p, longest, a))
+		r.workers = append(r.workers, newSiteWorker(b.Variant, p, longest, train && b.rounds(p), a))
 	}
 	return r
 }

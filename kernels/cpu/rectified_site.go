@@ -11,7 +11,8 @@ import (
 // so it is formed once, and its gradient is summed over the nodes first.
 type siteWorker struct {
 	tile
-	plan *kernels.Rectified
+	plan   *kernels.Rectified
+	square squareLayers
 	// kept carries this tile's sums from the forward pass to the backward one,
 	// which forms them again if it is nil.
 	kept []float32
@@ -27,8 +28,11 @@ type siteWorker struct {
 	delta                        [][]float32 // two, [hidden, width]
 }
 
-func newSiteWorker(v simd.Variant, p *kernels.Rectified, context int, a *arena) *siteWorker {
+func newSiteWorker(v simd.Variant, p *kernels.Rectified, context int, paired bool, a *arena) *siteWorker {
 	w := &siteWorker{tile: tile{Variant: v}, plan: p}
+	if w.square = (&fullLayers{tile: &w.tile}); paired {
+		w.square = newPairedLayers(&w.tile, p, a)
+	}
 	w.context, w.gradContext = a.floats(tileRoom(context)), a.floats(tileRoom(context))
 	for _, row := range []*[]float32{&w.z, &w.upstream, &w.value, &w.input, &w.out, &w.pull} {
 		*row = a.floats(tileRoom(1))
@@ -99,7 +103,7 @@ func (w *siteWorker) finish(weights []float32, n kernels.MLP, pass int) []float3
 	for l := 1; l < n.Layers; l++ {
 		sums := w.sumsOf(pass, l)
 		w.expect(pass, l+1)
-		w.affine(sums, weights, x, n.Layer(l))
+		w.square.apply(sums, x, l)
 		w.ahead = nil
 		w.GELU(x, sums)
 	}
@@ -118,7 +122,7 @@ func (w *siteWorker) recall(weights []float32, n kernels.MLP, pass int) []float3
 	for l := 1; l < n.Layers; l++ {
 		x := w.rows(w.hidden[l-1], 0, n.Hidden)
 		if w.GELUSlope(x, w.slopes[l-1], w.sumsOf(pass, l-1)); w.kept == nil {
-			w.affine(w.sumsOf(pass, l), weights, x, n.Layer(l))
+			w.square.apply(w.sumsOf(pass, l), x, l)
 		}
 	}
 	if w.kept == nil {
@@ -131,7 +135,7 @@ func (w *siteWorker) recall(weights []float32, n kernels.MLP, pass int) []float3
 
 // retrace takes a gradient in a network's output back to its first layer's sums. It adds the
 // later hidden layers' gradients to grad, and the output layer's to gradLast.
-func (w *siteWorker) retrace(grad, weights, seed []float32, n kernels.MLP, pass int) []float32 {
+func (w *siteWorker) retrace(grad, seed []float32, n kernels.MLP, pass int) []float32 {
 	for first := 0; first < w.width; first += lanes {
 		w.CopyRows(w.seeds[first:], w.width, seed[first:], 0, n.Hidden)
 	}
@@ -139,10 +143,9 @@ func (w *siteWorker) retrace(grad, weights, seed []float32, n kernels.MLP, pass 
 	w.Add(bias, bias, seed)
 	w.GELUBack(dy, w.gradLast, w.sumsOf(pass, n.Layers-1), w.seeds, w.lastWeights)
 	for l := n.Layers - 1; l > 0; l-- {
-		d, dx := n.Layer(l), w.rows(w.delta[l%2], 0, n.Hidden)
-		w.affineGradient(grad, w.hidden[l-1], dy, d)
+		dx := w.rows(w.delta[l%2], 0, n.Hidden)
 		w.expect(pass+1, l)
-		w.back(dx, nil, weights[d.Offset:], dy, d.In, d.Out)
+		w.square.pull(grad, dx, w.hidden[l-1], dy, l)
 		w.ahead = nil
 		w.Mul(dx, dx, w.slopes[l-1])
 		dy = dx
@@ -152,6 +155,7 @@ func (w *siteWorker) retrace(grad, weights, seed []float32, n kernels.MLP, pass 
 
 // openLast comes before a network's passes, and closeLast after them.
 func (w *siteWorker) openLast(weights []float32, n kernels.MLP) {
+	w.square.open(weights, n, true)
 	w.linear(w.lastWeights, nil, weights[n.Layer(n.Layers).Offset:], ones[:], 1, n.Hidden)
 	clear(w.rows(w.gradLast, 0, n.Hidden+1))
 }
@@ -165,7 +169,9 @@ func (w *siteWorker) closeLast(grad []float32, n kernels.MLP) {
 func (w *siteWorker) forward(logs, weights []float32, f, g kernels.MLP) []float32 {
 	value := w.row(w.value, 0)
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
+	w.square.open(weights, f, false)
 	copy(value, w.finish(weights, f, passF))
+	w.square.open(weights, g, false)
 	w.affine(w.shared, weights, w.context, contextLayer(g))
 	w.enter(weights, g, 1)
 	w.LogSoftplus(logs[:w.width], w.finish(weights, g, passEnd))
@@ -182,7 +188,7 @@ func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale f
 	w.affine(w.hidden[0], weights, w.context, f.Layer(0))
 	w.openLast(weights, f)
 	w.recall(weights, f, passF)
-	w.leave(grad, weights, w.retrace(grad, weights, w.upstream, f, passF), f.Layer(0), nil)
+	w.leave(grad, weights, w.retrace(grad, w.upstream, f, passF), f.Layer(0), nil)
 	w.closeLast(grad, f)
 
 	seed, gradShared, gradZ := w.row(w.out, 0), w.rows(w.gradShared, 0, g.Hidden), w.rows(w.gradZ, 0, g.Hidden)
@@ -191,14 +197,14 @@ func (w *siteWorker) backward(grad, weights []float32, f, g kernels.MLP, scale f
 	w.enter(weights, g, 1)
 	w.LogSoftplusSlope(seed, w.recall(weights, g, passEnd), -scale)
 	clear(seed[count:])
-	copy(gradShared, w.retrace(grad, weights, seed, g, passEnd))
+	copy(gradShared, w.retrace(grad, seed, g, passEnd))
 	copy(gradZ, gradShared)
 
 	w.Mul(w.row(w.pull, 0), w.upstream, w.z)
 	for q, node := range w.plan.Nodes {
 		w.enter(weights, g, float32(node))
 		w.SoftplusSlope(seed, w.recall(weights, g, passNodes+q), w.pull, float32(w.plan.Weights[q]))
-		w.AddTwice(gradShared, gradZ, w.retrace(grad, weights, seed, g, passNodes+q), float32(node))
+		w.AddTwice(gradShared, gradZ, w.retrace(grad, seed, g, passNodes+q), float32(node))
 	}
 	w.closeLast(grad, g)
 	w.transpose(gradZ, g.Hidden)

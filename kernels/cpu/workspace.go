@@ -9,7 +9,7 @@ import (
 // Workspace is the number of bytes that Compile will allocate. For an Outline it
 // is the part of that which grows with the lattice and the weights.
 func Workspace(p kernels.Plan, batch, threads int, train bool) int64 {
-	return (&backend{pool: &pool{size: split.Threads(threads)}}).Workspace(p, batch, train)
+	return (&backend{bfloat: simd.WantsBFloat(""), pool: &pool{size: split.Threads(threads)}}).Workspace(p, batch, train)
 }
 
 func (b *backend) Workspace(p kernels.Plan, batch int, train bool) int64 {
