@@ -45,7 +45,8 @@ func GemmPairsBias(c, bias, a, b []float32, s *Shape) {
 
 func gemmPairs(c, start, a, b []float32, s *Shape, bias int) {
 	_, _, _ = c[(s.M-1)*s.LdC+groups(s.N)-1], a[(s.M-1)*s.RowA+(s.K-1)*s.StepA], b[(s.K-1)*s.LdB+s.N-1]
-	p := newPanel(start, a, s, bias)
+	var p panel
+	p.set(start, a, s, bias)
 	for column := 0; column < s.N; {
 		p.moveTo(column, c, start, b, s)
 		if p.widths = 1; s.N-column >= 4*Lanes {

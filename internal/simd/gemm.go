@@ -64,11 +64,11 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 	}
 }
 
-func newPanel(start, a []float32, s *Shape, bias int) panel {
-	return panel{
-		a: unsafe.Pointer(unsafe.SliceData(a)), start: unsafe.Pointer(unsafe.SliceData(start)), bias: bias,
-		m: s.M, k: s.K, ldC: 4 * s.LdC, rowA: 4 * s.RowA, stepA: 4 * s.StepA, ldB: 4 * s.LdB,
-	}
+// set fills the panel in place: to copy one would slow a small product by a twentieth.
+func (p *panel) set(start, a []float32, s *Shape, bias int) {
+	p.a, p.start = unsafe.Pointer(unsafe.SliceData(a)), unsafe.Pointer(unsafe.SliceData(start))
+	p.m, p.k, p.bias = s.M, s.K, bias
+	p.ldC, p.rowA, p.stepA, p.ldB = 4*s.LdC, 4*s.RowA, 4*s.StepA, 4*s.LdB
 }
 
 // moveTo points the panel at a column of C.
@@ -90,7 +90,8 @@ func (variant Variant) panels(c, start, a, b []float32, s *Shape, bias int) {
 	if s.K > 0 {
 		_, _ = a[(s.M-1)*s.RowA+(s.K-1)*s.StepA], b[(s.K-1)*s.LdB+s.N-1]
 	}
-	p := newPanel(start, a, s, bias)
+	var p panel
+	p.set(start, a, s, bias)
 	args := (*uintptr)(unsafe.Pointer(&p))
 	for column := 0; column < s.N; {
 		p.moveTo(column, c, start, b, s)
