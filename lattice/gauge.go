@@ -131,7 +131,7 @@ func declareGauge(t Theory) *Declaration {
 	if g.Fermions {
 		d.Title, d.Baked = "Schwinger model", "kappa"
 		d.Legend += " D is Wilson's matrix, antiperiodic in time."
-		d.Barrier = &Barrier{m.main - 2, "det D"}
+		d.Barrier = &Barrier{m.colSign(), "det D"}
 		d.Correlators, d.Correlator = []Correlator{m.pion()}, func(Results) int { return 0 }
 	}
 	return d

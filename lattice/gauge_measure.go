@@ -57,6 +57,10 @@ func newGaugeMeasures(g Gauge) *gaugeMeasures {
 	return m
 }
 
+// With fermions, these two columns follow the loops.
+func (m *gaugeMeasures) colSign() int       { return colLoops + m.loops }
+func (m *gaugeMeasures) colCondensate() int { return m.colSign() + 1 }
+
 // coupled uses that ⟨Σ g ∂S/∂θ⟩ = ⟨Σ ∂g/∂θ⟩ for any periodic g, which for that of Raw is 4 ⟨Σ cos F⟩.
 func (m *gaugeMeasures) coupled(row, raw []float64, b, batch int) {
 	cosines := m.sites - raw[gauge.RawVersine*batch+b]
@@ -76,7 +80,7 @@ func (m *gaugeMeasures) fill(row, raw []float64, b, batch int) {
 	if !m.Fermions {
 		return
 	}
-	row[m.main-2], row[m.main-1] = raw[gauge.RawSign*batch+b], raw[gauge.RawTrace*batch+b]/m.sites
+	row[m.colSign()], row[m.colCondensate()] = raw[gauge.RawSign*batch+b], raw[gauge.RawTrace*batch+b]/m.sites
 	for t := range len(m.columns) - m.main {
 		mirrored := (m.Duration() - t) % m.Duration()
 		row[m.main+t] = float64(float32((raw[(gauge.RawPion+t)*batch+b] + raw[(gauge.RawPion+mirrored)*batch+b]) / 2))
@@ -107,7 +111,7 @@ func (m *gaugeMeasures) observables() []Observable {
 	}
 	all[0].Steady, all[1].Steady, all[1].Plotted, all[2].Plotted = true, true, true, true
 	if m.Fermions {
-		condensate := mean(Condensate, "⟨Re Tr D⁻¹⟩/V", m.main-1, 1)
+		condensate := mean(Condensate, "⟨Re Tr D⁻¹⟩/V", m.colCondensate(), 1)
 		condensate.Plotted, condensate.Fragile = true, true // it has a pole where D has a zero mode
 		all = append(all, condensate)
 	}
