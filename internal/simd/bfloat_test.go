@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"trimap/internal/testkit"
 )
 
 func TestPairRoundsToTheNearestBFloat(t *testing.T) {
@@ -34,20 +36,17 @@ func TestGemmPairsOfEveryShapeEqualsThePlainOne(t *testing.T) {
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
 	paired := func(n int) (pairs, low, high []float32) {
-		pairs, low, high = make([]float32, Round(n)), integers(rng, Round(n)), integers(rng, Round(n))
+		pairs, low, high = make([]float32, Round(n)), testkit.Integers(rng, Round(n)), testkit.Integers(rng, Round(n))
 		AVX512.Pair(pairs, low, high)
 		return pairs, low, high
 	}
 	for n := Lanes; n <= 9*Lanes; n += Lanes {
 		for m := 1; m <= 17; m++ {
 			k := 1 + rng.IntN(11)
-			s := &Shape{M: m, N: n, K: k, LdC: n + 3, RowA: k + 1, StepA: 1, LdB: n + 1}
-			if layout := rng.IntN(3); layout > 0 {
-				s.RowA, s.StepA = layout, 2*m+1
-			}
+			s := gappedShape(rng, m, n, k)
 			a, lowA, highA := paired((2*m + 1) * (k + 1))
 			b, lowB, highB := paired(k * s.LdB)
-			bias, got := integers(rng, m), integers(rng, m*s.LdC)
+			bias, got := testkit.Integers(rng, m), testkit.Integers(rng, m*s.LdC)
 			want := slices.Clone(got)
 			for step, product := range []func(){
 				func() { GemmPairs(got, got, a, b, s) },

@@ -4,14 +4,17 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"trimap/internal/testkit"
 )
 
-func integers(rng *rand.Rand, n int) []float32 {
-	x := make([]float32, n)
-	for i := range x {
-		x[i] = float32(rng.IntN(15) - 7)
+// gappedShape leaves gaps between the rows of every matrix, and lays A out in one of three ways.
+func gappedShape(rng *rand.Rand, m, n, k int) *Shape {
+	s := &Shape{M: m, N: n, K: k, LdC: n + 3, RowA: k + 1, StepA: 1, LdB: n + 1}
+	if layout := rng.IntN(3); layout > 0 {
+		s.RowA, s.StepA = layout, 2*m+1
 	}
-	return x
+	return s
 }
 
 // Small integers make every order of summing give the same bits. The gaps between the rows of C
@@ -25,11 +28,8 @@ func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
 				if n == 70 {
 					k += cacheFloats / n // in parts
 				}
-				s := &Shape{M: m, N: n, K: k, LdC: n + 3, RowA: k + 1, StepA: 1, LdB: n + 1}
-				if layout := rng.IntN(3); layout > 0 {
-					s.RowA, s.StepA = layout, 2*m+1
-				}
-				a, b, bias, got := integers(rng, (2*m+1)*(k+1)), integers(rng, (k+1)*s.LdB), integers(rng, m), integers(rng, m*s.LdC)
+				s := gappedShape(rng, m, n, k)
+				a, b, bias, got := testkit.Integers(rng, (2*m+1)*(k+1)), testkit.Integers(rng, (k+1)*s.LdB), testkit.Integers(rng, m), testkit.Integers(rng, m*s.LdC)
 				want := slices.Clone(got)
 				for step, product := range []func(Variant, []float32){
 					func(v Variant, c []float32) { v.Gemm(c, c, a, b, s) },

@@ -21,13 +21,7 @@ func needBFloat(t *testing.T) {
 func TestPairedLayersEqualFullOnesOnIntegers(t *testing.T) {
 	needBFloat(t)
 	rng := rand.New(rand.NewPCG(1, 1))
-	integers := func(n int) []float32 {
-		x := make([]float32, n)
-		for i := range x {
-			x[i] = float32(rng.IntN(15) - 7)
-		}
-		return x
-	}
+	integers := func(n int) []float32 { return testkit.Integers(rng, n) }
 	for _, hidden := range []int{16, 48, 64, 80, 144} {
 		for width := lanes; width <= tileWidth; width += lanes {
 			p, room := testplan.Rectified(1, 0, 3, hidden, 1, false), tileRoom(hidden)
