@@ -22,7 +22,7 @@ func Footprint(l lattice.Lattice, o Options) (bytes int64, batch int) {
 func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (bytes int64, batch int) {
 	const fileBuffers = 16 << 20
 	r := record.New(o.request(t, ""), 1)
-	bytes, batch = tally.Footprint(r)+fileBuffers, propose.BatchSize(b, r.Physics.Variables(), o.Samples, o.Threads, 1)
+	bytes, batch = tally.Footprint(r)+fileBuffers, propose.BatchSize(b, t, nil, r.Physics.Variables(), o.Samples, o.Threads, 1)
 	if o.Method != MethodIMH {
 		each := mcmc.Footprint(t, o.Method) + 16*int64(mcmc.Lanes(o.Method)*r.Width())
 		return bytes + int64(chain.Sets(r.Request, 1))*each + mcmc.Footprint(t, r.Physics.Judge), batch

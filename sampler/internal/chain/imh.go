@@ -60,7 +60,7 @@ func (e *imh) plan() kernels.Plan {
 
 // newProposer builds a proposer on every rank, with rank 0's batch.
 func (e *imh) newProposer(plan kernels.Plan, proposals int, withField bool) (*propose.Proposer, error) {
-	batch := propose.BatchSize(e.backend, plan.Sites(), proposals, e.options.Threads, e.group.Size())
+	batch := propose.BatchSize(e.backend, e.record.Theory, plan, plan.Sites(), proposals, e.options.Threads, e.group.Size())
 	if err := comm.Share(e.group, &batch); err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"strings"
 
 	"trimap/comm"
 	"trimap/internal/simd"
@@ -19,19 +18,6 @@ import (
 
 // lanes is the number of samples that a CPU thread works on at once.
 const lanes = simd.Lanes
-
-// BatchSize is the number of proposals that one rank draws at once: enough to
-// hide launches and collective calls, and an even share of the samples, so that
-// the last batch is not mostly wasted.
-func BatchSize(b kernels.Backend, sites, proposals, threads, ranks int) int {
-	unit := lanes * split.Threads(threads)
-	largest := min(max((1<<18)/sites/unit, 1)*unit, max(1024/unit, 1)*unit)
-	if b != nil && strings.HasPrefix(b.Name(), "cuda") {
-		unit, largest = 32, min(max((1<<23)/sites/32, 1)*32, 8192)
-	}
-	share := split.CeilDiv(proposals, ranks)
-	return split.CeilDiv(split.CeilDiv(share, split.CeilDiv(share, largest)), unit) * unit
-}
 
 // Proposer draws batches of proposals on a backend and measures them.
 type Proposer struct {
