@@ -1,15 +1,13 @@
-// Package progress shows how far a long stage has come: a bar on a terminal,
-// and plain periodic lines anywhere else.
+// Package progress announces the stages of a command, and shows how far a long one
+// has come: a bar or a clock on a terminal, and plain periodic lines anywhere else.
 package progress
 
 import (
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 )
 
 // A log gets its first line soon, and later ones at doubling intervals, so
@@ -41,19 +39,17 @@ const Unknown = -1
 // New returns a meter for a stage of total units.
 func New(w io.Writer, label string, total int) *Meter {
 	m := &Meter{w: w, label: label, total: total, now: time.Now, interval: firstInterval}
-	if f, ok := w.(*os.File); ok && total > 0 && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb" {
-		// A line that wraps cannot be redrawn.
-		const textWidth = 62
-		if columns, _, err := term.GetSize(int(f.Fd())); err == nil && columns >= textWidth+8 {
-			m.bar = progressbar.NewOptions(total,
-				progressbar.OptionSetWriter(w),
-				progressbar.OptionSetWidth(min(30, columns-textWidth)),
-				progressbar.OptionSetPredictTime(false),
-				progressbar.OptionSetElapsedTime(false),
-				progressbar.OptionShowDescriptionAtLineEnd(),
-				progressbar.OptionUseANSICodes(true),
-			)
-		}
+	// A line that wraps cannot be redrawn.
+	const textWidth = 62
+	if columns := terminalWidth(w); total > 0 && columns >= textWidth+8 {
+		m.bar = progressbar.NewOptions(total,
+			progressbar.OptionSetWriter(w),
+			progressbar.OptionSetWidth(min(30, columns-textWidth)),
+			progressbar.OptionSetPredictTime(false),
+			progressbar.OptionSetElapsedTime(false),
+			progressbar.OptionShowDescriptionAtLineEnd(),
+			progressbar.OptionUseANSICodes(true),
+		)
 	}
 	return m
 }

@@ -15,6 +15,7 @@ import (
 	"trimap/cmd/internal/device"
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/progress"
 )
 
 // Env is what a binary adds to the shared commands. The zero value is a single
@@ -156,6 +157,9 @@ func (c command) build(parent string, args []string, env Env) *urfave.Command {
 			if err := call.read(c, parsed); err != nil {
 				return call.locate(err)
 			}
+			log := progress.NewLog(call.Log)
+			defer log.Close()
+			call.Log, call.Stdout, call.Stderr = log, log.Beside(env.Stdout), log.Beside(env.Stderr)
 			err := c.run(call)
 			if call.leaveGPU(err) {
 				call.close()
