@@ -127,12 +127,22 @@ func (m *gaugeMeasures) observables() []Observable {
 				}
 				return -math.Log(w[0] * w[2] / (w[1] * w[1])), []float64{-1 / w[0], 2 / w[1], -1 / w[2]}
 			},
-			Widen: func(_, err float64) float64 { return widened(err, logStretch(err)) },
+			Widen: widenTension,
 		})
 	}
 	identity := mean(SchwingerDyson, "a Schwinger-Dyson identity, exactly 1", colIdentity, 1)
 	identity.Fragile = m.Fermions
 	return append(all, identity)
+}
+
+// widenTension asks that the loops lie five errors above 0. With fewer, one of the many points of a
+// scan would take a fluctuation of a vanishing loop for a string tension.
+func widenTension(_, err float64) float64 {
+	const mostError = 1.0 / 5
+	if err > mostError {
+		return math.NaN()
+	}
+	return widened(err, logStretch(err))
 }
 
 // pion is the correlator of the pseudoscalar triplet.

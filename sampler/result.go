@@ -64,8 +64,12 @@ type Result struct {
 
 	Plots Plots `json:"-"`
 
-	tally *tally.Tally // nil on ranks other than 0
+	tally      *tally.Tally // nil on ranks other than 0
+	mapAtFault bool
 }
+
+// MapAtFault reports whether one of the Warnings is of a kind that a better map would cure.
+func (r *Result) MapAtFault() bool { return r.mapAtFault }
 
 // Plots holds what a report draws.
 type Plots struct {
@@ -109,7 +113,7 @@ func describe(rec *record.Record, s *tally.Summary, warnings []string) *Result {
 		ESS: s.ESS, LogZ: s.LogZ, ParetoK: s.ParetoK, LongestRejectionRun: s.LongestRejectionRun,
 		ProposalScale: rec.Tuned.Scale, Quadrature: rec.Tuned.Quadrature, Leapfrog: rec.Leapfrog, StepSize: rec.Tuned.StepSize,
 		Observables: s.Observables, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
-		CorrelationLength: s.Length, Connected: s.Correlator.Connected,
+		CorrelationLength: s.Length, Connected: s.Correlator.Connected, mapAtFault: s.MapAtFault,
 		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
 	}
 	if r.Sectors = s.Sectors; s.Sectors != nil {

@@ -75,7 +75,7 @@ func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method 
 	if g.Rank() == 0 {
 		r = newResult(drawn)
 	}
-	return r, comm.Share(g, &[]any{r, &r.Warnings})
+	return r, comm.Share(g, &[]any{r, &r.Warnings, &r.mapAtFault})
 }
 
 // Evaluate returns the normalised ESS of fresh proposals from a map as it was

@@ -35,6 +35,8 @@ func (n *Number) UnmarshalJSON(data []byte) error {
 type Value struct {
 	Mean  Number `json:"mean"`
 	Error Number `json:"error"`
+	// Statistical is Error before any allowance for a tail that the samples have not reached.
+	Statistical Number `json:"statistical,omitzero"`
 }
 
 // String is the physicists' notation.
@@ -47,6 +49,8 @@ type Estimate struct {
 	Error       Number `json:"error"`
 	TauInt      Number `json:"tau_int"`
 	TauIntError Number `json:"tau_int_error"`
+	// Statistical is as in Value.
+	Statistical Number `json:"statistical,omitzero"`
 }
 
 // String is the physicists' notation.
@@ -54,7 +58,8 @@ func (e Estimate) String() string { return Format(float64(e.Mean), float64(e.Err
 
 // Format writes a mean with its error in units of the last digits, as in
 // 0.7427(8), 173.444(12), 25.5(1.7) and 1.234(5)e-07. An error keeps two digits
-// when its first is below 3. An unknown error is (?), an unknown mean n/a.
+// when its first is below 3. An unknown error is (?), an unknown mean n/a. A mean
+// that a large error would round to 0 keeps its digits, as in 0.31 ± 1e+06.
 func Format(mean, err float64) string {
 	switch {
 	case !Number(mean).Known():
@@ -63,9 +68,11 @@ func Format(mean, err float64) string {
 		return fmt.Sprintf("%.6g(?)", mean)
 	case err <= 1e-16*math.Abs(mean) || err < 1e-300:
 		return fmt.Sprintf("%.15g(0)", mean)
+	case err >= 10 && err > 2*math.Abs(mean):
+		return fmt.Sprintf("%.2g ± %.2g", mean, err)
 	}
 	suffix := ""
-	if size := max(math.Abs(mean), err); size < 1e-4 || size >= 1e9 {
+	if size := max(math.Abs(mean), err); size < 1e-4 || size >= 1e9 || err >= 1e4 {
 		exponent := int(math.Floor(math.Log10(size)))
 		mean, err = mean/math.Pow10(exponent), err/math.Pow10(exponent)
 		suffix = fmt.Sprintf("e%+03d", exponent)

@@ -22,6 +22,8 @@ func TestFormat(t *testing.T) {
 		{-0.00001, 0.004, "0.000(4)"},
 		{1.234e-7, 5e-10, "1.234(5)e-07"},
 		{6.5e12, 3e10, "6.50(3)e+12"},
+		{0.3123, 1e6, "0.31 ± 1e+06"},
+		{3.1e6, 1.2e6, "3.1(1.2)e+06"},
 		{1, 0, "1(0)"},
 		{0, 0, "0(0)"},
 		{1.5, math.NaN(), "1.5(?)"},
@@ -35,7 +37,7 @@ func TestFormat(t *testing.T) {
 
 func TestUnknownNumbersAreNull(t *testing.T) {
 	const want = `{"mean":1.5,"error":null,"tau_int":null,"tau_int_error":0}`
-	data, err := json.Marshal(Estimate{1.5, Number(math.NaN()), Number(math.Inf(1)), 0})
+	data, err := json.Marshal(Estimate{Mean: 1.5, Error: Number(math.NaN()), TauInt: Number(math.Inf(1))})
 	if err != nil || string(data) != want {
 		t.Fatalf("got %s, %v", data, err)
 	}

@@ -27,7 +27,7 @@ type Autocorrelation struct {
 
 func unknown(mean float64) Estimate {
 	nan := Number(math.NaN())
-	return Estimate{Number(mean), nan, nan, nan}
+	return Estimate{Mean: Number(mean), Error: nan, Statistical: nan, TauInt: nan, TauIntError: nan}
 }
 
 // Gamma estimates the mean of one or more independent chains by the Γ-method
@@ -55,6 +55,7 @@ func Gamma(chains ...[]float64) (Estimate, Autocorrelation) {
 	for _, d := range deltas {
 		floats.AddConst(-mean, d)
 	}
+	unit := rescale(deltas)
 	g := &autocovariance{deltas: deltas, longest: longest}
 	tau, window, closed := g.integrate(n)
 	tauError := 2 * tau * math.Sqrt(math.Abs(float64(window)+0.5-tau)/n)
@@ -78,7 +79,24 @@ func Gamma(chains ...[]float64) (Estimate, Autocorrelation) {
 	for t := range min(max(2*window, 8)+1, max(longest/2, 1)) {
 		acf.Rho = append(acf.Rho, g.at(t)/g.at(0))
 	}
-	return Estimate{Number(mean), Number(math.Sqrt(variance)), Number(tau), Number(tauError)}, acf
+	err := Number(unit * math.Sqrt(variance))
+	return Estimate{Mean: Number(mean), Error: err, Statistical: err, TauInt: Number(tau), TauIntError: Number(tauError)}, acf
+}
+
+// rescale brings the largest deviation near 1, and returns their new unit. The squares of a
+// correlator's tail would otherwise underflow. The unit is a power of two, so that no digit changes.
+func rescale(deltas [][]float64) (unit float64) {
+	const leastExponent = -1000
+	largest := 0.0
+	for _, d := range deltas {
+		largest = max(largest, floats.Norm(d, math.Inf(1)))
+	}
+	_, exponent := math.Frexp(largest)
+	unit = math.Ldexp(1, max(exponent, leastExponent))
+	for _, d := range deltas {
+		floats.Scale(1/unit, d)
+	}
+	return unit
 }
 
 // autocovariance computes Γ(t) on demand.

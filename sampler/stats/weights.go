@@ -61,7 +61,8 @@ func (w *Weights) ESS() float64 {
 // LogMean is log⟨w⟩, which is log Z for normalised proposals, with its error.
 func (w *Weights) LogMean() Value {
 	n := float64(w.n)
-	return Value{Number(w.top + math.Log(w.sum/n)), Number(math.Sqrt((1/w.ESS() - 1) / (n - 1)))}
+	err := Number(math.Sqrt((1/w.ESS() - 1) / (n - 1)))
+	return Value{Mean: Number(w.top + math.Log(w.sum/n)), Error: err, Statistical: err}
 }
 
 // Largest is the largest weight over the mean weight.

@@ -126,6 +126,7 @@ func (e *imh) prepare() error {
 
 func (e *imh) start() error {
 	rec := e.record
+	rec.Map = e.model.Spec.Map
 	rec.Tuned.Scale = rec.ProposalScale
 	stages := []func() error{e.prepare}
 	if rec.Physics.Symmetries.Sign && !e.model.Odd() {

@@ -47,8 +47,8 @@ func (r *review) crossCheck() {
 		r.rare()
 	case r.Method == record.IMH:
 		r.LogZ = nil
-		r.warn("the map misses part of the distribution that a short %s run finds (%s), so log Z is withheld and the observables may be far off: use sample --method %[1]s, or %[3]s",
-			judge, found, retrain)
+		r.blame("the map misses part of the distribution that a short %s run finds (%s), so log Z is withheld and the observables may be far off: use sample --method %[1]s, or %[3]s",
+			judge, found, r.retrain())
 	case r.Method == judge:
 		r.warn("the chain misses part of the distribution that a second, short one finds (%s), so the observables may be far off: raise --samples until it meets such rare configurations many times", found)
 	default:
@@ -115,7 +115,7 @@ func (r *review) rare() {
 	if r.Method != r.Physics.Judge {
 		next = "use sample --method " + r.Physics.Judge + " with many --samples"
 	}
-	r.warn("the chain misses rare configurations that lie behind a barrier, and they would change %s by %v: %s", name, r.Coverage.Rare[name], next)
+	r.blame("the chain misses rare configurations that lie behind a barrier, and they would change %s by %v: %s", name, r.Coverage.Rare[name], next)
 }
 
 // farthest names the observable that is the most errors off, or none within the limit.

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"trimap/mcmc"
+	"trimap/model"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
@@ -31,8 +32,6 @@ const (
 	middlingESS = 0.8
 )
 
-const retrain = "train for more --steps or with a larger map (--map multiscale does best)"
-
 // review is a chain under examination.
 type review struct {
 	*tally.Summary
@@ -43,6 +42,20 @@ type review struct {
 
 func (r *review) warn(format string, args ...any) {
 	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
+}
+
+// blame is warn for a fault that a better map would cure, if the chain has a map.
+func (r *review) blame(format string, args ...any) {
+	r.warn(format, args...)
+	r.MapAtFault = r.Method == record.IMH
+}
+
+// retrain is the advice for such a fault.
+func (r *review) retrain() string {
+	if r.Map == "" || r.Map == model.Multiscale {
+		return "train to a higher --target-ess, or with a larger --hidden or --neighbors"
+	}
+	return "train for more --steps or with a larger map (--map multiscale does best)"
 }
 
 // Review sums up a whole chain, with its warnings. It cross-checks a stored
@@ -105,12 +118,13 @@ func (r *review) identity() {
 		// Weights without a variance already suggest that a tail is missed.
 		sigmas--
 	}
-	if v := r.Observables[r.Physics.Identity]; math.Abs(float64(v.Mean-1)) > sigmas*float64(v.Error) {
+	// The allowance for an unseen tail stays out, or a worse map would get a looser test.
+	if v := r.Bare[r.Physics.Identity].Estimate; math.Abs(float64(v.Mean-1)) > sigmas*float64(v.Error) {
 		next := "raise --burn-in and --samples, or compare with another --method"
 		if r.Method == record.IMH {
-			next = retrain
+			next = r.retrain()
 		}
-		r.warn("%s is %v, %.1f errors away from its exact value of 1, so the other observables may be wrong too: %s",
+		r.blame("%s is %v, %.1f statistical errors away from its exact value of 1, so the other observables may be wrong too: %s",
 			r.Physics.Identity, v, math.Abs(float64((v.Mean-1)/v.Error)), next)
 	}
 }
@@ -118,7 +132,7 @@ func (r *review) identity() {
 func (r *review) weights() {
 	n, ess := float64(r.Rows), float64(r.ESS)
 	if ess < lowESS {
-		r.warn("low ESS: %.2g, so the %d proposals are worth about %.0f, and the errors may be too small: %s", ess, r.Rows, n*ess, retrain)
+		r.blame("low ESS: %.2g, so the %d proposals are worth about %.0f, and the errors may be too small: %s", ess, r.Rows, n*ess, r.retrain())
 	}
 	if n*ess < minEffective {
 		r.LogZ = nil
@@ -126,8 +140,8 @@ func (r *review) weights() {
 	// k describes the tail's shape whatever its size. The weight that a tail hides
 	// beyond its largest draw is some w_max/n, and matters only against 1/√n.
 	if largest := r.tally.Weights.Largest(); r.ParetoK > heavyTail && largest > max(0.25*math.Sqrt(n), 5) {
-		r.warn("heavy-tailed weights: Pareto k is %.2f (above %.1f) and one weight is %.0f times the mean, so the map misses part of the distribution and the errors may be too small: %s",
-			r.ParetoK, heavyTail, largest, retrain)
+		r.blame("heavy-tailed weights: Pareto k is %.2f (above %.1f) and one weight is %.0f times the mean, so the map misses part of the distribution and the errors may be too small: %s",
+			r.ParetoK, heavyTail, largest, r.retrain())
 	}
 	if r.tally.Undefined > 0 {
 		r.warn("%d of %d proposals had no defined weight and were rejected, because the map overflows: train it again, with a lower --lr", r.tally.Undefined, r.Rows)
@@ -149,8 +163,8 @@ func (r *review) wells() {
 			share, map[int]string{1: "M > 0", -1: "M < 0"}[well])
 	} else if sign, err := r.tally.Sides.Imbalance(); math.Abs(sign) > signSigmas*err {
 		r.LogZ = nil
-		r.warn("the map covers one well better than the other (the weighted ⟨sign M⟩ is %s, not 0), so log Z is withheld and the observables may be biased: %s",
-			stats.Format(sign, err), retrain)
+		r.blame("the map covers one well better than the other (the weighted ⟨sign M⟩ is %s, not 0), so log Z is withheld and the observables may be biased: %s",
+			stats.Format(sign, err), r.retrain())
 	}
 }
 
@@ -165,9 +179,9 @@ func (r *review) rejections() {
 	}
 	next := "lower the step size with a higher --target-acceptance"
 	if r.Method == record.IMH {
-		next = retrain
+		next = r.retrain()
 	}
-	r.warn("a long run of rejections: the chain stayed on one configuration for %d of its %d samples, so the errors may be too small: %s", r.LongestRejectionRun+1, r.Rows, next)
+	r.blame("a long run of rejections: the chain stayed on one configuration for %d of its %d samples, so the errors may be too small: %s", r.LongestRejectionRun+1, r.Rows, next)
 }
 
 // slowest names the observable with the longest τ_int.

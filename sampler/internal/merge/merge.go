@@ -18,6 +18,7 @@ import (
 	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/series"
 	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
@@ -32,7 +33,7 @@ type part struct {
 	means    [][]float64
 	taus     []float64
 	// linear are its estimates of the observables, made linear at the common means.
-	linear []stats.Estimate
+	linear []series.Outcome
 }
 
 // Chains merges the chains in some folders. The record describes the whole, and
@@ -67,17 +68,16 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 		}
 		t.Record.Coverage = p.record.Coverage
 		for _, o := range linear {
-			e, _ := t.Estimate(o)
-			p.linear = append(p.linear, e.Estimate)
+			p.linear = append(p.linear, t.Estimate(o))
 		}
 	}
-	estimates := make([]stats.Estimate, len(all))
-	for i := range all {
-		estimates[i] = combine(parts, shares[i], i)
+	estimates := make([]series.Outcome, len(all))
+	for i, o := range all {
+		estimates[i] = combine(parts, shares[i], i, o.Pole)
 		estimates[i].Mean = stats.Number(values[i])
 	}
 	rec, s := describe(parts)
-	s.Fill(d, func(i int) stats.Estimate { return estimates[i] })
+	s.Fill(d, func(i int) series.Outcome { return estimates[i] })
 	s.Mass = mass(parts, s)
 	return rec, s, warnings(parts, d), nil
 }
@@ -150,56 +150,6 @@ func observableShares(parts []*part, i int) []float64 {
 	}
 	floats.Scale(1/floats.Sum(shares), shares)
 	return shares
-}
-
-// combine gives the error of a weighted mean, and the τ_int of one chain of all
-// the samples with that error.
-func combine(parts []*part, shares []float64, i int) stats.Estimate {
-	var variance, single, rows, tauVariance float64
-	for k, p := range parts {
-		e, n := p.linear[i], float64(p.summary.Rows)
-		term := math.Pow(shares[k]*float64(e.Error), 2)
-		variance, rows = variance+term, rows+n
-		single += shares[k] * n * float64(e.Error*e.Error/(2*e.TauInt))
-		tauVariance += math.Pow(term*float64(e.TauIntError/e.TauInt), 2)
-	}
-	tau := rows * variance / (2 * single)
-	return stats.Estimate{Error: stats.Number(math.Sqrt(variance)), TauInt: stats.Number(tau), TauIntError: stats.Number(tau * math.Sqrt(tauVariance) / variance)}
-}
-
-// withLogZ lists the chains that vouch for a log Z.
-func withLogZ(parts []*part) []*part {
-	return slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return p.summary.LogZ == nil })
-}
-
-// logZ averages Z, whose estimates have no bias, where those of its logarithm do.
-func logZ(parts []*part) *stats.Value {
-	if parts = withLogZ(parts); len(parts) == 0 {
-		return nil
-	}
-	shares := share(parts, func(p *part) float64 { return float64(p.summary.Rows) * math.Pow(float64(p.summary.LogZ.Error), 2) })
-	var logs, errors []float64
-	for k, p := range parts {
-		logs, errors = append(logs, math.Log(shares[k])+float64(p.summary.LogZ.Mean)), append(errors, shares[k]*float64(p.summary.LogZ.Error))
-	}
-	return &stats.Value{Mean: stats.Number(floats.LogSumExp(logs)), Error: stats.Number(max(floats.Norm(errors, 2), tally.LogZRounding(parts[0].record.Physics)))}
-}
-
-// mass averages the chains' own fits. Their systematic errors may all lean one way, and do not shrink.
-func mass(parts []*part, whole *tally.Summary) tally.Mass {
-	parts = slices.DeleteFunc(slices.Clone(parts), func(p *part) bool {
-		return p.summary.Mass.Value() == nil || p.summary.Correlator.Connected != whole.Correlator.Connected
-	})
-	if len(parts) == 0 {
-		return tally.Mass{Mean: math.NaN()}
-	}
-	m := tally.Mass{From: parts[0].summary.Mass.From, To: parts[0].summary.Mass.To}
-	for k, weight := range share(parts, func(p *part) float64 { return float64(p.summary.Rows) * math.Pow(p.summary.Mass.Statistical, 2) }) {
-		own := parts[k].summary.Mass
-		m.Mean, m.Systematic = m.Mean+weight*own.Mean, m.Systematic+weight*own.Systematic
-		m.Statistical, m.From, m.To = math.Hypot(m.Statistical, weight*own.Statistical), min(m.From, own.From), max(m.To, own.To)
-	}
-	return m
 }
 
 // describe sums up all but the observables.

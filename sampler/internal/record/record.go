@@ -23,9 +23,11 @@ const maxChains = 1 << 20
 type Record struct {
 	Format int `json:"format"`
 	Request
-	Chains int      `json:"chains"`
-	Tuned  Tuned    `json:"tuned"`
-	Notes  []string `json:"notes,omitempty"`
+	Chains int `json:"chains"`
+	// Map is the kind of map behind IMH, or "" if the chain's file does not say.
+	Map   string   `json:"map,omitempty"`
+	Tuned Tuned    `json:"tuned"`
+	Notes []string `json:"notes,omitempty"`
 	// CrossCheck and Coverage come from a short run of the theory's judge, to hold the chain against.
 	CrossCheck map[string]stats.Estimate `json:"cross_check,omitempty"`
 	Coverage   *Coverage                 `json:"coverage,omitempty"`

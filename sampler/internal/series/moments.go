@@ -97,12 +97,15 @@ func (h *history) spread(o lattice.Observable, means, gradient []float64) (sum f
 	return sum
 }
 
+// underflow is the size below which a mean may have lost digits at the end of float64's range.
+const underflow = 1e-300
+
 // rounding is what the last digits of the means may move an observable by.
 func rounding(means, gradient []float64) (sum float64) {
 	for i, g := range gradient {
-		sum += math.Abs(g * means[i])
+		sum += math.Abs(g) * max(0x1p-50*math.Abs(means[i]), underflow)
 	}
-	return 0x1p-50 * sum
+	return sum
 }
 
 // support is (Σz²)²/Σz⁴: the number of terms that a sum of squares rests on.
@@ -113,21 +116,4 @@ func support(z []float64) float64 {
 		fourths += share * share
 	}
 	return 1 / fourths
-}
-
-// poleWidth is what a tail P(|z| > x) ∝ x^(−3/2) adds to the uncertainty of Σz. Such a sum
-// scatters by some times its largest term, and most sums have met too few large terms to show it.
-// The j-th largest is about s·j^(−2/3), so the gap between two of them gives the scale s. For a
-// light tail the gap is small. The factor gives Pareto draws 75 % within one error and 94 % within two.
-func poleWidth(z []float64) float64 {
-	const factor, high, low = 3, 5, 20
-	if len(z) < 2*low {
-		return 0
-	}
-	sizes := make([]float64, len(z))
-	for i, x := range z {
-		sizes[i] = math.Abs(x)
-	}
-	slices.Sort(sizes)
-	return factor * (sizes[len(z)-high] - sizes[len(z)-low]) / (math.Pow(high, -2.0/3) - math.Pow(low, -2.0/3))
 }

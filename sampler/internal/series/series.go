@@ -56,6 +56,21 @@ func (o *Outcome) floor(err float64) {
 	if !(float64(o.Error) >= err) {
 		o.Error, o.Support = stats.Number(err), math.NaN()
 	}
+	o.Statistical = o.Error
+}
+
+// Allow adds an allowance for an unseen tail to the error, in quadrature.
+func (o *Outcome) Allow(allowance float64) {
+	o.Error = stats.Number(math.Hypot(float64(o.Error), allowance))
+}
+
+// Allowance is the part of the error that is not statistical.
+func (o *Outcome) Allowance() float64 {
+	if !(o.Error > o.Statistical) {
+		return 0
+	}
+	ratio := float64(o.Statistical / o.Error)
+	return float64(o.Error) * math.Sqrt(1-ratio*ratio)
 }
 
 // Table holds the rows of independent chains, averaged in bins. Binning keeps
@@ -152,11 +167,12 @@ func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
 			e.TauInt, e.TauIntError = tau, tau*e.TauIntError/e.TauInt
 		}
 	}
-	if o.Pole {
-		e.Error = stats.Number(math.Hypot(float64(e.Error), poleWidth(events)*float64(t.bin)/n))
-	}
+	e.Statistical = e.Error
 	if bins >= 4 && t.moved() {
 		e.floor(rounding(means, gradient))
+	}
+	if o.Pole && len(events) > 0 {
+		e.Allow(poleWidth(events) * float64(t.bin) / n)
 	}
 	return e
 }

@@ -87,8 +87,11 @@ func (t *Weighted) Estimate(o lattice.Observable) Outcome {
 	means, z := t.Means(o), t.Terms(o, 0)
 	value, gradient := o.F(means)
 	e := outcome(value, z)
+	e.Statistical = e.Error
 	if spread := t.spread(o, means, gradient); spread > 0 {
-		e.TauInt = e.Error * e.Error * stats.Number(float64(t.rows)*t.weight/(2*spread))
+		// The square of a tiny error would underflow.
+		ratio := float64(e.Error) / math.Sqrt(spread)
+		e.TauInt = stats.Number(ratio * ratio * float64(t.rows) * t.weight / 2)
 		e.TauIntError = e.TauInt / stats.Number(math.Sqrt(e.Support))
 	}
 	if len(z) >= 4 && floats.Max(t.weights) < t.weight {

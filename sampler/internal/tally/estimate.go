@@ -23,47 +23,50 @@ func (t *Tally) Estimator() Estimator {
 	return t.Table
 }
 
-// unseenFactor turns the shift that the cross-check finds into an error of weighted
-// proposals. A run that has seen little of the weights' tail is both too low and too
-// sure, and there the shift is large. The factor is below 1 because the shift is noisy.
-// TestCoverage in validate/ holds it to the coverage of the errors.
+// unseenFactor is the one allowance that weighted proposals get: this share of the shift that the
+// unseen part of the distribution would cause is added to an error. A run that has seen little of the
+// weights' tail is both too low and too sure, and there the shift is large. The factor is below 1
+// because the shift is noisy. It was fitted to the coverage of poor maps of a light free field, and
+// validate/coverage_test.go tests it on theories that did not set it.
 const unseenFactor = 0.5
 
 func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.Coverage != nil }
 
-// Estimate is the Estimator's, with an error that includes what the cross-check
-// finds unseen. bare is the error without that.
-func (t *Tally) Estimate(o lattice.Observable) (e series.Outcome, bare stats.Number) {
-	e = t.Estimator().Estimate(o)
-	bare = e.Error
-	if t.allowsForUnseen() {
-		_, gradient := o.F(t.Proposals.Means(o))
-		shift := 0.0
-		for i, p := range o.Primaries {
-			shift += gradient[i] * float64(t.Record.Coverage.Unseen[p])
-		}
-		e.Error = stats.Number(math.Hypot(float64(bare), unseenFactor*shift))
-		growth := (e.Error / bare) * (e.Error / bare)
-		e.TauInt, e.TauIntError = e.TauInt*growth, e.TauIntError*growth
+// Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
+func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
+	e := t.Estimator().Estimate(o)
+	if !t.allowsForUnseen() {
+		return e
 	}
-	return e, bare
+	_, gradient := o.F(t.Proposals.Means(o))
+	shift := 0.0
+	for i, p := range o.Primaries {
+		shift += gradient[i] * float64(t.Record.Coverage.Unseen[p])
+	}
+	e.Allow(unseenFactor * shift)
+	growth := (e.Error / e.Statistical) * (e.Error / e.Statistical)
+	e.TauInt *= growth
+	e.TauIntError *= growth
+	return e
 }
 
 // LogZRounding is the error that float32 leaves in a log-determinant, an ulp for each
 // variable. It is all the error that a nearly exact map has.
 func LogZRounding(d *lattice.Declaration) float64 { return 0x1p-23 * float64(d.Variables()) }
 
+// logZ allows for the share of Z that the cross-check finds missing.
 func (t *Tally) logZ() stats.Value {
 	logZ := t.Weights.LogMean()
-	err := float64(logZ.Error)
+	statistical := math.Hypot(float64(logZ.Error), LogZRounding(t.Record.Physics))
+	missed := 0.0
 	if t.allowsForUnseen() {
+		missed = float64(t.Record.Coverage.Missed.Mean)
 		// What lies beyond the range of even weights takes nothing from their mean.
-		missed := float64(t.Record.Coverage.Missed.Mean)
 		if !t.Record.Coverage.ByWeights {
 			missed *= 1 - t.Weights.ESS()
 		}
-		err = math.Hypot(err, missed)
 	}
-	logZ.Error = stats.Number(math.Hypot(err, LogZRounding(t.Record.Physics)))
+	logZ.Statistical = stats.Number(statistical)
+	logZ.Error = stats.Number(math.Hypot(statistical, missed))
 	return logZ
 }

@@ -9,6 +9,7 @@ import (
 
 	"trimap/internal/split"
 	"trimap/lattice"
+	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
 )
 
@@ -26,18 +27,21 @@ const (
 
 // Mass is the fitted mass. It is NaN if fewer than two effective masses have a signal.
 type Mass struct {
-	// Statistical is the error from the noise, and Systematic that from the choice of the fit.
-	Mean, Statistical, Systematic float64
+	// Noise is the error from the scatter of the samples, Allowance that for an unseen tail, and
+	// Systematic that from the choice of the fit.
+	Mean, Noise, Allowance, Systematic float64
 	// From and To are the first and the last t of G(t) in the likeliest fit.
 	From, To int
 }
 
-// Value is the mass with both errors, or nil.
+// Value is the mass with all its errors, or nil.
 func (m Mass) Value() *stats.Value {
-	if err := stats.Number(math.Hypot(m.Statistical, m.Systematic)); err.Known() && err > 0 {
-		return &stats.Value{Mean: stats.Number(m.Mean), Error: err}
+	statistical := math.Hypot(m.Noise, m.Systematic)
+	err := stats.Number(math.Hypot(statistical, m.Allowance))
+	if !err.Known() || err <= 0 {
+		return nil
 	}
-	return nil
+	return &stats.Value{Mean: stats.Number(m.Mean), Error: err, Statistical: stats.Number(statistical)}
 }
 
 // combined is Σ weights·parts.
@@ -83,8 +87,12 @@ func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate)
 	var values, z []float64
 	for run := range slices.Chunk(masses[:last], stride) {
 		o := combined(run, slices.Repeat([]float64{1 / float64(len(run))}, len(run)))
-		value, _ := o.F(t.Estimator().Means(o))
-		points, values, z = append(points, o), append(values, value), append(z, t.Estimator().Terms(o, tau)...)
+		// The covariances get the allowance too, or the fit would trust the points that lack their tail.
+		e, own := t.Estimate(o), t.Estimator().Terms(o, tau)
+		floats.Scale(float64(e.Error/e.Statistical), own)
+		points = append(points, o)
+		values = append(values, float64(e.Mean))
+		z = append(z, own...)
 	}
 	if terms < 2*len(points) {
 		return Mass{Mean: math.NaN()}
@@ -92,12 +100,12 @@ func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate)
 	var covariance mat.SymDense
 	covariance.SymOuterK(1, mat.NewDense(len(points), terms, z))
 
-	var fits []stats.Estimate
+	var fits []series.Outcome
 	var logWeights []float64
 	for first := range points {
 		weights, chi2 := fitConstant(covariance.SliceSym(first, len(points)), values[first:])
-		e, _ := t.Estimate(combined(points[first:], weights))
-		fits, logWeights = append(fits, e.Estimate), append(logWeights, (3*float64(len(weights))-chi2)/2)
+		fits = append(fits, t.Estimate(combined(points[first:], weights)))
+		logWeights = append(logWeights, (3*float64(len(weights))-chi2)/2)
 	}
 	best := floats.MaxIdx(logWeights)
 	m := Mass{From: best * stride, To: last}
@@ -106,13 +114,14 @@ func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate)
 		m.Mean += math.Exp(logWeights[i]) * float64(fit.Mean)
 	}
 	for i, fit := range fits {
-		m.Statistical += math.Exp(logWeights[i]) * math.Pow(float64(fit.Error), 2)
+		m.Noise += math.Exp(logWeights[i]) * math.Pow(float64(fit.Statistical), 2)
+		m.Allowance += math.Exp(logWeights[i]) * math.Pow(fit.Allowance(), 2)
 		m.Systematic += math.Exp(logWeights[i]) * math.Pow(float64(fit.Mean)-m.Mean, 2)
 	}
 	if n := len(points); best == n-1 { // there is no plateau, and the mass may fall as much again
 		m.Systematic += math.Pow(values[n-1]-values[n-2], 2)
 	}
-	m.Statistical, m.Systematic = math.Sqrt(m.Statistical), math.Sqrt(m.Systematic)
+	m.Noise, m.Allowance, m.Systematic = math.Sqrt(m.Noise), math.Sqrt(m.Allowance), math.Sqrt(m.Systematic)
 	return m
 }
 

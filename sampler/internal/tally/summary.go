@@ -20,6 +20,8 @@ type Summary struct {
 	Rows, LongestRejectionRun int
 	Acceptance, ESS, ParetoK  stats.Number
 	LogZ                      *stats.Value
+	// MapAtFault is set by a warning that a better map would cure.
+	MapAtFault bool
 
 	Observables     map[string]stats.Estimate
 	Autocorrelation map[string]stats.Autocorrelation
@@ -46,15 +48,12 @@ func (s *Summary) Result(name string) (mean, err float64) {
 }
 
 // Fill sets the observables and the correlator from the estimates of Declaration.All.
-func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) stats.Estimate) {
+func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) series.Outcome) {
 	next, all := 0, d.All()
 	take := func(n int) (estimates []stats.Estimate) {
-		for ; n > 0; n, next = n-1, next+1 {
-			e := estimate(next)
-			if widen := all[next].Widen; widen != nil {
-				e.Error = stats.Number(widen(float64(e.Mean), float64(e.Error)))
-			}
-			estimates = append(estimates, e)
+		for range n {
+			estimates = append(estimates, widened(all[next], estimate(next).Estimate))
+			next++
 		}
 		return estimates
 	}
@@ -62,12 +61,13 @@ func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) stats.Estima
 	for i, e := range take(len(d.Observables)) {
 		s.Observables[d.Observables[i].Name] = e
 	}
-	nan := stats.Number(math.NaN())
-	s.Sectors, s.Length = take(len(d.Sectors)), stats.Estimate{Mean: nan, Error: nan, TauInt: nan, TauIntError: nan}
-	// A sector that no sample has reached is not known to be empty.
-	for len(s.Sectors) > 1 && s.Sectors[len(s.Sectors)-1].Mean == 0 {
-		s.Sectors = s.Sectors[:len(s.Sectors)-1]
+	var sectors []series.Outcome
+	for range d.Sectors {
+		sectors = append(sectors, estimate(next))
+		next++
 	}
+	s.Sectors = countedSectors(sectors)
+	s.Length = unknown()
 	if d.Correlators == nil {
 		s.TwoPoint, s.EffectiveMass = []stats.Estimate{}, []stats.Estimate{}
 		return
@@ -77,9 +77,30 @@ func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) stats.Estima
 		next += len(c.All())
 	}
 	s.Correlator = d.Correlators[form]
-	if s.TwoPoint, s.EffectiveMass = take(len(s.Correlator.TwoPoint)), take(len(s.Correlator.EffectiveMass)); s.Correlator.Length.F != nil {
+	s.TwoPoint = take(len(s.Correlator.TwoPoint))
+	s.EffectiveMass = take(len(s.Correlator.EffectiveMass))
+	if s.Correlator.Length.F != nil {
 		s.Length = take(1)[0]
 	}
+}
+
+func unknown() stats.Estimate {
+	nan := stats.Number(math.NaN())
+	return stats.Estimate{Mean: nan, Error: nan, Statistical: nan, TauInt: nan, TauIntError: nan}
+}
+
+// widened applies an observable's Widen. An optional observable that the data do not bound is only
+// noise, and gets no value.
+func widened(o lattice.Observable, e stats.Estimate) stats.Estimate {
+	if o.Widen == nil {
+		return e
+	}
+	e.Error = stats.Number(o.Widen(float64(e.Mean), float64(e.Error)))
+	e.Statistical = min(e.Error, stats.Number(o.Widen(float64(e.Mean), float64(e.Statistical))))
+	if o.Optional && !e.Error.Known() {
+		return unknown()
+	}
+	return e
 }
 
 // Summary estimates everything from the rows so far.
@@ -102,18 +123,13 @@ func (t *Tally) Summary() *Summary {
 	}
 
 	all := d.All()
-	s.Fill(d, func(i int) stats.Estimate {
-		e, bare := t.Estimate(all[i])
-		if i < len(d.Observables) {
-			if t.Proposals != nil {
-				e.Autocorrelation = t.Table.Estimate(all[i]).Autocorrelation
-			}
-			own := e
-			own.Error, own.TauInt = bare, e.TauInt*(bare/e.Error)*(bare/e.Error)
-			s.Autocorrelation[all[i].Name], s.Bare[all[i].Name] = e.Autocorrelation, own
-		}
-		return e.Estimate
+	s.Fill(d, func(i int) series.Outcome {
+		return t.Estimate(all[i])
 	})
+	for _, o := range d.Observables {
+		s.Bare[o.Name] = t.Estimator().Estimate(o)
+		s.Autocorrelation[o.Name] = t.Table.Estimate(o).Autocorrelation
+	}
 
 	s.Mass = t.fitMass(s.Correlator.EffectiveMass, s.EffectiveMass)
 

@@ -1,0 +1,133 @@
+package merge
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"trimap/sampler/internal/series"
+	"trimap/sampler/internal/tally"
+	"trimap/sampler/stats"
+)
+
+// errorSum adds up the errors of the terms of a weighted mean over chains. It never squares
+// one, since the square of a tiny error would underflow.
+type errorSum struct {
+	statistical float64
+	// unseen holds the allowances of weighted proposals, and poles those of Markov chains.
+	unseen float64
+	poles  []float64
+}
+
+// add takes a chain's errors with its share of the mean. pole is as in lattice.Observable.
+func (s *errorSum) add(p *part, share, statistical, allowance float64, pole bool) {
+	s.statistical = math.Hypot(s.statistical, share*statistical)
+	if pole && !p.record.Weighted() {
+		s.poles = append(s.poles, share*allowance)
+	} else {
+		s.unseen = math.Hypot(s.unseen, share*allowance)
+	}
+}
+
+// allowance is that of the mean. The widths of tails with an index α below 2 add in their α-th
+// powers, and so shrink more slowly than in quadrature.
+func (s *errorSum) allowance() float64 {
+	if len(s.poles) == 0 || floats.Max(s.poles) == 0 {
+		return s.unseen
+	}
+	unit := floats.Max(s.poles)
+	scaled := floats.ScaleTo(make([]float64, len(s.poles)), 1/unit, s.poles)
+	return math.Hypot(s.unseen, unit*floats.Norm(scaled, series.PoleIndex))
+}
+
+func (s *errorSum) total() float64 { return math.Hypot(s.statistical, s.allowance()) }
+
+// combine gives the error of the weighted mean of the i-th observable, the number of events behind
+// it, and the τ_int of one chain of all the samples with that error.
+func combine(parts []*part, shares []float64, i int, pole bool) (e series.Outcome) {
+	var sum errorSum
+	for k, p := range parts {
+		sum.add(p, shares[k], float64(p.linear[i].Statistical), p.linear[i].Allowance(), pole)
+	}
+	e.Statistical, e.Error = stats.Number(sum.statistical), stats.Number(sum.total())
+
+	// These are in units of the merged error.
+	var rows, variance, single, tauVariance, fourths float64
+	for k, p := range parts {
+		own, n := p.linear[i], float64(p.summary.Rows)
+		rows += n
+		if own.Support > 0 {
+			fourths += math.Pow(shares[k]*float64(own.Statistical/e.Statistical), 4) / own.Support
+		}
+		// A chain in which the observable is constant has no τ_int, and adds no variance.
+		if !own.TauInt.Known() {
+			continue
+		}
+		square := math.Pow(float64(own.Error/e.Error), 2)
+		term := shares[k] * shares[k] * square
+		variance += term
+		single += shares[k] * n * square / float64(2*own.TauInt)
+		tauVariance += math.Pow(term*float64(own.TauIntError/own.TauInt), 2)
+	}
+	e.TauInt = stats.Number(rows * variance / (2 * single))
+	e.TauIntError = e.TauInt * stats.Number(math.Sqrt(tauVariance)/variance)
+	e.Support = math.NaN()
+	if fourths > 0 {
+		e.Support = 1 / fourths
+	}
+	return e
+}
+
+// withLogZ lists the chains that vouch for a log Z.
+func withLogZ(parts []*part) []*part {
+	return slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return p.summary.LogZ == nil })
+}
+
+// logZ averages Z, whose estimates have no bias, where those of its logarithm do.
+func logZ(parts []*part) *stats.Value {
+	parts = withLogZ(parts)
+	if len(parts) == 0 {
+		return nil
+	}
+	shares := share(parts, func(p *part) float64 {
+		return float64(p.summary.Rows) * math.Pow(float64(p.summary.LogZ.Error), 2)
+	})
+	var logs, errors, statistical []float64
+	for k, p := range parts {
+		own := p.summary.LogZ
+		logs = append(logs, math.Log(shares[k])+float64(own.Mean))
+		errors = append(errors, shares[k]*float64(own.Error))
+		statistical = append(statistical, shares[k]*float64(own.Statistical))
+	}
+	rounding := tally.LogZRounding(parts[0].record.Physics)
+	return &stats.Value{
+		Mean:        stats.Number(floats.LogSumExp(logs)),
+		Error:       stats.Number(max(floats.Norm(errors, 2), rounding)),
+		Statistical: stats.Number(max(floats.Norm(statistical, 2), rounding)),
+	}
+}
+
+// mass averages the chains' own fits. Their systematic errors may all lean one way, and do not shrink.
+func mass(parts []*part, whole *tally.Summary) tally.Mass {
+	parts = slices.DeleteFunc(slices.Clone(parts), func(p *part) bool {
+		return p.summary.Mass.Value() == nil || p.summary.Correlator.Connected != whole.Correlator.Connected
+	})
+	if len(parts) == 0 {
+		return tally.Mass{Mean: math.NaN()}
+	}
+	shares := share(parts, func(p *part) float64 {
+		return float64(p.summary.Rows) * math.Pow(p.summary.Mass.Noise, 2)
+	})
+	m := tally.Mass{From: parts[0].summary.Mass.From, To: parts[0].summary.Mass.To}
+	var sum errorSum
+	for k, p := range parts {
+		own := p.summary.Mass
+		m.Mean += shares[k] * own.Mean
+		m.Systematic += shares[k] * own.Systematic
+		m.From, m.To = min(m.From, own.From), max(m.To, own.To)
+		sum.add(p, shares[k], own.Noise, own.Allowance, whole.Correlator.EffectiveMass[0].Pole)
+	}
+	m.Noise, m.Allowance = sum.statistical, sum.allowance()
+	return m
+}
