@@ -73,7 +73,7 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 
 func TestAFailureInTrainingExportsNothing(t *testing.T) {
 	for line, message := range map[string]string{
-		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20":                             "cuda:0 failed while",
+		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20 --device cuda":               "cuda:0 failed while",
 		"STANDIN_MEMORY=4000000 trimap-cuda train --size 4 --steps 20 --batch 60000 --device cuda": "try a smaller --batch",
 	} {
 		dir := t.TempDir()
@@ -87,19 +87,38 @@ func TestAFailureInTrainingExportsNothing(t *testing.T) {
 }
 
 func TestAutoLeavesAGPUThatIsTooSmall(t *testing.T) {
-	const run = "trimap run --json --size 4 --steps 3 --layers 1 --hidden 4 --burn-in 10"
-	for line, trained := range map[string]string{
-		"STANDIN_MEMORY=4000000 " + run + " --batch 30000 --samples 100": "cpu/",
-		"STANDIN_MEMORY=3000000 " + run + " --samples 20000":             "cuda:0",
-	} {
-		o := execute(t, line)
-		if r := decode[result](t, o); !strings.HasPrefix(r.Train.Device, trained) || len(r.Sample.Observables) == 0 ||
+	const run = " trimap run --json --size 4 --layers 1 --burn-in 10"
+	leaves := func(line, dir, trained string) {
+		o := execute(t, line, "--out", dir)
+		r := decode[result](t, o)
+		if !strings.HasPrefix(r.Train.Device, trained) || len(r.Sample.Observables) == 0 ||
 			strings.Count(o.stderr, "using the CPU: cuda:0 is out of memory") != 1 {
 			t.Errorf("%s trained on %s and said\n%s", line, r.Train.Device, o.stderr)
 		}
 	}
+	// This training looks long enough for a GPU, and soon meets its target.
+	leaves("STANDIN_MEMORY=4000000"+run+" --hidden 16 --batch 30000 --target-ess 0.01 --samples 100", t.TempDir(), "cpu/")
+	// This run has room for its training alone, and is taken to the GPU again because it began there.
+	dir, short := t.TempDir(), "STANDIN_MEMORY=3000000"+run+" --hidden 4 --steps 3 --samples 20000"
+	if o := execute(t, short+" --device cuda", "--out", dir); o.status != 1 {
+		t.Errorf("%+v", o)
+	}
+	leaves(short+" --resume", dir, "cuda:0")
 	if o := execute(t, "STANDIN_MEMORY=4000000 trimap"+tinyStep+" --batch 65000"); !strings.HasPrefix(decode[timing](t, o).Device, "cpu/") {
 		t.Errorf("%+v", o)
+	}
+}
+
+// The stand-in writes its counters whenever a context ends, and a driver that does not start would be named.
+func TestASmallRunLoadsNoKernels(t *testing.T) {
+	t.Parallel()
+	for _, binary := range []string{"trimap", "trimap-cuda", "STANDIN_INIT=999 trimap"} {
+		counted := filepath.Join(t.TempDir(), "counters.json")
+		o := execute(t, "STANDIN_COUNTERS="+counted+" "+binary+" train --json --size 2 --steps 20")
+		onCPU := strings.HasPrefix(decode[result](t, o).Train.Device, "cpu/")
+		if _, err := os.Stat(counted); err == nil || !onCPU || !strings.Contains(o.stderr, "too small to repay") {
+			t.Errorf("%s: %+v", binary, o)
+		}
 	}
 }
 

@@ -113,7 +113,7 @@ func TestTheDefaultBatchFillsTheDevice(t *testing.T) {
 		"STANDIN_MULTIPROCESSORS=108" + train + "8 --batch 7": 7,
 	} {
 		dir := t.TempDir()
-		if first, resumed := batch(line, dir), batch(line+" --resume --device cpu", dir); first != want || resumed != want {
+		if first, resumed := batch(line+" --device cuda", dir), batch(line+" --resume --device cpu", dir); first != want || resumed != want {
 			t.Errorf("%s: a batch of %d, and %d when resumed, want %d", line, first, resumed, want)
 		}
 	}

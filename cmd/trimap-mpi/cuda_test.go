@@ -42,7 +42,8 @@ func TestTwoRanksOnTwoGPUs(t *testing.T) {
 
 	// Each rank takes its own GPU, and the default batch fills both.
 	dir := t.TempDir()
-	o := mpitest.Start(t, mpitest.Ranks(2, withCUDA, "train", "--size", "8", "--steps", "0", "--layers", "1", "--hidden", "2", "--out", dir)...).Wait()
+	train := append(words("train --device cuda --size 8 --steps 0 --layers 1 --hidden 2 --out"), dir)
+	o := mpitest.Start(t, mpitest.Ranks(2, append([]string{withCUDA}, train...)...)...).Wait()
 	if settings := read(dir, "settings.toml"); !strings.Contains(o.Stderr, "1 on cuda:0, 1 on cuda:1") || !bytes.Contains(settings, []byte("batch = 64")) {
 		t.Errorf("%+v\n%s", o, settings)
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,8 +14,11 @@ import (
 
 // backend opens --device until the command returns. Call it before anything is
 // written: the pure-Go binary may hand the command over to trimap-cuda here.
-func (c *call) backend() (kernels.Backend, error) {
-	name, driver := c.String("device"), c.CUDA
+func (c *call) backend() (kernels.Backend, error) { return c.open(c.String("device"), "") }
+
+// open is backend for any value of --device. why tells the user of a choice that the caller has made.
+func (c *call) open(name, why string) (kernels.Backend, error) {
+	driver := c.CUDA
 	if err := device.Validate(name); err != nil {
 		return nil, err
 	}
@@ -25,6 +29,7 @@ func (c *call) backend() (kernels.Backend, error) {
 	if err == nil {
 		c.onClose(func() { _ = b.Close() }) // every result has been downloaded, and checked, by then
 	}
+	note = cmp.Or(note, why)
 	if note != "" {
 		fmt.Fprintln(c.Log, note)
 	}
@@ -47,7 +52,7 @@ func (c *call) announce(name, note string) error {
 		if counts[name]++; !slices.Contains(names, name) {
 			names = append(names, name)
 		}
-		if !strings.HasPrefix(name, "cuda") {
+		if !isGPU(name) {
 			if onCPU++; onCPU == 1 {
 				why = fmt.Sprintf("rank %d is %s", rank, note)
 			}

@@ -37,7 +37,7 @@ func TestAMixOfDevicesIsAnnouncedOrRefused(t *testing.T) {
 			if g.Rank() == 0 {
 				env.Stderr, env.CUDA = &stderr, oneGPU{}
 			}
-			Main(strings.Fields("trimap train --threads 1"+tinyTrain+flags), env)
+			Main(strings.Fields("trimap bench step --threads 1 --samples 0"+tinyTrain+flags), env)
 			return nil
 		})
 		wantTexts(t, "stderr with "+flags, stderr.String(), want...)

@@ -133,7 +133,7 @@ func (c *call) execute(j *run.Job) (err error) {
 	j.Command, j.Version = c.path, release()
 	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
 	if j.Train != nil || j.Sample.Model != nil {
-		if j.Backend, err = c.backend(); err != nil {
+		if j.Backend, err = c.backendFor(j); err != nil {
 			return err
 		}
 	}

@@ -145,7 +145,7 @@ func runScan(c *call) error {
 	if err != nil {
 		return err
 	}
-	if s.Backend, err = c.backend(); err != nil {
+	if s.Backend, err = c.backendForScan(s, settings); err != nil {
 		return err
 	}
 	s.Job = func(t lattice.Theory, seed uint64, dir, start string) (*run.Job, error) {
