@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"trimap/internal/fault"
-	"trimap/internal/gauge"
 	"trimap/internal/simd"
 	"trimap/lattice"
 	"trimap/mcmc/internal/hmc"
@@ -66,19 +65,6 @@ func Lanes(method string) int {
 		return hmc.Lanes
 	}
 	return 1
-}
-
-// Footprint is about the number of bytes that a set holds.
-func Footprint(t lattice.Theory, method string) int64 {
-	sites := int64(t.Lattice().Sites())
-	bytes := sites * int64(24*t.Dim+80) // a cluster chain, from which HMC starts too
-	if Hybrid(method) {
-		bytes += 48 * hmc.Lanes * sites
-	}
-	if g, ok := t.Gauge(); ok {
-		bytes = 2*bytes + 2*gauge.Footprint(g.Size, g.Duration(), g.Fermions)
-	}
-	return bytes
 }
 
 // Check refuses an invalid theory, and a method that it does not have.

@@ -60,6 +60,7 @@ func DiracOn(g Torus) *Dirac {
 	latestLock.Lock()
 	defer latestLock.Unlock()
 	if latest == nil || latest.Torus != g {
+		latest = nil // so that two tori's programs are not held at once
 		latest = newDirac(g)
 	}
 	return latest
@@ -143,6 +144,7 @@ func newDirac(g Torus) *Dirac {
 			f.slot[[2]int{i, k}], f.left[i] = take(1), append(f.left[i], k)
 		}
 	}
+	d.reserve(f)
 	d.factor(f)
 	inverse := take(len(f.slot)) - d.Pivots
 	d.Trace, d.Pulls, d.Source, d.Solution = take(1), take(2*n), take(n), take(n)
@@ -157,6 +159,13 @@ func newDirac(g Torus) *Dirac {
 	}
 	d.Slots = int(next)
 	return d
+}
+
+// reserve gives the two long programs their room at once. Growing them step by step would take twice the memory.
+func (d *Dirac) reserve(f *factors) {
+	factor, invert := codeLengths(d.Sites(), len(f.slot), f.products)
+	d.Factor.Code = make([]int32, 0, factor)
+	d.Invert.Code = make([]int32, 0, invert)
 }
 
 // factor computes each entry at once from the earlier ones, as Crout does. L is kept with a minus

@@ -55,13 +55,3 @@ func (t *Theory) Measure(raw []simd.Totals, links []float32, count int) {
 	t.Field.Measure(raw, t.staples)
 	t.halves(links, count, func(first int) { t.Fermions.Measure(raw, t.staples, first) })
 }
-
-// Footprint is about the bytes of a Theory.
-func Footprint(size, time int, fermions bool) int64 {
-	sites := int64(size * time)
-	if !fermions {
-		return 64 * Lanes * sites
-	}
-	// The factors and the inverse have about 20 slots for each site and for each site of a slice.
-	return sites * (64*Lanes + 128*(50+20*int64(min(size, time))))
-}

@@ -13,7 +13,7 @@ type gauges struct {
 	*backend
 	theory  lattice.Gauge
 	batch   int
-	workers []*gaugeWorker // each is made when its thread first needs it
+	workers []*gaugeWorker // each is made when it is first needed
 }
 
 type gaugeWorker struct {
@@ -23,18 +23,41 @@ type gaugeWorker struct {
 }
 
 func (b *backend) CompileGauge(g lattice.Gauge, batch int) (kernels.Gauge, error) {
-	return &gauges{b, g, batch, make([]*gaugeWorker, b.pool.size)}, nil
+	return &gauges{b, g, batch, make([]*gaugeWorker, b.gaugeWorkers(g, batch))}, nil
+}
+
+// partWidth is the number of samples that are computed together.
+func partWidth(g lattice.Gauge) int {
+	if g.Fermions {
+		return gauge.Half
+	}
+	return lanes
+}
+
+func (b *backend) gaugeWorkers(g lattice.Gauge, batch int) int {
+	return min(b.pool.size, split.CeilDiv(batch, partWidth(g)))
+}
+
+// GaugeWorkspace is about the bytes that the result of CompileGauge comes to hold, apart from the
+// programs of the determinant, which all users of a torus share.
+func (b *backend) GaugeWorkspace(g lattice.Gauge, batch int) int64 {
+	torus := gauge.Torus{Size: g.Size, Time: g.Duration()}
+	each := torus.FieldBytes() + 3*torus.LinkBytes() + 8*lanes*int64(g.Raw()) // the links, the force and the staples
+	if g.Fermions {
+		each += torus.FermionBytes()
+	}
+	return int64(b.gaugeWorkers(g, batch)) * each
 }
 
 func (g *gauges) Free() { g.workers = nil }
 
 // each loads every part of the batch into a worker.
 func (g *gauges) each(links kernels.Buffer, visit func(w *gaugeWorker, part group)) {
-	t, width := g.theory, lanes
-	if t.Fermions {
-		width = gauge.Half
-	}
+	t, width := g.theory, partWidth(g.theory)
 	g.pool.run(split.CeilDiv(g.batch, width), func(worker, task int) {
+		if len(g.workers) < g.pool.size { // Each task then has its own, whichever thread takes it.
+			worker = task
+		}
 		n := 2 * t.Sites()
 		if g.workers[worker] == nil {
 			theory := gauge.NewTheory(g.Variant, gauge.Torus{Size: t.Size, Time: t.Duration()}, t.Beta, t.Kappa, t.Fermions)

@@ -163,12 +163,3 @@ func (p *Proposer) Spread(g comm.Group, d kernels.Draw, count int, fail func(err
 func (p *Proposer) One(d kernels.Draw) ([]float64, error) {
 	return p.rows[p.record.Len():p.width], p.draw(d)
 }
-
-// Footprint is about the host memory of a proposer, its workspace included.
-func Footprint(b kernels.Backend, r *record.Record, plan kernels.Plan, batch int) int64 {
-	bytes := int64(batch) * int64(12*r.Physics.Variables()+16*r.Width()+16*r.Physics.Raw)
-	if host, ok := b.(kernels.Host); ok {
-		bytes += host.Workspace(plan, batch, false)
-	}
-	return bytes
-}
