@@ -34,7 +34,10 @@ const (
 // while it sets them aside must not leave a run that looks resumable.
 var (
 	trainFiles  = []string{CheckpointFile, ModelFile, RecordFile, HistoryFile, InitFile}
-	sampleFiles = []string{sampler.StateFile, sampler.ChainFile, ResultFile, sampler.RecordFile, sampler.ConfigsFile, ReportFile, SourceFile}
+	sampleFiles = []string{
+		sampler.StateFile, sampler.ChainFile, ResultFile, sampler.RecordFile, sampler.EndFile,
+		sampler.ConfigsFile, sampler.ProposalsFile, ReportFile, SourceFile,
+	}
 )
 
 // start is what rank 0 found in the folder.

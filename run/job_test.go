@@ -116,7 +116,7 @@ func TestEveryRankGetsRankZerosRefusal(t *testing.T) {
 	for want, change := range map[string]func(*Job){
 		"already holds":    func(j *Job) { j.Resume = false },
 		"lambda 2 (now 3)": func(j *Job) { j.Theory.Lambda = 3 },
-		"--samples was":    func(j *Job) { j.Sample.Options.Samples++ },
+		"--samples was":    func(j *Job) { j.Sample.Options.Samples-- },
 	} {
 		for rank, err := range testkit.Ranks(2, func(g comm.Group) error {
 			j := tiny(t, g, dir)

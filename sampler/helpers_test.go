@@ -113,8 +113,10 @@ func sameFiles(t *testing.T, got, want string) {
 			t.Errorf("%s differs", name)
 		}
 	}
-	if entries := testkit.Must(os.ReadDir(got)); len(entries) != 3 {
-		t.Errorf("the folder holds %v", entries)
+	for _, entry := range testkit.Must(os.ReadDir(got)) {
+		if !slices.Contains([]string{ChainFile, RecordFile, EndFile, ConfigsFile, ProposalsFile}, entry.Name()) {
+			t.Errorf("the folder holds %s", entry.Name())
+		}
 	}
 }
 

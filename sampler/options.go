@@ -19,9 +19,11 @@ const (
 
 // The files that a finished chain leaves in Options.Dir.
 const (
-	ChainFile   = files.ChainFile   // one row of measurements for each sample
-	RecordFile  = files.RecordFile  // the theory, the settings and what tuning chose
-	ConfigsFile = files.ConfigsFile // with Options.SaveConfigs
+	ChainFile     = files.ChainFile     // one row of measurements for each sample
+	RecordFile    = files.RecordFile    // the theory, the settings and what tuning chose
+	ConfigsFile   = files.ConfigsFile   // with Options.SaveConfigs
+	ProposalsFile = files.ProposalsFile // with Options.SaveProposals
+	EndFile       = files.EndFile       // the last state, from which more samples go on
 )
 
 // StateFile is in Options.Dir while a chain is unfinished and can be resumed.
@@ -46,12 +48,17 @@ type Options struct {
 
 	// Dir is an existing folder for the chain's files, or "" for no files. Only
 	// rank 0 touches it, and without Resume it replaces an earlier chain.
-	Dir         string
-	SaveConfigs bool
-	// Resume continues the chain in Dir, or starts one if there is none.
+	Dir string
+	// SaveConfigs stores the chain's configurations, which count equally. SaveProposals stores
+	// those that IMH proposed, which count with the weights in the column log_weight.
+	SaveConfigs, SaveProposals bool
+	// Resume continues the chain in Dir, or starts one if there is none. With more Samples it
+	// extends that chain, finished or not, and keeps its number of chains and its tuning.
 	Resume bool
 	// Progress, if set, is called on rank 0 now and then. Burn-in counts.
 	Progress func(done, total int)
+	// Announce, if set, is called on rank 0 with a few words as each stage begins.
+	Announce func(stage string)
 }
 
 // DefaultOptions keeps 20,000 samples of IMH after a burn-in of 2,000.
@@ -75,7 +82,10 @@ func (o Options) Validate() error {
 
 // request keeps the options that the method reads.
 func (o Options) request(t lattice.Theory, digest string) record.Request {
-	r := record.Request{Theory: t.Reduced(), Method: o.Method, Model: digest, Samples: o.Samples, BurnIn: o.BurnIn, Seed: o.Seed, SaveConfigs: o.SaveConfigs}
+	r := record.Request{
+		Theory: t.Reduced(), Method: o.Method, Model: digest, Samples: o.Samples, BurnIn: o.BurnIn, Seed: o.Seed,
+		SaveConfigs: o.SaveConfigs, SaveProposals: o.SaveProposals,
+	}
 	switch o.Method {
 	case MethodIMH:
 		r.ProposalScale, r.TargetAcceptance = o.ProposalScale, o.TargetAcceptance

@@ -112,6 +112,9 @@ func TestResumeOnOtherRanks(t *testing.T) {
 	}
 }
 
+// firstPart is a number of samples that gets as many chains as the whole does.
+const firstPart = 20001
+
 // TestVictim is the process that TestResumeAfterKill kills.
 func TestVictim(t *testing.T) {
 	dir := os.Getenv("VICTIM_DIR")
@@ -119,7 +122,15 @@ func TestVictim(t *testing.T) {
 		t.Skip("only for TestResumeAfterKill")
 	}
 	chain.SaveInterval, chain.SaveCost = 0, 0
-	solo(t, lopsided(), storing(os.Getenv("VICTIM_METHOD"), dir))
+	o := storing(os.Getenv("VICTIM_METHOD"), dir)
+	// A shorter chain comes first, so that kills land in its extension too.
+	shorter := o
+	shorter.Samples = firstPart
+	_, err := draw(t.Context(), comm.Solo{}, lopsided(), shorter)
+	if err != nil && !strings.Contains(err.Error(), "not shortened") {
+		t.Fatal(err)
+	}
+	solo(t, lopsided(), o)
 }
 
 func TestResumeAfterKill(t *testing.T) {
@@ -143,8 +154,7 @@ func TestResumeAfterKill(t *testing.T) {
 				t.Fatalf("%s: %v\n%s", method, err, &output)
 			}
 		}
-		sameResult(t, testkit.Must(Analyze(broken.Dir)), want)
-		sameFiles(t, broken.Dir, whole.Dir)
+		wantSameChain(t, testkit.Must(Analyze(broken.Dir)), want, broken.Dir, whole.Dir)
 	}
 }
 
@@ -172,7 +182,7 @@ func TestResumeNamesWhatChanged(t *testing.T) {
 		"--mass2 was 6 and is now 7": func(m *model.Model, _ *Options) { m.Theory.Mass2 = 7 },
 		"other weights":              func(m *model.Model, _ *Options) { m.Weights[0]++ },
 		"--seed was 1 and is now 2":  func(_ *model.Model, o *Options) { o.Seed = 2 },
-		"--samples":                  func(_ *model.Model, o *Options) { o.Samples++ },
+		"--samples":                  func(_ *model.Model, o *Options) { o.Samples-- },
 		"--method":                   func(_ *model.Model, o *Options) { o.Method = MethodHMC },
 		"--save-configs":             func(_ *model.Model, o *Options) { o.SaveConfigs = false },
 	} {

@@ -66,13 +66,21 @@ func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method 
 	if err := t.Validate(); err != nil {
 		return nil, err
 	}
-	g, o.SaveConfigs = cmp.Or[comm.Group](g, comm.Solo{}), o.SaveConfigs && o.Dir != ""
-	drawn, err := method(o.request(t, digest), chain.Options{Group: g, Threads: o.Threads, Dir: o.Dir, Resume: o.Resume, Progress: o.Progress})
+	g = cmp.Or[comm.Group](g, comm.Solo{})
+	if o.Dir == "" {
+		o.SaveConfigs, o.SaveProposals = false, false
+	}
+	drawn, err := method(o.request(t, digest), chain.Options{
+		Group: g, Threads: o.Threads, Dir: o.Dir, Resume: o.Resume, Progress: o.Progress, Announce: o.Announce,
+	})
 	if err != nil {
 		return nil, err
 	}
 	r := &Result{Theory: t.Reduced()}
 	if g.Rank() == 0 {
+		if o.Announce != nil {
+			o.Announce("estimating the observables and their errors")
+		}
 		r = newResult(drawn)
 	}
 	return r, comm.Share(g, &[]any{r, &r.Warnings, &r.mapAtFault})

@@ -93,7 +93,8 @@ var (
 		floatFlag("proposal-scale", "1", "width of the normal that feeds the map"),
 		floatFlag("target-acceptance", "", "tune the proposal scale, or HMC's step, to this acceptance in burn-in"),
 		intFlag("leapfrog", "10", "leapfrog steps in an HMC trajectory"),
-		boolFlag("save-configs", "also write the configurations to configs.npy"),
+		boolFlag("save-configs", "also write the chain's configurations, which count equally, to configs.npy"),
+		boolFlag("save-proposals", "also write the map's proposals, which count with log_weight, to proposals.npy"),
 	)
 	commonFlags = grouped("General",
 		flag{name: "seed", kind: config.Uint, placeholder: "N", fallback: "1", usage: "seed of all random numbers"},

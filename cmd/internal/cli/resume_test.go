@@ -102,7 +102,7 @@ func TestResumingWithOtherSettingsNamesTheDifference(t *testing.T) {
 			"--steps 21":        {"steps", "20", "21"},
 			"--seed 2":          {"seed", "1", "2"},
 			"--init start":      {"--init"},
-			"--samples 600":     {"samples", "500", "600"},
+			"--samples 400":     {"samples", "500", "400", "not shortened"},
 		} {
 			wantUnchanged(t, "a", func() { trimap(t, tinyRun+"--out a --resume --quiet "+flag).ends(2, texts...) })
 		}

@@ -55,6 +55,7 @@ func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 		l.add(o.TargetAcceptance != 0, "target-acceptance", o.TargetAcceptance)
 		l.add(mcmc.Hybrid(o.Method), "leapfrog", o.Leapfrog)
 		l.add(true, "save-configs", o.SaveConfigs)
+		l.add(o.SaveProposals, "save-proposals", true)
 	}
 	l.add(true, "seed", c.Seed())
 	l.add(c.IsSet("threads"), "threads", c.Int("threads"))

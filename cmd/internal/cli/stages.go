@@ -134,9 +134,9 @@ func (c *call) sampling(method string) (*run.Sampling, error) {
 	case sampler.MethodIMH:
 		unused = []string{"leapfrog"}
 	case sampler.MethodHMC, sampler.MethodWinding:
-		unused = []string{"model", "proposal-scale"}
+		unused = []string{"model", "proposal-scale", "save-proposals"}
 	case sampler.MethodCluster:
-		unused = []string{"model", "proposal-scale", "target-acceptance", "leapfrog"}
+		unused = []string{"model", "proposal-scale", "save-proposals", "target-acceptance", "leapfrog"}
 	}
 	if err := c.exclude("method", "to --method "+method, unused...); err != nil {
 		return nil, err
@@ -154,6 +154,7 @@ func (c *call) sampling(method string) (*run.Sampling, error) {
 	o := sampler.DefaultOptions()
 	o.Method, o.Seed, o.Threads = method, c.Seed(), c.Threads()
 	o.Samples, o.BurnIn, o.SaveConfigs = c.Int("samples"), c.Int("burn-in"), c.Bool("save-configs")
+	o.SaveProposals = c.Bool("save-proposals")
 	if method == sampler.MethodCluster && !c.IsSet("burn-in") {
 		o.BurnIn = sampler.ClusterBurnIn
 	}

@@ -7,10 +7,12 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/split"
 	"trimap/lattice"
 	"trimap/mcmc"
+	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
 )
@@ -76,7 +78,18 @@ func (e *baseline) each(work func(slot int)) {
 	})
 }
 
-func (e *baseline) start() error { return e.build(true) }
+func (e *baseline) start() error {
+	e.announce("starting the chains")
+	return e.build(true)
+}
+
+// restart tunes as the stored chain did, since that depends on the burn-in alone.
+func (e *baseline) restart() error {
+	if e.record.Chains%e.lanes != 0 {
+		return fault.Input("cannot extend the chain: %s counts %d chains", files.RecordFile, e.record.Chains)
+	}
+	return e.start()
+}
 
 func (e *baseline) finish() error {
 	e.record.Tuned.StepSize = e.walkers[0].StepSize()
@@ -162,7 +175,7 @@ func (e *baseline) measure(row, raw []float64, slot, chain, step int) {
 		row[rec.Len()+v] = w.At(v, lane)
 	}
 	sign := rec.RandomSign(row, philox.Block(rec.Seed, philox.Accept, uint64(step), uint32(chain))[2])
-	if chain == 0 && rec.WantsSnapshot(step-rec.BurnIn) {
+	if chain == 0 && len(rec.Snapshots) < record.Snapshots && rec.WantsSnapshot(step-rec.BurnIn) {
 		rec.AddSnapshot(func(v int) float64 { return sign * w.At(v, lane) })
 	}
 }

@@ -75,7 +75,7 @@ func (e *imh) newProposer(plan kernels.Plan, proposals int, withField bool) (*pr
 
 func (e *imh) compile() (err error) {
 	e.proposer.Free()
-	e.proposer, err = e.newProposer(e.plan(), max(e.record.Samples, tune.Proposals), e.record.SaveConfigs)
+	e.proposer, err = e.newProposer(e.plan(), max(e.record.Samples, tune.Proposals), e.record.SavesFields())
 	return err
 }
 
@@ -127,6 +127,7 @@ func (e *imh) prepare() error {
 func (e *imh) start() error {
 	rec := e.record
 	rec.Map = e.model.Spec.Map
+	e.announce("drawing pilot proposals")
 	rec.Tuned.Scale = rec.ProposalScale
 	stages := []func() error{e.prepare}
 	if rec.Physics.Symmetries.Sign && !e.model.Odd() {
@@ -143,6 +144,14 @@ func (e *imh) start() error {
 	}
 	tune.NoteQuadrature(rec, e.model.Spec.Quadrature)
 	return nil
+}
+
+func (e *imh) restart() error {
+	e.record.Map = e.model.Spec.Map
+	if err := e.compile(); err != nil {
+		return err
+	}
+	return e.findStart()
 }
 
 // findStart puts the chain on the first pilot proposal that has any weight.
@@ -187,6 +196,9 @@ func (e *imh) advance(from, limit int) (int, error) {
 	if err != nil || !e.root() {
 		return from + len(rows)/width, err
 	}
+	if from >= rec.BurnIn && e.folder != nil {
+		e.fail(e.folder.WriteProposals(from-rec.BurnIn, rows))
+	}
 	for row := range slices.Chunk(rows, width) {
 		record.Weigh(row, rec.Tuned.Well)
 		words := philox.Block(rec.Seed, philox.Accept, uint64(step), 0)
@@ -201,7 +213,7 @@ func (e *imh) advance(from, limit int) (int, error) {
 			copy(row[rec.Len():], e.current[rec.Len():])
 		}
 		sign := rec.RandomSign(row, words[2])
-		if from >= rec.BurnIn && e.index >= 0 && rec.WantsSnapshot(step-rec.BurnIn) {
+		if from >= rec.BurnIn && e.index >= 0 && len(e.marks) < 2*record.Snapshots && rec.WantsSnapshot(step-rec.BurnIn) {
 			e.marks = append(e.marks, float64(e.index), sign)
 		}
 		step++

@@ -29,6 +29,8 @@ var (
 type engine interface {
 	// start tunes a new chain and completes its record.
 	start() error
+	// restart goes to the first step of a chain whose record is complete.
+	restart() error
 	// restore goes on from what state returned after the given number of steps.
 	restore(steps int, state []float64) error
 	// state is complete on rank 0.
@@ -62,18 +64,25 @@ type Options struct {
 	Dir      string
 	Resume   bool
 	Progress func(done, total int)
+	Announce func(stage string)
 }
 
 func newRun(ctx context.Context, req record.Request, chains int, o Options) *run {
 	o.Threads = split.Threads(o.Threads)
 	r := &run{ctx: ctx, group: o.Group, options: o, record: record.New(req, chains)}
 	if r.root() && o.Dir != "" {
-		r.folder = &files.Folder{Dir: o.Dir}
+		r.folder = &files.Folder{Dir: o.Dir, Announce: r.announce}
 	}
 	return r
 }
 
 func (r *run) root() bool { return r.group.Rank() == 0 }
+
+func (r *run) announce(stage string) {
+	if r.root() && r.options.Announce != nil {
+		r.options.Announce(stage)
+	}
+}
 
 func (r *run) fail(err error) {
 	if r.failure == nil {
@@ -113,6 +122,7 @@ func (r *run) stopped(when string) error {
 
 // crossCheck holds the finished chain against the theory's judge, on rank 0.
 func (r *run) crossCheck(density diagnose.Density) error {
+	r.announce("cross-checking against a short " + r.record.Physics.Judge + " chain")
 	err := diagnose.CrossCheck(r.ctx, r.tally, density, r.options.Threads)
 	if err != nil && errors.Is(err, r.ctx.Err()) {
 		return r.stopped("after the last sample")
@@ -138,12 +148,9 @@ func (r *run) sample(e engine) (*tally.Tally, error) {
 	if err := r.sameRequest(); err != nil {
 		return nil, err
 	}
-	var found struct {
-		Finished bool
-		State    *files.State
-	}
+	var found files.Found
 	if r.folder != nil {
-		found.Finished, found.State = r.inspect()
+		found = r.inspect()
 	}
 	if err := r.check(); err != nil {
 		return nil, err
@@ -152,7 +159,7 @@ func (r *run) sample(e engine) (*tally.Tally, error) {
 		return nil, err
 	}
 	if !found.Finished {
-		steps, err := r.begin(e, found.State)
+		steps, err := r.begin(e, found)
 		if err != nil {
 			return nil, err
 		}
@@ -188,23 +195,22 @@ func (r *run) sameRequest() error {
 }
 
 // inspect finds a finished or an unfinished chain to resume, or room for a new one.
-func (r *run) inspect() (finished bool, st *files.State) {
+func (r *run) inspect() (found files.Found) {
 	var err error
 	if r.options.Resume {
-		if r.tally, err = r.folder.Finished(r.record.Request); r.tally == nil && err == nil {
-			st, r.tally, err = r.folder.Load(r.record.Request)
-		}
+		found, err = r.folder.Resume(r.record.Request)
 	}
-	if r.tally == nil && err == nil {
+	if found.Tally == nil && err == nil {
 		err = r.folder.Fits(r.record)
 	}
 	r.fail(err)
-	return r.tally != nil && st == nil, st
+	r.tally = found.Tally
+	return found
 }
 
 // begin starts or restores the engine, and returns the steps already done.
-func (r *run) begin(e engine, st *files.State) (int, error) {
-	if st == nil {
+func (r *run) begin(e engine, found files.Found) (int, error) {
+	if found.State == nil && !found.Redraw {
 		if err := e.start(); err != nil {
 			return 0, err
 		}
@@ -223,23 +229,38 @@ func (r *run) begin(e engine, st *files.State) (int, error) {
 		return 0, err
 	}
 	r.record.Declare()
-	return st.Steps, e.restore(st.Steps, st.Numbers())
+	if found.Redraw {
+		return 0, e.restart()
+	}
+	return found.State.Steps, e.restore(found.State.Steps, found.State.Numbers())
 }
 
+// loop draws the remaining steps. It saves no state past the steps that all chains keep,
+// because a longer chain needs the rows that the last step leaves out.
 func (r *run) loop(e engine, steps int) error {
 	rec := r.record
-	total := rec.Steps()
+	total, common := rec.Steps(), rec.CommonSteps()
+	if steps < total {
+		r.announce("drawing the samples")
+	}
+	if steps == 0 && common == 0 {
+		if err := r.save(e, steps); err != nil {
+			return err
+		}
+	}
 	due := time.Now().Add(SaveInterval)
 	for steps < total {
 		limit, burning, began := total, steps < rec.BurnIn, time.Now()
 		if burning {
 			limit = rec.BurnIn
+		} else if steps < common {
+			limit = common
 		}
 		var err error
 		if steps, err = e.advance(steps, limit); err != nil {
 			return err
 		}
-		stop, save, err := r.agree(r.folder != nil && (steps == total || time.Now().After(due)))
+		stop, save, err := r.agree(r.folder != nil && (steps == common || time.Now().After(due)))
 		if err != nil {
 			return err
 		}
@@ -249,7 +270,7 @@ func (r *run) loop(e engine, steps int) error {
 		if r.root() && r.options.Progress != nil {
 			r.options.Progress(min(steps, rec.BurnIn)+r.tally.Table.Rows(), rec.BurnIn+rec.Samples)
 		}
-		if stop || save {
+		if (stop || save) && steps <= common {
 			began = time.Now()
 			if err := r.save(e, steps); err != nil {
 				return err

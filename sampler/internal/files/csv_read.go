@@ -12,9 +12,12 @@ import (
 	"trimap/sampler/stats"
 )
 
-// readCSV adds the rows of chain.csv to t, in the order in which they were drawn.
-func readCSV(r io.Reader, t *tally.Tally) error {
-	rec, n := t.Record, t.Record.Len()
+// readCSV adds the rows of chain.csv to t.
+func readCSV(r io.Reader, t *tally.Tally) error { return visitCSV(r, t.Record, t.Add) }
+
+// visitCSV passes on the rows of chain.csv, in the order in which each chain drew them.
+func visitCSV(r io.Reader, rec *record.Record, visit func(chain int, row []float64)) error {
+	n := rec.Len()
 	chainAt, sampleAt, formatAt := n, n+1, n+2
 	cols := slices.Concat([]column{{"chain", chainAt, 64}, {"sample", sampleAt, 64}}, columns(rec), []column{{"format", formatAt, 64}})
 	var names []string
@@ -29,7 +32,7 @@ func readCSV(r io.Reader, t *tally.Tally) error {
 	for _, name := range names {
 		places = append(places, slices.Index(file.names, name))
 	}
-	order, row := newSequence(rec, t.Add), make([]float64, n+3)
+	order, row := newSequence(rec, visit), make([]float64, n+3)
 	for {
 		cells, err := file.next()
 		if errors.Is(err, io.EOF) {

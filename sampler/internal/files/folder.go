@@ -1,8 +1,9 @@
 // Package files owns a chain on disk: the spool and the state of an unfinished
-// one, and chain.csv, chain.json and configs.npy of a finished one.
+// one, and chain.csv, chain.json and the arrays of a finished one.
 package files
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -11,86 +12,49 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"syscall"
 
-	"trimap/internal/fault"
 	"trimap/internal/machine"
 	"trimap/internal/store"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // The files of a chain. Package sampler documents them.
 const (
-	ChainFile   = "chain.csv"
-	RecordFile  = "chain.json"
-	ConfigsFile = "configs.npy"
-	StateFile   = "chain.state"
+	ChainFile     = "chain.csv"
+	RecordFile    = "chain.json"
+	ConfigsFile   = "configs.npy"
+	ProposalsFile = "proposals.npy"
+	StateFile     = "chain.state"
+	EndFile       = "chain.end"
 )
+
+// partialSuffix ends the names of a spool's files, and partialName matches all of those.
+const partialSuffix = ".partial"
+
+var partialName = regexp.MustCompile(`^(chain|configs\.npy|proposals\.npy)(\.\d+)?\.partial$`)
 
 // Folder is a chain's files, on rank 0. Their order makes a kill harmless at any
 // moment: rows reach the disk before the state that counts them, chain.csv is the
-// last result to appear, and the state is removed only after that.
+// last result to appear, and the state becomes EndFile only after that.
 type Folder struct {
-	Dir   string
-	spool *spool // nil until the chain starts
+	Dir string
+	// Announce is told of each stage that may take long.
+	Announce func(stage string)
+
+	spool     *spool     // nil until the chain starts
+	landmarks []Landmark // of a chain that is drawn again
 }
 
 func (f *Folder) path(name string) string { return filepath.Join(f.Dir, name) }
 
-// Load opens an unfinished chain. It returns a nil state if there is none.
-func (f *Folder) Load(want record.Request) (*State, *tally.Tally, error) {
-	data, err := os.ReadFile(f.path(StateFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil, nil
-	} else if err != nil {
-		return nil, nil, err
-	}
-	st, r, err := parseState(data)
-	if err != nil {
-		return nil, nil, f.damaged(err)
-	}
-	if err := want.Resumes(r.Request, f.Dir); err != nil {
-		return nil, nil, err
-	}
-	if f.spool, err = openSpool(f.Dir, r, false); err != nil {
-		return nil, nil, f.damaged(err)
-	}
-	t := tally.New(r)
-	if err := f.spool.replay(st, t); err != nil {
-		return nil, nil, f.damaged(err)
-	}
-	return st, t, nil
-}
-
-func (f *Folder) damaged(cause error) error {
-	return fault.Input("cannot resume from %s: %w; delete that file to draw the chain afresh", f.path(StateFile), cause)
-}
-
-// Finished returns the tally of a complete chain, or nil if there is none.
-func (f *Folder) Finished(want record.Request) (*tally.Tally, error) {
-	if !exists(f.path(ChainFile)) {
-		return nil, nil
-	}
-	r, err := loadRecord(f.Dir)
-	if err != nil {
-		return nil, err
-	}
-	if err := want.Resumes(r.Request, f.Dir); err != nil {
-		return nil, err
-	}
-	t, err := Read(f.Dir)
-	if err != nil {
-		return nil, err
-	}
-	return t, f.remove(StateFile, rowsPartial)
-}
-
 // Bytes is the most room that a chain takes on disk, as rows and as text at once.
 func Bytes(r *record.Record) int64 {
-	each := 8*int64(r.Len()) + csvBytes(r)
-	if r.SaveConfigs {
-		each += 4 * int64(r.Physics.Variables())
+	each := csvBytes(r)
+	for _, p := range partsOf(r, "") {
+		each += p.size
 	}
 	return each * int64(r.Samples)
 }
@@ -109,7 +73,16 @@ func (f *Folder) Fits(r *record.Record) error {
 
 // Write stores a chain's next rows, the first of which is its sample number at.
 func (f *Folder) Write(chain, at int, rows []float64) error {
-	return f.explain(f.spool.write(chain, at, rows))
+	if err := f.spool.write(rowData, chain, at, rows); err != nil {
+		return f.explain(err)
+	}
+	return f.explain(f.spool.write(configData, chain, at, rows))
+}
+
+// WriteProposals stores the configurations in IMH's rows while they are still those
+// of the proposals, if the record asks for that.
+func (f *Folder) WriteProposals(at int, rows []float64) error {
+	return f.explain(f.spool.write(proposalData, 0, at, rows))
 }
 
 // Close closes the files of an unfinished chain.
@@ -121,11 +94,38 @@ func (f *Folder) Close() {
 
 // Start replaces an earlier chain by an empty one.
 func (f *Folder) Start(r *record.Record) (err error) {
-	if err := f.remove(ChainFile, StateFile, RecordFile, ConfigsFile, configsPartial); err != nil {
+	if err := f.remove(ChainFile, StateFile, EndFile, RecordFile, ConfigsFile, ProposalsFile); err != nil {
 		return err
 	}
-	f.spool, err = openSpool(f.Dir, r, true)
+	if err := f.removePartials(partsOf(r, "")); err != nil {
+		return err
+	}
+	f.spool, err = openSpool(f.Dir, r, "", true)
 	return f.explain(err)
+}
+
+// removePartials deletes the files of every spool, but for the given ones.
+func (f *Folder) removePartials(kept []*part) error {
+	entries, err := os.ReadDir(f.Dir)
+	if err != nil {
+		return f.explain(err)
+	}
+	var names []string
+	for _, entry := range entries {
+		isKept := slices.ContainsFunc(kept, func(p *part) bool { return p.partial == entry.Name() })
+		if partialName.MatchString(entry.Name()) && !isKept {
+			names = append(names, entry.Name())
+		}
+	}
+	return f.remove(names...)
+}
+
+// tidy leaves only what a finished chain keeps.
+func (f *Folder) tidy() error {
+	if err := os.Rename(f.path(StateFile), f.path(EndFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return f.explain(err)
+	}
+	return f.removePartials(nil)
 }
 
 func (f *Folder) remove(names ...string) error {
@@ -143,7 +143,18 @@ func (f *Folder) Save(steps int, engine []float64) error {
 	if err != nil {
 		return err
 	}
-	data, err := (&State{Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: appendFloats(nil, engine)}).encode(f.spool.record.Format)
+	st := &State{
+		Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: appendFloats(nil, engine),
+		Tag: f.spool.tag, Landmarks: f.landmarks,
+	}
+	if f.spool.record.Weighted() && steps > f.spool.record.BurnIn {
+		row, err := f.spool.row(0, 0)
+		if err != nil {
+			return f.explain(err)
+		}
+		st.FirstRow = appendFloats(nil, row)
+	}
+	data, err := st.encode(f.spool.record.Format)
 	if err != nil {
 		return err
 	}
@@ -162,6 +173,16 @@ func (f *Folder) write(name string, data []byte) error {
 
 // Finish turns the spool of a complete chain, whose state is saved, into results.
 func (f *Folder) Finish(ctx context.Context, threads int) error {
+	f.Announce("writing " + ChainFile)
+	// The rows of the last step may follow the last state.
+	if err := cmp.Or(f.spool.sync(), f.checkLandmarks()); err != nil {
+		return f.explain(err)
+	}
+	if f.spool.tag != "" { // the shorter chain's, which must not be read with the new record
+		if err := f.remove(ChainFile); err != nil {
+			return err
+		}
+	}
 	data, err := json.Marshal(f.spool.record)
 	if err != nil {
 		return err
@@ -169,15 +190,15 @@ func (f *Folder) Finish(ctx context.Context, threads int) error {
 	if err := f.write(RecordFile, append(data, '\n')); err != nil {
 		return err
 	}
-	if f.spool.configs != nil {
-		if err := os.Rename(f.path(configsPartial), f.path(ConfigsFile)); err != nil {
+	for _, p := range f.spool.parts[1:] {
+		if err := os.Rename(f.path(p.partial), f.path(p.name)); err != nil {
 			return f.explain(err)
 		}
 	}
 	if err := store.WriteFile(f.path(ChainFile), func(w io.Writer) error { return writeCSV(ctx, w, f.spool, threads) }); err != nil {
 		return fmt.Errorf("%w; all samples are drawn and safe, so repeat the command with --resume", err)
 	}
-	return f.remove(StateFile, rowsPartial)
+	return f.tidy()
 }
 
 // explain says what a failed write means for the run.

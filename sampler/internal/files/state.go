@@ -23,10 +23,17 @@ type State struct {
 	Record json.RawMessage `json:"record"`
 	// Steps is what each chain has done, burn-in included.
 	Steps int `json:"steps"`
-	// Checksums cover the rows and the configurations that each chain has stored.
-	Checksums [][2]uint32 `json:"checksums"`
+	// Checksums cover the rows, the configurations and the proposals that each chain has stored.
+	Checksums [][dataKinds]uint32 `json:"checksums"`
 	// Engine holds the method's own numbers, as little-endian float64.
 	Engine []byte `json:"engine"`
+	// Tag is part of the names of the spool's files, once the chain has been extended.
+	Tag string `json:"tag,omitempty"`
+	// FirstRow is IMH's first kept row, coded as Engine is. If its proposal was
+	// rejected, chain.csv holds only a part of it.
+	FirstRow []byte `json:"first_row,omitempty"`
+	// Landmarks has an entry for each of the first chains, while they are drawn again.
+	Landmarks []Landmark `json:"landmarks,omitempty"`
 }
 
 // Numbers decodes Engine.
@@ -58,7 +65,8 @@ func parseState(data []byte) (*State, *record.Record, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if s.Steps < 0 || s.Steps > r.Steps() || len(s.Checksums) != r.Chains || len(s.Engine)%8 != 0 {
+	fits := len(s.Checksums) == r.Chains && len(s.Landmarks) <= r.Chains && len(s.Engine)%8 == 0
+	if s.Steps < 0 || s.Steps > r.Steps() || !fits || !partialName.MatchString("chain"+s.Tag+partialSuffix) {
 		return nil, nil, errors.New("its parts do not fit together")
 	}
 	return s, r, nil

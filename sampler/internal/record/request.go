@@ -32,6 +32,7 @@ type Request struct {
 	Leapfrog         int            `json:"leapfrog,omitempty"`
 	Seed             uint64         `json:"seed"`
 	SaveConfigs      bool           `json:"save_configs"`
+	SaveProposals    bool           `json:"save_proposals,omitempty"`
 }
 
 // Validate names the first setting, other than the theory, that is out of range.
@@ -49,14 +50,23 @@ func (r Request) Validate() error {
 		return fault.Flag("target-acceptance", r.TargetAcceptance, "must be a fraction between 0 and 1, such as 0.5")
 	case mcmc.Hybrid(r.Method) && (r.Leapfrog < 1 || r.Leapfrog > maxLeapfrog):
 		return fault.Flag("leapfrog", r.Leapfrog, "must be from 1 to %d", maxLeapfrog)
+	case r.SaveProposals && r.Method != IMH:
+		return fault.Flag("save-proposals", true, "does not apply to --method %s, whose samples have no weights", r.Method)
 	}
 	return nil
 }
 
-// Resumes refuses to continue a stored chain that another request drew.
+// Resumes refuses to continue a stored chain that another request drew. More
+// samples are no other request, since they extend the chain.
 func (r Request) Resumes(stored Request, dir string) error {
+	wanted := r.Samples
+	r.Samples = stored.Samples
 	if changes := r.Differences(stored, "--%s was %v and is now %v"); changes != "" {
 		return fault.Input("cannot resume the chain in %s: %s; repeat the first command, or use another --out", dir, changes)
+	}
+	if wanted < stored.Samples {
+		return fault.Input("cannot resume the chain in %s: --samples was %d and is now %d, and a chain can be extended "+
+			"but not shortened; give at least %[2]d, or use another --out", dir, stored.Samples, wanted)
 	}
 	return nil
 }

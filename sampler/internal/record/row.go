@@ -14,7 +14,7 @@ const (
 	LogWeight        // IMH: log w, the factor for the wells included
 	Proposed         // IMH: the proposal's order parameter, before any random sign
 	// Measured is the first of the theory's columns, the action density. When
-	// configurations are saved, the variables end the row.
+	// configurations or proposals are saved, the variables end the row.
 	Measured
 )
 
@@ -38,9 +38,16 @@ func (r *Record) Proposal(row []float64) []float64 {
 	return row[Measured+len(r.Physics.Columns) : r.Len()]
 }
 
-// Width is the length of a row, with the configuration if that is saved.
+// SavesFields reports whether whole configurations are stored, of either kind.
+func (r *Record) SavesFields() bool { return r.SaveConfigs || r.SaveProposals }
+
+// CommonSteps is the number of steps that all chains keep, burn-in included. The
+// first few chains may keep one more.
+func (r *Record) CommonSteps() int { return r.BurnIn + r.Samples/r.Chains }
+
+// Width is the length of a row, with the configuration if that or the proposal is saved.
 func (r *Record) Width() int {
-	if r.SaveConfigs {
+	if r.SavesFields() {
 		return r.Len() + r.Physics.Variables()
 	}
 	return r.Len()
