@@ -70,7 +70,7 @@ func parse(data []byte, keys map[string]Kind) ([]Entry, error) {
 		}
 		for openArray.MatchString(line) && i+1 < len(lines) {
 			i++
-			line += " " + plain(lines[i])
+			line += "\n" + plain(lines[i])
 		}
 		entry, err := parseLine(line, keys)
 		if err != nil {
@@ -131,6 +131,14 @@ func parseValue(text string, kind Kind) (any, error) {
 		}
 		return kind.Parse(text)
 	}
+	if text[0] == '[' && kind.IsList() { // The library drops the spaces, which tell a decimal comma from another.
+		if err := kind.checkCommas(text); err != nil {
+			return nil, err
+		}
+		if strings.Contains(text, ";") {
+			return nil, errors.New("must be separated by commas, not semicolons")
+		}
+	}
 	var doc struct{ V any }
 	err := toml.Unmarshal([]byte("V = "+text), &doc)
 	s, isString := doc.V.(string)
@@ -144,14 +152,7 @@ func parseValue(text string, kind Kind) (any, error) {
 		return kind.Parse(s)
 	}
 	list, _ := doc.V.([]any)
-	if kind != Ints && kind != Words && kind != Floats {
-		return nil, errors.New("must be one value, not a list")
-	}
-	items := make([]string, len(list))
-	for i, item := range list {
-		items[i] = fmt.Sprint(item)
-	}
-	return kind.Parse(strings.Join(items, ","))
+	return kind.parseArray(list)
 }
 
 // printable shortens text from a file and keeps control characters out of the terminal.

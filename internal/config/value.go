@@ -68,11 +68,11 @@ func (k Kind) Parse(text string) (any, error) {
 	case Float:
 		return parseFloat(text)
 	case Ints:
-		return parseList(text, "whole numbers", parseInt)
+		return parseList(k, text, "whole numbers", parseInt)
 	case Floats:
-		return parseList(text, "finite numbers", parseFloat)
+		return parseList(k, text, "finite numbers", parseFloat)
 	case Words:
-		return parseList(text, "names", func(s string) (string, error) { return s, nil })
+		return parseList(k, text, "names", func(s string) (string, error) { return s, nil })
 	default:
 		if text == "" {
 			return nil, errors.New("must not be empty")
@@ -126,17 +126,4 @@ func parseInt(text string) (int, error) {
 		return 0, errors.New("must be a whole number of at most 15 digits")
 	}
 	return int(x), nil
-}
-
-func parseList[T any](text, what string, parse func(string) (T, error)) ([]T, error) {
-	var list []T
-	for item := range strings.SplitSeq(text, ",") {
-		item = strings.TrimSpace(item)
-		v, err := parse(item)
-		if err != nil || item == "" {
-			return nil, fmt.Errorf("must be %s separated by commas", what)
-		}
-		list = append(list, v)
-	}
-	return list, nil
 }

@@ -86,6 +86,12 @@ func (c command) split(path string, args []string) (flags, operands []string, er
 			i++
 			value = args[i]
 		}
+		value, used := f.kind.Rejoin(value, args[i+1:])
+		i += used
+		if hasValue && f.kind.IsList() && i+1 < len(args) && strings.HasPrefix(args[i+1], typed+"=") {
+			const text = "%s %s gives a list twice, as a shell does with braces: write --%s A,B,C"
+			return nil, nil, fault.Input(text, arg, args[i+1], f.name)
+		}
 		parsed, err := f.kind.Parse(value)
 		if err != nil {
 			return nil, nil, fault.Flag(f.name, value, "%v", err)

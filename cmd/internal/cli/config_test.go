@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -109,4 +110,23 @@ func TestTheShippedExamplesAreValid(t *testing.T) {
 		}
 		trimap(t, args+" --samples 50 --burn-in 10 --config", path, "--out", t.TempDir()).prints("chi_two_point")
 	}
+}
+
+func TestAListSurvivesTheShellOrIsRefused(t *testing.T) {
+	inScratch(t)
+	const chain = "sample --method cluster --action polynomial --size 2 --samples 100 --json --coefficients "
+	for _, list := range []string{"0,0.5,0,0.1", "0, 0.5, 0, 0.1", "[0, 0.5, +0, 0.1]"} {
+		if got := fmt.Sprint(trimap(t, chain+list+" --quiet").object().at("theory.coefficients")); got != "[0 0.5 0 0.1]" {
+			t.Errorf("%s ran %s", list, got)
+		}
+	}
+	trimap(t, chain, "0, 0,5, 0, 0,1").ends(2, "--coefficients", "0,5 may have a decimal comma")
+	for _, list := range []string{"0, 0,5, 0, 0,1", "[0, 0,5, 0, 0,1]", "0 0,5 0 0,1", "0 , -0,5 , 0 , 1"} {
+		trimap(t, chain+list).ends(2, "decimal comma")
+	}
+	trimap(t, chain+"0 0.5").ends(2, "separated by commas")
+	trimap(t, "scan --sizes=4 --sizes=8").ends(2, "braces")
+	trimap(t, "scan --sizes 4,6, 8").ends(2, "--sizes", "decimal comma")
+	writeFile(t, "list.toml", "action = 'polynomial'\ncoefficients = [0, 0,5, 0, 0,1]\n")
+	trimap(t, "run --config list.toml").ends(2, "list.toml line 2", "decimal comma")
 }
