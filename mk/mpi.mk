@@ -1,9 +1,10 @@
 # make mpi         builds bin/trimap-mpi with the mpicc on the path, or with MPICC=...
 # make mpi CUDA=1  links the CUDA backend in too
 # make test-mpi    runs real ranks on this machine, two of them on the stand-in for a GPU
+# make test-network  runs two ranks over TCP, between two network namespaces; for root, and not part of make test
 # With no mpicc, a pinned MPICH is installed into .tools/mpi. See docs/cluster.md.
 
-.PHONY: mpi test-mpi lint-mpi
+.PHONY: mpi test-mpi test-network lint-mpi
 
 MPI_PACKAGES := ./cmd/internal/mpi/... ./cmd/trimap-mpi
 
@@ -41,6 +42,9 @@ endif
 # One package at a time: waiting ranks spin.
 test-mpi: mpi
 	$(MPI_ENV) TRIMAP_MPIEXEC='$(MPIEXEC)' $(GO) test -count=1 -p 1 -tags trimapmpi -exec 'env $(MPI_STANDIN)' $(MPI_PACKAGES) $(MPI_TEST_FLAGS)
+
+test-network: mpi
+	scripts/check-network.sh '$(MPIEXEC)' $(MPI_BINARY)
 
 lint-mpi: $(MPI_WHEEL) $(GOLANGCI)
 	$(MPI_ENV) $(GO) vet -tags trimapmpi $(MPI_PACKAGES)

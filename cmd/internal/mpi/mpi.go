@@ -15,14 +15,24 @@ enum { RANK, SIZE, LOCAL_RANK, LOCAL_SIZE, SERIALIZED, PLACE_LEN };
 
 #define TRY(call) do { int code = (call); if (code != MPI_SUCCESS) return code; } while (0)
 
+#ifdef __linux__
+// UCX, which many MPIs use, takes SIGHUP as it is loaded, and so would undo nohup. The first of these
+// functions runs before any library's start, and the second after theirs and before Go's.
+static struct sigaction inherited_hangup;
+static void note_hangup(void) { sigaction(SIGHUP, NULL, &inherited_hangup); }
+__attribute__((section(".preinit_array"), used)) static void (*before_libraries)(void) = note_hangup;
+__attribute__((constructor)) static void restore_hangup(void) { sigaction(SIGHUP, &inherited_hangup, NULL); }
+#endif
+
 static int start(int *place) {
-	// Some libraries catch these to print a backtrace. Go needs its own handlers.
-	const int caught[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
-	struct sigaction saved[5];
+	// A library that MPI loads now may catch these, to print a backtrace or to start a log. Go needs its own handlers.
+	const int caught[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGHUP, SIGINT, SIGTERM, SIGPIPE};
+	enum { CAUGHT = sizeof caught / sizeof *caught };
+	struct sigaction saved[CAUGHT];
 	int provided;
-	for (int i = 0; i < 5; i++) sigaction(caught[i], NULL, &saved[i]);
+	for (int i = 0; i < CAUGHT; i++) sigaction(caught[i], NULL, &saved[i]);
 	TRY(MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided));
-	for (int i = 0; i < 5; i++) sigaction(caught[i], &saved[i], NULL);
+	for (int i = 0; i < CAUGHT; i++) sigaction(caught[i], &saved[i], NULL);
 	place[SERIALIZED] = provided >= MPI_THREAD_SERIALIZED;
 
 	TRY(MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN));
