@@ -100,7 +100,7 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 		return nil, err
 	}
 	defer backend.Close()
-	if err := graph.CheckMemory(backend, model.Outline(t, o.Map), options.Batch, 1); err != nil {
+	if err := graph.CheckTraining(backend, t, model.Outline(t, o.Map), options.Batch, 1); err != nil {
 		return nil, err
 	}
 	trainer, err := newTrainer(backend, t, o, options)

@@ -5,12 +5,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"syscall"
-	"time"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"trimap/internal/machine"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
@@ -154,11 +153,7 @@ type partTimer struct {
 
 // note takes the samples kept so far, which is negative during burn-in.
 func (p *partTimer) note(kept, part int) {
-	var usage syscall.Rusage
-	if syscall.Getrusage(syscall.RUSAGE_SELF, &usage) != nil {
-		return
-	}
-	now := time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+	now := machine.CPUTime().Seconds()
 	if kept <= 0 {
 		p.start, p.began = now, now
 		return

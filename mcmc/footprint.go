@@ -1,35 +1,45 @@
 package mcmc
 
 import (
+	"math"
+
 	"trimap/internal/gauge"
 	"trimap/lattice"
 	"trimap/mcmc/internal/hmc"
 )
 
-// Footprint is about the most bytes that a set holds, on any number of threads. With fermions most
-// of that is the programs of the determinant, which the sets of one process share.
+// Footprint is about the most bytes that a set holds, on any number of threads.
 func Footprint(t lattice.Theory, method string) int64 {
-	if g, ok := t.Gauge(); ok {
-		return linkFootprint(g)
-	}
-	sites := int64(t.Lattice().Sites())
-	bytes := sites * int64(24*t.Dim+80) // a cluster chain, from which HMC starts too
-	if Hybrid(method) {
-		bytes += 48 * hmc.Lanes * sites
-	}
-	return bytes
+	own, shared := Options{Method: method, Threads: math.MaxInt}.Footprint(t)
+	return own + shared
 }
 
-func linkFootprint(g lattice.Gauge) int64 {
+// Footprint is about the bytes that each set with these options holds, and those that all sets of a
+// process share with each other and with a backend: the programs of a determinant.
+func (o Options) Footprint(t lattice.Theory) (own, shared int64) {
+	if g, ok := t.Gauge(); ok {
+		return linkFootprint(g, o.Threads)
+	}
+	sites := int64(t.Lattice().Sites())
+	own = sites * int64(24*t.Dim+80) // a cluster chain, from which HMC starts too
+	if Hybrid(o.Method) {
+		own += 24 * hmc.Lanes * sites
+	}
+	return own, 0
+}
+
+func linkFootprint(g lattice.Gauge, threads int) (own, shared int64) {
 	const (
 		arrays = 6 // the links, a trial, the momenta, the force, zeros and a winding
 		halves = gauge.Lanes / gauge.Half
-		pseudo = 4 // a complex float64 for each link's float32
+		// pseudo counts a pseudofermion and its copy, which have a complex float64 for each float32 of the links.
+		pseudo = 2 * 4
 	)
 	torus := gauge.Torus{Size: g.Size, Time: g.Duration()}
-	bytes := torus.FieldBytes() + arrays*torus.LinkBytes()
-	if g.Fermions {
-		bytes += torus.DiracBytes() + halves*torus.FermionBytes() + 2*pseudo*torus.LinkBytes()
+	own = torus.FieldBytes() + arrays*torus.LinkBytes()
+	if !g.Fermions {
+		return own, 0
 	}
-	return bytes
+	workspaces := int64(min(max(threads, 1), halves))
+	return own + workspaces*torus.FermionBytes() + pseudo*torus.LinkBytes(), torus.DiracBytes()
 }

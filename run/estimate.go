@@ -25,19 +25,19 @@ func (j *Job) CheckMemory() error {
 	return j.checkPlan(nil)
 }
 
-// checkPlan checks both stages before the first, so that a night's training is
+// checkPlan checks all stages before the first, so that a night's training is
 // not followed by a chain that cannot start.
 func (j *Job) checkPlan(p kernels.Plan) error {
+	var training, evaluation, sampling error
 	if j.Train != nil {
 		_, batch := comm.Split(cmp.Or[comm.Group](j.Group, comm.Solo{}), j.Train.Options.Batch)
-		if err := graph.CheckMemory(j.Backend, p, batch, j.LocalRanks); err != nil {
-			return err
-		}
+		training = graph.CheckTraining(j.Backend, j.Theory, p, batch, j.LocalRanks)
+		evaluation = sampler.CheckEvaluation(j.Backend, j.Theory, p, fullEvaluation, j.LocalRanks)
 	}
-	if j.Sample == nil {
-		return nil
+	if j.Sample != nil {
+		sampling = sampler.CheckMemory(j.Backend, j.Theory, p, j.Sample.Options, j.LocalRanks)
 	}
-	return sampler.CheckMemory(j.Backend, j.Theory, p, j.Sample.Options, j.LocalRanks)
+	return machine.Greatest(training, evaluation, sampling)
 }
 
 // checkDisk refuses a run whose files cannot fit, before its training and not after.

@@ -2,6 +2,8 @@ package sampler
 
 import (
 	"trimap/internal/machine"
+	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
@@ -10,6 +12,7 @@ import (
 	"trimap/sampler/internal/propose"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
+	"trimap/sampler/internal/tune"
 )
 
 // Footprint estimates the host memory of one rank's chain of a scalar theory,
@@ -21,13 +24,46 @@ func Footprint(l lattice.Lattice, o Options) (bytes int64, batch int) {
 
 func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (bytes int64, batch int) {
 	const fileBuffers = 16 << 20
-	r := record.New(o.request(t, ""), 1)
-	bytes, batch = tally.Footprint(r)+fileBuffers, propose.BatchSize(b, t, nil, r.Physics.Variables(), o.Samples, o.Threads, 1)
+	r, threads := record.New(o.request(t, ""), 1), split.Threads(o.Threads)
+	batch = propose.BatchSize(b, t, nil, noiseSites(r, p), max(o.Samples, tune.Proposals), o.Threads, 1)
+	// The cross-check runs while the chain still holds its memory.
+	reference, shared := mcmc.Options{Method: r.Physics.Judge, Threads: threads}.Footprint(t)
+	bytes = tally.Footprint(r) + fileBuffers + reference
 	if o.Method != MethodIMH {
-		each := mcmc.Footprint(t, o.Method) + 16*int64(mcmc.Lanes(o.Method)*r.Width())
-		return bytes + int64(chain.Sets(r.Request, 1))*each + mcmc.Footprint(t, r.Physics.Judge), batch
+		return bytes + shared + baselineFootprint(r, threads), batch
 	}
-	return bytes + mcmc.Footprint(t, r.Physics.Judge) + propose.Footprint(b, r, p, batch), batch
+	// The proposer counts what is shared. The cross-check evaluates the map's density, on a batch of its own.
+	bytes += propose.Footprint(b, r, p, batch) + densityBytes*int64(r.Physics.Variables())
+	return bytes + modelFootprint(p), batch
+}
+
+// densityBytes is what the density of a map takes for each variable: four arrays of one float32 for each lane.
+const densityBytes = 4 * 4 * simd.Lanes
+
+// noiseSites is the number of normal numbers behind a proposal. Without a plan it is that of a scalar map.
+func noiseSites(r *record.Record, p kernels.Plan) int {
+	if p == nil {
+		return r.Physics.Variables()
+	}
+	return min(p.Sites(), r.Physics.Sites)
+}
+
+// baselineFootprint covers the sets of chains, their rows, and their state as it is saved.
+func baselineFootprint(r *record.Record, threads int) int64 {
+	const stateCopies = 3
+	sets := chain.Sets(r.Request, 1)
+	own, _ := mcmc.Options{Method: r.Method, Threads: threads / sets}.Footprint(r.Theory)
+	perChain := 8 * int64(2*r.Width()+stateCopies*r.Physics.Variables())
+	return int64(sets) * (own + int64(mcmc.Lanes(r.Method))*perChain)
+}
+
+// modelFootprint covers a model, its file as it is read, and the backend's copy of the weights.
+func modelFootprint(p kernels.Plan) int64 {
+	const copies = 3
+	if p == nil {
+		return 0
+	}
+	return copies * 4 * (int64(p.Parameters()) + int64(float64(p.Sites())*kernels.MeanContext(p)))
 }
 
 // CheckMemory refuses a chain that this machine has no room for. The backend and
@@ -35,10 +71,16 @@ func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (
 // number of ranks on this machine.
 func CheckMemory(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options, ranks int) error {
 	bytes, _ := footprint(b, t, p, o)
-	if p != nil {
-		bytes += 2 * 4 * int64(p.Parameters()) // the model, and its file as it is read
-	}
 	return machine.CheckMemory("sampling", float64(bytes), ranks, "lower --samples, --threads or --size")
+}
+
+// CheckEvaluation is CheckMemory for Evaluate.
+func CheckEvaluation(b kernels.Backend, t lattice.Theory, p kernels.Plan, proposals, ranks int) error {
+	o := DefaultOptions()
+	r := record.New(o.request(t, ""), 1)
+	batch := propose.BatchSize(b, t, nil, noiseSites(r, p), max(proposals, tune.Proposals), o.Threads, 1)
+	bytes := propose.Footprint(b, r, p, batch) + modelFootprint(p)
+	return machine.CheckMemory("measuring the ESS", float64(bytes), ranks, "lower --threads or --size")
 }
 
 // DiskBytes is the free room that a chain demands of Options.Dir before it starts.

@@ -4,18 +4,22 @@
 package machine
 
 import (
+	"cmp"
 	"fmt"
-	"os"
 	"runtime"
 	"strings"
 
-	"golang.org/x/sys/unix"
+	"github.com/klauspost/cpuid/v2"
 )
 
-// procField returns what follows a label and its colon in a file of /proc.
-func procField(path, label string) string {
-	data, _ := os.ReadFile(path)
-	for line := range strings.Lines(string(data)) {
+// Processor names the processor, or at least its architecture.
+func Processor() string {
+	return cmp.Or(processorName(), strings.TrimSpace(cpuid.CPU.BrandName), runtime.GOARCH)
+}
+
+// labelled returns what follows a label and its colon in the text of a file of /proc.
+func labelled(text, label string) string {
+	for line := range strings.Lines(text) {
 		if name, value, _ := strings.Cut(line, ":"); strings.TrimSpace(name) == label {
 			return strings.TrimSpace(value)
 		}
@@ -23,30 +27,20 @@ func procField(path, label string) string {
 	return ""
 }
 
-// Processor names the processor, or is empty.
-func Processor() string { return procField("/proc/cpuinfo", "model name") }
-
-// PeakMemory is the most bytes that this process has had resident.
-func PeakMemory() int64 {
-	// On Linux getrusage would include the peak of the process that started this one.
-	var kB int64
-	if _, err := fmt.Sscan(procField("/proc/self/status", "VmHWM"), &kB); err == nil {
-		return kB << 10
-	}
-	var usage unix.Rusage
-	_ = unix.Getrusage(unix.RUSAGE_SELF, &usage) // cannot fail with these arguments
-	if runtime.GOOS == "darwin" {
-		return usage.Maxrss
-	}
-	return usage.Maxrss << 10
+// armCores names the cores of common servers by their implementer and part numbers.
+var armCores = map[[2]string]string{
+	{"0x41", "0xd0c"}: "Arm Neoverse N1",
+	{"0x41", "0xd49"}: "Arm Neoverse N2",
+	{"0x41", "0xd40"}: "Arm Neoverse V1",
+	{"0x41", "0xd4f"}: "Arm Neoverse V2",
+	{"0x46", "0x001"}: "Fujitsu A64FX",
 }
 
-// FreeDisk returns the bytes that a folder's disk can still take. It is false
-// where the file system does not say, as some network and virtual ones do not.
-func FreeDisk(dir string) (int64, bool) {
-	var s unix.Statfs_t
-	if err := unix.Statfs(dir, &s); err != nil || s.Blocks == 0 {
-		return 0, false
+// nameInCPUInfo reads the text of /proc/cpuinfo, which on arm64 has numbers in place of a name.
+func nameInCPUInfo(text string) string {
+	implementer, part := labelled(text, "CPU implementer"), labelled(text, "CPU part")
+	if part == "" {
+		return labelled(text, "model name")
 	}
-	return int64(min(float64(s.Bavail)*float64(s.Bsize), 1<<62)), true
+	return cmp.Or(armCores[[2]string{implementer, part}], fmt.Sprintf("Arm part %s of implementer %s", part, implementer))
 }

@@ -38,15 +38,20 @@ func TestTheTightestLimitWins(t *testing.T) {
 			"sys/fs/cgroup/memory/memory.stat":           "inactive_file 1\ntotal_inactive_file 1000\n",
 		}, 5000},
 		"ulimit -v": {map[string]string{
-			"proc/self/limits": "Max address space         4096000              unlimited            bytes\n",
-			"proc/self/status": "VmSize:\t 3000 kB\nVmRSS:\t 100 kB\n",
-		}, 1100 << 10},
+			"proc/self/limits": "Max address space         71204864              unlimited            bytes\n",
+			"proc/self/status": "VmSize:\t 3000 kB\n",
+		}, 825 << 10},
+		"ulimit -v, with threads yet to come from the C library": {map[string]string{
+			"proc/self/limits": "Max address space         222199808              unlimited            bytes\n",
+			"proc/self/status": "VmSize:\t 3000 kB\nThreads:\t4\n",
+			"proc/self/maps":   "7f00-7f10 r-xp 00000000 08:01 5 /usr/lib/libc.so.6\n",
+		}, 825 << 10},
 	} {
 		root := fstest.MapFS{"proc/meminfo": {Data: []byte("MemTotal: 9000 kB\nMemAvailable:   8000 kB\n")}}
 		for path, text := range c.files {
 			root[path] = &fstest.MapFile{Data: []byte(text)}
 		}
-		if got := linuxAvailable(root); min(got.node, got.process) != c.want {
+		if got := linuxAvailable(root, 100<<10, 2); min(got.node, got.process) != c.want {
 			t.Errorf("%s: got %v, want %d", name, got, c.want)
 		}
 	}
@@ -68,7 +73,15 @@ func TestCheck(t *testing.T) {
 	if err := CheckMemory("a little", 1<<20, 1, ""); err != nil {
 		t.Error(err)
 	}
-	if err := CheckMemory("training", 25e14, 1, "lower --size"); !fault.IsInput(err) || !strings.Contains(err.Error(), "2.5 PB") {
+	if err := CheckMemory("training", 25e14, 1, "lower --size"); !fault.IsInput(err) || !strings.Contains(err.Error(), "2.75 PB") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheRefusalNamesTheGreatestNeed(t *testing.T) {
+	r := room{node: 1e9, process: unlimited}
+	err := Greatest(r.check("a", 2e9, 1, ""), nil, r.check("b", 9e9, 1, ""), r.check("c", 3e9, 1, ""))
+	if !fault.IsInput(err) || !strings.HasPrefix(err.Error(), "b needs") || Greatest(nil, nil) != nil {
 		t.Errorf("got %v", err)
 	}
 }

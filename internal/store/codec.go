@@ -14,6 +14,7 @@ import (
 	"github.com/nlpodyssey/safetensors"
 
 	"trimap/internal/fault"
+	"trimap/internal/machine"
 )
 
 // The safetensors format starts with the header's length in 8 bytes, and bounds it.
@@ -87,7 +88,19 @@ func read(path string) ([]byte, error) {
 	if _, err := headerLen(start); err != nil {
 		return nil, err
 	}
+	if err := checkRoom(info.Size()); err != nil {
+		return nil, err
+	}
 	return os.ReadFile(path)
+}
+
+// checkRoom refuses a file that there is no memory for. A small one is left to the estimate of the task that reads it.
+func checkRoom(size int64) error {
+	const small, copies = 1 << 20, 2 // the file, and the arrays that are taken from it
+	if size < small {
+		return nil
+	}
+	return machine.CheckMemory("it", copies*float64(size), 1, "use a machine with more")
 }
 
 func headerLen(data []byte) (uint64, error) {

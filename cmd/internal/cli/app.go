@@ -15,6 +15,7 @@ import (
 	"trimap/cmd/internal/device"
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/machine"
 	"trimap/internal/progress"
 )
 
@@ -77,6 +78,7 @@ func Main(args []string, env Env) int {
 // Run is Main without printing the error, for a binary whose ranks must agree
 // on who prints it.
 func Run(args []string, env Env) (status int, err error) {
+	machine.LimitGarbage()
 	env.Group = cmp.Or[comm.Group](env.Group, comm.Solo{})
 	env.Stdout, env.Stderr = cmp.Or[io.Writer](env.Stdout, os.Stdout), cmp.Or[io.Writer](env.Stderr, os.Stderr)
 	env.LocalSize = max(env.LocalSize, 1)

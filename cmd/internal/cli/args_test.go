@@ -7,7 +7,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 
 	"trimap/internal/fault"
@@ -120,10 +119,7 @@ func TestAFlagThatDoesNotApplyIsAnError(t *testing.T) {
 func TestWhatCannotFitIsRefusedUnbuilt(t *testing.T) {
 	inScratch(t)
 	if runtime.GOOS == "linux" && machine.Available() > 64e9 { // some of these fit on a large node
-		var limit syscall.Rlimit
-		testkit.OK(syscall.Getrlimit(syscall.RLIMIT_AS, &limit))
-		testkit.OK(syscall.Setrlimit(syscall.RLIMIT_AS, &syscall.Rlimit{Cur: 64e9, Max: limit.Max}))
-		defer func() { testkit.OK(syscall.Setrlimit(syscall.RLIMIT_AS, &limit)) }()
+		t.Cleanup(limitAddresses(64e9))
 	}
 	for line, want := range map[string]string{
 		"run --size 1024 --batch 60000":                              "of memory",

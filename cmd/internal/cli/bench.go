@@ -111,7 +111,9 @@ func benchStep(c *call) error {
 		return err
 	}
 	_, share := comm.Split(c.Group, options.Batch)
-	fits := func(p kernels.Plan) error { return comm.Agree(c.Group, graph.CheckMemory(b, p, share, c.LocalSize)) }
+	fits := func(p kernels.Plan) error {
+		return comm.Agree(c.Group, graph.CheckTraining(b, theory, p, share, c.LocalSize))
+	}
 	if err := fits(model.Outline(theory, spec)); err != nil {
 		return err
 	}

@@ -4,17 +4,17 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
 	"trimap/cmd/internal/device"
+	"trimap/internal/machine"
 	"trimap/internal/testkit"
 	"trimap/kernels"
 )
@@ -22,9 +22,11 @@ import (
 // The test binary is trimap itself when asTrimap is set, so that tests can
 // signal, kill and restrict a real process.
 const (
-	asTrimap      = "TRIMAP_TEST_MAIN"
-	fileSizeLimit = "TRIMAP_TEST_FILE_SIZE" // bytes; writes beyond fail as on a full disk
-	asNobody      = "TRIMAP_TEST_NOBODY"    // root could write anywhere
+	asTrimap       = "TRIMAP_TEST_MAIN"
+	fileSizeLimit  = "TRIMAP_TEST_FILE_SIZE" // bytes; writes beyond fail as on a full disk
+	asNobody       = "TRIMAP_TEST_NOBODY"    // root could write anywhere
+	spareAddresses = "TRIMAP_TEST_ADDRESSES" // bytes that ulimit -v leaves beyond those taken at the start
+	tellPeak       = "TRIMAP_TEST_PEAK"      // ends the log with the peak of memory
 )
 
 func TestMain(m *testing.M) {
@@ -32,13 +34,12 @@ func TestMain(m *testing.M) {
 		testkit.OK(os.Setenv(asTrimap, "1"))
 		os.Exit(m.Run())
 	}
-	if size, err := strconv.ParseUint(os.Getenv(fileSizeLimit), 10, 64); err == nil {
-		testkit.OK(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: size, Max: size}))
+	restrict()
+	status := Main(os.Args, Env{CUDA: noGPU{}})
+	if os.Getenv(tellPeak) != "" {
+		fmt.Fprintln(os.Stderr, "peak", machine.PeakMemory())
 	}
-	if os.Getenv(asNobody) != "" && os.Geteuid() == 0 {
-		testkit.OK(syscall.Setuid(65534))
-	}
-	os.Exit(Main(os.Args, Env{CUDA: noGPU{}}))
+	os.Exit(status)
 }
 
 // noGPU keeps the tests on the CPU, whatever is installed.

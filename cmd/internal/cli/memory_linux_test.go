@@ -1,0 +1,113 @@
+package cli
+
+import (
+	goflag "flag"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"trimap/internal/testkit"
+)
+
+var large = goflag.Bool("large", false, "also hold the estimates of memory against runs of gigabytes and minutes")
+
+const (
+	withFermions = " --action schwinger --beta 2 --kappa 0.2 "
+	linksAlone   = " --action u1 --beta 2 "
+	// Memory reaches its peak in the first step, or as that is saved.
+	fewSamples = " --samples 32 --burn-in 1 "
+	untilSaved = " --steps 100000 --checkpoint-every 1 "
+)
+
+var smallRuns = []string{
+	tinyRun,
+	"train" + withFermions + "--size 25 --batch 32 --threads 4" + untilSaved,
+	"train" + linksAlone + "--size 31 --time 50 --batch 256 --threads 16" + untilSaved,
+	"train --map paper --size 10 --batch 64" + untilSaved,
+	"train --map realnvp --size 32 --batch 64 --threads 4" + untilSaved,
+	"sample --method hmc --size 2 --time 600 --samples 8000 --burn-in 1 --leapfrog 1",
+}
+
+var largeRuns = []string{
+	"train" + withFermions + "--size 45" + untilSaved,
+	"train" + withFermions + "--size 64 --time 32 --threads 8" + untilSaved,
+	"train" + withFermions + "--size 23 --steps 1 --batch 8",
+	"run" + withFermions + "--size 15 --steps 2 --threads 16" + fewSamples,
+	"run" + withFermions + "--size 3 --time 680 --steps 2 --save-configs" + fewSamples,
+	"sample --method hmc-winding" + withFermions + "--size 21 --leapfrog 1" + fewSamples,
+	"run" + linksAlone + "--size 200 --steps 2 --save-configs" + fewSamples,
+	"train" + linksAlone + "--size 127 --batch 1024 --threads 32" + untilSaved,
+	"sample --method hmc" + linksAlone + "--size 200 --leapfrog 1" + fewSamples,
+	"sample --method hmc --size 400 --leapfrog 1" + fewSamples,
+	"sample --method hmc --size 32 --samples 900000 --burn-in 1 --leapfrog 1 --threads 8",
+	"sample --method cluster --size 700" + fewSamples,
+	"sample --method cluster --size 2 --samples 3e6",
+	"run --size 256 --steps 2 --threads 16 --save-configs" + fewSamples,
+	"train --size 512" + untilSaved,
+	"train --size 127 --batch 256 --threads 16" + untilSaved,
+	"train --size 32 --hidden 256 --layers 4 --threads 8" + untilSaved,
+	"train --size 32 --hidden 128 --taper=false" + untilSaved,
+	"train --size 8 --dim 4" + untilSaved,
+	"train --size 33 --dim 3 --time 6" + untilSaved,
+	"run --size 128 --table --steps 2 --threads 8" + fewSamples,
+	"run --size 2 --time 4000 --steps 2 --samples 40000",
+	"run --map paper --size 16 --steps 2" + fewSamples,
+	"run --map paper --size 12 --neighbors dense --batch 2048 --steps 2 --threads 8" + fewSamples,
+	"run --map realnvp --size 64 --batch 64 --steps 2 --threads 8" + fewSamples,
+}
+
+var shortage = regexp.MustCompile(`needs about (.*B) of memory in each process, and ulimit -v leaves (.*B) available`)
+
+func parseBytes(text string) float64 {
+	number, unit, _ := strings.Cut(text, " ")
+	return testkit.Must(strconv.ParseFloat(number, 64)) * map[string]float64{"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9}[unit]
+}
+
+// underTightestLimit raises ulimit -v by what each refusal says is missing, until the command starts. It
+// returns the last estimate, and the peak of the run.
+func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
+	const rounding = 1.005     // of the three digits in a message
+	spare := float64(68 << 20) // one more arena for Go's heap, without which the runtime itself may fail
+	for {
+		p := spawn(t, line, tellPeak+"=1", fmt.Sprintf("%s=%.0f", spareAddresses, spare))
+		status := 0
+		if strings.Contains(line, untilSaved) {
+			status = 1
+			p.once("out/checkpoint.safetensors").stop(syscall.SIGTERM)
+		}
+		o := p.wait()
+		sizes := shortage.FindStringSubmatch(o.stderr)
+		if sizes == nil {
+			o.ends(status)
+			_, last, _ := strings.Cut(o.stderr, "\npeak ")
+			return estimate, testkit.Must(strconv.ParseFloat(strings.TrimSpace(last), 64))
+		}
+		o.ends(2)
+		if listing("out") != "" {
+			t.Fatalf("it began before it was refused:\n%s", o.stderr)
+		}
+		estimate = parseBytes(sizes[1])
+		spare += rounding*estimate - parseBytes(sizes[2])
+	}
+}
+
+func TestEstimatesOfMemoryHoldThePeak(t *testing.T) {
+	const mostExcess = 2.5 // An estimate that is far too high refuses what would fit.
+	lines := smallRuns
+	if *large {
+		lines = append(lines, largeRuns...)
+	}
+	for _, line := range lines {
+		t.Run(strings.Join(strings.Fields(line), " "), func(t *testing.T) {
+			inScratch(t)
+			estimate, peak := underTightestLimit(t, line+" --device cpu --out out")
+			t.Logf("an estimate of %.0f MB, and a peak of %.0f MB", estimate/1e6, peak/1e6)
+			if peak > estimate || estimate > mostExcess*peak {
+				t.Fail()
+			}
+		})
+	}
+}

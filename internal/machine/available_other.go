@@ -1,7 +1,0 @@
-//go:build !darwin
-
-package machine
-
-import "os"
-
-func available() room { return linuxAvailable(os.DirFS("/")) }
