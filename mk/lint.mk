@@ -5,7 +5,7 @@ GOLANGCI         := .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 GO_MODULES   = $(patsubst %/go.mod,%,$(shell find . -name go.mod -not -path './.*'))
 PYTHON_FILES = $(shell find . -name '*.py' -not -path './.*' -not -path './runs/*' -not -path './dist/*')
 
-.PHONY: lint lint-go lint-python
+.PHONY: lint lint-go lint-python lint-systems
 
 # Files in mk/ add, as prerequisites, the checks of code under their build tags.
 lint: lint-go lint-python
@@ -17,6 +17,11 @@ lint-go: $(GOLANGCI)
 	set -e; for module in $(GO_MODULES); do \
 		(cd $$module && $(GO) vet ./... && '$(CURDIR)/$(GOLANGCI)' run --config '$(CURDIR)/.golangci.yml' ./...); \
 	done
+
+# No test runs on these systems, so this is all that keeps their files and the tests compiling.
+lint-systems:
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 $(GO) vet ./...
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 $(GO) vet ./...
 
 lint-python: .tools/python/installed
 	.tools/python/bin/ruff check $(PYTHON_FILES)

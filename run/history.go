@@ -51,7 +51,8 @@ func openHistory(path string, done int, sized bool) (*history, error) {
 	if h.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666); err != nil {
 		return nil, err
 	}
-	if err = h.file.Truncate(end); err == nil && end == 0 {
+	err = os.Truncate(path, end) // On Windows a file that is open for appending cannot cut itself.
+	if err == nil && end == 0 {
 		_, err = h.file.WriteString(header + "\n")
 	}
 	if err != nil {

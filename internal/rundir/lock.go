@@ -3,14 +3,14 @@ package rundir
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"trimap/internal/fault"
+	"trimap/internal/store"
 )
 
 // lockName is a file whose first line names its holder. The second counts up with
@@ -23,19 +23,21 @@ var pulse = time.Second
 // missedPulses is how long a holder on another node may be silent and still count as alive.
 const missedPulses = 4
 
+var errHeld = errors.New("another process holds the lock")
+
 // acquire takes an advisory lock, which the kernel drops when the process
 // dies, so that a killed run leaves nothing to clean up by hand. Writing the
 // holder's name also proves that the folder takes data.
 func (f *Folder) acquire() error {
 	host, _ := os.Hostname()
 	for {
-		lock, err := os.OpenFile(f.Path(lockName), os.O_RDWR|os.O_CREATE, 0o666)
+		lock, err := store.OpenMovable(f.Path(lockName), os.O_RDWR|os.O_CREATE)
 		if err != nil {
 			return f.unwritable(err)
 		}
 		// Any other error means a file system without locks, as some clusters have.
-		err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB)
-		if errors.Is(err, unix.EWOULDBLOCK) || f.pulsing(host, err == nil) {
+		err = tryLock(lock)
+		if errors.Is(err, errHeld) || f.pulsing(host, err == nil) {
 			_ = lock.Close()
 			holder, _, _ := strings.Cut(f.lockText(), "\n")
 			return fault.Flag("out", f.Dir, "is in use by another trimap run%s; wait for it, or choose another folder", holder)
@@ -53,7 +55,10 @@ func (f *Folder) acquire() error {
 }
 
 func (f *Folder) lockText() string {
-	text, _ := os.ReadFile(f.Path(lockName))
+	text, err := readUncached(f.Path(lockName))
+	if err != nil { // Not every file system can bypass its cache.
+		text, _ = os.ReadFile(f.Path(lockName))
+	}
 	return string(text)
 }
 
@@ -72,8 +77,26 @@ func (f *Folder) pulsing(host string, locked bool) bool {
 	return false
 }
 
+// lockFile is what a holder needs of an os.File.
+type lockFile interface {
+	io.WriterAt
+	io.Closer
+	Truncate(size int64) error
+	Sync() error
+}
+
+// publish writes to the lock and on to its server. A client of a network file system would otherwise
+// keep the text in its own cache for half a minute.
+func publish(lock lockFile, text string, offset int) error {
+	if _, err := lock.WriteAt([]byte(text), int64(offset)); err != nil {
+		return err
+	}
+	_ = lock.Sync() // The run's own files report a disk that fails.
+	return nil
+}
+
 // hold signs the lock, and keeps up its pulse until unlock.
-func (f *Folder) hold(lock *os.File, holder string) error {
+func (f *Folder) hold(lock lockFile, holder string) error {
 	done, ticker := make(chan struct{}), time.NewTicker(pulse)
 	f.unlock = func() {
 		done <- struct{}{}
@@ -82,7 +105,7 @@ func (f *Folder) hold(lock *os.File, holder string) error {
 	}
 	err := lock.Truncate(0)
 	if err == nil {
-		_, err = lock.WriteString(holder)
+		err = publish(lock, holder, 0)
 	}
 	go func() {
 		defer ticker.Stop()
@@ -91,7 +114,7 @@ func (f *Folder) hold(lock *os.File, holder string) error {
 			case <-done:
 				return
 			case <-ticker.C:
-				_, _ = lock.WriteAt(fmt.Appendln(nil, count), int64(len(holder))) // the run's own files report a disk that fails
+				_ = publish(lock, fmt.Sprintln(count), len(holder))
 			}
 		}
 	}()

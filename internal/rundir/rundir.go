@@ -14,8 +14,6 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"trimap/internal/fault"
 	"trimap/internal/store"
 )
@@ -138,6 +136,6 @@ func (f *Folder) Close() {
 		f.unlock = nil
 	}
 	for _, dir := range f.created {
-		_ = unix.Rmdir(dir) // fails unless it is empty
+		_ = syscall.Rmdir(dir) // fails unless it is empty
 	}
 }

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"trimap/internal/testkit"
-
 	"trimap/internal/fault"
+	"trimap/internal/store"
+	"trimap/internal/testkit"
 )
 
 func open(t *testing.T, dir string) *Folder {
@@ -93,12 +93,29 @@ func TestFilesSetAsideComeBackOrGo(t *testing.T) {
 	}
 }
 
-// A copy of the lock file, which the kernel knows nothing of, stands for another node's view.
+// writeBehind is a file on another client of a network file system, which sends its writes only when it must.
+type writeBehind struct {
+	*os.File
+	cache []byte
+}
+
+func (w *writeBehind) WriteAt(p []byte, offset int64) (int, error) {
+	w.cache = append(w.cache[:offset], p...)
+	return len(p), nil
+}
+
+func (w *writeBehind) Sync() error {
+	_, err := w.File.WriteAt(w.cache, 0)
+	return err
+}
+
+// A lock file that the kernel knows nothing of stands for another node's.
 func TestAHolderOnAnotherNodeIsSeenByItsPulse(t *testing.T) {
 	defer func(was time.Duration) { pulse = was }(pulse)
 	pulse = 100 * time.Millisecond
 	remote := &Folder{Dir: t.TempDir()}
-	testkit.OK(remote.hold(testkit.Must(os.Create(remote.Path(lockName))), " (process 7 on another-node)\n"))
+	file := testkit.Must(store.OpenMovable(remote.Path(lockName), os.O_RDWR|os.O_CREATE))
+	testkit.OK(remote.hold(&writeBehind{File: file}, " (process 7 on another-node)\n"))
 	if _, err := Open(remote.Dir, ""); err == nil || !strings.Contains(err.Error(), "run (process 7 on another-node); wait") || !Visible(remote.Dir) {
 		t.Errorf("beside a live holder: %v", err)
 	}

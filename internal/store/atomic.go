@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 )
@@ -45,15 +46,7 @@ func replace(path string, write func(io.Writer) error) error {
 			return err
 		}
 	}
-	if err := os.Rename(temp, path); err != nil {
-		return err
-	}
-	// Make the rename durable, where the file system can sync a folder.
-	if d, err := os.Open(dir); err == nil {
-		_ = d.Sync()
-		_ = d.Close()
-	}
-	return nil
+	return moveOver(temp, path)
 }
 
 // removeLeftovers deletes the temporary files of writers that were killed.
@@ -68,7 +61,7 @@ func removeLeftovers(dir, prefix string) {
 
 // DiskFull reports whether a write failed for lack of room.
 func DiskFull(err error) bool {
-	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
+	return slices.ContainsFunc(diskFullErrors, func(full error) bool { return errors.Is(err, full) })
 }
 
 // WriteError explains a failed write. It names the file that the user knows,

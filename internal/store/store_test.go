@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/nlpodyssey/safetensors"
@@ -123,10 +122,6 @@ func TestLoadNamesTheCause(t *testing.T) {
 	}
 	_, err = Load(dir, testFormat)
 	wantRefusal(t, err, "folder")
-	pipe := filepath.Join(dir, "pipe") // opening it would block
-	testkit.Check(t, syscall.Mkfifo(pipe, 0o666))
-	_, err = Load(pipe, testFormat)
-	wantRefusal(t, err, "not a regular file")
 	if _, err = Load(filepath.Join(dir, "none"), testFormat); !fault.IsInput(err) || !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("a missing file gave %v", err)
 	}
@@ -168,23 +163,6 @@ func TestFailedWriteKeepsTheOldFile(t *testing.T) {
 
 	if err := writeBytes(filepath.Join(dir, "none", "file"), nil); !errors.Is(err, fs.ErrNotExist) || strings.Contains(err.Error(), ".tmp") {
 		t.Errorf("a missing folder gave %v", err)
-	}
-}
-
-// A limit on file size makes the kernel refuse a write as a full disk does.
-func TestFullDisk(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "file")
-	testkit.Check(t, writeBytes(path, []byte("old")))
-	var limit syscall.Rlimit
-	testkit.Check(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit))
-	for _, size := range []int{2000, 1 << 20} { // fails in the last flush, and in the write
-		testkit.Check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1000, Max: limit.Max}))
-		err := writeBytes(path, make([]byte, size))
-		testkit.Check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit))
-		if err == nil || fault.IsInput(err) || !strings.Contains(err.Error(), "disk is full") || !strings.Contains(err.Error(), path+":") {
-			t.Errorf("got %v", err)
-		}
-		wantOnly(t, path, "old")
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"trimap/internal/store"
 	"trimap/sampler/internal/npy"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
@@ -96,7 +97,7 @@ func (p *part) open(dir string, fresh bool) (err error) {
 			return err
 		}
 	}
-	if p.file, err = os.OpenFile(path, flags, 0o666); err != nil {
+	if p.file, err = store.OpenMovable(path, flags); err != nil {
 		return err
 	}
 	_, err = p.file.WriteAt(p.header, 0)
