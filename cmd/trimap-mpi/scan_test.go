@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"math"
 	"path/filepath"
+	"regexp"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -15,7 +16,10 @@ func TestAScanIsTheSameOnAnyNumberOfRanks(t *testing.T) {
 	flags := words("--action hopping --lambda 1 --vary kappa=0.1:0.4 --points 4 --sizes 2,4 --samples 2000 --steps 40 --layers 1 --hidden 4 --device cpu")
 	one, three := t.TempDir(), t.TempDir()
 	succeed(t, 1, command("scan", one, flags))
-	if succeed(t, 3, command("scan", three, flags)); !bytes.Equal(read(one, "result.json"), read(three, "result.json")) {
+	succeed(t, 3, command("scan", three, flags))
+	seconds := regexp.MustCompile(`"seconds": .*`)
+	result := func(dir string) []byte { return seconds.ReplaceAll(read(dir, "result.json"), nil) }
+	if !bytes.Equal(result(one), result(three)) {
 		t.Errorf("one rank gives\n%s\nand three\n%s", read(one, "scan.csv"), read(three, "scan.csv"))
 	}
 }

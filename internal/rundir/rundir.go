@@ -25,7 +25,7 @@ type Folder struct {
 	Dir     string
 	unlock  func()   // nil unless the lock is held
 	created []string // the folders that Open made, innermost first
-	moved   []string // by SetAside
+	moved   []moved  // by SetAside
 }
 
 // Open creates dir if need be and locks it. With dir empty it makes a new

@@ -8,11 +8,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"trimap/cmd/internal/scan"
 	"trimap/comm"
 	"trimap/internal/config"
 	"trimap/internal/fault"
+	"trimap/internal/progress"
 	"trimap/internal/rundir"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -137,6 +139,7 @@ func (c *call) anchorJob(b kernels.Backend, t lattice.Theory, seed uint64, dir, 
 }
 
 func runScan(c *call) error {
+	began := time.Now()
 	s, err := c.scanned()
 	if err != nil {
 		return err
@@ -151,45 +154,25 @@ func runScan(c *call) error {
 	s.Job = func(t lattice.Theory, seed uint64, dir, start string) (*run.Job, error) {
 		return c.anchorJob(s.Backend, t, seed, dir, start)
 	}
-	// What an anchor would refuse is refused now.
-	for _, value := range []float64{s.From, s.To} {
-		j, err := s.Job(s.At(slices.Max(s.Sizes), value), 1, "", "")
-		if err == nil {
-			err = j.CheckMemory()
-		}
-		if err = comm.Agree(c.Group, err); err != nil {
-			return err
-		}
-	}
-	var folder *scan.Folder
-	if c.Group.Rank() == 0 {
-		if folder, err = scan.Claim(c.String("out"), settings, c.Bool("resume"), c.Bool("force")); err == nil {
-			defer folder.Close()
-			s.Dir = folder.Dir
-		}
-	}
-	if err = cmp.Or(comm.Agree(c.Group, err), comm.Share(c.Group, &s.Dir)); err != nil {
+	if err := comm.Agree(c.Group, s.Check(c.LocalSize)); err != nil {
 		return err
 	}
-	if !rundir.Visible(s.Dir) {
-		err = fault.Flag("out", s.Dir, "cannot be read here, and every rank must see it: choose a folder on a shared file system")
-	}
-	if err = comm.Agree(c.Group, err); err != nil {
+	folder, err := c.claimScan(s, settings, began)
+	if err != nil {
 		return err
 	}
+	progress.Announce(c.Log, "scanning in %s: %d values of %s, at the sizes %v", s.Dir, s.Points, s.Vary, s.Sizes)
 
 	res, err := s.Run(c.interruptible())
 	if errors.Is(err, scan.ErrInterrupted) {
-		return fmt.Errorf("%w, and saved in %s; to continue, repeat the command with --resume", err, s.Dir)
+		return folder.Explain(fmt.Errorf("%w, and saved in %s; to continue, repeat the command with --resume", err, s.Dir))
 	}
-	if folder != nil {
-		if err == nil {
-			res.Version = release()
-			err = folder.Publish(res)
-		}
-		err = folder.Explain(err)
+	if err == nil && folder != nil {
+		progress.Announce(c.Log, "writing the table and the report")
+		res.Version = release()
+		err = folder.Publish(res)
 	}
-	if err = comm.Agree(c.Group, err); err != nil {
+	if err := comm.Agree(c.Group, folder.Explain(err)); err != nil {
 		return err
 	}
 	err = c.print(res, res.WriteText)
@@ -198,4 +181,24 @@ func runScan(c *call) error {
 	}
 	fmt.Fprintf(c.Log, "wrote %s\n", filepath.Join(s.Dir, run.ReportFile))
 	return err
+}
+
+// claimScan sets the scan's Dir, and holds it until the command returns. The folder is nil on ranks other than 0.
+func (c *call) claimScan(s *scan.Scan, settings []byte, began time.Time) (folder *scan.Folder, err error) {
+	if c.Group.Rank() == 0 {
+		folder, err = scan.Claim(c.String("out"), settings, c.Bool("resume"), c.Bool("force"))
+	}
+	if folder != nil {
+		folder.StartClock(began)
+		c.onClose(folder.Close)
+		s.Dir = folder.Dir
+	}
+	if err := cmp.Or(comm.Agree(c.Group, err), comm.Share(c.Group, &s.Dir)); err != nil {
+		return nil, err
+	}
+	if !rundir.Visible(s.Dir) {
+		const advice = "choose a folder on a shared file system"
+		err = fault.Flag("out", s.Dir, "cannot be read here, and every rank must see it: %s", advice)
+	}
+	return folder, comm.Agree(c.Group, err)
 }

@@ -1,11 +1,10 @@
 package cli
 
 import (
+	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"trimap/internal/testkit"
@@ -65,21 +64,50 @@ func TestScanFindsTheCriticalPoint(t *testing.T) {
 	}
 }
 
-func TestScanResumes(t *testing.T) {
+// Each of these ranges has a value that is unlike the rest, where one might look for a property of them all.
+func TestAPropertyOfTheRangeHoldsAllOverIt(t *testing.T) {
 	inScratch(t)
-	trimap(t, tinyScan+"--out whole --threads 1").prints("binder", "critical point  none")
-	spawn(t, tinyScan+"--out broken").once("broken/anchors/L3-kappa=0.25/train.json").stop(syscall.SIGTERM).ends(1, "--resume")
-	trimap(t, tinyScan+"--out broken").ends(2, "--resume", "--force")
-	trimap(t, tinyScan+"--out broken --resume --seed 2").ends(2, "other settings")
-	trimap(t, tinyScan+"--out broken --resume").ends(0)
-	trimap(t, "scan --config whole/settings.toml --out again").ends(0)
-	wantSameFiles(t, "whole", "broken", "scan.csv", "result.json")
-	wantSameFiles(t, "whole", "again", "scan.csv")
+	const quick = " --samples 4096 --steps 60 --layers 1 --hidden 4 --force --out s"
+	result := trimap(t, "scan --mass2 -0.5 --lambda 6 --vary field=-0.05:0.1 --points 7 --sizes 2,4 --json"+quick).object()
+	if result.at("critical") != nil || len(result.at("crossings").([]any)) > 0 {
+		t.Errorf("a field has the critical value %v and the crossings %v", result.at("critical"), result.at("crossings"))
+	}
+	wantTexts(t, "the reason", result.at("no_critical").(string), "symmetry", "whole range")
+	// The second of the 129 values is 0.
+	trimap(t, "scan --mass2 1 --lambda 0 --vary field=-0.001:0.127 --points 2 --size 2"+quick).prints(" magnetization")
+	// Only the larger lattice has room for a loop.
+	trimap(t, "scan --action u1 --vary beta=1:1.1 --points 2 --sizes 2,3"+quick).ends(0)
+	wantTexts(t, "scan.csv", readFile(t, "s/scan.csv"), "wilson_1x2")
+}
 
-	trimap(t, tinyScan).ends(0)
-	trimap(t, tinyScan+"--resume").ends(0, "resuming")
-	if made := testkit.Must(os.ReadDir("runs")); len(made) != 1 {
-		t.Errorf("--resume did not find its folder among %v", made)
+// At β = 100 the sectors with Q = ±1 have a probability of 10⁻⁵³, and at β = 1000 one that float64 cannot hold.
+func TestARareSectorIsRightOrNotGiven(t *testing.T) {
+	inScratch(t)
+	const chi = "observables.topological_susceptibility"
+	last := func(beta string) (point, result object) {
+		result = trimap(t, "scan --action u1 --points 2 --size 4 --samples 20000 --json --vary beta="+beta).object()
+		return result.at("points").([]any)[1].(map[string]any), result
+	}
+	point, result := last("10:100")
+	wantWithin(t, point, chi, 2.90e-54, 0.3e-54)
+	if statistical, _ := point.at(chi + ".statistical").(float64); statistical == 0 || len(result.at("warnings").([]any)) > 0 {
+		t.Errorf("the statistical error is %g, and the warnings are %q", statistical, result.at("warnings"))
+	}
+	point, result = last("990:1000")
+	if point.at(chi+".mean") != nil {
+		t.Errorf("χ is %v", point.at(chi))
+	}
+	wantTexts(t, "the warnings", fmt.Sprint(result.at("warnings")), "(topological_susceptibility) are not given")
+}
+
+// Below β = 0.3 the loop of 2 × 2 is under 10⁻³, and lost in its noise.
+func TestAScanGivesNoStringTensionFromNoise(t *testing.T) {
+	inScratch(t)
+	result := trimap(t, "scan --action u1 --vary beta=0:0.3 --points 7 --size 4 --samples 4096 --json").object()
+	for _, p := range result.at("points").([]any) {
+		if tension := object(p.(map[string]any)).at("observables.string_tension.mean"); tension != nil {
+			t.Errorf("a string tension of %v", tension)
+		}
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"trimap/comm"
 	"trimap/internal/philox"
+	"trimap/internal/progress"
 	"trimap/model"
 	"trimap/run"
 	"trimap/sampler/stats"
@@ -20,7 +21,6 @@ import (
 const AnchorsDir = "anchors"
 
 const (
-	surveyProposals = 4096
 	// covered is the least sum of the anchors' reaches at a value.
 	covered = 0.5
 	// alike bounds the variance of the change in the action, for each site, between an anchor and
@@ -45,12 +45,11 @@ type anchor struct {
 	Index int // among the values
 	Seed  uint64
 	// Start is the Folder of the neighbour to start from, or "".
-	Start    string
-	Warnings []string
-	// Trusted is set unless its own run has withheld log Z.
-	Trusted bool
-	// LogZ is rough, and only shares the samples out between the anchors.
-	LogZ float64
+	Start string
+	Run   runSummary
+	// LogWeight is the logarithm of its proposals' mean weight in each sector. It is
+	// rough, and only shares the samples out between the anchors.
+	LogWeight [sectors]float64
 	// Reach is its ESS at each value, over that at its own. Change is the variance of the change in the action.
 	Reach, Change []float64
 }
@@ -74,9 +73,12 @@ func (s *Scan) anchor(ctx context.Context) (all []*anchor, err error) {
 		if round == nil {
 			return all, nil
 		}
-		fmt.Fprintf(s.Log, "%d anchors are done, and %d come next\n", len(all), len(round))
+		progress.Announce(s.Log, "%d anchors are done, and %d come next", len(all), len(round))
 		for i := s.Group.Rank(); i < len(round) && err == nil; i += s.Group.Size() {
-			err = s.train(ctx, round[i])
+			err = s.prepare(ctx, round[i])
+			if err != nil {
+				err = fmt.Errorf("at %s: %w", s.place(round[i]), err)
+			}
 		}
 		if err := s.agree(ctx, err); err != nil {
 			return nil, err
@@ -134,32 +136,53 @@ func (s *Scan) middle(from, to int) int {
 func (s *Scan) newAnchor(size, i int, own []*anchor) *anchor {
 	words := philox.Block(s.Seed, philox.Survey, math.Float64bits(s.values[i]), uint32(size))
 	a := &anchor{Index: i, Seed: uint64(words[0])<<20 | uint64(words[1])>>12}
-	a.Anchor = Anchor{Size: size, Value: s.values[i], Folder: filepath.Join(AnchorsDir, fmt.Sprintf("L%d-%s=%v", size, s.Vary, s.values[i]))}
+	folder := filepath.Join(AnchorsDir, fmt.Sprintf("L%d-%s=%v", size, s.Vary, s.values[i]))
+	a.Anchor = Anchor{Size: size, Value: s.values[i], ESS: nan, Folder: folder}
 	least := alike * float64(s.At(size, a.Value).Lattice().Sites())
 	for _, other := range own {
-		if other.Trusted && other.Change[i] < least {
+		if other.Run.trusted() && other.Change[i] < least {
 			a.Start, least = other.Folder, other.Change[i]
 		}
 	}
 	return a
 }
 
-// train runs an anchor's job, and surveys its map.
-func (s *Scan) train(ctx context.Context, a *anchor) error {
+// place names an anchor in a message.
+func (s *Scan) place(a *anchor) string {
+	return fmt.Sprintf("L = %d and %s = %v", a.Size, s.Vary, a.Value)
+}
+
+// prepare does what is left of an anchor's run and of its survey.
+func (s *Scan) prepare(ctx context.Context, a *anchor) error {
+	v, err := s.loadSurvey(a)
+	if err != nil {
+		return err
+	}
+	if v == nil {
+		res, err := s.train(ctx, a)
+		if err != nil {
+			return err
+		}
+		v = s.newSurvey(summarise(res))
+	}
+	if v.Drawn < surveyProposals {
+		if err := s.finishSurvey(ctx, a, v); err != nil {
+			return err
+		}
+	}
+	return v.describe(a)
+}
+
+func (s *Scan) train(ctx context.Context, a *anchor) (*run.Result, error) {
 	start := ""
 	if a.Start != "" {
 		start = filepath.Join(s.Dir, a.Start)
 	}
 	j, err := s.Job(s.At(a.Size, a.Value), a.Seed, filepath.Join(s.Dir, a.Folder), start)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	res, err := j.Run(ctx)
-	if err != nil {
-		return fmt.Errorf("at L = %d and %s = %v: %w", a.Size, s.Vary, a.Value, err)
-	}
-	a.ESS, a.Warnings, a.Trusted = res.Sample.ESS, res.Warnings, res.Sample.LogZ != nil
-	return s.survey(a)
+	return j.Run(ctx)
 }
 
 func (s *Scan) load(a *anchor) (*model.Model, error) {

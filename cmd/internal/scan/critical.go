@@ -2,155 +2,201 @@ package scan
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 
-	"trimap/internal/split"
+	"trimap/lattice"
 	"trimap/sampler/stats"
 )
 
-// apart is how many errors two curves must differ by, on each side of a crossing. Deep in a phase
-// they run together, and noise makes them meet again and again.
-const apart = 3
-
-// Crossing is where a quantity is the same at two sizes.
-type Crossing struct {
-	Observable string      `json:"observable"`
-	Sizes      [2]int      `json:"sizes"`
-	Value      stats.Value `json:"value"`
-
-	estimate
-	slope float64 // of the larger size's curve less the other
-	// coarse is what the spacing of the values leaves open.
-	coarse float64
+// Critical is the critical coupling. Its error holds the other two.
+type Critical struct {
+	stats.Value
+	// Statistical is all that comes from the proposals, and Drift all that comes from the finite sizes.
+	Statistical stats.Number `json:"statistical"`
+	Drift       stats.Number `json:"drift"`
 }
 
-// crossings finds those of two curves, the steepest first.
-func (s *Scan) crossings(name string, small, large *curve) (all []Crossing) {
-	gaps := make([]estimate, len(s.values))
-	for i := range gaps {
-		gaps[i] = mix([]estimate{large.at[i][name], small.at[i][name]}, 1, -1)
+// transition is the evidence of a critical point from two sizes. It has a crossing
+// of each quantity, in the order of curve.crossing.
+type transition []Crossing
+
+// pair holds the crossings of two successive sizes.
+type pair struct {
+	small, large *curve
+	// crossings has a list for each quantity, the steepest first.
+	crossings [][]Crossing
+}
+
+func (p *pair) String() string { return fmt.Sprintf("L = %d and %d", p.small.size, p.large.size) }
+
+// leastGrowth is the least power of L that ξ must grow by where the first quantity crosses. It is 1 at
+// a critical point and 0 away from one. Small lattices at a weak coupling show D/4, since their constant mode
+// alone is critical. The limit is half of that in two dimensions.
+const leastGrowth = 0.25
+
+// lengthGrows reports whether ξ grows with the size at a crossing. It is true of a theory without ξ.
+func (p *pair) lengthGrows(c Crossing) bool {
+	small, large := p.small.estimates[lattice.LengthRatio], p.large.estimates[lattice.LengthRatio]
+	if small == nil {
+		return true
 	}
-	last := -1 // the latest value at which they are apart
-	for i, gap := range gaps {
-		if !gap.known() {
-			last = -1
-		} else if math.Abs(gap.mean) > apart*gap.err() {
-			if last >= 0 && gap.mean*gaps[last].mean < 0 {
-				c := s.root(gaps, last, i)
-				c.Observable, c.Sizes = name, [2]int{small.size, large.size}
-				all = append(all, c)
+	least := math.Pow(float64(p.large.size)/float64(p.small.size), leastGrowth-1)
+	return slices.ContainsFunc([]int{c.before, c.before + 1}, func(i int) bool {
+		return small[i].known() && large[i].known() && large[i].mean > least*small[i].mean
+	})
+}
+
+// lacksLength reports whether ξ is unknown at a crossing, as it is near the critical point with a twist.
+func (p *pair) lacksLength(c Crossing) bool {
+	small, large := p.small.estimates[lattice.LengthRatio], p.large.estimates[lattice.LengthRatio]
+	return small != nil && !(small[c.before].known() && large[c.before].known())
+}
+
+// transitions lists the places where ξ grows and all quantities cross in one direction, the steepest first.
+func (p *pair) transitions() (all []transition) {
+	for _, first := range p.crossings[0] {
+		t := transition{first}
+		for _, others := range p.crossings[1:] {
+			if partner, ok := nearest(others, first); ok {
+				t = append(t, partner)
 			}
-			last = i
+		}
+		if len(t) == len(p.crossings) && p.lengthGrows(first) {
+			all = append(all, t)
 		}
 	}
-	slices.SortStableFunc(all, func(a, b Crossing) int { return cmp.Compare(math.Abs(b.slope), math.Abs(a.slope)) })
 	return all
 }
 
-// root finds the zero between two values, on the cubic through the four nearest.
-func (s *Scan) root(gaps []estimate, from, to int) (c Crossing) {
-	var changes []int
-	for i := from; i < to; i++ {
-		if gaps[i].mean < 0 != (gaps[i+1].mean < 0) {
-			changes = append(changes, i)
-		}
+// nearest finds the crossing that lies closest to another, among those with its direction.
+func nearest(crossings []Crossing, to Crossing) (Crossing, bool) {
+	alike := slices.DeleteFunc(slices.Clone(crossings), func(c Crossing) bool { return c.slope*to.slope < 0 })
+	if len(alike) == 0 {
+		return Crossing{}, false
 	}
-	i := changes[len(changes)/2]
-	first, last := i, i+1
-	if i > 0 && i+2 < len(gaps) && gaps[i-1].known() && gaps[i+2].known() {
-		first, last = i-1, i+2
-	}
-	at := func(x float64) estimate {
-		factors := slices.Repeat([]float64{1}, last-first+1)
-		for j := range factors {
-			for k := range factors {
-				if k != j {
-					factors[j] *= (x - float64(first+k)) / float64(j-k)
-				}
-			}
-		}
-		return mix(gaps[first:last+1], factors...)
-	}
-	x := split.Bisect(float64(i), float64(i+1), 40, func(x float64) bool { return at(x).mean < 0 == (gaps[i].mean < 0) })
-	step, rise := s.values[i+1]-s.values[i], gaps[i+1].mean-gaps[i].mean
-	// The noise may move the zero as far as the curves stay close, so their slope is taken over that stretch.
-	c.slope = (gaps[to].mean - gaps[from].mean) / (s.values[to] - s.values[from])
-	c.estimate = mix([]estimate{at(x)}, -1/c.slope)
-	c.mean, c.coarse = s.values[i]+step*(x-float64(i)), math.Abs(step*(x-float64(i)+gaps[i].mean/rise))
-	c.Value = stats.Value{Mean: stats.Number(c.mean), Error: stats.Number(math.Hypot(c.err(), c.coarse))}
-	return c
+	distance := func(c Crossing) float64 { return math.Abs(c.mean - to.mean) }
+	return slices.MinFunc(alike, func(a, b Crossing) int { return cmp.Compare(distance(a), distance(b)) }), true
 }
 
-// A crossing nears the critical point as L^(−p), with p = 1/ν + ω: about 2.75 in two dimensions,
-// 2.4 in three and 2 in four. Small lattices may be slower, so the error reaches to slowPower.
-const usualPower, slowPower = 2.5, 1.5
-
-// extrapolate takes one quantity's crossings of successive sizes to an infinite lattice. drift is
-// what that leaves open.
-func extrapolate(run []Crossing) (e estimate, drift float64) {
-	last := run[len(run)-1]
-	if len(run) == 1 {
-		return last.estimate, last.coarse
+// continuation is the same transition as seen by other sizes, or nil.
+func (p *pair) continuation(of transition) transition {
+	all := p.transitions()
+	var firsts []Crossing
+	for _, t := range all {
+		firsts = append(firsts, t[0])
 	}
-	before := run[len(run)-2]
-	ratio := math.Sqrt(float64(last.Sizes[0]*last.Sizes[1]) / float64(before.Sizes[0]*before.Sizes[1]))
-	rest := func(p float64) float64 { return 1 / (math.Pow(ratio, p) - 1) }
-	step := mix([]estimate{last.estimate, before.estimate}, 1, -1)
-	// A step that is lost in its noise may still be as large as that.
-	drift = math.Hypot(step.mean, step.err()) * (rest(slowPower) - rest(usualPower))
-	return mix([]estimate{last.estimate, step}, 1, rest(usualPower)), math.Hypot(drift, last.coarse)
+	first, ok := nearest(firsts, of[0])
+	if !ok {
+		return nil
+	}
+	return all[slices.IndexFunc(all, func(t transition) bool { return t[0].mean == first.mean })]
 }
 
-// critical sets the crossings and the critical coupling.
-func (s *Scan) critical(r *Result, curves []*curve) {
-	middle := s.At(s.Sizes[0], s.values[len(s.values)/3]) // no special value, such as a field of 0
-	names := middle.Declare().Crossings
-	if len(curves) < 2 || names == nil {
+// findCritical sets the crossings, and the critical coupling or the reason why there is none.
+func (r *Result) findCritical() {
+	s, names := r.scan, r.crossing()
+	switch {
+	case names == nil:
+		r.NoCritical = "this theory has no quantity whose crossings would mark one. " +
+			"That takes a symmetry that can break, and that holds over the whole range"
+		return
+	case len(r.curves) < 2:
+		r.NoCritical = "a crossing needs two sizes or more"
+		return
+	case s.Theory.Time != 0:
+		r.NoCritical = "--time is fixed, so the lattices differ in shape and their crossings mark no critical point"
+		r.warn("%s: leave --time out to find one", r.NoCritical)
 		return
 	}
-	if s.Theory.Time != 0 {
-		r.warn("--time is fixed, so the lattices differ in shape and their crossings mark no critical point: leave --time out to find one")
-		return
+	pairs := make([]*pair, len(r.curves)-1)
+	for k := range pairs {
+		pairs[k] = &pair{small: r.curves[k], large: r.curves[k+1]}
 	}
-	var limits []estimate
-	var drifts []float64
-	pairs := 0
 	for _, name := range names {
-		var run []Crossing // up to the largest sizes, without a break
-		for k, large := range curves[1:] {
-			found := s.crossings(name, curves[k], large)
-			if r.Crossings = append(r.Crossings, found...); found == nil {
-				run = nil
-				continue
-			}
-			if run = append(run, found[0]); len(found) > 1 {
-				r.warn("the curves of %s at L = %d and %d cross %d times, as they do at a first-order transition or at several; the steepest crossing is taken", name, curves[k].size, large.size, len(found))
-			}
-		}
-		if run != nil {
-			e, drift := extrapolate(run)
-			if limits, drifts = append(limits, e), append(drifts, drift); len(limits) == 1 {
-				pairs = len(run)
-			}
+		for _, p := range pairs {
+			found := s.crossings(name, p.small, p.large)
+			p.crossings = append(p.crossings, found)
+			r.Crossings = append(r.Crossings, found...)
 		}
 	}
-	if limits == nil {
-		if r.Crossings != nil {
-			r.warn("only the smaller sizes cross within the range, so the critical point lies near its end or beyond: widen the range")
-		}
+
+	largest := pairs[len(pairs)-1]
+	found := largest.transitions()
+	if found == nil {
+		r.explainAbsence(pairs)
 		return
 	}
-	// The quantities have their own corrections, and one limit.
-	drift := drifts[0]
-	for _, other := range limits[1:] {
-		drift = math.Hypot(drift, (other.mean-limits[0].mean)/float64(min(pairs, 2)))
+	r.doubt(largest, found)
+	var earlier transition
+	if len(pairs) > 1 {
+		earlier = pairs[len(pairs)-2].continuation(found[0])
 	}
-	if pairs == 1 {
-		r.warn("only one pair of sizes crosses, so the drift of the critical point with the size is a guess, from the gap between the crossings of %s: give three --sizes, and a range that holds all their crossings", joined(names))
+	if earlier != nil {
+		r.Critical = newCritical(extrapolate(earlier, found[0]))
+		return
 	}
-	r.Critical = &Critical{
-		Value:       stats.Value{Mean: stats.Number(limits[0].mean), Error: stats.Number(math.Hypot(limits[0].err(), drift))},
-		Statistical: stats.Number(limits[0].err()), Drift: stats.Number(drift),
+	r.Critical = newCritical(bound(found[0]))
+	r.warn("only %v cross, so the drift of the critical point with the size is bounded and not measured: "+
+		"give three --sizes, and a range that holds all their crossings", largest)
+}
+
+func newCritical(e estimate, drift float64) *Critical {
+	return &Critical{
+		Value:       stats.Value{Mean: stats.Number(e.mean), Error: stats.Number(math.Hypot(e.err(), drift))},
+		Statistical: stats.Number(e.err()), Drift: stats.Number(drift),
+	}
+}
+
+// explainAbsence says why the largest sizes show no transition, and warns if one seems to lie near.
+func (r *Result) explainAbsence(pairs []*pair) {
+	largest := pairs[len(pairs)-1]
+	var crossed, others []string
+	for i, name := range r.crossing() {
+		if largest.crossings[i] == nil {
+			others = append(others, name)
+		} else {
+			crossed = append(crossed, name)
+		}
+	}
+	hints := func(p *pair) bool { return slices.ContainsFunc(slices.Concat(p.crossings...), p.lengthGrows) }
+	switch {
+	case slices.ContainsFunc(largest.crossings[0], largest.lacksLength):
+		r.NoCritical = fmt.Sprintf("the curves of %s at %v cross, but ξ is not defined there, "+
+			"so nothing confirms a transition. A twisted boundary does that, and so do too few samples",
+			crossed[0], largest)
+	case crossed == nil && largest.large.unseenAt != nil:
+		r.NoCritical = "the curves of the two largest sizes do not cross where they are known, and they have gaps"
+	case crossed == nil:
+		r.NoCritical = "the curves of the two largest sizes do not cross within the range"
+	case !hints(largest):
+		r.NoCritical = fmt.Sprintf("the curves of %s at %v cross, but ξ does not grow with the size there, "+
+			"as it would at a transition", strings.Join(crossed, " and "), largest)
+	case others != nil:
+		r.NoCritical = fmt.Sprintf("the curves of %s at %v cross, but those of %s do not, "+
+			"and at a transition all do", strings.Join(crossed, " and "), largest, strings.Join(others, " and "))
+	default:
+		r.NoCritical = fmt.Sprintf("the curves at %v do not cross together, as they would at a transition", largest)
+	}
+	if slices.ContainsFunc(pairs, hints) {
+		r.warn("some curves cross where ξ grows with the size, but not all those of %v, so a critical point "+
+			"may lie near an end of the range or beyond: widen the range, or raise --samples", largest)
+	}
+}
+
+// doubt warns of the signs that a transition is not the only one, or not continuous.
+func (r *Result) doubt(p *pair, found []transition) {
+	if len(found) > 1 {
+		r.warn("the curves at %v cross together %d times, so the range may hold several transitions; "+
+			"the steepest is taken: narrow the range to see each", p, len(found))
+	}
+	// Two phases that coexist make the Binder cumulant negative.
+	const sigmas = 5
+	negative := func(e estimate) bool { return e.mean < -sigmas*e.err() }
+	if slices.ContainsFunc(p.large.estimates[lattice.Binder], negative) {
+		r.warn("%s falls below 0 at L = %d, so the transition may be of first order, and no critical point: "+
+			"see whether that dip deepens on larger lattices", lattice.Binder, p.large.size)
 	}
 }

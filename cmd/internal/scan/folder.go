@@ -5,29 +5,34 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
+	"time"
 
 	"trimap/internal/config"
 	"trimap/internal/fault"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/run"
+	"trimap/sampler"
 )
 
 // TableFile holds a scan's points.
 const TableFile = "scan.csv"
 
-const command = "scan"
+const (
+	command = "scan"
+	// spareSettingsFile serves where run.SettingsFile is the user's own.
+	spareSettingsFile = "settings-" + command + ".toml"
+)
 
 // Folder is a scan's own, on rank 0.
 type Folder struct {
 	*rundir.Folder
 	settings     []byte
 	settingsName string
-}
-
-func (f *Folder) files() []string {
-	return []string{AnchorsDir, TableFile, run.ResultFile, run.ReportFile, f.settingsName}
+	clock        *clock
 }
 
 // Claim locks the folder out, or a new one, and saves the settings there. With resume it takes
@@ -43,60 +48,161 @@ func Claim(out string, settings []byte, resume, force bool) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Folder{locked, settings, run.SettingsFile}
-	if f.Has(run.SettingsFile) && config.SavedBy(f.Path(run.SettingsFile)) != command { // the user's own
-		f.settingsName = "settings-" + command + ".toml"
+	f := &Folder{Folder: locked, settings: settings, settingsName: run.SettingsFile}
+	if f.Has(run.SettingsFile) && config.SavedBy(f.Path(run.SettingsFile)) != command {
+		f.settingsName = spareSettingsFile
 	}
-	switch earlier := slices.IndexFunc(f.files()[:4], f.Has); {
-	case resume && same(f.Dir):
+	if resume && same(f.Dir) {
 		return f, nil
-	case f.Has(run.ModelFile) || f.Has(run.CheckpointFile) || f.Has("chain.json"):
-		err = fault.Flag("out", f.Dir, "holds a single run, whose result a scan must not replace: choose another folder")
-	case earlier < 0 || force:
-		if err = os.RemoveAll(f.aside()); err == nil {
-			err = f.SetAside(f.files()...)
-		}
-	case resume:
-		err = fault.Input("cannot resume in %s: its scan has other settings, which are in %s; repeat those, or choose another --out", f.Dir, f.settingsName)
-	default:
-		err = fault.Flag("out", f.Dir, "already holds %s; choose another folder, or add --resume to continue that scan or --force to overwrite it", f.files()[earlier])
 	}
-	if err == nil {
-		err = store.WriteFile(f.Path(f.settingsName), func(w io.Writer) error {
-			_, err := w.Write(settings)
-			return err
-		})
-	}
-	if err != nil {
+	if err := f.begin(resume, force); err != nil {
 		f.Close()
 		return nil, err
 	}
 	return f, nil
 }
 
-// aside is where the anchors of a replaced scan wait.
-func (f *Folder) aside() string { return filepath.Join(f.AsidePath(), AnchorsDir) }
+// StartClock goes on counting the scan's time, for a command that began then.
+func (f *Folder) StartClock(began time.Time) { f.clock = startClock(f.Path(clockFile), began) }
 
-// Publish writes the table, the report and the result, and then deletes what Claim set aside.
-func (f *Folder) Publish(r *Result) error {
-	err := r.Table().Save(f.Path(TableFile))
-	if err == nil {
-		err = r.Report(string(f.settings)).Save(f.Path(run.ReportFile))
+// Close saves the time, and releases the folder.
+func (f *Folder) Close() {
+	if f.clock != nil {
+		f.clock.close()
 	}
-	if err == nil {
-		err = store.SaveJSON(f.Path(run.ResultFile), r)
-	}
-	if err == nil {
-		_ = os.RemoveAll(f.aside()) // what stays does no harm
-		f.Discard(f.files()...)
-	}
-	return err
+	f.Folder.Close()
 }
 
-// Explain adds to the error of a scan where the results that it was to replace are.
-func (f *Folder) Explain(err error) error {
-	if err != nil && f.Aside() != "" {
-		return fmt.Errorf("%w (the files that --force replaces are still in %s)", err, f.Aside())
+// begin makes room for a new scan, and saves its settings.
+func (f *Folder) begin(resume, force bool) error {
+	earlier := ownFiles(f.Dir)
+	switch {
+	case f.Has(run.ModelFile) || f.Has(run.CheckpointFile) || f.Has(sampler.RecordFile):
+		return fault.Flag("out", f.Dir, "holds a single run, whose result a scan must not replace: choose another folder")
+	case len(earlier) == 0 || force:
+	case resume:
+		return fault.Input("cannot resume in %s: %s, or choose another --out", f.Dir, f.otherSettings())
+	default:
+		const advice = "choose another folder, or add --resume to continue that scan or --force to overwrite it"
+		return fault.Flag("out", f.Dir, "already holds %s; %s", earlier[0], advice)
 	}
-	return err
+	if err := f.SetAside(slices.Concat(earlier, []string{clockFile, f.settingsName})...); err != nil {
+		return f.Explain(err)
+	}
+	return f.Explain(store.WriteFile(f.Path(f.settingsName), func(w io.Writer) error {
+		_, err := w.Write(f.settings)
+		return err
+	}))
+}
+
+// otherSettings says how the folder's scan differs from this one.
+func (f *Folder) otherSettings() string {
+	saved, err := os.ReadFile(f.Path(f.settingsName))
+	if err != nil {
+		return fmt.Sprintf("it has no %s that says which scan it holds; add --force to start afresh", f.settingsName)
+	}
+	advice := "repeat those of " + f.settingsName
+	changes := differences(saved, f.settings)
+	if changes == "" {
+		return fmt.Sprintf("its %s has been edited; restore it, add --force to start afresh", f.settingsName)
+	}
+	return fmt.Sprintf("its scan has other settings: %s; %s", changes, advice)
+}
+
+// differences names the flags in which two files of settings differ, but for those that a resume may change.
+func differences(saved, now []byte) string {
+	var found []string
+	for _, c := range store.Changes(deciding(saved), deciding(now)) {
+		found = append(found, fmt.Sprintf("--%s was %s and is now %s", c.Flag, c.Was, c.Now))
+	}
+	return strings.Join(found, ", ")
+}
+
+func deciding(settings []byte) map[string]string {
+	values := map[string]string{}
+	for line := range strings.Lines(string(settings)) {
+		key, value, isSetting := strings.Cut(line, "=")
+		key = config.Name(key)
+		if isSetting && !strings.HasPrefix(line, "#") && key != "threads" && key != "device" {
+			values[key] = strings.Trim(strings.TrimSpace(value), "'")
+		}
+	}
+	return values
+}
+
+// anchorFiles are those that an anchor's folder gets. The ones that a resume starts from
+// come first, so that a process killed while it sets them aside leaves no half of a run.
+var anchorFiles = []string{
+	surveyFile, run.CheckpointFile, run.ModelFile, run.RecordFile, run.HistoryFile, run.InitFile,
+	sampler.StateFile, sampler.ChainFile, sampler.RecordFile, sampler.EndFile, "chain.partial",
+	run.ResultFile, run.ReportFile, ".lock",
+}
+
+var (
+	anchorName = regexp.MustCompile(`^L\d+-\w+=[-+.\de]+$`)
+	sumsName   = regexp.MustCompile(`^L\d+` + regexp.QuoteMeta(sumsSuffix) + `$`)
+	// A write that is killed leaves a temporary file with such a name.
+	temporaryName = regexp.MustCompile(`^\..+\.tmp-\w{8}$`)
+)
+
+// ownFiles lists the results and the work that a scan has written under dir. All else is the user's.
+func ownFiles(dir string) []string {
+	names := []string{run.ResultFile, TableFile, run.ReportFile}
+	names = append(names, matching(dir, AnchorsDir, sumsName)...)
+	names = append(names, matching(dir, AnchorsDir, temporaryName)...)
+	for _, anchor := range matching(dir, AnchorsDir, anchorName) {
+		for _, name := range anchorFiles {
+			names = append(names, filepath.Join(anchor, name))
+		}
+		for _, name := range []string{run.SettingsFile, "settings-run.toml"} {
+			if config.SavedBy(filepath.Join(dir, anchor, name)) != "" {
+				names = append(names, filepath.Join(anchor, name))
+			}
+		}
+		names = append(names, matching(dir, anchor, temporaryName)...)
+	}
+	return slices.DeleteFunc(names, func(name string) bool {
+		_, err := os.Lstat(filepath.Join(dir, name))
+		return err != nil
+	})
+}
+
+// matching lists the entries of a subfolder of dir, by their paths within dir.
+func matching(dir, subfolder string, pattern *regexp.Regexp) (names []string) {
+	entries, _ := os.ReadDir(filepath.Join(dir, subfolder)) // a folder that is missing has none
+	for _, entry := range entries {
+		if pattern.MatchString(entry.Name()) {
+			names = append(names, filepath.Join(subfolder, entry.Name()))
+		}
+	}
+	return names
+}
+
+// Publish writes the table, the report and the result, and then deletes what any attempt has set aside.
+// The result comes last, so that a script may take it as the sign of a finished scan.
+func (f *Folder) Publish(r *Result) error {
+	if err := r.Table().Save(f.Path(TableFile)); err != nil {
+		return err
+	}
+	if err := r.Report(string(f.settings)).Save(f.Path(run.ReportFile)); err != nil {
+		return err
+	}
+	r.Seconds = f.clock.seconds()
+	if err := store.SaveJSON(f.Path(run.ResultFile), r); err != nil {
+		return err
+	}
+	replaced := []string{clockFile, run.SettingsFile, spareSettingsFile}
+	for _, dir := range f.Asides() {
+		replaced = append(replaced, ownFiles(dir)...)
+	}
+	f.Discard(replaced...)
+	return nil
+}
+
+// Explain adds to the error of a scan where the results that it was to replace are. f may be nil.
+func (f *Folder) Explain(err error) error {
+	if err == nil || f == nil || f.Asides() == nil {
+		return err
+	}
+	return fmt.Errorf("%w (the files that --force replaces are still in %s)", err, f.Asides()[0])
 }

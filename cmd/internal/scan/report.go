@@ -12,16 +12,16 @@ import (
 // Report is the page about a scan: warnings first, then the critical point, the curves and the anchors.
 func (r *Result) Report(settings string) *figure.Page {
 	s := r.scan
-	d := s.At(s.Sizes[0], s.values[1]).Declare()
-	p := &figure.Page{Title: "Scan of " + d.Title + ": " + r.title()}
+	crossing := r.crossing()
+	p := &figure.Page{Title: "Scan of " + r.Theory.Declare().Title + ": " + r.title()}
 	p.Text(r.Formula)
 	for _, warning := range r.Warnings {
 		p.Warning(warning)
 	}
 	p.Heading("Critical point")
 	p.Text(r.verdict() + ".")
-	if len(d.Crossings) > 0 {
-		p.Figure(r.figure(d.Crossings, s.From, s.To), "These do not depend on the size at a critical point, so their curves cross there. Bands are one standard error.")
+	if len(crossing) > 0 {
+		p.Figure(r.figure(crossing, s.From, s.To), "These do not depend on the size at a critical point, so their curves cross there. Bands are one standard error.")
 	}
 	if len(r.Crossings) > 0 {
 		low, high := math.Inf(1), math.Inf(-1)
@@ -29,13 +29,13 @@ func (r *Result) Report(settings string) *figure.Page {
 			low, high = min(low, c.mean-2*c.err()), max(high, c.mean+2*c.err())
 		}
 		margin := max((high-low)/2, 3*math.Abs(s.values[1]-s.values[0]))
-		p.Figure(r.figure(d.Crossings, low-margin, high+margin), "The same, close to the crossings. They drift towards the critical point as the sizes grow.")
+		p.Figure(r.figure(crossing, low-margin, high+margin), "The same, close to the crossings. They drift towards the critical point as the sizes grow.")
 		t := r.crossingTable()
 		p.Table(t.Header, t.Rows)
 	}
 
 	p.Heading("Free energy and observables")
-	others := slices.DeleteFunc(slices.Clone(r.names()), func(name string) bool { return slices.Contains(d.Crossings, name) })
+	others := slices.DeleteFunc(slices.Clone(r.names()), func(name string) bool { return slices.Contains(crossing, name) })
 	caption := "free_energy is −log Z for each site. Markers show the anchors, at which maps were trained. Neighbouring values share their proposals, so their errors go together."
 	p.Figure(r.figure(append([]string{freeEnergy}, others...), s.From, s.To), caption)
 	t := r.summary()
@@ -70,14 +70,14 @@ func (r *Result) figure(names []string, from, to float64) figure.Figure {
 			line, marks := figure.Series{Name: fmt.Sprint("L = ", c.size), Color: figure.Nth(k)}, figure.Series{Style: figure.Points, Color: figure.Nth(k)}
 			var errors []float64
 			for i, x := range s.values {
-				e, has := c.at[i][name]
-				if v := e.value(); has && from <= x && x <= to {
+				v, has := c.at[i][name]
+				if has && from <= x && x <= to {
 					line.X, line.Y, errors = append(line.X, x), append(line.Y, float64(v.Mean)), append(errors, float64(v.Error))
 					if slices.ContainsFunc(r.Anchors, func(a Anchor) bool { return a.Size == c.size && a.Value == x }) {
 						marks.X, marks.Y = append(marks.X, x), append(marks.Y, float64(v.Mean))
 					}
-					if e.known() {
-						low, high = min(low, e.mean), max(high, e.mean)
+					if v.Mean.Known() {
+						low, high = min(low, float64(v.Mean)), max(high, float64(v.Mean))
 					}
 				}
 			}

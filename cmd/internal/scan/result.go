@@ -3,9 +3,11 @@ package scan
 import (
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 
+	"trimap/internal/progress"
 	"trimap/internal/table"
 	"trimap/lattice"
 	"trimap/sampler/stats"
@@ -22,22 +24,18 @@ type Result struct {
 	Theory  lattice.Theory `json:"theory"`
 	Formula string         `json:"formula"`
 	Vary    string         `json:"vary"`
-	// Critical is nil where the range holds no crossing.
-	Critical  *Critical  `json:"critical"`
-	Crossings []Crossing `json:"crossings"`
-	Points    []Point    `json:"points"`
-	Anchors   []Anchor   `json:"anchors"`
-	Warnings  []string   `json:"warnings"`
+	// Critical is nil unless the range holds a transition. NoCritical then says why.
+	Critical   *Critical  `json:"critical"`
+	NoCritical string     `json:"no_critical,omitempty"`
+	Crossings  []Crossing `json:"crossings"`
+	Points     []Point    `json:"points"`
+	Anchors    []Anchor   `json:"anchors"`
+	Warnings   []string   `json:"warnings"`
+	// Seconds is the time of the whole command, over all resumes.
+	Seconds float64 `json:"seconds"`
 
 	scan   *Scan
 	curves []*curve
-}
-
-// Critical is the critical coupling. Its error holds the other two.
-type Critical struct {
-	stats.Value
-	Statistical stats.Number `json:"statistical"`
-	Drift       stats.Number `json:"drift"`
 }
 
 // Point holds the results at one size and value. A number that too few proposals support is NaN.
@@ -55,61 +53,94 @@ func (r *Result) warn(format string, args ...any) {
 	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
 }
 
-func joined(names []string) string { return strings.Join(names, " and ") }
-
 func (s *Scan) result(anchors []*anchor, curves []*curve) *Result {
-	first := s.At(s.Sizes[0], s.From)
-	r := &Result{Format: format, Theory: first, Formula: first.Formula(), Vary: s.Vary, Warnings: []string{}, scan: s, curves: curves}
-	if last := s.At(s.Sizes[0], s.To).Formula(); len(last) > len(r.Formula) { // it has the term that is 0 at first
-		r.Formula = last
+	r := &Result{
+		Format: format, Theory: s.At(s.Sizes[0], s.From), Vary: s.Vary,
+		Crossings: []Crossing{}, Warnings: []string{}, scan: s, curves: curves,
+	}
+	// The longest formula has the terms that are 0 at some values.
+	for _, value := range s.values {
+		if formula := s.At(s.Sizes[0], value).Formula(); len(formula) > len(r.Formula) {
+			r.Formula = formula
+		}
 	}
 	for _, c := range curves {
-		own := ofSize(anchors, c.size)
-		for _, a := range own {
+		for _, a := range ofSize(anchors, c.size) {
 			r.Anchors = append(r.Anchors, a.Anchor)
-			for _, warning := range a.Warnings {
-				r.warn("at L = %d and %s = %v, %s", a.Size, s.Vary, a.Value, warning)
+			for _, warning := range a.Run.Warnings {
+				r.warn("at %s, %s", s.place(a), warning)
 			}
 		}
-		r.addPoints(c, own)
+		r.addPoints(c)
+		r.warnOfPoorValues(c)
 	}
-	if s.critical(r, curves); r.Crossings == nil {
-		r.Crossings = []Crossing{}
-	}
+	r.findCritical()
 	return r
 }
 
-// addPoints takes from a curve all that is not sound, and lists its points.
-func (r *Result) addPoints(c *curve, anchors []*anchor) {
-	const thin, felt = 0.02, 0.01 // shares of an anchor's samples
-	s := r.scan
-	var poor []float64
-	for i, at := range c.at {
-		if slices.ContainsFunc(anchors, func(a *anchor) bool { return !a.Trusted && a.Reach[i] > felt }) {
-			at[logZ], at[freeEnergy] = estimate{}, estimate{}
+func (r *Result) addPoints(c *curve) {
+	for i := 0; i < len(c.at); i += r.scan.every {
+		p := Point{
+			Size: c.size, Value: r.scan.values[i], LogZ: c.at[i][logZ],
+			Observables: map[string]stats.Value{}, Effective: stats.Number(c.effective[i]),
 		}
-		if !(c.effective[i] >= max(thin*float64(s.Samples), fewestEffective)) {
-			poor = append(poor, s.values[i])
-		}
-		if i%s.every > 0 {
-			continue
-		}
-		p := Point{Size: c.size, Value: s.values[i], LogZ: at[logZ].value(), Observables: map[string]stats.Value{}, Effective: stats.Number(c.effective[i])}
 		for _, name := range c.names {
-			if e, ok := at[name]; ok {
-				p.Observables[name] = e.value()
+			if v, ok := c.at[i][name]; ok {
+				p.Observables[name] = v
 			}
 		}
 		r.Points = append(r.Points, p)
 	}
+}
+
+func (r *Result) warnOfPoorValues(c *curve) {
+	const thin = 0.02 // of an anchor's samples
+	s := r.scan
+	var poor []float64
+	for i, effective := range c.effective {
+		if !(effective >= max(thin*float64(s.Samples), fewestEffective)) {
+			poor = append(poor, s.values[i])
+		}
+	}
 	if poor != nil {
-		r.warn("at L = %d, few proposals support some of the values of %s from %v to %v, so their errors are unreliable, and below %d nothing is given: narrow the range, or raise --points",
-			c.size, s.Vary, poor[0], poor[len(poor)-1], fewestEffective)
+		r.warn("at L = %d, few proposals support %s, so their errors are unreliable, and below %d nothing is given: "+
+			"narrow the range, or raise --points", c.size, s.stretch(poor), fewestEffective)
+	}
+	if c.unseenAt != nil {
+		names := strings.Join(slices.Sorted(maps.Keys(c.unseen)), ", ")
+		r.warn("at L = %d, some numbers (%s) are not given for %s: either they are below %g, or they rest on fewer "+
+			"than %d rare events and need more --samples", c.size, names, s.stretch(c.unseenAt), smallestMean, fewestEvents)
 	}
 }
 
+// stretch names some of the values in a message.
+func (s *Scan) stretch(values []float64) string {
+	return fmt.Sprintf("some of the values of %s from %v to %v", s.Vary, values[0], values[len(values)-1])
+}
+
+// union lists the names that any curve has. A small lattice may have fewer than a large one.
+func (r *Result) union(of func(*curve) []string) (all []string) {
+	for _, c := range slices.Backward(r.curves) {
+		for _, name := range of(c) {
+			if !slices.Contains(all, name) {
+				all = append(all, name)
+			}
+		}
+	}
+	return all
+}
+
 // names lists the observables of all curves.
-func (r *Result) names() []string { return r.curves[0].names }
+func (r *Result) names() []string { return r.union(func(c *curve) []string { return c.names }) }
+
+// crossing names the quantities that cross at a critical point, if all sizes and values have them.
+func (r *Result) crossing() []string {
+	names := r.curves[0].crossing
+	if slices.ContainsFunc(r.curves, func(c *curve) bool { return !slices.Equal(c.crossing, names) }) {
+		return nil
+	}
+	return names
+}
 
 // Table has a row for each point, and two columns for each quantity. An unknown number is left empty.
 func (r *Result) Table() *table.Table {
@@ -121,8 +152,8 @@ func (r *Result) Table() *table.Table {
 	r.eachPoint(func(c *curve, i int) {
 		cells := []any{c.size, fmt.Sprint(r.scan.values[i]), c.effective[i]}
 		for _, name := range names {
-			if e := c.at[i][name]; e.known() {
-				cells = append(cells, fmt.Sprint(e.mean), e.err()) // log Z needs all its digits
+			if v := c.value(i, name); v.Mean.Known() {
+				cells = append(cells, fmt.Sprint(v.Mean), float64(v.Error)) // log Z needs all its digits
 			} else {
 				cells = append(cells, "", "")
 			}
@@ -158,32 +189,25 @@ func (r *Result) title() string {
 
 // verdict is one line about the critical point.
 func (r *Result) verdict() string {
-	switch c := r.Critical; {
-	case c != nil:
-		return fmt.Sprintf("%s = %v, with a statistical error of %.2g and %.2g for the drift with the size", r.Vary, c.Value, c.Statistical, c.Drift)
-	case len(r.curves) < 2:
-		return "none: a crossing needs two sizes or more"
-	case !slices.Contains(r.names(), lattice.LengthRatio):
-		return "none: this theory has no quantity whose crossings would mark one"
+	c := r.Critical
+	if c == nil {
+		return "none: " + r.NoCritical
 	}
-	return "none: the curves of the two largest sizes do not cross within the range"
+	return fmt.Sprintf("%s = %v, with a statistical error of %.2g and %.2g for the drift with the size",
+		r.Vary, c.Value, c.Statistical, c.Drift)
 }
 
 // summary has the points, with log Z and the few observables that tell the most.
 func (r *Result) summary() *table.Table {
-	d := r.scan.At(r.scan.Sizes[0], r.scan.values[1]).Declare()
-	names := slices.Clone(d.Crossings)
-	for _, o := range d.Observables {
-		if o.Plotted && len(names) < 5 {
-			names = append(names, o.Name)
-		}
-	}
+	const most = 5
+	names := slices.Concat(r.crossing(), r.union(func(c *curve) []string { return c.plotted }))
+	names = names[:min(len(names), most)]
 	names = append(names, logZ)
 	t := table.New(append([]string{"L", r.Vary}, names...)...)
 	r.eachPoint(func(c *curve, i int) {
 		cells := []any{c.size, r.scan.values[i]}
 		for _, name := range names {
-			cells = append(cells, c.at[i][name].value())
+			cells = append(cells, c.value(i, name))
 		}
 		t.Add(cells...)
 	})
@@ -207,6 +231,7 @@ func (r *Result) WriteText(w io.Writer) {
 		r.crossingTable().Print(w)
 	}
 	fmt.Fprintf(w, "\ncritical point  %s\n", r.verdict())
+	fmt.Fprintf(w, "time            %s\n", progress.Duration(r.Seconds))
 	if len(r.Warnings) > 0 {
 		fmt.Fprintln(w, "\nThis result comes with warnings, printed on stderr. Read them before you use it.")
 	}

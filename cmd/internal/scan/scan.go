@@ -7,14 +7,15 @@ package scan
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"slices"
 	"strconv"
+	"syscall"
 
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/progress"
 	"trimap/internal/split"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -69,8 +70,10 @@ func (s *Scan) At(size int, value float64) lattice.Theory {
 // Baked reports whether each value costs a measurement of its own, as each κ costs a determinant.
 // The curves then hold the points alone.
 func (s *Scan) Baked() bool {
-	t := s.At(s.Sizes[0], s.From)
-	return t.Validate() == nil && t.Declare().Baked == s.Vary
+	return slices.ContainsFunc([]float64{s.From, (s.From + s.To) / 2, s.To}, func(value float64) bool {
+		t := s.At(s.Sizes[0], value)
+		return t.Validate() == nil && t.Declare().Baked == s.Vary
+	})
 }
 
 // Validate refuses settings outside their limits, and a range that leaves the valid theories.
@@ -87,7 +90,8 @@ func (s *Scan) Validate() error {
 	case len(s.Sizes) > 1 && s.At(s.Sizes[0], s.From).Lattice() == s.At(s.Sizes[1], s.From).Lattice():
 		return fault.Input("--sizes changes nothing, since --time is the only extent in one dimension: leave --time out")
 	}
-	if s.every = split.CeilDiv(fewestValues-1, s.Points-1); s.Baked() {
+	s.every = split.CeilDiv(fewestValues-1, s.Points-1)
+	if s.Baked() {
 		s.every = 1
 	}
 	n := s.every * (s.Points - 1)
@@ -113,20 +117,26 @@ func (s *Scan) Validate() error {
 	return nil
 }
 
-// ErrInterrupted is returned once the context has ended and the anchors have saved their work.
+// ErrInterrupted is returned once the context has ended and all work is saved.
 var ErrInterrupted = errors.New("interrupted")
 
-// agree is comm.Agree, with ErrInterrupted before any other error.
+// agree is comm.Agree, or ErrInterrupted if the context of any rank has ended. A
+// file that could not be written comes first, because the work is then not saved.
 func (s *Scan) agree(ctx context.Context, err error) error {
-	if stopped, failure := comm.Any(s.Group, ctx.Err() != nil); failure != nil {
+	const stopped, unsaved = 0, 1
+	votes, failure := comm.Any(s.Group, ctx.Err() != nil, errors.As(err, new(syscall.Errno)))
+	switch {
+	case failure != nil:
 		return failure
-	} else if stopped[0] {
+	case votes[stopped] && !votes[unsaved]:
 		return ErrInterrupted
+	case votes[unsaved] && !errors.As(err, new(syscall.Errno)):
+		err = nil // another rank has the cause
 	}
 	return comm.Agree(s.Group, err)
 }
 
-// Run does a valid scan. Every rank calls it, and gets the same result.
+// Run does what is left of a valid scan. Every rank calls it, and gets the same result.
 func (s *Scan) Run(ctx context.Context) (*Result, error) {
 	anchors, err := s.anchor(ctx)
 	if err != nil {
@@ -134,13 +144,13 @@ func (s *Scan) Run(ctx context.Context) (*Result, error) {
 	}
 	var curves []*curve
 	for _, size := range s.Sizes {
-		own := ofSize(anchors, size)
-		fmt.Fprintf(s.Log, "reweighting L = %d from %d anchors\n", size, len(own))
-		c, err := s.reweight(ctx, own)
+		own, targets := ofSize(anchors, size), s.targets(size)
+		sums, err := s.reweight(ctx, own, targets)
 		if err != nil {
 			return nil, err
 		}
-		curves = append(curves, c)
+		progress.Announce(s.Log, "estimating the errors at L = %d", size)
+		curves = append(curves, s.newCurve(own, targets, sums))
 	}
 	return s.result(anchors, curves), nil
 }

@@ -1,177 +1,204 @@
 package scan
 
 import (
+	"context"
 	"errors"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"trimap/internal/philox"
+	"trimap/internal/split"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/lattice"
-	"trimap/sampler/stats"
+	"trimap/model"
 )
 
 // source draws an anchor's proposals, and measures them at any of the scan's values.
 type source struct {
 	backend   kernels.Backend
 	transport kernels.Transport
-	physics   *physics.Batch
-	buffers   []kernels.Buffer // the weights, z, φ, log p(z) and log det
 	anchor    *anchor
+	targets   []*target
+	declared  *lattice.Declaration // at the anchor
 	batch     int
 
-	targets []*lattice.Declaration // one for each value
-	meter   lattice.Meter
-	// Of the last batch: log q, the raw sums, and the measurements at the anchor.
-	logQ, raw []float64
-	rows      [][]float64
-	// baked holds the same at each value, where the raw sums depend on the coupling that varies.
-	baked []baked
+	weights, z, phi, logP, logDet kernels.Buffer
+
+	// physics is nil where each value has its own measurement.
+	physics *physics.Batch
+	// measured has one entry for each value then, and otherwise one for all.
+	measured []measurement
+
+	// Of the last batch: log q, and the measurements at the anchor.
+	logQ, stretch []float64
+	rows          [][]float64
 }
 
-type baked struct {
-	theory lattice.Theory
-	meter  lattice.Meter
-	raw    []float64
+// measurement holds the raw sums of a batch, and the meter that reads them.
+type measurement struct {
+	meter lattice.Meter
+	raw   []float64
 }
 
-// remeasure fills baked. Each value's workspace is freed at once, since that of a determinant is large.
-func (x *source) remeasure(phi kernels.Buffer) error {
-	for _, at := range x.baked {
-		p, err := physics.New(x.backend, at.theory, x.batch)
-		if err == nil {
-			err = p.Measure(at.raw, phi)
-		}
-		if p.Free(); err != nil {
-			return err
-		}
+// batchSize gives even batches for a run of proposals. Work is saved and signals are heeded
+// between two batches, so a batch must not last long. Its size changes no result.
+func (s *Scan) batchSize(t lattice.Theory, p kernels.Plan, proposals int) int {
+	const lanes, mostProposals, mostSites, mostRemeasuredSites = 32, 1024, 1 << 22, 1 << 20
+	sites := t.Lattice().Sites()
+	largest := mostSites / sites
+	if s.Baked() {
+		largest = mostRemeasuredSites / sites / len(s.values)
 	}
-	return nil
-}
-
-// declare returns the declarations at all values of one size.
-func (s *Scan) declare(size int) (all []*lattice.Declaration) {
-	for _, value := range s.values {
-		all = append(all, s.At(size, value).Declare())
+	largest = min(max(largest/lanes, 1)*lanes, mostProposals)
+	if paced, ok := s.Backend.(kernels.Paced); ok {
+		largest = min(largest, paced.LargestBatch(t, p))
 	}
-	return all
+	return split.CeilDiv(proposals, split.CeilDiv(proposals, largest))
 }
 
-// open compiles an anchor's map for a batch of at most so many proposals.
-func (s *Scan) open(a *anchor, targets []*lattice.Declaration, most int) (*source, error) {
+// open compiles an anchor's map, for runs of so many proposals.
+func (s *Scan) open(a *anchor, targets []*target, proposals int) (*source, error) {
 	m, err := s.load(a)
 	if err != nil {
 		return nil, err
 	}
-	b, own, sites := s.Backend, targets[a.Index], m.Plan.Sites()
-	x := &source{backend: b, anchor: a, targets: targets, meter: own.NewMeter(), batch: min(most, max(1<<22/sites/32, 1)*32)}
-	x.logQ, x.raw = make([]float64, x.batch), make([]float64, own.Raw*x.batch)
-	x.rows = slices.Collect(slices.Chunk(make([]float64, x.batch*len(own.Columns)), len(own.Columns)))
-	for v := 0; v < len(targets) && s.Baked(); v++ {
-		x.baked = append(x.baked, baked{s.At(a.Size, s.values[v]), targets[v].NewMeter(), slices.Clone(x.raw)})
-	}
-	for i, n := range []int{len(m.Weights), sites * x.batch, own.Variables() * x.batch, x.batch, x.batch} {
-		alloc := b.Alloc
-		if i >= 3 {
-			alloc = b.Alloc64
+	d, batch := targets[a.Index].theory.Declare(), s.batchSize(m.Theory, m.Plan, proposals)
+	x := &source{backend: s.Backend, anchor: a, targets: targets, declared: d, batch: batch}
+	x.logQ, x.stretch = make([]float64, batch), make([]float64, batch)
+	x.rows = slices.Collect(slices.Chunk(make([]float64, batch*len(d.Columns)), len(d.Columns)))
+	if s.Baked() {
+		for _, t := range targets {
+			x.measured = append(x.measured, measurement{t.theory.Declare().NewMeter(), make([]float64, d.Raw*batch)})
 		}
-		buffer, err := alloc(n)
-		if err != nil {
-			x.close()
-			return nil, err
-		}
-		x.buffers = append(x.buffers, buffer)
-	}
-	if err = b.Upload(x.buffers[0], m.Weights); err == nil {
-		x.physics, err = physics.New(b, m.Theory, x.batch)
+	} else {
+		x.measured = []measurement{{d.NewMeter(), make([]float64, d.Raw*batch)}}
+		x.physics, err = physics.New(s.Backend, m.Theory, batch)
 	}
 	if err == nil {
-		x.transport, err = b.Compile(m.Plan, x.batch, false)
+		err = x.compile(m)
 	}
 	if err != nil {
-		x.transport = nil
 		x.close()
 		return nil, err
 	}
 	return x, nil
 }
 
+func (x *source) compile(m *model.Model) error {
+	b := x.backend
+	var failure error
+	take := func(alloc func(int) (kernels.Buffer, error), n int) kernels.Buffer {
+		if failure != nil {
+			return nil
+		}
+		buffer, err := alloc(n)
+		if err != nil {
+			failure = err
+			return nil
+		}
+		return buffer
+	}
+	x.weights = take(b.Alloc, len(m.Weights))
+	x.z, x.phi = take(b.Alloc, m.Plan.Sites()*x.batch), take(b.Alloc, x.declared.Variables()*x.batch)
+	x.logP, x.logDet = take(b.Alloc64, x.batch), take(b.Alloc64, x.batch)
+	if failure != nil {
+		return failure
+	}
+	if err := b.Upload(x.weights, m.Weights); err != nil {
+		return err
+	}
+	transport, err := b.Compile(m.Plan, x.batch, false)
+	if err == nil {
+		x.transport = transport
+	}
+	return err
+}
+
+// close frees the source, which may be nil.
 func (x *source) close() {
+	if x == nil {
+		return
+	}
 	if x.transport != nil {
 		x.transport.Free()
 	}
 	x.physics.Free()
-	for _, buffer := range x.buffers {
-		x.backend.Free(buffer)
+	for _, buffer := range []kernels.Buffer{x.weights, x.z, x.phi, x.logP, x.logDet} {
+		if buffer != nil {
+			x.backend.Free(buffer)
+		}
 	}
 }
 
-// each draws count proposals of a stream from first on, and calls visit with the number in each batch.
-func (x *source) each(stream philox.Stream, first, count int, visit func(n int)) error {
-	b, weights, z, phi, logP, logDet := x.backend, x.buffers[0], x.buffers[1], x.buffers[2], x.buffers[3], x.buffers[4]
-	stretch := make([]float64, x.batch)
-	for done := 0; done < count; done += x.batch {
-		b.Normal(z, logP, z.Len()/x.batch, x.batch, kernels.Draw{Seed: x.anchor.Seed, Stream: stream, First: uint64(first + done), Scale: 1})
-		x.transport.Forward(phi, logDet, weights, z)
-		if err := errors.Join(x.physics.Measure(x.raw, phi), x.remeasure(phi), b.Download64(x.logQ, logP), b.Download64(stretch, logDet)); err != nil {
-			return err
-		}
-		floats.Sub(x.logQ, stretch)
-		for i, row := range x.rows {
-			x.meter(row, x.raw, i, x.batch)
-		}
-		visit(min(x.batch, count-done))
+// draw makes a batch of a stream's proposals, from first on.
+func (x *source) draw(ctx context.Context, stream philox.Stream, first int) error {
+	b := x.backend
+	noise := kernels.Draw{Seed: x.anchor.Seed, Stream: stream, First: uint64(first), Scale: 1}
+	b.Normal(x.z, x.logP, x.z.Len()/x.batch, x.batch, noise)
+	x.transport.Forward(x.phi, x.logDet, x.weights, x.z)
+	if err := errors.Join(x.measure(ctx), b.Download64(x.logQ, x.logP), b.Download64(x.stretch, x.logDet)); err != nil {
+		return err
+	}
+	floats.Sub(x.logQ, x.stretch)
+	own := x.measured[0]
+	if x.physics == nil {
+		own = x.measured[x.anchor.Index]
+	}
+	for i, row := range x.rows {
+		own.meter(row, own.raw, i, x.batch)
 	}
 	return nil
 }
 
-// at sets row to a proposal's measurements at a value, and returns its action there.
-func (x *source) at(row []float64, proposal, value int) (action float64) {
-	d := x.targets[value]
-	if x.baked != nil {
-		x.baked[value].meter(row, x.baked[value].raw, proposal, x.batch)
-	} else {
-		copy(row, x.rows[proposal])
-		d.Coupled(row, x.raw, proposal, x.batch)
+// measure fills the raw sums. Each value's workspace is freed at once, since that of a determinant is large.
+func (x *source) measure(ctx context.Context) error {
+	if x.physics != nil {
+		return x.physics.Measure(x.measured[0].raw, x.phi)
 	}
-	return float64(d.Sites) * row[0]
+	for v, t := range x.targets {
+		if ctx.Err() != nil {
+			return ErrInterrupted
+		}
+		p, err := physics.New(x.backend, t.theory, x.batch)
+		if err != nil {
+			return err
+		}
+		err = p.Measure(x.measured[v].raw, x.phi)
+		p.Free()
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// survey finds how far a few of an anchor's proposals reach.
-func (s *Scan) survey(a *anchor) error {
-	x, err := s.open(a, s.declare(a.Size), 256)
-	if err != nil {
-		return err
+// newRow has room for one proposal's measurements.
+func (x *source) newRow() []float64 { return make([]float64, len(x.declared.Columns)) }
+
+// at sets row to a proposal's measurements at a value, and returns its action there.
+func (x *source) at(row []float64, proposal, value int) (action float64) {
+	t := x.targets[value]
+	if x.physics == nil {
+		x.measured[value].meter(row, x.measured[value].raw, proposal, x.batch)
+	} else {
+		copy(row, x.rows[proposal])
+		t.coupled(row, x.measured[0].raw, proposal, x.batch)
 	}
-	defer x.close()
-	weights, changes := make([]stats.Weights, len(s.values)), make([][]float64, len(s.values))
-	row := slices.Clone(x.rows[0])
-	err = x.each(philox.Survey, 0, surveyProposals, func(n int) {
-		for i := range n {
-			own := x.at(row, i, a.Index)
-			for v := range weights {
-				action := x.at(row, i, v)
-				if weights[v].Add(-action - x.logQ[i]); stats.Number(action - own).Known() {
-					changes[v] = append(changes[v], action-own)
-				}
-			}
-		}
-	})
-	if a.LogZ = float64(weights[a.Index].LogMean().Mean); err == nil && !stats.Number(a.LogZ).Known() {
-		return errors.New("an anchor's map gives no proposal with a finite weight")
+	return float64(t.sites) * row[0]
+}
+
+// sectors is the number of sizes of an order parameter, such as |Q|, that are told apart.
+// The last stands for all larger ones too.
+const sectors = 32
+
+// sector is that of a proposal. A theory without sectors has just the first.
+func (x *source) sector(proposal int) int {
+	size := math.Abs(x.rows[proposal][x.declared.Order.Column])
+	if x.declared.Sectors == nil || math.IsNaN(size) {
+		return 0
 	}
-	a.Reach, a.Change = make([]float64, len(weights)), make([]float64, len(weights))
-	for v := range weights {
-		// An ESS can never read below one proposal, so the variance has a say too.
-		if a.Change[v] = stat.Variance(changes[v], nil); a.Change[v] < 10 {
-			a.Reach[v] = min(weights[v].ESS()/weights[a.Index].ESS(), 1)
-		} else if !stats.Number(a.Change[v]).Known() {
-			a.Change[v] = math.MaxFloat64
-		}
-	}
-	return err
+	return int(min(math.Round(size), sectors-1))
 }

@@ -1,0 +1,99 @@
+package scan
+
+import (
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"os"
+	"time"
+
+	"trimap/internal/fault"
+	"trimap/internal/store"
+)
+
+// pace says when work is next to be saved: so often that a job with a short slot
+// gets on even if it is killed, and so seldom that saving costs little.
+type pace struct{ next time.Time }
+
+const (
+	shortestInterval = time.Second
+	// workPerSave is the time of work from one save to the next, over the time of a save.
+	workPerSave = 30
+)
+
+func newPace() *pace { return &pace{next: time.Now().Add(shortestInterval)} }
+
+func (p *pace) due() bool { return time.Now().After(p.next) }
+
+// save runs a save, and sets the time of the next.
+func (p *pace) save(save func() error) error {
+	began := time.Now()
+	err := save()
+	p.next = time.Now().Add(max(shortestInterval, workPerSave*time.Since(began)))
+	return err
+}
+
+// loadSaved gives read the file at path, if there is one.
+func loadSaved(path string, format store.Format, read func(*store.File) error) error {
+	f, err := store.Load(path, format)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err == nil {
+		err = read(f)
+	}
+	if err != nil {
+		return fault.Input("%w; if you delete %s, --resume does its part of the work again", err, path)
+	}
+	return nil
+}
+
+// clockFile holds the time that a scan has taken.
+const clockFile = "scan-clock.json"
+
+type savedClock struct {
+	Format  int     `json:"format"`
+	Seconds float64 `json:"seconds"`
+}
+
+// clock counts the time of a scan over all its resumes. It saves that as it
+// runs, so that a process that is killed is counted too.
+type clock struct {
+	path    string
+	began   time.Time
+	earlier float64
+	stop    chan struct{}
+}
+
+// startClock continues the count in a file, for a command that began at some time.
+func startClock(path string, began time.Time) *clock {
+	c := &clock{path: path, began: began, stop: make(chan struct{})}
+	var saved savedClock
+	if data, err := os.ReadFile(c.path); err == nil && json.Unmarshal(data, &saved) == nil {
+		c.earlier = saved.Seconds
+	}
+	go func() {
+		p := newPace()
+		for {
+			select {
+			case <-c.stop:
+				return
+			case <-time.After(time.Until(p.next)):
+				_ = p.save(c.save) // the scan's own files report a disk that fails
+			}
+		}
+	}()
+	return c
+}
+
+func (c *clock) seconds() float64 { return c.earlier + time.Since(c.began).Seconds() }
+
+func (c *clock) save() error {
+	return store.SaveJSON(c.path, savedClock{Format: 1, Seconds: c.seconds()})
+}
+
+// close saves the count for the last time.
+func (c *clock) close() {
+	c.stop <- struct{}{}
+	_ = c.save() // no result depends on it
+}
