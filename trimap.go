@@ -100,7 +100,8 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 		return nil, err
 	}
 	defer backend.Close()
-	if err := graph.CheckTraining(backend, t, model.Outline(t, o.Map), options.Batch, 1); err != nil {
+	outline := &model.Model{Theory: t, Spec: o.Map, Plan: model.Outline(t, o.Map)}
+	if err := graph.CheckTraining(backend, outline, options.Batch, 1); err != nil {
 		return nil, err
 	}
 	trainer, err := newTrainer(backend, t, o, options)

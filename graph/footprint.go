@@ -4,26 +4,28 @@ import (
 	"trimap/internal/machine"
 	"trimap/kernels"
 	"trimap/kernels/physics"
-	"trimap/lattice"
+	"trimap/model"
 )
 
 // CheckTraining refuses a training that this machine has no room for: a program
-// cannot recover from running out of memory. The plan may be a model.Outline,
-// which answers at once. batch is one rank's share, and ranks is the number of
-// ranks on this machine.
-func CheckTraining(b kernels.Backend, t lattice.Theory, p kernels.Plan, batch, ranks int) error {
+// cannot recover from running out of memory. The model needs no weights, and its plan
+// may be a model.Outline, which answers at once. batch is one rank's share, and ranks is
+// the number of ranks on this machine.
+func CheckTraining(b kernels.Backend, m *model.Model, batch, ranks int) error {
 	batch = max(batch, 1)
-	rows := p.Sites() + 2*t.Declare().Variables() // z, φ and ∂S/∂φ
-	if o, ok := p.(*kernels.Outline); ok {
-		rows += t.Lattice().Sites() - o.N // The outline of a gauge field's map counts a site several times.
+	rows := m.Theory.Lattice().Sites() + 2*m.Theory.Declare().Variables() // z, φ and ∂S/∂φ
+	state := roughState(m.Plan)
+	if _, built := m.Plan.(*kernels.Multiscale); built {
+		state = multiscaleState(m)
 	}
-	return checkBytes(mapFootprint(b, p, rows, batch)+float64(physics.Footprint(b, t, batch)), ranks)
+	bytes := mapFootprint(b, m.Plan, state, rows, batch) + float64(physics.Footprint(b, m.Theory, batch))
+	return checkBytes(bytes, ranks)
 }
 
-// CheckMemory is CheckTraining for a scalar theory. It knows nothing of a determinant.
+// CheckMemory is CheckTraining for the map alone. It knows nothing of a determinant.
 func CheckMemory(b kernels.Backend, p kernels.Plan, batch, ranks int) error {
 	rows := p.Sites() + 2*kernels.Variables(p)
-	return checkBytes(mapFootprint(b, p, rows, max(batch, 1)), ranks)
+	return checkBytes(mapFootprint(b, p, roughState(p), rows, max(batch, 1)), ranks)
 }
 
 func checkBytes(bytes float64, ranks int) error {
@@ -31,33 +33,54 @@ func checkBytes(bytes float64, ranks int) error {
 	return machine.CheckMemory("training", bytes, ranks, advice)
 }
 
-// mapFootprint is the host memory of a training apart from its action. The fields of a sample have so many rows.
-func mapFootprint(b kernels.Backend, p kernels.Plan, rows, batch int) float64 {
+// mapFootprint is the host memory of a training apart from its action. A checkpoint holds the
+// weights and state numbers more, and the fields of a sample have so many rows.
+func mapFootprint(b kernels.Backend, p kernels.Plan, state float64, rows, batch int) float64 {
 	const (
-		hostCopies   = 2 // of the weights and of the plan, as a checkpoint is written
-		deviceCopies = 5 // the weights, their gradient, two moments and the rates
+		planCopies   = 2 // as a checkpoint is written
+		deviceCopies = 3 // the weights, their gradient and the rates
 	)
+	// A checkpoint passes through the host's memory whole as it is read.
 	weights := float64(p.Parameters())
-	bytes := 4 * hostCopies * (weights + float64(p.Sites())*kernels.MeanContext(p))
+	bytes := 4 * (weights + state + planCopies*float64(p.Sites())*kernels.MeanContext(p))
 	if host, ok := b.(kernels.Host); ok {
-		copies := deviceCopies + extraCopies(p)
-		bytes += 4*(copies*weights+float64(rows)*float64(batch)) + float64(host.Workspace(p, batch, true))
+		bytes += 4 * (deviceCopies*weights + state + float64(rows)*float64(batch))
+		bytes += float64(host.Workspace(p, batch, true))
 	}
 	return bytes
 }
 
 // CheckpointBytes is about the size of a checkpoint, which holds the weights and the optimizer's state.
 func CheckpointBytes(p kernels.Plan) int64 {
-	return int64(3+extraCopies(p)) * 4 * int64(p.Parameters())
+	return 4 * (int64(p.Parameters()) + int64(roughState(p)))
 }
 
-// extraCopies allows for SOAP's padded state and the averages, which only a multiscale map has by default.
-func extraCopies(p kernels.Plan) float64 {
+const (
+	adamCopies = 2
+	// averageCopies are those of a training towards a target: the average, the best one so far, and the one on trial.
+	averageCopies = 3
+	// soapCopies is typical of SOAP's padded state. It is 3 to 7 for the default networks, and less for wider ones.
+	soapCopies = 6
+)
+
+// roughState is about the numbers that a training keeps beside the weights. Only a multiscale map has SOAP.
+func roughState(p kernels.Plan) float64 {
+	weights := float64(p.Parameters())
 	if o, ok := p.(*kernels.Outline); ok {
 		p = o.Like
 	}
 	if _, ok := p.(*kernels.Multiscale); ok {
-		return 12
+		return (soapCopies + averageCopies) * weights
 	}
-	return 0
+	return adamCopies * weights
+}
+
+// multiscaleState counts those numbers for whichever optimizer keeps more.
+func multiscaleState(m *model.Model) float64 {
+	weights, soap := m.Plan.Parameters(), 0
+	for _, pass := range soapPasses(m) {
+		_, size := kernels.SOAPState(pass.matrices)
+		soap += size
+	}
+	return float64(max(soap, adamCopies*weights) + averageCopies*weights)
 }

@@ -13,16 +13,39 @@ import (
 	"trimap/sampler"
 )
 
-// CheckMemory refuses a job that this machine has no room for. It needs nothing
-// built, and so answers at once.
+// CheckMemory refuses a job that this machine has no room for. It answers at once,
+// unless the job comes near the limit and its plan is quick to build.
 func (j *Job) CheckMemory() error {
 	switch {
 	case j.Train != nil:
-		return j.checkPlan(model.Outline(j.Theory, j.Train.Spec))
+		return j.checkNewMap()
 	case j.Sample.Model != nil:
 		return j.checkPlan(j.Sample.Model.Plan)
 	}
 	return j.checkPlan(nil)
+}
+
+// checkNewMap judges by the outline where that leaves no doubt. It cannot tell how many networks the
+// seams of a multiscale map need, so a closer case is judged by the plan itself.
+func (j *Job) checkNewMap() error {
+	const (
+		doubt = 3 // A plan needs at most twice what its outline says.
+		// A plan of up to so many entries in its contexts is built in seconds, with so many bytes for each.
+		mostEntries, entryBytes = 1 << 22, 32
+	)
+	outline := model.Outline(j.Theory, j.Train.Spec)
+	larger := *outline
+	larger.N, larger.Weights = doubt*outline.N, doubt*outline.Weights
+	entries := float64(outline.N) * (outline.Context + 1)
+	quick := j.Train.Spec.Map == model.Multiscale && entries <= mostEntries
+	if !quick || j.checkPlan(&larger) == nil || entryBytes*entries > float64(machine.Available()) {
+		return j.checkPlan(outline)
+	}
+	plan, err := model.NewPlan(j.Theory, j.Train.Spec)
+	if err != nil {
+		return err
+	}
+	return j.checkPlan(plan)
 }
 
 // checkPlan checks all stages before the first, so that a night's training is
@@ -31,7 +54,8 @@ func (j *Job) checkPlan(p kernels.Plan) error {
 	var training, evaluation, sampling error
 	if j.Train != nil {
 		_, batch := comm.Split(cmp.Or[comm.Group](j.Group, comm.Solo{}), j.Train.Options.Batch)
-		training = graph.CheckTraining(j.Backend, j.Theory, p, batch, j.LocalRanks)
+		m := &model.Model{Theory: j.Theory, Spec: j.Train.Spec, Plan: p}
+		training = graph.CheckTraining(j.Backend, m, batch, j.LocalRanks)
 		evaluation = sampler.CheckEvaluation(j.Backend, j.Theory, p, fullEvaluation, j.LocalRanks)
 	}
 	if j.Sample != nil {

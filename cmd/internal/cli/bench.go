@@ -112,7 +112,8 @@ func benchStep(c *call) error {
 	}
 	_, share := comm.Split(c.Group, options.Batch)
 	fits := func(p kernels.Plan) error {
-		return comm.Agree(c.Group, graph.CheckTraining(b, theory, p, share, c.LocalSize))
+		m := &model.Model{Theory: theory, Spec: spec, Plan: p}
+		return comm.Agree(c.Group, graph.CheckTraining(b, m, share, c.LocalSize))
 	}
 	if err := fits(model.Outline(theory, spec)); err != nil {
 		return err
