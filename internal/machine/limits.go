@@ -3,9 +3,13 @@ package machine
 import (
 	"bytes"
 	"io/fs"
+	"os"
 	"path"
+	"runtime"
 	"strconv"
 	"strings"
+
+	"trimap/internal/fault"
 )
 
 // cgroupFiles names the files of one version of cgroups.
@@ -71,24 +75,46 @@ func linuxAvailable(root fs.FS, heap int64, cores int) room {
 
 // addressSpace is the memory that a task can count on under ulimit -v, which also counts what is merely reserved.
 func addressSpace(root fs.FS, heap int64, cores int) int64 {
+	// Go returns no addresses, and a freed array leaves a hole that may suit no later one.
+	const usable = 0.75
+	spare, limited := spareAddresses(root, cores)
+	if !limited {
+		return unlimited
+	}
+	return int64(usable * float64(max(spare+heap, 0)))
+}
+
+// spareAddresses is what ulimit -v leaves once the runtime has all that it may need. It can be negative.
+func spareAddresses(root fs.FS, cores int) (spare int64, limited bool) {
 	const (
-		// Go reserves its heap in arenas and returns none. A freed array leaves a hole that may suit no later one.
-		arenaBytes = 64 << 20
-		usable     = 0.75
+		// Go reserves its heap in arenas of 64 MiB, each with some records, and may need the next at any time.
+		arenaBytes = 66 << 20
 		// The C library reserves a stack and a heap for each thread, and Go keeps a few threads beyond its cores.
 		threadBytes, spareThreads = (8 + 64) << 20, 4
 	)
-	limit, ok := field(root, "proc/self/limits", "Max address space")
-	if !ok {
-		return unlimited
+	limit, limited := field(root, "proc/self/limits", "Max address space")
+	if !limited {
+		return 0, false
 	}
 	kB, _ := field(root, "proc/self/status", "VmSize:")
-	left := limit - kB<<10 + heap - arenaBytes
+	spare = limit - kB<<10 - arenaBytes
 	if maps, _ := fs.ReadFile(root, "proc/self/maps"); bytes.Contains(maps, []byte("/libc.so")) {
 		threads, _ := field(root, "proc/self/status", "Threads:")
-		left -= threadBytes * max(int64(cores)+spareThreads-threads, 1)
+		spare -= threadBytes * max(int64(cores)+spareThreads-threads, 1)
 	}
-	return int64(usable * float64(max(left, 0)))
+	return spare, true
+}
+
+// CheckStart refuses a ulimit -v under which the runtime could fail even before a task's memory is
+// estimated. Libraries that have yet to start will reserve so many bytes. Only Linux tells that limit.
+func CheckStart(libraryBytes int64) error {
+	spare, limited := spareAddresses(os.DirFS("/"), runtime.GOMAXPROCS(0))
+	if !limited || spare >= libraryBytes {
+		return nil
+	}
+	const text = "ulimit -v leaves too little memory to start, since it counts the addresses that are merely reserved: " +
+		"raise it by at least %s"
+	return fault.Input(text, Bytes(libraryBytes-spare+2*programBytes))
 }
 
 // field returns the number that follows label at the start of a line.

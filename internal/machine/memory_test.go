@@ -38,11 +38,11 @@ func TestTheTightestLimitWins(t *testing.T) {
 			"sys/fs/cgroup/memory/memory.stat":           "inactive_file 1\ntotal_inactive_file 1000\n",
 		}, 5000},
 		"ulimit -v": {map[string]string{
-			"proc/self/limits": "Max address space         71204864              unlimited            bytes\n",
+			"proc/self/limits": "Max address space         73302016              unlimited            bytes\n",
 			"proc/self/status": "VmSize:\t 3000 kB\n",
 		}, 825 << 10},
 		"ulimit -v, with threads yet to come from the C library": {map[string]string{
-			"proc/self/limits": "Max address space         222199808              unlimited            bytes\n",
+			"proc/self/limits": "Max address space         224296960              unlimited            bytes\n",
 			"proc/self/status": "VmSize:\t 3000 kB\nThreads:\t4\n",
 			"proc/self/maps":   "7f00-7f10 r-xp 00000000 08:01 5 /usr/lib/libc.so.6\n",
 		}, 825 << 10},

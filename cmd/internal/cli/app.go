@@ -154,6 +154,9 @@ func (c command) build(parent string, args []string, env Env) *urfave.Command {
 			if n := env.Group.Size(); n > 1 && !c.collective {
 				return fault.Input("%s runs on one rank, not %d: start it without mpirun", path, n)
 			}
+			if err := machine.CheckStart(0); err != nil {
+				return err
+			}
 			call := &call{Env: env, Log: env.Stderr, Args: args, Operands: parsed.Args().Slice(), path: path}
 			defer call.close()
 			if err := call.read(c, parsed); err != nil {

@@ -3,6 +3,7 @@ package cli
 import (
 	goflag "flag"
 	"fmt"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -69,11 +70,14 @@ func parseBytes(text string) float64 {
 	return testkit.Must(strconv.ParseFloat(number, 64)) * map[string]float64{"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9}[unit]
 }
 
+// arena is room for Go's heap to grow once, without which the runtime itself may fail.
+const arena = 68 << 20
+
 // underTightestLimit raises ulimit -v by what each refusal says is missing, until the command starts. It
 // returns the last estimate, and the peak of the run.
 func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
-	const rounding = 1.005     // of the three digits in a message
-	spare := float64(68 << 20) // one more arena for Go's heap, without which the runtime itself may fail
+	const rounding = 1.005 // of the three digits in a message
+	spare := float64(arena)
 	for {
 		p := spawn(t, line, tellPeak+"=1", fmt.Sprintf("%s=%.0f", spareAddresses, spare))
 		status := 0
@@ -82,10 +86,14 @@ func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
 			p.once("out/checkpoint.safetensors").stop(syscall.SIGTERM)
 		}
 		o := p.wait()
+		if strings.Contains(o.stderr, "too little memory to start") {
+			spare += arena
+			continue
+		}
 		sizes := shortage.FindStringSubmatch(o.stderr)
 		if sizes == nil {
 			o.ends(status)
-			_, last, _ := strings.Cut(o.stderr, "\npeak ")
+			last := o.stderr[strings.LastIndex(o.stderr, "peak ")+len("peak "):]
 			return estimate, testkit.Must(strconv.ParseFloat(strings.TrimSpace(last), 64))
 		}
 		o.ends(2)
@@ -97,8 +105,16 @@ func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
 	}
 }
 
-func TestEstimatesOfMemoryHoldThePeak(t *testing.T) {
+func wantEstimateNearPeak(t *testing.T, line string) {
 	const mostExcess = 2.5 // An estimate that is far too high refuses what would fit.
+	estimate, peak := underTightestLimit(t, line)
+	t.Logf("an estimate of %.0f MB, and a peak of %.0f MB", estimate/1e6, peak/1e6)
+	if peak > estimate || estimate > mostExcess*peak {
+		t.Fail()
+	}
+}
+
+func TestEstimatesOfMemoryHoldThePeak(t *testing.T) {
 	lines := smallRuns
 	if *large {
 		lines = append(lines, largeRuns...)
@@ -106,11 +122,31 @@ func TestEstimatesOfMemoryHoldThePeak(t *testing.T) {
 	for _, line := range lines {
 		t.Run(strings.Join(strings.Fields(line), " "), func(t *testing.T) {
 			inScratch(t)
-			estimate, peak := underTightestLimit(t, line+" --device cpu --out out")
-			t.Logf("an estimate of %.0f MB, and a peak of %.0f MB", estimate/1e6, peak/1e6)
-			if peak > estimate || estimate > mostExcess*peak {
-				t.Fail()
-			}
+			wantEstimateNearPeak(t, line+" --device cpu --out out")
 		})
 	}
+}
+
+func TestEstimatesOfMemoryHoldThePeakOfReadingARun(t *testing.T) {
+	if !*large {
+		t.Skip("it needs -large")
+	}
+	inScratch(t)
+	for _, flags := range []string{"--map paper --size 16 --batch 16", "--size 32 --hidden 256 --target-ess 0.99"} {
+		line := "train --steps 3 --device cpu --out map " + flags
+		spawn(t, line+" --force").wait().ends(0)
+		testkit.OK(os.Remove("map/model.safetensors"))
+		wantEstimateNearPeak(t, line+" --resume")
+		wantEstimateNearPeak(t, "sample --model map/model.safetensors --device cpu --force --out chain"+fewSamples)
+	}
+	for _, seed := range []string{"1", "2", "3"} {
+		spawn(t, "sample --method cluster --size 2 --time 1000 --samples 30000 --seed "+seed+" --out "+seed).wait().ends(0)
+	}
+	wantEstimateNearPeak(t, "analyze 1")
+	wantEstimateNearPeak(t, "analyze 1 2 3")
+}
+
+func TestALimitThatLeavesTheRuntimeNoRoomIsRefusedAtOnce(t *testing.T) {
+	inScratch(t)
+	spawn(t, tinyRun, spareAddresses+"=10000000").wait().ends(2, "ulimit -v", "too little memory to start")
 }

@@ -5,6 +5,8 @@ package cli
 import (
 	"fmt"
 	"os"
+	"runtime"
+	"runtime/debug"
 	"strconv"
 	"syscall"
 
@@ -17,6 +19,9 @@ func restrict() {
 		testkit.OK(syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: size, Max: size}))
 	}
 	if spare, err := strconv.ParseUint(os.Getenv(spareAddresses), 10, 64); err == nil {
+		// This leaves the heap some free room, so that it need not grow on the way to a refusal.
+		runtime.KeepAlive(make([]byte, 4<<20))
+		debug.FreeOSMemory()
 		var pages uint64
 		testkit.Must(fmt.Sscan(string(testkit.Must(os.ReadFile("/proc/self/statm"))), &pages))
 		limitAddresses(pages*uint64(os.Getpagesize()) + spare)

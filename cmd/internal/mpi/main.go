@@ -8,6 +8,8 @@ import (
 	"os"
 	"runtime"
 	"time"
+
+	"trimap/internal/machine"
 )
 
 // Some MPI libraries start only on the process's first thread.
@@ -22,6 +24,9 @@ const (
 	poll     = time.Millisecond
 )
 
+// startBytes is the address space that MPI_Init may take. MPICH 5.0 with UCX takes about 300 MB for its threads.
+const startBytes = 400e6
+
 // Main runs one rank, from the main goroutine, and ends the process.
 //
 // However many ranks fail, the lowest of them alone prints its error, and every
@@ -30,6 +35,13 @@ const (
 func Main(run func(*World) (status int, err error)) { exit(runRank(run)) }
 
 func runRank(run func(*World) (int, error)) int {
+	if err := machine.CheckStart(startBytes); err != nil {
+		if !isFirstTask(os.Getenv) {
+			time.Sleep(election) // If the first task has the same limit, the launcher ends this one meanwhile.
+		}
+		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+		return 2
+	}
 	w, err := start()
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)

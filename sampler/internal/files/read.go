@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"trimap/internal/fault"
+	"trimap/internal/machine"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
 )
@@ -33,6 +34,10 @@ func Read(dir string) (*tally.Tally, error) {
 	defer func() { _ = file.Close() }()
 	r, err := loadRecord(dir)
 	if err != nil {
+		return nil, err
+	}
+	bytes := float64(tally.Footprint(r))
+	if err := machine.CheckMemory("the chain in "+dir, bytes, 1, "use a machine with more"); err != nil {
 		return nil, err
 	}
 	t := tally.New(r)
