@@ -48,9 +48,11 @@ func noiseSites(r *record.Record, p kernels.Plan) int {
 	return min(p.Sites(), r.Physics.Sites)
 }
 
+// stateCopies counts those of a chain's state on its way to the file.
+const stateCopies = 3
+
 // baselineFootprint covers the sets of chains, their rows, and their state as it is saved.
 func baselineFootprint(r *record.Record, threads int) int64 {
-	const stateCopies = 3
 	sets := chain.Sets(r.Request, 1)
 	own, _ := mcmc.Options{Method: r.Method, Threads: threads / sets}.Footprint(r.Theory)
 	perChain := 8 * int64(2*r.Width()+stateCopies*r.Physics.Variables())
@@ -70,8 +72,17 @@ func modelFootprint(p kernels.Plan) int64 {
 // the plan, which may be a model.Outline, are nil for a baseline. ranks is the
 // number of ranks on this machine.
 func CheckMemory(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options, ranks int) error {
-	bytes, _ := footprint(b, t, p, o)
-	return machine.CheckMemory("sampling", float64(bytes), ranks, "lower --samples, --threads or --size")
+	bytes, batch := footprint(b, t, p, o)
+	others := float64(max(ranks-1, 0)) * float64(gatheredBytes(record.New(o.request(t, ""), 1), batch))
+	return machine.CheckMemory("sampling", float64(bytes)+others, ranks, "lower --samples, --threads or --size")
+}
+
+// gatheredBytes is what a rank receives from each other one: a batch of rows, or the state of a set of chains.
+func gatheredBytes(r *record.Record, batch int) int64 {
+	if r.Method == MethodIMH {
+		return 8 * int64(batch) * int64(r.Width())
+	}
+	return stateCopies * 8 * int64(mcmc.Lanes(r.Method)) * int64(r.Physics.Variables())
 }
 
 // CheckEvaluation is CheckMemory for Evaluate.

@@ -6,7 +6,8 @@ import (
 
 // None of these tori is among those that the constants were fitted to.
 func TestTheBoundsHoldTheFactorsClosely(t *testing.T) {
-	for _, g := range []Torus{{2, 3}, {6, 6}, {7, 7}, {11, 14}, {19, 19}, {2, 301}, {3, 200}, {150, 5}, {7, 90}, {10, 61}} {
+	tori := []Torus{{2, 3}, {6, 6}, {7, 7}, {11, 14}, {19, 19}, {2, 301}, {3, 200}, {150, 5}, {7, 90}, {10, 61}}
+	for _, g := range tori {
 		d := newDirac(g)
 		entries, products := g.fill()
 		factor, invert := codeLengths(g.Sites(), entries, products)

@@ -112,8 +112,8 @@ func CheckStart(libraryBytes int64) error {
 	if !limited || spare >= libraryBytes {
 		return nil
 	}
-	const text = "ulimit -v leaves too little memory to start, since it counts the addresses that are merely reserved: " +
-		"raise it by at least %s"
+	const text = "ulimit -v leaves too little memory to start, " +
+		"since it counts the addresses that are merely reserved: raise it by at least %s"
 	return fault.Input(text, Bytes(libraryBytes-spare+2*programBytes))
 }
 

@@ -42,5 +42,6 @@ func nameInCPUInfo(text string) string {
 	if part == "" {
 		return labelled(text, "model name")
 	}
-	return cmp.Or(armCores[[2]string{implementer, part}], fmt.Sprintf("Arm part %s of implementer %s", part, implementer))
+	numbers := fmt.Sprintf("Arm part %s of implementer %s", part, implementer)
+	return cmp.Or(armCores[[2]string{implementer, part}], numbers)
 }

@@ -73,7 +73,8 @@ func TestCheck(t *testing.T) {
 	if err := CheckMemory("a little", 1<<20, 1, ""); err != nil {
 		t.Error(err)
 	}
-	if err := CheckMemory("training", 25e14, 1, "lower --size"); !fault.IsInput(err) || !strings.Contains(err.Error(), "2.75 PB") {
+	err := CheckMemory("training", 25e14, 1, "lower --size")
+	if !fault.IsInput(err) || !strings.Contains(err.Error(), "2.75 PB") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -35,7 +35,8 @@ type memoryCounters struct {
 func ownMemory() memoryCounters {
 	c := memoryCounters{length: uint32(unsafe.Sizeof(memoryCounters{}))}
 	process := uintptr(windows.CurrentProcess())
-	_, _, _ = getProcessMemoryInfo.Call(process, uintptr(unsafe.Pointer(&c)), uintptr(c.length)) // a failure leaves zeros
+	// A failure leaves zeros.
+	_, _, _ = getProcessMemoryInfo.Call(process, uintptr(unsafe.Pointer(&c)), uintptr(c.length))
 	return c
 }
 

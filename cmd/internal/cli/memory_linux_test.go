@@ -24,7 +24,7 @@ const (
 )
 
 var smallRuns = []string{
-	tinyRun,
+	"run --size 16 --steps 2 --batch 1024 --threads 32 --save-configs" + fewSamples,
 	"train" + withFermions + "--size 25 --batch 32 --threads 4" + untilSaved,
 	"train" + linksAlone + "--size 31 --time 50 --batch 256 --threads 16" + untilSaved,
 	"train --map paper --size 10 --batch 64" + untilSaved,
@@ -67,7 +67,8 @@ var shortage = regexp.MustCompile(`needs about (.*B) of memory in each process, 
 
 func parseBytes(text string) float64 {
 	number, unit, _ := strings.Cut(text, " ")
-	return testkit.Must(strconv.ParseFloat(number, 64)) * map[string]float64{"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9}[unit]
+	units := map[string]float64{"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9}
+	return testkit.Must(strconv.ParseFloat(number, 64)) * units[unit]
 }
 
 // arena is room for Go's heap to grow once, without which the runtime itself may fail.
@@ -79,7 +80,7 @@ func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
 	const rounding = 1.005 // of the three digits in a message
 	spare := float64(arena)
 	for {
-		p := spawn(t, line, tellPeak+"=1", fmt.Sprintf("%s=%.0f", spareAddresses, spare))
+		p := spawn(t, line, tellPeak+"=1", "GOMAXPROCS=2", fmt.Sprintf("%s=%.0f", spareAddresses, spare))
 		status := 0
 		if strings.Contains(line, untilSaved) {
 			status = 1
@@ -101,7 +102,8 @@ func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
 			t.Fatalf("it began before it was refused:\n%s", o.stderr)
 		}
 		estimate = parseBytes(sizes[1])
-		spare += rounding*estimate - parseBytes(sizes[2])
+		// With next to no room there is none to build a plan in, and the first estimate is that of its outline.
+		spare += min(rounding*estimate-parseBytes(sizes[2]), spare)
 	}
 }
 
@@ -140,7 +142,8 @@ func TestEstimatesOfMemoryHoldThePeakOfReadingARun(t *testing.T) {
 		wantEstimateNearPeak(t, "sample --model map/model.safetensors --device cpu --force --out chain"+fewSamples)
 	}
 	for _, seed := range []string{"1", "2", "3"} {
-		spawn(t, "sample --method cluster --size 2 --time 1000 --samples 30000 --seed "+seed+" --out "+seed).wait().ends(0)
+		const chain = "sample --method cluster --size 2 --time 1000 --samples 30000"
+		spawn(t, chain+" --seed "+seed+" --out "+seed).wait().ends(0)
 	}
 	wantEstimateNearPeak(t, "analyze 1")
 	wantEstimateNearPeak(t, "analyze 1 2 3")
