@@ -138,6 +138,26 @@ func (s *survey) knotDensity() (below []float64, bins float64) {
 	return below, math.Pow(float64(s.Sites())*math.Pow(total, 5)/720/tableError, 0.25)
 }
 
+// addFlankKnots raises the density of so many knots on the flanks of the wells, and returns their new
+// number. The series for the mass of a bin falls short where the bin is steep: by 15 % at a rise of 8,
+// and 10⁴ times at 40. A bin that ran from a flank up to the barrier would leave huge weights.
+func (s *survey) addFlankKnots(below []float64, bins float64) float64 {
+	const mostRise = 8
+	depths := make([]float64, len(s.x))
+	for i, share := range s.share {
+		depths[i] = -math.Log(share / s.cell(i))
+	}
+	bottom := floats.Min(depths) + tableHeight
+	before := slices.Clone(below)
+	for i := 1; i < len(below); i++ {
+		rise := math.Abs(min(depths[i], bottom) - min(depths[i-1], bottom))
+		below[i] = below[i-1] + max(bins*(before[i]-before[i-1]), rise/mostRise)
+	}
+	bins = below[len(below)-1]
+	floats.Scale(1/bins, below)
+	return bins
+}
+
 // curve interpolates between points.
 func curve(x, y []float64) func(float64) float64 {
 	var line interp.PiecewiseLinear
@@ -148,7 +168,8 @@ func curve(x, y []float64) func(float64) float64 {
 func newTable(a lattice.Action) *kernels.Table {
 	s := newSurvey(a)
 	below, needed := s.knotDensity()
-	bins := 2 * int(math.Ceil(min(max(needed, fewestBins), mostBins)/2))
+	needed = s.addFlankKnots(below, min(max(needed, fewestBins), mostBins))
+	bins := 2 * int(math.Ceil(min(needed, mostBins)/2))
 	knots, place := make([]float64, bins+1), curve(below, s.x)
 	for k := range knots {
 		knots[k] = float64(float32(place(float64(k) / float64(bins))))
