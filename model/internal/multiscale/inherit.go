@@ -41,6 +41,7 @@ func Inherit(dst, src Map) (copied int) {
 		rebase = projection(dst.Plan.Table, src.Plan.Table)
 	}
 	sources, mine, theirs := families(src.Theory, src.Plan), dst.Plan.Layouts(), src.Plan.Layouts()
+	losesPeak := peakTest(dst, src)
 	for _, f := range families(dst.Theory, dst.Plan) {
 		// The first site picks the phase, which the new pilot knows better.
 		if dst.Plan.Nets[f.members[0].net].In == 0 && dst.Action != src.Action {
@@ -58,6 +59,10 @@ func Inherit(dst, src Map) (copied int) {
 				parents, least, level = nearest, misfit, g.level
 			}
 		}
+		copied += len(parents)
+		if parents != nil && losesPeak(f.members[0].net, parents[0].net) {
+			continue
+		}
 		for i, parent := range parents {
 			to, from := mine[f.members[i].net], theirs[parent.net]
 			dst.adopt(to, src.Weights, from, f.members[i].rowsFor(parent))
@@ -71,9 +76,22 @@ func Inherit(dst, src Map) (copied int) {
 				}
 			}
 		}
-		copied += len(parents)
 	}
 	return copied
+}
+
+// peakTest returns a test of whether a fresh network of dst has two peaks where its parent in src has
+// one. It then keeps its own start, unless src is a map of the very same theory.
+func peakTest(dst, src Map) func(net, parent int) bool {
+	// A second peak at least doubles the spread, so this lies halfway between having one and not.
+	const narrower = 0.75
+	if dst.Plan.Pairs == 0 || dst.Action == src.Action {
+		return func(_, _ int) bool { return false }
+	}
+	mayVote, fresh, trained := firstNets(dst.Theory, dst.Plan), NewDensity(dst), NewDensity(src)
+	return func(net, parent int) bool {
+		return mayVote[net] && trained.undecidedSpread(parent) < narrower*fresh.undecidedSpread(net)
+	}
 }
 
 // paceOf locates a weight whose rate is its network's pace alone.

@@ -22,9 +22,12 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 	if s.pilot, err = runPilot(t, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init)))); err != nil {
 		return nil, nil, err
 	}
+	var ballot *ballot
 	if p.Pairs > 0 {
 		s.root(p.Pairs)
+		ballot = s.newBallot()
 	}
+	mayVote := firstNets(s.Theory, p)
 	sites := make([]int, len(p.Nets))
 	for _, wave := range p.Waves {
 		sites[wave.Net] += len(wave.Sites)
@@ -54,6 +57,13 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 		} else {
 			f = s.regress(v, feature)
 		}
+		var twoPeaks *vote
+		if ballot != nil && mayVote[net] {
+			twoPeaks = s.fitVote(ballot, v)
+		}
+		if twoPeaks != nil {
+			f.slopes, f.amplitude, f.width = twoPeaks.slopes, 0, twoPeaks.width
+		}
 		common, rows := s.random, slices.Repeat([]*rand.Rand{s.random}, v.inputs())
 		if tied {
 			s.pace, common = 0.8, spot{}.random(seed)
@@ -66,10 +76,14 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 		}
 		s.hidden(layers[:len(layers)-1], f, common, rows)
 		out, skip := layers[len(layers)-1], layouts[net].Skip
-		if s.output(out, skip, f); p.Table != nil {
+		s.output(out, skip, f)
+		switch {
+		case p.Table != nil:
 			s.shapes(out, skip, f)
-		} else {
-			s.terms(out, f)
+		case twoPeaks != nil:
+			s.vote(out, skip, twoPeaks)
+		default:
+			s.terms(out, f.width, p.Terms)
 		}
 		if v.constant { // which the fit took as the size of the field
 			for _, block := range []kernels.Linear{layers[0].Odd, skip} {
@@ -197,14 +211,14 @@ func (s *starter) shapes(out kernels.NetLayer, skip kernels.Linear, f fit) {
 	}
 }
 
-func (s *starter) terms(out kernels.NetLayer, f fit) {
-	// The linear part and the σ terms share the width, with b from 1/4 upwards.
+// terms shares a width between the linear part and the first count σ terms, with b from 1/4 upwards.
+func (s *starter) terms(out kernels.NetLayer, width float64, count int) {
 	const linear = 0.3
 	terms := out.Odd.Out - 1
-	s.set(out.Even.Bias(), math.Log(linear*f.width), 1)
-	for i := range terms {
+	s.set(out.Even.Bias(), math.Log(linear*width), 1)
+	for i := range count {
 		b := 0.25 * math.Pow(1.7, float64(i))
-		s.set(out.Even.Bias()+1+i, math.Log((1-linear)*f.width*math.Sqrt(1+1.5*b*b)/b/float64(terms)), 1)
+		s.set(out.Even.Bias()+1+i, math.Log((1-linear)*width*math.Sqrt(1+1.5*b*b)/b/float64(count)), 1)
 		s.set(out.Even.Bias()+1+terms+i, math.Log(b), 1)
 	}
 }
