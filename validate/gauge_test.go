@@ -10,7 +10,6 @@ import (
 	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/lattice"
-	"trimap/model"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
@@ -125,7 +124,7 @@ func TestTheErrorsOfAGaugeTheoryCover(t *testing.T) {
 	const seeds = 100
 	theory := u1(6, 0, 2)
 	want, logZ := exactGauge(theory)
-	m := testkit.Must(model.New(theory, testkit.Must(model.DefaultSpec(model.Multiscale, theory)), 1))
+	m := untrained(theory)
 	for _, method := range []string{sampler.MethodIMH, sampler.MethodWinding} {
 		squares := map[string]float64{}
 		for seed := range uint64(seeds) {
@@ -175,7 +174,7 @@ func TestHMCOfAGaugeFieldIsRightOrSaysThatItIsFrozen(t *testing.T) {
 func TestAMissedSectorIsNoticed(t *testing.T) {
 	theory := u1(16, 0, 7)
 	for _, largest := range []float32{0, 1, 2} {
-		m := testkit.Must(model.New(theory, testkit.Must(model.DefaultSpec(model.Multiscale, theory)), 1))
+		m := untrained(theory)
 		plan := m.Plan.(*kernels.Multiscale)
 		plan.Nets[0].Floor = 0
 		for k, cut := 0, plan.Flux.Cuts[0]; k < len(cut.Knots); k += 2 {

@@ -137,3 +137,8 @@ func agreeLogZ(t *testing.T, r *sampler.Result, want testkit.Value) {
 	}
 	agree(t, "log Z", stats.Estimate{Mean: r.LogZ.Mean, Error: r.LogZ.Error}, want)
 }
+
+// untrained is the default map as it starts, which is all that a gauge field without fermions needs.
+func untrained(t lattice.Theory) *model.Model {
+	return testkit.Must(model.New(t, testkit.Must(model.DefaultSpec(model.Multiscale, t)), 1))
+}

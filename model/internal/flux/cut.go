@@ -9,8 +9,8 @@ import (
 	"trimap/kernels"
 )
 
-// knots is the number in the cut of a split or a holonomy. It is three groups of SIMD lanes.
-const knots = 48
+// usualKnots is the number in the cut of a split or a holonomy. It is three groups of SIMD lanes.
+const usualKnots = 48
 
 // shapes gives the odd and then the even functions of a cut's basis at u.
 type shapes func(u float64) [2 * kernels.Shapes]float64
@@ -64,7 +64,7 @@ func single(x []float64) (y []float32) {
 }
 
 // evenFloor is never used, since its network's ε is 0.
-func evenFloor() []float32 { return slices.Repeat([]float32{1.0 / (knots - 1)}, knots-1) }
+func evenFloor(knots int) []float32 { return slices.Repeat([]float32{1 / float32(knots-1)}, knots-1) }
 
 // chargeCut has a flat bin for each Q, and one of no width between two. Its floor visits the
 // sectors beside the likely ones, so that even a tiny ⟨Q²⟩ gets a value and an error.
@@ -93,8 +93,9 @@ func (f *free) chargeCut() kernels.Cut {
 
 // holonomyCut is flat, and its shapes are the lowest waves.
 func holonomyCut() kernels.Cut {
+	const knots = usualKnots
 	c := kernels.Cut{Step: 1}
-	c.Knots, c.Base, c.Floor = single(floats.Span(make([]float64, knots), -1, 1)), make([]float32, knots), evenFloor()
+	c.Knots, c.Base, c.Floor = single(floats.Span(make([]float64, knots), -1, 1)), make([]float32, knots), evenFloor(knots)
 	c.Basis = orthonormal(func(u float64) (y [8]float64) {
 		for i := range kernels.Shapes {
 			y[i], y[kernels.Shapes+i] = math.Sincos(math.Pi * u * float64(i+1))
@@ -135,6 +136,7 @@ func (s split) survey(points []float64) (density, bent []float64) {
 // place puts the knots where a line errs the most. A bin of width Δ adds its probability times
 // (curvature·Δ²)² to the variance of log w, and the sum is least for the fifth root that is taken here.
 func place(density, bent []float64, spread float64) []float32 {
+	const knots = usualKnots
 	const even = 0.3 // the share of the knots that keeps the bins of the tails short
 	sums := make([]float64, len(density)+1)
 	for k := range density {
@@ -153,9 +155,19 @@ func place(density, bent []float64, spread float64) []float32 {
 	return places
 }
 
+// evenKnots are evenly spaced, and mirror each other to the last bit.
+func evenKnots(knots int) []float32 {
+	places := make([]float32, knots)
+	for i := range places {
+		places[i] = float32(2*i-(knots-1)) / float32(knots-1)
+	}
+	return places
+}
+
 // cut also returns the spread of u.
 func (s split) cut() (_ kernels.Cut, spread float64) {
-	points := midpoints(160)
+	knots := s.knots()
+	points := midpoints(10 * knots / 3)
 	density, bent := s.survey(points)
 	for k, u := range points {
 		spread += density[k] * u * u / floats.Sum(density)
@@ -163,7 +175,10 @@ func (s split) cut() (_ kernels.Cut, spread float64) {
 	spread = math.Sqrt(spread)
 	step, steps := s.grid(s.a+s.b, 6)
 	c := kernels.Cut{Step: float32(step), A: int32(s.a), B: int32(s.b), Reach: float32(s.reach)}
-	c.Knots, c.Floor = place(density, bent, spread), evenFloor()
+	c.Knots, c.Floor = place(density, bent, spread), evenFloor(knots)
+	if s.dislocation > 0 { // The peaks of a rare sector may then lie anywhere.
+		c.Knots = evenKnots(knots)
+	}
 	c.Basis = orthonormal(func(u float64) [8]float64 {
 		x := u / spread
 		t := x / math.Hypot(1, x/3) // whose powers stay finite
@@ -185,6 +200,7 @@ func (s split) cut() (_ kernels.Cut, spread float64) {
 // row is the base at one flux.
 func (s split) row(flux float64, places []float32) []float64 {
 	const steepest, lowest = 2, -60
+	knots := len(places)
 	l, lifts := make([]float64, knots), make([]float64, knots)
 	for k, u := range places {
 		l[k] = s.logDensity(flux, float64(u))

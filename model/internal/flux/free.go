@@ -12,6 +12,8 @@ const (
 	// A block's flux is followed out to fluxSigmas standard deviations, its split to splitSigmas
 	// and Q to chargeSigmas. Together they leave out less than 10⁻⁸ of a site's probability.
 	fluxSigmas, splitSigmas, chargeSigmas = 9, 8.5, 7
+	// Results list the sectors out to reportedSigmas, and one more.
+	reportedSigmas = 4.5
 )
 
 // free is the theory without fermions, whose plaquettes are independent but for their sum. The
@@ -21,7 +23,9 @@ type free struct {
 	// sigma is the spread of a plaquette. It sets all ranges, and fermions only lower it.
 	sigma          float64
 	sites, charges int // V, and the largest |Q|
-	tables         map[int]*convolution
+	// dislocation is π where the ranges must hold a plaquette that has so much flux, and otherwise 0.
+	dislocation float64
+	tables      map[int]*convolution
 }
 
 // convolution holds a log density at Φ = 0, step, 2·step …, less its singularity at the edge.
@@ -30,13 +34,39 @@ type convolution struct {
 	smooth []float64
 }
 
-// newFree takes from the fermions the first term of their expansion in κ, which adds to β.
+// fermionLoop times κ⁴ is what the tables add to β for the fermions. The first term of the hopping
+// expansion of ln |det D|² is 16κ⁴ Σ cos F. Twice that is a guess which also stands for the longer loops.
+const fermionLoop = 32
+
 func newFree(g lattice.Gauge) *free {
 	sd := math.Sqrt(g.Susceptibility() * float64(g.Sites()))
-	return &free{
-		beta: g.Beta + 32*math.Pow(g.Kappa, 4), sigma: math.Sqrt(g.Variance()), sites: g.Sites(),
+	f := &free{
+		beta: g.Beta + fermionLoop*math.Pow(g.Kappa, 4), sigma: math.Sqrt(g.Variance()), sites: g.Sites(),
 		charges: min(int(math.Ceil(chargeSigmas*sd+0.5)), (g.Sites()-1)/2), tables: map[int]*convolution{},
 	}
+	if f.dislocates(1 + int(reportedSigmas*sd)) {
+		f.dislocation = math.Pi
+	}
+	return f
+}
+
+// dislocates reports whether the sector of a charge has fields that the usual ranges would miss. Those
+// ranges lie around a uniform flux. But on a small lattice it can be as cheap to put a flux of π through
+// one plaquette, a dislocation, and to spread only the rest.
+func (f *free) dislocates(charge int) bool {
+	const (
+		// Plaquettes that fluctuate by more than this reach π within the usual ranges.
+		wide = 0.3
+		// These are logarithms: of a share of the sector that no run resolves, and of the least float64.
+		negligible, underflow = -10, -745
+	)
+	if f.sigma > wide {
+		return false
+	}
+	v, flux := float64(f.sites), 2*math.Pi*float64(charge)
+	uniform := v * f.logDensity(1, flux/v)
+	dislocated := math.Log(v) + f.logDensity(1, math.Pi) + (v-1)*f.logDensity(1, (flux-math.Pi)/(v-1))
+	return dislocated-uniform > negligible && dislocated > underflow
 }
 
 // grid returns a step for the flux through n plaquettes, and the number of steps up to the largest.
@@ -46,7 +76,7 @@ func (f *free) grid(n int, perSigma float64) (step float64, steps int) {
 	if step = spread / perSigma; step < math.Pi {
 		step = math.Pi / math.Ceil(math.Pi/step)
 	}
-	largest := min(2*math.Pi*float64(f.charges*n)/float64(f.sites)+fluxSigmas*spread, math.Pi*float64(n))
+	largest := min(2*math.Pi*float64(f.charges*n)/float64(f.sites)+fluxSigmas*spread+f.dislocation, math.Pi*float64(n))
 	return step, int(math.Ceil(largest/step - 1e-9))
 }
 
@@ -78,9 +108,10 @@ func (f *free) logDensity(n int, flux float64) float64 {
 }
 
 func (f *free) convolve(n int) *convolution {
-	const points = 64
 	step, steps := f.grid(n, 24)
-	c, s, terms := &convolution{step: step}, f.split(n-n/2, n/2), make([]float64, points)
+	c, s := &convolution{step: step}, f.split(n-n/2, n/2)
+	terms := make([]float64, 4*s.knots()/3)
+	points := float64(len(terms))
 	for i := range steps + 1 {
 		flux := inside(n, float64(i)*step)
 		for k := range terms {
@@ -101,7 +132,13 @@ type split struct {
 }
 
 func (f *free) split(a, b int) split {
-	return split{f, a, b, splitSigmas * f.sigma * math.Sqrt(float64(a*b)/float64(a+b))}
+	return split{f, a, b, splitSigmas*f.sigma*math.Sqrt(float64(a*b)/float64(a+b)) + f.dislocation}
+}
+
+// knots is the number in the split's cut. A range that holds a dislocation gets as many more as it is longer.
+func (s split) knots() int {
+	longer := s.reach / (s.reach - s.dislocation)
+	return 2 * int(math.Ceil(usualKnots/2*longer))
 }
 
 // window is that of kernels.Flux.
