@@ -98,7 +98,7 @@ type Column struct {
 	Name string
 	// Odd is set if it changes sign with the field.
 	Odd bool
-	// Single is set if float32 holds it.
+	// Single is set if it needs only the digits of a float32. It may leave that range.
 	Single bool
 	// Auxiliary is set if the correlators alone need it. Such columns come last,
 	// and so do the primaries that they give.
@@ -113,7 +113,7 @@ type Meter func(measurements, raw []float64, b, batch int)
 type Derived struct {
 	Name string
 	F    func(measurements []float64) float64
-	// Single is set if float32 holds it.
+	// Single is set if it needs only the digits of a float32. It may leave that range.
 	Single bool
 }
 
@@ -148,7 +148,7 @@ type Observable struct {
 	// Pole is set if it grows as 1/λ² where the distribution vanishes as λ². A Markov
 	// chain's values of it then have a mean, but no variance.
 	Pole bool
-	// Optional is set if noise may leave it undefined in a sound chain.
+	// Optional is set if noise may leave it undefined in a sound chain. It has no value where Widen gives NaN.
 	Optional bool
 	// Plotted is set if the report draws its autocorrelation.
 	Plotted bool

@@ -83,7 +83,7 @@ func (m *gaugeMeasures) fill(row, raw []float64, b, batch int) {
 	row[m.colSign()], row[m.colCondensate()] = raw[gauge.RawSign*batch+b], raw[gauge.RawTrace*batch+b]/m.sites
 	for t := range len(m.columns) - m.main {
 		mirrored := (m.Duration() - t) % m.Duration()
-		row[m.main+t] = float64(float32((raw[(gauge.RawPion+t)*batch+b] + raw[(gauge.RawPion+mirrored)*batch+b]) / 2))
+		row[m.main+t] = single((raw[(gauge.RawPion+t)*batch+b] + raw[(gauge.RawPion+mirrored)*batch+b]) / 2)
 	}
 }
 

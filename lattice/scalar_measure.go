@@ -133,12 +133,12 @@ func (m *scalarMeter) fill(row, raw []float64, b, batch int) {
 	if copy(m.ring[n:], m.ring[:n]); m.Antiperiodic {
 		floats.Scale(-1, m.ring[n:])
 	}
-	// Rounded to float32, far below their noise, to halve the size of chain.csv.
+	// These are rounded far below their noise, to halve the size of chain.csv.
 	for i := range m.cos {
-		row[colStructure+i] = float64(float32(power[i] * norm))
+		row[colStructure+i] = single(power[i] * norm)
 	}
 	twoPoint := row[colStructure+len(m.cos):]
 	for t := range m.distances() {
-		twoPoint[t] = float64(float32(floats.Dot(m.ring[:n], m.ring[t*axes:][:n]) * norm))
+		twoPoint[t] = single(floats.Dot(m.ring[:n], m.ring[t*axes:][:n]) * norm)
 	}
 }

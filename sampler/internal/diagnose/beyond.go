@@ -19,8 +19,7 @@ type beyond struct {
 	density Density // or nil
 
 	missed    []float64         // for each configuration
-	outside   []bool            // whether it lies outside the chain's range
-	primaries map[int][]float64 // of each that is missed or outside
+	primaries map[int][]float64 // of each that is missed
 	scratch   []float64
 
 	// The density takes several configurations at once. These wait for it.
@@ -39,8 +38,7 @@ func newBeyond(own *tally.Tally, d *lattice.Declaration, density Density) *beyon
 func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weight float64, anywhere bool) {
 	d := b.physics
 	d.Primaries(b.scratch, measurements)
-	outside := !b.own.Reached(b.scratch)
-	if b.outside = append(b.outside, outside); !anywhere && !outside {
+	if !anywhere && b.own.Reached(b.scratch) {
 		weight = 0
 	}
 	if b.missed = append(b.missed, weight); weight == 0 {
@@ -73,7 +71,7 @@ func (b *beyond) weigh() {
 		if over := -b.actions[lane] - logQ[lane] - top; !math.IsNaN(over) {
 			b.missed[i] *= max(-math.Expm1(-over), 0)
 		}
-		if b.missed[i] == 0 && !b.outside[i] {
+		if b.missed[i] == 0 {
 			delete(b.primaries, i)
 		}
 	}
@@ -91,24 +89,20 @@ func (b *beyond) shift(primary int, share func(j int) float64) (change float64) 
 	return change / float64(len(b.missed))
 }
 
-// beyondWeights scales up the excess over the largest weight, which is only part of
-// what lies beyond it. TestCoverage in validate/ holds it to the coverage of the errors.
-const beyondWeights = 2
-
-// unseen gives the shift of every primary from all that is missed or outside.
+// unseen gives the shift of every primary from the configurations that lie beyond all that the chain
+// has drawn: in their weight where there is a density, and otherwise in their range.
 func (b *beyond) unseen() (shifts []stats.Number) {
+	// The weights of a nearly exact map differ only by rounding, and half of them would count.
+	const rounding = 0.01
 	b.weigh()
+	whole := func(j int) float64 {
+		if b.missed[j] > rounding {
+			return 1
+		}
+		return 0
+	}
 	for p := range b.physics.NumPrimaries {
-		shifts = append(shifts, stats.Number(b.shift(p, func(j int) float64 {
-			share := 0.0
-			if b.density != nil {
-				share = beyondWeights * b.missed[j]
-			}
-			if b.outside[j] {
-				return max(share, 1)
-			}
-			return share
-		})))
+		shifts = append(shifts, stats.Number(b.shift(p, whole)))
 	}
 	return shifts
 }

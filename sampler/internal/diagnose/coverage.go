@@ -14,7 +14,6 @@ import (
 
 // The thresholds of the warning from the cross-check.
 const (
-	crossSigmas = 5
 	// A shift counts from shiftSigmas, or from firmShiftSigmas once it rests on
 	// manyMissed configurations more than any chain leaves out.
 	shiftSigmas, firmShiftSigmas, manyMissed = 4, 2.5, 10
@@ -32,14 +31,7 @@ func (r *review) crossCheck() {
 			r.Physics.Order.Symbol, c.Stranded[0])
 	}
 	findings := r.missed()
-	name := r.farthest(crossSigmas, func(o lattice.Observable) stats.Number {
-		own, other := r.Bare[o.Name], r.CrossCheck[o.Name]
-		if measured := other.Error != 0; !measured || !o.Steady {
-			return 0
-		}
-		return (own.Mean - other.Mean) / stats.Number(math.Hypot(float64(own.Error), float64(other.Error)))
-	})
-	if name != "" {
+	if name := r.comparison(); name != "" {
 		findings = append(findings, fmt.Sprintf("%s is %v there and %v here", name, r.CrossCheck[name], r.Observables[name]))
 	}
 	switch judge, found := r.Physics.Judge, strings.Join(findings, "; "); {
@@ -54,6 +46,20 @@ func (r *review) crossCheck() {
 	default:
 		r.warn("the chain misses part of the distribution that a short %s run finds (%s), as it does behind a barrier that it cannot cross, so the observables may be far off: use --method %[1]s", judge, found)
 	}
+}
+
+// comparison names the observable on which the two chains disagree most, or is "". It warns of those
+// that the reference chain cannot test.
+func (r *review) comparison() string {
+	if r.Coverage == nil || r.CrossCheck == nil {
+		return ""
+	}
+	worst, untested := compare(r.tally, r.CrossCheck, r.Coverage.Samples)
+	if untested != nil {
+		r.warn("the cross-check could not test %s: a %s run of %d samples moves too slowly there, so compare with a long sample --method %[2]s",
+			strings.Join(untested, " and "), r.Physics.Judge, r.Coverage.Samples)
+	}
+	return worst
 }
 
 // missed says what share of the judge's configurations the chain has not reached, if that matters.

@@ -58,14 +58,22 @@ func (r *review) retrain() string {
 	return "train for more --steps or with a larger map (--map multiscale does best)"
 }
 
-// Review sums up a whole chain, with its warnings. It cross-checks a stored
-// chain whose format had no place for that.
+// Review sums up a whole chain, with its warnings. It cross-checks a stored chain
+// whose file lacks that, in whole or in part.
 func Review(t *tally.Tally) (*tally.Summary, []string) {
-	if t.Record.Coverage == nil {
-		_ = CrossCheck(context.Background(), t, nil, 1) // it fails only on a theory beyond today's limits
+	var failure error
+	if stored := t.Record.Coverage; stored == nil || lacksComparison(t) {
+		failure = CrossCheck(context.Background(), t, nil, 1)
+		if stored != nil { // It had the map's density, which is no longer at hand.
+			t.Record.Coverage = stored
+		}
 	}
 	s := t.Summary()
-	return s, Warnings(t, s)
+	warnings := Warnings(t, s)
+	if failure != nil {
+		warnings = append(warnings, fmt.Sprintf("the chain cannot be cross-checked: %v", failure))
+	}
+	return s, warnings
 }
 
 // Warnings says why a summary's numbers may be wrong, and takes from it a log Z
@@ -74,6 +82,10 @@ func Warnings(t *tally.Tally, s *tally.Summary) []string {
 	r := &review{Summary: s, Record: t.Record, tally: t}
 	if s.Rows != r.Samples {
 		r.warn("%s holds %d samples, but the run drew %d: if you did not edit the file, sample again", files.ChainFile, s.Rows, r.Samples)
+	}
+	if t.Foreign() {
+		r.warn("%s does not begin as the chain that %s describes, so they may come from two runs, and the theory and the cross-check may not be this chain's",
+			files.ChainFile, files.RecordFile)
 	}
 	if r.Method == record.IMH {
 		r.weights()

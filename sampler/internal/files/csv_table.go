@@ -9,7 +9,6 @@ import (
 	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"trimap/internal/store"
@@ -121,7 +120,7 @@ func (t *table) number(cell string, column, bits int) (float64, error) {
 			return 0, fmt.Errorf("is %.40q, but the file has both a decimal point and a decimal comma: save the numbers one way, with no thousands separator", cell)
 		}
 	}
-	if v, err := strconv.ParseFloat(plain, bits); err == nil {
+	if v, err := parseNumber(plain, bits); err == nil {
 		return v, nil
 	}
 	switch strings.ToLower(plain) {

@@ -113,11 +113,11 @@ func appendLine(text []byte, chain, sample int, row []float64, cols []column, r 
 		case math.IsInf(v, 1) || math.IsNaN(v):
 			text = append(text, "nan"...)
 		default:
-			text = strconv.AppendFloat(text, v, 'g', -1, c.bits)
+			text = appendNumber(text, v, c.bits)
 		}
 	}
 	for _, d := range r.Physics.Derived {
-		text = strconv.AppendFloat(append(text, ','), d.F(r.State(row)), 'g', -1, bits(d.Single))
+		text = appendNumber(append(text, ','), d.F(r.State(row)), bits(d.Single))
 	}
 	return append(strconv.AppendInt(append(text, ','), int64(r.Format), 10), '\n')
 }

@@ -13,9 +13,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"trimap/internal/fault"
 	"trimap/lattice"
-	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
@@ -29,6 +27,7 @@ type part struct {
 	record   *record.Record
 	summary  *tally.Summary
 	warnings []string
+	opening  record.Opening
 	logMean  float64 // of the importance weights, or NaN
 	means    [][]float64
 	taus     []float64
@@ -43,6 +42,7 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 	if err != nil {
 		return nil, nil, nil, err
 	}
+	parts, leftOut := withErrors(parts)
 	d := parts[0].record.Theory.Declare()
 	all := d.All()
 	shares, linear := make([][]float64, len(all)), make([]lattice.Observable, len(all))
@@ -79,37 +79,7 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 	rec, s := describe(parts)
 	s.Fill(d, func(i int) series.Outcome { return estimates[i] })
 	s.Mass = mass(parts, s)
-	return rec, s, warnings(parts, d), nil
-}
-
-// read reviews each chain, and refuses those that do not belong together.
-func read(dirs []string) (parts []*part, err error) {
-	for _, dir := range dirs {
-		t, err := files.Read(dir)
-		if err != nil {
-			return nil, err
-		}
-		rec := t.Record
-		for _, other := range parts {
-			switch o := other.record; {
-			case o.Theory != rec.Theory:
-				return nil, fault.Input("cannot merge chains of two theories: %s has %v, and %s has %v", other.dir, o.Theory, dir, rec.Theory)
-			case o.Request == rec.Request:
-				return nil, fault.Input("%s and %s hold the same chain, which would count twice: give each job its own --seed", other.dir, dir)
-			case o.Method == rec.Method && o.Seed == rec.Seed:
-				return nil, fault.Input("the chains in %s and %s have the same seed, %d, and so share their random numbers: give each job its own --seed", other.dir, dir, rec.Seed)
-			}
-		}
-		p := &part{dir: dir, record: rec, logMean: math.NaN()}
-		if p.summary, p.warnings = diagnose.Review(t); rec.Weighted() {
-			p.logMean = float64(t.Weights.LogMean().Mean)
-		}
-		for _, o := range rec.Physics.All() {
-			p.means, p.taus = append(p.means, t.Estimator().Means(o)), append(p.taus, float64(t.Estimator().Estimate(o).TauInt))
-		}
-		parts = append(parts, p)
-	}
-	return parts, nil
+	return rec, s, append(leftOut, warnings(parts, d)...), nil
 }
 
 // share weighs each chain by its samples over the cost of one, such as τ_int. A cost

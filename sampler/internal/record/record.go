@@ -5,6 +5,7 @@ package record
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"trimap/internal/fault"
@@ -31,8 +32,12 @@ type Record struct {
 	// CrossCheck and Coverage come from a short run of the theory's judge, to hold the chain against.
 	CrossCheck map[string]stats.Estimate `json:"cross_check,omitempty"`
 	Coverage   *Coverage                 `json:"coverage,omitempty"`
-	Seconds    float64                   `json:"seconds"`
-	Snapshots  []Snapshot                `json:"snapshots"`
+	// Opening is that of the chain that was drawn, or nil if its file does not say.
+	Opening Opening `json:"opening,omitempty"`
+	// FullRange is set unless the correlators were stored in the range of float32.
+	FullRange bool       `json:"full_range,omitempty"`
+	Seconds   float64    `json:"seconds"`
+	Snapshots []Snapshot `json:"snapshots"`
 
 	// Physics is the theory's declaration.
 	Physics *lattice.Declaration `json:"-"`
@@ -60,8 +65,8 @@ type Coverage struct {
 	ByWeights bool           `json:"by_weights"`
 	// Shifts are what the observables would change by if that share were added.
 	Shifts map[string]stats.Number `json:"shifts,omitempty"`
-	// Unseen is the same for the means of the primaries, from all that lies beyond the
-	// weights or beyond the range.
+	// Unseen is the same for the means of the primaries, from the whole of each configuration
+	// that lies beyond the largest weight, or else beyond the range.
 	Unseen []stats.Number `json:"unseen,omitempty"`
 	// Rare is the same for the unreached configurations that lie one jump from the
 	// judge's, which finds those that are too rare for the judge to visit.
@@ -74,7 +79,7 @@ type Coverage struct {
 
 // New starts the record of a valid request.
 func New(r Request, chains int) *Record {
-	return &Record{Format: Format, Request: r, Chains: chains, Physics: r.Theory.Declare()}
+	return &Record{Format: Format, Request: r, Chains: chains, FullRange: true, Physics: r.Theory.Declare()}
 }
 
 // Span gives a chain's first row in the files and its number of rows. The
@@ -125,6 +130,9 @@ func Parse(data []byte) (*Record, error) {
 		if s.Width < 1 || s.Width > snapshotSide || s.Height < 1 || s.Height > snapshotSide || len(s.Values) != s.Width*s.Height {
 			return nil, fmt.Errorf("a snapshot of %d × %d sites has %d values", s.Width, s.Height, len(s.Values))
 		}
+	}
+	if !r.Opening.rectangular() {
+		return nil, errors.New("the samples of its opening differ in length")
 	}
 	r.Declare()
 	if c := r.Coverage; c != nil && r.Weighted() && len(c.Unseen) != r.Physics.NumPrimaries {

@@ -2,6 +2,7 @@ package tally
 
 import (
 	"math"
+	"slices"
 
 	"trimap/lattice"
 	"trimap/sampler/internal/series"
@@ -35,6 +36,9 @@ func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.C
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
 func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
 	e := t.Estimator().Estimate(o)
+	if !t.Record.FullRange {
+		e.Allow(t.underflow(o))
+	}
 	if !t.allowsForUnseen() {
 		return e
 	}
@@ -48,6 +52,19 @@ func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
 	e.TauInt *= growth
 	e.TauIntError *= growth
 	return e
+}
+
+// underflow is what an observable may have lost where the correlator's columns had the range of float32.
+func (t *Tally) underflow(o lattice.Observable) (lost float64) {
+	d := t.Record.Physics
+	_, gradient := o.F(t.Estimator().Means(o))
+	for i, p := range o.Primaries {
+		isSector := slices.ContainsFunc(d.Sectors, func(s lattice.Observable) bool { return s.Primaries[0] == p })
+		if p >= d.MainPrimaries && !isSector {
+			lost += math.Abs(gradient[i]) * math.SmallestNonzeroFloat32
+		}
+	}
+	return lost
 }
 
 // LogZRounding is the error that float32 leaves in a log-determinant, an ulp for each

@@ -40,6 +40,9 @@ type Tally struct {
 	// Negative counts the rows beyond the theory's Barrier, and Crossings the steps across it.
 	Negative, Crossings int
 
+	// Opening is that of the rows added.
+	Opening record.Opening
+
 	scratch []float64
 	chains  []chainTally
 	thin    int // histograms take every thin-th sample
@@ -97,6 +100,9 @@ func (t *Tally) Add(chain int, row []float64) {
 		rec.Physics.Primaries(t.scratch, rec.Proposal(row))
 		t.Proposals.Add(row[record.LogWeight], t.scratch)
 	}
+	if chain == 0 && len(t.Opening) < record.OpeningRows {
+		t.Opening = append(t.Opening, mainColumns(rec.Physics, rec.State(row)))
+	}
 	c := &t.chains[chain]
 	c.accepted += row[record.Accepted]
 	if c.run++; row[record.Accepted] > 0 {
@@ -132,6 +138,20 @@ func (t *Tally) Add(chain int, row []float64) {
 	} else if shown && !math.IsInf(logW, 0) {
 		c.logWeights = append(c.logWeights, logW)
 	}
+}
+
+func mainColumns(d *lattice.Declaration, measurements []float64) (main []float64) {
+	for i, c := range d.Columns {
+		if !c.Auxiliary {
+			main = append(main, measurements[i])
+		}
+	}
+	return main
+}
+
+// Foreign reports whether the rows are not those of the chain that the record describes.
+func (t *Tally) Foreign() bool {
+	return t.Record.Opening != nil && !t.Record.Opening.Matches(t.Opening)
 }
 
 // Reached reports whether primaries lie within the range of the rows added.
