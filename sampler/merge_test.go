@@ -1,9 +1,11 @@
 package sampler
 
 import (
+	"bytes"
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -82,5 +84,65 @@ func TestMergeDoubtsAndRefuses(t *testing.T) {
 	testkit.OK(os.WriteFile(path, []byte(strings.Replace(string(testkit.Must(os.ReadFile(path))), `"mass2":7`, `"mass2":6`, 1)), 0o666))
 	if r := testkit.Must(Merge(a, other)); !warns(r, "the chains disagree") {
 		t.Errorf("warnings %q", r.Warnings)
+	}
+}
+
+// A merge goes by the samples, whatever chain.json says of them.
+func TestMergeRefusesACopiedChain(t *testing.T) {
+	m := gaussian(massive, 0, 0.42, 0)
+	longDigits := regexp.MustCompile(`(\.\d{4})\d+`)
+	for _, method := range methods {
+		a, _ := stored(t, m, method, 640, 1)
+		text := testkit.Must(os.ReadFile(filepath.Join(a, ChainFile)))
+		half := text[:bytes.LastIndexByte(text[:len(text)/2], '\n')+1]
+		for name, copied := range map[string][]byte{"whole": text, "cut short": half, "rounded": longDigits.ReplaceAll(text, []byte("$1"))} {
+			b, _ := stored(t, m, method, 640, 2)
+			testkit.OK(os.WriteFile(filepath.Join(b, ChainFile), copied, 0o666))
+			if _, err := Merge(a, b); !fault.IsInput(err) || !strings.Contains(err.Error(), "same samples") {
+				t.Errorf("%s, %s: got %v", method, name, err)
+			}
+			c, _ := stored(t, m, method, 640, 3)
+			if _, err := Merge(b, c); !fault.IsInput(err) || !strings.Contains(err.Error(), "is not the chain that") {
+				t.Errorf("%s, %s, without the original: got %v", method, name, err)
+			}
+			if r := testkit.Must(Analyze(b)); !warns(r, "may come from two runs") {
+				t.Errorf("%s, %s, alone: the warnings are %q", method, name, r.Warnings)
+			}
+			// The same file is welcome in its own folder.
+			testkit.OK(os.WriteFile(filepath.Join(a, ChainFile), copied, 0o666))
+			if _, err := Merge(a, c); err != nil {
+				t.Errorf("%s, %s, in its own folder: %v", method, name, err)
+			}
+		}
+	}
+}
+
+func TestMergeLeavesOutAChainWithoutErrors(t *testing.T) {
+	m := gaussian(massive, 0, 0.42, 0)
+	for _, method := range methods {
+		long, want := stored(t, m, method, 4000, 1)
+		short, _ := stored(t, m, method, 3, 2)
+		r := testkit.Must(Merge(short, long))
+		for name, e := range r.Observables {
+			if !(math.Abs(float64(e.Error/want.Observables[name].Error)-1) < 1e-9) {
+				t.Errorf("%s: %s is %v, and %v without the short chain", method, name, e, want.Observables[name])
+			}
+		}
+		if !warns(r, short+" is left out") || r.Samples != 4000 {
+			t.Errorf("%s: %d samples, and the warnings %q", method, r.Samples, r.Warnings)
+		}
+	}
+}
+
+// Here χ is 10⁻²²⁹, and the square of its error is less than any float64.
+func TestMergeKeepsATinyError(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 2, Beta: 150}
+	m := testkit.Must(model.New(theory, testkit.Must(model.DefaultSpec(model.Multiscale, theory)), 1))
+	a, one := stored(t, m, MethodIMH, 8000, 1)
+	b, _ := stored(t, m, MethodIMH, 8000, 2)
+	const name = lattice.TopologicalSusceptibility
+	both := testkit.Must(Merge(a, b)).Observables[name]
+	if ratio := both.Error / one.Observables[name].Error; !(ratio > 0.5 && ratio < 0.9) {
+		t.Errorf("χ is %v in one chain, and %v in two", one.Observables[name], both)
 	}
 }

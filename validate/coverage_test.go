@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"trimap/internal/split"
+	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/sampler"
@@ -37,6 +38,43 @@ func TestCoverage(t *testing.T) {
 		})
 	}
 }
+
+// The allowance was fitted to the free field above. These theories did not set it, and their maps are
+// trained only briefly, so that it has something to do.
+func TestCoverageOfOtherTheories(t *testing.T) {
+	broken := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: 8}
+	deep := lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 12, Kappa: 0.6, Lambda: 8}
+	fermions := testkit.Schwingers[lattice.Theory]()[0]
+	fermions.Theory.Dim = 2
+	seeds := 60
+	if *large {
+		seeds = 400
+	}
+	for _, c := range []struct {
+		name   string
+		theory lattice.Theory
+		want   answer
+		steps  []int
+	}{
+		{"a broken phase", broken, testkit.PointAt(broken), []int{60, 25, 300}},
+		{"a table", deep, moments(deep.Canonical()), []int{30, 5, 300}},
+		{"fermions", fermions.Theory, fermions.Observables, []int{100, 20, 400}},
+	} {
+		if !*large {
+			c.steps = c.steps[:1]
+		}
+		for _, steps := range c.steps {
+			t.Run(fmt.Sprintf("%s-%d", c.name, steps), func(t *testing.T) {
+				r := multiscale(c.theory)
+				r.options.Steps = steps
+				covers(t, r.train(c.theory), c.want, seeds, 2000)
+			})
+		}
+	}
+}
+
+// slack is what a share p of n results may miss its aim by: two and a half of its own errors.
+func slack(p, n float64) float64 { return 2.5 * math.Sqrt(p*(1-p)/n) }
 
 func covers(t *testing.T, m *model.Model, exact answer, seeds, samples int) {
 	var lock sync.Mutex
@@ -69,8 +107,8 @@ func covers(t *testing.T, m *model.Model, exact answer, seeds, samples int) {
 	if t.Logf("ESS %.2f, %.0f %% of the runs warn", ess, 100*warned); warned > 0.5 || ess > 0.8 && warned > 0.05 {
 		t.Error("too many runs warn")
 	}
-	// The aims are 63 to 75 %, 93 % and 99.5 %. A count may miss them by two and a half of its own errors.
-	slack := func(p float64) float64 { return 2.5 * math.Sqrt(p*(1-p)/quiet) }
+	// The aims are 63 to 75 %, 93 % and 99.5 %.
+	slack := func(p float64) float64 { return slack(p, quiet) }
 	for name, counts := range within {
 		one, two, four := counts[0]/quiet, counts[1]/quiet, counts[2]/quiet
 		t.Logf("%-17s %.1f %%, %.1f %% and %.2f %% within one, two and four errors", name, 100*one, 100*two, 100*four)

@@ -14,6 +14,7 @@ import (
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
+	"trimap/model"
 	"trimap/sampler"
 )
 
@@ -82,6 +83,11 @@ func doubted(r *sampler.Result) bool {
 	return len(r.Warnings) > 1 || len(r.Warnings) == 1 && !warns(r, "biases nothing")
 }
 
+// hasMap is false for a theory that only the baselines accept, since its field is too large for float32.
+func hasMap(t lattice.Theory) bool {
+	return testkit.Must(model.DefaultSpec(model.Multiscale, t)).Validate(t) == nil
+}
+
 func TestEverySamplerIsRightOrWarns(t *testing.T) {
 	n := *draws
 	if n == 0 {
@@ -93,16 +99,19 @@ func TestEverySamplerIsRightOrWarns(t *testing.T) {
 		for number := *firstDraw + from; number < *firstDraw+to; number++ {
 			theory, exact := anyTheory(number)
 			for _, method := range []string{sampler.MethodCluster, sampler.MethodHMC, sampler.MethodIMH} {
+				if method == sampler.MethodIMH && !hasMap(theory) {
+					continue
+				}
 				o := options(method, 20000, uint64(number))
 				o.Threads = 1
 				r, err := anySample(t.Context(), theory, o, 200)
 				lock.Lock()
-				if err != nil || doubted(r) {
+				switch {
+				case err != nil:
+					t.Errorf("draw %d, %v, %s: %v", number, theory, method, err)
+				case doubted(r):
 					warned[method]++
-					if err != nil {
-						t.Logf("draw %d, %v, %s: %v", number, theory, method, err)
-					}
-				} else {
+				default:
 					for name, p := range pulls(r, exact) {
 						if compared++; math.Abs(p) > 3 {
 							beyond++

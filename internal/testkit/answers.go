@@ -21,6 +21,9 @@ var scalars []byte
 //go:embed testdata/reference-schwinger.json
 var fermions []byte
 
+//go:embed testdata/reference-pion.json
+var pion []byte
+
 // Value is a mean and its standard error.
 type Value struct{ Mean, Error float64 }
 
@@ -28,7 +31,8 @@ type Value struct{ Mean, Error float64 }
 type Point[T any] struct {
 	Theory      T
 	Observables map[string]Value
-	LogZ        Value `json:"log_z"` // zero if it is not known
+	LogZ        Value   `json:"log_z"` // zero if it is not known
+	TwoPoint    []Value `json:"two_point"`
 }
 
 // Points returns the twelve reference points of φ⁴ theory.
@@ -40,6 +44,10 @@ func Scalars[T any]() []Point[T] { return parse[T](scalars) }
 
 // Schwingers returns five points of the Schwinger model. Their theories do not state the dimension.
 func Schwingers[T any]() []Point[T] { return parse[T](fermions) }
+
+// Pion returns a point of the Schwinger model with the pion's correlator, from the dense determinant.
+// Its theory does not state the dimension.
+func Pion[T any]() Point[T] { return parse[T](pion)[0] }
 
 func parse[T any](text []byte) (points []Point[T]) {
 	if err := json.Unmarshal(text, &points); err != nil {

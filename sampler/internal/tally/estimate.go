@@ -36,8 +36,8 @@ func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.C
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
 func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
 	e := t.Estimator().Estimate(o)
-	if !t.Record.FullRange {
-		e.Allow(t.underflow(o))
+	if lost := stats.Number(t.storageError(o)); lost > e.Statistical {
+		e.Statistical, e.Error = lost, max(e.Error, lost)
 	}
 	if !t.allowsForUnseen() {
 		return e
@@ -54,14 +54,20 @@ func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
 	return e
 }
 
-// underflow is what an observable may have lost where the correlator's columns had the range of float32.
-func (t *Tally) underflow(o lattice.Observable) (lost float64) {
-	d := t.Record.Physics
-	_, gradient := o.F(t.Estimator().Means(o))
+// storageError is what an observable may have lost when the correlator's columns were stored. They keep
+// the digits of a float32, which do not average out if the samples hardly scatter. Unless the record
+// has FullRange, they also kept only its range.
+func (t *Tally) storageError(o lattice.Observable) (lost float64) {
+	d, means := t.Record.Physics, t.Estimator().Means(o)
+	least := math.SmallestNonzeroFloat32
+	if t.Record.FullRange {
+		least = 0
+	}
+	_, gradient := o.F(means)
 	for i, p := range o.Primaries {
 		isSector := slices.ContainsFunc(d.Sectors, func(s lattice.Observable) bool { return s.Primaries[0] == p })
 		if p >= d.MainPrimaries && !isSector {
-			lost += math.Abs(gradient[i]) * math.SmallestNonzeroFloat32
+			lost += math.Abs(gradient[i]) * max(0x1p-24*math.Abs(means[i]), least)
 		}
 	}
 	return lost

@@ -1,0 +1,110 @@
+package diagnose
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"trimap/lattice"
+	"trimap/model"
+	"trimap/sampler/internal/record"
+	"trimap/sampler/internal/tally"
+	"trimap/sampler/stats"
+)
+
+// charges tallies independent samples of a gauge field, of which a share has |Q| = 1.
+func charges(share float64) *tally.Tally {
+	const n = 20000
+	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 2, Beta: 1}
+	rng := rand.New(rand.NewPCG(1, 1))
+	t := tally.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: n}, 1))
+	row := make([]float64, t.Record.Len())
+	for range n {
+		state := t.Record.State(row)
+		for j := range state {
+			state[j] = 1 + 0.1*rng.NormFloat64()
+		}
+		row[t.Record.Order()] = 0
+		if rng.Float64() < share {
+			row[t.Record.Order()] = 1
+		}
+		copy(t.Record.Proposal(row), state)
+		t.Add(0, row)
+	}
+	return t
+}
+
+func TestTheComparisonNeverPassesWithoutChecking(t *testing.T) {
+	const samples, chi = 1600, lattice.TopologicalSusceptibility
+	nan := stats.Number(math.NaN())
+	frozen := &stats.Estimate{TauInt: nan}
+	for name, c := range map[string]struct {
+		share     float64
+		reference *stats.Estimate // of χ, which is a quarter of the share
+		worst     string
+		untested  bool
+	}{
+		"agreeing":             {0.4, &stats.Estimate{Mean: 0.102, Error: 0.004, TauInt: 1}, "", false},
+		"another Q²":           {0.4, &stats.Estimate{Mean: 0.14, Error: 0.004, TauInt: 1}, chi, false},
+		"slow":                 {0.4, &stats.Estimate{Mean: 0.1, Error: 0.04, TauInt: 100}, "", true},
+		"left out":             {0.4, nil, "", true},
+		"frozen":               {0.4, frozen, "", true},
+		"rightly constant":     {0.0005, frozen, "", false},
+		"low on a few charges": {0.005, &stats.Estimate{Mean: 0.00016, Error: 0.00016, TauInt: 0.5}, "", false},
+	} {
+		own := charges(c.share)
+		reference := own.Summary().Observables
+		delete(reference, chi)
+		if c.reference != nil {
+			reference[chi] = *c.reference
+		}
+		worst, untested := compare(own, reference, samples)
+		if worst != c.worst || slices.Contains(untested, chi) != c.untested {
+			t.Errorf("%s: they disagree on %q, and %q are untested", name, worst, untested)
+		}
+		own.Record.CrossCheck = reference
+		own.Record.Coverage = &record.Coverage{Samples: samples, Unseen: make([]stats.Number, own.Record.Physics.NumPrimaries)}
+		warnings := strings.Join(Warnings(own, own.Summary()), "\n")
+		if strings.Contains(warnings, "could not test "+chi) != c.untested || strings.Contains(warnings, chi+" is") != (c.worst != "") {
+			t.Errorf("%s: the warnings are %q", name, warnings)
+		}
+	}
+}
+
+// Q takes some dozens of steps to cross its range here, and the usual reference chains have 16 steps each.
+func TestASlowReferenceChainRunsOn(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 96, Beta: 8}
+	own := tally.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: 1}, 1))
+	own.Add(0, make([]float64, own.Record.Len()))
+	if err := CrossCheck(t.Context(), own, nil, 0); err != nil {
+		t.Fatal(err)
+	}
+	samples := own.Record.Coverage.Samples
+	if _, untested := compare(own, own.Record.CrossCheck, samples); untested != nil || samples <= crossCheckSamples(own.Record) {
+		t.Errorf("after %d samples, %q are untested", samples, untested)
+	}
+}
+
+func TestTheAllowanceDoesNotLoosenTheIdentity(t *testing.T) {
+	chain := synthetic(func(_ int, row []float64, _ *rand.Rand) { row[column(lattice.Virial)] += 0.005 })
+	unseen := slices.Repeat([]stats.Number{0.1}, chain.Record.Physics.NumPrimaries)
+	chain.Record.Coverage = &record.Coverage{Samples: 1000, Unseen: unseen}
+	s := chain.Summary()
+	warnings := strings.Join(Warnings(chain, s), "\n")
+	if v := s.Observables[lattice.Virial]; v.Error < 10*v.Statistical || !strings.Contains(warnings, "virial is") || !s.MapAtFault {
+		t.Errorf("the virial is %+v, and the warnings are %q", v, warnings)
+	}
+}
+
+func TestNoWarningAdvisesTheMapInUse(t *testing.T) {
+	for _, name := range []string{model.Multiscale, model.Paper} {
+		chain := synthetic(func(i int, row []float64, _ *rand.Rand) { row[record.LogWeight] -= float64(10 * (i % 20)) })
+		chain.Record.Map = name
+		warnings := strings.Join(Warnings(chain, chain.Summary()), "\n")
+		if !strings.Contains(warnings, "low ESS") || strings.Contains(warnings, "--map multiscale") != (name == model.Paper) {
+			t.Errorf("%s: the warnings are %q", name, warnings)
+		}
+	}
+}
