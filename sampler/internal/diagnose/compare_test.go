@@ -73,10 +73,10 @@ func TestTheComparisonNeverPassesWithoutChecking(t *testing.T) {
 	}
 }
 
-// Q takes some dozens of steps to cross its range here, and the usual reference chains have 16 steps each.
+// The long waves of this light field give φ² a τ_int of about 12, and the usual reference chain has 256 steps.
 func TestASlowReferenceChainRunsOn(t *testing.T) {
-	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 96, Beta: 8}
-	own := tally.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: 1}, 1))
+	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 2048, Mass2: 0.001}
+	own := tally.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: 1, Seed: 1}, 1))
 	own.Add(0, make([]float64, own.Record.Len()))
 	if err := CrossCheck(t.Context(), own, nil, 0); err != nil {
 		t.Fatal(err)
