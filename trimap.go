@@ -58,6 +58,9 @@ type TrainOptions struct {
 	// Finished, if set, is told how a training towards a target ended. Train returns the
 	// best map that it met, also where that falls short.
 	Finished func(graph.Outcome)
+	// KeptStart, if set, is called when the steps gave no better map than the one that they
+	// started from, which Train then returns.
+	KeptStart func()
 }
 
 // SampleOptions are the settings of Sample. A zero field takes the default of
@@ -123,6 +126,9 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 	}
 	if outcome := trainer.Outcome(); outcome != nil && o.Finished != nil {
 		o.Finished(*outcome)
+	}
+	if trainer.KeptStart() && o.KeptStart != nil {
+		o.KeptStart()
 	}
 	return trainer.Model()
 }

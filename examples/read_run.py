@@ -1,6 +1,6 @@
-"""Open a run's weights, chain and configurations, and check them against its result.
+"""Open a run's weights, chain, configurations and proposals, and check them against its result.
 
-trimap run --save-configs --out runs/example
+trimap run --save-configs --save-proposals --out runs/example
 python examples/read_run.py runs/example    # needs numpy, pyerrors and safetensors
 """
 
@@ -43,6 +43,20 @@ def main(run: Path) -> None:
     print(f"configurations: shape {configs.shape}, {configs.dtype}")
     assert configs.shape == (len(chain),) + (theory["size"],) * theory["dim"]
     assert np.allclose(configs.reshape(len(chain), sites).mean(axis=1), chain["magnetization"], atol=1e-5)
+
+    # The chain's configurations count equally. Never weight them: log_weight belongs to the proposals.
+    chi = pe.Obs([sites * configs.reshape(len(chain), sites).mean(axis=1, dtype=float) ** 2], ["run"])
+    chi.gamma_method()  # a rejection repeats a configuration, so they are correlated
+    ours = result["sample"]["observables"]["chi_two_point"]
+    print(f"chi_two_point from the configurations: {chi}")
+    assert abs(chi.value - ours["mean"]) < 4 * chi.dvalue
+
+    # The proposals count with their weights, and give trimap's own means.
+    if (run / "proposals.npy").exists():
+        proposals = np.load(run / "proposals.npy", mmap_mode="r").reshape(len(chain), sites)
+        weighted = np.average(sites * proposals.mean(axis=1, dtype=float) ** 2, weights=weights)
+        print(f"chi_two_point from the weighted proposals: {weighted:.6g}")
+        assert abs(weighted - ours["mean"]) < 0.01 * ours["error"]
 
 
 if __name__ == "__main__":

@@ -17,13 +17,15 @@ import (
 	"trimap/model"
 )
 
-// The names of the averaged weights in a checkpoint.
-const averageName, bestName = "average", "best"
+// The names of the other weights in a checkpoint, besides the optimizer's.
+const averageName, bestName, initialName = "average", "best", "initial"
 
 // agenda is a checkpoint's options. Its model is that of the present rung.
 type agenda struct {
 	Options
 	Course *course `json:"course,omitempty"`
+	// KeptStart is set if the training has ended with its first weights, as the average.
+	KeptStart bool `json:"kept_start,omitempty"`
 }
 
 // SaveCheckpoint atomically writes all that Resume needs. The step is also the
@@ -45,10 +47,13 @@ func (t *Trainer) SaveCheckpoint(path string) (err error) {
 			return t.diverged("after", t.done, "the optimizer's state is not finite")
 		}
 	}
-	s := agenda{Options: t.options}
+	s := agenda{Options: t.options, KeptStart: t.course.keptStart}
 	if s.TargetESS > 0 {
-		if s.Course, c.State[averageName] = &t.course, t.average; len(t.best) > 0 {
-			c.State[bestName] = t.best
+		s.Course = &t.course
+	}
+	for name, weights := range map[string][]float32{averageName: t.average, bestName: t.best, initialName: t.initial} {
+		if len(weights) > 0 {
+			c.State[name] = weights
 		}
 	}
 	if s.TargetESS > 0 || s.Optimizer != "" {
@@ -64,23 +69,24 @@ func (t *Trainer) SaveCheckpoint(path string) (err error) {
 // restores the same bits. With the backend and the number of ranks that wrote
 // it, the following steps are those of an unbroken run, bit for bit.
 //
-// It refuses a checkpoint of another theory, map or options. When there is no
-// file the error wraps fs.ErrNotExist.
+// It refuses a checkpoint of another theory, map or options, but for those that
+// Options.Retargets allows. The training then goes on to the new target, or is Finished
+// if its map meets that. When there is no file the error wraps fs.ErrNotExist.
 func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s model.Spec, o Options) (*Trainer, error) {
 	if err := cmp.Or(s.Validate(t), o.Validate()); err != nil {
 		return nil, err
 	}
 	g = cmp.Or[comm.Group](g, comm.Solo{})
-	c, err := model.LoadCheckpoint(g, path)
+	c, saved, err := load(g, path)
 	if err != nil {
 		return nil, err
 	}
-	saved, err := restore(c)
-	if err != nil {
-		return nil, fault.Input("cannot read the checkpoint %s: its content is invalid: %w", path, err)
+	begun := saved.Options
+	if o.Retargets(begun) {
+		begun.TargetESS, begun.Steps, begun.MinSteps = o.TargetESS, o.Steps, o.MinSteps
 	}
 	var changes []string
-	for _, c := range slices.Concat(store.Changes(saved.Course.Theory, t), store.Changes(c.Spec, s), store.Changes(saved.Options, o)) {
+	for _, c := range slices.Concat(store.Changes(saved.Course.Theory, t), store.Changes(c.Spec, s), store.Changes(begun, o)) {
 		changes = append(changes, fmt.Sprintf("%s %s (now %s)", c.Flag, c.Was, c.Now))
 	}
 	if changes != nil {
@@ -89,7 +95,52 @@ func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s mo
 	}
 	saved.Course.Theory = t // keeps the coupling that the spelling does not store
 	c.Theory = saved.Course.present()
+	if o.Retargets(saved.Options) {
+		return retarget(b, g, c, o, saved)
+	}
 	return start(b, g, c, o, *saved.Course)
+}
+
+func load(g comm.Group, path string) (*model.Checkpoint, agenda, error) {
+	c, err := model.LoadCheckpoint(g, path)
+	if err != nil {
+		return nil, agenda{}, err
+	}
+	saved, err := restore(c)
+	if err != nil {
+		return nil, saved, fault.Input("cannot read the checkpoint %s: its content is invalid: %w", path, err)
+	}
+	return c, saved, nil
+}
+
+// MapOf returns the best map in a checkpoint, which for a finished training is the one that
+// it exports. A map that was still growing is carried to the lattice that it was meant for.
+// The note tells of a training that is unfinished, and is otherwise "".
+func MapOf(path string) (m *model.Model, note string, err error) {
+	c, saved, err := load(nil, path)
+	if err != nil {
+		return nil, "", err
+	}
+	m = &model.Model{Theory: c.Theory, Spec: c.Spec, Plan: c.Plan, Weights: c.Weights}
+	if saved.TargetESS > 0 || saved.KeptStart {
+		m.Weights = c.State[averageName]
+	}
+	if saved.Course.Outcome != nil || c.Step >= saved.Steps {
+		return m, "", nil
+	}
+	note = fmt.Sprintf("%s holds a training that stopped at step %d", path, c.Step)
+	if len(saved.Course.Ladder) > 0 {
+		note += fmt.Sprintf(" on the smaller lattice L = %d, so its map is not yet fitted to L = %d",
+			c.Theory.Size, saved.Course.Theory.Size)
+		m, err = grown(c.Model, m.Weights, saved.Course.Theory, saved.Seed)
+		return m, note, err
+	}
+	// While a training improves, its average is ahead of the best one that was looked at.
+	looks := saved.Course.Looks
+	if slices.ContainsFunc(looks, func(l look) bool { return l.Divergence < looks[len(looks)-1].Divergence }) {
+		m.Weights = c.State[bestName]
+	}
+	return m, note, nil
 }
 
 // SettingsOf returns the map and the options of the training in a checkpoint.
@@ -114,10 +165,15 @@ func restore(c *model.Checkpoint) (s agenda, err error) {
 	if s.TargetESS == 0 || s.Course == nil {
 		s.Course = &course{Theory: c.Theory}
 	}
-	if s.TargetESS > 0 {
-		if sizes[averageName] = len(c.Weights); len(s.Course.Looks) > 0 && s.Course.Outcome == nil {
-			sizes[bestName] = len(c.Weights)
-		}
+	s.Course.keptStart = s.KeptStart
+	if s.TargetESS > 0 || s.KeptStart {
+		sizes[averageName] = len(c.Weights)
+	}
+	if len(s.Course.Looks) > 0 && s.Course.Outcome == nil {
+		sizes[bestName] = len(c.Weights)
+	}
+	if _, has := c.State[initialName]; has { // which the first two releases did not store
+		sizes[initialName] = len(c.Weights)
 	}
 	for _, name := range slices.Sorted(maps.Keys(sizes)) {
 		if len(c.State[name]) != sizes[name] {

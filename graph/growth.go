@@ -99,16 +99,21 @@ func (c *course) rate(o Options, steps int) float64 {
 	return o.rate(steps+int(age*float64(c.Began))) * min(1, float64(steps+1)/warmup)
 }
 
-// climb moves to the next lattice, with the networks that carry over.
-func (t *Trainer) climb() error {
-	small := t.model
-	small.Weights = t.average
-	t.course.Ladder, t.course.Began = t.course.Ladder[1:], t.done
-	m, err := model.New(t.course.present(), small.Spec, t.options.Seed)
+// grown is the map of a larger lattice, with the networks of a small one that carry over.
+func grown(small model.Model, weights []float32, t lattice.Theory, seed uint64) (*model.Model, error) {
+	small.Weights = weights
+	m, err := model.New(t, small.Spec, seed)
 	if err == nil {
 		// It fails only if no network carries over, and the fresh weights then stay.
 		_ = m.StartFrom(&small)
 	}
+	return m, err
+}
+
+// climb moves to the next lattice.
+func (t *Trainer) climb() error {
+	t.course.Ladder, t.course.Began = t.course.Ladder[1:], t.done
+	m, err := grown(t.model, t.average, t.course.present(), t.options.Seed)
 	if err = comm.Agree(t.group, err); err == nil && t.group.Size() > 1 {
 		err = adoptRoot(t.group, m, t.options)
 	}

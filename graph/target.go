@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -45,6 +46,8 @@ type course struct {
 	Looks    []look   `json:"looks,omitempty"`
 	NextLook int      `json:"next_look"`
 	Outcome  *Outcome `json:"outcome,omitempty"`
+
+	keptStart bool // stored in the agenda, since a training without a target has it too
 }
 
 // look is a quick measure of a map. All use the same noise, so they compare well.
@@ -79,7 +82,10 @@ func (t *Trainer) pursue() error {
 	case len(c.Ladder) > 0 || t.done < t.options.Steps && (steps < max(c.NextLook, firstLook) || t.done < t.options.MinSteps):
 		return nil
 	}
-	return t.judge(steps)
+	if err := t.judge(steps); err != nil || c.Outcome == nil {
+		return err
+	}
+	return t.endTowards()
 }
 
 // judge looks at the averaged map, and ends the training or sets the next look.
@@ -93,10 +99,7 @@ func (t *Trainer) judge(steps int) error {
 	if err != nil {
 		return err
 	}
-	now := look{steps, divergence(logW), 1 / (1 + newSpread(logW).excess)}
-	if t.step.scorer != nil {
-		now.Divergence = mildDivergence(logW)
-	}
+	now := look{steps, t.divergence(logW), 1 / (1 + newSpread(logW).excess)}
 	earlier, later := math.Inf(1), now.Divergence
 	for _, l := range c.Looks {
 		if 3*l.Step <= steps {
@@ -128,17 +131,27 @@ func (t *Trainer) judge(steps int) error {
 	return err
 }
 
+// The proposals of a whole trial lie within these bounds.
+const fewestTrial, mostTrial = 4096, 20000
+
+func (t *Trainer) trialSize() int {
+	return min(max(1<<23/t.model.Plan.Sites(), fewestTrial), mostTrial)
+}
+
 // trial holds weights against the target on fresh proposals. Unless it is to be whole,
 // it gives up as soon as they are unlikely to pass.
 func (t *Trainer) trial(weights []float32, whole bool) (*Outcome, error) {
-	const fewest, most = 4096, 20000
-	total, allowed := min(max(1<<23/t.model.Plan.Sites(), fewest), most), 1/t.options.TargetESS-1
+	total, allowed := t.trialSize(), 1/t.options.TargetESS-1
 	first := uint64(2*len(t.course.Looks)) << 32
 	if whole {
 		first += 1 << 32
 	}
 	var logW []float64
-	for n := 512; ; n = min(2*n, total) {
+	const firstRound = 512
+	for n := firstRound; ; n = min(2*n, total) {
+		if len(logW) == firstRound {
+			t.announce(fmt.Sprintf("measuring the ESS at step %d on up to %d fresh proposals", t.done, total))
+		}
 		more, err := t.propose(weights, philox.Trial, first+uint64(len(logW)), n-len(logW))
 		if err != nil {
 			return nil, err
@@ -169,6 +182,14 @@ func newSpread(logW []float64) spread {
 		w[i] = x*x - 2*square*x
 	}
 	return spread{max(square-1, 0), stat.StdDev(w, nil) / math.Sqrt(n)}
+}
+
+// divergence is the measure that suits this map's weights.
+func (t *Trainer) divergence(logW []float64) float64 {
+	if t.step.scorer != nil {
+		return mildDivergence(logW)
+	}
+	return divergence(logW)
 }
 
 // divergence is log⟨w⟩ − ⟨log w⟩, the Kullback-Leibler divergence. Unlike the ESS of a few

@@ -37,6 +37,9 @@ type Progress struct {
 // holds the same weights and takes a share of each batch. NewTrainer, Resume
 // and Step are collective; the other methods are local.
 type Trainer struct {
+	// Announce, if set, is told when a step goes on to measure the map at length.
+	Announce func(stage string)
+
 	device  device
 	group   comm.Group
 	model   model.Model // without Weights, which are on the device
@@ -56,6 +59,9 @@ type Trainer struct {
 	course        course
 	average, best []float32
 	candidate     kernels.Buffer
+	// initial holds the first weights on the lattice itself, until the last have been held
+	// against them. If they win they become the average, also where there is no target.
+	initial []float32
 
 	scalars []float64 // [kernels.LossLen + 1]: this rank's totals, then norm2
 	totals  []float64 // [ranks, kernels.LossLen]
@@ -67,6 +73,7 @@ func NewTrainer(b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Tr
 	return begin(b, cmp.Or[comm.Group](g, comm.Solo{}), m, o, course{Theory: m.Theory})
 }
 
+// begin starts an optimizer at step c.Began.
 func begin(b kernels.Backend, g comm.Group, given *model.Model, o Options, c course) (*Trainer, error) {
 	m := *given
 	if g.Size() > 1 {
@@ -77,10 +84,10 @@ func begin(b kernels.Backend, g comm.Group, given *model.Model, o Options, c cou
 	if err := cmp.Or(o.Validate(), m.Validate()); err != nil {
 		return nil, err
 	}
-	return start(b, g, &model.Checkpoint{Model: m}, o, c)
+	return start(b, g, &model.Checkpoint{Model: m, Step: c.Began}, o, c)
 }
 
-// start goes on from a checkpoint, whose State is nil at step 0.
+// start goes on from a checkpoint, whose State is nil before the optimizer's first step.
 func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c course) (*Trainer, error) {
 	t := &Trainer{
 		device: device{backend: b}, group: g, options: o, done: from.Step, course: c,
@@ -113,6 +120,12 @@ func (t *Trainer) enter(m *model.Model, saved map[string][]float32) (err error) 
 	if t.options.TargetESS > 0 {
 		t.candidate, t.average, t.best = d.alloc(n), slices.Clone(m.Weights), slices.Clone(saved[bestName])
 		copy(t.average, saved[averageName])
+	} else if t.course.keptStart {
+		t.average = slices.Clone(saved[averageName])
+	}
+	t.initial = slices.Clone(saved[initialName])
+	if saved == nil && len(t.course.Ladder) == 0 && t.options.Steps > t.done {
+		t.initial = slices.Clone(m.Weights)
 	}
 	if t.optimizer, err = newOptimizer(d, m, t.options, saved); err != nil {
 		return err
@@ -121,10 +134,19 @@ func (t *Trainer) enter(m *model.Model, saved map[string][]float32) (err error) 
 	if t.step, err = newStep(d, m, t.options, t.weights, max(t.count, 1)); err != nil {
 		return err
 	}
+	if t.options.TargetESS == 0 { // it is needed only after the last step, when the gradient is not
+		t.candidate = t.step.gradient
+	}
 	if _, onHost := hostMemory(t.weights); !onHost {
 		t.staging = make([]float32, n)
 	}
 	return nil
+}
+
+func (t *Trainer) announce(stage string) {
+	if t.Announce != nil {
+		t.Announce(stage)
+	}
 }
 
 // Done is the number of steps taken.
@@ -175,7 +197,9 @@ func (t *Trainer) advance() (_ Progress, err error) {
 	}
 	t.done++
 	p := Progress{Step: t.done, Loss: loss, ESS: ess, LR: lr, Size: t.model.Theory.Lattice().Longest()}
-	if o.TargetESS > 0 && t.course.Outcome == nil {
+	if o.TargetESS == 0 {
+		err = t.endFixed()
+	} else if t.course.Outcome == nil {
 		err = t.pursue()
 	}
 	if looks := t.course.Looks; len(looks) > 0 {
@@ -254,7 +278,8 @@ func (t *Trainer) verified() (_ []float32, err error) {
 
 // Model returns a copy of the model as trained so far. It costs about one
 // step, because it refuses weights whose loss is not finite. While a map grows, it
-// is that of a smaller lattice.
+// is that of a smaller lattice. A finished training gives no worse a map than it began
+// with: see KeptStart.
 func (t *Trainer) Model() (*model.Model, error) {
 	weights, err := t.verified()
 	if err != nil {

@@ -293,7 +293,9 @@ func TestStepCopiesAndAllocatesLittle(t *testing.T) {
 	eachKind(t, func(t *testing.T, m *model.Model) {
 		const steps = 50
 		b := &watched{Backend: onCPU(t, 2)}
-		tr := solo(t, b, m, settings)
+		o := settings
+		o.Steps = 2 * steps // since the last step also measures the map
+		tr := solo(t, b, m, o)
 		testkit.Must(tr.Step())
 		b.allocs, b.copies, b.copied = 0, 0, 0
 		var before, after runtime.MemStats

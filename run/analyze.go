@@ -31,6 +31,9 @@ func Analyze(dir, version string) (*Analysis, error) {
 		if by := config.SavedBy(path); page.Settings == "" && (by == "run" || by == "sample") {
 			settings, _ := os.ReadFile(path)
 			page.Settings = string(settings)
+			if r := recordOf(dir, res.ModelDigest); r != nil && by == "run" {
+				r.noteRetries(res)
+			}
 		}
 	}
 	return &Analysis{page}, nil

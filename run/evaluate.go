@@ -5,6 +5,7 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/progress"
 	"trimap/internal/table"
 	"trimap/run/internal/result"
 	"trimap/sampler"
@@ -37,12 +38,12 @@ func (t *training) evaluate() error {
 	if t.start.Trained {
 		return fault.Input("cannot resume in %s: %s is not the model that its training ended with", t.Dir(), ModelFile)
 	}
-	o := t.Train.Options
+	o := t.options
 	n, ess := evaluationSize(m.Plan.Sites()*(1+m.Spec.Quadrature), o.Steps, o.Batch), 0.0
 	if x := t.outcome; x != nil {
 		n, ess, t.record.Train.Ended = x.Proposals, x.ESS, ended(x)
 	} else {
-		fmt.Fprintf(t.Log, "measuring the ESS on %s fresh proposals\n", table.Count(n))
+		progress.Announce(t.Log, "measuring the ESS on %s fresh proposals", table.Count(n))
 		if ess, err = sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed); err != nil {
 			return err
 		}
@@ -62,14 +63,32 @@ func ended(x *graph.Outcome) string {
 	return result.OutOfSteps
 }
 
+// notes tells of a training that ended otherwise than planned, where that is no fault.
+func (t *training) notes() (all []string) {
+	r := t.record.Train
+	short := fmt.Sprintf("after %s steps at an ESS of %s, short of its default target of %g",
+		table.Count(r.Steps), result.Number("%.4g", r.ESS), r.TargetESS)
+	if t.Train.DefaultTarget && r.Ended == result.Stalled {
+		all = append(all, "the training stalled "+short+", and keeps its best map")
+	}
+	if t.Train.DefaultTarget && r.Ended == result.OutOfSteps {
+		all = append(all, "the training reached its limit "+short+", and keeps its best map")
+	}
+	if r.KeptStart {
+		all = append(all, "the training did not improve on the weights that it started from, so those are kept")
+	}
+	return all
+}
+
 // warnings tells of a target that the user set and the map missed. Before a chain, that
 // judges the map otherwise.
 func (t *training) warnings() (all []string) {
 	const lowESS = 0.1
 	r := t.record.Train
 	if ess := result.Number("%.3g", r.ESS); r.Ended == result.Stalled && !t.Train.DefaultTarget {
-		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, and the best map, which is kept, has %s; "+
-			"raise --hidden, --neighbors or --batch", r.TargetESS, table.Count(r.Steps), ess))
+		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, when the training "+
+			"stalled, and the best map, which is kept, has %s; raise --hidden, --neighbors or --batch",
+			r.TargetESS, table.Count(r.Steps), ess))
 	} else if r.Ended == result.OutOfSteps && !t.Train.DefaultTarget {
 		all = append(all, fmt.Sprintf("the target ESS of %g was not reached within %s steps, and the best map, which is kept, has %s; raise --steps",
 			r.TargetESS, table.Count(r.Steps), ess))

@@ -3,7 +3,6 @@ package run
 import (
 	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
 	"slices"
 
@@ -11,7 +10,6 @@ import (
 	"trimap/internal/config"
 	"trimap/internal/fault"
 	"trimap/internal/rundir"
-	"trimap/internal/store"
 	"trimap/sampler"
 )
 
@@ -55,6 +53,9 @@ type start struct {
 
 func (s start) resumes() bool { return s.Checkpoint || s.Trained || s.Chain }
 
+// settingsFiles are the names that a folder's settings may have.
+var settingsFiles = []string{SettingsFile, settingsOf("run"), settingsOf("train"), settingsOf("sample")}
+
 // settingsOf names a command's settings where SettingsFile is taken.
 func settingsOf(command string) string { return "settings-" + command + ".toml" }
 
@@ -75,6 +76,7 @@ func (j *Job) claim() error {
 		if err := j.survey(); err != nil {
 			return err
 		}
+		j.readClock()
 		return j.checkDisk()
 	})
 	if err != nil {
@@ -139,7 +141,7 @@ func (j *Job) begin() error {
 	return j.onRoot(func() error {
 		s := &j.start
 		if !s.resumes() {
-			s.replace = append(s.replace, s.settings)
+			s.replace = append(s.replace, s.settings, clockFile)
 		}
 		s.replace = append(s.replace, j.outdatedSettings()...)
 		if err := j.folder.SetAside(s.replace...); err != nil {
@@ -170,10 +172,7 @@ func (j *Job) saveSettings() error {
 	if err := j.saveInput(); err != nil {
 		return err
 	}
-	return store.WriteFile(j.path(j.start.settings), func(w io.Writer) error {
-		_, err := w.Write(j.Settings)
-		return err
-	})
+	return writeBytes(j.path(j.start.settings), j.Settings)
 }
 
 // release unlocks the folder. The files that --force replaces go only when the
@@ -187,8 +186,10 @@ func (j *Job) release(err error) error {
 	saved := func(name string) bool { return f.Has(name) && slices.Contains(j.start.replace, name) }
 	switch {
 	case err == nil:
-		f.Discard(slices.Concat(trainFiles, sampleFiles, []string{SettingsFile, settingsOf("run"), settingsOf("train"), settingsOf("sample")})...)
-	case f.Aside() == "" || errors.Is(err, errInterrupted):
+		f.Discard(slices.Concat(trainFiles, sampleFiles, settingsFiles, []string{clockFile})...)
+	case errors.Is(err, errInterrupted):
+		j.saveClock()
+	case f.Aside() == "":
 	case j.start.moved && (saved(CheckpointFile) || saved(sampler.StateFile) || saved(sampler.ChainFile)):
 		return fmt.Errorf("%w (the files that --force replaces are still in %s)", err, f.Aside())
 	default:

@@ -40,6 +40,9 @@ func openHistory(path string, done int, sized bool) (*history, error) {
 		header += ",size"
 	}
 	end, err := scanHistory(path, func(p graph.Progress) bool {
+		if p.Step <= done { // a training that gains a target keeps the columns that it began with
+			h.sized = p.Size > 0
+		}
 		if p.Step == done {
 			h.loss = p.Loss
 		}

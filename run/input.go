@@ -1,13 +1,10 @@
 package run
 
 import (
-	"bytes"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"trimap/model"
-	"trimap/sampler"
 )
 
 // InputName is the path of the model that the job starts from, and the name that
@@ -19,7 +16,7 @@ func (j *Job) InputName() (path, name string) {
 		return j.Train.Init, InitFile
 	case j.Train != nil || j.Sample.ModelPath == "":
 		return "", ""
-	case j.Out != "" && sameFile(j.Sample.ModelPath, filepath.Join(j.Out, ModelFile)):
+	case j.Out != "" && sameFile(modelFile(j.Sample.ModelPath), filepath.Join(j.Out, ModelFile)):
 		return j.Sample.ModelPath, ModelFile
 	}
 	return j.Sample.ModelPath, SourceFile
@@ -31,10 +28,10 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(x, y)
 }
 
-// sameModel reports whether two files hold one model.
+// sameModel reports whether two paths lead to one model.
 func sameModel(a, b string) bool {
-	x, errA := model.Load(a)
-	y, errB := model.Load(b)
+	x, _, errA := LoadModel(a)
+	y, _, errB := LoadModel(b)
 	return errA == nil && errB == nil && x.Digest() == y.Digest()
 }
 
@@ -63,9 +60,6 @@ func StartedFrom(dir, path string, init bool) bool {
 		r, err := loadRecord(filepath.Join(dir, RecordFile))
 		return err == nil && r.InitDigest == m.Digest()
 	}
-	// A finished chain and an unfinished one both quote the digest.
-	return slices.ContainsFunc([]string{sampler.RecordFile, sampler.StateFile}, func(name string) bool {
-		data, _ := os.ReadFile(filepath.Join(dir, name))
-		return bytes.Contains(data, []byte(m.Digest()))
-	})
+	chain, known := chainIn(dir)
+	return known && chain.Model == m.Digest()
 }

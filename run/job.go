@@ -15,6 +15,7 @@ import (
 	"regexp"
 	"runtime/debug"
 	"strings"
+	"time"
 
 	"trimap/comm"
 	"trimap/graph"
@@ -39,6 +40,8 @@ type Job struct {
 	Fallback func(cause error) (kernels.Backend, error)
 	// Log takes progress and notes, and may be nil.
 	Log io.Writer
+	// Began is when the command started. If it is zero, the time counts from the call of Run.
+	Began time.Time
 
 	Command, Version string
 	Settings         []byte // the flags, as a file that repeats the run
@@ -53,8 +56,10 @@ type Job struct {
 	folder *rundir.Folder // on rank 0
 	start  start
 	// input is the model that the job starts from, once it is known to be the right one.
-	input *model.Model
-	begun bool // whether the folder has been changed
+	input  *model.Model
+	begun  bool    // whether the folder has been changed
+	record *record // train.json, once the training is done
+	clock  clock
 }
 
 // Result is the outcome of a job: the object of --json and of result.json. Its
@@ -70,7 +75,10 @@ type Training struct {
 	Options graph.Options
 	// DefaultTarget is set if trimap chose Options.TargetESS, so that missing it is no fault.
 	DefaultTarget bool
-	// Init is a model file to start from, or "".
+	// Retries is how often the training may go on, and the chain be drawn afresh, when that
+	// fails its check for want of a better map. It needs a target.
+	Retries int
+	// Init is the path of a map to start from, as LoadModel takes it, or "".
 	Init string
 	// CheckpointEvery is in steps. At 0 the clock decides.
 	CheckpointEvery int
@@ -88,6 +96,9 @@ type Sampling struct {
 // its work and returns an error that says how to go on.
 func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 	j.Group, j.Log = cmp.Or[comm.Group](j.Group, comm.Solo{}), cmp.Or(j.Log, io.Discard)
+	if j.Began.IsZero() {
+		j.Began = time.Now()
+	}
 	if err := comm.Agree(j.Group, j.CheckMemory()); err != nil {
 		return nil, err
 	}
@@ -95,7 +106,23 @@ func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 	if err := j.claim(); err != nil {
 		return nil, err
 	}
-	res = result.New(j.Version, j.Theory)
+	for again := true; again; {
+		if res, err = j.stages(ctx); err != nil {
+			return nil, err
+		}
+		if again, err = j.retries(res); err != nil {
+			return nil, err
+		}
+	}
+	if j.Train != nil && j.Sample != nil {
+		j.record.noteRetries(res)
+	}
+	return res, j.onRoot(func() error { return j.publish(res) })
+}
+
+// stages trains and samples, each from where the folder stands.
+func (j *Job) stages(ctx context.Context) (*Result, error) {
+	res := result.New(j.Version, j.Theory)
 	if j.Train != nil {
 		if err := j.train(ctx, res); store.DiskFull(err) && j.folder != nil && j.folder.Has(CheckpointFile) {
 			return nil, fmt.Errorf("%w; make room, and %s", err, j.howToResume())
@@ -110,8 +137,10 @@ func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 			return nil, err
 		}
 	}
-	return res, j.onRoot(func() error { return j.publish(res) })
+	return res, nil
 }
+
+func (j *Job) note(text string) { fmt.Fprintf(j.Log, "note: %s\n", text) }
 
 // withRoom runs a step that allocates on the backend, and again on the Fallback if
 // that fails. Such a failure comes before the step has changed anything.

@@ -1,21 +1,25 @@
 package run
 
 import (
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"trimap/internal/config"
 	"trimap/internal/rundir"
 )
 
-// latestRun returns the newest folder under runs/ that a job with these
-// settings made, or "". It lets --resume work without --out.
+// latestRun returns the newest folder under runs/ that a job with these settings
+// made, or else the newest that it extends, or "". It lets --resume work without --out.
 func (j *Job) latestRun() string {
-	for _, dir := range slices.Backward(rundir.Made(j.Command)) {
-		if j.Made(dir) {
-			return dir
+	for _, fits := range []func(string) bool{j.Made, j.Extends} {
+		for _, dir := range slices.Backward(rundir.Made(j.Command)) {
+			if fits(dir) {
+				return dir
+			}
 		}
 	}
 	return ""
@@ -23,9 +27,30 @@ func (j *Job) latestRun() string {
 
 // Made reports whether a job with these settings made a folder.
 func (j *Job) Made(dir string) bool {
+	return j.hasSettings(dir, maps.Equal)
+}
+
+// Extends is Made, but allows this job more samples, or a target that the user has changed.
+func (j *Job) Extends(dir string) bool {
+	return j.hasSettings(dir, func(saved, own map[string]string) bool {
+		if samples, err := strconv.Atoi(saved["samples"]); err == nil && j.Sample != nil &&
+			samples < j.Sample.Options.Samples {
+			saved["samples"] = own["samples"]
+		}
+		if j.Train != nil && !j.Train.DefaultTarget && saved["target-ess"] != "" &&
+			saved["target-ess"] != own["target-ess"] {
+			for _, key := range []string{"target-ess", "steps", "min-steps"} {
+				saved[key], own[key] = "", ""
+			}
+		}
+		return maps.Equal(saved, own)
+	})
+}
+
+func (j *Job) hasSettings(dir string, fit func(saved, own map[string]string) bool) bool {
 	return slices.ContainsFunc([]string{SettingsFile, settingsOf(j.Command)}, func(name string) bool {
 		saved, err := os.ReadFile(filepath.Join(dir, name))
-		return err == nil && slices.Equal(deciding(saved), deciding(j.Settings)) && j.sameInput(dir, string(saved))
+		return err == nil && fit(deciding(saved), deciding(j.Settings)) && j.sameInput(dir, string(saved))
 	})
 }
 
@@ -44,18 +69,20 @@ func (j *Job) sameInput(dir, saved string) bool {
 	return err != nil || sameModel(path, filepath.Join(dir, name))
 }
 
-// deciding returns the lines of a saved settings file that a resume must keep. Of
-// those that name a model it keeps the key.
-func deciding(settings []byte) (lines []string) {
+// deciding returns, by key, the values in a saved settings file that a resume must keep.
+// Of those that name a model it keeps the key.
+func deciding(settings []byte) map[string]string {
+	values := map[string]string{}
 	for line := range strings.Lines(string(settings)) {
-		key, _, _ := strings.Cut(line, "=")
-		switch key = config.Name(key); {
+		key, value, _ := strings.Cut(line, "=")
+		key, value = config.Name(key), strings.TrimSpace(value)
+		switch {
 		case key == "model" || key == "init":
-			lines = append(lines, key)
-		case strings.TrimSpace(line) == "taper = false": // which format 1 leaves unsaid
-		case !strings.HasPrefix(line, "#") && !slices.Contains([]string{"threads", "device", "checkpoint-every"}, key):
-			lines = append(lines, line)
+			values[key] = ""
+		case key == "taper" && value == "false": // which format 1 leaves unsaid
+		case !strings.HasPrefix(line, "#") && !slices.Contains([]string{"threads", "device", "checkpoint-every", "retries"}, key):
+			values[key] = value
 		}
 	}
-	return lines
+	return values
 }

@@ -1,11 +1,10 @@
 package run
 
 import (
-	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
 
+	"trimap/internal/progress"
 	"trimap/internal/store"
 	"trimap/run/internal/report"
 	"trimap/run/internal/result"
@@ -23,17 +22,35 @@ func (j *Job) publish(res *result.Result) error {
 		if digest := sampledDigest(j.Dir()); digest != "" && digest != res.ModelDigest {
 			fmt.Fprintf(j.Log, "note: the chain in %s and its %s come from another model; sample --force replaces them\n", j.Dir(), ResultFile)
 		}
-		return nil
+		return j.publishTraining(res)
 	}
 	trainedIn := j.Dir()
 	if j.Sample.ModelPath != "" {
-		trainedIn = filepath.Dir(j.Sample.ModelPath)
+		trainedIn = filepath.Dir(modelFile(j.Sample.ModelPath))
 	}
+	progress.Announce(j.Log, "writing %s", ReportFile)
 	page := report.Run{Result: res, Settings: string(j.Settings), Training: findTraining(trainedIn, res.ModelDigest)}
 	if err := store.WriteFile(j.path(ReportFile), page.Write); err != nil {
 		return err
 	}
-	return store.SaveJSON(j.path(ResultFile), res)
+	res.Seconds = j.totalSeconds(res)
+	if err := store.SaveJSON(j.path(ResultFile), res); err != nil {
+		return err
+	}
+	return j.folder.Remove(clockFile)
+}
+
+// publishTraining keeps the time of a job that has no result.json.
+func (j *Job) publishTraining(res *result.Result) error {
+	res.Seconds = j.totalSeconds(res)
+	if !j.clock.running {
+		return nil
+	}
+	j.record.Seconds = res.Seconds
+	if err := j.record.save(j.path(RecordFile)); err != nil {
+		return err
+	}
+	return j.folder.Remove(clockFile)
 }
 
 // findTraining returns the training in dir if it made the model with this
@@ -52,7 +69,7 @@ func sampledDigest(dir string) string {
 	var earlier struct {
 		ModelDigest string `json:"model_digest"`
 	}
-	if data, err := os.ReadFile(filepath.Join(dir, ResultFile)); err != nil || json.Unmarshal(data, &earlier) != nil {
+	if !readJSON(filepath.Join(dir, ResultFile), &earlier) {
 		return ""
 	}
 	return earlier.ModelDigest

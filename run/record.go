@@ -39,6 +39,12 @@ type record struct {
 	// ModelDigest is set once the model is exported and evaluated.
 	ModelDigest string       `json:"model_digest,omitempty"`
 	Train       result.Train `json:"train"`
+	// Retries are the parts of the training that followed the one of Options.
+	Retries []retry `json:"retries,omitempty"`
+	// CheckedSamples is the length that the chain began with, if it may lead to a retry.
+	CheckedSamples int `json:"checked_samples,omitempty"`
+	// Seconds is the time of the whole command, if that only trained.
+	Seconds float64 `json:"seconds,omitempty"`
 }
 
 func (r *record) save(path string) error { return store.SaveJSON(path, r) }
@@ -68,6 +74,15 @@ func (r *record) differences(now *record) string {
 		found = append(found, fmt.Sprintf("%s was %s and is now %s", c.Flag, c.Was, c.Now))
 	}
 	return strings.Join(found, ", ")
+}
+
+// retargeted returns the record with the target and the limits of o.
+func (r *record) retargeted(o graph.Options) *record {
+	next := *r
+	next.Options.TargetESS, next.Options.Steps, next.Options.MinSteps = o.TargetESS, o.Steps, o.MinSteps
+	next.Format, next.Train.TargetESS = formatFor(r.Theory, o), o.TargetESS
+	next.Retries, next.CheckedSamples = nil, 0
+	return &next
 }
 
 // Begun holds the settings of a training that a folder has begun.

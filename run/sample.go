@@ -3,7 +3,6 @@ package run
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"trimap/internal/progress"
 	"trimap/internal/table"
@@ -25,28 +24,38 @@ func (j *Job) sample(ctx context.Context, res *result.Result) (err error) {
 	if err := j.begin(); err != nil {
 		return err
 	}
+	if err := j.allowRetries(); err != nil {
+		return err
+	}
+	j.noteRepeatedSeed()
 	verb := "sampling"
 	if j.start.Chain {
 		verb = "resuming the chain"
 	}
-	fmt.Fprintf(j.Log, "%s in %s: %s, %s samples after %s of burn-in\n", verb, j.Dir(), o.Method, table.Count(o.Samples), table.Count(o.BurnIn))
+	progress.Announce(j.Log, "%s in %s: %s, %s samples after %s of burn-in",
+		verb, j.Dir(), o.Method, table.Count(o.Samples), table.Count(o.BurnIn))
 
-	var meter *progress.Meter
+	meter := progress.New(j.Log, "sample", o.BurnIn+o.Samples)
+	defer meter.Close()
+	drawing := false
 	o.Dir, o.Resume = j.Dir(), j.start.Chain
-	o.Progress = func(done, total int) {
-		if meter == nil {
-			meter = progress.New(j.Log, "sample", total)
+	o.Announce = func(stage string) {
+		meter.Announce(stage)
+		j.tick()
+	}
+	o.Progress = func(done, _ int) {
+		if !drawing && j.start.Chain {
+			j.reopenChain()
 		}
+		drawing = true
 		meter.Update(done, "")
+		j.tick()
 	}
 	var chain *sampler.Result
 	if m != nil {
 		chain, err = sampler.IMH(ctx, j.Backend, j.Group, m, o)
 	} else {
 		chain, err = sampler.Baseline(ctx, j.Group, j.Theory, o)
-	}
-	if meter != nil {
-		meter.Close()
 	}
 	if errors.Is(err, context.Canceled) {
 		return j.interrupted("while sampling, and saved")
@@ -56,4 +65,14 @@ func (j *Job) sample(ctx context.Context, res *result.Result) (err error) {
 	}
 	res.AddSample(chain)
 	return nil
+}
+
+// reopenChain follows the first steps of a resumed chain, which may be a longer one than
+// the folder's settings and its result describe. publish writes both again, and
+// reports a folder that cannot be changed.
+func (j *Job) reopenChain() {
+	j.clock.running = true
+	j.saveClock()
+	_ = j.folder.Remove(ResultFile)
+	_ = j.saveSettings()
 }

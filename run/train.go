@@ -3,14 +3,13 @@ package run
 import (
 	"context"
 	"fmt"
-	"math"
 	"runtime/debug"
 	"slices"
 	"time"
 
 	"trimap/comm"
 	"trimap/graph"
-	"trimap/internal/fault"
+	"trimap/internal/progress"
 	"trimap/model"
 	"trimap/run/internal/result"
 	"trimap/sampler/stats"
@@ -32,10 +31,12 @@ func (t *training) interval(cost time.Duration) time.Duration {
 // training is the first stage while it runs.
 type training struct {
 	*Job
-	trainer *graph.Trainer
-	record  *record
-	history *history // on rank 0
-	outcome *graph.Outcome
+	options graph.Options // the job's, or those of a retry
+	// retargeted is set if the job gives a stored training another target.
+	retargeted bool
+	trainer    *graph.Trainer
+	history    *history // on rank 0
+	outcome    *graph.Outcome
 
 	began     time.Time
 	earlier   float64   // seconds that earlier processes spent
@@ -57,7 +58,12 @@ func (j *Job) train(ctx context.Context, res *result.Result) error {
 	if err := j.withRoom(t.evaluate); err != nil {
 		return err
 	}
-	res.Train, res.ModelDigest = &t.record.Train, t.record.ModelDigest
+	summary := t.record.Train
+	summary.Notes = t.notes()
+	for _, note := range summary.Notes {
+		t.note(note)
+	}
+	res.Train, res.ModelDigest = &summary, t.record.ModelDigest
 	res.Warnings = append(res.Warnings, t.warnings()...)
 	return nil
 }
@@ -65,8 +71,10 @@ func (j *Job) train(ctx context.Context, res *result.Result) error {
 // fit trains from the start or from the checkpoint, and exports the model.
 func (t *training) fit(ctx context.Context) (err error) {
 	if t.start.Checkpoint {
-		t.trainer, err = graph.Resume(t.Backend, t.Group, t.path(CheckpointFile), t.Theory, t.Train.Spec, t.Train.Options)
+		progress.Announce(t.Log, "reading %s", CheckpointFile)
+		t.trainer, err = graph.Resume(t.Backend, t.Group, t.path(CheckpointFile), t.Theory, t.Train.Spec, t.options)
 	} else {
+		progress.Announce(t.Log, "setting up the map")
 		t.trainer, err = t.newTrainer()
 	}
 	if t.trainer != nil {
@@ -80,50 +88,82 @@ func (t *training) fit(ctx context.Context) (err error) {
 	if err := t.begin(); err != nil {
 		return err
 	}
-	o := t.Train.Options
-	done, finished, length := t.trainer.Done(), t.trainer.Finished(), fmt.Sprintf("%d steps", o.Steps)
-	if o.TargetESS > 0 {
-		length = fmt.Sprintf("up to an ESS of %g, in at most %s", o.TargetESS, length)
+	t.announceStart()
+	finished := t.trainer.Finished()
+	// A record without a digest is ahead of its checkpoint, or the model is yet to be exported.
+	working := !finished || !t.start.Checkpoint || t.retargeted || t.record.ModelDigest == ""
+	t.clock.running = t.clock.running || working
+	if !finished && t.start.Checkpoint {
+		if err := t.putAway(); err != nil {
+			return err
+		}
 	}
-	if t.start.Checkpoint {
-		fmt.Fprintf(t.Log, "resuming the training in %s at step %d of %d\n", t.Dir(), done, o.Steps)
-		if was, now := t.record.Train.Device, t.Backend.Name(); was != now && !finished {
-			fmt.Fprintf(t.Log, "note: the checkpoint comes from %s, and %s may round differently, so the weights need not equal an unbroken run's\n", was, now)
-		}
-	} else {
-		fmt.Fprintf(t.Log, "training in %s: %s; %s; %s of batch %d\n", t.Dir(), t.Theory, t.Train.Spec, length, o.Batch)
+	if working {
+		t.record.ModelDigest = ""
 	}
-	err = t.onRoot(func() (err error) {
-		if !t.start.Checkpoint {
-			if err := t.record.save(t.path(RecordFile)); err != nil {
-				return err
-			}
-		}
-		if t.history, err = openHistory(t.path(HistoryFile), done, o.TargetESS > 0); err == nil {
-			t.record.Train.Loss = stats.Number(t.history.loss)
-		}
-		return err
-	})
+	err = t.onRoot(t.openFiles)
 	if t.history != nil {
 		defer t.history.file.Close()
 	}
 	if err != nil {
 		return err
 	}
-	if !finished || !t.start.Checkpoint {
-		t.record.ModelDigest = ""
+	if working {
 		if err := t.loop(ctx); err != nil {
 			return err
 		}
 	}
-	t.record.Train.Steps, t.outcome = t.trainer.Done(), t.trainer.Outcome()
+	t.record.Train.Steps, t.record.Train.KeptStart = t.trainer.Done(), t.trainer.KeptStart()
+	t.outcome = t.trainer.Outcome()
 	return t.onRoot(func() error {
+		progress.Announce(t.Log, "writing %s", ModelFile)
 		m, err := t.trainer.Model()
 		if err != nil {
 			return err
 		}
 		return m.Save(t.path(ModelFile))
 	})
+}
+
+func (t *training) announceStart() {
+	o := t.options
+	length := fmt.Sprintf("%d steps", o.Steps)
+	if o.TargetESS > 0 {
+		length = fmt.Sprintf("up to an ESS of %g, in at most %s", o.TargetESS, length)
+	}
+	if !t.start.Checkpoint {
+		progress.Announce(t.Log, "training in %s: %s; %s; %s of batch %d", t.Dir(), t.Theory, t.Train.Spec, length, o.Batch)
+		return
+	}
+	progress.Announce(t.Log, "resuming the training in %s at step %d of %d", t.Dir(), t.trainer.Done(), o.Steps)
+	if x := t.trainer.Outcome(); t.retargeted && x != nil && x.Reached {
+		t.note(fmt.Sprintf("the map already meets the target of %g, so the training ends here", o.TargetESS))
+	} else if t.retargeted {
+		t.note("the training goes on " + length)
+	}
+	if was, now := t.record.Train.Device, t.Backend.Name(); was != now && !t.trainer.Finished() {
+		t.note(fmt.Sprintf("the checkpoint comes from %s, and %s may round differently, "+
+			"so the weights need not equal an unbroken run's", was, now))
+	}
+}
+
+// openFiles brings the folder's description of the training up to date, and opens train.csv.
+func (t *training) openFiles() (err error) {
+	if !t.start.Checkpoint || t.retargeted {
+		if err := t.record.save(t.path(RecordFile)); err != nil {
+			return err
+		}
+	}
+	if t.retargeted {
+		if err := t.saveSettings(); err != nil {
+			return err
+		}
+	}
+	if t.history, err = openHistory(t.path(HistoryFile), t.trainer.Done(), t.options.TargetESS > 0); err != nil {
+		return err
+	}
+	t.record.Train.Loss = stats.Number(t.history.loss)
+	return nil
 }
 
 func (t *training) newTrainer() (*graph.Trainer, error) {
@@ -140,9 +180,13 @@ func (t *training) newTrainer() (*graph.Trainer, error) {
 func (t *training) newModel() (*model.Model, error) {
 	var source *model.Model
 	if t.Train.Init != "" {
+		var note string
 		var err error
-		if source, err = model.Load(t.Train.Init); err != nil {
+		if source, note, err = LoadModel(t.Train.Init); err != nil {
 			return nil, fmt.Errorf("--init: %w", err)
+		}
+		if note != "" {
+			t.note(note)
 		}
 		t.record.InitDigest, t.input = source.Digest(), source
 	}
@@ -160,9 +204,10 @@ func (t *training) newModel() (*model.Model, error) {
 
 // loop runs the remaining steps and ends with a checkpoint.
 func (t *training) loop(ctx context.Context) error {
-	steps, every := t.Train.Options.Steps, t.Train.CheckpointEvery
-	meter := newMeter(t.Log, t.Train.Options)
+	steps, every := t.options.Steps, t.Train.CheckpointEvery
+	meter := newMeter(t.Log, t.options)
 	defer meter.Close()
+	t.trainer.Announce = meter.Announce
 	next := time.Now().Add(t.interval(0))
 	for n := 0; !t.trainer.Finished(); n++ {
 		before := time.Now()
@@ -178,6 +223,7 @@ func (t *training) loop(ctx context.Context) error {
 			err = t.history.add(p)
 		}
 		meter.show(p)
+		t.tick()
 
 		const failed, stop, due = 0, 1, 2
 		carried, voteErr := comm.Any(t.Group, err != nil, ctx.Err() != nil,
@@ -201,6 +247,7 @@ func (t *training) loop(ctx context.Context) error {
 			next = time.Now().Add(t.interval(time.Since(now)))
 		}
 	}
+	meter.Announce("writing " + CheckpointFile)
 	return t.checkpoint()
 }
 
@@ -231,59 +278,6 @@ func (t *training) checkpoint() error {
 		}
 		return t.trainer.SaveCheckpoint(t.path(CheckpointFile))
 	})
-}
-
-// readRecord starts train.json, or takes over that of the run being resumed.
-func (t *training) readRecord() error {
-	o, unknown := t.Train.Options, stats.Number(math.NaN())
-	t.record = &record{Format: formatFor(t.Theory, o), Theory: t.Theory, Map: t.Train.Spec, Options: o, Train: result.Train{
-		Map: t.Train.Spec.Map, Device: t.Backend.Name(), Steps: o.Steps, Batch: o.Batch, TargetESS: o.TargetESS, SecondsPerStep: unknown, Loss: unknown, ESS: unknown,
-	}}
-	if !t.start.Checkpoint && !t.start.Trained {
-		return nil
-	}
-	err := t.onRoot(func() error {
-		old, err := loadRecord(t.path(RecordFile))
-		switch differences := old.differences(t.record); {
-		case t.start.Checkpoint && (err != nil || differences != ""):
-			return nil // the checkpoint alone is enough, and judges the settings itself
-		case err != nil:
-			return err
-		case differences != "":
-			return fault.Input("cannot resume in %s: %s", t.Dir(), differences)
-		case t.start.Trained && old.ModelDigest == "":
-			return fault.Input("cannot resume in %s: it has no checkpoint, and its training is not recorded as finished; add --force to start afresh", t.Dir())
-		}
-		t.record = old
-		return t.checkInit()
-	})
-	if err == nil {
-		err = comm.Share(t.Group, t.record)
-	}
-	t.earlier = t.record.Train.Seconds
-	return err
-}
-
-// checkInit refuses to resume from another start than the run had. The file
-// itself is no longer needed, and may be gone or replaced by this run's model.
-func (t *training) checkInit() error {
-	had := t.record.InitDigest
-	switch {
-	case t.Train.Init == "" && had != "":
-		return fault.Input("cannot resume in %s: that run had --init, and this one has not", t.Dir())
-	case t.Train.Init == "":
-		return nil
-	case had == "":
-		return fault.Input("cannot resume in %s: this run has --init, and that one had not", t.Dir())
-	}
-	switch m, err := model.Load(t.Train.Init); {
-	case err != nil:
-	case m.Digest() == had:
-		t.input = m
-	case m.Digest() != t.record.ModelDigest:
-		return fault.Flag("init", t.Train.Init, "is not the model that the run in %s started from", t.Dir())
-	}
-	return nil
 }
 
 // exported reads the model back from its file, on every rank.

@@ -26,8 +26,8 @@ const (
 	drawClock  = "\x1b7\x1b[?7l  … %s" + eraseClock + "\x1b[?7h\x1b8"
 )
 
-// Log passes a command's messages on. On a terminal it fills every silence after
-// the first message with a running clock, so that no stage looks like a hang.
+// Log passes a command's messages on. On a terminal it fills every silence
+// with a running clock, so that no stage looks like a hang.
 type Log struct {
 	w io.Writer
 
@@ -47,8 +47,10 @@ func NewLog(w io.Writer) *Log {
 }
 
 func (l *Log) startClock() {
-	l.timer = time.AfterFunc(time.Hour, func() { l.draw(time.Now()) })
-	l.timer.Stop() // until the first message
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	l.written = time.Now()
+	l.timer = time.AfterFunc(tick, l.draw)
 }
 
 // terminalWidth is the number of columns, 0 if that is not known, and −1 if w is no terminal.
@@ -67,13 +69,13 @@ func terminalWidth(w io.Writer) int {
 	return columns
 }
 
-func (l *Log) draw(now time.Time) {
+func (l *Log) draw() {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	if l.timer == nil {
 		return
 	}
-	fmt.Fprintf(l.w, drawClock, Duration(now.Sub(l.written).Seconds()))
+	fmt.Fprintf(l.w, drawClock, Duration(time.Since(l.written).Seconds()))
 	l.drawn = true
 	l.timer.Reset(tick)
 }

@@ -13,7 +13,7 @@ func TestAClockFillsTheSilenceOfATerminal(t *testing.T) {
 		var screen strings.Builder
 		l := &Log{w: &screen}
 		l.startClock()
-		time.Sleep(10 * time.Second)
+		time.Sleep(1500 * time.Millisecond)
 		Announce(l, "writing %s", "the report")
 		time.Sleep(2500 * time.Millisecond)
 		fmt.Fprintln(l.Beside(&screen), "result")
@@ -22,7 +22,7 @@ func TestAClockFillsTheSilenceOfATerminal(t *testing.T) {
 		time.Sleep(10 * time.Second)
 
 		one, two := fmt.Sprintf(drawClock, "1.0 s"), fmt.Sprintf(drawClock, "2.0 s")
-		want := "writing the report\n" + one + two + eraseClock + "result\n" + one + eraseClock
+		want := one + eraseClock + "writing the report\n" + one + two + eraseClock + "result\n" + one + eraseClock
 		if screen.String() != want {
 			t.Errorf("got %q, want %q", screen.String(), want)
 		}

@@ -93,11 +93,21 @@ func (m *Meter) Update(done int, note string) {
 	fmt.Fprintln(m.w, text)
 }
 
-// Close clears the bar. It may be called more than once.
-func (m *Meter) Close() {
+// Announce is the function Announce, for a stage that begins while the bar may be on the screen.
+func (m *Meter) Announce(stage string) {
+	m.clear()
+	Announce(m.w, "%s", stage)
+}
+
+func (m *Meter) clear() {
 	if m.bar != nil && !m.start.IsZero() {
 		fmt.Fprint(m.w, "\r\x1b[2K")
 	}
+}
+
+// Close clears the bar. It may be called more than once.
+func (m *Meter) Close() {
+	m.clear()
 	m.bar, m.w = nil, io.Discard
 }
 

@@ -6,8 +6,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"trimap/internal/fault"
+	"trimap/internal/progress"
 	"trimap/internal/rundir"
 	"trimap/run"
 	"trimap/sampler"
@@ -37,14 +39,16 @@ func analyze(c *call) error {
 			dirs[i] = filepath.Dir(dir)
 		}
 	}
+	progress.Announce(c.Log, "reading and analysing %s", strings.Join(dirs, ", "))
 	a, err := c.analysis(dirs)
 	if err != nil {
 		return err
 	}
+	a.Result().Seconds = time.Since(c.began).Seconds() // in case that no folder takes the report
 	if c.IsSet("out") {
 		f, err := c.folder(run.ResultFile, run.ReportFile)
 		if err == nil {
-			err = saveAnalysis(a, f, true)
+			err = c.saveAnalysis(a, f, true)
 		}
 		if err != nil {
 			return err
@@ -59,7 +63,7 @@ func analyze(c *call) error {
 	f, err := rundir.Open(dir, c.path)
 	if err == nil {
 		defer f.Close()
-		err = saveAnalysis(a, f, !f.Has(run.ResultFile))
+		err = c.saveAnalysis(a, f, !f.Has(run.ResultFile))
 	}
 	if err != nil { // someone else's folder can still be analysed
 		c.warn(fmt.Sprintf("no report was written: %v", err))
@@ -80,8 +84,11 @@ func (c *call) analysis(dirs []string) (*run.Analysis, error) {
 	return run.Merge(dirs, release())
 }
 
-func saveAnalysis(a *run.Analysis, f *rundir.Folder, withResult bool) error {
-	if err := a.SaveReport(f.Dir); err != nil || !withResult {
+func (c *call) saveAnalysis(a *run.Analysis, f *rundir.Folder, withResult bool) error {
+	progress.Announce(c.Log, "writing %s", run.ReportFile)
+	err := a.SaveReport(f.Dir)
+	a.Result().Seconds = time.Since(c.began).Seconds()
+	if err != nil || !withResult {
 		return err
 	}
 	return a.SaveResult(f.Dir)

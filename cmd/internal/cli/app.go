@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"time"
 
 	urfave "github.com/urfave/cli/v2"
 
@@ -113,7 +114,7 @@ func dispatch(args []string, env Env) (err error) {
 	app := &urfave.App{
 		Name:                  "trimap",
 		HelpName:              "trimap",
-		Usage:                 "exact samples of lattice φ⁴ theory from neural triangular transport maps",
+		Usage:                 "exact samples of scalar and U(1) gauge theories on a lattice, from neural transport maps",
 		Description:           appDescription,
 		CustomAppHelpTemplate: appHelp,
 		Version:               versionText(),
@@ -158,6 +159,7 @@ func (c command) build(parent string, args []string, env Env) *urfave.Command {
 				return err
 			}
 			call := &call{Env: env, Log: env.Stderr, Args: args, Operands: parsed.Args().Slice(), path: path}
+			call.began = time.Now()
 			defer call.close()
 			if err := call.read(c, parsed); err != nil {
 				return call.locate(err)

@@ -66,7 +66,7 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 		"sample":                       "needs --model",
 		"sample --method gibbs":        "imh, hmc, cluster or hmc-winding",
 		"sample --model none":          "no such file",
-		"sample --model .":             "it is a folder",
+		"sample --model .":             "holds neither model.safetensors",
 		"inspect none":                 "no such file",
 		"ordering --size 1":            "--size 1",
 		"completion csh":               "bash, zsh or fish",

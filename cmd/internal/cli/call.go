@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 
 	urfave "github.com/urfave/cli/v2"
 
@@ -28,6 +29,7 @@ type call struct {
 	Operands []string
 
 	path     string
+	began    time.Time
 	settings map[string]setting
 	cleanup  []func()
 	begun    *run.Begun // the training that --resume continues, if any

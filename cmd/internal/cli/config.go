@@ -12,7 +12,7 @@ import (
 // runFlags are the flags of run, which is train and then sample.
 func runFlags() []flag {
 	imh := slices.DeleteFunc(slices.Clone(sampleFlags), func(f flag) bool { return f.name == "leapfrog" })
-	return slices.Concat(theoryFlags, mapFlags, trainFlags, imh, commonFlags, resumeFlag)
+	return slices.Concat(theoryFlags, mapFlags, trainFlags, retriesFlag, imh, commonFlags, resumeFlag)
 }
 
 // loadConfig fills in, from --config, the flags that the command line left out.
@@ -61,7 +61,7 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 // sampleCommandFlags are the flags of sample.
 func sampleCommandFlags() []flag {
 	source := grouped("Source",
-		pathFlag("model", "FILE", "a trained map, which also fixes the theory"),
+		pathFlag("model", "FILE", "a model, a checkpoint or a run's folder; its map also fixes the theory"),
 		wordFlag("method", "imh", "imh (needs --model), hmc, cluster for a scalar field, or hmc-winding for a gauge field"),
 	)
 	return slices.Concat(source, sampleFlags, grouped("Theory (unless --model gives it)", slices.Clone(theoryFlags)...), commonFlags, resumeFlag)

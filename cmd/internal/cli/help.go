@@ -6,10 +6,19 @@ import (
 	"text/tabwriter"
 )
 
-const appDescription = `Examples:
-  trimap run                                            train a map and sample, in under a minute
+const appDescription = `Theories (--action):
+  standard, albergo, hopping  φ⁴ theory, in three conventions
+  polynomial                  a scalar field with any polynomial potential
+  u1                          compact U(1) gauge theory in two dimensions
+  schwinger                   the same with two flavours of Wilson fermions
+
+Examples:
+  trimap run                                            train a map for φ⁴ and sample, in under a minute
   trimap run --action albergo --size 32 --lambda 4.572  a larger lattice, near criticality
   trimap sample --method hmc --action albergo           the same observables from HMC
+  trimap run --action schwinger --beta 2 --kappa 0.265  a gauge field with fermions
+  trimap scan --action hopping --lambda 1 --vary kappa=0.32:0.36 --sizes 8,16
+                                                        find a critical point
 
 "trimap COMMAND --help" lists a command's flags, and "trimap --version" names this build.
 Exit status is 0 on success, 2 for bad input and 1 for any other failure.`

@@ -11,16 +11,21 @@ import (
 
 // A resumed run keeps what its first command left to defaults that have since changed.
 
-// findBegun looks for the training in --out, or else for the newest one under runs/ that this command would make.
+// findBegun looks for the training in --out, or else for the newest one under runs/ that this
+// command would make or extend.
 func (c *call) findBegun(build func() (*run.Job, error)) {
 	if out := c.String("out"); out != "" {
 		c.begun = run.BegunIn(out)
 		return
 	}
-	for _, dir := range slices.Backward(rundir.Made(c.path)) {
-		c.begun = run.BegunIn(dir)
-		if j, err := build(); err == nil {
-			if j.Settings, err = c.settingsFile(j); err == nil && j.Made(dir) {
+	for _, fits := range []func(*run.Job, string) bool{(*run.Job).Made, (*run.Job).Extends} {
+		for _, dir := range slices.Backward(rundir.Made(c.path)) {
+			c.begun = run.BegunIn(dir)
+			j, err := build()
+			if err != nil {
+				continue
+			}
+			if j.Settings, err = c.settingsFile(j); err == nil && fits(j, dir) {
 				return
 			}
 		}
@@ -44,7 +49,7 @@ func (c *call) keepBurnIn(j *run.Job) error {
 	if j.Settings, err = c.settingsFile(j); err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(dirs, j.Made) {
+	if !slices.ContainsFunc(dirs, j.Extends) {
 		o.BurnIn = short
 	}
 	return comm.Share(c.Group, &o.BurnIn)

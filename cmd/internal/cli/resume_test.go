@@ -136,5 +136,5 @@ func TestDamagedFilesAreRefusedWithTheCause(t *testing.T) {
 		}
 		writeFile(t, path, whole)
 	}
-	trimap(t, "sample --model a/checkpoint.safetensors").ends(2, "checkpoint", "not a", "model")
+	trimap(t, "inspect a/checkpoint.safetensors").ends(2, "checkpoint", "not a", "model")
 }

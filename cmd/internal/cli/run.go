@@ -12,7 +12,6 @@ import (
 	"trimap/internal/fault"
 	"trimap/kernels"
 	"trimap/mcmc"
-	"trimap/model"
 	"trimap/run"
 	"trimap/sampler"
 )
@@ -21,14 +20,18 @@ func init() {
 	register(command{
 		name:    "run",
 		summary: "train a map, then sample from the exported file",
-		details: `Trains a triangular map by reverse KL, exports it, and uses it as the proposal of an independence
-Metropolis-Hastings chain. Prints the observables with errors, and writes the model, the chain,
-result.json and report.html into the run's folder.`,
+		details: `Trains a triangular map for a scalar or a gauge field by reverse KL, exports it, and uses it as the
+proposal of an independence Metropolis-Hastings chain. Prints the observables with errors, and writes
+the model, the chain, result.json and report.html into the run's folder.
+
+With --resume, more --samples extend the chain, and another --target-ess continues the training.`,
 		examples: []string{
 			"trimap run",
 			"trimap run --action albergo --size 32 --lambda 4.572 --out runs/L32 --resume",
 			"trimap run --map paper --action albergo",
 			"trimap run --action hopping --kappa 0.25 --lambda 0.02 --json",
+			"trimap run --action u1 --beta 4 --size 16",
+			"trimap run --action schwinger --beta 2 --kappa 0.265 --size 16",
 			"trimap run --config runs/L32/settings.toml --seed 2",
 		},
 		flags:      runFlags(),
@@ -38,10 +41,14 @@ result.json and report.html into the run's folder.`,
 	register(command{
 		name:    "train",
 		summary: "train a map and export it",
-		details: "Writes model.safetensors, train.csv and checkpoint.safetensors. Sample from the model with trimap sample.",
+		details: `Trains a map for a scalar or a gauge field, and writes model.safetensors, train.csv and
+checkpoint.safetensors. Sample from the model with trimap sample.
+
+With --resume, another --target-ess continues the training, or ends it if the map already meets that.`,
 		examples: []string{
 			"trimap train --action albergo --size 16 --lambda 4.572 --out runs/L16",
-			"trimap train --action albergo --size 32 --lambda 4.572 --init runs/L16/model.safetensors",
+			"trimap train --action albergo --size 32 --lambda 4.572 --init runs/L16",
+			"trimap train --action schwinger --beta 2 --kappa 0.265 --target-ess 0.7",
 		},
 		flags:      slices.Concat(theoryFlags, mapFlags, trainFlags, commonFlags, resumeFlag),
 		collective: true,
@@ -50,11 +57,14 @@ result.json and report.html into the run's folder.`,
 	register(command{
 		name:    "sample",
 		summary: "run a chain on a trained map, or a baseline such as HMC",
-		details: "Prints the observables with errors, and writes result.json, chain.csv and report.html.",
+		details: `Prints the observables with errors, and writes result.json, chain.csv and report.html.
+
+With --resume, more --samples extend the chain, finished or not.`,
 		examples: []string{
-			"trimap sample --model runs/L16/model.safetensors --samples 1e6",
+			"trimap sample --model runs/L16 --samples 1e6 --seed 2",
 			"trimap sample --model runs/L16/model.safetensors --save-configs --out runs/ensemble",
 			"trimap sample --method hmc --action albergo --size 16 --lambda 4.572",
+			"trimap sample --method hmc-winding --action u1 --beta 4 --size 16",
 		},
 		flags:      sampleCommandFlags(),
 		collective: true,
@@ -108,9 +118,13 @@ func sample(c *call) (err error) {
 	if j.Sample.ModelPath = c.String("model"); j.Sample.ModelPath == "" {
 		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc, cluster or hmc-winding")
 	}
-	j.Sample.Model, err = model.Load(j.Sample.ModelPath)
+	var note string
+	j.Sample.Model, note, err = run.LoadModel(j.Sample.ModelPath)
 	if err = comm.Agree(c.Group, err); err != nil {
 		return err
+	}
+	if note != "" {
+		fmt.Fprintf(c.Log, "note: %s\n", note)
 	}
 	j.Theory = j.Sample.Model.Theory
 	if err := c.theoryFromModel(j.Theory); err != nil {
@@ -130,7 +144,7 @@ func (c *call) cpuOnly(method string) error {
 // execute runs a job whose stages have been read, and prints its result.
 func (c *call) execute(j *run.Job) (err error) {
 	j.Group, j.LocalRanks, j.Threads, j.Log = c.Group, c.LocalSize, c.Threads(), c.Log
-	j.Command, j.Version = c.path, release()
+	j.Command, j.Version, j.Began = c.path, release(), c.began
 	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
 	if j.Train != nil || j.Sample.Model != nil {
 		if j.Backend, err = c.backendFor(j); err != nil {

@@ -38,6 +38,7 @@ func (c *call) settingsFile(j *run.Job) ([]byte, error) {
 		l.add(t.Options.TargetESS != 0, "target-ess", t.Options.TargetESS)
 		l.add(true, "steps", t.Options.Steps)
 		l.add(t.Options.MinSteps != 0, "min-steps", t.Options.MinSteps)
+		l.add(j.Sample != nil && t.DefaultTarget && t.Options.TargetESS != 0, "retries", t.Retries)
 		l.add(true, "batch", t.Options.Batch)
 		l.add(true, "lr", t.Options.LR)
 		l.add(true, "min-lr", t.Options.MinLR)

@@ -54,7 +54,7 @@ func (c *call) multiscaleDefaults(t lattice.Theory, s model.Spec) model.Spec {
 	var from *model.Spec
 	if c.begun != nil {
 		from = &c.begun.Spec
-	} else if start, err := model.Load(c.String("init")); err == nil { // the run reports a bad file
+	} else if start, _, err := run.LoadModel(c.String("init")); err == nil { // the run reports a bad file
 		from = &start.Spec
 	}
 	taper := from == nil || from.Taper || from.Map != model.Multiscale
@@ -94,7 +94,7 @@ func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, erro
 	} else if !c.IsSet("steps") && o.Optimizer == graph.SOAP {
 		o = o.ForSamples(t, s, max(cmp.Or(c.Int("samples"), sampler.DefaultOptions().Samples), 1))
 		if c.begun != nil && c.begun.Options.TargetESS > 0 {
-			o.TargetESS = c.begun.Options.TargetESS
+			o.TargetESS, o.Steps, o.MinSteps = c.begun.Options.TargetESS, c.begun.Options.Steps, c.begun.Options.MinSteps
 		}
 	}
 	if c.begun != nil && o.Optimizer == graph.SOAP { // its device may have chosen it
@@ -124,7 +124,26 @@ func (c *call) training(t lattice.Theory) (*run.Training, error) {
 	if every < 0 {
 		return nil, fault.Flag("checkpoint-every", every, "must be at least 1, or 0 for about once a minute")
 	}
-	return &run.Training{Spec: s, Options: o, DefaultTarget: !c.IsSet("target-ess"), Init: c.String("init"), CheckpointEvery: every}, nil
+	training := &run.Training{Spec: s, Options: o, Init: c.String("init"), CheckpointEvery: every}
+	// A saved file writes a default target out, and marks it as such by its retries.
+	training.DefaultTarget = !c.IsSet("target-ess") || c.IsSet("retries") && !c.typed("target-ess") && !c.typed("steps")
+	training.Retries, err = c.retries(training)
+	return training, err
+}
+
+// retries reads --retries, which only a training towards its default target has.
+func (c *call) retries(t *run.Training) (int, error) {
+	retries := run.MostRetries
+	override(c, "retries", &retries)
+	switch {
+	case retries < 0 || retries > run.MostRetries:
+		return 0, fault.Flag("retries", retries, "must be from 0 to %d", run.MostRetries)
+	case t.DefaultTarget && t.Options.TargetESS > 0:
+		return retries, nil
+	case c.typed("retries") && retries > 0:
+		return 0, c.reject("to a training that --steps, --target-ess or the map has fixed", "retries")
+	}
+	return 0, nil
 }
 
 // sampling reads the flags of the second stage.

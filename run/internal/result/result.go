@@ -21,6 +21,8 @@ type Result struct {
 	ModelDigest string          `json:"model_digest,omitempty"`
 	Train       *Train          `json:"train,omitempty"`
 	Sample      *sampler.Result `json:"sample,omitempty"`
+	// Seconds is the time of the whole command, over all its resumes.
+	Seconds float64 `json:"seconds"`
 	// Merged lists the folders behind a merged result.
 	Merged   []string `json:"merged,omitempty"`
 	Warnings []string `json:"warnings"`
@@ -45,6 +47,10 @@ type Train struct {
 	// TargetESS is that of a training towards a target, and Ended says how it ended.
 	TargetESS float64 `json:"target_ess,omitempty"`
 	Ended     string  `json:"ended,omitempty"`
+	// KeptStart is set if the exported weights are those that the training began with.
+	KeptStart bool `json:"kept_start,omitempty"`
+	// Notes tell of an end that was not planned.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // The values of Train.Ended.

@@ -86,7 +86,13 @@ func (r *Result) WriteText(w io.Writer) {
 		fmt.Fprintf(w, "train   %s\n", r.Train)
 	}
 	if r.Sample != nil {
-		fmt.Fprintf(w, "sample  %s\n\n", Chain(r.Sample))
+		fmt.Fprintf(w, "sample  %s\n", Chain(r.Sample))
+	}
+	if r.Seconds > 0 {
+		fmt.Fprintf(w, "time    %s for the whole command\n", progress.Duration(r.Seconds))
+	}
+	if r.Sample != nil {
+		fmt.Fprintln(w)
 		columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 		fmt.Fprintln(columns, "observable\tvalue\tτ_int\tdefinition")
 		for _, row := range Rows(r.Sample) {

@@ -1,0 +1,94 @@
+package run
+
+import (
+	"encoding/json"
+	"os"
+	"time"
+
+	"trimap/internal/store"
+	"trimap/run/internal/result"
+)
+
+// clockFile holds the time that an unfinished run has taken so far, in all its processes.
+const clockFile = ".elapsed.json"
+
+// clockInterval bounds the time that a killed process leaves uncounted.
+const clockInterval = 5 * time.Second
+
+// elapsed is the content of clockFile.
+type elapsed struct {
+	Format  int     `json:"format"`
+	Seconds float64 `json:"seconds"`
+}
+
+// clock times the whole command over all its resumes, on rank 0.
+type clock struct {
+	earlier float64 // seconds that earlier processes took
+	// running is set once there is work to count. A finished run that is only
+	// printed again keeps its time.
+	running bool
+	saved   time.Time
+}
+
+// readJSON reports whether a file could be read into v. It serves files that a job can do without.
+func readJSON(path string, v any) bool {
+	data, err := os.ReadFile(path)
+	return err == nil && json.Unmarshal(data, v) == nil
+}
+
+// readClock takes over the time of the run that is resumed.
+func (j *Job) readClock() {
+	c := &j.clock
+	c.saved, c.running = j.Began, !j.start.resumes()
+	if c.running {
+		return
+	}
+	var stopped elapsed
+	c.running = readJSON(j.path(clockFile), &stopped) || j.Sample != nil && !j.folder.Has(ResultFile)
+	c.earlier = stopped.Seconds
+	// The first two releases stored only the times of the stages.
+	var finished struct {
+		Seconds       float64
+		Train, Sample struct{ Seconds float64 }
+	}
+	if j.Sample != nil && readJSON(j.path(ResultFile), &finished) {
+		c.earlier = max(c.earlier, finished.Seconds, finished.Train.Seconds+finished.Sample.Seconds)
+	}
+	if r, err := loadRecord(j.path(RecordFile)); j.Train != nil && err == nil {
+		c.earlier = max(c.earlier, r.Seconds, r.Train.Seconds)
+	}
+}
+
+func (j *Job) seconds() float64 {
+	if !j.clock.running {
+		return j.clock.earlier
+	}
+	return j.clock.earlier + time.Since(j.Began).Seconds()
+}
+
+// totalSeconds is at least the time of the stages, which a folder may know where it has lost the whole.
+func (j *Job) totalSeconds(res *result.Result) float64 {
+	stages := 0.0
+	if res.Train != nil {
+		stages += res.Train.Seconds
+	}
+	if res.Sample != nil {
+		stages += res.Sample.Seconds
+	}
+	return max(j.seconds(), stages)
+}
+
+// tick saves the time now and then.
+func (j *Job) tick() {
+	if time.Since(j.clock.saved) >= clockInterval {
+		j.saveClock()
+	}
+}
+
+func (j *Job) saveClock() {
+	if j.folder == nil || !j.clock.running {
+		return
+	}
+	j.clock.saved = time.Now()
+	_ = store.SaveJSON(j.path(clockFile), elapsed{Format: 1, Seconds: j.seconds()}) // a time is not worth a run
+}

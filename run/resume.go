@@ -1,0 +1,90 @@
+package run
+
+import (
+	"math"
+	"path/filepath"
+
+	"trimap/comm"
+	"trimap/internal/fault"
+	"trimap/run/internal/result"
+	"trimap/sampler/stats"
+)
+
+// readRecord starts train.json, or takes over that of the run being resumed.
+func (t *training) readRecord() error {
+	o, unknown := t.Train.Options, stats.Number(math.NaN())
+	t.record = &record{Format: formatFor(t.Theory, o), Theory: t.Theory, Map: t.Train.Spec, Options: o}
+	t.record.Train = result.Train{
+		Map: t.Train.Spec.Map, Device: t.Backend.Name(), Steps: o.Steps, Batch: o.Batch, TargetESS: o.TargetESS,
+		SecondsPerStep: unknown, Loss: unknown, ESS: unknown,
+	}
+	if t.start.Checkpoint || t.start.Trained {
+		if err := t.onRoot(t.adoptRecord); err != nil {
+			return err
+		}
+		// The other ranks start from nothing, since JSON leaves out what is zero.
+		if t.Group.Rank() != 0 {
+			t.record = new(record)
+		}
+		if err := comm.Share(t.Group, &[]any{t.record, &t.retargeted}); err != nil {
+			return err
+		}
+	}
+	t.options, t.earlier = t.record.present(), t.record.Train.Seconds
+	return nil
+}
+
+// adoptRecord replaces the new record by the stored one, if this job may continue that.
+func (t *training) adoptRecord() error {
+	old, err := loadRecord(t.path(RecordFile))
+	if err != nil && t.start.Checkpoint {
+		return nil // the checkpoint alone is enough
+	} else if err != nil {
+		return err
+	}
+	o := t.Train.Options
+	if o.Retargets(old.Options) {
+		switch {
+		case t.Train.DefaultTarget && old.Options.TargetESS == 0:
+			return fault.Input("cannot resume in %s: that training had --steps %d, and this one has not; "+
+				"repeat that, or give --target-ess to train on", t.Dir(), old.Options.Steps)
+		case t.start.Trained:
+			return fault.Input("cannot resume in %s: %s, and without %s the training cannot go on; "+
+				"start another from it with --init", t.Dir(), old.differences(t.record), CheckpointFile)
+		}
+		old, t.retargeted = old.retargeted(o), true
+	}
+	switch differences := old.differences(t.record); {
+	case differences != "" && t.start.Checkpoint && len(old.Retries) == 0:
+		return nil // the checkpoint judges the settings itself
+	case differences != "":
+		return fault.Input("cannot resume in %s: %s", t.Dir(), differences)
+	case t.start.Trained && old.ModelDigest == "":
+		return fault.Input("cannot resume in %s: it has no checkpoint, and its training is not recorded as finished; "+
+			"add --force to start afresh", t.Dir())
+	}
+	t.record = old
+	return t.checkInit()
+}
+
+// checkInit refuses to resume from another start than the run had. The file
+// itself is no longer needed, and may be gone or replaced by this run's own.
+func (t *training) checkInit() error {
+	had := t.record.InitDigest
+	switch {
+	case t.Train.Init == "" && had != "":
+		return fault.Input("cannot resume in %s: that run had --init, and this one has not", t.Dir())
+	case t.Train.Init == "":
+		return nil
+	case had == "":
+		return fault.Input("cannot resume in %s: this run has --init, and that one had not", t.Dir())
+	}
+	switch m, _, err := LoadModel(t.Train.Init); {
+	case err != nil:
+	case m.Digest() == had:
+		t.input = m
+	case !sameFile(filepath.Dir(modelFile(t.Train.Init)), t.Dir()) && m.Digest() != t.record.ModelDigest:
+		return fault.Flag("init", t.Train.Init, "is not the model that the run in %s started from", t.Dir())
+	}
+	return nil
+}
