@@ -19,7 +19,8 @@ type beyond struct {
 	density Density // or nil
 
 	missed    []float64         // for each configuration
-	primaries map[int][]float64 // of each that is missed
+	outside   []bool            // whether it lies outside the chain's range
+	primaries map[int][]float64 // of each that is missed or outside
 	scratch   []float64
 
 	// The density takes several configurations at once. These wait for it.
@@ -38,7 +39,9 @@ func newBeyond(own *tally.Tally, d *lattice.Declaration, density Density) *beyon
 func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weight float64, anywhere bool) {
 	d := b.physics
 	d.Primaries(b.scratch, measurements)
-	if !anywhere && b.own.Reached(b.scratch) {
+	outside := !b.own.Reached(b.scratch)
+	b.outside = append(b.outside, outside)
+	if !anywhere && !outside {
 		weight = 0
 	}
 	if b.missed = append(b.missed, weight); weight == 0 {
@@ -71,7 +74,7 @@ func (b *beyond) weigh() {
 		if over := -b.actions[lane] - logQ[lane] - top; !math.IsNaN(over) {
 			b.missed[i] *= max(-math.Expm1(-over), 0)
 		}
-		if b.missed[i] == 0 {
+		if b.missed[i] == 0 && !b.outside[i] {
 			delete(b.primaries, i)
 		}
 	}
@@ -89,20 +92,27 @@ func (b *beyond) shift(primary int, share func(j int) float64) (change float64) 
 	return change / float64(len(b.missed))
 }
 
-// unseen gives the shift of every primary from the configurations that lie beyond all that the chain
-// has drawn: in their weight where there is a density, and otherwise in their range.
-func (b *beyond) unseen() (shifts []stats.Number) {
-	// The weights of a nearly exact map differ only by rounding, and half of them would count.
-	const rounding = 0.01
+// outsideShare is the one fitted constant of the allowance. A configuration beyond the chain's range
+// counts with this share, which is below 1 because any chain leaves some out by chance. It was fitted to
+// the coverage of poor maps of a light free field, and validate/coverage_test.go tests it on theories that
+// did not set it.
+const outsideShare = 0.5
+
+// allowance gives the shift of every primary from what the chain has not seen. A configuration counts
+// with the part of its weight that exceeds the largest drawn, or with outsideShare if that is more.
+func (b *beyond) allowance() (shifts []stats.Number) {
 	b.weigh()
-	whole := func(j int) float64 {
-		if b.missed[j] > rounding {
-			return 1
+	unseen := func(j int) (share float64) {
+		if b.density != nil {
+			share = b.missed[j]
 		}
-		return 0
+		if b.outside[j] {
+			share = max(share, outsideShare)
+		}
+		return share
 	}
 	for p := range b.physics.NumPrimaries {
-		shifts = append(shifts, stats.Number(b.shift(p, whole)))
+		shifts = append(shifts, stats.Number(b.shift(p, unseen)))
 	}
 	return shifts
 }

@@ -65,7 +65,7 @@ func TestTheComparisonNeverPassesWithoutChecking(t *testing.T) {
 			t.Errorf("%s: they disagree on %q, and %q are untested", name, worst, untested)
 		}
 		own.Record.CrossCheck = reference
-		own.Record.Coverage = &record.Coverage{Samples: samples, Unseen: make([]stats.Number, own.Record.Physics.NumPrimaries)}
+		own.Record.Coverage = &record.Coverage{Samples: samples, Allowance: make([]stats.Number, own.Record.Physics.NumPrimaries)}
 		warnings := strings.Join(Warnings(own, own.Summary()), "\n")
 		if strings.Contains(warnings, "could not test "+chi) != c.untested || strings.Contains(warnings, chi+" is") != (c.worst != "") {
 			t.Errorf("%s: the warnings are %q", name, warnings)
@@ -90,7 +90,7 @@ func TestASlowReferenceChainRunsOn(t *testing.T) {
 func TestTheAllowanceDoesNotLoosenTheIdentity(t *testing.T) {
 	chain := synthetic(func(_ int, row []float64, _ *rand.Rand) { row[column(lattice.Virial)] += 0.005 })
 	unseen := slices.Repeat([]stats.Number{0.1}, chain.Record.Physics.NumPrimaries)
-	chain.Record.Coverage = &record.Coverage{Samples: 1000, Unseen: unseen}
+	chain.Record.Coverage = &record.Coverage{Samples: 1000, Allowance: unseen}
 	s := chain.Summary()
 	warnings := strings.Join(Warnings(chain, s), "\n")
 	if v := s.Observables[lattice.Virial]; v.Error < 10*v.Statistical || !strings.Contains(warnings, "virial is") || !s.MapAtFault {

@@ -163,7 +163,7 @@ func (r *reference) coverage() *record.Coverage {
 		Negative: r.negative, Stranded: r.chain.Stranded(),
 	}
 	if r.own.Record.Weighted() {
-		c.Unseen = r.visited.unseen()
+		c.Allowance = r.visited.allowance()
 	}
 	// The lanes took turns, and the Γ-method needs one after another.
 	chains, missed := r.record.Chains, make([]float64, c.Samples)

@@ -72,7 +72,7 @@ func TestShiftNeedsSupport(t *testing.T) {
 		chain := synthetic(func(i int, row []float64, _ *rand.Rand) { row[record.LogWeight] -= float64(10 * min(i%5, 1)) })
 		r := chain.Summary()
 		shift := map[string]stats.Number{lattice.Binder: -3 * r.Observables[lattice.Binder].Error}
-		chain.Record.Coverage = &record.Coverage{Samples: 8000, Missed: stats.Estimate{Mean: stats.Number(missed / 8000), TauInt: 0.5}, Shifts: shift, Unseen: make([]stats.Number, chain.Record.Physics.NumPrimaries)}
+		chain.Record.Coverage = &record.Coverage{Samples: 8000, Missed: stats.Estimate{Mean: stats.Number(missed / 8000), TauInt: 0.5}, Shifts: shift, Allowance: make([]stats.Number, chain.Record.Physics.NumPrimaries)}
 		if warnings := strings.Join(Warnings(chain, r), "\n"); strings.Contains(warnings, "would change binder") != want {
 			t.Errorf("%g configurations: %q", missed, warnings)
 		}

@@ -65,9 +65,11 @@ type Coverage struct {
 	ByWeights bool           `json:"by_weights"`
 	// Shifts are what the observables would change by if that share were added.
 	Shifts map[string]stats.Number `json:"shifts,omitempty"`
-	// Unseen is the same for the means of the primaries, from the whole of each configuration
-	// that lies beyond the largest weight, or else beyond the range.
-	Unseen []stats.Number `json:"unseen,omitempty"`
+	// Allowance is the same for the means of the primaries, from all that lies beyond the weights
+	// or beyond the range. What follows from it for an observable joins that one's error.
+	Allowance []stats.Number `json:"allowance,omitempty"`
+	// Doubled is twice the Allowance, as some files hold it. Parse converts it.
+	Doubled []stats.Number `json:"unseen,omitempty"`
 	// Rare is the same for the unreached configurations that lie one jump from the
 	// judge's, which finds those that are too rare for the judge to visit.
 	Rare map[string]stats.Value `json:"rare,omitempty"`
@@ -135,10 +137,22 @@ func Parse(data []byte) (*Record, error) {
 		return nil, errors.New("the samples of its opening differ in length")
 	}
 	r.Declare()
-	if c := r.Coverage; c != nil && r.Weighted() && len(c.Unseen) != r.Physics.NumPrimaries {
-		return nil, fmt.Errorf("its coverage has %d unseen shifts for %d means", len(c.Unseen), r.Physics.NumPrimaries)
+	if r.Coverage == nil || !r.Weighted() {
+		return r, nil
 	}
-	return r, nil
+	return r, r.Coverage.readAllowance(r.Physics.NumPrimaries)
+}
+
+// readAllowance takes it from either of its stored forms, and checks its length.
+func (c *Coverage) readAllowance(primaries int) error {
+	for _, twice := range c.Doubled {
+		c.Allowance = append(c.Allowance, twice/2)
+	}
+	c.Doubled = nil
+	if len(c.Allowance) != primaries {
+		return fmt.Errorf("its coverage has an allowance for %d means, and the theory has %d", len(c.Allowance), primaries)
+	}
+	return nil
 }
 
 // Declare sets Physics, for the record's format.

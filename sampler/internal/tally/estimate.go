@@ -24,13 +24,8 @@ func (t *Tally) Estimator() Estimator {
 	return t.Table
 }
 
-// unseenFactor is the one allowance that weighted proposals get: this share of the shift that the
-// unseen part of the distribution would cause is added to an error. A run that has seen little of the
-// weights' tail is both too low and too sure, and there the shift is large. The factor is below 1
-// because the shift is noisy. It was fitted to the coverage of poor maps of a light free field, and
-// validate/coverage_test.go tests it on theories that did not set it.
-const unseenFactor = 0.5
-
+// allowsForUnseen reports whether errors get the cross-check's allowance. A run that has seen little of
+// the weights' tail is both too low and too sure, and cannot tell that from its own proposals.
 func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.Coverage != nil }
 
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
@@ -45,9 +40,9 @@ func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
 	_, gradient := o.F(t.Proposals.Means(o))
 	shift := 0.0
 	for i, p := range o.Primaries {
-		shift += gradient[i] * float64(t.Record.Coverage.Unseen[p])
+		shift += gradient[i] * float64(t.Record.Coverage.Allowance[p])
 	}
-	e.Allow(unseenFactor * shift)
+	e.Allow(shift)
 	growth := (e.Error / e.Statistical) * (e.Error / e.Statistical)
 	e.TauInt *= growth
 	e.TauIntError *= growth

@@ -98,6 +98,7 @@ func (t *Tally) Add(chain int, row []float64) {
 		}
 		t.Table.Add(chain, main)
 		rec.Physics.Primaries(t.scratch, rec.Proposal(row))
+		t.reachSector(row[record.LogWeight], t.scratch)
 		t.Proposals.Add(row[record.LogWeight], t.scratch)
 	}
 	if chain == 0 && len(t.Opening) < record.OpeningRows {
@@ -137,6 +138,18 @@ func (t *Tally) Add(chain int, row []float64) {
 		t.Undefined++
 	} else if shown && !math.IsInf(logW, 0) {
 		c.logWeights = append(c.logWeights, logW)
+	}
+}
+
+// reachSector counts a proposal's sector as reached. A map proposes rare sectors on purpose, and their
+// weighted share is well known even if the chain never accepts one.
+func (t *Tally) reachSector(logW float64, primaries []float64) {
+	d := t.Record.Physics
+	if d.Sectors == nil || !stats.Number(logW).Known() {
+		return
+	}
+	if i := slices.Index(d.Ranged, d.Order.Column); i >= 0 {
+		t.high[i] = max(t.high[i], primaries[d.Order.Column])
 	}
 }
 
