@@ -86,7 +86,8 @@ func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s mo
 		begun.TargetESS, begun.Steps, begun.MinSteps = o.TargetESS, o.Steps, o.MinSteps
 	}
 	var changes []string
-	for _, c := range slices.Concat(store.Changes(saved.Course.Theory, t), store.Changes(c.Spec, s), store.Changes(begun, o)) {
+	all := slices.Concat(store.Changes(saved.Course.Theory, t), store.Changes(c.Spec, s), store.Changes(begun, o))
+	for _, c := range all {
 		changes = append(changes, fmt.Sprintf("%s %s (now %s)", c.Flag, c.Was, c.Now))
 	}
 	if changes != nil {

@@ -49,7 +49,8 @@ func (j *Job) chainFiles() (names []string) {
 	entries, _ := os.ReadDir(j.Dir()) // the folder is locked, and so can be read
 	for _, entry := range entries {
 		stem, _, _ := strings.Cut(entry.Name(), ".")
-		if strings.HasSuffix(entry.Name(), ".partial") && slices.Contains([]string{"chain", "configs", "proposals"}, stem) {
+		ours := slices.Contains([]string{"chain", "configs", "proposals"}, stem)
+		if ours && strings.HasSuffix(entry.Name(), ".partial") {
 			names = append(names, entry.Name())
 		}
 	}

@@ -86,8 +86,8 @@ func (t *training) warnings() (all []string) {
 	const lowESS = 0.1
 	r := t.record.Train
 	if ess := result.Number("%.3g", r.ESS); r.Ended == result.Stalled && !t.Train.DefaultTarget {
-		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, when the training "+
-			"stalled, and the best map, which is kept, has %s; raise --hidden, --neighbors or --batch",
+		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, "+
+			"when the training stalled, and the best map, which is kept, has %s; raise --hidden, --neighbors or --batch",
 			r.TargetESS, table.Count(r.Steps), ess))
 	} else if r.Ended == result.OutOfSteps && !t.Train.DefaultTarget {
 		all = append(all, fmt.Sprintf("the target ESS of %g was not reached within %s steps, and the best map, which is kept, has %s; raise --steps",

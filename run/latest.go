@@ -72,6 +72,7 @@ func (j *Job) sameInput(dir, saved string) bool {
 // deciding returns, by key, the values in a saved settings file that a resume must keep.
 // Of those that name a model it keeps the key.
 func deciding(settings []byte) map[string]string {
+	free := []string{"threads", "device", "checkpoint-every", "retries"}
 	values := map[string]string{}
 	for line := range strings.Lines(string(settings)) {
 		key, value, _ := strings.Cut(line, "=")
@@ -80,7 +81,7 @@ func deciding(settings []byte) map[string]string {
 		case key == "model" || key == "init":
 			values[key] = ""
 		case key == "taper" && value == "false": // which format 1 leaves unsaid
-		case !strings.HasPrefix(line, "#") && !slices.Contains([]string{"threads", "device", "checkpoint-every", "retries"}, key):
+		case !strings.HasPrefix(line, "#") && !slices.Contains(free, key):
 			values[key] = value
 		}
 	}

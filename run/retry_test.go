@@ -40,7 +40,8 @@ func TestAFailedCheckLeadsToMoreTraining(t *testing.T) {
 		t.Fatalf("without retries: %q, %q", first.Warnings, first.Sample.Notes)
 	}
 	// A finished chain that had no retries only gets printed again.
-	if again := testkit.Must(hasty(t, comm.Solo{}, j.Dir(), curing).Run(t.Context())); again.ModelDigest != first.ModelDigest {
+	again := testkit.Must(hasty(t, comm.Solo{}, j.Dir(), curing).Run(t.Context()))
+	if again.ModelDigest != first.ModelDigest {
 		t.Error("a finished run was trained further")
 	}
 
@@ -92,7 +93,8 @@ func TestAnExtendedChainKeepsItsMap(t *testing.T) {
 		if _, begun := chainIn(dir); begun {
 			break
 		}
-		if _, err := hasty(t, comm.Solo{}, dir, hopeless).Run(&countdown{t.Context(), asked}); !errors.Is(err, errInterrupted) {
+		_, err := hasty(t, comm.Solo{}, dir, hopeless).Run(&countdown{t.Context(), asked})
+		if !errors.Is(err, errInterrupted) {
 			t.Fatal(err)
 		}
 	}

@@ -132,7 +132,8 @@ func (t *training) announceStart() {
 		length = fmt.Sprintf("up to an ESS of %g, in at most %s", o.TargetESS, length)
 	}
 	if !t.start.Checkpoint {
-		progress.Announce(t.Log, "training in %s: %s; %s; %s of batch %d", t.Dir(), t.Theory, t.Train.Spec, length, o.Batch)
+		progress.Announce(t.Log, "training in %s: %s; %s; %s of batch %d",
+			t.Dir(), t.Theory, t.Train.Spec, length, o.Batch)
 		return
 	}
 	progress.Announce(t.Log, "resuming the training in %s at step %d of %d", t.Dir(), t.trainer.Done(), o.Steps)

@@ -55,6 +55,18 @@ func TestTheStoredChainsOfEveryFormatExtend(t *testing.T) {
 	})
 }
 
+func TestAStoredEndIsGoneOnFrom(t *testing.T) {
+	storedRuns(t, "with-end", 2, func(t *testing.T, finished string) {
+		stored := filepath.Join(finished, "../with-end")
+		ran := trimap(t, "sample --config run/settings.toml --out run --resume --samples 99")
+		ran.ends(0, "extending the chain from 35 to 99")
+		firstLines := strings.Join(strings.SplitAfter(readFile(t, stored+"/chain.csv"), "\n")[:3], "")
+		if strings.Contains(ran.stderr, "first step") || !strings.HasPrefix(readFile(t, "run/chain.csv"), firstLines) {
+			t.Errorf("the stored samples were not taken over:\n%s", ran.stderr)
+		}
+	})
+}
+
 func TestAnotherTargetContinuesATraining(t *testing.T) {
 	inScratch(t)
 	const line = tinyDefaultRun + "--samples 500 --out a --resume --target-ess "
@@ -73,8 +85,10 @@ func TestAnotherTargetContinuesATraining(t *testing.T) {
 	if readFile(t, earlier+"/chain.csv") != chain || readFile(t, "a/chain.csv") == chain {
 		t.Error("the chains are not those of their maps")
 	}
-	wantFields(t, trimap(t, "inspect --json "+earlier+"/model.safetensors").object(), fields{"model_digest": first.at("model_digest")})
-	wantFields(t, trimap(t, "run --json --config a/settings.toml --out a --resume").object(), fields{"train": higher.at("train")})
+	kept := trimap(t, "inspect --json "+earlier+"/model.safetensors").object()
+	wantFields(t, kept, fields{"model_digest": first.at("model_digest")})
+	again := trimap(t, "run --json --config a/settings.toml --out a --resume").object()
+	wantFields(t, again, fields{"train": higher.at("train")})
 
 	const fixed = "train --json --out b --resume --hidden 4 --layers 1" + tinyTheory
 	trimap(t, fixed+"--steps 5").ends(0)
@@ -99,7 +113,8 @@ func TestInitKeepsABetterStart(t *testing.T) {
 	inScratch(t)
 	good := trimap(t, "train --json --out a --target-ess 0.99"+tinyTheory).object()
 	for _, length := range []string{"--steps 30", "--target-ess 0.5"} {
-		more := trimap(t, "train --json --init a --lr 0.1 --min-lr 0.1 "+length+tinyTheory).ends(0, "those are kept").object()
+		const rough = "train --json --init a --lr 0.1 --min-lr 0.1 "
+		more := trimap(t, rough+length+tinyTheory).ends(0, "those are kept").object()
 		wantFields(t, more, fields{"model_digest": good.at("model_digest"), "train.kept_start": true})
 	}
 }
@@ -110,21 +125,25 @@ func TestOnlyADefaultTrainingHasRetries(t *testing.T) {
 	wantRefusal(t, "run --target-ess 0.9 --retries 1", "--retries", "does not apply")
 	wantRefusal(t, "run --retries 3", "--retries", "from 0 to 2")
 	// With one neighbour in its context the map falls short, which must stay a note when the run is repeated.
-	first := trimap(t, tinyDefaultRun+"--neighbors nearest:1 --samples 500 --out a").ends(0, "note: the training").object()
+	const poor = tinyDefaultRun + "--neighbors nearest:1 --samples 500 --out a"
+	first := trimap(t, poor).ends(0, "note: the training").object()
 	again := trimap(t, "run --json --config a/settings.toml --out b").object()
 	wantFields(t, again, fields{"warnings": first.at("warnings"), "train.notes": first.at("train.notes")})
 	wantSameFiles(t, "a", "b", "settings.toml", "model.safetensors", "chain.csv")
 	trimap(t, "run --config a/settings.toml --target-ess 0.3 --out c").ends(0)
-	if strings.Contains(readFile(t, "c/settings.toml"), "retries") || !strings.Contains(readFile(t, "a/settings.toml"), "retries = 2") {
-		t.Error("the retries do not follow the default target")
+	wantTexts(t, "the settings", readFile(t, "a/settings.toml"), "retries = 2")
+	if strings.Contains(readFile(t, "c/settings.toml"), "retries") {
+		t.Error("a target of the user's has retries")
 	}
 }
 
 func TestEveryStageIsAnnouncedAndTimed(t *testing.T) {
 	inScratch(t)
-	ran := trimap(t, tinyRun+"--json --out a").ends(0, "setting up the map", "writing model.safetensors", "measuring the ESS",
-		"pilot", "drawing the samples", "cross-checking", "writing chain.csv", "estimating", "writing report.html").object()
-	if stages := ran.at("train.seconds").(float64) + ran.at("sample.seconds").(float64); ran.at("seconds").(float64) <= stages {
+	ran := trimap(t, tinyRun+"--json --out a").ends(0, "setting up the map", "writing model.safetensors",
+		"measuring the ESS", "pilot", "drawing the samples", "cross-checking", "writing chain.csv", "estimating",
+		"writing report.html").object()
+	stages := ran.at("train.seconds").(float64) + ran.at("sample.seconds").(float64)
+	if ran.at("seconds").(float64) <= stages {
 		t.Errorf("the command took %v s, and its stages %v s", ran.at("seconds"), stages)
 	}
 	trimap(t, tinyRun+"--out a --resume").ends(0, "reading chain.csv").prints("for the whole command")
@@ -134,7 +153,8 @@ func TestEveryStageIsAnnouncedAndTimed(t *testing.T) {
 	const line = tinyHMC + "--json --resume --out b "
 	trimap(t, line).ends(0)
 	writeFile(t, "b/.elapsed.json", `{"format": 1, "seconds": 1000}`)
-	if seconds := trimap(t, line+"--samples 600").object().at("seconds").(float64); seconds <= 1000 || hasData("b/.elapsed.json") {
+	seconds := trimap(t, line+"--samples 600").object().at("seconds").(float64)
+	if seconds <= 1000 || hasData("b/.elapsed.json") {
 		t.Errorf("%v s, and the files %s", seconds, listing("b"))
 	}
 }

@@ -79,17 +79,19 @@ var (
 		boolFlag("table", "draw multiscale's sites from tabulated densities (default true where the potential has deep wells)"),
 	)
 	retriesFlag = grouped(trainingGroup,
-		intFlag("retries", "2", "times that a default training goes on, with a fresh chain, if the chain fails its check"),
+		intFlag("retries", "2", "times that a default training goes on if its chain fails its check"),
 	)
 	trainFlags = grouped(trainingGroup,
 		floatFlag("target-ess", "", "train until fresh proposals reach this ESS (default what --samples repay)"),
 		intFlag("steps", "", "exactly this many steps; with --target-ess, the limit"),
-		intFlag("min-steps", "", "steps before the target counts (default 0; with a default target, 1500 for --table and 400 for fermions)"),
+		intFlag("min-steps", "", "steps before the target counts (default 0; "+
+			"with a default target, 1500 for --table and 400 for fermions)"),
 		intFlag("batch", "", "samples in a step, over all ranks"),
 		floatFlag("lr", "", "peak learning rate"),
 		floatFlag("min-lr", "", "the learning rate that the schedule falls towards"),
 		floatFlag("weight-decay", "", "decoupled weight decay"),
-		pathFlag("init", "FILE", "start from a model, a checkpoint or a run's folder, at a nearby coupling or at half the size"),
+		pathFlag("init", "FILE", "start from a model, a checkpoint or a run's folder, "+
+			"at a nearby coupling or at half the size"),
 		intFlag("checkpoint-every", "", "steps between checkpoints (default about once a minute)"),
 	)
 	sampleFlags = grouped("Sampling",

@@ -19,7 +19,8 @@ import (
 	"trimap/lattice"
 )
 
-const runFiles = "chain.csv chain.end chain.json checkpoint.safetensors model.safetensors report.html result.json settings.toml train.csv train.json"
+const runFiles = "chain.csv chain.end chain.json checkpoint.safetensors model.safetensors " +
+	"report.html result.json settings.toml train.csv train.json"
 
 var observables = []string{"action_density", "abs_magnetization", "chi_abs", "chi_two_point", "binder", "phi2", "virial"}
 

@@ -45,7 +45,8 @@ func partsOf(r *record.Record, tag string) []*part {
 	addArray := func(kind int, name string) {
 		header := npy.Header(append([]int{r.Samples}, r.Physics.Shape...)...)
 		size := 4 * int64(r.Physics.Variables())
-		parts = append(parts, &part{kind: kind, name: name, partial: name + tag + partialSuffix, header: header, size: size})
+		partial := name + tag + partialSuffix
+		parts = append(parts, &part{kind: kind, name: name, partial: partial, header: header, size: size})
 	}
 	if r.SaveConfigs {
 		addArray(configData, ConfigsFile)

@@ -51,7 +51,7 @@ func (r Request) Validate() error {
 	case mcmc.Hybrid(r.Method) && (r.Leapfrog < 1 || r.Leapfrog > maxLeapfrog):
 		return fault.Flag("leapfrog", r.Leapfrog, "must be from 1 to %d", maxLeapfrog)
 	case r.SaveProposals && r.Method != IMH:
-		return fault.Flag("save-proposals", true, "does not apply to --method %s, whose samples have no weights", r.Method)
+		return fault.Flag("save-proposals", true, "does not apply to --method %s, which has no weights", r.Method)
 	}
 	return nil
 }
