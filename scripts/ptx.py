@@ -20,14 +20,16 @@ WHEELS = Path(sysconfig.get_path("purelib")) / "nvidia"
 PTXAS = WHEELS / "cuda_nvcc" / "bin" / "ptxas"
 PACKAGE = Path(__file__).resolve().parent.parent / "kernels" / "cuda"
 # Each translation unit, and the oldest architecture that loads it.
-UNITS = {"kernels": 75, "tensor": 80}
-ARCHITECTURES = (75, 80, 86, 89, 90, 120)
+UNITS = {"kernels": 70, "tensor": 80}
+ARCHITECTURES = (70, 75, 80, 86, 89, 90, 120)
 
 # NVRTC stamps its own PTX version, which only the newest drivers load. The kernels
 # use nothing past 8.0 (CUDA 12.0), and ptxas holds them to the version they state.
 VERSION = ".version 8.0"
 # The exception is a hint, that part of a wide load goes unused, which can be left out.
 NEWER_HINT = r'^\s*\.pragma "used_bytes_mask \w+";\n'
+# The pinned NVRTC has no option to leave out its warning that a later one will drop the V100.
+OLD_TARGET = r"nvrtc: warning: Architectures prior to '<compute/sm>_75' are deprecated.*"
 
 
 def committed(unit: str) -> Path:
@@ -57,7 +59,7 @@ def compile_ptx(unit: str) -> str:
     options = [b"--gpu-architecture=compute_%d" % UNITS[unit], b"--std=c++17"]
     status = nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"kernels.cu", len(headers), contents, names)
     status = status or nvrtc.nvrtcCompileProgram(program, len(options), strings(options))
-    log = output("ProgramLog").strip()
+    log = re.sub(OLD_TARGET, "", output("ProgramLog")).strip()
     if status or log:
         sys.exit(f"{log}\nNVRTC ended with status {status}; warnings count as errors")
     ptx = re.sub(NEWER_HINT, "", output("PTX"), flags=re.MULTILINE)

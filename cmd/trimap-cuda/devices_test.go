@@ -33,7 +33,7 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 		{"STANDIN_DEVICES=0", "no CUDA device", true},
 		{"STANDIN_INIT=803", "library and kernel module differ", true},
 		{"STANDIN_INIT=999", "driver does not start", true},
-		{"STANDIN_CAPABILITY=61", "is too old: it has compute capability 6.1", true},
+		{"STANDIN_CAPABILITY=62", "is too old: it has compute capability 6.2, and trimap needs 7.0", true},
 		{"STANDIN_CONTEXT=2", "out of memory while creating a context", false},
 		{"STANDIN_CONTEXT=46", "cuda:0 is busy", false},
 		{"STANDIN_JIT_ERROR=", "libnvidia-ptxjitcompiler.so.1 is missing", false},
@@ -42,6 +42,7 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 		{"STANDIN_MEMORY=1000", "out of memory: 2.0 MiB more are needed", false},
 		{"STANDIN_JIT_ERROR=complaint", "failed while loading the kernels: InvalidPtx: complaint", false},
 		{"STANDIN_FAIL_LAUNCH=1", "IllegalAddress", false},
+		{"STANDIN_WATCHDOG=0", "(error 702, CUDA_ERROR_LAUNCH_TIMEOUT): a GPU that drives a display", false},
 	} {
 		for _, binary := range []string{"trimap-cuda", "trimap"} {
 			t.Run(binary+"/"+c.message, func(t *testing.T) {

@@ -51,8 +51,9 @@ func TestConformance(t *testing.T) {
 		"narrow": {"NVIDIA_TF32_OVERRIDE=0"},
 		"tensor": nil,
 		// With many, a site's work is split between blocks, and with little shared
-		// memory the activations lie in device memory.
-		"wide": {"STANDIN_MULTIPROCESSORS=40", "STANDIN_SHARED=65536", "STANDIN_CAPABILITY=75", "STANDIN_DRIVER=12000"},
+		// memory the activations lie in device memory. It is also the oldest device, a V100,
+		// on which the stand-in refuses the module with TF32.
+		"wide": {"STANDIN_MULTIPROCESSORS=40", "STANDIN_SHARED=65536", "STANDIN_CAPABILITY=70", "STANDIN_DRIVER=12000"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if !onMachine(t, settings...) {

@@ -12,7 +12,7 @@ import (
 // What the embedded PTX needs: its .version in the driver's numbering, and its .target.
 const (
 	oldestDriver      = 12000
-	oldestCapability  = 75
+	oldestCapability  = 70
 	oldestTensorMajor = 8 // for tensor.ptx
 )
 

@@ -23,7 +23,14 @@ func TestFaultsInThePTXAreCaught(t *testing.T) {
 		{"a wrong sign", &ptx, "multiscale_sweep", `sub\.f32`, "add.f32", "multiscale/odd", "gradient["},
 		{"a tensor product's factors swapped", &tensorPTX, "rectified_forward", `\}, \{(%r\d+), (%r\d+)\},`, "}, {$2, $1},", "rectified/odd", "phi["},
 		{"a missing barrier", &ptx, "sum_squares", `(?s)(bar\.sync.*?)bar\.sync\s+0;`, "$1", "", "LaunchFailed"},
-		{"a wait that orders nothing", &ptx, "multiscale_forward", `ld\.acquire\.gpu\.global\.u32 (%r\d+), (\[.*\])`, "atom.global.add.u32 $1, $2, 0", "multiscale/odd", "LaunchFailed"},
+		{
+			"a poll without its acquire", &ptx, "multiscale_forward",
+			`ld\.acquire`, "ld.relaxed", "multiscale/odd", "LaunchFailed",
+		},
+		{
+			"an acquire without its poll", &ptx, "multiscale_forward",
+			`ld\.relaxed\S* (%r\d+), \[.*\]`, "mov.u32 $1, 1000000", "multiscale/odd", "LaunchFailed",
+		},
 		{"φ through the read-only cache", &ptx, "multiscale_forward", `ld\.global\.f32(\s+%f\d+, \[%rd\d+\])`, "ld.global.nc.f32$1", "multiscale/odd", "LaunchFailed"},
 		{"an index too far", &ptx, "sum_rows", `(ld\.global\.f32.*\d)\]`, "$1+4]", "multiscale/smallest", "IllegalAddress"},
 	} {

@@ -117,6 +117,10 @@ func (t *thread) explain(doing string, err error) error {
 		return fmt.Errorf("%s is out of memory while %s (nvidia-smi shows what else is using it)", t.name, doing)
 	case errors.Is(err, deviceUnavailable):
 		return fmt.Errorf("%s is busy: it takes one process at a time, and has one (nvidia-smi shows which)", t.name)
+	case errors.Is(err, cu.LaunchTimeout):
+		return fmt.Errorf("%s stopped a kernel that ran too long (error 702, CUDA_ERROR_LAUNCH_TIMEOUT): "+
+			"a GPU that drives a display has a watchdog; choose one without a display, lower --batch or --hidden, "+
+			"or use --device cpu", t.name)
 	case errors.Is(err, cu.JitCompilerNotFound):
 		return fmt.Errorf("%s cannot compile the kernels: the driver's libnvidia-ptxjitcompiler.so.1 is missing", t.name)
 	case errors.Is(err, unsupportedPTX):

@@ -74,8 +74,8 @@ struct Segment {
 };
 
 // sum_copies adds up the blocks' private weight gradients. Each segment is
-// shared among spread blocks.
-extern "C" __global__ void __launch_bounds__(kThreads)
+// shared among spread blocks. Without the second bound it would spill on sm_70.
+extern "C" __global__ void __launch_bounds__(kThreads, 8)
     sum_copies(float* __restrict__ gradient, const float* __restrict__ partial, const Segment* segments, int count, int spread) {
   for (i64 item = blockIdx.x; item < (i64)count * spread; item += gridDim.x) {
     const Segment s = segments[item / spread];

@@ -19,6 +19,21 @@ DEVICE unsigned acquire(const unsigned* count) {
   return value;
 }
 
+// peek orders nothing. An acquire invalidates the multiprocessor's first-level cache, which
+// the blocks that are at work there need, so a block that waits must not repeat one.
+DEVICE unsigned peek(const unsigned* count) {
+  unsigned value;
+  asm volatile("ld.relaxed.gpu.global.u32 %0, [%1];" : "=r"(value) : "l"(__cvta_generic_to_global(count)) : "memory");
+  return value;
+}
+
+// await returns once a count has reached needed. Counts only grow, so the acquire sees at least what the last peek did.
+DEVICE void await(const unsigned* count, unsigned needed) {
+  constexpr int kNapNanoseconds = 100;
+  while (peek(count) < needed) __nanosleep(kNapNanoseconds);
+  acquire(count);
+}
+
 DEVICE void release(unsigned* count) { asm volatile("red.release.gpu.global.add.u32 [%0], 1;" ::"l"(__cvta_generic_to_global(count)) : "memory"); }
 
 // relay calls task(i) for each i < count, on one whole block. The tasks form stages, and
@@ -26,14 +41,13 @@ DEVICE void release(unsigned* count) { asm volatile("red.release.gpu.global.add.
 // finish before those have, so one count tells when they have. Shared memory holds an int.
 template <class After, class Task>
 DEVICE void relay(Counters* counters, int count, After after, Task task) {
-  constexpr int kNapNanoseconds = 100;
   int& ticket = *reinterpret_cast<int*>(sharedMemory);
 #pragma unroll 1
   for (;;) {
     if (threadIdx.x == 0) {
       const int drawn = atomicAdd(&counters->drawn, 1);
       const unsigned needed = drawn < count ? after(drawn) : 0;
-      while (needed > 0 && acquire(&counters->finished) < needed) __nanosleep(kNapNanoseconds);
+      if (needed > 0) await(&counters->finished, needed);
       ticket = drawn;
     }
     __syncthreads();

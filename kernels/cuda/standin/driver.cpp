@@ -72,13 +72,15 @@ void writeCounters() {
   fclose(file);
 }
 
+double microseconds(const Cost& c) { return c.cycles / kCyclesPerNanosecond / 1000; }
+
 // profile adds a line about a launch to the file that the environment names.
 void profile(const std::string& kernel, unsigned blocks, const Cost& c) {
   const char* path = getenv("STANDIN_PROFILE");
   FILE* file = path ? fopen(path, "a") : nullptr;
   if (!file) return;
   fprintf(file, R"({"Kernel": "%s", "Blocks": %u, "Instructions": %lu, "BusiestBlock": %lu, "Microseconds": %.3f, "Bytes": %lu})" "\n",
-          kernel.c_str(), blocks, c.instructions, c.busiestBlock, c.cycles / kCyclesPerNanosecond / 1000, c.bytes);
+          kernel.c_str(), blocks, c.instructions, c.busiestBlock, microseconds(c), c.bytes);
   fclose(file);
 }
 
@@ -289,7 +291,11 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
   if (current->fault != CUDA_SUCCESS || ++current->launches > setting("STANDIN_RUN_LAUNCHES", INT64_MAX)) return CUDA_SUCCESS;
   const std::string& name = function->kernel.name;
   try {
-    profile(name, gridX, function->run({gridX, blockX, shared, parameters}, shape, current->heap));
+    const Cost cost = function->run({gridX, blockX, shared, parameters}, shape, current->heap);
+    profile(name, gridX, cost);
+    counters["releases"] += cost.releases;
+    counters["acquires"] += cost.acquires;
+    if (microseconds(cost) > setting("STANDIN_WATCHDOG", INT64_MAX)) current->fault = CUDA_ERROR_LAUNCH_TIMEOUT;
   } catch (const Failure& f) {
     const std::map<Failure::Kind, CUresult> results = {
         {Failure::kAddress, CUDA_ERROR_ILLEGAL_ADDRESS}, {Failure::kAlignment, CUDA_ERROR_MISALIGNED_ADDRESS}, {Failure::kLaunch, CUDA_ERROR_LAUNCH_FAILED}};

@@ -43,6 +43,8 @@ class Grid {
       }
       turns.push({s.now, &s});
     }
+    cost.releases = order.releases;
+    cost.acquires = order.acquires;
     return cost;
   }
 

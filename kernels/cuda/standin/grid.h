@@ -16,6 +16,7 @@ struct Launch {
 // Cost is what a launch took. Instructions are a warp's, as Opcode::length counts them.
 struct Cost {
   u64 instructions, busiestBlock, cycles, bytes;
+  u64 releases = 0, acquires = 0;
 };
 
 // Function is a kernel, and the warps that it keeps from one launch to the next.

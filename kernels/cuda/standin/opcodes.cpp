@@ -201,6 +201,7 @@ void transfers() {
   }
   table["atom.global.add.u32"] = {Opcode::kAtomicAdd, kGlobal, 1, 2};
   table["red.release.gpu.global.add.u32"] = {Opcode::kReleaseAdd, kGlobal, 0, 2};
+  table["ld.relaxed.gpu.global.u32"] = {Opcode::kRelaxedLoad, kGlobal, 1, 1};
   table["ld.acquire.gpu.global.u32"] = {Opcode::kAcquire, kGlobal, 1, 1};
 }
 

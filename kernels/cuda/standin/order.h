@@ -3,7 +3,7 @@
 //
 // An epoch is a block's time from one barrier to the next. Within one, only a thread's own
 // accesses are ordered. Between blocks, order needs a barrier, a release, an acquire of the
-// same word, and another barrier.
+// same word, and another barrier. A relaxed load of that word sees its value, and orders nothing.
 #pragma once
 #include <algorithm>
 #include <map>
@@ -29,6 +29,7 @@ struct View {
 class Order {
  public:
   const Stamp launch = next;
+  u64 releases = 0, acquires = 0;
 
   explicit Order(unsigned blocks) : blocks(blocks) {}
 
@@ -42,13 +43,17 @@ class Order {
   }
 
   void release(const View& v, u64 address) {
+    releases++;
     Horizon& h = released[address];
     h.resize(blocks);
     join(h, v.seen);
     h[v.block] = v.epoch;
   }
 
-  void acquire(View& v, u64 address) { join(v.acquired, released[address]); }
+  void acquire(View& v, u64 address) {
+    acquires++;
+    join(v.acquired, released[address]);
+  }
 
   // precedes tells whether an access of this launch comes before all of a block's present epoch.
   bool precedes(Stamp s, const View& v) const {

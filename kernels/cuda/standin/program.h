@@ -37,7 +37,10 @@ struct Instruction;
 // Opcode says how to run an instruction.
 struct Opcode {
   // The kinds from kBarrier on need the whole warp.
-  enum Kind { kCompute, kLoad, kStore, kAtomicAdd, kReleaseAdd, kAcquire, kBranch, kSleep, kTrap, kReturn, kBarrier, kExchange } kind;
+  enum Kind {
+    kCompute, kLoad, kStore, kAtomicAdd, kReleaseAdd, kRelaxedLoad, kAcquire,
+    kBranch, kSleep, kTrap, kReturn, kBarrier, kExchange
+  } kind;
   Pipe pipe;
   int results, sources;  // operands of each sort
   int length = 1;        // in machine instructions, about
