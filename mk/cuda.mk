@@ -1,6 +1,6 @@
 # make cuda           builds bin/trimap-cuda; it needs a C compiler and Python, and no toolkit
 # make test-ptx       runs the committed PTX, the backend and the binary on the stand-in driver; test-cuda is the same
-# make estimate-gpu   prints what the stand-in's clock makes of a step on an A100
+# make estimate-gpu   prints what the stand-in's clock makes of a step, and of the longest launch, on an A100
 # make check-ptx      fails if the committed PTX is stale, or if ptxas refuses it or spills
 # make generate-cuda  recompiles kernels/cuda/*.ptx
 # docs/gpu.md explains the parts.
@@ -62,7 +62,8 @@ test-ptx: build cuda $(STANDIN)
 test-cuda: test-ptx
 
 estimate-gpu: $(CUDA_LINK) $(STANDIN)
-	$(CUDA_ENV) STANDIN_MULTIPROCESSORS=108 $(GO) test -tags trimapcuda -exec 'env $(STANDIN_ENV)' ./cmd/trimap-cuda -run '^$$' -bench Estimate -benchtime 1x
+	$(CUDA_ENV) STANDIN_MULTIPROCESSORS=108 $(GO) test -tags trimapcuda -exec 'env $(STANDIN_ENV)' $(CUDA_PACKAGES) \
+		-run '^$$' -bench Estimate -benchtime 1x
 
 lint-cuda: $(CUDA_LINK)
 	$(MAKE) $(GOLANGCI)

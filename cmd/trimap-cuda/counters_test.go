@@ -89,16 +89,16 @@ func TestAStepsCallsDoNotGrow(t *testing.T) {
 }
 
 // unstarted is a default map with weights of zero, which spares a large lattice its pilot chain.
-func unstarted(size int) *model.Model {
-	spec := testkit.Must(model.DefaultSpec(model.Multiscale, albergo(size)))
-	plan := testkit.Must(model.NewPlan(albergo(size), spec))
-	return &model.Model{Theory: albergo(size), Spec: spec, Plan: plan, Weights: make([]float32, plan.Parameters())}
+func unstarted(theory lattice.Theory) *model.Model {
+	spec := testkit.Must(model.DefaultSpec(model.Multiscale, theory))
+	plan := testkit.Must(model.NewPlan(theory, spec))
+	return &model.Model{Theory: theory, Spec: spec, Plan: plan, Weights: make([]float32, plan.Parameters())}
 }
 
 func TestLargeLatticesTakeFewLaunches(t *testing.T) {
 	t.Setenv("STANDIN_RUN_LAUNCHES", "2") // those that open the backend; the rest would take minutes
 	for size, most := range map[int]int{64: 40, 256: 60} {
-		m := unstarted(size)
+		m := unstarted(albergo(size))
 		step := addedBy(t, training(m, 4))
 		// Each allocation has a memset too, which is not a batch's.
 		proposals := addedBy(t, func(b kernels.Backend, n int) {
@@ -115,13 +115,33 @@ func TestLargeLatticesTakeFewLaunches(t *testing.T) {
 	}
 }
 
+// The sampler heeds a signal between two batches of proposals, and a batch ends in its downloads.
+func TestProposalsWithFermionsComeInSmallBatches(t *testing.T) {
+	t.Setenv("STANDIN_RUN_LAUNCHES", "2")
+	m := unstarted(lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 12, Beta: 2, Kappa: 0.2})
+	largest := 0
+	downloads := func(batches int) int {
+		return addedBy(t, func(b kernels.Backend, n int) {
+			largest = b.(kernels.Paced).LargestBatch(m.Theory, m.Plan)
+			if n > 0 {
+				testkit.Must(sampler.Evaluate(b, comm.Solo{}, m, batches*largest, 1))
+			}
+		})["downloads"]
+	}
+	// Both would fit one batch of 8,192, if its size followed from the sites alone.
+	four, eight := downloads(4), downloads(8)
+	if four == 0 || eight != 2*four || 8*largest > 8192 {
+		t.Errorf("four batches of %d proposals take %d downloads, and eight take %d", largest, four, eight)
+	}
+}
+
 // The networks of a tapered map differ in cost, and so do whole and partial tiles.
 func TestTheBackwardPassIsBalanced(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "profile")
 	t.Setenv("STANDIN_PROFILE", path)
 	b := testkit.Must(cuda.New(0))
 	defer b.Close()
-	training(unstarted(16), 32)(b, 1)
+	training(unstarted(albergo(16)), 32)(b, 1)
 	checked := 0
 	for _, l := range readProfile(path) {
 		if l.Kernel != "multiscale_edges" && l.Kernel != "multiscale_gradient" {

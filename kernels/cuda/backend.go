@@ -21,7 +21,9 @@ type backend struct {
 	partial *buffer
 	// tensorCores is set if the paper's map trains with products in TF32.
 	tensorCores bool
-	closed      bool
+	// launchSeconds is the constant of that name, but for tests.
+	launchSeconds float64
+	closed        bool
 }
 
 // New starts a backend on the GPU with the given index in Devices. It runs a
@@ -38,6 +40,7 @@ func New(index int) (kernels.Backend, error) {
 		return nil, err
 	}
 	b := &backend{thread: newThread(fmt.Sprintf("cuda:%d", index)), device: devices[index], buffers: map[*buffer]struct{}{}}
+	b.launchSeconds = launchSeconds
 	// NVIDIA's own libraries heed this variable too.
 	b.tensorCores = b.device.Major >= oldestTensorMajor && os.Getenv("NVIDIA_TF32_OVERRIDE") != "0"
 	if err := b.do(b.attach); err != nil {

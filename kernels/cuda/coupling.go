@@ -14,6 +14,7 @@ type coupling struct {
 	*workspace
 	plan                 *kernels.Coupling
 	pitch, columns, taps int
+	slowest              float64 // the seconds of the slowest convolution on a tile
 
 	neighbors, parity *buffer
 	halves            *buffer   // [couplings + 2, columns]
@@ -22,7 +23,8 @@ type coupling struct {
 	slopes            []*buffer // the same; they become the deltas
 	outputDelta       *buffer   // [2, columns]
 	copies            copies    // of one coupling's weights
-	span              int       // columns for each copy
+	blocks            int       // of the gradient, each with a copy
+	span              int       // columns for each copy in one launch
 }
 
 func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
@@ -31,6 +33,9 @@ func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
 		return m
 	}
 	m.columns = p.Sites() * m.pitch
+	for l := range p.Layers + 1 {
+		m.slowest = max(m.slowest, convolutionSeconds(p.Conv(0, l)))
+	}
 	neighbors, parity := make([]int32, 0, p.Sites()*m.taps), make([]int32, p.Sites())
 	for site := range parity {
 		for k := range m.taps {
@@ -56,8 +61,13 @@ func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
 	if train {
 		size := p.Conv(0, p.Layers).End()
 		blocks := max(1, min(w.slots(tileBlocks), maxCopyFloats/size))
-		m.span = tileColumns * split.CeilDiv(m.columns, blocks*tileColumns)
-		m.outputDelta, m.copies = w.floats(2*m.columns), w.newCopies(segment{size: size, copies: split.CeilDiv(m.columns, m.span)})
+		tiles := split.CeilDiv(m.columns, blocks*tileColumns)
+		for l := range p.Layers + 1 {
+			tiles = min(tiles, w.turns(convolutionGradientSeconds(p.Conv(0, l))))
+		}
+		m.span = tileColumns * tiles
+		m.blocks = min(blocks, split.CeilDiv(m.columns, m.span))
+		m.outputDelta, m.copies = w.floats(2*m.columns), w.newCopies(segment{size: size, copies: m.blocks})
 	}
 	return m
 }
@@ -72,13 +82,32 @@ func (m *coupling) input(c, l int) arg {
 	return m.values[l-1].at(0)
 }
 
-// convolve launches a kernel whose parameters start (neighbors, taps, pitch, columns).
-func (m *coupling) convolve(k kernel, blocks int, args ...arg) {
-	all := [maxArgs]arg{m.neighbors.at(0), num(m.taps), num(m.pitch), num(m.columns)}
-	m.launch(k, blocks, slabBytes, append(all[:4], args...)...)
+// gatherFactor is what finding the patches adds to a product. It was fitted to the stand-in's clock for the default map.
+const gatherFactor = 1.5
+
+// convolutionSeconds is about a block's time for a convolution of one tile.
+func convolutionSeconds(conv kernels.Dense) float64 {
+	return gatherFactor * productSeconds(conv.Out, conv.In)
 }
 
-func (m *coupling) tiles() int { return m.grid(split.CeilDiv(m.columns, tileColumns)) }
+// convolutionGradientSeconds is the same for the gradient in its weights.
+func convolutionGradientSeconds(conv kernels.Dense) float64 {
+	return gatherFactor * float64(split.CeilDiv(conv.Out, tileColumns)) * productSeconds(conv.In, tileColumns)
+}
+
+// overColumns takes a kernel whose parameters start with CONVOLUTION_PARAMETERS over all columns. A launch
+// gets at most perLaunch of them, and a block for every perBlock, as far as the device has room.
+func (m *coupling) overColumns(k kernel, perLaunch, perBlock int, args ...arg) {
+	for from, to := range pieces(m.columns, perLaunch) {
+		all := [maxArgs]arg{m.neighbors.at(0), num(m.taps), num(m.pitch), num(m.columns), num(from), num(to)}
+		m.launch(k, m.grid(split.CeilDiv(to-from, perBlock)), slabBytes, append(all[:6], args...)...)
+	}
+}
+
+// convolve is overColumns for a kernel that strides over tiles.
+func (m *coupling) convolve(k kernel, args ...arg) {
+	m.overColumns(k, m.Width()*m.turns(m.slowest), tileColumns, args...)
+}
 
 func (m *coupling) hiddenLayers(c int, weights *buffer, withSlopes bool) {
 	for l := range m.plan.Layers {
@@ -86,7 +115,7 @@ func (m *coupling) hiddenLayers(c int, weights *buffer, withSlopes bool) {
 		if withSlopes {
 			slopes = m.slopes[l].at(0)
 		}
-		m.convolve(couplingHidden, m.tiles(), weights.at(conv.Offset), m.input(c, l), num(conv.In/m.taps), num(conv.Out), m.values[l].at(0), slopes)
+		m.convolve(couplingHidden, weights.at(conv.Offset), m.input(c, l), num(conv.In/m.taps), num(conv.Out), m.values[l].at(0), slopes)
 	}
 }
 
@@ -95,7 +124,7 @@ func (m *coupling) Forward(phi, logDet, weights, z kernels.Buffer) {
 	m.each(couplingSplit, m.columns, m.half(0), ptr(z), m.parity.at(0), num(m.pitch), num(m.columns), num(m.batch))
 	for c := range p.Couplings {
 		m.hiddenLayers(c, w, false)
-		m.convolve(couplingUpdate, m.tiles(), w.at(p.Conv(c, p.Layers).Offset), m.input(c, p.Layers), num(p.Hidden),
+		m.convolve(couplingUpdate, w.at(p.Conv(c, p.Layers).Offset), m.input(c, p.Layers), num(p.Hidden),
 			m.parity.at(0), num(c%2), m.half(c), m.logScales.at(c*m.columns))
 	}
 	m.each(couplingMerge, m.columns, ptr(phi), m.half(p.Couplings), num(m.pitch), num(m.columns), num(m.batch))
@@ -113,7 +142,7 @@ func (m *coupling) Backward(gradWeights, gradPhi, weights, _, _ kernels.Buffer, 
 		for l := p.Layers; l >= 0; l-- {
 			conv := p.Conv(c, l)
 			in, out := num(conv.In/m.taps), num(conv.Out)
-			m.convolve(couplingGradient, split.CeilDiv(m.columns, m.span), m.input(c, l), in, delta.at(0), out,
+			m.overColumns(couplingGradient, m.blocks*m.span, m.span, m.input(c, l), in, delta.at(0), out,
 				m.copies.data.at(p.Conv(0, l).Offset), num(m.copies.widest), num(m.span))
 			var below *buffer
 			if l > 0 {
@@ -121,7 +150,7 @@ func (m *coupling) Backward(gradWeights, gradPhi, weights, _, _ kernels.Buffer, 
 			} else if c == 0 {
 				break // z needs no gradient
 			}
-			m.convolve(couplingAdjoint, m.tiles(), w.at(conv.Offset), delta.at(0), in, out, below.at(0),
+			m.convolve(couplingAdjoint, w.at(conv.Offset), delta.at(0), in, out, below.at(0),
 				ptr(gradPhi), m.parity.at(0), num(c%2), num(m.batch))
 			delta = below
 		}

@@ -39,8 +39,7 @@ func newFlux(m *multiscale) *flux {
 
 func (m *flux) Forward(phi, logDet, weights, z kernels.Buffer) {
 	f, n := m.plan.Flux, m.plan.Sites()
-	m.zero(m.counters)
-	m.networks(fluxDraw, m.forward, m.tiles, weights, z, m.rows, m.spans.at(0), num(m.tiles), m.counters.at(0), m.logSlope.at(0), m.lift.at(0),
+	m.relay(fluxDraw, m.forward, m.relays, weights, z, m.rows, m.logSlope.at(0), m.lift.at(0),
 		m.cuts.at(0), m.knots.at(0), m.bases.at(0), m.parents.at(0), num(n), m.phases.at(0), num(len(f.Phases)))
 	m.sumRows(ptr(logDet), m.logSlope, n, m.batch)
 	m.each(fluxColumns, f.Size*m.batch, ptr(phi), m.columns.at(0), m.rows.at(0), m.plaquettes.at(0), num(f.Size), num(f.Duration()), num(m.batch))

@@ -63,9 +63,13 @@ const (
 	gaugeAction
 	gaugeForce
 	gaugeMeasure
+	diracLoad
+	diracRun
 	diracAction
 	diracForce
 	diracMeasure
+	diracSource
+	diracPion
 	tensorForward // this and those after it are in tensorPTX
 	tensorBackward
 	kernelCount
@@ -111,9 +115,13 @@ var kernelNames = [kernelCount]string{
 	gaugeAction:        "gauge_action",
 	gaugeForce:         "gauge_force",
 	gaugeMeasure:       "gauge_measure",
+	diracLoad:          "dirac_load",
+	diracRun:           "dirac_run",
 	diracAction:        "dirac_action",
 	diracForce:         "dirac_force",
 	diracMeasure:       "dirac_measure",
+	diracSource:        "dirac_source",
+	diracPion:          "dirac_pion",
 	tensorForward:      "rectified_forward",
 	tensorBackward:     "rectified_backward",
 }

@@ -5,14 +5,16 @@ package cuda
 import "trimap/kernels"
 
 // multiscale launches the kernels of src/root.cuh, src/multiscale.cuh and src/sweep.cuh. Waves
-// that do not depend on each other form a stage, and one launch relays through all stages.
+// that do not depend on each other form a stage, and one launch relays through many stages.
 type multiscale struct {
 	*workspace
-	plan         *kernels.Multiscale
-	pitch, tiles int
+	plan  *kernels.Multiscale
+	pitch int
+	// relays are the launches of a forward pass, as stretches of the spans.
+	relays []stretch
 
 	waves, sites, contexts *buffer
-	spans                  *buffer // [tiles], by stage
+	spans                  *buffer // by stage
 	counters               *buffer // two Counters of src/relay.cuh
 	logSlope               *buffer // [sites, batch]
 	forward                scratch
@@ -72,17 +74,61 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 		}
 		stages = append(stages, len(sites))
 	}
-	m.waves, m.sites, m.contexts, m.spans = table(w, waves), table(w, sites), table(w, contexts), table(w, spans)
-	m.tiles, m.counters, m.logSlope = len(spans), w.array(2, countersBytes), w.floats(p.Sites()*w.batch)
 	m.forward = w.newScratch(m.scratchRows(false), tileBlocks, len(spans))
+	seconds := spanSeconds(p)
+	m.cutRelay(spans, seconds)
+	m.waves, m.sites, m.contexts, m.spans = table(w, waves), table(w, sites), table(w, contexts), table(w, spans)
+	m.counters, m.logSlope = w.array(2, countersBytes), w.floats(p.Sites()*w.batch)
 	if train && w.err == nil {
 		if m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans)); !p.Tabulated() {
 			m.edges = w.floats(len(contexts) * 2 * m.pitch)
+			m.edgeRelays = w.stretches(0, len(spans), func(i int) float64 {
+				return backwardFactor * seconds[spans[i].wave] / float64(m.backward.blocks)
+			})
 			m.planSweep(sites, stages, m.linkEdges(waves, len(contexts)))
 		}
-		m.shareSpans(spans, layouts)
+		m.shareSpans(spans, layouts, seconds)
 	}
 	return m
+}
+
+// spanSeconds is about a block's time for the forward pass of a span, for each wave.
+func spanSeconds(p *kernels.Multiscale) []float64 {
+	// These were fitted to the stand-in's clock for the default maps. A thread passes over its table three times.
+	const perSpan, perBin = 4e-6, 0.7e-6
+	ofNet := make([]float64, len(p.Nets))
+	for net, layout := range p.Layouts() {
+		ofNet[net] = perSpan + productSeconds(layout.Skip.Out, layout.Skip.In)
+		for _, layer := range layout.Layers {
+			ofNet[net] += productSeconds(layer.Odd.Out, layer.Odd.In) + productSeconds(layer.Even.Out, layer.Even.In)
+		}
+		if p.Flux != nil {
+			ofNet[net] += perBin * float64(len(p.Flux.Cuts[p.Flux.CutOf[net]].Floor))
+		} else if p.Table != nil {
+			ofNet[net] += perBin * float64(len(p.Table.Floor))
+		}
+	}
+	seconds := make([]float64, len(p.Waves))
+	for i, wave := range p.Waves {
+		seconds[i] = ofNet[wave.Net]
+	}
+	return seconds
+}
+
+// cutRelay cuts a forward pass into launches. A launch finds the earlier ones finished, so each
+// span's after is counted from the start of its own.
+func (m *multiscale) cutRelay(spans []multiscaleSpan, seconds []float64) {
+	m.relays = m.stretches(0, len(spans), func(i int) float64 {
+		if int(spans[i].after) == i { // a stage lasts as long as one span, however few it has
+			return seconds[spans[i].wave]
+		}
+		return seconds[spans[i].wave] / float64(m.forward.blocks)
+	})
+	for _, launch := range m.relays {
+		for i := launch.first; i < launch.end; i++ {
+			spans[i].after = max(spans[i].after-int32(launch.first), 0)
+		}
+	}
 }
 
 // scratchRows is the most that a Network of src/multiscale.cuh needs.
@@ -109,6 +155,17 @@ func (m *multiscale) networks(k kernel, s scratch, items int, weights, z, phi ke
 	m.launchTiles(k, s, items, append(all[:9], args...)...)
 }
 
+// relay takes all spans through a kernel whose parameters after its counters are args. It leaves the
+// second Counters at zero.
+func (m *multiscale) relay(k kernel, s scratch, launches []stretch, weights, z, phi kernels.Buffer, args ...arg) {
+	for _, launch := range launches {
+		count := launch.end - launch.first
+		all := [maxArgs]arg{m.spans.at(launch.first), num(count), m.counters.at(0)}
+		m.zero(m.counters)
+		m.networks(k, s, count, weights, z, phi, append(all[:3], args...)...)
+	}
+}
+
 // root is the address of the root's row of a field.
 func (m *multiscale) root(field kernels.Buffer) arg {
 	return field.(*buffer).at(int(m.plan.Root) * m.batch)
@@ -118,7 +175,6 @@ func (m *multiscale) Forward(phi, logDet, weights, z kernels.Buffer) {
 	if m.plan.Pairs > 0 {
 		m.each(rootForward, m.batch*rootLanes, m.root(phi), m.root(m.logSlope), m.root(z), ptr(weights), num(m.plan.Pairs), num(m.batch))
 	}
-	m.zero(m.counters)
-	m.networks(multiscaleForward, m.forward, m.tiles, weights, z, phi, m.spans.at(0), num(m.tiles), m.counters.at(0), m.logSlope.at(0))
+	m.relay(multiscaleForward, m.forward, m.relays, weights, z, phi, m.logSlope.at(0))
 	m.sumRows(ptr(logDet), m.logSlope, m.plan.Sites(), m.batch)
 }

@@ -13,11 +13,13 @@ import (
 // multiscaleBackward is what training adds to a multiscale map.
 type multiscaleBackward struct {
 	backward            scratch
-	edges               *buffer // [context entries, 2, pitch]
+	edges               *buffer   // [context entries, 2, pitch]
+	edgeRelays          []stretch // the launches that find them
 	starts, links, runs *buffer
 	sweeps              int // the number of runs
 	spansByNet          *buffer
 	shares, firstShares *buffer // block i takes the shares from firstShares[i] to firstShares[i+1]
+	gradientLaunches    int     // each has its own part of shares
 	copies              copies
 }
 
@@ -80,15 +82,10 @@ func (m *multiscale) planSweep(sites []int32, stages, starts []int) {
 // gradientCost is about the number of instructions, in warps, that multiscale_gradient spends
 // on a span of so many columns.
 func gradientCost(layout kernels.NetLayout, columns int) (cost int) {
-	product := func(rows, depth int) int {
-		const perTile, perSlab, perWarpAndFour = 400, 450, 80 // a warp has 8 rows
-		return split.CeilDiv(max(rows, 1), netRows)*(perTile+perSlab*split.CeilDiv(depth, slabDepth)) +
-			perWarpAndFour*split.CeilDiv(rows, 8)*split.CeilDiv(depth, 4)
-	}
 	// A matrix is applied, gets its gradient, and after the first layer passes that on.
 	matrix := func(in, out int, passes bool) {
-		if cost += product(out, in) + split.CeilDiv(out, tileColumns)*product(in, columns); passes {
-			cost += product(in, out)
+		if cost += productCost(out, in) + split.CeilDiv(out, tileColumns)*productCost(in, columns); passes {
+			cost += productCost(in, out)
 		}
 	}
 	for l, layer := range layout.Layers {
@@ -101,7 +98,7 @@ func gradientCost(layout kernels.NetLayout, columns int) (cost int) {
 
 // shareSpans deals the spans out to the blocks by their cost. A block has its own copy of the
 // gradient of each network that it meets.
-func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLayout) {
+func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLayout, seconds []float64) {
 	netOf := func(s multiscaleSpan) int { return m.plan.Waves[s.wave].Net }
 	spans = slices.DeleteFunc(spans, func(s multiscaleSpan) bool { return m.plan.Waves[s.wave].Frozen })
 	slices.SortStableFunc(spans, func(a, b multiscaleSpan) int { return cmp.Compare(netOf(a), netOf(b)) })
@@ -118,7 +115,12 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 
 	var shares []multiscaleShare
 	firstShares, next, floats := []int32{0}, 0, 0
+	var launches [][]stretch // of each block
 	for _, end := range balance(costs, max(1, min(m.backward.blocks, maxCopyFloats/widest))) {
+		// The cost leaves out the gathering and the table, which the forward pass has too.
+		launches = append(launches, m.stretches(next, end, func(i int) float64 {
+			return seconds[spans[i].wave] + secondsPerInstruction*float64(costs[i])
+		}))
 		for first := next; next < end; first = next {
 			for next < end && netOf(spans[next]) == netOf(spans[first]) {
 				next++
@@ -131,13 +133,31 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 		}
 		firstShares = append(firstShares, int32(len(shares)))
 	}
+	for _, own := range launches {
+		m.gradientLaunches = max(m.gradientLaunches, len(own))
+	}
+	shares = m.cutShares(shares, firstShares, launches)
 	w := m.workspace
 	m.spansByNet, m.shares, m.firstShares, m.copies = table(w, spans), table(w, shares), table(w, firstShares), w.newCopies(segments...)
 }
 
+// cutShares returns a table [launches, shares] of the part of each share that lies in its block's stretch for that launch.
+func (m *multiscale) cutShares(shares []multiscaleShare, firstShares []int32, launches [][]stretch) []multiscaleShare {
+	parts := make([]multiscaleShare, m.gradientLaunches*len(shares))
+	for block, own := range launches {
+		for launch, spans := range own {
+			for i := firstShares[block]; i < firstShares[block+1]; i++ {
+				s := shares[i]
+				first, end := max(s.first, int32(spans.first)), min(s.first+s.count, int32(spans.end))
+				parts[launch*len(shares)+int(i)] = multiscaleShare{s.copy, first, max(end-first, 0)}
+			}
+		}
+	}
+	return parts
+}
+
 func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
-	m.zero(m.counters)
-	m.networks(multiscaleEdges, m.backward, m.tiles, weights, z, phi, m.spans.at(0), num(m.tiles), m.counters.at(0), m.edges.at(0))
+	m.relay(multiscaleEdges, m.backward, m.edgeRelays, weights, z, phi, m.edges.at(0))
 	m.launch(multiscaleSweep, max(1, min(m.sweeps, m.slots(sweepBlocks))), sumBytes, ptr(gradPhi), m.sites.at(0), m.runs.at(0), num(m.sweeps), m.counters.at(1),
 		m.starts.at(0), m.links.at(0), m.edges.at(0), num(m.batch), num(m.pitch), f32(scale))
 	m.teach(multiscaleGradient, gradWeights, weights, z, phi, ptr(gradPhi), f32(scale), m.copies.data.at(0))
@@ -150,9 +170,9 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 // teach sets the networks' gradient, by a kernel whose parameters after the shares are args.
 func (m *multiscale) teach(k kernel, gradWeights, weights, z, phi kernels.Buffer, args ...arg) {
 	m.zero(m.copies.data)
-	if blocks := m.firstShares.n - 1; blocks > 0 {
-		all := [maxArgs]arg{m.spansByNet.at(0), m.shares.at(0), m.firstShares.at(0)}
-		m.networks(k, m.backward, blocks, weights, z, phi, append(all[:3], args...)...)
+	for launch := range m.gradientLaunches {
+		all := [maxArgs]arg{m.spansByNet.at(0), m.shares.at(launch * m.shares.n / m.gradientLaunches), m.firstShares.at(0)}
+		m.networks(k, m.backward, m.firstShares.n-1, weights, z, phi, append(all[:3], args...)...)
 	}
 	m.sumCopies(ptr(gradWeights), m.copies)
 }

@@ -32,9 +32,8 @@ func newTabulated(m *multiscale, knots []tableKnot) *tabulated {
 }
 
 func (m *tabulated) Forward(phi, logDet, weights, z kernels.Buffer) {
-	m.zero(m.counters)
-	m.networks(multiscaleDraw, m.forward, m.tiles, weights, z, phi,
-		m.spans.at(0), num(m.tiles), m.counters.at(0), m.logSlope.at(0), m.lift.at(0), m.knots.at(0), num(len(m.plan.Table.Floor)))
+	m.relay(multiscaleDraw, m.forward, m.relays, weights, z, phi,
+		m.logSlope.at(0), m.lift.at(0), m.knots.at(0), num(len(m.plan.Table.Floor)))
 	m.sumRows(ptr(logDet), m.logSlope, m.plan.Sites(), m.batch)
 }
 

@@ -14,6 +14,7 @@ type rectified struct {
 	*workspace
 	plan       *kernels.Rectified
 	parameters int
+	pass       float64 // the seconds of passSeconds
 	waves      []rectifiedWave
 	routes     routes
 	kernels    struct{ forward, backward kernel }
@@ -43,7 +44,7 @@ const maxRectifiedCopies = 32
 
 func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	offsets := p.Offsets()
-	m := &rectified{workspace: w, plan: p, parameters: offsets[p.Sites()]}
+	m := &rectified{workspace: w, plan: p, parameters: offsets[p.Sites()], pass: passSeconds(p)}
 	// A proposal's weight rests on its log det, so the sampler's products are never rounded.
 	if m.kernels.forward, m.kernels.backward = rectifiedForward, rectifiedBackward; train && w.tensorCores {
 		m.kernels.forward, m.kernels.backward = tensorForward, tensorBackward
@@ -104,12 +105,32 @@ func (m *rectified) source(z, phi kernels.Buffer) arg {
 	return ptr(z)
 }
 
+// passSeconds is about a block's time for one network of one site on a tile of samples. The context
+// enters f and g once each, so all passes share its cost.
+func passSeconds(p *kernels.Rectified) float64 {
+	widest := 0
+	for _, context := range p.Context {
+		widest = max(widest, len(context))
+	}
+	first := 2 * productSeconds(p.Hidden, widest) / float64(len(p.Nodes)+2)
+	ends := 2 * productSeconds(p.Hidden, 1) // the input's layer and the output's
+	return first + ends + float64(p.Layers-1)*productSeconds(p.Hidden, p.Hidden)
+}
+
+// partSeconds is about a block's time for a tile's passes in one of so many parts.
+func (m *rectified) partSeconds(parts int) float64 {
+	return m.pass * float64(split.CeilDiv(m.passes.n, parts))
+}
+
 func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 	for _, wave := range m.waves {
-		m.launchTiles(m.kernels.forward, m.forward, wave.count*wave.forwardParts*split.CeilDiv(m.batch, tileColumns),
-			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
-			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
-			m.terms.at(0), m.logSlope.at(0))
+		items := wave.count * wave.forwardParts * split.CeilDiv(m.batch, tileColumns)
+		for first, end := range pieces(items, m.forward.blocks*m.turns(m.partSeconds(wave.forwardParts))) {
+			m.launchTiles(m.kernels.forward, m.forward, end-first,
+				m.sites.at(wave.first), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
+				num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
+				m.terms.at(0), m.logSlope.at(0), num(first), num(end))
+		}
 		m.routes.collect(m.workspace, ptr(phi), m.terms, wave.toSites, wave.forwardParts, overwrite)
 	}
 	m.sumRows(ptr(logDet), m.logSlope, m.plan.Sites(), m.batch)
@@ -118,10 +139,18 @@ func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 func (m *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
 	m.zero(m.copies.data)
 	for _, wave := range slices.Backward(m.waves) {
-		m.launchTiles(m.kernels.backward, m.backward, wave.count*wave.parts*wave.splits,
-			m.sites.at(wave.first), num(wave.count), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.parts),
-			num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
-			ptr(gradPhi), f32(scale), m.copies.data.at(0), num(m.parameters), num(wave.splits), m.edges.at(0))
+		// A block's turns go to the tiles of one item first, and what is left to further items.
+		turns, stride := m.turns(backwardFactor*m.partSeconds(wave.parts)), wave.splits*tileColumns
+		tiles := min(turns, split.CeilDiv(m.batch, stride))
+		for first, end := range pieces(wave.count*wave.parts*wave.splits, m.backward.blocks*(turns/tiles)) {
+			for firstSample, endSample := range pieces(m.batch, tiles*stride) {
+				m.launchTiles(m.kernels.backward, m.backward, end-first,
+					m.sites.at(wave.first), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.parts),
+					num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
+					ptr(gradPhi), f32(scale), m.copies.data.at(0), num(m.parameters), num(wave.splits), m.edges.at(0),
+					num(first), num(end), num(firstSample), num(endSample))
+			}
+		}
 		m.routes.collect(m.workspace, ptr(gradPhi), m.edges, wave.toContexts, wave.parts, accumulate)
 	}
 	m.sumCopies(ptr(gradWeights), m.copies)

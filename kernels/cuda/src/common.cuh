@@ -1,7 +1,7 @@
 // Types and arithmetic that all kernels share.
 //
-// Every grid and block is one-dimensional, and every kernel strides over its
-// work, so no shape can exceed a launch limit. Offsets into device memory are
+// Every grid and block is one-dimensional, and a kernel strides over its work or
+// gets it in rounds, so no shape can exceed a launch limit. Offsets into device memory are
 // 64 bits wide. A parameter is at most 8 bytes, which is all that
 // gorgonia.org/cu copies.
 #pragma once

@@ -44,20 +44,24 @@ struct Mirrored {
   }
 };
 
-// convolve calls f(tile, column) for every tile of weightsᵀ · patches, where
+// convolve calls f(tile, column) for every tile of weightsᵀ · patches from column from on, where
 // column is the first of this thread's four.
 template <class Weights, class F>
-DEVICE void convolve(const Weights& weights, int out, const Patches& patches, F f) {
-  for (i64 first = (i64)blockIdx.x * kColumns; first < patches.columns; first += (i64)gridDim.x * kColumns) {
+DEVICE void convolve(const Weights& weights, int out, const Patches& patches, unsigned from, F f) {
+  for (i64 first = from + (i64)blockIdx.x * kColumns; first < patches.end; first += (i64)gridDim.x * kColumns) {
     for (int m = 0; m < out; m += Tile<4>::kRows) {
       Tile<4> t(m, out);
       t.add<kDown, kDown>(weights, patches, first, patches.taps * patches.channels);
-      if (first + firstColumn() < patches.columns) f(t, (unsigned)first + firstColumn());
+      if (first + firstColumn() < patches.end) f(t, (unsigned)first + firstColumn());
     }
   }
 }
 
 }  // namespace coupling
+
+// A launch of a convolution takes the columns from one multiple of kColumns up to another, or to the last.
+#define CONVOLUTION_PARAMETERS \
+  const int *neighbors, unsigned taps, unsigned pitch, unsigned columns, unsigned from, unsigned to
 
 // coupling_split sets halves 0 and 1 from z [sites, batch].
 extern "C" __global__ void __launch_bounds__(kThreads)
@@ -82,12 +86,12 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 // coupling_hidden sets values to the GELU of a convolution of x, and slopes,
 // unless null, to its derivative.
 extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_hidden(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* weights,
+    coupling_hidden(CONVOLUTION_PARAMETERS, const float* weights,
                     const float* x, unsigned in, int out, float* values, float* slopes) {
   using namespace coupling;
   const float* bias = weights + (i64)taps * in * out;
-  const Patches patches{x, neighbors, taps, in, pitch, columns, 0, columns};
-  convolve(Matrix{weights, (int)(taps * in), out}, out, patches, [&](const Tile<4>& t, unsigned column) {
+  const Patches patches{x, neighbors, taps, in, pitch, columns, 0, to};
+  convolve(Matrix{weights, (int)(taps * in), out}, out, patches, from, [&](const Tile<4>& t, unsigned column) {
     t.each([&](int r, int row) {
       float4 slope;
       quad(values + (i64)row * columns + column) = gelu(t.v[r] + splat(__ldg(bias + row)), slope);
@@ -99,12 +103,12 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 // coupling_update applies the output convolution to x, and sets half 2 from
 // half 0 on the sites of the given parity. It keeps s, or 0, in logScale.
 extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_update(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* weights,
+    coupling_update(CONVOLUTION_PARAMETERS, const float* weights,
                     const float* x, unsigned in, const int* parity, int changing, float* halves, float* logScale) {
   using namespace coupling;
   const float* bias = weights + (i64)taps * in * 2;
-  const Patches patches{x, neighbors, taps, in, pitch, columns, 0, columns};
-  convolve(Matrix{weights, (int)(taps * in), 2}, 2, patches, [&](const Tile<4>& t, unsigned column) {
+  const Patches patches{x, neighbors, taps, in, pitch, columns, 0, to};
+  convolve(Matrix{weights, (int)(taps * in), 2}, 2, patches, from, [&](const Tile<4>& t, unsigned column) {
     if (rowGroup() > 0) return;
     float4 s = splat(0.f), y = splat(0.f);
     if (parity[column / pitch] == changing) {
@@ -138,12 +142,12 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 }
 
 // coupling_gradient adds a convolution's weight gradient to copies that lie
-// stride apart. Block i takes the span columns from i · span on.
+// stride apart. Block i takes the launch's span columns from i · span on.
 extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_gradient(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* x, unsigned in,
+    coupling_gradient(CONVOLUTION_PARAMETERS, const float* x, unsigned in,
                       const float* delta, unsigned out, float* copies, i64 stride, unsigned span) {
   using namespace coupling;
-  const unsigned first = blockIdx.x * span, end = min(columns, first + span);
+  const unsigned first = from + blockIdx.x * span, end = min(to, first + span);
   addGradient<4, true>(copies + blockIdx.x * stride, Patches{x, neighbors, taps, in, pitch, columns, first, end}, taps * in,
                        Channels{delta, out, columns, first, end}, out, end - first);
 }
@@ -152,12 +156,12 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 // of the layer below into that layer's delta. For the first layer slopes is null,
 // and it adds to grad [sites, batch] on the sites that the network read.
 extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_adjoint(const int* neighbors, unsigned taps, unsigned pitch, unsigned columns, const float* weights,
+    coupling_adjoint(CONVOLUTION_PARAMETERS, const float* weights,
                      const float* delta, unsigned in, unsigned out, float* slopes, float* grad, const int* parity,
                      int changing, unsigned batch) {
   using namespace coupling;
-  const Patches patches{delta, neighbors, taps, out, pitch, columns, 0, columns};
-  convolve(Mirrored{weights, taps, in, out}, in, patches, [&](const Tile<4>& t, unsigned column) {
+  const Patches patches{delta, neighbors, taps, out, pitch, columns, 0, to};
+  convolve(Mirrored{weights, taps, in, out}, in, patches, from, [&](const Tile<4>& t, unsigned column) {
     const unsigned site = column / pitch, b = column % pitch;
     if (slopes) {
       t.each([&](int r, int row) {
@@ -169,3 +173,5 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
     }
   });
 }
+
+#undef CONVOLUTION_PARAMETERS

@@ -25,11 +25,10 @@ struct Field {
   }
 };
 
-// Dirac locates the slots of a gauge.Dirac, and the levels of its three programs.
+// Dirac locates the slots of a gauge.Dirac.
 struct Dirac {
   double constants[6];
   int slots, pivots, trace, pulls, source, solution;
-  int factor, invert, solve, end;
 };
 
 constexpr int kPhases = 6;  // gauge.SlotPhases
@@ -38,16 +37,15 @@ struct Step {
   int start, inverts;
 };
 
-// Machine runs the programs for one sample on a whole block, with a barrier between two levels.
+// Machine holds the slots of one sample, on which a whole block works.
 struct Machine {
   double2* slots;
-  const int *code, *levels;
-  const Step* steps;
 
   static DEVICE double2 times(double2 a, double2 b, double2 plus) { return {plus.x + a.x * b.x - a.y * b.y, plus.y + a.x * b.y + a.y * b.x}; }
   static DEVICE double norm(double2 a) { return a.x * a.x + a.y * a.y; }
 
-  DEVICE void run(int first, int end) const {
+  // run takes the steps of some levels, with a barrier between two levels.
+  DEVICE void run(const int* code, const int* levels, const Step* steps, int first, int end) const {
 #pragma unroll 1
     for (int level = first; level < end; level++) {
       __syncthreads();
@@ -62,20 +60,21 @@ struct Machine {
         slots[at[1]] = sum;
       }
     }
-    __syncthreads();
   }
 
-  // factor returns ln |det D|² to every thread.
-  DEVICE double factor(const Dirac& d, const Field& f) const {
+  // load sets the slots that every program reads.
+  DEVICE void load(const Dirac& d, const Field& f) const {
     const int n = 2 * f.sites();
-    __syncthreads();
     if (threadIdx.x < kPhases) slots[threadIdx.x] = {d.constants[threadIdx.x], 0};
     for (int link = threadIdx.x; link < n; link += kThreads) {
       const float angle = wrap(f.links[(i64)link * f.batch]);
       const double re = 1. - versine(angle), im = sine(angle);
       slots[kPhases + link] = {re, im}, slots[kPhases + n + link] = {re, -im};
     }
-    run(d.factor, d.invert);
+  }
+
+  // logDet returns ln |det D|² to every thread. It follows the factorisation.
+  DEVICE double logDet(const Dirac& d, int n) const {
     double sum = 0;
     for (int k = threadIdx.x; k < n; k += kThreads) sum -= log(norm(slots[d.pivots + k]));
     return blockSum(sum);
@@ -100,13 +99,15 @@ struct Machine {
 }  // namespace gauge
 
 #define FIELD_PARAMETERS int batch, const float *links, int size, int time
-#define DIRAC_PARAMETERS FIELD_PARAMETERS, const gauge::Dirac *dirac, double2 *slots, const int *code, const int *levels, const gauge::Step *steps
-// EACH_SAMPLE gives each block whole samples, and slots of its own.
-#define EACH_SAMPLE                                                                 \
-  using namespace gauge;                                                            \
-  const Dirac& d = *dirac;                                                          \
-  const Machine machine{slots + (i64)blockIdx.x * d.slots, code, levels, steps}; \
-  for (int b = blockIdx.x; b < batch; b += gridDim.x)
+#define DIRAC_PARAMETERS FIELD_PARAMETERS, const gauge::Dirac *dirac, double2 *slots
+#define DIRAC_KERNEL extern "C" __global__ void __launch_bounds__(kThreads, 8)
+// OWN_SAMPLE gives block b sample b, and slots of its own. D has n rows.
+#define OWN_SAMPLE                                 \
+  using namespace gauge;                           \
+  const Dirac& d = *dirac;                         \
+  [[maybe_unused]] const int n = 2 * size * time;  \
+  const int b = blockIdx.x;                        \
+  const Machine machine { slots + (i64)b * d.slots }
 
 // gauge_action sets partial [groups, batch] to parts of −β Σ cos F.
 extern "C" __global__ void __launch_bounds__(kThreads) gauge_action(double* partial, int groups, FIELD_PARAMETERS, double beta) {
@@ -145,52 +146,74 @@ extern "C" __global__ void __launch_bounds__(kThreads) gauge_measure(double* par
   });
 }
 
+// dirac_load prepares a factorisation.
+DIRAC_KERNEL dirac_load(DIRAC_PARAMETERS) {
+  OWN_SAMPLE;
+  machine.load(d, {links + b, size, time, batch});
+}
+
+// dirac_run takes a program from level first up to level end.
+DIRAC_KERNEL dirac_run(DIRAC_PARAMETERS, const int* code, const int* levels, const gauge::Step* steps, int first,
+                       int end) {
+  OWN_SAMPLE;
+  machine.run(code, levels, steps, first, end);
+}
+
 // dirac_action takes ln |det D|² from action [batch].
-extern "C" __global__ void __launch_bounds__(kThreads, 8) dirac_action(double* action, DIRAC_PARAMETERS) {
-  EACH_SAMPLE {
-    const double logDet = machine.factor(d, {links + b, size, time, batch});
-    if (threadIdx.x == 0) action[b] -= logDet;
-  }
+DIRAC_KERNEL dirac_action(DIRAC_PARAMETERS, double* action) {
+  OWN_SAMPLE;
+  const double logDet = machine.logDet(d, n);
+  if (threadIdx.x == 0) action[b] -= logDet;
 }
 
-// dirac_force adds scale times the gradient of −ln |det D|² to grad.
-extern "C" __global__ void __launch_bounds__(kThreads, 8) dirac_force(float* grad, DIRAC_PARAMETERS, double scale) {
-  EACH_SAMPLE {
-    machine.factor(d, {links + b, size, time, batch});
-    machine.run(d.invert, d.solve);
-    for (int link = threadIdx.x; link < 2 * size * time; link += kThreads) grad[(i64)link * batch + b] += scale * machine.pull(d, 2 * size * time, link);
-  }
+// dirac_force adds scale times the gradient of −ln |det D|² to grad. It follows the inversion.
+DIRAC_KERNEL dirac_force(DIRAC_PARAMETERS, float* grad, double scale) {
+  OWN_SAMPLE;
+  for (int link = threadIdx.x; link < n; link += kThreads)
+    grad[(i64)link * batch + b] += scale * machine.pull(d, n, link);
 }
 
-// dirac_measure sets the fermions' rows of raw.
-extern "C" __global__ void __launch_bounds__(kThreads, 8) dirac_measure(double* raw, DIRAC_PARAMETERS, double tolerance) {
-  EACH_SAMPLE {
-    const Field f{links + b, size, time, batch};
-    const int n = 2 * f.sites();
-    const auto out = [&](int row) -> double& { return raw[(i64)row * batch + b]; };
-    const double logDet = machine.factor(d, f);
-    machine.run(d.invert, d.solve);
-    double pull = 0, whole = 0;  // the second is Tr D⁻¹D
-    for (int link = threadIdx.x; link < n; link += kThreads)
-      pull += machine.pull(d, n, link) * f.staple(link), whole += machine.slots[d.pulls + link].x + machine.slots[d.pulls + n + link].x;
-    const double trace = machine.slots[d.trace].x;
-    pull = blockSum(pull), whole = blockSum(whole) + trace;
-    if (threadIdx.x == 0) out(kLogDet) = fabs(whole - n) < tolerance ? logDet : __longlong_as_double(-1), out(kTrace) = trace, out(kPull) = pull;
-    if (threadIdx.x == 0) out(kSign) = machine.sign(d, n);
+// dirac_measure sets the fermions' rows of raw, but for the pion's. It follows the inversion.
+DIRAC_KERNEL dirac_measure(DIRAC_PARAMETERS, double* raw, double tolerance) {
+  OWN_SAMPLE;
+  const Field f{links + b, size, time, batch};
+  const double logDet = machine.logDet(d, n);
+  double pull = 0, whole = 0;  // the second is Tr D⁻¹D
+  for (int link = threadIdx.x; link < n; link += kThreads) {
+    pull += machine.pull(d, n, link) * f.staple(link);
+    whole += machine.slots[d.pulls + link].x + machine.slots[d.pulls + n + link].x;
+  }
+  const double trace = machine.slots[d.trace].x;
+  pull = blockSum(pull);
+  whole = blockSum(whole) + trace;
+  if (threadIdx.x > 0) return;
+  const auto out = [&](int row) -> double& { return raw[(i64)row * batch + b]; };
+  out(kLogDet) = fabs(whole - n) < tolerance ? logDet : __longlong_as_double(-1);
+  out(kTrace) = trace;
+  out(kPull) = pull;
+  out(kSign) = machine.sign(d, n);
+}
+
+// dirac_source puts a point source of one spin at the origin.
+DIRAC_KERNEL dirac_source(DIRAC_PARAMETERS, int spin) {
+  OWN_SAMPLE;
+  for (int k = threadIdx.x; k < n; k += kThreads) machine.slots[d.source + k] = {k == spin ? 1. : 0., 0};
+}
+
+// dirac_pion sums the squares of that source's solution over each time slice. Spin 0 sets the pion's rows
+// of raw, and spin 1 adds to them.
+DIRAC_KERNEL dirac_pion(DIRAC_PARAMETERS, double* raw, int spin) {
+  OWN_SAMPLE;
+  for (int t = threadIdx.x; t < time; t += kThreads) {
+    double& out = raw[(i64)(kPion + t) * batch + b];
+    double sum = spin > 0 ? out : 0;
 #pragma unroll 1
-    for (int spin = 0; spin < 2; spin++) {
-      for (int k = threadIdx.x; k < n; k += kThreads) machine.slots[d.source + k] = {k == spin ? 1. : 0., 0};
-      machine.run(d.solve, d.end);
-      for (int t = threadIdx.x; t < time; t += kThreads) {
-        double sum = spin > 0 ? out(kPion + t) : 0;
-#pragma unroll 1
-        for (int k = 0; k < 2 * size; k++) sum += Machine::norm(machine.slots[d.solution + 2 * size * t + k]);
-        out(kPion + t) = sum;
-      }
-    }
+    for (int k = 0; k < 2 * size; k++) sum += Machine::norm(machine.slots[d.solution + 2 * size * t + k]);
+    out = sum;
   }
 }
 
 #undef FIELD_PARAMETERS
 #undef DIRAC_PARAMETERS
-#undef EACH_SAMPLE
+#undef DIRAC_KERNEL
+#undef OWN_SAMPLE

@@ -221,16 +221,17 @@ struct Wave {
 
 }  // namespace rectified
 
-// rectified_forward sets terms [count, parts, batch], which sum over parts to φ
-// at the wave's sites, and their rows of logSlope [sites, batch].
+// rectified_forward sets terms [sites of the wave, parts, batch], which sum over parts to φ
+// at the wave's sites, and their rows of logSlope [sites, batch]. An item is a site, a part and a tile.
 extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    rectified_forward(float* far, int rows, int nearRows, const rectified::Site* sites, unsigned count, const int* contexts,
+    rectified_forward(float* far, int rows, int nearRows, const rectified::Site* sites, const int* contexts,
                       const rectified::Pass* table, int passes, unsigned parts, int layers, int hidden, int batch,
-                      const float* weights, const float* z, const float* source, float* terms, float* logSlope) {
+                      const float* weights, const float* z, const float* source, float* terms, float* logSlope,
+                      unsigned firstItem, unsigned endItem) {
   using namespace rectified;
   const Wave wave{{far, rows, nearRows}, sites, contexts, table, layers, hidden, batch, weights, z, source};
   const unsigned tiles = (batch + kColumns - 1) / kColumns;
-  for (unsigned item = blockIdx.x; item < count * parts * tiles; item += gridDim.x) {
+  for (unsigned item = firstItem + blockIdx.x; item < endItem; item += gridDim.x) {
     const int i = item / tiles / parts, part = item / tiles % parts, b = item % tiles * kColumns;
     const int begin = firstPass(part, parts, passes), end = firstPass(part + 1, parts, passes);
     float shift = 0.f, integral = 0.f;
@@ -253,19 +254,20 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 // rectified_backward adds to the wave's weights in copies [parts, splits,
 // parameters]; a block takes every splits-th tile of samples. Unless edges is
 // null it sets edges [context entries of the wave, parts, batch] to the gradient
-// in the context.
+// in the context. An item is a site, a part and a split. firstSample is a multiple of splits tiles.
 extern "C" __global__ void __launch_bounds__(kThreads, 3)
-    rectified_backward(float* far, int rows, int nearRows, const rectified::Site* sites, unsigned count, const int* contexts,
+    rectified_backward(float* far, int rows, int nearRows, const rectified::Site* sites, const int* contexts,
                        const rectified::Pass* table, int passes, unsigned parts, int layers, int hidden, int batch,
                        const float* weights, const float* z, const float* source, const float* gradPhi, float scale,
-                       float* copies, i64 parameters, unsigned splits, float* edges) {
+                       float* copies, i64 parameters, unsigned splits, float* edges, unsigned firstItem,
+                       unsigned endItem, int firstSample, int endSample) {
   using namespace rectified;
   const Wave wave{{far, rows, nearRows}, sites, contexts, table, layers, hidden, batch, weights, z, source};
-  for (unsigned item = blockIdx.x; item < count * parts * splits; item += gridDim.x) {
+  for (unsigned item = firstItem + blockIdx.x; item < endItem; item += gridDim.x) {
     const int i = item / (parts * splits), copy = item % (parts * splits), part = copy / splits;
     const int begin = firstPass(part, parts, passes), end = firstPass(part + 1, parts, passes);
     const auto gradient = [&](const Network<true>& net) { return copies + opaque(copy) * parameters + (net.w - weights); };
-    for (int b = copy % splits * kColumns; b < batch; b += splits * kColumns) {
+    for (int b = firstSample + copy % splits * kColumns; b < endSample; b += splits * kColumns) {
       for (int pass = begin; pass < end; pass++) {
         const bool opens = pass == begin || pass == 1, closes = pass == 0 || pass == end - 1;
         if (opens) wave.network<true>(i, pass).start(wave.context(i, b));

@@ -116,6 +116,9 @@ class Parser {
     }
     // One opcode both packs two words and unpacks them, and only the braces tell which.
     if (words[0] == "mov.b64" && words.size() == 4) words[0] += statement.find('{') < statement.find(',') ? ".unpack" : ".pack";
+    // A parameter of one word is extended if it is loaded into a wide register.
+    if (words[0] == "ld.param.u32" && words.size() > 1 && operand(words[1]).wide) words[0] = "cvt.u64.u32";
+    if (words[0] == "ld.param.s32" && words.size() > 1 && operand(words[1]).wide) words[0] = "cvt.s64.s32";
     if (!(in.opcode = findOpcode(words[0]))) refuse("unknown opcode", words[0]);
     if (in.opcode->kind == Opcode::kBranch && words.size() == 2) {
       branches.emplace_back(kernel->code.size(), words[1]);

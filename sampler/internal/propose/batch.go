@@ -19,9 +19,9 @@ func BatchSize(b kernels.Backend, t lattice.Theory, plan kernels.Plan, sites, pr
 		unit, largest = 32, min(max((1<<23)/sites/32, 1)*32, 8192)
 	}
 	if paced, ok := b.(kernels.Paced); ok && plan != nil {
-		largest = min(largest, paced.LargestBatch(t, plan))
-		unit = min(unit, largest)
-		largest -= largest % unit
+		if most := paced.LargestBatch(t, plan); most < largest {
+			unit, largest = 1, most
+		}
 	}
 	share := split.CeilDiv(proposals, ranks)
 	return split.CeilDiv(split.CeilDiv(share, split.CeilDiv(share, largest)), unit) * unit
