@@ -142,7 +142,7 @@ func TestThePureGoBinaryHandsOver(t *testing.T) {
 func TestCheck(t *testing.T) {
 	t.Parallel()
 	r := decode[struct{ Check check.Report }](t, execute(t, "trimap devices --check --json")).Check
-	if r.Device != "cuda:0" || r.Cases == 0 || r.Passed != r.Cases || len(r.Steps) != 3 {
+	if r.Device != "cuda:0" || r.Cases == 0 || r.Passed != r.Cases || len(r.Steps) != 6 {
 		t.Errorf("%+v", r)
 	}
 	for _, s := range r.Steps {

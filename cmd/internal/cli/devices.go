@@ -21,8 +21,8 @@ func init() {
 		name:    "devices",
 		summary: "list the CPU and GPUs, and check one",
 		details: `Lists what --device can select, and says why CUDA is unavailable where it is. With
---check it compares every kernel on that device with the float64 reference, times a
-training step of each map, and prints a short report to send to trimap's developers.
+--check it compares every kernel on that device with the float64 reference, trains each map
+and both gauge theories for a few timed steps, and prints a short report to send to trimap's developers.
 The check also fails if any listed GPU cannot load the kernels, unless --device names another.`,
 		examples: []string{"trimap devices", "trimap devices --check --device cuda"},
 		flags: slices.Concat([]flag{boolFlag("check", "run the conformance suite and timed steps on --device")},

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
+	"time"
 
 	"trimap/bench"
 	"trimap/comm"
@@ -29,7 +31,10 @@ type Report struct {
 
 // Step is the timing of one map's training step.
 type Step struct {
-	Map     string  `json:"map"`
+	Map    string `json:"map"`
+	Action string `json:"action"`
+	// Table is set if the map draws from tabulated densities.
+	Table   bool    `json:"table"`
 	Size    int     `json:"size"`
 	Batch   int     `json:"batch"`
 	Seconds float64 `json:"seconds_per_step"`
@@ -38,12 +43,27 @@ type Step struct {
 	LossError *float64 `json:"loss_error_per_site,omitempty"`
 }
 
-// Each map is timed on the smallest lattice, and then at its usual size unless
-// that would take more than about slowestStep seconds a step.
-var usualSizes = []Step{
-	{Map: model.Paper, Size: 8, Batch: 256},
-	{Map: model.RealNVP, Size: 8, Batch: 256},
-	{Map: model.Multiscale, Size: 32, Batch: 32},
+// training is a theory and a map for it.
+type training struct {
+	theory  lattice.Theory
+	mapName string
+	batch   int
+}
+
+func quartic(size int) lattice.Theory {
+	return lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: 8}
+}
+
+// trainings use every kernel of a step between them. Each is timed on the smallest lattice, and then as it
+// stands here unless that would take more than about slowestStep seconds a step.
+var trainings = []training{
+	{quartic(8), model.Paper, 256},
+	{quartic(8), model.RealNVP, 256},
+	{quartic(32), model.Multiscale, 32},
+	// These wells are deep enough for the default map to have a table.
+	{lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 16, Kappa: 0.3, Lambda: 8}, model.Multiscale, 32},
+	{lattice.Theory{Action: lattice.U1, Dim: 2, Size: 16, Beta: 2}, model.Multiscale, 32},
+	{lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 8, Beta: 2, Kappa: 0.2}, model.Multiscale, 128},
 }
 
 const (
@@ -61,16 +81,15 @@ func Run(b, peer kernels.Backend, log io.Writer) *Report {
 	if len(r.Failures) > 0 {
 		return r
 	}
-	for _, usual := range usualSizes {
-		fmt.Fprintf(log, "timing --map %s\n", usual.Map)
-		s := Step{Map: usual.Map, Size: smallSize, Batch: smallBatch}
-		err := s.measure(b, peer)
-		if err == nil && s.Seconds*usual.work()/s.work() < slowestStep {
-			s = usual
-			err = s.measure(b, peer)
+	for _, usual := range trainings {
+		fmt.Fprintf(log, "timing --action %s --map %s\n", usual.theory.Action, usual.mapName)
+		small := usual.small()
+		s, err := small.measure(b, peer)
+		if err == nil && s.Seconds*usual.work()/small.work() < slowestStep {
+			s, err = usual.measure(b, peer)
 		}
 		if err != nil {
-			r.Failures = append(r.Failures, fmt.Sprintf("--map %s --size %d: %v", s.Map, s.Size, err))
+			r.Failures = append(r.Failures, fmt.Sprintf("--action %s --map %s --size %d: %v", s.Action, s.Map, s.Size, err))
 			continue
 		}
 		r.Steps = append(r.Steps, s)
@@ -93,29 +112,57 @@ func (r *Report) conform(b kernels.Backend, cases []conformance.Case) {
 	}
 }
 
-func (s *Step) work() float64 { return float64(s.Size * s.Size * s.Batch) }
+func (t training) small() training {
+	t.theory.Size, t.batch = smallSize, smallBatch
+	return t
+}
 
-func (s *Step) measure(b, peer kernels.Backend) error {
-	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: s.Size, Mass2: -4, Lambda: 8}
-	spec, err := model.DefaultSpec(s.Map, theory)
+func (t training) work() float64 { return float64(t.theory.Lattice().Sites() * t.batch) }
+
+func (t training) measure(b, peer kernels.Backend) (Step, error) {
+	s := Step{Map: t.mapName, Action: t.theory.Action, Size: t.theory.Size, Batch: t.batch}
+	spec, err := model.DefaultSpec(s.Map, t.theory)
 	if err != nil {
-		return err
+		return s, err
 	}
-	o := graph.DefaultOptions(theory, spec)
+	s.Table = spec.Table
+	o := graph.DefaultOptions(t.theory, spec)
 	o.Batch = s.Batch
-	m, err := model.New(theory, spec, o.Seed)
+	m, err := model.New(t.theory, spec, o.Seed)
 	if err != nil {
-		return err
+		return s, err
 	}
 	if peer != nil {
 		if err := s.compare(b, peer, m, o); err != nil {
-			return err
+			return s, err
 		}
 	}
-	timing, err := bench.Step(b, comm.Solo{}, m, o, 1, bench.Effort{Seconds: 0.3})
-	s.Seconds = timing.SecondsPerStep
+	if s.Seconds, err = stepSeconds(b, m, o); err != nil {
+		return s, err
+	}
 	s.GFLOPS = bench.UsefulFLOPs(m, s.Batch) / s.Seconds / 1e9
-	return err
+	return s, nil
+}
+
+// stepSeconds is the median time of a training step, over at least three.
+func stepSeconds(b kernels.Backend, m *model.Model, o graph.Options) (float64, error) {
+	const fewestSteps, enough = 3, 300 * time.Millisecond
+	o.LR = o.MinLR // a step costs the same at any rate, and at this one nothing diverges
+	trainer, err := graph.NewTrainer(b, comm.Solo{}, m, o)
+	if err != nil {
+		return 0, err
+	}
+	defer trainer.Close()
+	var times []float64
+	for began := time.Now(); len(times) < fewestSteps || time.Since(began) < enough; {
+		start := time.Now()
+		if _, err := trainer.Step(); err != nil {
+			return 0, err
+		}
+		times = append(times, time.Since(start).Seconds())
+	}
+	slices.Sort(times)
+	return times[len(times)/2], nil
 }
 
 // compare reaches sizes that are too slow for the conformance suite's reference.
@@ -163,14 +210,18 @@ func (r *Report) Print(w io.Writer) {
 	t := table.New("checked", r.Device)
 	t.Add("conformance", fmt.Sprintf("%d of %d cases pass", r.Passed, r.Cases))
 	for _, s := range r.Steps {
-		text := fmt.Sprintf("L = %d, batch %d: %.3g ms a step", s.Size, s.Batch, 1e3*s.Seconds)
+		text := fmt.Sprintf("%s, L = %d, batch %d: %.3g ms a step", s.Action, s.Size, s.Batch, 1e3*s.Seconds)
 		if s.GFLOPS > 0 {
 			text += fmt.Sprintf(", %.4g GFLOP/s", s.GFLOPS)
 		}
 		if s.LossError != nil {
 			text += fmt.Sprintf(", losses within %.0e a site of the CPU's", *s.LossError)
 		}
-		t.Add(s.Map, text)
+		name := s.Map
+		if s.Table {
+			name += ", tabulated"
+		}
+		t.Add(name, text)
 	}
 	t.Print(w)
 	for _, failure := range r.Failures {

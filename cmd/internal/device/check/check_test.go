@@ -2,6 +2,8 @@ package check
 
 import (
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -38,12 +40,39 @@ func TestAWrongKernelFailsAndIsNotTimed(t *testing.T) {
 	}
 }
 
+// heavy multiplies a gauge theory's couplings by these factors.
+type heavy struct {
+	kernels.Backend
+	beta, kappa float64
+}
+
+func (h heavy) CompileGauge(g lattice.Gauge, batch int) (kernels.Gauge, error) {
+	g.Beta, g.Kappa = h.beta*g.Beta, h.kappa*g.Kappa
+	return h.Backend.(kernels.Gauges).CompileGauge(g, batch)
+}
+
 func TestLossesAreComparedWithThePeer(t *testing.T) {
-	s := Step{Map: model.Multiscale, Size: 4, Batch: 16}
-	if err := s.measure(skewed{open(t)}, open(t)); err == nil || !strings.Contains(err.Error(), "the first losses") {
-		t.Errorf("a wrong action: %v", err)
+	wrong := map[string]kernels.Backend{
+		lattice.Albergo:   skewed{open(t)},
+		lattice.Hopping:   skewed{open(t)},
+		lattice.U1:        heavy{open(t), 1.01, 1},
+		lattice.Schwinger: heavy{open(t), 1, 1.01},
 	}
-	if err := s.measure(open(t), open(t)); err != nil || s.Seconds <= 0 || *s.LossError != 0 {
-		t.Errorf("%+v: %v", s, err)
+	for _, usual := range trainings {
+		if usual.mapName != model.Multiscale {
+			continue
+		}
+		small, action := usual.small(), usual.theory.Action
+		if _, err := small.measure(wrong[action], open(t)); err == nil || !strings.Contains(err.Error(), "the first losses") {
+			t.Errorf("a wrong action for %s: %v", action, err)
+		}
+		s, err := small.measure(open(t), open(t))
+		if err != nil || s.Seconds <= 0 || *s.LossError != 0 || s.Table != (action != lattice.Albergo) {
+			t.Errorf("%+v: %v", s, err)
+		}
+		delete(wrong, action)
+	}
+	if len(wrong) > 0 {
+		t.Errorf("these are not trained: %v", slices.Collect(maps.Keys(wrong)))
 	}
 }
