@@ -88,6 +88,21 @@ func TestAStepsCallsDoNotGrow(t *testing.T) {
 	}
 }
 
+// A map that learns from its score has the host weigh the samples in the middle of a step.
+func TestAStepWithATableCopiesAFewNumbersForEachSample(t *testing.T) {
+	const batch = 12
+	for _, theory := range []lattice.Theory{
+		{Action: lattice.Hopping, Dim: 2, Size: 2, Kappa: 0.3, Lambda: 8},
+		{Action: lattice.U1, Dim: 2, Size: 2, Beta: 2},
+		{Action: lattice.Schwinger, Dim: 2, Size: 2, Beta: 2, Kappa: 0.2},
+	} {
+		step := addedBy(t, training(unstarted(theory), batch))
+		if step["allocations"] != 0 || step["uploaded_bytes"] != 4*batch || step["downloads"] != 6 {
+			t.Errorf("a step of %s must upload a number a sample, and download six times: %v", theory.Action, step)
+		}
+	}
+}
+
 // unstarted is a default map with weights of zero, which spares a large lattice its pilot chain.
 func unstarted(theory lattice.Theory) *model.Model {
 	spec := testkit.Must(model.DefaultSpec(model.Multiscale, theory))

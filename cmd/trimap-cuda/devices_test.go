@@ -74,11 +74,12 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 
 func TestAFailureInTrainingExportsNothing(t *testing.T) {
 	for line, message := range map[string]string{
-		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20 --device cuda":               "cuda:0 failed while",
-		"STANDIN_MEMORY=4000000 trimap-cuda train --size 4 --steps 20 --batch 60000 --device cuda": "try a smaller --batch",
+		"STANDIN_FAIL_LAUNCH=60 trimap-cuda train --size 2 --steps 20":               "cuda:0 failed while",
+		"STANDIN_MEMORY=4000000 trimap-cuda train --size 4 --steps 20 --batch 60000": "try a smaller --batch",
 	} {
 		dir := t.TempDir()
-		if o := execute(t, line, "--out", dir); o.status != 1 || !strings.Contains(o.stderr, message) || strings.Contains(o.stderr, "goroutine") {
+		o := execute(t, line+" --device cuda", "--out", dir)
+		if o.status != 1 || !strings.Contains(o.stderr, message) || strings.Contains(o.stderr, "goroutine") {
 			t.Errorf("%s: %+v", line, o)
 		}
 		if _, err := os.Stat(filepath.Join(dir, "model.safetensors")); err == nil {
@@ -98,7 +99,8 @@ func TestAutoLeavesAGPUThatIsTooSmall(t *testing.T) {
 		}
 	}
 	// This training looks long enough for a GPU, and soon meets its target.
-	leaves("STANDIN_MEMORY=4000000"+run+" --hidden 16 --batch 30000 --target-ess 0.01 --samples 100", t.TempDir(), "cpu/")
+	const long = " --hidden 16 --batch 30000 --target-ess 0.01 --samples 100"
+	leaves("STANDIN_MEMORY=4000000"+run+long, t.TempDir(), "cpu/")
 	// This run has room for its training alone, and is taken to the GPU again because it began there.
 	dir, short := t.TempDir(), "STANDIN_MEMORY=3000000"+run+" --hidden 4 --steps 3 --samples 20000"
 	if o := execute(t, short+" --device cuda", "--out", dir); o.status != 1 {

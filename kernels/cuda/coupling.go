@@ -82,7 +82,7 @@ func (m *coupling) input(c, l int) arg {
 	return m.values[l-1].at(0)
 }
 
-// gatherFactor is what finding the patches adds to a product. It was fitted to the stand-in's clock for the default map.
+// gatherFactor is what finding the patches adds to a product. It was fitted to the stand-in's clock at L = 8.
 const gatherFactor = 1.5
 
 // convolutionSeconds is about a block's time for a convolution of one tile.
@@ -115,7 +115,8 @@ func (m *coupling) hiddenLayers(c int, weights *buffer, withSlopes bool) {
 		if withSlopes {
 			slopes = m.slopes[l].at(0)
 		}
-		m.convolve(couplingHidden, weights.at(conv.Offset), m.input(c, l), num(conv.In/m.taps), num(conv.Out), m.values[l].at(0), slopes)
+		m.convolve(couplingHidden, weights.at(conv.Offset), m.input(c, l), num(conv.In/m.taps), num(conv.Out),
+			m.values[l].at(0), slopes)
 	}
 }
 

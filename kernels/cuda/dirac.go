@@ -103,8 +103,9 @@ type diracLayout struct {
 func newFermions(w *workspace, theory lattice.Gauge) *fermions {
 	s := newSchedule(theory)
 	f := &fermions{workspace: w, theory: theory, blocks: min(w.batch, w.diracBlocks(s.Dirac))}
-	layout := diracLayout{gauge.Constants(theory.Kappa), int32(s.Slots), s.Pivots, s.Trace, s.Pulls, s.Source, s.Solution}
-	f.dirac = table(w, []diracLayout{layout})
+	f.dirac = table(w, []diracLayout{
+		{gauge.Constants(theory.Kappa), int32(s.Slots), s.Pivots, s.Trace, s.Pulls, s.Source, s.Solution},
+	})
 	f.values = w.array(f.blocks*s.Slots, slotBytes)
 	f.code = table(w, slices.Concat(s.Factor.Code, s.Invert.Code, s.Solve.Code))
 	f.levels, f.steps = table(w, s.levels), table(w, s.steps)

@@ -141,7 +141,8 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 	m.spansByNet, m.shares, m.firstShares, m.copies = table(w, spans), table(w, shares), table(w, firstShares), w.newCopies(segments...)
 }
 
-// cutShares returns a table [launches, shares] of the part of each share that lies in its block's stretch for that launch.
+// cutShares returns a table [launches, shares] of the part of each share that lies in its block's
+// stretch for that launch.
 func (m *multiscale) cutShares(shares []multiscaleShare, firstShares []int32, launches [][]stretch) []multiscaleShare {
 	parts := make([]multiscaleShare, m.gradientLaunches*len(shares))
 	for block, own := range launches {
@@ -171,7 +172,8 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 func (m *multiscale) teach(k kernel, gradWeights, weights, z, phi kernels.Buffer, args ...arg) {
 	m.zero(m.copies.data)
 	for launch := range m.gradientLaunches {
-		all := [maxArgs]arg{m.spansByNet.at(0), m.shares.at(launch * m.shares.n / m.gradientLaunches), m.firstShares.at(0)}
+		shares := m.shares.at(launch * m.shares.n / m.gradientLaunches)
+		all := [maxArgs]arg{m.spansByNet.at(0), shares, m.firstShares.at(0)}
 		m.networks(k, m.backward, m.firstShares.n-1, weights, z, phi, append(all[:3], args...)...)
 	}
 	m.sumCopies(ptr(gradWeights), m.copies)

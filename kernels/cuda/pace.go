@@ -11,8 +11,8 @@ import (
 	"trimap/lattice"
 )
 
-// A GPU that drives a display ends any launch after a few seconds. So every kernel whose work is not bounded by
-// the size of its arrays is cut into launches by an estimate of its time.
+// A GPU that drives a display ends any launch after a few seconds. So every kernel whose work is not bounded
+// by the size of its arrays is cut into launches by an estimate of its time.
 const (
 	// launchSeconds leaves room for a device whose multiprocessors are ten times slower than an A100's.
 	launchSeconds = 0.05
@@ -71,7 +71,7 @@ func (b *backend) stretches(first, end int, seconds func(item int) float64) (all
 }
 
 func (b *backend) LargestBatch(t lattice.Theory, p kernels.Plan) int {
-	// A batch comes in whole units. The paper's map is as quick for a tile as for one sample, and the others for a quad.
+	// A batch comes in whole units. The paper's map is as quick for a tile as for one sample, and others for a quad.
 	unit, tileSeconds := 4, 0.0
 	switch p := p.(type) {
 	case *kernels.Rectified:

@@ -60,7 +60,11 @@ func (c *call) backendUnless(small bool) (kernels.Backend, error) {
 	if !small || c.String("device") != "auto" {
 		return c.backend()
 	}
-	return c.open("cpu", "using the CPU: this run began too small to repay starting a GPU (--device cuda takes one anyway)")
+	why := "using the CPU: the run is too small to repay starting a GPU"
+	if c.Bool("resume") {
+		why += ", judged as it began"
+	}
+	return c.open("cpu", why+" (--device cuda takes one anyway)")
 }
 
 // resumedFolder is the folder that --resume continues for a job with these settings, or "".
@@ -116,7 +120,7 @@ func smallRun(j *run.Job, dir string) bool {
 	return work.Small()
 }
 
-// smallChain judges a job that only samples. A chain does not record its device, so the settings that it saved speak for it.
+// smallChain judges a job that only samples. A chain does not record its device, so its saved settings must tell.
 func smallChain(j *run.Job, dir string) bool {
 	samples := j.Sample.Options.Samples
 	for _, e := range savedByChain(dir) {
@@ -152,7 +156,9 @@ func anchoredOnGPU(dir string) bool {
 	}
 	dir = filepath.Join(dir, scan.AnchorsDir)
 	anchors, _ := os.ReadDir(dir) // a scan that has not begun has none
-	return slices.ContainsFunc(anchors, func(e os.DirEntry) bool { return isGPU(trainedOn(filepath.Join(dir, e.Name()))) })
+	return slices.ContainsFunc(anchors, func(e os.DirEntry) bool {
+		return isGPU(trainedOn(filepath.Join(dir, e.Name())))
+	})
 }
 
 // trainedOn names the device of the training in dir, and is "" if there is no readable record of one.

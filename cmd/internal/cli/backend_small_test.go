@@ -28,7 +28,7 @@ func wantDevice(t *testing.T, line string, status int, gpu bool) {
 	env := Env{Stdout: &stdout, Stderr: &stderr, CUDA: watchedGPU{asked: &asked}}
 	o := outcome{t: t, line: line, status: Main(strings.Fields("trimap "+line), env)}
 	o.stdout, o.stderr = stdout.String(), stderr.String()
-	note := "using the CPU: this run began too small"
+	note := "using the CPU: the run is too small"
 	if gpu {
 		note = "using cuda:0"
 	}

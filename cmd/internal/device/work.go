@@ -50,7 +50,8 @@ func expectedSteps(t lattice.Theory, o graph.Options) float64 {
 	if o.TargetESS == 0 {
 		return float64(o.Steps)
 	}
-	precision := float64(t.Lattice().Sites()) / -math.Log(o.TargetESS) // 1 over the variance that a site may add to log w
+	// The precision is 1 over the variance that a site may add to log w.
+	precision := float64(t.Lattice().Sites()) / -math.Log(o.TargetESS)
 	steps := fewestSteps + math.Pow(precision/easyPrecision, 1.5)
 	return min(max(steps, float64(o.MinSteps)), float64(o.Steps))
 }

@@ -89,7 +89,8 @@ func Run(b, peer kernels.Backend, log io.Writer) *Report {
 			s, err = usual.measure(b, peer)
 		}
 		if err != nil {
-			r.Failures = append(r.Failures, fmt.Sprintf("--action %s --map %s --size %d: %v", s.Action, s.Map, s.Size, err))
+			failure := fmt.Sprintf("--action %s --map %s --size %d: %v", s.Action, s.Map, s.Size, err)
+			r.Failures = append(r.Failures, failure)
 			continue
 		}
 		r.Steps = append(r.Steps, s)

@@ -63,7 +63,8 @@ func TestLossesAreComparedWithThePeer(t *testing.T) {
 			continue
 		}
 		small, action := usual.small(), usual.theory.Action
-		if _, err := small.measure(wrong[action], open(t)); err == nil || !strings.Contains(err.Error(), "the first losses") {
+		_, err := small.measure(wrong[action], open(t))
+		if err == nil || !strings.Contains(err.Error(), "the first losses") {
 			t.Errorf("a wrong action for %s: %v", action, err)
 		}
 		s, err := small.measure(open(t), open(t))
