@@ -3,6 +3,7 @@ package run
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 
 	"trimap/graph"
@@ -48,6 +49,9 @@ func (j *Job) allowRetries() error {
 	return j.onRoot(func() error { return j.record.save(j.path(RecordFile)) })
 }
 
+// afterFinding starts a warning's details, consequences and advice, which do not hold for the next chain.
+var afterFinding = regexp.MustCompile(`: |, so | \(`)
+
 // retries reports whether the map is to be trained further. It puts that on record, so
 // that the job goes on just as one that resumes at this point would.
 func (j *Job) retries(res *result.Result) (bool, error) {
@@ -64,8 +68,7 @@ func (j *Job) retries(res *result.Result) (bool, error) {
 	}
 	var findings []string
 	for _, warning := range res.Sample.Warnings {
-		finding, _, _ := strings.Cut(warning, ": ") // what follows is advice
-		findings = append(findings, finding)
+		findings = append(findings, afterFinding.Split(warning, 2)[0])
 	}
 	note := fmt.Sprintf("retry %d: the chain failed its check after %s steps of training (%s), so the run tried again, "+
 		"with more training towards an ESS of %g and a fresh chain",
