@@ -31,8 +31,8 @@ func init() {
 		name:    "scan",
 		summary: "run a range of one coupling over several sizes, and find the critical point",
 		details: `Trains maps at a few values of the coupling, and reweights between them, so that every point has errors.
-The critical coupling comes from the crossings of binder and of ξ/L. Writes scan.csv, result.json and
-report.html, and a run for each trained value under anchors/.`,
+A critical coupling is given where binder and ξ/L both cross, and ξ grows with the size. Writes scan.csv,
+result.json and report.html, and a run for each trained value under anchors/.`,
 		examples: []string{
 			"trimap scan --action hopping --lambda 1 --vary kappa=0.32:0.36 --points 21 --sizes 8,16,32",
 			"trimap scan --mass2 -1.6 --lambda 6 --vary field=-0.05:0.05 --sizes 8 --out runs/field --resume",
@@ -165,7 +165,8 @@ func runScan(c *call) error {
 
 	res, err := s.Run(c.interruptible())
 	if errors.Is(err, scan.ErrInterrupted) {
-		return folder.Explain(fmt.Errorf("%w, and saved in %s; to continue, repeat the command with --resume", err, s.Dir))
+		err = fmt.Errorf("%w, and saved in %s; to continue, repeat the command with --resume", err, s.Dir)
+		return folder.Explain(err)
 	}
 	if err == nil && folder != nil {
 		progress.Announce(c.Log, "writing the table and the report")

@@ -185,14 +185,19 @@ func TestForceLosesNothingUntilAScanHasSucceeded(t *testing.T) {
 func TestScansOfEveryFormatResume(t *testing.T) {
 	t.Setenv("TRIMAP_CPU", "generic") // as when they were written
 	dirs, _ := filepath.Glob(filepath.Join(rootData, "scan*", "*"))
-	if len(dirs) < 2 {
+	if len(dirs) < 4 {
 		t.Fatalf("the stored scans are %q", dirs)
 	}
 	for _, dir := range dirs {
 		t.Run(strings.TrimPrefix(dir, rootData+"/"), func(t *testing.T) {
 			inScratch(t)
 			testkit.OK(os.CopyFS("s", os.DirFS(dir)))
-			trimap(t, "scan --config s/settings.toml --out s --resume").ends(0)
+			resumed := trimap(t, "scan --config s/settings.toml --out s --resume").ends(0)
+			if sums, _ := filepath.Glob(dir + "/anchors/*-sums.safetensors"); sums != nil {
+				if strings.Contains(resumed.stderr, "training") || strings.Contains(resumed.stderr, "\nreweighting") {
+					t.Errorf("saved work was done again:\n%s", resumed.stderr)
+				}
+			}
 			now := contents(t, "s", "model.safetensors")
 			for model := range contents(t, dir, "model.safetensors") {
 				if !now[model] {

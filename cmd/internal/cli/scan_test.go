@@ -68,9 +68,10 @@ func TestScanFindsTheCriticalPoint(t *testing.T) {
 func TestAPropertyOfTheRangeHoldsAllOverIt(t *testing.T) {
 	inScratch(t)
 	const quick = " --samples 4096 --steps 60 --layers 1 --hidden 4 --force --out s"
-	result := trimap(t, "scan --mass2 -0.5 --lambda 6 --vary field=-0.05:0.1 --points 7 --sizes 2,4 --json"+quick).object()
+	const field = "scan --mass2 -0.5 --lambda 6 --vary field=-0.05:0.1 --points 7 --sizes 2,4 --json"
+	result := trimap(t, field+quick).object()
 	if result.at("critical") != nil || len(result.at("crossings").([]any)) > 0 {
-		t.Errorf("a field has the critical value %v and the crossings %v", result.at("critical"), result.at("crossings"))
+		t.Errorf("a critical field of %v, and the crossings %v", result.at("critical"), result.at("crossings"))
 	}
 	wantTexts(t, "the reason", result.at("no_critical").(string), "symmetry", "whole range")
 	// The second of the 129 values is 0.
@@ -90,7 +91,8 @@ func TestARareSectorIsRightOrNotGiven(t *testing.T) {
 	}
 	point, result := last("10:100")
 	wantWithin(t, point, chi, 2.90e-54, 0.3e-54)
-	if statistical, _ := point.at(chi + ".statistical").(float64); statistical == 0 || len(result.at("warnings").([]any)) > 0 {
+	statistical, _ := point.at(chi + ".statistical").(float64)
+	if statistical == 0 || len(result.at("warnings").([]any)) > 0 {
 		t.Errorf("the statistical error is %g, and the warnings are %q", statistical, result.at("warnings"))
 	}
 	point, result = last("990:1000")

@@ -2,6 +2,8 @@ package scan
 
 import (
 	"math"
+	"slices"
+	"strings"
 
 	"trimap/lattice"
 	"trimap/run"
@@ -18,6 +20,7 @@ type runSummary struct {
 	Digest   string       `json:"model_digest"`
 	ESS      stats.Number `json:"ess"`
 	Samples  int          `json:"samples"`
+	Notes    []string     `json:"notes"`
 	Warnings []string     `json:"warnings"`
 	// Growth is each observable's error over its statistical error, where both are known.
 	Growth map[string]float64 `json:"growth"`
@@ -30,7 +33,7 @@ func summarise(res *run.Result) runSummary {
 	sample := res.Sample
 	r := runSummary{
 		Digest: res.ModelDigest, ESS: sample.ESS, Samples: sample.Samples, Warnings: res.Warnings,
-		Growth: map[string]float64{}, LogZAllowance: nan,
+		Notes: retries(sample.Notes), Growth: map[string]float64{}, LogZAllowance: nan,
 	}
 	note := func(name string, e stats.Estimate) {
 		if growth := e.Error / e.Statistical; growth.Known() {
@@ -46,6 +49,11 @@ func summarise(res *run.Result) runSummary {
 		r.LogZAllowance = stats.Number(math.Sqrt(max(excess, 0)))
 	}
 	return r
+}
+
+// retries picks the notes that tell of a further attempt. The others are about results that a scan does not show.
+func retries(notes []string) []string {
+	return slices.DeleteFunc(slices.Clone(notes), func(note string) bool { return !strings.HasPrefix(note, "retry") })
 }
 
 // trusted reports whether the run vouches for its log Z.

@@ -28,7 +28,8 @@ func criticalOf(from, to float64, sizes []int, binder, length shape) *Result {
 	}
 	r := &Result{scan: s}
 	for _, size := range sizes {
-		c := &curve{size: size, crossing: []string{lattice.Binder, lattice.LengthRatio}, estimates: map[string][]estimate{}}
+		c := &curve{size: size, estimates: map[string][]estimate{}}
+		c.crossing = []string{lattice.Binder, lattice.LengthRatio}
 		terms := make([]float64, blocks)
 		for i := range terms {
 			terms[i] = random.NormFloat64() * err / math.Sqrt(blocks)
@@ -53,7 +54,7 @@ func TestACriticalPointHoldsTheTruth(t *testing.T) {
 				r := criticalOf(ends[0], ends[1], sizes, scaling(0.6, corrections[0]), scaling(0.9, corrections[1]))
 				c := r.Critical
 				if c == nil || !(math.Abs(float64(c.Mean)-0.5) <= float64(c.Error) && c.Error < 0.03) {
-					t.Errorf("sizes %v, corrections %v: the critical point is %v %s", sizes, corrections, c, r.NoCritical)
+					t.Errorf("sizes %v, corrections %v: got %v %s", sizes, corrections, c, r.NoCritical)
 				}
 			}
 		}

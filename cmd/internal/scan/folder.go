@@ -78,7 +78,8 @@ func (f *Folder) begin(resume, force bool) error {
 	earlier := ownFiles(f.Dir)
 	switch {
 	case f.Has(run.ModelFile) || f.Has(run.CheckpointFile) || f.Has(sampler.RecordFile):
-		return fault.Flag("out", f.Dir, "holds a single run, whose result a scan must not replace: choose another folder")
+		return fault.Flag("out", f.Dir, "holds a single run, whose result a scan must not replace: "+
+			"choose another folder")
 	case len(earlier) == 0 || force:
 	case resume:
 		return fault.Input("cannot resume in %s: %s, or choose another --out", f.Dir, f.otherSettings())
@@ -135,7 +136,7 @@ func deciding(settings []byte) map[string]string {
 var anchorFiles = []string{
 	surveyFile, run.CheckpointFile, run.ModelFile, run.RecordFile, run.HistoryFile, run.InitFile,
 	sampler.StateFile, sampler.ChainFile, sampler.RecordFile, sampler.EndFile, "chain.partial",
-	run.ResultFile, run.ReportFile, ".lock",
+	run.ResultFile, run.ReportFile, clockFile, ".lock",
 }
 
 var (

@@ -1,6 +1,9 @@
 package scan
 
 import (
+	"cmp"
+	"slices"
+
 	"trimap/internal/machine"
 	"trimap/kernels"
 	"trimap/kernels/physics"
@@ -11,26 +14,26 @@ import (
 // Check refuses at once what an anchor at any size and value would refuse, and a scan whose points
 // this machine has no room for. Each of localRanks ranks needs that room.
 func (s *Scan) Check(localRanks int) error {
-	var most int64
-	for _, size := range s.Sizes {
-		// The map may change along the range, as where a well deepens and needs a table.
-		checked := map[model.Spec]bool{}
-		for _, value := range s.values {
+	var ofPoints, ofAnchors []error
+	for _, size := range slices.Backward(s.Sizes) {
+		var last model.Spec
+		for i, value := range s.values {
 			j, err := s.Job(s.At(size, value), 1, "", "")
 			if err != nil {
 				return err
 			}
-			if checked[j.Train.Spec] {
+			// The map may change along the range, as where a well deepens and needs a table.
+			if j.Train.Spec == last && i < len(s.values)-1 {
 				continue
 			}
-			checked[j.Train.Spec] = true
-			if err := j.CheckMemory(); err != nil {
-				return err
-			}
-			most = max(most, s.footprint(size, j.Theory, model.Outline(j.Theory, j.Train.Spec)))
+			last = j.Train.Spec
+			bytes := float64(s.footprint(size, j.Theory, model.Outline(j.Theory, last)))
+			const advice = "lower --points, --sizes or --threads"
+			ofPoints = append(ofPoints, machine.CheckMemory("the scan", bytes, localRanks, advice))
+			ofAnchors = append(ofAnchors, j.CheckMemory())
 		}
 	}
-	return machine.CheckMemory("the scan", float64(most), localRanks, "lower --points, --sizes or --threads")
+	return cmp.Or(machine.Greatest(ofPoints...), machine.Greatest(ofAnchors...))
 }
 
 // The bytes that one value takes, from the sizes of what is kept.
@@ -42,6 +45,10 @@ const (
 	// reachBytes holds the reach and the change of 64 anchors, which few scans exceed.
 	reachBytes = 64 * 2 * 8
 )
+
+// churnBytes is the garbage of small workspaces, which come faster than the collector takes them. A scan of
+// 301 values of κ on 2 × 8 sites had 20 MB of it on a busy machine.
+const churnBytes = 32e6
 
 // footprint is about the most host memory that a rank takes while it surveys or reweights one size with a map.
 func (s *Scan) footprint(size int, t lattice.Theory, p kernels.Plan) int64 {
@@ -58,7 +65,7 @@ func (s *Scan) footprint(size int, t lattice.Theory, p kernels.Plan) int64 {
 	if s.Baked() {
 		// Each value has its own raw sums and its meter, and leaves a workspace for the garbage collector.
 		raw = values * (raw + targetBytes)
-		measuring *= 2
+		measuring = 2*measuring + churnBytes
 	}
 	kept += raw + int64(8*len(d.Columns)*batch)
 
@@ -66,6 +73,5 @@ func (s *Scan) footprint(size int, t lattice.Theory, p kernels.Plan) int64 {
 	if host, ok := s.Backend.(kernels.Host); ok {
 		drawing += 4*int64(batch)*int64(p.Sites()+d.Variables()) + host.Workspace(p, batch, false)
 	}
-	// The garbage collector lets the heap grow to twice what is kept.
-	return 2*kept + measuring + drawing
+	return kept + measuring + drawing
 }

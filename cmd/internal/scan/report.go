@@ -42,6 +42,9 @@ func (r *Result) Report(settings string) *figure.Page {
 	p.Table(t.Header, t.Rows)
 
 	p.Heading("Anchors")
+	for _, note := range r.Notes {
+		p.Text(note + ".")
+	}
 	support := figure.Chart{Title: "Effective samples", X: figure.Axis{Label: s.coupling(0).Symbol}, Y: figure.Axis{Label: "samples", Log: true}}
 	for _, c := range r.curves {
 		support.Series = append(support.Series, figure.Series{Name: fmt.Sprint("L = ", c.size), X: s.values, Y: c.effective})

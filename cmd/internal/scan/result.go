@@ -30,7 +30,9 @@ type Result struct {
 	Crossings  []Crossing `json:"crossings"`
 	Points     []Point    `json:"points"`
 	Anchors    []Anchor   `json:"anchors"`
-	Warnings   []string   `json:"warnings"`
+	// Notes tell of the anchors that failed their check and tried again.
+	Notes    []string `json:"notes,omitempty"`
+	Warnings []string `json:"warnings"`
 	// Seconds is the time of the whole command, over all resumes.
 	Seconds float64 `json:"seconds"`
 
@@ -67,6 +69,9 @@ func (s *Scan) result(anchors []*anchor, curves []*curve) *Result {
 	for _, c := range curves {
 		for _, a := range ofSize(anchors, c.size) {
 			r.Anchors = append(r.Anchors, a.Anchor)
+			for _, note := range a.Run.Notes {
+				r.Notes = append(r.Notes, fmt.Sprintf("at %s, %s", s.place(a), note))
+			}
 			for _, warning := range a.Run.Warnings {
 				r.warn("at %s, %s", s.place(a), warning)
 			}
@@ -109,7 +114,8 @@ func (r *Result) warnOfPoorValues(c *curve) {
 	if c.unseenAt != nil {
 		names := strings.Join(slices.Sorted(maps.Keys(c.unseen)), ", ")
 		r.warn("at L = %d, some numbers (%s) are not given for %s: either they are below %g, or they rest on fewer "+
-			"than %d rare events and need more --samples", c.size, names, s.stretch(c.unseenAt), smallestMean, fewestEvents)
+			"than %d rare events and need more --samples",
+			c.size, names, s.stretch(c.unseenAt), smallestMean, fewestEvents)
 	}
 }
 
@@ -232,6 +238,9 @@ func (r *Result) WriteText(w io.Writer) {
 	}
 	fmt.Fprintf(w, "\ncritical point  %s\n", r.verdict())
 	fmt.Fprintf(w, "time            %s\n", progress.Duration(r.Seconds))
+	for _, note := range r.Notes {
+		fmt.Fprintf(w, "\nnote: %s\n", note)
+	}
 	if len(r.Warnings) > 0 {
 		fmt.Fprintln(w, "\nThis result comes with warnings, printed on stderr. Read them before you use it.")
 	}

@@ -48,8 +48,8 @@ func loadSaved(path string, format store.Format, read func(*store.File) error) e
 	return nil
 }
 
-// clockFile holds the time that a scan has taken.
-const clockFile = "scan-clock.json"
+// clockFile holds the time that a scan has taken. An unfinished run keeps its own under the same name.
+const clockFile = ".elapsed.json"
 
 type savedClock struct {
 	Format  int     `json:"format"`
