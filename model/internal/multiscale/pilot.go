@@ -113,11 +113,12 @@ type fit struct {
 // regress fits a site's mean to its stencil by least squares. direction is the
 // best purely linear prediction, scaled to at most unit size. The saturating
 // feature of it is what the broken phase needs: there a site takes its sign from
-// the context, and little of the context's fluctuations.
-func (p *pilot) regress(v view, feature func(float64) float64) fit {
+// the context, and little of the context's fluctuations. The fit leaves out
+// what the step in the tail adds.
+func (p *pilot) regress(v view, feature func(float64) float64, step tail) fit {
 	mean := func(n int) fit {
 		d := p.draw(v, n, 1)
-		return p.leastSquares(d, v.inputs(), d.values, feature)
+		return p.leastSquares(d, v.inputs(), d.values, feature, step)
 	}
 	n := 1024 + 32*len(v.stencil)
 	f := mean(n)
@@ -143,7 +144,7 @@ func (p *pilot) regressTable(v view, feature func(float64) float64, t *kernels.T
 			}
 		}
 	}
-	f := p.leastSquares(d, k, d.around, feature)
+	f := p.leastSquares(d, k, d.around, feature, tail{})
 	last := len(t.Knots) - 1
 	unit := p.K * float64(t.Knots[last]-t.Knots[0]) / float64(t.Basis[last*2*kernels.Shapes]-t.Basis[0])
 	floats.Scale(unit, f.slopes)
@@ -154,7 +155,7 @@ func (p *pilot) regressTable(v view, feature func(float64) float64, t *kernels.T
 
 // leastSquares fits a target, which it destroys, to the draws' columns. The first k are the
 // inputs, and it puts the feature into the next.
-func (p *pilot) leastSquares(d draws, k int, target []float64, feature func(float64) float64) (f fit) {
+func (p *pilot) leastSquares(d draws, k int, target []float64, feature func(float64) float64, step tail) (f fit) {
 	_, columns := d.context.Dims()
 	var gram mat.SymDense
 	gram.SymOuterK(1, d.context.T())
@@ -165,6 +166,9 @@ func (p *pilot) leastSquares(d draws, k int, target []float64, feature func(floa
 	}
 	size := max(rms(prediction), 0.3*p.size)
 	floats.Scale(1/size, f.direction)
+	for i, x := range prediction {
+		target[i] -= step.shift(feature(x / size))
+	}
 	// A field that keeps to one well shows nothing of the feature that a line would not.
 	if p.Sign || floats.Min(prediction)*floats.Max(prediction) < 0 {
 		for i, x := range prediction {

@@ -22,9 +22,11 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 	if s.pilot, err = runPilot(t, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init)))); err != nil {
 		return nil, nil, err
 	}
-	var ballot *ballot
 	if p.Pairs > 0 {
 		s.root(p.Pairs)
+	}
+	var ballot *ballot
+	if p.Table == nil {
 		ballot = s.newBallot()
 	}
 	mayVote := firstNets(s.Theory, p)
@@ -52,10 +54,14 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 		layers := layouts[net].Layers
 		feature := func(x float64) float64 { return saturate(x, len(layers)-1) }
 		var f fit
+		var step tail
+		if len(offsets) > 0 {
+			step = ballot.tail(feature)
+		}
 		if p.Table != nil {
 			f = s.regressTable(v, feature, p.Table)
 		} else {
-			f = s.regress(v, feature)
+			f = s.regress(v, feature, step)
 		}
 		var twoPeaks *vote
 		if ballot != nil && mayVote[net] {
@@ -82,6 +88,8 @@ func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (wei
 			s.shapes(out, skip, f)
 		case twoPeaks != nil:
 			s.vote(out, skip, twoPeaks)
+		case step.height > 0:
+			s.tail(out, f.width, step)
 		default:
 			s.terms(out, f.width, p.Terms)
 		}
@@ -209,6 +217,16 @@ func (s *starter) shapes(out kernels.NetLayer, skip kernels.Linear, f fit) {
 			s.weights[skip.End()-skip.Out+j] = float32(c / s.size)
 		}
 	}
+}
+
+// step gives the last σ term a height and a steepness, and the others a width. It returns the output that
+// is the last term's c.
+func (s *starter) step(out kernels.NetLayer, width, height, steepness float64) (last int) {
+	last = out.Odd.Out - 1
+	s.terms(out, width, last-1)
+	s.set(out.Even.Bias()+last, math.Log(height), 1)
+	s.set(out.Even.Bias()+2*last, math.Log(steepness), 1)
+	return last
 }
 
 // terms shares a width between the linear part and the first count σ terms, with b from 1/4 upwards.

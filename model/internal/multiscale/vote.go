@@ -49,7 +49,7 @@ type ballot struct {
 	trust float64
 }
 
-// newBallot is nil unless the field is ordered, and some of its sites are reversed.
+// newBallot is nil unless the field is even and ordered, and some of its sites are reversed.
 func (p *pilot) newBallot() *ballot {
 	if !p.Sign || p.Antiperiodic {
 		return nil
@@ -134,15 +134,12 @@ func (p *pilot) fitVote(b *ballot, v view) *vote {
 
 // vote turns a network's last σ term into the step between the wells, after output has set the rest.
 func (s *starter) vote(out kernels.NetLayer, skip kernels.Linear, x *vote) {
-	terms := out.Odd.Out - 1
-	s.terms(out, x.width, terms-1)
 	// This slope gives the gap between the wells the density that two Gaussians have there.
 	distance := x.amplitude / x.width
 	steepness := min(math.Expm1(distance*distance/2)/distance, steepest)
-	s.set(out.Even.Bias()+terms, math.Log(x.amplitude), 1)
-	s.set(out.Even.Bias()+2*terms, math.Log(steepness), 1)
+	last := s.step(out, x.width, x.amplitude, steepness)
 	for k, lead := range x.lead {
-		s.weights[skip.Offset+k*skip.Out+terms] = float32(steepness * lead)
+		s.weights[skip.Offset+k*skip.Out+last] = float32(steepness * lead)
 	}
 }
 
