@@ -15,40 +15,31 @@ import (
 // one, since the square of a tiny error would underflow.
 type errorSum struct {
 	statistical float64
-	// unseen holds the allowances of weighted proposals, and poles those of Markov chains.
+	// unseen adds up the allowances of weighted proposals, and pole pools the tails of Markov chains.
 	unseen float64
-	poles  []float64
+	pole   series.Tail
 }
 
-// add takes a chain's errors with its share of the mean. pole is as in lattice.Observable.
-func (s *errorSum) add(p *part, share, statistical, allowance float64, pole bool) {
+// add takes a chain's errors with its share of the mean.
+func (s *errorSum) add(p *part, share, statistical, allowance float64, pole series.Tail) {
 	s.statistical = math.Hypot(s.statistical, share*statistical)
-	if pole && !p.record.Weighted() {
-		s.poles = append(s.poles, share*allowance)
-	} else {
+	if p.record.Weighted() {
 		s.unseen = math.Hypot(s.unseen, share*allowance)
+	} else {
+		s.pole.Add(pole, share)
 	}
 }
 
-// allowance is that of the mean. The widths of tails with an index α below 2 add in their α-th
-// powers, and so shrink more slowly than in quadrature.
-func (s *errorSum) allowance() float64 {
-	if len(s.poles) == 0 || floats.Max(s.poles) == 0 {
-		return s.unseen
-	}
-	unit := floats.Max(s.poles)
-	scaled := floats.ScaleTo(make([]float64, len(s.poles)), 1/unit, s.poles)
-	return math.Hypot(s.unseen, unit*floats.Norm(scaled, series.PoleIndex))
-}
+func (s *errorSum) allowance() float64 { return math.Hypot(s.unseen, s.pole.Width()) }
 
 func (s *errorSum) total() float64 { return math.Hypot(s.statistical, s.allowance()) }
 
 // combine gives the error of the weighted mean of the i-th observable, the number of events behind
 // it, and the τ_int of one chain of all the samples with that error.
-func combine(parts []*part, shares []float64, i int, pole bool) (e series.Outcome) {
+func combine(parts []*part, shares []float64, i int) (e series.Outcome) {
 	var sum errorSum
 	for k, p := range parts {
-		sum.add(p, shares[k], float64(p.linear[i].Statistical), p.linear[i].Allowance(), pole)
+		sum.add(p, shares[k], float64(p.linear[i].Statistical), p.linear[i].Allowance(), p.linear[i].Pole)
 	}
 	e.Statistical, e.Error = stats.Number(sum.statistical), stats.Number(sum.total())
 
@@ -126,7 +117,7 @@ func mass(parts []*part, whole *tally.Summary) tally.Mass {
 		m.Mean += shares[k] * own.Mean
 		m.Systematic += shares[k] * own.Systematic
 		m.From, m.To = min(m.From, own.From), max(m.To, own.To)
-		sum.add(p, shares[k], own.Noise, own.Allowance, whole.Correlator.EffectiveMass[0].Pole)
+		sum.add(p, shares[k], own.Noise, own.Allowance, own.Pole)
 	}
 	m.Noise, m.Allowance = sum.statistical, sum.allowance()
 	return m

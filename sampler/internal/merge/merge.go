@@ -72,8 +72,8 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 		}
 	}
 	estimates := make([]series.Outcome, len(all))
-	for i, o := range all {
-		estimates[i] = combine(parts, shares[i], i, o.Pole)
+	for i := range all {
+		estimates[i] = combine(parts, shares[i], i)
 		estimates[i].Mean = stats.Number(values[i])
 	}
 	rec, s := describe(parts)

@@ -49,6 +49,8 @@ type Outcome struct {
 	Support float64
 	// Tailed is set if the largest events lie on a smooth tail, as large weights do.
 	Tailed bool
+	// Pole is the tail behind the allowance, if the observable has a pole and comes from a Markov chain.
+	Pole Tail
 }
 
 // floor raises the error to that of rounding.
@@ -171,8 +173,10 @@ func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
 	if bins >= 4 && t.moved() {
 		e.floor(rounding(means, gradient))
 	}
-	if o.Pole && len(events) > 0 {
-		e.Allow(poleWidth(events) * float64(t.bin) / n)
+	if o.Pole {
+		floats.Scale(float64(t.bin)/n, events)
+		e.Pole = newTail(events)
+		e.Allow(e.Pole.Width())
 	}
 	return e
 }

@@ -32,6 +32,8 @@ type Mass struct {
 	Mean, Noise, Allowance, Systematic float64
 	// From and To are the first and the last t of G(t) in the likeliest fit.
 	From, To int
+	// Pole is that fit's, as in series.Outcome.
+	Pole series.Tail
 }
 
 // Value is the mass with all its errors, or nil.
@@ -108,7 +110,7 @@ func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate)
 		logWeights = append(logWeights, (3*float64(len(weights))-chi2)/2)
 	}
 	best := floats.MaxIdx(logWeights)
-	m := Mass{From: best * stride, To: last}
+	m := Mass{From: best * stride, To: last, Pole: fits[best].Pole}
 	floats.AddConst(-floats.LogSumExp(logWeights), logWeights)
 	for i, fit := range fits {
 		m.Mean += math.Exp(logWeights[i]) * float64(fit.Mean)
