@@ -37,12 +37,13 @@ func checkBytes(bytes float64, ranks int) error {
 // weights and state numbers more, and the fields of a sample have so many rows.
 func mapFootprint(b kernels.Backend, p kernels.Plan, state float64, rows, batch int) float64 {
 	const (
+		hostCopies   = 2 // the weights, and those that the training began with
 		planCopies   = 2 // as a checkpoint is written
 		deviceCopies = 3 // the weights, their gradient and the rates
 	)
 	// A checkpoint passes through the host's memory whole as it is read.
 	weights := float64(p.Parameters())
-	bytes := 4 * (weights + state + planCopies*float64(p.Sites())*kernels.MeanContext(p))
+	bytes := 4 * (hostCopies*weights + state + planCopies*float64(p.Sites())*kernels.MeanContext(p))
 	if host, ok := b.(kernels.Host); ok {
 		bytes += 4 * (deviceCopies*weights + state + float64(rows)*float64(batch))
 		bytes += float64(host.Workspace(p, batch, true))
@@ -50,9 +51,9 @@ func mapFootprint(b kernels.Backend, p kernels.Plan, state float64, rows, batch 
 	return bytes
 }
 
-// CheckpointBytes is about the size of a checkpoint, which holds the weights and the optimizer's state.
+// CheckpointBytes is about the size of a checkpoint, which holds the weights, their start and the optimizer's state.
 func CheckpointBytes(p kernels.Plan) int64 {
-	return 4 * (int64(p.Parameters()) + int64(roughState(p)))
+	return 4 * (2*int64(p.Parameters()) + int64(roughState(p)))
 }
 
 const (

@@ -82,7 +82,10 @@ func (j *Job) checkDisk() error {
 		bytes += sampler.DiskBytes(j.Theory, j.Sample.Options)
 		advice = " lower --samples,"
 		if j.Sample.Options.SaveConfigs {
-			advice = " lower --samples, leave out --save-configs,"
+			advice += " leave out --save-configs,"
+		}
+		if j.Sample.Options.SaveProposals {
+			advice += " leave out --save-proposals,"
 		}
 	}
 	if free, known := machine.FreeDisk(j.Dir()); known && bytes > free {

@@ -32,8 +32,8 @@ func New(b kernels.Backend, m *model.Model, batch int, train bool) (_ *Pass, err
 		}
 		return buffer
 	}
-	field := m.Plan.Sites() * batch
-	p.weights, p.z, p.phi = alloc(b.Alloc, len(m.Weights)), alloc(b.Alloc, field), alloc(b.Alloc, field)
+	noise, field := m.Plan.Sites()*batch, kernels.Variables(m.Plan)*batch
+	p.weights, p.z, p.phi = alloc(b.Alloc, len(m.Weights)), alloc(b.Alloc, noise), alloc(b.Alloc, field)
 	p.logP, p.logDet, p.totals = alloc(b.Alloc64, batch), alloc(b.Alloc64, batch), alloc(b.Alloc64, kernels.LossLen)
 	if train {
 		p.grad, p.gradPhi = alloc(b.Alloc, len(m.Weights)), alloc(b.Alloc, field)
