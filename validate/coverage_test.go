@@ -56,7 +56,7 @@ func TestCoverageOfOtherTheories(t *testing.T) {
 		want   answer
 		steps  []int
 	}{
-		{"a broken phase", broken, testkit.PointAt(broken), []int{60, 25, 300}},
+		{"a broken phase", broken, testkit.PointAt(broken), []int{100, 60, 300}},
 		{"a table", deep, moments(deep.Canonical()), []int{30, 5, 300}},
 		{"fermions", fermions.Theory, fermions.Observables, []int{100, 20, 400}},
 	} {
