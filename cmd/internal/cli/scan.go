@@ -154,6 +154,7 @@ func runScan(c *call) error {
 	s.Job = func(t lattice.Theory, seed uint64, dir, start string) (*run.Job, error) {
 		return c.anchorJob(s.Backend, t, seed, dir, start)
 	}
+	progress.Announce(c.Log, "checking the settings and the memory")
 	if err := comm.Agree(c.Group, s.Check(c.LocalSize)); err != nil {
 		return err
 	}

@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 
 	"trimap/comm"
+	"trimap/graph"
 	"trimap/internal/philox"
 	"trimap/internal/progress"
 	"trimap/model"
@@ -173,16 +176,33 @@ func (s *Scan) prepare(ctx context.Context, a *anchor) error {
 	return v.describe(a)
 }
 
+// train runs an anchor's job. A neighbour's map only saves time, so a training that diverges from it starts afresh.
 func (s *Scan) train(ctx context.Context, a *anchor) (*run.Result, error) {
-	start := ""
-	if a.Start != "" {
+	theory, dir, start := s.At(a.Size, a.Value), filepath.Join(s.Dir, a.Folder), ""
+	if a.Start != "" && !begunAfresh(dir) {
 		start = filepath.Join(s.Dir, a.Start)
 	}
-	j, err := s.Job(s.At(a.Size, a.Value), a.Seed, filepath.Join(s.Dir, a.Folder), start)
+	j, err := s.Job(theory, a.Seed, dir, start)
 	if err != nil {
 		return nil, err
 	}
+	res, err := j.Run(ctx)
+	if j.Train.Init == "" || !errors.Is(err, graph.ErrDiverged) {
+		return res, err
+	}
+	progress.Announce(s.Log, "note: at %s, training from a neighbour's map diverged, so it starts afresh", s.place(a))
+	j, err = s.Job(theory, a.Seed, dir, "")
+	if err != nil {
+		return nil, err
+	}
+	j.Resume, j.Force = false, true
 	return j.Run(ctx)
+}
+
+// begunAfresh reports whether a folder holds a training that started from no other map.
+func begunAfresh(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, run.InitFile))
+	return err != nil && run.BegunIn(dir) != nil
 }
 
 func (s *Scan) load(a *anchor) (*model.Model, error) {

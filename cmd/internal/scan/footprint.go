@@ -1,7 +1,6 @@
 package scan
 
 import (
-	"cmp"
 	"slices"
 
 	"trimap/internal/machine"
@@ -9,31 +8,45 @@ import (
 	"trimap/kernels/physics"
 	"trimap/lattice"
 	"trimap/model"
+	"trimap/run"
 )
 
-// Check refuses at once what an anchor at any size and value would refuse, and a scan whose points
+// Check refuses at once what an anchor along the range would refuse, and a scan whose points
 // this machine has no room for. Each of localRanks ranks needs that room.
 func (s *Scan) Check(localRanks int) error {
-	var ofPoints, ofAnchors []error
+	jobs, err := s.typicalJobs()
+	if err != nil {
+		return err
+	}
+	var most int64
+	for _, j := range jobs {
+		most = max(most, s.footprint(j.Theory, model.Outline(j.Theory, j.Train.Spec)))
+	}
+	err = machine.CheckMemory("the scan", float64(most), localRanks, "lower --points, --sizes or --threads")
+	for i := 0; i < len(jobs) && err == nil; i++ {
+		err = jobs[i].CheckMemory()
+	}
+	return err
+}
+
+// typicalJobs has the anchor's run at both ends of the range and wherever the map changes along
+// it, as it does where a well deepens and needs a table. The largest size comes first.
+func (s *Scan) typicalJobs() (jobs []*run.Job, err error) {
+	const mostSteps = 64 // Choosing a map takes a millisecond, and a refusal must be quick.
+	last := len(s.values) - 1
+	steps := min(last, mostSteps)
 	for _, size := range slices.Backward(s.Sizes) {
-		var last model.Spec
-		for i, value := range s.values {
-			j, err := s.Job(s.At(size, value), 1, "", "")
+		for i := range steps + 1 {
+			j, err := s.Job(s.At(size, s.values[i*last/steps]), 1, "", "")
 			if err != nil {
-				return err
+				return nil, err
 			}
-			// The map may change along the range, as where a well deepens and needs a table.
-			if j.Train.Spec == last && i < len(s.values)-1 {
-				continue
+			if i == 0 || i == steps || j.Train.Spec != jobs[len(jobs)-1].Train.Spec {
+				jobs = append(jobs, j)
 			}
-			last = j.Train.Spec
-			bytes := float64(s.footprint(size, j.Theory, model.Outline(j.Theory, last)))
-			const advice = "lower --points, --sizes or --threads"
-			ofPoints = append(ofPoints, machine.CheckMemory("the scan", bytes, localRanks, advice))
-			ofAnchors = append(ofAnchors, j.CheckMemory())
 		}
 	}
-	return cmp.Or(machine.Greatest(ofPoints...), machine.Greatest(ofAnchors...))
+	return jobs, nil
 }
 
 // The bytes that one value takes, from the sizes of what is kept.
@@ -51,8 +64,8 @@ const (
 const churnBytes = 32e6
 
 // footprint is about the most host memory that a rank takes while it surveys or reweights one size with a map.
-func (s *Scan) footprint(size int, t lattice.Theory, p kernels.Plan) int64 {
-	targets := []*target{newTarget(t), newTarget(s.At(size, s.From)), newTarget(s.At(size, s.To))}
+func (s *Scan) footprint(t lattice.Theory, p kernels.Plan) int64 {
+	targets := []*target{newTarget(t), newTarget(s.At(t.Size, s.From)), newTarget(s.At(t.Size, s.To))}
 	d, values := t.Declare(), int64(len(s.values))
 	sums := values * blocks * 8 * int64(widthOf(targets))
 	// Each quantity that crosses keeps two sets of jackknife terms.

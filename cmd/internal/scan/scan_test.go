@@ -3,6 +3,7 @@ package scan
 import (
 	"io"
 	"math"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -17,9 +18,9 @@ import (
 )
 
 // hasty is a scan whose anchors have so low a target that their first chain fails its check.
-func hasty(t *testing.T, retries int) *Result {
+func hasty(t *testing.T, retries int) *Scan {
 	backend := testkit.Must(cpu.New(1, ""))
-	defer backend.Close()
+	t.Cleanup(func() { backend.Close() })
 	s := &Scan{
 		Theory: lattice.Theory{Action: lattice.Albergo, Dim: 1, Size: 12, Lambda: 0.01},
 		Vary:   "mass2", From: 0.1, To: 0.101, Points: 2, Sizes: []int{12}, Samples: 1500, Seed: 1,
@@ -44,11 +45,12 @@ func hasty(t *testing.T, retries int) *Result {
 		}, nil
 	}
 	testkit.OK(s.Validate())
-	return testkit.Must(s.Run(t.Context()))
+	return s
 }
 
 func TestAnAnchorThatFailsItsCheckTriesAgain(t *testing.T) {
-	once, retried := hasty(t, 0), hasty(t, run.MostRetries)
+	once := testkit.Must(hasty(t, 0).Run(t.Context()))
+	retried := testkit.Must(hasty(t, run.MostRetries).Run(t.Context()))
 	if once.Notes != nil || len(retried.Warnings) >= len(once.Warnings) {
 		t.Errorf("the warnings are %q, and with retries %q", once.Warnings, retried.Warnings)
 	}
@@ -59,6 +61,27 @@ func TestAnAnchorThatFailsItsCheckTriesAgain(t *testing.T) {
 	retried.WriteText(&text)
 	if !strings.Contains(text.String(), "note: at L = 12 and mass2 = 0.1, retry 1:") {
 		t.Errorf("the scan does not tell of the retry:\n%s", &text)
+	}
+}
+
+func TestAnAnchorThatDivergesFromItsNeighbourStartsAfresh(t *testing.T) {
+	s, warmStarts := hasty(t, 0), 0
+	fresh := s.Job
+	s.Job = func(theory lattice.Theory, seed uint64, dir, start string) (*run.Job, error) {
+		j, err := fresh(theory, seed, dir, start)
+		if start != "" {
+			warmStarts++
+			j.Train.Init, j.Train.Options.LR = filepath.Join(start, run.ModelFile), 1e30
+		}
+		return j, err
+	}
+	first, second := s.newAnchor(12, 0, nil), s.newAnchor(12, 1, nil)
+	second.Start = first.Folder
+	testkit.Must(s.train(t.Context(), first))
+	trained := testkit.Must(s.train(t.Context(), second))
+	resumed := testkit.Must(s.train(t.Context(), second))
+	if warmStarts != 1 || resumed.ModelDigest != trained.ModelDigest {
+		t.Errorf("%d warm starts, and the maps %s and %s", warmStarts, trained.ModelDigest, resumed.ModelDigest)
 	}
 }
 
