@@ -79,7 +79,7 @@ func TestPilotFindsTheFreeConditional(t *testing.T) {
 	const n = 40000
 	p := testkit.Must(runPilot(a, 1, rand.New(rand.NewPCG(1, 1))))
 	d := p.draw(view{stencil: stencil{{-1}, {1}}, time: -1}, n, 1)
-	f := p.leastSquares(d, 2, d.values, func(float64) float64 { return 0 })
+	f := p.leastSquares(d, 2, d.values, func(float64) float64 { return 0 }, tail{})
 	bound := 5 / math.Sqrt(n)
 	if math.Abs(f.slopes[0]-1./3) > bound || math.Abs(f.slopes[1]-1./3) > bound || math.Abs(f.width*f.width-1./3) > bound {
 		t.Errorf("slopes %v and variance %g, want 1/3 for all", f.slopes, f.width*f.width)
