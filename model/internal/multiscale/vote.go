@@ -141,6 +141,20 @@ func (s *starter) vote(out kernels.NetLayer, skip kernels.Linear, x *vote) {
 	for k, lead := range x.lead {
 		s.weights[skip.Offset+k*skip.Out+last] = float32(steepness * lead)
 	}
+	// Only the samples between the wells hold the step in its place, and all others wear it down. So it
+	// learns as slowly as those samples are rare.
+	pace := math.Exp((1 - distance*distance) / 2)
+	s.slowOutput(out.Odd, last, pace)
+	s.slowOutput(skip, last, pace)
+	s.slowOutput(withBias(out.Even), last, pace)
+	s.slowOutput(withBias(out.Even), 2*last, pace)
+}
+
+// slowOutput multiplies the learning rates of the weights that lead to one output.
+func (s *starter) slowOutput(m kernels.Linear, output int, factor float64) {
+	for row := range m.In {
+		s.rates[m.Offset+row*m.Out+output] *= float32(factor)
+	}
 }
 
 // undecidedSpread is how far a network's site lies from 0 at z = 1 when its whole context is 0. That
