@@ -175,6 +175,22 @@ func (j *Job) saveSettings() error {
 	return writeBytes(j.path(j.start.settings), j.Settings)
 }
 
+// superseded lists the set-aside files that a job which has succeeded may delete. Those of a stage that
+// it does not have may be all that is left of that stage, after another command was stopped.
+func (j *Job) superseded() []string {
+	names := slices.Concat(j.start.replace, []string{j.start.settings, clockFile})
+	if j.Train != nil {
+		names = append(names, trainFiles...)
+	}
+	if j.Sample != nil {
+		names = append(names, sampleFiles...)
+	}
+	if j.Train != nil && j.Sample != nil {
+		names = append(names, settingsFiles...)
+	}
+	return names
+}
+
 // release unlocks the folder. The files that --force replaces go only when the
 // job has succeeded, and come back if it failed with nothing to resume from.
 func (j *Job) release(err error) error {
@@ -186,7 +202,7 @@ func (j *Job) release(err error) error {
 	saved := func(name string) bool { return f.Has(name) && slices.Contains(j.start.replace, name) }
 	switch {
 	case err == nil:
-		f.Discard(slices.Concat(trainFiles, sampleFiles, settingsFiles, []string{clockFile})...)
+		f.Discard(j.superseded()...)
 	case errors.Is(err, errInterrupted):
 		j.saveClock()
 	case f.Aside() == "":

@@ -208,3 +208,26 @@ func TestTheAdviceToResumeCanBePasted(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+// A stopped train --force leaves the earlier map set aside, and a chain in the same folder does not replace that.
+func TestAChainLeavesASetAsideMapAlone(t *testing.T) {
+	dir := t.TempDir()
+	training := func() *Job {
+		j := tiny(t, nil, dir)
+		j.Command, j.Sample, j.Resume, j.Force = "train", nil, false, true
+		return j
+	}
+	testkit.Must(training().Run(t.Context()))
+	earlier := read(t, dir, ModelFile)
+	if _, err := training().Run(&countdown{Context: t.Context(), left: 2}); !errors.Is(err, errInterrupted) {
+		t.Fatalf("the second training ends with %v", err)
+	}
+
+	chain := tiny(t, nil, dir)
+	chain.Command, chain.Train, chain.Resume = "sample", nil, false
+	chain.Sample.Options.Method = sampler.MethodCluster
+	testkit.Must(chain.Run(t.Context()))
+	if read(t, filepath.Join(dir, ".replaced"), ModelFile) != earlier {
+		t.Error("the earlier map has changed")
+	}
+}

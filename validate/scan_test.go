@@ -1,14 +1,9 @@
 package validate
 
 import (
-	"encoding/json"
 	"fmt"
 	"math"
 	"math/cmplx"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"strings"
 	"sync"
 	"testing"
 
@@ -36,23 +31,9 @@ type scanPoint struct {
 
 // scanner builds trimap, since a scan is a command alone, and returns a function that runs one.
 func scanner(t *testing.T) func(flags string) scanResult {
-	binary := filepath.Join(t.TempDir(), "trimap")
-	if out, err := exec.Command("go", "build", "-o", binary, "trimap/cmd/trimap").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
+	trimap := command(t)
 	return func(flags string) (r scanResult) {
-		dir := t.TempDir()
-		defer os.RemoveAll(dir) // hundreds of scans would fill a disk
-		var log strings.Builder
-		cmd := exec.Command(binary, append(strings.Fields("scan --json --quiet --device cpu "+flags), "--out", dir)...)
-		cmd.Stderr = &log
-		out, err := cmd.Output()
-		if err == nil {
-			err = json.Unmarshal(out, &r)
-		}
-		if err != nil {
-			t.Errorf("scan %s: %v\n%s", flags, err, &log)
-		}
+		trimap(&r, "scan", flags)
 		return r
 	}
 }

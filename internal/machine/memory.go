@@ -71,7 +71,10 @@ func Greatest(results ...error) error {
 			greatest = s
 		}
 	}
-	return greatest.error
+	if greatest.error == nil {
+		return nil
+	}
+	return greatest
 }
 
 // Bytes writes a size in decimal units.

@@ -81,7 +81,8 @@ func TestCheck(t *testing.T) {
 
 func TestTheRefusalNamesTheGreatestNeed(t *testing.T) {
 	r := room{node: 1e9, process: unlimited}
-	err := Greatest(r.check("a", 2e9, 1, ""), nil, r.check("b", 9e9, 1, ""), r.check("c", 3e9, 1, ""))
+	first := Greatest(r.check("a", 2e9, 1, ""), nil, r.check("b", 9e9, 1, ""))
+	err := Greatest(r.check("c", 3e9, 1, ""), first, r.check("d", 4e9, 1, ""))
 	if !fault.IsInput(err) || !strings.HasPrefix(err.Error(), "b needs") || Greatest(nil, nil) != nil {
 		t.Errorf("got %v", err)
 	}
