@@ -24,7 +24,7 @@ func TestATrainingNeverEndsWorseThanItBegan(t *testing.T) {
 		}
 		for _, target := range []float64{0, 0.9999} {
 			o, path := settings, filepath.Join(t.TempDir(), "checkpoint")
-			o.LR, o.MinLR, o.TargetESS = 0.1, 0.1, target
+			o.LR, o.MinLR, o.TargetESS = 0.3, 0.3, target
 			testkit.Check(t, errors.Join(testkit.Ranks(2, func(g comm.Group) error {
 				tr := testkit.Must(NewTrainer(onCPU(t, 1), g, trained, o))
 				for _, stop := range []int{3, o.Steps} {

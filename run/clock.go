@@ -5,21 +5,12 @@ import (
 	"os"
 	"time"
 
-	"trimap/internal/store"
+	"trimap/internal/rundir"
 	"trimap/run/internal/result"
 )
 
-// clockFile holds the time that an unfinished run has taken so far, in all its processes.
-const clockFile = ".elapsed.json"
-
 // clockInterval bounds the time that a killed process leaves uncounted.
 const clockInterval = 5 * time.Second
-
-// elapsed is the content of clockFile.
-type elapsed struct {
-	Format  int     `json:"format"`
-	Seconds float64 `json:"seconds"`
-}
 
 // clock times the whole command over all its resumes, on rank 0.
 type clock struct {
@@ -43,10 +34,9 @@ func (j *Job) readClock() {
 	if c.running {
 		return
 	}
-	var stopped elapsed
-	c.running = readJSON(j.path(clockFile), &stopped) || j.Sample != nil && !j.folder.Has(ResultFile)
-	c.earlier = stopped.Seconds
-	// The first two releases stored only the times of the stages.
+	c.earlier, c.running = rundir.ReadClock(j.path(rundir.ClockFile))
+	c.running = c.running || j.Sample != nil && !j.folder.Has(ResultFile)
+	// A result without the whole time has those of the stages.
 	var finished struct {
 		Seconds       float64
 		Train, Sample struct{ Seconds float64 }
@@ -90,5 +80,5 @@ func (j *Job) saveClock() {
 		return
 	}
 	j.clock.saved = time.Now()
-	_ = store.SaveJSON(j.path(clockFile), elapsed{Format: 1, Seconds: j.seconds()}) // a time is not worth a run
+	_ = rundir.SaveClock(j.path(rundir.ClockFile), j.seconds()) // a time is not worth a run
 }

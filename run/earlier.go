@@ -6,9 +6,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"trimap/comm"
+	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/model"
 	"trimap/sampler"
@@ -21,7 +21,7 @@ import (
 func (t *training) putAway() error {
 	err := t.onRoot(func() error {
 		if !t.folder.Has(ModelFile) {
-			return nil
+			return t.putAwayEarlyChain()
 		}
 		m, err := model.Load(t.path(ModelFile))
 		if err != nil {
@@ -44,18 +44,26 @@ func (t *training) putAway() error {
 	return comm.Share(t.Group, &t.start.Chain)
 }
 
+// putAwayEarlyChain moves a chain that sample drew into this folder while the training was stopped.
+// It cannot be that of the map to come.
+func (t *training) putAwayEarlyChain() error {
+	if !t.start.Chain {
+		return nil
+	}
+	t.start.Chain = false
+	return t.archive(t.path(fmt.Sprint("earlier-step", t.trainer.Done())), t.chainFiles())
+}
+
 // chainFiles lists the files of a chain. Those by which a resume knows of it come last.
 func (j *Job) chainFiles() (names []string) {
 	entries, _ := os.ReadDir(j.Dir()) // the folder is locked, and so can be read
 	for _, entry := range entries {
-		stem, _, _ := strings.Cut(entry.Name(), ".")
-		ours := slices.Contains([]string{"chain", "configs", "proposals"}, stem)
-		if ours && strings.HasSuffix(entry.Name(), ".partial") {
+		if rundir.IsPartial(entry.Name()) {
 			names = append(names, entry.Name())
 		}
 	}
 	last := []string{sampler.StateFile, sampler.ChainFile}
-	others := slices.DeleteFunc(slices.Clone(sampleFiles), func(name string) bool { return slices.Contains(last, name) })
+	others := slices.DeleteFunc(j.ownSampleFiles(), func(name string) bool { return slices.Contains(last, name) })
 	return slices.Concat(others, names, last)
 }
 
@@ -73,7 +81,6 @@ func (j *Job) archive(dir string, names []string) error {
 			return err
 		}
 	}
-	moved := "map is"
 	for _, name := range names {
 		if !j.folder.Has(name) {
 			continue
@@ -81,11 +88,8 @@ func (j *Job) archive(dir string, names []string) error {
 		if err := os.Rename(j.path(name), filepath.Join(dir, name)); err != nil {
 			return store.WriteError(dir, err)
 		}
-		if name != ModelFile {
-			moved = "map and its chain are"
-		}
 	}
-	j.note(fmt.Sprintf("the earlier %s kept in %s", moved, dir))
+	j.note(fmt.Sprintf("the earlier results are kept in %s", dir))
 	return nil
 }
 

@@ -106,7 +106,7 @@ func (j *Job) survey() error {
 		// A chain cannot belong to a map that is yet to be trained.
 		s.Chain = j.Resume && s.replace == nil && (f.Has(sampler.StateFile) || f.Has(sampler.ChainFile))
 		if !s.Chain {
-			s.replace = append(s.replace, sampleFiles...)
+			s.replace = append(s.replace, j.ownSampleFiles()...)
 		}
 	}
 
@@ -132,6 +132,16 @@ func (j *Job) survey() error {
 	return nil
 }
 
+// ownSampleFiles leaves out the proposals unless this job or the folder's chain saves them. A file of
+// that name is otherwise the user's own.
+func (j *Job) ownSampleFiles() []string {
+	stored, _ := chainIn(j.Dir())
+	ours := stored.SaveProposals || j.Sample != nil && j.Sample.Options.SaveProposals
+	return slices.DeleteFunc(slices.Clone(sampleFiles), func(name string) bool {
+		return name == sampler.ProposalsFile && !ours
+	})
+}
+
 // begin makes the first change to the folder, once nothing is left to refuse.
 func (j *Job) begin() error {
 	if j.begun {
@@ -141,7 +151,7 @@ func (j *Job) begin() error {
 	return j.onRoot(func() error {
 		s := &j.start
 		if !s.resumes() {
-			s.replace = append(s.replace, s.settings, clockFile)
+			s.replace = append(s.replace, s.settings, rundir.ClockFile)
 		}
 		s.replace = append(s.replace, j.outdatedSettings()...)
 		if err := j.folder.SetAside(s.replace...); err != nil {
@@ -178,7 +188,7 @@ func (j *Job) saveSettings() error {
 // superseded lists the set-aside files that a job which has succeeded may delete. Those of a stage that
 // it does not have may be all that is left of that stage, after another command was stopped.
 func (j *Job) superseded() []string {
-	names := slices.Concat(j.start.replace, []string{j.start.settings, clockFile})
+	names := slices.Concat(j.start.replace, []string{j.start.settings, rundir.ClockFile})
 	if j.Train != nil {
 		names = append(names, trainFiles...)
 	}

@@ -231,3 +231,44 @@ func TestAChainLeavesASetAsideMapAlone(t *testing.T) {
 		t.Error("the earlier map has changed")
 	}
 }
+
+func TestAChainBesideAStoppedTrainingDoesNotBlockIt(t *testing.T) {
+	dir, unbroken := t.TempDir(), t.TempDir()
+	if _, err := tiny(t, nil, dir).Run(&countdown{Context: t.Context(), left: 2}); !errors.Is(err, errInterrupted) {
+		t.Fatalf("the training ends with %v", err)
+	}
+	early := tiny(t, nil, dir)
+	early.Command, early.Train, early.Resume, early.Sample.ModelPath = "sample", nil, false, dir
+	var err error
+	early.Sample.Model, _, err = LoadModel(dir)
+	testkit.Check(t, err)
+	testkit.Must(early.Run(t.Context()))
+	chain := read(t, dir, sampler.ChainFile)
+
+	testkit.Must(tiny(t, nil, dir).Run(t.Context()))
+	testkit.Must(tiny(t, nil, unbroken).Run(t.Context()))
+	wantSameRun(t, dir, unbroken)
+	kept := testkit.Must(filepath.Glob(filepath.Join(dir, "earlier-*")))
+	if len(kept) != 1 || read(t, kept[0], sampler.ChainFile) != chain {
+		t.Errorf("the early chain is not in %v", kept)
+	}
+}
+
+func TestForceReplacesOnlyTheProposalsThatAChainSaved(t *testing.T) {
+	for _, saved := range []bool{false, true} {
+		dir := t.TempDir()
+		first := tiny(t, nil, dir)
+		first.Sample.Options.SaveProposals = saved
+		testkit.Must(first.Run(t.Context()))
+		path := filepath.Join(dir, sampler.ProposalsFile)
+		if !saved {
+			testkit.OK(os.WriteFile(path, []byte("the user's own"), 0o666))
+		}
+		second := tiny(t, nil, dir)
+		second.Resume, second.Force = false, true
+		testkit.Must(second.Run(t.Context()))
+		if _, err := os.Stat(path); (err != nil) != saved {
+			t.Errorf("with saved proposals %v: %v", saved, err)
+		}
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 
 	"trimap/internal/progress"
+	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/run/internal/report"
 	"trimap/run/internal/result"
@@ -37,7 +38,7 @@ func (j *Job) publish(res *result.Result) error {
 	if err := store.SaveJSON(j.path(ResultFile), res); err != nil {
 		return err
 	}
-	return j.folder.Remove(clockFile)
+	return j.folder.Remove(rundir.ClockFile)
 }
 
 // publishTraining keeps the time of a job that has no result.json.
@@ -50,7 +51,7 @@ func (j *Job) publishTraining(res *result.Result) error {
 	if err := j.record.save(j.path(RecordFile)); err != nil {
 		return err
 	}
-	return j.folder.Remove(clockFile)
+	return j.folder.Remove(rundir.ClockFile)
 }
 
 // findTraining returns the training in dir if it made the model with this

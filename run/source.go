@@ -58,8 +58,9 @@ func isCheckpoint(path string) bool {
 
 // storedChain is a part of the record of a chain.
 type storedChain struct {
-	Model string
-	Seed  uint64
+	Model         string
+	Seed          uint64
+	SaveProposals bool `json:"save_proposals"`
 }
 
 // chainIn describes the chain in a folder, finished or not.

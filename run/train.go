@@ -59,7 +59,7 @@ func (j *Job) train(ctx context.Context, res *result.Result) error {
 		return err
 	}
 	summary := t.record.Train
-	summary.Notes = t.notes()
+	summary.Notes, summary.Retries = t.notes(), len(t.record.Retries)
 	for _, note := range summary.Notes {
 		t.note(note)
 	}

@@ -90,7 +90,7 @@ func spareAddresses(root fs.FS, cores int) (spare int64, limited bool) {
 		// Go reserves its heap in arenas of 64 MiB, each with some records, and may need the next at any time.
 		arenaBytes = 66 << 20
 		// The C library reserves a stack and a heap for each thread, and Go keeps a few threads beyond its cores.
-		threadBytes, spareThreads = (8 + 64) << 20, 4
+		threadBytes, spareThreads = (8 + 64) << 20, 6
 	)
 	limit, limited := field(root, "proc/self/limits", "Max address space")
 	if !limited {
@@ -100,7 +100,7 @@ func spareAddresses(root fs.FS, cores int) (spare int64, limited bool) {
 	spare = limit - kB<<10 - arenaBytes
 	if maps, _ := fs.ReadFile(root, "proc/self/maps"); bytes.Contains(maps, []byte("/libc.so")) {
 		threads, _ := field(root, "proc/self/status", "Threads:")
-		spare -= threadBytes * max(int64(cores)+spareThreads-threads, 1)
+		spare -= threadBytes * max(int64(cores)+spareThreads-threads, 2)
 	}
 	return spare, true
 }

@@ -42,7 +42,7 @@ func TestTheTightestLimitWins(t *testing.T) {
 			"proc/self/status": "VmSize:\t 3000 kB\n",
 		}, 825 << 10},
 		"ulimit -v, with threads yet to come from the C library": {map[string]string{
-			"proc/self/limits": "Max address space         224296960              unlimited            bytes\n",
+			"proc/self/limits": "Max address space         375291904              unlimited            bytes\n",
 			"proc/self/status": "VmSize:\t 3000 kB\nThreads:\t4\n",
 			"proc/self/maps":   "7f00-7f10 r-xp 00000000 08:01 5 /usr/lib/libc.so.6\n",
 		}, 825 << 10},

@@ -66,7 +66,9 @@ func Format(mean, err float64) string {
 		return "n/a"
 	case !Number(err).Known() || err < 0:
 		return fmt.Sprintf("%.6g(?)", mean)
-	case err <= 1e-16*math.Abs(mean) || err < 1e-300:
+	case err > 0 && math.Abs(mean)+err < 1e-299: // Here float64 ends.
+		return "0 to within 1e-299"
+	case err <= 1e-16*math.Abs(mean) || err < 1e-307:
 		return fmt.Sprintf("%.15g(0)", mean)
 	case err >= 10 && err > 2*math.Abs(mean):
 		return fmt.Sprintf("%.2g ± %.2g", mean, err)

@@ -2,8 +2,6 @@ package scan
 
 import (
 	"math"
-	"slices"
-	"strings"
 
 	"trimap/lattice"
 	"trimap/run"
@@ -31,9 +29,10 @@ type runSummary struct {
 
 func summarise(res *run.Result) runSummary {
 	sample := res.Sample
+	// The notes of the retries come first. The others are about results that a scan does not show.
 	r := runSummary{
 		Digest: res.ModelDigest, ESS: sample.ESS, Samples: sample.Samples, Warnings: res.Warnings,
-		Notes: retries(sample.Notes), Growth: map[string]float64{}, LogZAllowance: nan,
+		Notes: sample.Notes[:res.Train.Retries], Growth: map[string]float64{}, LogZAllowance: nan,
 	}
 	note := func(name string, e stats.Estimate) {
 		if growth := e.Error / e.Statistical; growth.Known() {
@@ -49,11 +48,6 @@ func summarise(res *run.Result) runSummary {
 		r.LogZAllowance = stats.Number(math.Sqrt(max(excess, 0)))
 	}
 	return r
-}
-
-// retries picks the notes that tell of a further attempt. The others are about results that a scan does not show.
-func retries(notes []string) []string {
-	return slices.DeleteFunc(slices.Clone(notes), func(note string) bool { return !strings.HasPrefix(note, "retry") })
 }
 
 // trusted reports whether the run vouches for its log Z.

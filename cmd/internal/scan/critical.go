@@ -140,7 +140,7 @@ func (r *Result) findCritical() {
 	}
 	r.Critical = newCritical(bound(found[0]))
 	r.warn("only %v cross, so the drift of the critical point with the size is bounded and not measured: "+
-		"give three --sizes, and a range that holds all their crossings", largest)
+		"that needs the next smaller size to cross too, so add a size or widen the range", largest)
 }
 
 func newCritical(e estimate, drift float64) *Critical {

@@ -63,7 +63,7 @@ func Claim(out string, settings []byte, resume, force bool) (*Folder, error) {
 }
 
 // StartClock goes on counting the scan's time, for a command that began then.
-func (f *Folder) StartClock(began time.Time) { f.clock = startClock(f.Path(clockFile), began) }
+func (f *Folder) StartClock(began time.Time) { f.clock = startClock(f.Path(rundir.ClockFile), began) }
 
 // Close saves the time, and releases the folder.
 func (f *Folder) Close() {
@@ -87,7 +87,7 @@ func (f *Folder) begin(resume, force bool) error {
 		const advice = "choose another folder, or add --resume to continue that scan or --force to overwrite it"
 		return fault.Flag("out", f.Dir, "already holds %s; %s", earlier[0], advice)
 	}
-	if err := f.SetAside(slices.Concat(earlier, []string{clockFile, f.settingsName})...); err != nil {
+	if err := f.SetAside(slices.Concat(earlier, []string{rundir.ClockFile, f.settingsName})...); err != nil {
 		return f.Explain(err)
 	}
 	return f.Explain(store.WriteFile(f.Path(f.settingsName), func(w io.Writer) error {
@@ -136,7 +136,7 @@ func deciding(settings []byte) map[string]string {
 var anchorFiles = []string{
 	surveyFile, run.CheckpointFile, run.ModelFile, run.RecordFile, run.HistoryFile, run.InitFile,
 	sampler.StateFile, sampler.ChainFile, sampler.RecordFile, sampler.EndFile, "chain.partial",
-	run.ResultFile, run.ReportFile, clockFile, ".lock",
+	run.ResultFile, run.ReportFile, rundir.ClockFile, ".lock",
 }
 
 var (
@@ -192,7 +192,7 @@ func (f *Folder) Publish(r *Result) error {
 	if err := store.SaveJSON(f.Path(run.ResultFile), r); err != nil {
 		return err
 	}
-	replaced := []string{clockFile, run.SettingsFile, spareSettingsFile}
+	replaced := []string{rundir.ClockFile, run.SettingsFile, spareSettingsFile}
 	for _, dir := range f.Asides() {
 		replaced = append(replaced, ownFiles(dir)...)
 	}

@@ -1,13 +1,12 @@
 package scan
 
 import (
-	"encoding/json"
 	"errors"
 	"io/fs"
-	"os"
 	"time"
 
 	"trimap/internal/fault"
+	"trimap/internal/rundir"
 	"trimap/internal/store"
 )
 
@@ -48,14 +47,6 @@ func loadSaved(path string, format store.Format, read func(*store.File) error) e
 	return nil
 }
 
-// clockFile holds the time that a scan has taken. An unfinished run keeps its own under the same name.
-const clockFile = ".elapsed.json"
-
-type savedClock struct {
-	Format  int     `json:"format"`
-	Seconds float64 `json:"seconds"`
-}
-
 // clock counts the time of a scan over all its resumes. It saves that as it
 // runs, so that a process that is killed is counted too.
 type clock struct {
@@ -68,10 +59,7 @@ type clock struct {
 // startClock continues the count in a file, for a command that began at some time.
 func startClock(path string, began time.Time) *clock {
 	c := &clock{path: path, began: began, stop: make(chan struct{})}
-	var saved savedClock
-	if data, err := os.ReadFile(c.path); err == nil && json.Unmarshal(data, &saved) == nil {
-		c.earlier = saved.Seconds
-	}
+	c.earlier, _ = rundir.ReadClock(path)
 	go func() {
 		p := newPace()
 		for {
@@ -89,7 +77,7 @@ func startClock(path string, began time.Time) *clock {
 func (c *clock) seconds() float64 { return c.earlier + time.Since(c.began).Seconds() }
 
 func (c *clock) save() error {
-	return store.SaveJSON(c.path, savedClock{Format: 1, Seconds: c.seconds()})
+	return rundir.SaveClock(c.path, c.seconds())
 }
 
 // close saves the count for the last time.

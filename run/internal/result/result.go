@@ -49,6 +49,8 @@ type Train struct {
 	Ended     string  `json:"ended,omitempty"`
 	// KeptStart is set if the exported weights are those that the training began with.
 	KeptStart bool `json:"kept_start,omitempty"`
+	// Retries counts the times that a chain failed its check and the training went on. The chain's first notes tell of each.
+	Retries int `json:"retries,omitempty"`
 	// Notes tell of an end that was not planned.
 	Notes []string `json:"notes,omitempty"`
 }

@@ -12,11 +12,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"syscall"
 
 	"trimap/internal/machine"
+	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/sampler/internal/record"
 )
@@ -31,10 +31,8 @@ const (
 	EndFile       = "chain.end"
 )
 
-// partialSuffix ends the names of a spool's files, and partialName matches all of those.
+// partialSuffix ends the names of a spool's files, and rundir.IsPartial knows all of those.
 const partialSuffix = ".partial"
-
-var partialName = regexp.MustCompile(`^(chain|configs\.npy|proposals\.npy)(\.\d+)?\.partial$`)
 
 // Folder is a chain's files, on rank 0. Their order makes a kill harmless at any
 // moment: rows reach the disk before the state that counts them, chain.csv is the
@@ -94,7 +92,12 @@ func (f *Folder) Close() {
 
 // Start replaces an earlier chain by an empty one.
 func (f *Folder) Start(r *record.Record) (err error) {
-	if err := f.remove(ChainFile, StateFile, EndFile, RecordFile, ConfigsFile, ProposalsFile); err != nil {
+	names := []string{ChainFile, StateFile, EndFile, RecordFile, ConfigsFile}
+	// Unless a chain saves proposals, a file of that name is the user's own.
+	if earlier, err := loadRecord(f.Dir); r.SaveProposals || err == nil && earlier.SaveProposals {
+		names = append(names, ProposalsFile)
+	}
+	if err := f.remove(names...); err != nil {
 		return err
 	}
 	if err := f.removePartials(partsOf(r, "")); err != nil {
@@ -113,7 +116,7 @@ func (f *Folder) removePartials(kept []*part) error {
 	var names []string
 	for _, entry := range entries {
 		isKept := slices.ContainsFunc(kept, func(p *part) bool { return p.partial == entry.Name() })
-		if partialName.MatchString(entry.Name()) && !isKept {
+		if rundir.IsPartial(entry.Name()) && !isKept {
 			names = append(names, entry.Name())
 		}
 	}

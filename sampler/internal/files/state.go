@@ -9,6 +9,7 @@ import (
 	"hash/crc32"
 	"math"
 
+	"trimap/internal/rundir"
 	"trimap/sampler/internal/record"
 )
 
@@ -66,7 +67,7 @@ func parseState(data []byte) (*State, *record.Record, error) {
 		return nil, nil, err
 	}
 	fits := len(s.Checksums) == r.Chains && len(s.Landmarks) <= r.Chains && len(s.Engine)%8 == 0
-	if s.Steps < 0 || s.Steps > r.Steps() || !fits || !partialName.MatchString("chain"+s.Tag+partialSuffix) {
+	if s.Steps < 0 || s.Steps > r.Steps() || !fits || !rundir.IsPartial("chain"+s.Tag+partialSuffix) {
 		return nil, nil, errors.New("its parts do not fit together")
 	}
 	return s, r, nil

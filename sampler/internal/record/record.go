@@ -67,9 +67,7 @@ type Coverage struct {
 	Shifts map[string]stats.Number `json:"shifts,omitempty"`
 	// Allowance is the same for the means of the primaries, from all that lies beyond the weights
 	// or beyond the range. What follows from it for an observable joins that one's error.
-	Allowance []stats.Number `json:"allowance,omitempty"`
-	// Doubled is twice the Allowance, as some files hold it. Parse converts it.
-	Doubled []stats.Number `json:"unseen,omitempty"`
+	Allowance Allowance `json:"unseen,omitempty"`
 	// Rare is the same for the unreached configurations that lie one jump from the
 	// judge's, which finds those that are too rare for the judge to visit.
 	Rare map[string]stats.Value `json:"rare,omitempty"`
@@ -137,22 +135,10 @@ func Parse(data []byte) (*Record, error) {
 		return nil, errors.New("the samples of its opening differ in length")
 	}
 	r.Declare()
-	if r.Coverage == nil || !r.Weighted() {
-		return r, nil
+	if c := r.Coverage; c != nil && r.Weighted() && len(c.Allowance) != r.Physics.NumPrimaries {
+		return nil, fmt.Errorf("its coverage has %d unseen shifts for %d means", len(c.Allowance), r.Physics.NumPrimaries)
 	}
-	return r, r.Coverage.readAllowance(r.Physics.NumPrimaries)
-}
-
-// readAllowance takes it from either of its stored forms, and checks its length.
-func (c *Coverage) readAllowance(primaries int) error {
-	for _, twice := range c.Doubled {
-		c.Allowance = append(c.Allowance, twice/2)
-	}
-	c.Doubled = nil
-	if len(c.Allowance) != primaries {
-		return fmt.Errorf("its coverage has an allowance for %d means, and the theory has %d", len(c.Allowance), primaries)
-	}
-	return nil
+	return r, nil
 }
 
 // Declare sets Physics, for the record's format.
