@@ -105,6 +105,8 @@ func timeEach(times []float64, work func() error) error {
 func (t *StepTiming) train(b kernels.Backend, g comm.Group, m *model.Model, o graph.Options, e Effort) error {
 	// A step costs the same at any learning rate, and at this one nothing diverges.
 	o.LR, o.MinLR, o.TargetESS = 1e-6, 1e-6, 0
+	// The last step of a training also compares its weights with the first, so it must lie beyond the timing.
+	o.Steps = 1_000_000_000
 	meter := &meteredGroup{Group: g}
 	group := g
 	if g.Size() > 1 {

@@ -30,7 +30,11 @@ func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.C
 
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
 func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
-	e := t.Estimator().Estimate(o)
+	return t.allow(o, t.Estimator().Estimate(o))
+}
+
+// allow completes the Estimator's estimate of an observable.
+func (t *Tally) allow(o lattice.Observable, e series.Outcome) series.Outcome {
 	if lost := stats.Number(t.storageError(o)); lost > e.Statistical {
 		e.Statistical, e.Error = lost, max(e.Error, lost)
 	}

@@ -123,13 +123,19 @@ func (t *Tally) Summary() *Summary {
 	}
 
 	all := d.All()
-	s.Fill(d, func(i int) series.Outcome {
-		return t.Estimate(all[i])
-	})
 	for _, o := range d.Observables {
 		s.Bare[o.Name] = t.Estimator().Estimate(o)
-		s.Autocorrelation[o.Name] = t.Table.Estimate(o).Autocorrelation
+		s.Autocorrelation[o.Name] = s.Bare[o.Name].Autocorrelation
+		if t.Proposals != nil {
+			s.Autocorrelation[o.Name] = t.Table.Estimate(o).Autocorrelation
+		}
 	}
+	s.Fill(d, func(i int) series.Outcome {
+		if i < len(d.Observables) {
+			return t.allow(all[i], s.Bare[all[i].Name])
+		}
+		return t.Estimate(all[i])
+	})
 
 	s.Mass = t.fitMass(s.Correlator.EffectiveMass, s.EffectiveMass)
 
