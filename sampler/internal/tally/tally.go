@@ -86,9 +86,7 @@ func New(r *record.Record) *Tally {
 func (t *Tally) Add(chain int, row []float64) {
 	rec := t.Record
 	rec.Physics.Primaries(t.scratch, rec.State(row))
-	for i, p := range rec.Physics.Ranged {
-		t.low[i], t.high[i] = min(t.low[i], t.scratch[p]), max(t.high[i], t.scratch[p])
-	}
+	t.reach(t.scratch)
 	if t.Proposals == nil {
 		t.Table.Add(chain, t.scratch)
 	} else {
@@ -98,7 +96,9 @@ func (t *Tally) Add(chain int, row []float64) {
 		}
 		t.Table.Add(chain, main)
 		rec.Physics.Primaries(t.scratch, rec.Proposal(row))
-		t.reachSector(row[record.LogWeight], t.scratch)
+		if t.inOuterSector(row) {
+			t.reach(t.scratch)
+		}
 		t.Proposals.Add(row[record.LogWeight], t.scratch)
 	}
 	if chain == 0 && len(t.Opening) < record.OpeningRows {
@@ -141,16 +141,17 @@ func (t *Tally) Add(chain int, row []float64) {
 	}
 }
 
-// reachSector counts a proposal's sector as reached. A map proposes rare sectors on purpose, and their
-// weighted share is well known even if the chain never accepts one.
-func (t *Tally) reachSector(logW float64, primaries []float64) {
-	d := t.Record.Physics
-	if d.Sectors == nil || !stats.Number(logW).Known() {
-		return
+// reach widens the ranges to hold a sample.
+func (t *Tally) reach(primaries []float64) {
+	for i, p := range t.Record.Physics.Ranged {
+		t.low[i], t.high[i] = min(t.low[i], primaries[p]), max(t.high[i], primaries[p])
 	}
-	if i := slices.Index(d.Ranged, d.Order.Column); i >= 0 {
-		t.high[i] = max(t.high[i], primaries[d.Order.Column])
-	}
+}
+
+// inOuterSector reports whether a row's proposal has a weight, and a charge other than 0. A map proposes
+// the rare sectors on purpose, so their weighted share is well known even if the chain hardly accepts one.
+func (t *Tally) inOuterSector(row []float64) bool {
+	return t.Record.Physics.Sectors != nil && row[record.Proposed] != 0 && stats.Number(row[record.LogWeight]).Known()
 }
 
 func mainColumns(d *lattice.Declaration, measurements []float64) (main []float64) {
