@@ -22,7 +22,7 @@ import (
 // layers lists the top-level folders from the bottom up. A package may import
 // those of its own folder and of the folders before it. "" is the root package.
 var layers = []string{
-	"internal", "comm", "lattice", "ordering", "mcmc", "kernels", "model", "sampler", "graph", "", "run", "bench", "cmd", "examples", "validate",
+	"internal", "comm", "lattice", "ordering", "mcmc", "kernels", "model", "sampler", "graph", "", "run", "bench", "cmd", "examples", "validate", "scripts",
 }
 
 type listed struct {

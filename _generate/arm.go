@@ -57,7 +57,8 @@ func (a *arm) begin(name, parameters string) {
 	end := 0
 	for parameter := range strings.SplitSeq(parameters, ",") {
 		fields := strings.Fields(parameter)
-		if names = append(names, fields[0]); len(fields) == 1 {
+		names = append(names, fields[0])
+		if len(fields) == 1 {
 			continue
 		}
 		size := 8
@@ -82,7 +83,8 @@ func (a *arm) end() {
 }
 
 func (a *arm) newWord() word {
-	if a.words++; a.words == platformRegister {
+	a.words++
+	if a.words == platformRegister {
 		a.words++
 	}
 	if a.words == armConstants {
@@ -102,7 +104,8 @@ func (a *arm) resolve(m memory) (base armRegister, offset int) {
 	if m.index == 0 {
 		return armRegister(m.base), m.offset
 	}
-	if offset, m.offset = m.offset, 0; m.scale != 1 {
+	offset, m.offset = m.offset, 0
+	if m.scale != 1 {
 		unknown("the scale", m.scale)
 	}
 	if a.indexed != m {

@@ -59,7 +59,8 @@ func (s isa) elementwise(f *formula) {
 	s.integer("move", e.index, 0)
 	widest := f.unroll
 	for f.pressure(widest) > s.registers {
-		if widest--; widest == 0 {
+		widest--
+		if widest == 0 {
 			log.Fatalf("%s needs %d registers: split it, or load later", f.name, f.pressure(1))
 		}
 	}

@@ -182,7 +182,8 @@ func (p panel) step(rows int, b memory, element func(row int) memory) {
 
 // prefetchFor follows so many steps.
 func (p panel) prefetchFor(steps int, ahead word) {
-	if bytes := steps * p.rows * p.vectors * p.bytes / 64; p.fetches {
+	bytes := steps * p.rows * p.vectors * p.bytes / 64
+	if p.fetches {
 		for offset := 0; offset < bytes; offset += 64 {
 			p.prefetch(at(ahead, offset))
 		}

@@ -31,7 +31,8 @@ func geluSlope(sums array) (y, slope *value) {
 	t, n := sums.load().abs().min(6), len(tailSlope)
 	q, p := t.fma(tailRoot[n], tailRoot[n-1]), t.fma(tailSlope[n-1], tailSlope[n-2])
 	for i := n - 2; i >= 0; i-- {
-		if q = q.fma(t, tailRoot[i]); i > 0 {
+		q = q.fma(t, tailRoot[i])
+		if i > 0 {
 			p = p.fma(t, tailSlope[i-1])
 		}
 	}

@@ -167,7 +167,8 @@ func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) erro
 	best := map[[2]string][]setting{}
 	for _, name := range d.Timed {
 		for _, method := range d.Baselines {
-			if best[[2]string{name, method}] = []setting{{method: method}}; mcmc.Hybrid(method) {
+			best[[2]string{name, method}] = []setting{{method: method}}
+			if mcmc.Hybrid(method) {
 				best[[2]string{name, method}] = searchHMC(method, p.Theory.Size, func(s setting) float64 { return trials.rank(s, name) })
 			}
 		}

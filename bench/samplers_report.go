@@ -164,7 +164,8 @@ func (r *SamplersReport) costChart(observable string) figure.Chart {
 		s, bounds := figure.Series{Name: m[1], Style: figure.LinePoints}, figure.Series{Name: m[1] + ": at least", Style: figure.Points}
 		for _, p := range r.Points {
 			for _, c := range p.Costs {
-				if to := &s; c.Observable == observable && c.Method == m[0] {
+				to := &s
+				if c.Observable == observable && c.Method == m[0] {
 					if c.Bound {
 						to = &bounds
 					}

@@ -45,7 +45,8 @@ func TestSearchFindsTheBestHMC(t *testing.T) {
 // steps for chi_two_point and at 5 for action_density.
 func knownChains(o sampler.Options) (*sampler.Result, error) {
 	each, taus := 10e-6, [2]float64{1, 0.75}
-	switch steps := float64(o.Leapfrog); o.Method {
+	steps := float64(o.Leapfrog)
+	switch o.Method {
 	case sampler.MethodHMC:
 		each, taus = steps*1e-6*(1+math.Abs(o.TargetAcceptance-0.8)), [2]float64{1 + 1600/(steps*steps), 1 + 25/(steps*steps)}
 	case sampler.MethodCluster:
@@ -86,7 +87,8 @@ func TestSamplersReport(t *testing.T) {
 	}
 
 	var text strings.Builder
-	if r.Print(&text); strings.Count(text.String(), "never") != 2 || !strings.Contains(text.String(), "hmc, 40 steps, 80 %") {
+	r.Print(&text)
+	if strings.Count(text.String(), "never") != 2 || !strings.Contains(text.String(), "hmc, 40 steps, 80 %") {
 		t.Errorf("printed\n%s", &text)
 	}
 	dir := t.TempDir()
@@ -135,7 +137,8 @@ func TestAFrozenChainGivesABound(t *testing.T) {
 		t.Errorf("the costs are %+v", costs)
 	}
 	var text strings.Builder
-	if r.Print(&text); strings.Count(text.String(), "> ") < 6 || !strings.Contains(text.String(), "frozen") {
+	r.Print(&text)
+	if strings.Count(text.String(), "> ") < 6 || !strings.Contains(text.String(), "frozen") {
 		t.Errorf("printed\n%s", &text)
 	}
 	if _, err := json.Marshal(r); errors.Join(err, r.Save(t.TempDir())) != nil {

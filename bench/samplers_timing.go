@@ -111,7 +111,8 @@ func (c *timedChain) run(draw drawChain, o sampler.Options) (err error) {
 		return err
 	}
 	// A chain that is shorter than a tick of the processor's clock keeps its wall time.
-	if c.seconds = cmp.Or(parts.total, c.result.Seconds); len(parts.rates) > 1 {
+	c.seconds = cmp.Or(parts.total, c.result.Seconds)
+	if len(parts.rates) > 1 {
 		mean, spread := stat.MeanStdDev(parts.rates, nil)
 		c.timeError = stats.Number(stat.StdErr(spread, float64(len(parts.rates))) / mean)
 	}
@@ -158,7 +159,8 @@ func (p *partTimer) note(kept, part int) {
 		p.start, p.began = now, now
 		return
 	}
-	if p.total = now - p.start; kept-p.from >= part && now > p.began {
+	p.total = now - p.start
+	if kept-p.from >= part && now > p.began {
 		p.rates = append(p.rates, (now-p.began)/float64(kept-p.from))
 		p.began, p.from = now, kept
 	}

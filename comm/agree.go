@@ -31,7 +31,8 @@ func Agree(g Group, err error) error {
 		return failure
 	}
 	if culprit != g.Rank() {
-		switch err = errors.New(texts[culprit][1:]); texts[culprit][:1] {
+		err = errors.New(texts[culprit][1:])
+		switch texts[culprit][:1] {
 		case input:
 			err = fault.Input("%w", err)
 		case deviceFull:

@@ -21,7 +21,8 @@ func (d *device) take(alloc func(int) (kernels.Buffer, error), n int) (b kernels
 	if d.err != nil {
 		return nil
 	}
-	if b, d.err = alloc(n); d.err == nil {
+	b, d.err = alloc(n)
+	if d.err == nil {
 		d.free = append(d.free, func() { d.backend.Free(b) })
 	}
 	return b
@@ -58,7 +59,8 @@ func (d *device) compile(p kernels.Plan, batch int, train bool) (t kernels.Trans
 	if d.err != nil {
 		return nil
 	}
-	if t, d.err = d.backend.Compile(p, batch, train); d.err == nil {
+	t, d.err = d.backend.Compile(p, batch, train)
+	if d.err == nil {
 		d.free = append(d.free, t.Free)
 	}
 	return t
@@ -68,7 +70,8 @@ func (d *device) physics(t lattice.Theory, batch int) (p *physics.Batch) {
 	if d.err != nil {
 		return nil
 	}
-	if p, d.err = physics.New(d.backend, t, batch); d.err == nil {
+	p, d.err = physics.New(d.backend, t, batch)
+	if d.err == nil {
 		d.free = append(d.free, p.Free)
 	}
 	return p

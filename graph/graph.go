@@ -122,7 +122,8 @@ func newStep(d *device, m *model.Model, o Options, weights kernels.Buffer, batch
 	})
 	actionOp.pullback = func(in gorgonia.Nodes, _, grad node) (node, error) {
 		return fused(gradFlow, func(in values) {
-			if gradFlow.scale = in[1].(*value).scale; score == nil {
+			gradFlow.scale = in[1].(*value).scale
+			if score == nil {
 				action.Force(gradFlow.array, in[0].(*value).array, gradFlow.scale)
 			}
 		}).apply(in[0], grad)

@@ -87,7 +87,8 @@ func TestAGrowingMapServesAndTakesAnotherTarget(t *testing.T) {
 	for _, p := range testkit.Must(until(resume(0.999), 210)) {
 		sizes = append(sizes, p.Size)
 	}
-	if sizes = slices.Compact(sizes); !slices.Equal(sizes, []int{256, 512, 1024}) {
+	sizes = slices.Compact(sizes)
+	if !slices.Equal(sizes, []int{256, 512, 1024}) {
 		t.Errorf("towards another target the map grew through %v", sizes)
 	}
 }

@@ -84,7 +84,8 @@ func TestATargetIsMetAndNotFarOvershot(t *testing.T) {
 		steps = tr.Done()
 		tr.Close()
 		tr = testkit.Must(Begin(onCPU(t, 1), nil, theory, spec, towards(theory, spec, target, steps/2)))
-		if finish(tr); tr.Outcome().Reached {
+		finish(tr)
+		if tr.Outcome().Reached {
 			t.Errorf("target %g: half of the %d steps give %+v", target, steps, tr.Outcome())
 		}
 		tr.Close()
@@ -114,7 +115,8 @@ func TestEveryMapTakesATarget(t *testing.T) {
 		o := settings
 		o.TargetESS, o.Steps = 0.99, 30
 		tr := solo(t, onCPU(t, 1), m, o)
-		if finish(tr); tr.Done() != 30 || tr.Outcome().Reached || !(tr.Outcome().ESS < 0.99) {
+		finish(tr)
+		if tr.Done() != 30 || tr.Outcome().Reached || !(tr.Outcome().ESS < 0.99) {
 			t.Errorf("%+v after %d steps", tr.Outcome(), tr.Done())
 		}
 	})

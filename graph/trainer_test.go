@@ -204,7 +204,8 @@ type watched struct {
 }
 
 func (w *watched) hold(alloc func(int) (kernels.Buffer, error), n int) (kernels.Buffer, error) {
-	if w.allocs++; w.allocs == w.failAlloc {
+	w.allocs++
+	if w.allocs == w.failAlloc {
 		return nil, errBackend
 	}
 	w.held++

@@ -61,7 +61,8 @@ type Wave struct {
 
 // Part returns the wave's sites from one up to another. in is that of its network.
 func (w Wave) Part(from, to, in int) Wave {
-	if w.Sites, w.Context = w.Sites[from:to], w.Context[from*in:to*in]; w.Flipped != nil {
+	w.Sites, w.Context = w.Sites[from:to], w.Context[from*in:to*in]
+	if w.Flipped != nil {
 		w.Flipped = w.Flipped[from*in : to*in]
 	}
 	return w

@@ -38,7 +38,8 @@ func (d decay) rise(m float64) float64 {
 // mass is the effective mass for G(t+1) = later and G(t) = later + drop, with its derivatives
 // in those two. It is NaN if no mass gives that ratio.
 func (d decay) mass(drop, later float64) (m, byDrop, byLater float64) {
-	if nan := math.NaN(); !(drop > 0 && later > 0) || d.twisted && drop*(d.far-1) <= later {
+	nan := math.NaN()
+	if !(drop > 0 && later > 0) || d.twisted && drop*(d.far-1) <= later {
 		return nan, nan, nan
 	}
 	// The ratio's logarithm lies within ln 2 below m, or with a twist above it.

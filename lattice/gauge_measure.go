@@ -92,7 +92,8 @@ func (m *gaugeMeasures) primaries(dst, row []float64) {
 	charge := math.Abs(row[colCharge])
 	sectors := dst[copy(dst, row):]
 	dst[colCharge] = charge * charge
-	if clear(sectors); charge < float64(len(sectors)) {
+	clear(sectors)
+	if charge < float64(len(sectors)) {
 		sectors[int(charge)] = 1
 	}
 }
@@ -150,7 +151,8 @@ func (m *gaugeMeasures) pion() (c Correlator) {
 	for t := range len(m.columns) - m.main {
 		g := mean("", "", m.main+t, 1)
 		g.Pole = true // at a zero mode of D
-		if c.TwoPoint = append(c.TwoPoint, g); t == 0 {
+		c.TwoPoint = append(c.TwoPoint, g)
+		if t == 0 {
 			continue
 		}
 		d := decay{far: float64(m.Duration())/2 - float64(t-1)}

@@ -92,7 +92,8 @@ func (l Lattice) Offset(from, to int) (d Vector) {
 	a, b := l.Coords(from), l.Coords(to)
 	for mu := range l.Dim {
 		n := l.Extent(mu)
-		if d[mu] = (b[mu] - a[mu] + n) % n; 2*d[mu] > n {
+		d[mu] = (b[mu] - a[mu] + n) % n
+		if 2*d[mu] > n {
 			d[mu] -= n
 		}
 	}

@@ -47,7 +47,8 @@ func TestAPotentialIsKnownByItsValues(t *testing.T) {
 		t.Errorf("the names are %q and %q", first, mass(1.0001))
 	}
 	theory := Theory{Action: Custom, Dim: 1, Size: 4, Potential: mass(1)}
-	if testkit.OK(theory.Validate()); !theory.Declare().Symmetries.Sign {
+	testkit.OK(theory.Validate())
+	if !theory.Declare().Symmetries.Sign {
 		t.Error("an even potential has no symmetry")
 	}
 	theory.Potential = "free #00000000"
@@ -84,7 +85,8 @@ func TestDefaultsStayOutOfJSON(t *testing.T) {
 	} {
 		var back Theory
 		text := testkit.Must(json.Marshal(theory))
-		if testkit.OK(json.Unmarshal(text, &back)); string(text) != want || back != theory.Reduced() || theory.Format() == 1 != (theory.Action == Hopping) {
+		testkit.OK(json.Unmarshal(text, &back))
+		if string(text) != want || back != theory.Reduced() || theory.Format() == 1 != (theory.Action == Hopping) {
 			t.Errorf("%s comes back as %v, in format %d", text, back, theory.Format())
 		}
 	}

@@ -44,7 +44,8 @@ func scalarSpellings() []spelling {
 // Canonical converts a scalar theory's spelling to the one form that all numerics use.
 func (t Theory) Canonical() Action {
 	a := Action{Lattice: t.Lattice(), K: 1, H: t.Field, Antiperiodic: t.Boundary == Antiperiodic}
-	switch c := t.Coefficients; t.Action {
+	c := t.Coefficients
+	switch t.Action {
 	case Albergo:
 		a.K, a.A, a.B = 2, t.Mass2, t.Lambda
 	case Hopping:

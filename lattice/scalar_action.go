@@ -125,7 +125,8 @@ func (a Action) Sums(phi []float64) (s Sums) {
 func (a Action) FurtherSums(phi []float64) (sums [len(FurtherPowers)]float64) {
 	custom := a.Custom()
 	for _, p := range phi {
-		if cube := p * p * p; a.Polynomial {
+		cube := p * p * p
+		if a.Polynomial {
 			sums = [...]float64{sums[0] + cube, sums[1] + cube*p*p, sums[2] + cube*cube, sums[3] + cube*cube*p, sums[4] + cube*cube*p*p}
 		} else if a.Potential != "" {
 			sums[0] += custom.Value(p)

@@ -130,7 +130,8 @@ func (m *scalarMeter) fill(row, raw []float64, b, batch int) {
 		}
 	}
 	n, norm := axes*length, 1/(float64(axes)*m.sites)
-	if copy(m.ring[n:], m.ring[:n]); m.Antiperiodic {
+	copy(m.ring[n:], m.ring[:n])
+	if m.Antiperiodic {
 		floats.Scale(-1, m.ring[n:])
 	}
 	// These are rounded far below their noise, to halve the size of chain.csv.

@@ -56,7 +56,8 @@ func (s *scalar) primaries() func(dst, row []float64) {
 		dst[primAction], dst[primPhi2], dst[primVirial] = row[colAction], row[colPhi2], row[colVirial]
 		dst[primAbsM], dst[primM2], dst[primM4] = m, m*m, (m*m)*(m*m)
 		dst[primExcess], dst[primExcess2] = m-minimum, (m-minimum)*(m-minimum)
-		if d := row[colM] - signed; !s.Sign {
+		d := row[colM] - signed
+		if !s.Sign {
 			dst[primSigned], dst[primSigned2] = d, d*d
 		}
 		copy(dst[structure:], row[colStructure:])

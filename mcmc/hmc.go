@@ -36,7 +36,8 @@ func newHMCWalker(variant simd.Variant, a lattice.Action, o Options) *hmcWalker 
 func (w *hmcWalker) start(ctx context.Context) {
 	start := wolff.New(w.action, w.options.Seed, philox.Pilot, w.options.Number)
 	for sweep := -startSweeps; sweep < hmc.Lanes*startGap && ctx.Err() == nil; sweep++ {
-		if start.Sweep(); sweep >= 0 && sweep%startGap == 0 {
+		start.Sweep()
+		if sweep >= 0 && sweep%startGap == 0 {
 			for site, p := range start.Field() {
 				w.chains.Field[site*hmc.Lanes+sweep/startGap] = float32(p)
 			}
@@ -46,7 +47,8 @@ func (w *hmcWalker) start(ctx context.Context) {
 }
 
 func (w *hmcWalker) advance(step int) {
-	if probability := w.chains.Trajectory(step, w.options.Leapfrog); step < w.options.BurnIn {
+	probability := w.chains.Trajectory(step, w.options.Leapfrog)
+	if step < w.options.BurnIn {
 		w.chains.Tune(step, probability, cmp.Or(w.options.TargetAcceptance, hmcAcceptance))
 	}
 }

@@ -51,11 +51,13 @@ func (w *linkWalker) start(ctx context.Context) {
 }
 
 func (w *linkWalker) advance(step int) {
-	if probability := w.chains.Trajectory(step, w.options.Leapfrog); step < w.options.BurnIn {
+	probability := w.chains.Trajectory(step, w.options.Leapfrog)
+	if step < w.options.BurnIn {
 		w.chains.StepSize *= w.options.tuning(startUpdates+step, probability)
 	}
 	// Where the force is next to nothing any step is accepted, and a longer one would only lose digits.
-	if w.chains.StepSize = min(w.chains.StepSize, math.Pi); w.options.Method == Winding {
+	w.chains.StepSize = min(w.chains.StepSize, math.Pi)
+	if w.options.Method == Winding {
 		w.chains.Wind(step, w.windings)
 	}
 }

@@ -1,8 +1,9 @@
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI         := .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 
-# Every Go module of the repository, and every Python file.
+# Every Go module of the repository, and every source file.
 GO_MODULES   = $(patsubst %/go.mod,%,$(shell find . -name go.mod -not -path './.*'))
+GO_FILES     = $(shell find . -name '*.go' -not -path './.*')
 PYTHON_FILES = $(shell find . -name '*.py' -not -path './.*' -not -path './runs/*' -not -path './dist/*')
 
 .PHONY: lint lint-go lint-python lint-systems
@@ -14,6 +15,8 @@ $(GOLANGCI):
 	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
 lint-go: $(GOLANGCI)
+	$(GO) build -o .tools/headers ./scripts/headers
+	@.tools/headers $(GO_FILES)
 	set -e; for module in $(GO_MODULES); do \
 		(cd $$module && $(GO) vet ./... && '$(CURDIR)/$(GOLANGCI)' run --config '$(CURDIR)/.golangci.yml' ./...); \
 	done

@@ -106,7 +106,8 @@ func readOnRoot(g comm.Group, path string) (data []byte, err error) {
 		}
 	}
 	reply, err := g.Broadcast([]byte(status))
-	switch status = string(reply); {
+	status = string(reply)
+	switch {
 	case err != nil:
 		return nil, err
 	case status == missing:

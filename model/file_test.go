@@ -38,7 +38,8 @@ func TestSaveAndLoad(t *testing.T) {
 		if len(m.Digest()) != 64 || !bytes.Contains(data, []byte(m.Digest())) {
 			t.Errorf("the digest %q is not the file's checksum", m.Digest())
 		}
-		if loaded.Weights[5]++; loaded.Digest() == m.Digest() {
+		loaded.Weights[5]++
+		if loaded.Digest() == m.Digest() {
 			t.Error("the digest ignores a weight")
 		}
 		loaded.Weights[5] = float32(math.NaN())

@@ -95,12 +95,14 @@ func TestBrokenGaugeMapsAreRefused(t *testing.T) {
 		{"no block of its own", func(p plan) { p.Flux.Plaquettes[0] = p.Flux.Plaquettes[1] }},
 	} {
 		m := stirred(4, 4, 2)
-		if c.change(m.Plan.(plan)); m.Validate() == nil || !strings.Contains(m.Validate().Error(), c.cause) {
+		c.change(m.Plan.(plan))
+		if m.Validate() == nil || !strings.Contains(m.Validate().Error(), c.cause) {
 			t.Errorf("want %q, got %v", c.cause, m.Validate())
 		}
 	}
 	m := stirred(4, 4, 2)
-	if m.Theory = (lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 1}); m.Validate() == nil {
+	m.Theory = (lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 1})
+	if m.Validate() == nil {
 		t.Error("a gauge field's map passes for a scalar one's")
 	}
 }

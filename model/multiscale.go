@@ -65,7 +65,8 @@ func (m *Model) multiscale() multiscale.Map {
 // Matrices lists the weights of a multiscale map for kernels.SOAP. The networks of a
 // tapered map's level move together, by the shared matrices, and then each by its own.
 func (m *Model) Matrices() (shared, own []kernels.Matrix) {
-	if p, ok := m.Plan.(*kernels.Multiscale); m.drawsFlux() {
+	p, ok := m.Plan.(*kernels.Multiscale)
+	if m.drawsFlux() {
 		return flux.Matrices(p)
 	} else if ok {
 		return multiscale.Matrices(multiscale.TheoryOf(m.Theory), p, m.Spec.Taper)

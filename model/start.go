@@ -20,7 +20,8 @@ func meanField(a lattice.Action) (mu, sigma float64) {
 	if !a.Quartic() {
 		// The lowest well, unless the field is free to leave it for its mirror image.
 		mu = a.Minimum()
-		if sigma = 1 / math.Sqrt(a.Stiffness(mu)); a.OnSite().Even() && !deeplyOrdered(a, mu*mu) {
+		sigma = 1 / math.Sqrt(a.Stiffness(mu))
+		if a.OnSite().Even() && !deeplyOrdered(a, mu*mu) {
 			return 0, math.Hypot(sigma, mu/2)
 		}
 		return mu, sigma

@@ -85,7 +85,8 @@ func (t *training) notes() (all []string) {
 func (t *training) warnings() (all []string) {
 	const lowESS = 0.1
 	r := t.record.Train
-	if ess := result.Number("%.3g", r.ESS); r.Ended == result.Stalled && !t.Train.DefaultTarget {
+	ess := result.Number("%.3g", r.ESS)
+	if r.Ended == result.Stalled && !t.Train.DefaultTarget {
 		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, "+
 			"when the training stalled, and the best map, which is kept, has %s; raise --hidden, --neighbors or --batch",
 			r.TargetESS, table.Count(r.Steps), ess))

@@ -66,7 +66,8 @@ func (j *Job) claim() error {
 	err := j.onRoot(func() (err error) {
 		dir := j.Out
 		if dir == "" && j.Resume {
-			if dir = j.latestRun(); dir == "" {
+			dir = j.latestRun()
+			if dir == "" {
 				fmt.Fprintln(j.Log, "no folder under runs/ has these settings, so --resume starts afresh")
 			}
 		}

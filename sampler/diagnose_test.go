@@ -115,7 +115,8 @@ func TestResumeAfterAStopInTheCrossCheck(t *testing.T) {
 	}
 	o.Resume = true
 	got, want := solo(t, m, o), solo(t, m, options(MethodIMH, 1000, ""))
-	if sameResult(t, got, want); got.tally.Record.Coverage.Missed.Mean != want.tally.Record.Coverage.Missed.Mean {
+	sameResult(t, got, want)
+	if got.tally.Record.Coverage.Missed.Mean != want.tally.Record.Coverage.Missed.Mean {
 		t.Error("the coverage differs")
 	}
 }

@@ -116,10 +116,12 @@ func describe(rec *record.Record, s *tally.Summary, warnings []string) *Result {
 		CorrelationLength: s.Length, Connected: s.Correlator.Connected, mapAtFault: s.MapAtFault,
 		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
 	}
-	if r.Sectors = s.Sectors; s.Sectors != nil {
+	r.Sectors = s.Sectors
+	if s.Sectors != nil {
 		r.SectorChanges, r.Plots.History, r.Plots.HistoryStep = new(s.Changes), s.History, s.HistoryStep
 	}
-	if r.Mass = s.Mass.Value(); r.Mass != nil {
+	r.Mass = s.Mass.Value()
+	if r.Mass != nil {
 		r.MassRange = []int{s.Mass.From, s.Mass.To}
 	}
 	if note := s.Correlator.Note; note != "" {

@@ -148,7 +148,8 @@ func TestResumeAfterKill(t *testing.T) {
 			}
 			killer := time.AfterFunc(life, func() { _ = victim.Process.Kill() })
 			err := victim.Wait()
-			if killer.Stop(); err == nil {
+			killer.Stop()
+			if err == nil {
 				break
 			} else if victim.ProcessState.Exited() {
 				t.Fatalf("%s: %v\n%s", method, err, &output)
@@ -245,7 +246,8 @@ type failing struct {
 }
 
 func (f *failing) Download64(dst []float64, src kernels.Buffer) error {
-	if f.left--; f.left < 0 {
+	f.left--
+	if f.left < 0 {
 		return errors.New("the device was lost")
 	}
 	return f.Backend.Download64(dst, src)

@@ -89,7 +89,8 @@ func covers(t *testing.T, m *model.Model, exact answer, seeds, samples int) {
 			o.Threads, o.BurnIn = 1, 100
 			r := imh(t, m, o)
 			lock.Lock()
-			if ess += float64(r.ESS) / float64(seeds); !doubted(r) {
+			ess += float64(r.ESS) / float64(seeds)
+			if !doubted(r) {
 				quiet++
 				for name, p := range pulls(r, exact) {
 					for i, limit := range []float64{1, 2, 4} {
@@ -104,7 +105,8 @@ func covers(t *testing.T, m *model.Model, exact answer, seeds, samples int) {
 		}
 	})
 	warned := 1 - quiet/float64(seeds)
-	if t.Logf("ESS %.2f, %.0f %% of the runs warn", ess, 100*warned); warned > 0.5 || ess > 0.8 && warned > 0.05 {
+	t.Logf("ESS %.2f, %.0f %% of the runs warn", ess, 100*warned)
+	if warned > 0.5 || ess > 0.8 && warned > 0.05 {
 		t.Error("too many runs warn")
 	}
 	// The aims are 63 to 75 %, 93 % and 99.5 %.

@@ -98,7 +98,8 @@ func TestPureGaugeTheory(t *testing.T) {
 			r := quiet(t, byDefault(t, theory))
 			want, logZ := exactGauge(theory)
 			agreeAll(t, r, want)
-			if agreeLogZ(t, r, logZ); !(r.ESS >= 0.95) {
+			agreeLogZ(t, r, logZ)
+			if !(r.ESS >= 0.95) {
 				t.Errorf("the ESS is %v", r.ESS)
 			}
 			exact := pureGauge{theory.Beta, float64(theory.Lattice().Sites())}
@@ -115,7 +116,8 @@ func TestATinySusceptibilityHasAValueAndAnError(t *testing.T) {
 	cos := math.Cos(2 * math.Pi / sites)
 	want := 2 * math.Exp(-beta*sites*(1-cos)) * math.Pow(cos, -(sites-1)/2) / sites
 	got := byDefault(t, u1(8, 0, beta)).Observables[lattice.TopologicalSusceptibility]
-	if agree(t, "χ", got, testkit.Value{Mean: want, Error: want / 100}); !(got.Error < got.Mean/10) {
+	agree(t, "χ", got, testkit.Value{Mean: want, Error: want / 100})
+	if !(got.Error < got.Mean/10) {
 		t.Errorf("χ = %v", got)
 	}
 }
@@ -130,7 +132,8 @@ func TestTheErrorsOfAGaugeTheoryCover(t *testing.T) {
 		for seed := range uint64(seeds) {
 			o := options(method, 4000, seed)
 			var r *sampler.Result
-			if o.BurnIn = 60; method == sampler.MethodIMH {
+			o.BurnIn = 60
+			if method == sampler.MethodIMH {
 				r = imh(t, m, o)
 				squares["log Z"] += math.Pow(pull(r.LogZ.Mean, r.LogZ.Error, logZ), 2) / seeds
 			} else {
@@ -158,7 +161,8 @@ func TestHMCOfAGaugeFieldIsRightOrSaysThatItIsFrozen(t *testing.T) {
 	for theory, frozen := range map[lattice.Theory]bool{u1(5, 8, 1.7): false, u1(4, 0, 0): false, u1(16, 0, 7): true, u1(20, 0, 30): true} {
 		want, _ := exactGauge(theory)
 		agreeAll(t, quiet(t, winding(t, theory)), want)
-		if r := baseline(t, theory, options(sampler.MethodHMC, 20000, 1)); !frozen {
+		r := baseline(t, theory, options(sampler.MethodHMC, 20000, 1))
+		if !frozen {
 			agreeAll(t, quiet(t, r), want)
 		} else if !warns(r, "topology is frozen") {
 			t.Errorf("%v: Q changed %d times, and the warnings are %q", theory, *r.SectorChanges, r.Warnings)
@@ -218,7 +222,8 @@ func TestTheSchwingerModel(t *testing.T) {
 		Observables: map[string]testkit.Value{lattice.Condensate: {Mean: 1.50918, Error: 9e-5}, lattice.TopologicalSusceptibility: {Mean: 0.003875, Error: 4e-6}},
 	}
 	for _, p := range append(testkit.Schwingers[lattice.Theory](), benchmark) {
-		if p.Theory.Dim = 2; p.Theory.Lattice().Sites() > 24 && !*large {
+		p.Theory.Dim = 2
+		if p.Theory.Lattice().Sites() > 24 && !*large {
 			continue
 		}
 		t.Run(p.Theory.String(), func(t *testing.T) {
@@ -226,7 +231,8 @@ func TestTheSchwingerModel(t *testing.T) {
 			if p.Theory.Size == 16 && p.Theory.Kappa == benchmark.Theory.Kappa {
 				least = 0.3
 			}
-			if agreeAll(t, r, p.Observables); !(float64(r.ESS) >= least) {
+			agreeAll(t, r, p.Observables)
+			if !(float64(r.ESS) >= least) {
 				t.Errorf("the ESS is %v", r.ESS)
 			}
 			if p.LogZ.Error > 0 {

@@ -45,7 +45,8 @@ func paper(t lattice.Theory) recipe {
 func multiscale(t lattice.Theory) recipe {
 	s := testkit.Must(model.DefaultSpec(model.Multiscale, t))
 	o := graph.DefaultOptions(t, s)
-	if o.Steps = 2500; small(t) {
+	o.Steps = 2500
+	if small(t) {
 		o.Steps = 1200
 	}
 	return recipe{s, o}

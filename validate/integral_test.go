@@ -131,7 +131,8 @@ func integral(a lattice.Action) answer {
 			}
 			for i := 0; i < 2*n && s < floor+reach; i++ {
 				q := p
-				if q[i/2] += int64(1 - 2*(i%2)); !seen[q] {
+				q[i/2] += int64(1 - 2*(i%2))
+				if !seen[q] {
 					seen[q], queue = true, append(queue, q)
 				}
 			}

@@ -29,7 +29,8 @@ func (e exact) values() map[string]testkit.Value {
 func gaussian(t lattice.Theory) exact {
 	extents, n := make([]int, t.Dim), 1
 	for mu := range extents {
-		if extents[mu] = t.Size; mu == t.Dim-1 && t.Time > 0 {
+		extents[mu] = t.Size
+		if mu == t.Dim-1 && t.Time > 0 {
 			extents[mu] = t.Time
 		}
 		n *= extents[mu]
@@ -41,7 +42,8 @@ func gaussian(t lattice.Theory) exact {
 		for mu, stride := 0, 1; mu < t.Dim; mu, stride = mu+1, stride*extents[mu] {
 			y, sign := x+stride, 1.0
 			if x/stride%extents[mu] == extents[mu]-1 {
-				if y -= stride * extents[mu]; mu == t.Dim-1 {
+				y -= stride * extents[mu]
+				if mu == t.Dim-1 {
 					sign = twist
 				}
 			}
@@ -138,7 +140,8 @@ func quantum(n int, k float64, v func(float64) float64, reach float64, twisted b
 	if v(1) != v(-1) {
 		e.observables["magnetization"] = inserted(func(phi float64) float64 { return phi }) / z
 	}
-	if phi := operator(func(phi float64) float64 { return phi }); !twisted {
+	if !twisted {
+		phi := operator(func(phi float64) float64 { return phi })
 		for t := range n {
 			g := 0.0
 			for a, p := range values[points-24:] {

@@ -36,7 +36,8 @@ func anyTheory(number int) (lattice.Theory, answer) {
 	}
 	for {
 		t := lattice.Theory{Action: []string{lattice.Standard, lattice.Albergo, lattice.Hopping}[rng.IntN(3)], Dim: 1, Size: 2 + rng.IntN(3), Lambda: size(-1, 3)}
-		if t.Mass2 = size(-1, 2); rng.IntN(3) > 0 {
+		t.Mass2 = size(-1, 2)
+		if rng.IntN(3) > 0 {
 			t.Mass2 = -t.Mass2
 		}
 		t.Kappa = size(-1.5, 0.5)
@@ -49,7 +50,8 @@ func anyTheory(number int) (lattice.Theory, answer) {
 		case shape < 5:
 			t.Size = 5 + rng.IntN(12)
 		}
-		if t = t.Reduced(); t.Validate() != nil {
+		t = t.Reduced()
+		if t.Validate() != nil {
 			continue
 		}
 		switch ring := asRing(t); {
@@ -113,7 +115,8 @@ func TestEverySamplerIsRightOrWarns(t *testing.T) {
 					warned[method]++
 				default:
 					for name, p := range pulls(r, exact) {
-						if compared++; math.Abs(p) > 3 {
+						compared++
+						if math.Abs(p) > 3 {
 							beyond++
 						}
 						if !(math.Abs(p) < 5) {

@@ -86,7 +86,8 @@ func TestReferenceScalars(t *testing.T) {
 			}
 			r := quiet(t, run(t, p.Theory))
 			agreeAll(t, r, p.Observables)
-			if agreeLogZ(t, r, p.LogZ); r.ESS < 0.7 || len(r.Observables) != len(p.Observables) {
+			agreeLogZ(t, r, p.LogZ)
+			if r.ESS < 0.7 || len(r.Observables) != len(p.Observables) {
 				t.Errorf("ESS %.3f, and %d observables", r.ESS, len(r.Observables))
 			}
 		})
@@ -107,7 +108,8 @@ func TestFreeFieldsOfEveryShape(t *testing.T) {
 		each(t, theory, func(t *testing.T) {
 			want := gaussian(theory)
 			for _, r := range []*sampler.Result{briefly(t, theory), cluster(t, theory), hmc(t, theory)} {
-				if want.holds(t, r); want.mass > 0 {
+				want.holds(t, r)
+				if want.mass > 0 {
 					want.holdsMass(t, r, 0.1)
 					agree(t, r.Method+" ξ₂", r.CorrelationLength, testkit.Value{Mean: 1 / math.Sqrt(theory.Mass2)})
 				} else if r.Mass != nil || r.CorrelationLength.Mean.Known() {
@@ -160,7 +162,8 @@ func TestTheErrorOfTheMassCovers(t *testing.T) {
 		}
 		// The root mean square of 40 normal pulls is 1.00(11).
 		rms := math.Sqrt(squares / runs)
-		if t.Logf("%v: the pulls' root mean square is %.2f", theory, rms); rms > 1.33 || rms < 0.4 {
+		t.Logf("%v: the pulls' root mean square is %.2f", theory, rms)
+		if rms > 1.33 || rms < 0.4 {
 			t.Error("the error is wrong")
 		}
 	}
@@ -178,7 +181,8 @@ func TestKinksAndThreeWells(t *testing.T) {
 	for _, theory := range theories {
 		each(t, theory, func(t *testing.T) {
 			want, r := exactRing(theory, 4), byDefault(t, theory)
-			if want.holds(t, r); r.ESS < 0.7 {
+			want.holds(t, r)
+			if r.ESS < 0.7 {
 				t.Errorf("ESS %.3f", r.ESS)
 			}
 			agreeAll(t, cluster(t, theory), want.values())
@@ -202,7 +206,8 @@ func TestTheIsingLimit(t *testing.T) {
 			}
 			agreeAll(t, r, values)
 			agreeAll(t, cluster(t, theory), values)
-			if agreeLogZ(t, r, testkit.Value{Mean: want.logZ + 16*(lambda-1+math.Log(math.Pi/4/lambda)/2), Error: 4.0 / lambda}); r.ESS < 0.7 {
+			agreeLogZ(t, r, testkit.Value{Mean: want.logZ + 16*(lambda-1+math.Log(math.Pi/4/lambda)/2), Error: 4.0 / lambda})
+			if r.ESS < 0.7 {
 				t.Errorf("ESS %.3f", r.ESS)
 			}
 		})
@@ -282,12 +287,14 @@ func anyRing(number int) lattice.Theory {
 			slope[i] -= root * slope[i+1]
 		}
 	}
-	if times(0); !even {
+	times(0)
+	if !even {
 		slope[0] = 0.3 * slope[1] * rng.NormFloat64()
 	}
 	for range rng.IntN(4) {
 		root := 2 * rng.Float64()
-		if times(root); even {
+		times(root)
+		if even {
 			times(-root)
 		} else {
 			times(-2 * rng.Float64())

@@ -120,7 +120,8 @@ type impatient struct {
 }
 
 func (c *impatient) Err() error {
-	if c.left--; c.left < 0 {
+	c.left--
+	if c.left < 0 {
 		return context.Canceled
 	}
 	return nil
@@ -162,7 +163,8 @@ func TestAStoppedRunContinuesWhereItWas(t *testing.T) {
 		t.Errorf("other physics gave %v", err)
 	}
 	o.Restart, o.Seeds = true, 1
-	if mustRun(t, o); bytes.Equal(read(t, o, "orderings.csv"), read(t, whole, "orderings.csv")) {
+	mustRun(t, o)
+	if bytes.Equal(read(t, o, "orderings.csv"), read(t, whole, "orderings.csv")) {
 		t.Error("a restart kept the old results")
 	}
 }

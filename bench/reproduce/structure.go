@@ -68,7 +68,8 @@ func (r *run) fillIn() (*section, error) {
 				data.Add(name, neighbors, length, l.Sites(), total, total-bonds(l), count/n, 2*count/(n*(n-1)))
 			}
 			// Every ordering's sparse map has one dependency for each bond.
-			if size.X = share.X; neighbors == "exact" || i == 0 {
+			size.X = share.X
+			if neighbors == "exact" || i == 0 {
 				density.Series, mean.Series = append(density.Series, share), append(mean.Series, size)
 				const from = 2 // L = 8
 				summary.Add(share.Name, fmt.Sprintf("%.1f", size.Y[from]), fmt.Sprintf("%.1f", size.Y[len(size.Y)-1]),

@@ -162,7 +162,8 @@ func TestTheBackwardPassIsBalanced(t *testing.T) {
 		if l.Kernel != "multiscale_edges" && l.Kernel != "multiscale_gradient" {
 			continue
 		}
-		if checked++; l.Blocks != 6 || 100*l.BusiestBlock*l.Blocks > 110*l.Instructions {
+		checked++
+		if l.Blocks != 6 || 100*l.BusiestBlock*l.Blocks > 110*l.Instructions {
 			t.Errorf("the busiest block must be within 10 %% of the mean: %+v", l)
 		}
 	}

@@ -104,7 +104,8 @@ func TestRanksAgree(t *testing.T) {
 func TestBaselines(t *testing.T) {
 	for _, method := range []string{"hmc", "cluster"} {
 		r := succeed(t, 3, command("sample", t.TempDir(), pointFlags, words("--method %s --samples 40001 --burn-in 300", method)))
-		if wantReference(t, method, r); r.Sample.Samples != 40001 {
+		wantReference(t, method, r)
+		if r.Sample.Samples != 40001 {
 			t.Errorf("%s: %d samples", method, r.Sample.Samples)
 		}
 	}

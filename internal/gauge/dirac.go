@@ -258,7 +258,8 @@ func (d *Dirac) invert(f *factors, offset int32) {
 func (d *Dirac) pull(p *Program, slot func(hop int) int32) {
 	var terms []int32
 	for i, h := range d.Hops {
-		if terms = append(terms, h.Coefficient, slot(i)); i+1 == len(d.Hops) || d.Hops[i+1].Phase != h.Phase {
+		terms = append(terms, h.Coefficient, slot(i))
+		if i+1 == len(d.Hops) || d.Hops[i+1].Phase != h.Phase {
 			p.step(d.Pulls+h.Phase-SlotPhases, h.Phase, terms)
 			terms = terms[:0]
 		}

@@ -26,7 +26,8 @@ func NewFermions(v simd.Variant, g Torus) *Fermions {
 // Run runs a program of its Dirac.
 func (f *Fermions) Run(p *Program) {
 	for _, run := range p.Runs {
-		if f.Variant.Products(f.Values, p.Code[run.Start:], run.Steps); run.Pivot < 0 {
+		f.Variant.Products(f.Values, p.Code[run.Start:], run.Steps)
+		if run.Pivot < 0 {
 			continue
 		}
 		s := &f.Values[run.Pivot]
@@ -64,7 +65,8 @@ func (f *Fermions) LogDet(dst []float64) {
 	for i := range Half {
 		product, exponent := 1.0, 0
 		for k := range pivots {
-			if product *= pivots[k].Re[i]*pivots[k].Re[i] + pivots[k].Im[i]*pivots[k].Im[i]; k%chunk == 0 {
+			product *= pivots[k].Re[i]*pivots[k].Re[i] + pivots[k].Im[i]*pivots[k].Im[i]
+			if k%chunk == 0 {
 				fraction, e := math.Frexp(product)
 				product, exponent = fraction, exponent+e
 			}
@@ -119,7 +121,8 @@ func (f *Fermions) Measure(raw []simd.Totals, staples []float32, first int) {
 			pull += f.Pull(link, i) * float64(staples[link*Lanes+first+i])
 			whole += f.Values[int(f.Pulls)+link].Re[i] + f.Values[int(f.Pulls)+n+link].Re[i]
 		}
-		if raw[RawTrace][first+i], raw[RawPull][first+i] = trace, pull; !(math.Abs(whole-float64(n)) < Tolerance) {
+		raw[RawTrace][first+i], raw[RawPull][first+i] = trace, pull
+		if !(math.Abs(whole-float64(n)) < Tolerance) {
 			raw[RawLogDet][first+i] = math.NaN()
 		}
 	}

@@ -46,7 +46,8 @@ func (p *Program) Levels(slots int) (levels [][]Step) {
 			for _, slot := range p.Code[at+1 : end] {
 				level = max(level, depth[slot])
 			}
-			if depth[p.Code[end]] = level + 1; level == len(levels) {
+			depth[p.Code[end]] = level + 1
+			if level == len(levels) {
 				levels = append(levels, nil)
 			}
 			step := Step{Start: int32(at)}

@@ -88,7 +88,8 @@ func TestFilesSetAsideComeBackOrGo(t *testing.T) {
 	if err := f.SetAside("a"); err != nil {
 		t.Fatal(err)
 	}
-	if f.Discard("a"); f.Has("a") || f.Has(asideName) {
+	f.Discard("a")
+	if f.Has("a") || f.Has(asideName) {
 		t.Error("a was kept")
 	}
 }

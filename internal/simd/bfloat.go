@@ -49,7 +49,8 @@ func gemmPairs(c, start, a, b []float32, s *Shape, bias int) {
 	p.set(start, a, s, bias)
 	for column := 0; column < s.N; {
 		p.moveTo(column, c, start, b, s)
-		if p.widths = 1; s.N-column >= 4*Lanes {
+		p.widths = 1
+		if s.N-column >= 4*Lanes {
 			panelPairs4AVX512((*uintptr)(unsafe.Pointer(&p)))
 			column += 4 * Lanes
 		} else {

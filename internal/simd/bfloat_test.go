@@ -55,7 +55,8 @@ func TestGemmPairsOfEveryShapeEqualsThePlainOne(t *testing.T) {
 			} {
 				product()
 				plainProduct(want, bias, lowA, lowB, s, step)
-				if plainProduct(want, bias, highA, highB, s, 0); !slices.Equal(got, want) {
+				plainProduct(want, bias, highA, highB, s, 0)
+				if !slices.Equal(got, want) {
 					t.Fatalf("%+v, form %d", s, step)
 				}
 			}

@@ -34,10 +34,12 @@ func NewBins(v Variant, knots, base, basis, floor []float32) *Bins {
 		b.below[k+1] = float32(sum)
 	}
 	b.y, b.logits, b.sums = Floats(2*b.shapes*BinWidth), Floats(Round(n)*BinWidth), Floats(n*BinWidth)
-	if rows, pitch := len(base)/n, Round(n); rows > 1 {
+	rows, pitch := len(base)/n, Round(n)
+	if rows > 1 {
 		b.rows, b.mixed = Floats(2*rows*pitch), Floats(BinWidth*pitch)
 		for i, x := range base {
-			if at := 2*(i/n)*pitch + i%n; i+n < len(base) {
+			at := 2*(i/n)*pitch + i%n
+			if i+n < len(base) {
 				b.rows[at], b.rows[at+pitch] = x, base[i+n]-x
 			}
 		}
@@ -169,7 +171,8 @@ func (b *Bins) LogDensity(logQ, phi []float32, epsilon float32) {
 	copy(b.height, slices.Repeat([]float32{1}, b.width))
 	b.density(logQ, b.y, epsilon)
 	for i, t := range b.share[:b.width] {
-		if rise := b.high[i] - b.low[i]; t >= 0 && t <= 1 {
+		rise := b.high[i] - b.low[i]
+		if t >= 0 && t <= 1 {
 			logQ[i] += rise*t - max(rise, 0)
 		} else {
 			logQ[i] = float32(math.Inf(-1))

@@ -80,7 +80,8 @@ func (p *panel) moveTo(column int, c, start, b []float32, s *Shape) {
 	if start != nil && p.bias == 0 {
 		p.start = unsafe.Pointer(&start[column])
 	}
-	if p.ahead = uintptr(p.b); s.Ahead != nil {
+	p.ahead = uintptr(p.b)
+	if s.Ahead != nil {
 		p.ahead = uintptr(unsafe.Pointer(s.Ahead)) + uintptr(4*column*s.M)
 	}
 }
@@ -190,7 +191,8 @@ func gemmGeneric(c, start, a, b []float32, s *Shape, bias bool) {
 func (variant Variant) Transpose(dst, src []float32, rows, columns int) {
 	ld := Round(rows)
 	_, _ = dst[groups(columns)*ld-1], src[ld*columns-1]
-	if size := variant.width(); variant != Generic {
+	size := variant.width()
+	if variant != Generic {
 		for i := 0; i < rows; i += size {
 			variant.transpose(&dst[i], ld, &src[i*columns], columns, columns/size)
 		}

@@ -37,7 +37,8 @@ func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
 					func(v Variant, c []float32) { v.Gemm(c, nil, a, b, s) },
 				} {
 					product(variant, got)
-					if plainProduct(want, bias, a, b, s, step); !slices.Equal(got, want) {
+					plainProduct(want, bias, a, b, s, step)
+					if !slices.Equal(got, want) {
 						t.Fatalf("%v, %+v, form %d", variant, s, step)
 					}
 				}

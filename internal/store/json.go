@@ -40,7 +40,8 @@ func Changes(stored, now any) []Change {
 	for _, key := range slices.Sorted(maps.Keys(all)) {
 		was, had := a[key]
 		is, has := b[key]
-		switch flag := strings.ReplaceAll(key, "_", "-"); {
+		flag := strings.ReplaceAll(key, "_", "-")
+		switch {
 		case !had:
 			lone = append(lone, Change{flag, "not set", is})
 		case !has:

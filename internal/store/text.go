@@ -41,7 +41,8 @@ func (l *lineEnds) Transform(dst, src []byte, _ bool) (written, read int, err er
 	}
 	for _, c := range src {
 		second := l.afterReturn && c == '\n'
-		if l.afterReturn = c == '\r'; l.afterReturn {
+		l.afterReturn = c == '\r'
+		if l.afterReturn {
 			c = '\n'
 		}
 		if !second {

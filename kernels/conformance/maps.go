@@ -111,7 +111,8 @@ func soap(s *session) {
 		// The covariance of a single square gradient is nearly singular, and its basis would
 		// turn on the rounding. So the first step, which renews, has none.
 		grad := s.upload(s.normals(n, min(math.Abs(float64(step-1)), 1)))
-		if s.SumSquares(norm2, grad); step == 0 {
+		s.SumSquares(norm2, grad)
+		if step == 0 {
 			must(s.Upload64(norm2, []float64{math.NaN()}))
 		}
 		optimizer.Step(weights, state, grad, factors, norm2, kernels.Adam{LR: 0.1, Beta1: 0.8, Beta2: 0.9, Epsilon: 1e-3, Decay: 0.3, Clip: 20, Step: max(step, 1)})

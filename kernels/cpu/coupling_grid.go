@@ -48,7 +48,8 @@ func newConvGrid(p *kernels.Coupling, a *arena) *convGrid {
 	for parity := range 2 {
 		changes := make([]bool, void+1)
 		for site := range g.sites {
-			if changes[site] = p.Changes(parity, site); changes[site] {
+			changes[site] = p.Changes(parity, site)
+			if changes[site] {
 				g.changing[parity] = append(g.changing[parity], int32(site))
 				g.slots[parity] = append(g.slots[parity], int32(groupAt(site, 2)))
 			}

@@ -109,7 +109,8 @@ func TestThreadsOverSitesDoNotChangeBits(t *testing.T) {
 	want.run()
 	for _, threads := range []int{2, 7} {
 		got := newStep(t, open(t, threads, ""), m, lanes)
-		if got.run(); !slices.Equal(f32(got.grad), f32(want.grad)) || !slices.Equal(f64(got.logDet), f64(want.logDet)) {
+		got.run()
+		if !slices.Equal(f32(got.grad), f32(want.grad)) || !slices.Equal(f64(got.logDet), f64(want.logDet)) {
 			t.Errorf("%d threads differ", threads)
 		}
 	}
@@ -124,7 +125,8 @@ func TestKeptSumsDoNotChangeBits(t *testing.T) {
 		for _, kept := range []int{0, 5, sites * tiles} {
 			keptBytes = 4 * kept * sumsRoom(p)
 			s := newStep(t, open(t, 2, ""), p, tileWidth+21)
-			if s.run(); kept == 0 {
+			s.run()
+			if kept == 0 {
 				want = f32(s.grad)
 			}
 			if got := len(s.Transport.(*rectified).kept); got != kept || !slices.Equal(f32(s.grad), want) {
@@ -145,7 +147,8 @@ func TestTheTrialOfKeptSumsTakesTheQuickerWayAndChangesNoBit(t *testing.T) {
 			}
 		}
 		for step := range 2 {
-			if s.run(); first == nil {
+			s.run()
+			if first == nil {
 				first = slices.Clone(f32(s.grad))
 			}
 			if (r.kept == nil) != keepingIsSlow || !slices.Equal(f32(s.grad), first) {

@@ -109,7 +109,8 @@ func (b *backend) Slices(sums, phi kernels.Buffer, l lattice.Lattice, batch int)
 func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, scale float64) {
 	// A run of sites is one range of the field, if the batch is whole groups.
 	pitch, field, out := simd.Round(batch), f32(phi), f32(grad)
-	if n := a.Sites() * pitch; pitch != batch {
+	n := a.Sites() * pitch
+	if pitch != batch {
 		b.widened = slices.Grow(b.widened[:0], 2*n)[:2*n]
 		field, out = b.widened[:n], b.widened[n:]
 		for site := range a.Sites() {

@@ -25,7 +25,8 @@ func (m *multiscale) window(w *waveWorker, t *track, x *piece, sites []int32) {
 	for i, site := range sites {
 		*lanesOf(w.flux, i) = *lanesOf(t.phi, int(f.Parents[site]))
 	}
-	if c := &f.Cuts[f.CutOf[x.net]]; sites[0] >= kernels.FirstSplit {
+	c := &f.Cuts[f.CutOf[x.net]]
+	if sites[0] >= kernels.FirstSplit {
 		a, b := float32(c.A), float32(c.B)
 		w.Window(w.row(w.middle, 0), w.half, w.flux, math.Pi*a, math.Pi*b, a/(a+b), c.Reach)
 		return
@@ -43,7 +44,8 @@ func (w *waveWorker) logHalf() []float32 {
 // derive sets the rows that follow from the sites' u.
 func (m *multiscale) derive(w *waveWorker, t *track, sites []int32, u []float32) {
 	first, second := w.row(w.middle, 0), w.row(w.pull, 0)
-	switch w.MulAdd(first, w.half, u); {
+	w.MulAdd(first, w.half, u)
+	switch {
 	case sites[0] >= kernels.FirstSplit:
 		w.Axpy(second, -1, first, w.flux)
 	case sites[0] == 0:
@@ -161,7 +163,8 @@ func (m *multiscale) addDensity(total *simd.Totals, w *waveWorker, t *track, x *
 	} else {
 		w.Gather(u, lanes, t.phi[m.sites*lanes:], sites)
 		for i := range w.width {
-			if u[i] = (u[i] - w.middle[i]) / w.half[i]; max(u[i], -u[i]) < 1+1e-4 { // which rounding alone has pushed out
+			u[i] = (u[i] - w.middle[i]) / w.half[i]
+			if max(u[i], -u[i]) < 1+1e-4 { // which rounding alone has pushed out
 				u[i] = min(max(u[i], -1), 1)
 			}
 		}

@@ -108,7 +108,8 @@ func TestAFluxKnowsItsDensity(t *testing.T) {
 		b.Normal(z, logP, p.Sites(), batch, kernels.Draw{Stream: philox.Train, Scale: 1})
 		m.Forward(links, logDet, weights, z)
 		m.(kernels.Scorer).Score(grad, z, weights, links)
-		if all := slices.Concat(f32(links), f32(grad)); first == nil {
+		all := slices.Concat(f32(links), f32(grad))
+		if first == nil {
 			first = all
 		} else if !slices.Equal(all, first) {
 			t.Errorf("%d threads differ", threads)

@@ -120,7 +120,8 @@ func (m *multiscale) planForward() {
 	r.endStage()
 	r.add(func(_, track int) {
 		t := &m.tracks[track]
-		if t.sum(m.logDet, t.logSlopes); t.lifts != nil {
+		t.sum(m.logDet, t.logSlopes)
+		if t.lifts != nil {
 			t.sum(m.lifts, t.lifts)
 		}
 	})
@@ -159,7 +160,8 @@ func (m *multiscale) each(r *relay, then func(tracks []track)) {
 	for first, groups := 0, groupsIn(m.batch); first < groups; first += len(m.tracks) {
 		tracks := m.tracks[:min(len(m.tracks), groups-first)]
 		for i := range tracks {
-			if tracks[i].group = groupOf(first+i, m.batch); m.kept != nil {
+			tracks[i].group = groupOf(first+i, m.batch)
+			if m.kept != nil {
 				tracks[i].phi = m.kept[first+i]
 			}
 		}
@@ -190,14 +192,16 @@ func (m *multiscale) begin(w *waveWorker, t *track, x *piece, first, most int) (
 	for i := 0; i < len(sites) && k > 0; i++ {
 		w.Gather(w.context[i*lanes:], w.width, t.phi, x.context[(first+i)*k:][:k])
 	}
-	if w.flip(w.context, x, first, k); m.plan.Uneven {
+	w.flip(w.context, x, first, k)
+	if m.plan.Uneven {
 		for row := w.row(w.context, k); len(row) > 0; {
 			row = row[copy(row, ones[:]):]
 		}
 	} else if k == 0 {
 		clear(w.row(w.context, 0))
 	}
-	if w.Gather(w.noise, lanes, t.z, sites); m.plan.Flux != nil {
+	w.Gather(w.noise, lanes, t.z, sites)
+	if m.plan.Flux != nil {
 		m.window(w, t, x, sites)
 	}
 	return sites
@@ -218,7 +222,8 @@ func (w *waveWorker) flip(tile []float32, x *piece, first, k int) {
 
 func (m *multiscale) pieceForward(w *waveWorker, t *track, i int) {
 	x := &m.pieces[i]
-	if t.logSlopes[i] = (simd.Totals{}); t.lifts != nil {
+	t.logSlopes[i] = (simd.Totals{})
+	if t.lifts != nil {
 		m.pieceDraw(w, t, i)
 		return
 	}
@@ -235,7 +240,8 @@ func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buff
 	grad, root := f32(gradWeights), m.workers[0].root
 	clear(grad[:3*m.plan.Pairs])
 	m.each(&m.backward, func(tracks []track) {
-		if m.addGradients(grad, tracks); m.plan.Pairs == 0 {
+		m.addGradients(grad, tracks)
+		if m.plan.Pairs == 0 {
 			return
 		}
 		root.set(m.weights)

@@ -160,7 +160,8 @@ func (c *cutting) route(p *kernels.Multiscale) {
 	latest := make([]int, p.Sites())
 	for i := range c.pieces {
 		x := &c.pieces[i]
-		if x.firstRow = len(owners); !p.Tabulated() { // whose contexts get no gradient
+		x.firstRow = len(owners)
+		if !p.Tabulated() { // whose contexts get no gradient
 			x.slots = make([]int32, len(x.context))
 		}
 		for j, site := range x.context[:len(x.slots)] {
@@ -171,7 +172,8 @@ func (c *cutting) route(p *kernels.Multiscale) {
 			}
 			x.slots[j] = int32(latest[site] - 1 - x.firstRow)
 		}
-		if x.rows = len(owners) - x.firstRow; x.gradient >= 0 {
+		x.rows = len(owners) - x.firstRow
+		if x.gradient >= 0 {
 			x.gradient, c.teachers[x.net] = c.gradients, append(c.teachers[x.net], c.gradients)
 			c.gradients += c.padded[x.net].size
 		}

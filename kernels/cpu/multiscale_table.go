@@ -38,7 +38,8 @@ func (m *multiscale) pieceDraw(w *waveWorker, t *track, i int) {
 		for at := 0; at < w.width; at += simd.BinWidth {
 			m.tabulate(w, x, odd, even, at).Draw(value[at:], logSlope[at:], lift[at:], w.noise[at:], n.Floor)
 		}
-		if w.Scatter(t.phi, sites, value, lanes); m.plan.Flux != nil {
+		w.Scatter(t.phi, sites, value, lanes)
+		if m.plan.Flux != nil {
 			m.derive(w, t, sites, value)
 			w.Add(w.row(logSlope, 0), logSlope, w.logHalf())
 		}

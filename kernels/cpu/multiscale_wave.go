@@ -44,7 +44,8 @@ func newWaveWorker(v simd.Variant, p *kernels.Multiscale, train bool, a *arena) 
 	}
 	room := widest * tileRoom(features)
 	w := &waveWorker{tile: tile{Variant: v}, terms: p.Terms, root: make(mixture, p.Pairs)}
-	if w.bins = make([]*simd.Bins, 1); p.Flux != nil {
+	w.bins = make([]*simd.Bins, 1)
+	if p.Flux != nil {
 		w.bins = make([]*simd.Bins, len(p.Flux.Cuts))
 		w.flux, w.middle, w.half = a.floats(widest*tileWidth), a.floats(widest*tileWidth), a.floats(widest*tileWidth)
 	}
@@ -86,7 +87,8 @@ func (w *waveWorker) network(weights []float32, net *kernels.NetLayout, keep boo
 		alpha, beta := w.rows(w.layers[l].odd, 0, layer.Odd.Out), w.rows(w.layers[l].even, 0, layer.Even.Out)
 		w.linear(alpha, nil, weights[layer.Odd.Offset:], odd, layer.Odd.In, layer.Odd.Out)
 		w.affine(beta, weights, even, layer.Even)
-		switch odd, even = alpha, beta; {
+		odd, even = alpha, beta
+		switch {
 		case l == len(net.Layers)-1:
 			w.linear(odd, odd, weights[net.Skip.Offset:], w.context, net.Skip.In, net.Skip.Out)
 		case keep:

@@ -40,7 +40,8 @@ func newRectified(b *backend, p *kernels.Rectified, batch int, train bool, a *ar
 	if train && p.Field {
 		r.messages = a.floats(messages * r.padded)
 	}
-	if r.tiles = (batch + tileWidth - 1) / tileWidth; train {
+	r.tiles = (batch + tileWidth - 1) / tileWidth
+	if train {
 		r.keeper = newKeeper(p.Sites(), r.tiles, sumsRoom(p), a)
 	}
 	for range b.pool.size {

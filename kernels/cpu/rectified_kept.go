@@ -61,7 +61,8 @@ func (k *keeper) decide() {
 		slices.Sort(times[keeps])
 		return times[keeps][len(times[keeps])/2]
 	}
-	if k.trial = nil; median(false) < median(true) {
+	k.trial = nil
+	if median(false) < median(true) {
 		k.kept = nil
 	}
 }

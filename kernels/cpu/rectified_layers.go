@@ -64,7 +64,8 @@ func (p *pairedLayers) open(weights []float32, n kernels.MLP, back bool) {
 	p.weights, p.net = weights, n
 	for l := 1; l < n.Layers; l++ {
 		w := weights[n.Layer(l).Offset:]
-		if p.fold(p.forth[l-1], w, n.Hidden, n.Hidden); back {
+		p.fold(p.forth[l-1], w, n.Hidden, n.Hidden)
+		if back {
 			p.Transpose(p.right, w, n.Hidden, n.Hidden)
 			p.fold(p.backwards[l-1], p.right, n.Hidden, n.Hidden)
 		}

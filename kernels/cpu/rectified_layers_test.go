@@ -70,7 +70,8 @@ func TestBFloatGivesTheSameBitsOnAnyThreadsWithOrWithoutKeptSums(t *testing.T) {
 	keptBytes = 0
 	got := newStep(t, open(t, 3, simd.BFloat), p, tileWidth+21)
 	want.run()
-	if got.run(); !slices.Equal(f32(got.grad), f32(want.grad)) {
+	got.run()
+	if !slices.Equal(f32(got.grad), f32(want.grad)) {
 		t.Error("the gradients differ")
 	}
 }

@@ -30,7 +30,8 @@ type siteWorker struct {
 
 func newSiteWorker(v simd.Variant, p *kernels.Rectified, context int, paired bool, a *arena) *siteWorker {
 	w := &siteWorker{tile: tile{Variant: v}, plan: p}
-	if w.square = (&fullLayers{tile: &w.tile}); paired {
+	w.square = (&fullLayers{tile: &w.tile})
+	if paired {
 		w.square = newPairedLayers(&w.tile, p, a)
 	}
 	w.context, w.gradContext = a.floats(tileRoom(context)), a.floats(tileRoom(context))
@@ -121,7 +122,8 @@ func (w *siteWorker) output(weights, x []float32, n kernels.MLP, pass int) []flo
 func (w *siteWorker) recall(weights []float32, n kernels.MLP, pass int) []float32 {
 	for l := 1; l < n.Layers; l++ {
 		x := w.rows(w.hidden[l-1], 0, n.Hidden)
-		if w.GELUSlope(x, w.slopes[l-1], w.sumsOf(pass, l-1)); w.kept == nil {
+		w.GELUSlope(x, w.slopes[l-1], w.sumsOf(pass, l-1))
+		if w.kept == nil {
 			w.square.apply(w.sumsOf(pass, l), x, l)
 		}
 	}

@@ -71,7 +71,8 @@ func (m mixture) quantile(z float64) (phi, logSlope float64) {
 		} else {
 			hi = x
 		}
-		if x += step / (1 + bend/2); !(lo < x && x < hi && math.Abs(bend) < 1.5) {
+		x += step / (1 + bend/2)
+		if !(lo < x && x < hi && math.Abs(bend) < 1.5) {
 			x = (lo + hi) / 2
 		}
 	}

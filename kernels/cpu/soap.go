@@ -135,7 +135,8 @@ func sideAt(state []float32, at, n, step int) (s side) {
 // eachRow pairs each block's part of each row of g with its places in the weights.
 func eachRow(m kernels.Matrix, g grid, visit func(row []float32, at int)) {
 	for i, place := range m.Places {
-		if row := g.data[i%m.Rows*g.stride():]; place[0] >= 0 {
+		row := g.data[i%m.Rows*g.stride():]
+		if place[0] >= 0 {
 			visit(row[:m.Columns[0]], int(place[0]))
 			visit(row[m.Columns[0]:][:m.Columns[1]], int(place[1]))
 		}
@@ -186,7 +187,8 @@ func (s side) whitener(dst []float32) {
 	c := s.covariance
 	trace := c.trace()
 	for i := range dst {
-		if dst[i] = 1; trace > 0 {
+		dst[i] = 1
+		if trace > 0 {
 			dst[i] = 1 / (float32(len(dst))*(c.data[i*c.stride()+i]/trace) + kernels.Ridge)
 		}
 	}

@@ -34,7 +34,8 @@ func (b *backend) outlined(o *kernels.Outline, batch int, train bool) int64 {
 	floats := 0
 	switch like := o.Like.(type) {
 	case *kernels.Rectified:
-		if floats = o.N * batch; train {
+		floats = o.N * batch
+		if train {
 			floats += min(o.N*split.CeilDiv(batch, tileWidth)*sumsRoom(like), keptBytes/4)
 		}
 	case *kernels.Multiscale:

@@ -147,7 +147,8 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Rectified:
 		t = newRectified(w, p, train)
 	case *kernels.Multiscale:
-		switch m := newMultiscale(w, p, train); {
+		m := newMultiscale(w, p, train)
+		switch {
 		case p.Flux != nil:
 			t = newFlux(m)
 		case p.Table != nil:

@@ -86,7 +86,8 @@ func (b *backend) Free(buf kernels.Buffer) {
 	// The documentation of cuMemFree does not promise to wait for kernels that
 	// still use the memory. The next Download or Sync returns a failure here.
 	_ = b.do(func() error {
-		if err := errors.Join(cu.Synchronize(), cu.MemFree(x.address)); b.failure == nil {
+		err := errors.Join(cu.Synchronize(), cu.MemFree(x.address))
+		if b.failure == nil {
 			b.failure = b.explain("freeing memory", err)
 		}
 		return nil

@@ -64,7 +64,8 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 			}
 			sites, contexts = append(sites, wave.Sites...), append(contexts, wave.Context...)
 			for j, flipped := range wave.Flipped {
-				if entry := &contexts[waves[i].context+j]; flipped {
+				entry := &contexts[waves[i].context+j]
+				if flipped {
 					*entry = ^*entry
 				}
 			}
@@ -80,7 +81,8 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 	m.waves, m.sites, m.contexts, m.spans = table(w, waves), table(w, sites), table(w, contexts), table(w, spans)
 	m.counters, m.logSlope = w.array(2, countersBytes), w.floats(p.Sites()*w.batch)
 	if train && w.err == nil {
-		if m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans)); !p.Tabulated() {
+		m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans))
+		if !p.Tabulated() {
 			m.edges = w.floats(len(contexts) * 2 * m.pitch)
 			m.edgeRelays = w.stretches(0, len(spans), func(i int) float64 {
 				return backwardFactor * seconds[spans[i].wave] / float64(m.backward.blocks)

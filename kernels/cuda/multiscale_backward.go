@@ -84,7 +84,8 @@ func (m *multiscale) planSweep(sites []int32, stages, starts []int) {
 func gradientCost(layout kernels.NetLayout, columns int) (cost int) {
 	// A matrix is applied, gets its gradient, and after the first layer passes that on.
 	matrix := func(in, out int, passes bool) {
-		if cost += productCost(out, in) + split.CeilDiv(out, tileColumns)*productCost(in, columns); passes {
+		cost += productCost(out, in) + split.CeilDiv(out, tileColumns)*productCost(in, columns)
+		if passes {
 			cost += productCost(in, out)
 		}
 	}
@@ -126,7 +127,8 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 				next++
 			}
 			s := &segments[netOf(spans[first])]
-			if s.copies++; s.copies == 1 {
+			s.copies++
+			if s.copies == 1 {
 				s.from = floats
 			}
 			shares, floats = append(shares, multiscaleShare{floats, int32(first), int32(next - first)}), floats+s.size

@@ -20,7 +20,8 @@ func knotsOf(t *kernels.Table) []tableKnot {
 	knots, below := make([]tableKnot, len(t.Knots)), 0.0
 	for k := range knots {
 		knots[k] = tableKnot{place: t.Knots[k], base: t.Base[k], below: float32(below)}
-		if copy(knots[k].basis[:], t.Basis[k*2*kernels.Shapes:]); k < len(t.Floor) {
+		copy(knots[k].basis[:], t.Basis[k*2*kernels.Shapes:])
+		if k < len(t.Floor) {
 			knots[k].floor, below = t.Floor[k], below+float64(t.Floor[k])
 		}
 	}

@@ -46,7 +46,8 @@ func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	offsets := p.Offsets()
 	m := &rectified{workspace: w, plan: p, parameters: offsets[p.Sites()], pass: passSeconds(p)}
 	// A proposal's weight rests on its log det, so the sampler's products are never rounded.
-	if m.kernels.forward, m.kernels.backward = rectifiedForward, rectifiedBackward; train && w.tensorCores {
+	m.kernels.forward, m.kernels.backward = rectifiedForward, rectifiedBackward
+	if train && w.tensorCores {
 		m.kernels.forward, m.kernels.backward = tensorForward, tensorBackward
 	}
 	passes := []rectifiedPass{{}}

@@ -44,7 +44,8 @@ func (b *backend) CompileSOAP(matrices []kernels.Matrix) (kernels.SOAP, error) {
 	}
 	s.blocks = min(len(entries), s.slots(perMultiprocessor))
 	s.entries, s.places, s.pieces = table(w, entries), table(w, places), table(w, pieces)
-	if s.work, s.scratch = s.floats(work), s.floats(s.blocks*rooms*s.room); s.err != nil {
+	s.work, s.scratch = s.floats(work), s.floats(s.blocks*rooms*s.room)
+	if s.err != nil {
 		s.Free()
 		return nil, s.err
 	}

@@ -60,7 +60,8 @@ func (w *workspace) paddedBatch(sites int) int {
 // array allocates at least one element of size bytes.
 func (w *workspace) array(n, size int) (x *buffer) {
 	if w.err == nil {
-		if x, w.err = w.alloc(max(n, 1), size); w.err == nil {
+		x, w.err = w.alloc(max(n, 1), size)
+		if w.err == nil {
 			w.owned = append(w.owned, x)
 		}
 	}

@@ -22,7 +22,8 @@ func newGauge(b kernels.Backend, g lattice.Gauge, batch int, h *holdings) theory
 		return nil
 	}
 	compiled, err := compiler.CompileGauge(g, batch)
-	if h.fail(err); err == nil {
+	h.fail(err)
+	if err == nil {
 		h.free = append(h.free, compiled.Free)
 	}
 	return &gauge{b, compiled, batch, h.take(b, b.Alloc64, firstSum.NumSums()*batch), h.take(b, b.Alloc64, g.Raw()*batch)}

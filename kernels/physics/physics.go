@@ -30,7 +30,8 @@ type theory interface {
 // New prepares a valid theory. If the backend lacks its kernels, the CPU runs them on copies.
 func New(b kernels.Backend, t lattice.Theory, batch int) (*Batch, error) {
 	p := &Batch{held: &holdings{}}
-	if p.theory = native(b, t, batch, p.held); p.theory == nil {
+	p.theory = native(b, t, batch, p.held)
+	if p.theory == nil {
 		host, err := cpu.New(0, "")
 		if err != nil {
 			return nil, err
@@ -99,7 +100,8 @@ func (h *holdings) take(b kernels.Backend, alloc func(int) (kernels.Buffer, erro
 		return nil
 	}
 	buffer, err := alloc(n)
-	if h.fail(err); err == nil {
+	h.fail(err)
+	if err == nil {
 		h.free = append(h.free, func() { b.Free(buffer) })
 	}
 	return buffer

@@ -27,7 +27,8 @@ func derive(f *kernels.Flux, net int, site int32, rows []num) (logSlope float64)
 	case site < kernels.FirstSplit:
 		*first = math.Pi * u
 		for i, p := range f.Phases {
-			if angle := math.Remainder(*first+flux*float64(p.Turns), 2*math.Pi); p.Site == site {
+			angle := math.Remainder(*first+flux*float64(p.Turns), 2*math.Pi)
+			if p.Site == site {
 				rows[3*int(n)+1+2*i].v, rows[3*int(n)+2+2*i].v = math.Sin(angle), math.Sin(angle/2)
 			}
 		}

@@ -151,7 +151,8 @@ func (g gauge) Action(action, links kernels.Buffer) {
 func (g gauge) Force(grad, links kernels.Buffer, scale float64) {
 	g.each(grad, links, func(links []float64) []float64 {
 		gradient := g.staples(links)
-		if floats.Scale(scale*g.Beta, gradient); g.Fermions {
+		floats.Scale(scale*g.Beta, gradient)
+		if g.Fermions {
 			_, inverse := g.invert(links)
 			floats.AddScaled(gradient, scale, g.pulls(links, inverse))
 		}

@@ -99,7 +99,8 @@ func (x *tabulated) draw(t *tape, w []num, z []float64) (phi []num, logDet num) 
 			logDet.v += derive(f, net, site, phi)
 		}
 	})
-	if x.lifts, x.rows = append(x.lifts, lift), append(x.rows, phi); x.plan.Flux != nil {
+	x.lifts, x.rows = append(x.lifts, lift), append(x.rows, phi)
+	if x.plan.Flux != nil {
 		return links(x.plan.Flux, phi), logDet
 	}
 	return phi, logDet

@@ -24,7 +24,8 @@ func (backend) Compile(p kernels.Plan, batch int, _ bool) (kernels.Transport, er
 		m.apply = coupling{p}.apply
 	case *kernels.Multiscale:
 		ms := multiscale{p, p.Layouts()}
-		if m.apply, m.logQ = ms.apply, ms.logQ; p.Tabulated() {
+		m.apply, m.logQ = ms.apply, ms.logQ
+		if p.Tabulated() {
 			return newTabulated(m, ms), nil
 		}
 	default:

@@ -28,7 +28,8 @@ func Bootstrap(columns [][]float64, f func(means []float64) float64, resamples i
 				means[c] += column[row] / float64(n)
 			}
 		}
-		if values[r] = f(means); math.IsNaN(values[r]) {
+		values[r] = f(means)
+		if math.IsNaN(values[r]) {
 			return math.NaN(), math.NaN()
 		}
 	}

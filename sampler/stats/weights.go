@@ -27,7 +27,8 @@ func (w *Weights) Add(logW float64) {
 	if !Number(logW).Known() {
 		return
 	}
-	if w.positive++; w.positive == 1 {
+	w.positive++
+	if w.positive == 1 {
 		w.top = logW
 	} else if logW > w.top {
 		shrink := math.Exp(w.top - logW)
@@ -39,7 +40,8 @@ func (w *Weights) Add(logW float64) {
 	if w.trimmed && logW <= w.floor {
 		return
 	}
-	if w.tail = append(w.tail, logW); len(w.tail) > 2*maxTail {
+	w.tail = append(w.tail, logW)
+	if len(w.tail) > 2*maxTail {
 		slices.Sort(w.tail)
 		w.tail = slices.Delete(w.tail, 0, maxTail)
 		w.floor, w.trimmed = w.tail[0], true

@@ -39,7 +39,8 @@ func TestParetoK(t *testing.T) {
 	for _, k := range []float64{-1, 0.2, 0.7, 1.5} {
 		var w Weights
 		for range 500000 {
-			if u := rng.Float64(); k < 0 {
+			u := rng.Float64()
+			if k < 0 {
 				w.Add(math.Log1p(-u))
 			} else {
 				w.Add(-k * math.Log(u))

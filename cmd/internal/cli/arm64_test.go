@@ -17,7 +17,8 @@ func emulated(t *testing.T, line string) outcome {
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(t.Context(), os.Getenv("TRIMAP_TEST_QEMU"), append([]string{os.Getenv("TRIMAP_TEST_ARM64")}, strings.Fields(line)...)...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	if err := cmd.Run(); cmd.ProcessState == nil {
+	err := cmd.Run()
+	if cmd.ProcessState == nil {
 		t.Fatal(err)
 	}
 	return outcome{t, line, cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}

@@ -49,11 +49,13 @@ func (c *call) announce(name, note string) error {
 	counts, onCPU, why := map[string]int{}, 0, ""
 	for rank, text := range all {
 		name, note, _ := strings.Cut(text, "\n")
-		if counts[name]++; !slices.Contains(names, name) {
+		counts[name]++
+		if !slices.Contains(names, name) {
 			names = append(names, name)
 		}
 		if !isGPU(name) {
-			if onCPU++; onCPU == 1 {
+			onCPU++
+			if onCPU == 1 {
 				why = fmt.Sprintf("rank %d is %s", rank, note)
 			}
 		}

@@ -225,7 +225,8 @@ func (c *call) stepInChild(flags []string) (*bench.StepReport, error) {
 	out, err := exec.Command(program, args...).Output()
 	if exit := (*exec.ExitError)(nil); errors.As(err, &exit) && len(exit.Stderr) > 0 {
 		line, _, _ := bytes.Cut(exit.Stderr, []byte("\n"))
-		if err = errors.New(strings.TrimPrefix(string(line), "trimap: ")); exit.ExitCode() == 2 {
+		err = errors.New(strings.TrimPrefix(string(line), "trimap: "))
+		if exit.ExitCode() == 2 {
 			err = fault.Input("%w", err)
 		}
 	}

@@ -139,7 +139,8 @@ func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
 	}
 	b, err := c.backend()
 	for _, j := range jobs {
-		if j.Backend = b; err == nil {
+		j.Backend = b
+		if err == nil {
 			err = j.CheckMemory()
 		}
 	}
@@ -160,9 +161,11 @@ func (c *call) theoryAt(size int) (lattice.Theory, error) {
 	if !slices.ContainsFunc(couplingFlags, c.IsSet) {
 		return bench.NearCritical(size), nil
 	}
-	if c.settings["size"] = (setting{value: size}); hasBeta && !c.IsSet("beta") {
+	c.settings["size"] = (setting{value: size})
+	if hasBeta && !c.IsSet("beta") {
 		volume, sites := 256.0/7, size*size
-		if override(c, "volume", &volume); !(volume > 0) {
+		override(c, "volume", &volume)
+		if !(volume > 0) {
 			return lattice.Theory{}, fault.Flag("volume", volume, "must be above 0")
 		}
 		if c.IsSet("time") {

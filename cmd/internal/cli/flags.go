@@ -122,7 +122,8 @@ func shared(names ...string) []flag {
 	picked := make([]flag, len(names))
 	for i, name := range names {
 		var ok bool
-		if picked[i], ok = all.flag(name); !ok {
+		picked[i], ok = all.flag(name)
+		if !ok {
 			panic("no shared flag " + name)
 		}
 	}

@@ -34,7 +34,8 @@ func TestWhatDoesNotApplyToAGaugeFieldIsRefusedWithWhatDoes(t *testing.T) {
 		"sample --method hmc-winding":                           {"--method", "hmc or cluster"},
 		"bench samplers --volume 30 --action u1 --beta 2":       {"--volume"},
 	} {
-		if trimap(t, line+" --out x").ends(2, texts...); hasData("x/settings.toml") {
+		trimap(t, line+" --out x").ends(2, texts...)
+		if hasData("x/settings.toml") {
 			t.Errorf("%s left %s", line, listing("x"))
 		}
 	}
@@ -132,7 +133,8 @@ func TestScanOfKappa(t *testing.T) {
 	inScratch(t)
 	result := trimap(t, "scan --action schwinger --beta 2 --vary kappa=0.246:0.286 --points 5 --sizes 4 --steps 200 --hidden 8 --json").object()
 	p := object(result.at("points").([]any)[3].(map[string]any))
-	if wantWithin(t, p, "observables.condensate", 1.4688, 0.003); len(result.at("anchors").([]any)) != 3 {
+	wantWithin(t, p, "observables.condensate", 1.4688, 0.003)
+	if len(result.at("anchors").([]any)) != 3 {
 		t.Errorf("the anchors are %v", result.at("anchors"))
 	}
 	wantWithin(t, p, "log_z", 16.083, 0.01)

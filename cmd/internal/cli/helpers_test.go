@@ -124,7 +124,8 @@ func (o object) at(path string) (v any) {
 	for key := range strings.SplitSeq(path, ".") {
 		parent, _ := v.(map[string]any)
 		var ok bool
-		if v, ok = parent[key]; !ok {
+		v, ok = parent[key]
+		if !ok {
 			return absent{}
 		}
 	}

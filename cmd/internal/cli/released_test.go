@@ -63,7 +63,8 @@ func TestTheReleasedInterfaceIsKept(t *testing.T) {
 
 	path := filepath.Join(rootData, "released", "interface.txt")
 	for line := range strings.Lines(readFile(t, path)) {
-		if line = strings.TrimSpace(line); !today[line] {
+		line = strings.TrimSpace(line)
+		if !today[line] {
 			t.Errorf("released, and gone: %s", line)
 		}
 	}

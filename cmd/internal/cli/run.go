@@ -84,7 +84,8 @@ func trainThen(c *call, thenSample bool) error {
 		}
 		return j, err
 	}
-	if c.begun = nil; c.Bool("resume") && c.Group.Rank() == 0 {
+	c.begun = nil
+	if c.Bool("resume") && c.Group.Rank() == 0 {
 		c.findBegun(build)
 	}
 	if err := comm.Share(c.Group, &c.begun); err != nil {
@@ -115,7 +116,8 @@ func sample(c *call) (err error) {
 		}
 		return c.execute(&j)
 	}
-	if j.Sample.ModelPath = c.String("model"); j.Sample.ModelPath == "" {
+	j.Sample.ModelPath = c.String("model")
+	if j.Sample.ModelPath == "" {
 		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc, cluster or hmc-winding")
 	}
 	var note string

@@ -67,12 +67,14 @@ func (c *call) scanned() (s *scan.Scan, err error) {
 		c.settings["size"] = setting{value: s.Sizes[0]}
 	}
 	s.Vary, s.From, s.To = config.Name(name), from.(float64), to.(float64)
-	if s.Theory.Action = c.String("action"); err != nil || !slices.Contains(lattice.Actions(), s.Theory.Action) {
+	s.Theory.Action = c.String("action")
+	if err != nil || !slices.Contains(lattice.Actions(), s.Theory.Action) {
 		return nil, cmp.Or(err, s.Theory.Validate())
 	}
 	var names []string
 	for _, coupling := range s.Theory.Couplings() {
-		if names = append(names, coupling.Name); coupling.Name == s.Vary && coupling.Flag == s.Vary {
+		names = append(names, coupling.Name)
+		if coupling.Name == s.Vary && coupling.Flag == s.Vary {
 			err = c.exclude("vary", "beside --vary, which sets it", s.Vary)
 			c.settings[s.Vary] = setting{value: s.From}
 		}
@@ -111,7 +113,8 @@ func (c *call) anchorJob(b kernels.Backend, t lattice.Theory, seed uint64, dir, 
 	// A chain of the usual length has the anchor cross-checked, and a small lattice needs no finer map than a large one.
 	const checked, enough = 20000, 0.9
 	alone := &call{Env: c.Env, path: "run", settings: maps.Clone(c.settings)}
-	if alone.Group = (comm.Solo{}); dir != "" {
+	alone.Group = (comm.Solo{})
+	if dir != "" {
 		alone.begun = run.BegunIn(dir)
 	}
 	alone.settings["seed"], alone.settings["map"] = setting{value: seed}, setting{value: model.Multiscale}

@@ -37,7 +37,8 @@ func TestScanOfAFreeField(t *testing.T) {
 		}
 		wantWithin(t, p, "log_z", free+8*h*h, 0.02)
 		wantWithin(t, p, "observables.chi_two_point", 1+16*h*h, 0.3)
-		if wantWithin(t, p, "observables.virial", 1, 0.02); h != 0 {
+		wantWithin(t, p, "observables.virial", 1, 0.02)
+		if h != 0 {
 			wantWithin(t, p, "observables.magnetization", h, 0.01)
 		}
 	}

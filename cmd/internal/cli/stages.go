@@ -67,7 +67,8 @@ func (c *call) multiscaleDefaults(t lattice.Theory, s model.Spec) model.Spec {
 	if from != nil && c.String("init") != "" {
 		s = s.Holding(*from)
 	}
-	if s.Taper = taper; c.begun != nil {
+	s.Taper = taper
+	if c.begun != nil {
 		s.Table = c.begun.Spec.Table
 	}
 	if chosen, ok := c.settings["table"]; ok {

@@ -79,7 +79,8 @@ func (w *World) end(status int, cause error) int {
 	began := time.Now()
 	done, least, err := false, int64(0), meet(vote)
 	for err == nil && (status == 0 || time.Since(began) < patience) {
-		if done, least, err = met(); done {
+		done, least, err = met()
+		if done {
 			break
 		}
 		time.Sleep(poll)

@@ -89,7 +89,8 @@ func sumsInOrder(w *World) error {
 			rng := rand.New(rand.NewPCG(uint64(rank), 0))
 			for i := range want {
 				v := float32(rng.NormFloat64())
-				if want[i] += v; rank == w.Rank() {
+				want[i] += v
+				if rank == w.Rank() {
 					mine = append(mine, v)
 				}
 			}

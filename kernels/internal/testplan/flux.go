@@ -23,7 +23,8 @@ func Flux(l lattice.Lattice, net kernels.Net, bins int) *kernels.Multiscale {
 			wave.Context = append(wave.Context, known[r.IntN(len(known))])
 		}
 		for _, site := range sites {
-			if known = append(known, n+site, 2*n+site); site > 0 {
+			known = append(known, n+site, 2*n+site)
+			if site > 0 {
 				known = append(known, site)
 			}
 		}
@@ -78,7 +79,8 @@ func Flux(l lattice.Lattice, net kernels.Net, bins int) *kernels.Multiscale {
 				rest = append(rest, x)
 			}
 		}
-		if runs = rest; sites != nil {
+		runs = rest
+		if sites != nil {
 			add(c, sites...)
 		}
 	}

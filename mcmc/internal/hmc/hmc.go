@@ -155,7 +155,8 @@ func (h *hand) leap(dst, phi, other []float32, own, kick, weight float64) {
 		// Leap has counted every bond as positive.
 		for _, runs := range [2][]simd.Run{p.Up, p.Down} {
 			for _, r := range runs {
-				if sites := dst[r.Site*Lanes:][:r.Count*Lanes]; r.Sign < 0 {
+				sites := dst[r.Site*Lanes:][:r.Count*Lanes]
+				if r.Sign < 0 {
 					h.variant.Axpy(sites, float32(-2*kick*a.K), phi[r.Neighbor*Lanes:], sites)
 				}
 			}
@@ -199,7 +200,8 @@ func (c *Chains) Trajectory(number, steps int) (probability float64) {
 			p.final = c.squares(p.of(motion))
 			c.variant.FieldSums(p.sums, phi, Lanes, &p.Patch, c.custom, Lanes)
 		}
-		if h.meet(); thread == 0 {
+		h.meet()
+		if thread == 0 {
 			probability = c.accept(first, eps)
 		}
 		h.meet()

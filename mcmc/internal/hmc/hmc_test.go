@@ -133,7 +133,8 @@ func TestThreadsDoNotChangeBits(t *testing.T) {
 			for number := range 4 {
 				c.Trajectory(number, 5)
 			}
-			if want = cmp.Or(want, c); len(c.crew) != threads || c.Sums[Lanes] == 0 || !slices.Equal(c.Sums, want.Sums) || !slices.Equal(c.Field, want.Field) {
+			want = cmp.Or(want, c)
+			if len(c.crew) != threads || c.Sums[Lanes] == 0 || !slices.Equal(c.Sums, want.Sums) || !slices.Equal(c.Field, want.Field) {
 				t.Errorf("%v differs on %d threads, of which %d work", l, threads, len(c.crew))
 			}
 		}

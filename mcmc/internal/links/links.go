@@ -56,7 +56,8 @@ func New(v simd.Variant, g lattice.Gauge, seed uint64, stream philox.Stream, gro
 		*x = simd.Floats(2 * g.Sites() * Lanes)
 	}
 	for i := 0; g.Fermions && i < len(c.pseudo); i++ {
-		if c.pseudo[i] = simd.Slots(2 * g.Sites()); i < max(threads, 1) {
+		c.pseudo[i] = simd.Slots(2 * g.Sites())
+		if i < max(threads, 1) {
 			c.fermions = append(c.fermions, gauge.NewFermions(v, torus))
 		}
 	}

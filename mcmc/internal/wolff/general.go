@@ -93,7 +93,8 @@ func (c *Chain) moveGeneral() {
 		c.localGeneral(-2, 0, 2*c.mirrors[r%uint64(len(c.mirrors))].centre, 0)
 	}
 	c.shiftGeneral()
-	if c.switchPhase(); c.action.Antiperiodic {
+	c.switchPhase()
+	if c.action.Antiperiodic {
 		c.translate()
 	}
 }
@@ -220,7 +221,8 @@ func (c *Chain) reflect(centre float64) (size int) {
 	c.rng = rng
 	accepted := change == 0 || c.metropolis(change)
 	for _, site := range members[:size] {
-		if joined[site] = false; accepted {
+		joined[site] = false
+		if accepted {
 			phi[site] = 2*centre - phi[site]
 		}
 	}

@@ -62,7 +62,8 @@ func (c *Chain) survey() float64 {
 			before = floats.LogSumExp([]float64{before, j.opens[i]})
 		}
 	}
-	if j.rates[len(j.rates)-1] = whole; c.site.Even() {
+	j.rates[len(j.rates)-1] = whole
+	if c.site.Even() {
 		j.rates[len(j.rates)-1] = math.Inf(-1)
 	}
 	return floats.LogSumExp(j.rates)
@@ -86,7 +87,8 @@ func (c *Chain) Jump(visit func(weight float64)) {
 	defer copy(c.phi, saved)
 	// A rare phase is a switch away, and no reflection leads there. The two take turns at random.
 	if c.switches() {
-		if share = 2; r[2]&1 == 1 {
+		share = 2
+		if r[2]&1 == 1 {
 			work := c.proposeSwitch(uint64(r[3]))
 			copy(c.phi, c.general.proposal)
 			visit(share * float64(len(c.general.phases)-1) * math.Exp(-work))

@@ -120,7 +120,8 @@ func (c *Chain) proposeSwitch(r uint64) (work float64) {
 	g, mean := c.general, func(p phase) float64 { return p.mean }
 	from := g.nearest(stat.Mean(c.phi, nil), mean)
 	to := (from + 1 + int(r%uint64(len(g.phases)-1))) % len(g.phases)
-	if work = c.work(from, to); g.nearest(stat.Mean(g.proposal, nil), mean) != to || math.IsNaN(work) {
+	work = c.work(from, to)
+	if g.nearest(stat.Mean(g.proposal, nil), mean) != to || math.IsNaN(work) {
 		return math.Inf(1)
 	}
 	return work
@@ -135,7 +136,8 @@ func (c *Chain) switchPhase() {
 	g := c.general
 	if c.switches() {
 		var r uint64
-		if c.rng, r = c.rng.next(); c.metropolis(c.proposeSwitch(r)) {
+		c.rng, r = c.rng.next()
+		if c.metropolis(c.proposeSwitch(r)) {
 			copy(c.phi, g.proposal)
 		}
 	}

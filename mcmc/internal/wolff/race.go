@@ -26,7 +26,8 @@ func tracks(a lattice.Action) []lattice.Action {
 		longest := small.Longest()
 		small.Size, small.Time = min(small.Size, longest*7/8), min(small.Duration(), longest*7/8)
 	}
-	if periodic := small; a.Antiperiodic && small != a {
+	periodic := small
+	if a.Antiperiodic && small != a {
 		periodic.Antiperiodic = false
 		return []lattice.Action{small, periodic}
 	}

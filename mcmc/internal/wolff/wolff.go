@@ -100,7 +100,8 @@ func (c *Chain) tune() {
 		}
 		for range repeats {
 			c.Sweep()
-			if local += c.acceptance / float64(repeats); c.general != nil {
+			local += c.acceptance / float64(repeats)
+			if c.general != nil {
 				shifts += c.general.shifted / float64(repeats)
 			}
 			for i := range c.mirrors {

@@ -73,7 +73,8 @@ func (f *free) dislocates(charge int) bool {
 // The densities have kinks at the multiples of π, which it meets.
 func (f *free) grid(n int, perSigma float64) (step float64, steps int) {
 	spread := f.sigma * math.Sqrt(float64(n))
-	if step = spread / perSigma; step < math.Pi {
+	step = spread / perSigma
+	if step < math.Pi {
 		step = math.Pi / math.Ceil(math.Pi/step)
 	}
 	largest := min(2*math.Pi*float64(f.charges*n)/float64(f.sites)+fluxSigmas*spread+f.dislocation, math.Pi*float64(n))

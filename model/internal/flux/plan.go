@@ -149,7 +149,8 @@ func (b *builder) halve(l *level) *level {
 	next := &level{edges: l.edges}
 	next.edges[mu] = nil
 	for i, edge := range l.edges[mu] {
-		if next.edges[mu] = append(next.edges[mu], edge); i < l.count(mu) && l.length(mu, i) > 1 {
+		next.edges[mu] = append(next.edges[mu], edge)
+		if i < l.count(mu) && l.length(mu, i) > 1 {
 			next.edges[mu] = append(next.edges[mu], edge+(l.length(mu, i)+1)/2)
 		}
 	}
@@ -160,7 +161,8 @@ func (b *builder) halve(l *level) *level {
 		half := x.place
 		half[mu], _ = slices.BinarySearch(next.edges[mu], l.edges[mu][x.place[mu]])
 		long, wide := l.length(mu, x.place[mu]), l.length(1-mu, x.place[1-mu])
-		if next.flux[next.at(half)] = row; long == 1 {
+		next.flux[next.at(half)] = row
+		if long == 1 {
 			continue
 		}
 		next.flux[next.at(half)] = b.n + x.site

@@ -77,7 +77,8 @@ func families(p *kernels.Multiscale) (all []family) {
 	depth, familyOf, last := make([]int, p.Sites()), map[int]int{}, -1
 	for _, w := range p.Waves {
 		for _, site := range w.Sites {
-			if depth[site] = int(site); site >= kernels.FirstSplit {
+			depth[site] = int(site)
+			if site >= kernels.FirstSplit {
 				depth[site] = max(depth[p.Flux.Owner(p.Flux.Parents[site])]+1, kernels.FirstSplit)
 			}
 		}

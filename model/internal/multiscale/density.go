@@ -118,7 +118,8 @@ func (d *Density) network(net kernels.NetLayout) (odd, even []float32) {
 		alpha, beta := d.odd[l%2][:layer.Odd.Out*simd.Lanes], d.even[l%2][:layer.Even.Out*simd.Lanes]
 		d.Gemm(alpha, nil, d.Weights[layer.Odd.Offset:], odd, shape(layer.Odd.In, layer.Odd.Out))
 		d.GemmBias(beta, d.Weights[layer.Even.Bias():], d.Weights[layer.Even.Offset:], even, shape(layer.Even.In, layer.Even.Out))
-		if odd, even = alpha, beta; l < len(net.Layers)-1 {
+		odd, even = alpha, beta
+		if l < len(net.Layers)-1 {
 			d.Mirror(odd, even)
 		}
 	}

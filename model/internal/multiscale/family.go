@@ -57,11 +57,13 @@ func families(t *Theory, p *kernels.Multiscale) (all []family) {
 		// A family only learns together, so it may span the axes wherever a site cannot tell them apart.
 		seam := seamOf(t, wave.Sites[0], offsets[wave.Net])
 		free := freedom{reversesTime: seam == 0, rotatesTime: t.Rotations || seam == 0 && min(l.Size, l.Duration())>>k.level > 4}
-		if k.seam = seam >> k.level; seam > 0 {
+		k.seam = seam >> k.level
+		if seam > 0 {
 			k.seam = 1 + (seam-1)>>k.level
 		}
 		// The odd corners come last, and are all alike: each lies between even ones.
-		if alongTime := k.corner >> (l.Dim - 1); free.rotatesTime {
+		alongTime := k.corner >> (l.Dim - 1)
+		if free.rotatesTime {
 			k.corner = min(rank[k.corner], 1<<(l.Dim-1))
 		} else {
 			k.corner = min(rank[k.corner], 1<<(l.Dim-1)) + (1+alongTime)<<l.Dim
@@ -99,7 +101,8 @@ func (f family) tie(bias int, blocks func(net int) (first, second kernels.Linear
 	for _, m := range f.members {
 		first, _ := blocks(m.net)
 		for _, s := range m.rows[:first.In-bias] {
-			if readers[s]++; readers[s] == 1 {
+			readers[s]++
+			if readers[s] == 1 {
 				all = append(all, s)
 			}
 		}
@@ -156,7 +159,8 @@ func Matrices(t *Theory, p *kernels.Multiscale, tied bool) (shared, own []kernel
 			add(f)
 		}
 		for i := range f.members {
-			if one := (family{f.kind, f.members[i : i+1]}); !tied {
+			one := (family{f.kind, f.members[i : i+1]})
+			if !tied {
 				add(one)
 			} else if len(f.members) > 1 {
 				own = append(own, firstLayer(one)...)

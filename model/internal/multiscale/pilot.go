@@ -38,7 +38,8 @@ func runPilot(t lattice.Theory, seed uint64, random *rand.Rand) (*pilot, error) 
 		return nil, err
 	}
 	for step := range sweeps/4 + sweeps {
-		if chain.Advance(step); step < sweeps/4 {
+		chain.Advance(step)
+		if step < sweeps/4 {
 			continue
 		}
 		field := make([]float32, p.Sites())
@@ -79,7 +80,8 @@ func (p *pilot) draw(v view, n, spare int) draws {
 	d := draws{make([]float64, n), make([]float64, n), mat.NewDense(n, v.inputs()+spare, nil)}
 	for i := range n {
 		field, site := p.fields[i%len(p.fields)], p.random.IntN(len(p.fields[0]))
-		if slice := len(field) / p.Duration(); v.time >= 0 {
+		slice := len(field) / p.Duration()
+		if v.time >= 0 {
 			site = site%slice + v.time*slice
 		}
 		at := func(offset lattice.Vector) float64 {

@@ -211,7 +211,8 @@ func (s *starter) output(out kernels.NetLayer, skip kernels.Linear, f fit) {
 // shapes gives a table's functions, after the first, their constants.
 func (s *starter) shapes(out kernels.NetLayer, skip kernels.Linear, f fit) {
 	for j, c := range f.further {
-		if j++; j >= kernels.Shapes {
+		j++
+		if j >= kernels.Shapes {
 			s.set(out.Even.Bias()+j-kernels.Shapes, c, 1)
 		} else if !s.Sign {
 			s.weights[skip.End()-skip.Out+j] = float32(c / s.size)

@@ -123,7 +123,8 @@ func (s *survey) knotDensity() (below []float64, bins float64) {
 		c := math.Abs(s.site.Curvature(x) + 2*float64(s.Dim)*s.K)
 		h := min(1/math.Sqrt(c+2*float64(s.Dim)*s.K), (s.x[len(s.x)-1]-s.x[0])/16)
 		c = max(c, math.Abs(s.site.Curvature(x+h)-s.site.Curvature(x-h))/4, float64(s.Dim)*s.K)
-		if p := s.share[i] / s.cell(i); s.excess[i] < steepest {
+		p := s.share[i] / s.cell(i)
+		if s.excess[i] < steepest {
 			// In the tails a chord must stay near the curve too, or a rare proposal gets a huge weight.
 			p /= math.Sqrt(c)
 			density[i] = math.Sqrt(c) * math.Pow(p+0.01*math.Pow(p+1e-14, 0.2), 0.2) * s.cell(i)
@@ -233,7 +234,8 @@ func (s *survey) basis(knots, floor []float64) *mat.Dense {
 	for i := range 2 * kernels.Shapes {
 		f, n := make([]float64, len(knots)), float64(i%kernels.Shapes)
 		for k, x := range knots {
-			switch u := (x - centre) / reach; {
+			u := (x - centre) / reach
+			switch {
 			case i == 0:
 				f[k] = u
 			case i < kernels.Shapes:

@@ -121,7 +121,8 @@ func validateMultiscale(p *kernels.Multiscale, l lattice.Lattice) error {
 		err = cmp.Or(err, within("terms", p.Terms, maxParts))
 	}
 	for _, n := range p.Nets {
-		if err = cmp.Or(err, validateNet(n.Layers, n.Hidden)); n.In != 0 {
+		err = cmp.Or(err, validateNet(n.Layers, n.Hidden))
+		if n.In != 0 {
 			err = cmp.Or(err, within("context sites", n.In, widest))
 		}
 		if n.Squares != 0 {
@@ -147,7 +148,8 @@ func validateMultiscale(p *kernels.Multiscale, l lattice.Lattice) error {
 			return fmt.Errorf("wave %d has %d context entries, not %d × %d", i, len(w.Context), len(w.Sites), in)
 		}
 		for j, site := range w.Sites {
-			if context := w.Context[j*in:][:in]; p.Flux != nil {
+			context := w.Context[j*in:][:in]
+			if p.Flux != nil {
 				err = s.checkRows(p.Flux, 3*sites+1+2*len(p.Flux.Phases), site, context)
 			} else {
 				err = s.checkContext(site, context, true)
@@ -174,7 +176,8 @@ func validateTable(p *kernels.Multiscale, t *kernels.Table, cut bool) error {
 		return err
 	}
 	for k, floor := range t.Floor {
-		if sum += float64(floor); !(t.Knots[k] < t.Knots[k+1] && floor >= 0 || cut && t.Knots[k] == t.Knots[k+1] && floor == 0 && k%2 == 1 && k+2 < n) {
+		sum += float64(floor)
+		if !(t.Knots[k] < t.Knots[k+1] && floor >= 0 || cut && t.Knots[k] == t.Knots[k+1] && floor == 0 && k%2 == 1 && k+2 < n) {
 			return fmt.Errorf("bin %d of the table has no width, or a negative floor", k)
 		}
 	}
@@ -248,7 +251,8 @@ func acyclic(context [][]int32) error {
 	}
 	for i := 0; i < len(peeled); i++ {
 		for _, c := range context[peeled[i]] {
-			if readers[c]--; readers[c] == 0 {
+			readers[c]--
+			if readers[c] == 0 {
 				peeled = append(peeled, c)
 			}
 		}

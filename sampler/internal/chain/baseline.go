@@ -137,7 +137,8 @@ func (e *baseline) advance(from, limit int) (int, error) {
 	e.each(func(slot int) {
 		w, first := e.walkers[slot], (slot*ranks+e.group.Rank())*e.lanes
 		for step := from; step < from+steps && first < rec.Chains; step++ {
-			if w.Advance(step); from < rec.BurnIn {
+			w.Advance(step)
+			if from < rec.BurnIn {
 				continue
 			}
 			raw := w.Measure()

@@ -159,7 +159,8 @@ func (e *imh) findStart() error {
 	e.index = -1
 	for _, count := range []int{simd.Lanes, tune.Proposals} {
 		err := e.pilot(e.record.Tuned.Scale, count, func(row []float64) {
-			if record.Weigh(row, e.record.Tuned.Well); e.current == nil && stats.Number(row[record.LogWeight]).Known() {
+			record.Weigh(row, e.record.Tuned.Well)
+			if e.current == nil && stats.Number(row[record.LogWeight]).Known() {
 				e.current = slices.Clone(row)
 			}
 		})

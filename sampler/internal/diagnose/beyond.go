@@ -44,10 +44,12 @@ func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weigh
 	if !anywhere && !outside {
 		weight = 0
 	}
-	if b.missed = append(b.missed, weight); weight == 0 {
+	b.missed = append(b.missed, weight)
+	if weight == 0 {
 		return
 	}
-	if b.primaries[len(b.missed)-1] = slices.Clone(b.scratch); b.density == nil {
+	b.primaries[len(b.missed)-1] = slices.Clone(b.scratch)
+	if b.density == nil {
 		return
 	}
 	if b.fields == nil {

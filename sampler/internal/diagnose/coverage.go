@@ -34,7 +34,8 @@ func (r *review) crossCheck() {
 	if name := r.comparison(); name != "" {
 		findings = append(findings, fmt.Sprintf("%s is %v there and %v here", name, r.CrossCheck[name], r.Observables[name]))
 	}
-	switch judge, found := r.Physics.Judge, strings.Join(findings, "; "); {
+	judge, found := r.Physics.Judge, strings.Join(findings, "; ")
+	switch {
 	case findings == nil:
 		r.rare()
 	case r.Method == record.IMH:

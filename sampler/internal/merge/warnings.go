@@ -54,7 +54,8 @@ func scatter(parts []*part, value func(*part) (mean, err stats.Number)) (dir str
 	for _, p := range parts {
 		mean, err := value(p)
 		pull := (mean - centre/precision) / err
-		if chi2 += pull * pull; pull*pull > worst {
+		chi2 += pull * pull
+		if pull*pull > worst {
 			dir, worst = p.dir, pull*pull
 		}
 	}

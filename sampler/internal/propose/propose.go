@@ -72,7 +72,8 @@ func (p *Proposer) allocate(plan kernels.Plan, weights []float32) (err error) {
 	p.weights, p.z, p.phi = alloc(len(weights), b.Alloc), alloc(plan.Sites()*p.batch, b.Alloc), alloc(kernels.Variables(plan)*p.batch, b.Alloc)
 	p.logP, p.host.logP = mirrored(1)
 	p.logDet, p.host.logDet = mirrored(1)
-	if p.host.raw = make([]float64, p.record.Physics.Raw*p.batch); err == nil {
+	p.host.raw = make([]float64, p.record.Physics.Raw*p.batch)
+	if err == nil {
 		p.physics, err = physics.New(b, p.record.Theory, p.batch)
 	}
 	if err != nil {

@@ -143,7 +143,8 @@ func Parse(data []byte) (*Record, error) {
 
 // Declare sets Physics, for the record's format.
 func (r *Record) Declare() {
-	if r.Physics = r.Theory.Declare(); r.Format == 1 && r.Physics.Format1 != nil {
+	r.Physics = r.Theory.Declare()
+	if r.Format == 1 && r.Physics.Format1 != nil {
 		r.Physics = r.Physics.Format1()
 	}
 }

@@ -63,7 +63,8 @@ func (h *history) add(row []float64, weight float64) {
 		}
 	}
 	h.weight += weight
-	if h.rows++; h.rows%h.bin == 0 {
+	h.rows++
+	if h.rows%h.bin == 0 {
 		h.bins = append(h.bins, h.open...)
 		clear(h.open)
 	}

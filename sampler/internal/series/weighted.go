@@ -114,9 +114,11 @@ func outcome(value float64, z []float64) Outcome {
 // largest returns the n largest sizes among z, in rising order.
 func largest(z []float64, n int) (top []float64) {
 	for _, x := range z {
-		if x = math.Abs(x); len(top) < n || x > top[0] {
+		x = math.Abs(x)
+		if len(top) < n || x > top[0] {
 			at, _ := slices.BinarySearch(top, x)
-			if top = slices.Insert(top, at, x); len(top) > n {
+			top = slices.Insert(top, at, x)
+			if len(top) > n {
 				top = slices.Delete(top, 0, 1)
 			}
 		}

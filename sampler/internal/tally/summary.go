@@ -117,7 +117,8 @@ func (t *Tally) Summary() *Summary {
 		orders, s.Changes = append(orders, c.orders...), s.Changes+c.changes
 	}
 	s.Acceptance /= stats.Number(s.Rows)
-	if s.Order = histogram(orders, 0); d.Sectors != nil {
+	s.Order = histogram(orders, 0)
+	if d.Sectors != nil {
 		s.Order = wholeNumbers(orders)
 		s.History, s.HistoryStep = t.history()
 	}

@@ -106,7 +106,8 @@ func (t *Tally) Add(chain int, row []float64) {
 	}
 	c := &t.chains[chain]
 	c.accepted += row[record.Accepted]
-	if c.run++; row[record.Accepted] > 0 {
+	c.run++
+	if row[record.Accepted] > 0 {
 		c.run = 0
 	}
 	c.longestRun = max(c.longestRun, c.run)
