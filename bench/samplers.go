@@ -11,6 +11,7 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/simd"
+	"trimap/internal/theories"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/mcmc"
@@ -161,7 +162,7 @@ func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) erro
 	fmt.Fprintf(o.Log, "searching for the best HMC at %s\n", p.Theory)
 	// The trials have a seed of their own: the least of many noisy costs is too low.
 	trial := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
-	d := p.Theory.Declare()
+	d := theories.Declare(p.Theory)
 	trials := &timings{draw: draw, compared: d.Timed, options: trial}
 	finals := &timings{draw: draw, compared: d.Timed, options: o, least: sampler.DefaultOptions().Samples}
 	best := map[[2]string][]setting{}

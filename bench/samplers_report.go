@@ -11,6 +11,7 @@ import (
 	"trimap/internal/figure"
 	"trimap/internal/progress"
 	"trimap/internal/table"
+	"trimap/internal/theories"
 	"trimap/mcmc"
 	"trimap/sampler"
 	"trimap/sampler/stats"
@@ -107,7 +108,7 @@ func (r *SamplersReport) Save(dir string) error {
 	var costs, trials figure.Figure
 	var compared []string
 	for _, p := range r.Points {
-		compared = append(compared, p.Theory.Declare().Timed...)
+		compared = append(compared, theories.Declare(p.Theory).Timed...)
 	}
 	for i, name := range compared {
 		if slices.Index(compared, name) < i {

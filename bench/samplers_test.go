@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/sampler"
@@ -53,7 +54,7 @@ func knownChains(o sampler.Options) (*sampler.Result, error) {
 		each = 5e-6
 	}
 	r := &sampler.Result{Samples: o.Samples, Chains: 1, Seconds: each * float64(o.Samples), Observables: map[string]stats.Estimate{}}
-	for i, name := range NearCritical(8).Declare().Timed {
+	for i, name := range theories.Declare(NearCritical(8)).Timed {
 		r.Observables[name] = stats.Estimate{Mean: 1, Error: 1, TauInt: stats.Number(taus[i]), TauIntError: stats.Number(taus[i] * math.Sqrt(20*taus[i]/float64(o.Samples)))}
 	}
 	if o.Method == sampler.MethodIMH {

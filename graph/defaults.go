@@ -1,8 +1,10 @@
 package graph
 
 import (
+	"cmp"
 	"math"
 
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
 )
@@ -14,12 +16,11 @@ func DefaultOptions(t lattice.Theory, s model.Spec) Options {
 	if s.Map != model.Multiscale {
 		return Options{Steps: 3000, Batch: 256, LR: 1e-3, MinLR: 1e-6, WeightDecay: 1e-5, Beta1: 0.9, Beta2: 0.999, Seed: 1}
 	}
-	if task := model.TaskOf(t); task != model.LearnsAction {
-		o := Options{Steps: 2000, Batch: 128, LR: 4e-3, MinLR: 1e-6, Beta1: 0.9, Beta2: 0.99, Warmup: 10, Seed: 1, Optimizer: SOAP}
-		if task == model.LearnsNothing { // a step can only mend the tables' last digits
-			o.Steps, o.Batch, o.LR = 100, 32, 1e-5
+	if own := theories.Of(t).Training().Optimizer; own.Steps > 0 {
+		return Options{
+			Steps: own.Steps, Batch: own.Batch, LR: own.LR, MinLR: 1e-6, Beta1: own.Beta1, Beta2: own.Beta2,
+			Warmup: 10, Seed: 1, Optimizer: SOAP,
 		}
-		return o
 	}
 	// Many small batches beat few large ones at equal cost. The errors of all
 	// sites add up in log w, so a larger lattice needs each fitted better.
@@ -58,15 +59,11 @@ func (o Options) Towards(ess float64) Options {
 func (o Options) ForSamples(t lattice.Theory, s model.Spec, samples int) Options {
 	const least = 0.75
 	sites := float64(t.Lattice().Sites())
-	switch model.TaskOf(t) {
-	case model.LearnsNothing:
-		return o.Towards(math.Round(100*min(0.9, math.Exp(-sites/1e5))) / 100)
-	case model.LearnsDeterminant:
-		// Near-zero modes set a ceiling that no rule foretells, so the limit matters: it is some minutes of work.
-		short := max(0.4-4/sites, 0.2) * min(math.Pow(2e4/float64(samples), 0.2), 1)
-		o = o.Towards(math.Round(100*(1-short)) / 100)
-		// The first steps raise the ESS, and the next ones shorten the weights' tail.
-		o.Steps, o.MinSteps = 100*int(min(max(32000/sites, 20), 125)), 400
+	if own := theories.Of(t).Training().Target; own != nil {
+		target := own(samples)
+		o = o.Towards(target.ESS)
+		o.Steps = cmp.Or(target.Steps, o.Steps)
+		o.MinSteps = cmp.Or(target.MinSteps, o.MinSteps)
 		return o
 	}
 	perSite, small, most := 2.5, math.Pow(sites/4096, 2), 0.995

@@ -2,6 +2,7 @@ package graph
 
 import (
 	"trimap/internal/machine"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/model"
@@ -13,7 +14,7 @@ import (
 // the number of ranks on this machine.
 func CheckTraining(b kernels.Backend, m *model.Model, batch, ranks int) error {
 	batch = max(batch, 1)
-	rows := m.Theory.Lattice().Sites() + 2*m.Theory.Declare().Variables() // z, φ and ∂S/∂φ
+	rows := m.Theory.Lattice().Sites() + 2*theories.Declare(m.Theory).Variables() // z, φ and ∂S/∂φ
 	state := roughState(m.Plan)
 	if _, built := m.Plan.(*kernels.Multiscale); built {
 		state = multiscaleState(m)

@@ -25,6 +25,7 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/model"
@@ -68,7 +69,7 @@ func newStep(d *device, m *model.Model, o Options, weights kernels.Buffer, batch
 	)
 	noise.logP, flow.logDet = d.alloc64(batch), d.alloc64(batch)
 	transport, action := d.compile(TrainedPlan(m.Plan, o), batch, true), d.physics(m.Theory, batch)
-	proposer, score := transport, newScorer(d, transport, model.TaskOf(m.Theory), batch, o.Batch)
+	proposer, score := transport, newScorer(d, transport, theories.Of(m.Theory).Training(), batch, o.Batch)
 	if score != nil { // which explores more than the map itself
 		proposer = d.compile(m.Plan, batch, false)
 	}

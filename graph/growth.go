@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"trimap/comm"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
@@ -22,7 +23,8 @@ type rung struct {
 // A step there costs a quarter as much or less, and teaches nearly every network.
 func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 	const fewestSites, fewestSteps = 256, 100
-	if model.TaskOf(t) == model.LearnsNothing || o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
+	training := theories.Of(t).Training()
+	if training.Solved || o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
 		return nil
 	}
 	var sizes []lattice.Lattice
@@ -32,7 +34,7 @@ func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
 	// What a site may get wrong falls with N and with the target, and the steps that it needs
 	// rise a little faster. Lattices of 1,024 to 4,096 sites teach the most for their cost.
 	need := math.Pow(float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/430, 1.5) * math.Sqrt(16/float64(min(o.Batch, 64)))
-	if model.TaskOf(t) == model.LearnsDeterminant { // whose steps cost ten times as much at twice the size
+	if training.Costly { // With a determinant, a step costs ten times as much at twice the size.
 		need = float64(4 * o.Steps)
 	}
 	until := 0

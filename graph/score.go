@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/internal/theory"
 	"trimap/kernels"
-	"trimap/model"
 )
 
 // A tabulated map learns from its score, ∇ log q at fixed φ. With δ = log w less its typical
@@ -33,13 +33,13 @@ type scorer struct {
 }
 
 // newScorer is nil unless the transport is a kernels.Scorer.
-func newScorer(d *device, t kernels.Transport, task model.Task, batch, total int) *scorer {
+func newScorer(d *device, t kernels.Transport, training theory.Training, batch, total int) *scorer {
 	s, ok := t.(kernels.Scorer)
 	if !ok {
 		return nil
 	}
 	shape := seeking
-	if task == model.LearnsDeterminant {
+	if training.HeavyTailed {
 		shape = covering
 	}
 	return &scorer{

@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"trimap/internal/philox"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
-	"trimap/model"
 )
 
 const (
@@ -92,7 +92,7 @@ func (t *Trainer) pursue() error {
 func (t *Trainer) judge(steps int) error {
 	c, sites, target := &t.course, t.model.Plan.Sites(), t.options.TargetESS
 	count := min(max(1<<18/sites, 128), 1024)
-	if model.TaskOf(t.model.Theory) == model.LearnsDeterminant { // whose weights scatter the most
+	if theories.Of(t.model.Theory).Training().HeavyTailed {
 		count *= 4
 	}
 	logW, err := t.propose(t.average, philox.Look, 0, count)

@@ -11,6 +11,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/store"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/model"
 )
@@ -95,7 +96,7 @@ func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c
 	}
 	t.first, t.count = comm.Split(g, o.Batch)
 	sites := c.Theory.Lattice().Sites()
-	if most := math.MaxInt32 / c.Theory.Declare().Variables() * g.Size(); o.Batch > most {
+	if most := math.MaxInt32 / theories.Declare(c.Theory).Variables() * g.Size(); o.Batch > most {
 		return nil, fault.Flag("batch", o.Batch, "must be at most %d on a lattice of %d sites", most, sites)
 	}
 	if err := t.enter(&from.Model, from.State); err != nil {

@@ -9,8 +9,9 @@ package kernels
 import (
 	"math"
 
+	"trimap/internal/geometry"
 	"trimap/internal/philox"
-	"trimap/lattice"
+	"trimap/internal/realfield"
 )
 
 // Buffer is an array of float32 or float64 on a backend's device. Only the
@@ -57,16 +58,16 @@ type Backend interface {
 
 	// Measure sets sums f64 [4, batch] to the fields of lattice.Sums, in order.
 	// All its arithmetic is in float64.
-	Measure(sums, phi Buffer, l lattice.Lattice, batch int)
+	Measure(sums, phi Buffer, l geometry.Lattice, batch int)
 	// Slices sets slices f64 [dim, size, batch] to the sum of φ over the sites
 	// with x_μ = t.
-	Slices(slices, phi Buffer, l lattice.Lattice, batch int)
+	Slices(slices, phi Buffer, l geometry.Lattice, batch int)
 	// Force sets grad [sites, batch] to scale · ∂S/∂φ.
-	Force(grad, phi Buffer, a lattice.Action, batch int, scale float64)
+	Force(grad, phi Buffer, a realfield.Action, batch int, scale float64)
 	// Loss reduces a batch to out f64 [LossLen]. With log w = logDet − S − logP
 	// and m its maximum, these are Σ (S − logDet), m, Σ exp(log w − m) and
 	// Σ exp(2(log w − m)).
-	Loss(out, sums, logDet, logP Buffer, a lattice.Action, batch int)
+	Loss(out, sums, logDet, logP Buffer, a realfield.Action, batch int)
 
 	// SumSquares sets out f64 [1] to Σ x² over the whole of x.
 	SumSquares(out, x Buffer)
@@ -85,9 +86,9 @@ type Backend interface {
 type Scalars interface {
 	// Supports reports whether Sums, Slices, Force and Loss heed all of an action. Slices
 	// then has Lattice.Slices rows, and Loss reads as many sums as Sums writes.
-	Supports(a lattice.Action) bool
+	Supports(a realfield.Action) bool
 	// Sums is Measure for the action's boundary, into sums f64 [a.NumSums(), batch].
-	Sums(sums, phi Buffer, a lattice.Action, batch int)
+	Sums(sums, phi Buffer, a realfield.Action, batch int)
 }
 
 // Host is a Backend whose buffers lie in this process's own memory.

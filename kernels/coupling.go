@@ -1,6 +1,6 @@
 package kernels
 
-import "trimap/lattice"
+import "trimap/internal/geometry"
 
 // Coupling is RealNVP: Couplings affine layers. Layer i changes the sites whose
 // coordinate sum has the parity of i,
@@ -12,7 +12,7 @@ import "trimap/lattice"
 // has Layers hidden convolutions of Hidden channels with the exact GELU, and a
 // linear one with two channels. Every convolution has 3^Dim taps.
 type Coupling struct {
-	Lattice                   lattice.Lattice
+	Lattice                   geometry.Lattice
 	Couplings, Layers, Hidden int // all at least 1
 }
 
@@ -23,10 +23,10 @@ func (p *Coupling) Sites() int { return p.Lattice.Sites() }
 func (p *Coupling) Parameters() int { return p.Conv(p.Couplings-1, p.Layers).End() }
 
 // Taps is 3^Dim.
-func (p *Coupling) Taps() int { return lattice.Lattice{Dim: p.Lattice.Dim, Size: 3}.Sites() }
+func (p *Coupling) Taps() int { return geometry.Lattice{Dim: p.Lattice.Dim, Size: 3}.Sites() }
 
 // Tap is the offset of tap k: the base-3 digits of k, lowest first, each less 1.
-func (p *Coupling) Tap(k int) (d lattice.Vector) {
+func (p *Coupling) Tap(k int) (d geometry.Vector) {
 	for mu := range p.Lattice.Dim {
 		d[mu] = k%3 - 1
 		k /= 3

@@ -1,6 +1,6 @@
 package kernels
 
-import "trimap/lattice"
+import "trimap/internal/geometry"
 
 // Flux makes a Multiscale plan draw a U(1) gauge field on V plaquettes. The plan has N = V + 2
 // sites: site 0 is the topological charge Q, sites 1 and 2 are the holonomies along x and t,
@@ -24,7 +24,7 @@ import "trimap/lattice"
 // loop's angle is that of the one before it, continued by the flux between them. The density
 // that logDet implies is that over the Haar measure, spread evenly over the gauge copies.
 type Flux struct {
-	lattice.Lattice
+	geometry.Lattice
 	Cuts []Cut
 	// CutOf holds the Cut of each network, Parents [N] the row of each site's Φ, and
 	// Plaquettes [V] the row of each plaquette's F. Q has row 3N for its Φ, and a holonomy row N.

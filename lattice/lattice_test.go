@@ -12,7 +12,10 @@ import (
 	"trimap/internal/fault"
 )
 
-var geometries = []Lattice{{1, 2, 0}, {1, 7, 0}, {2, 2, 0}, {2, 5, 0}, {3, 4, 0}, {4, 3, 0}, {2, 3, 6}, {3, 4, 2}}
+var geometries = []Lattice{
+	{Dim: 1, Size: 2}, {Dim: 1, Size: 7}, {Dim: 2, Size: 2}, {Dim: 2, Size: 5}, {Dim: 3, Size: 4}, {Dim: 4, Size: 3},
+	{Dim: 2, Size: 3, Time: 6}, {Dim: 3, Size: 4, Time: 2},
+}
 
 func randomField(l Lattice) []float64 {
 	r := rand.New(rand.NewPCG(1, 2))

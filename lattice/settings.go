@@ -6,22 +6,55 @@ import (
 	"slices"
 
 	"trimap/internal/fault"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 )
 
-// Setting is one field of a Theory, as a flag.
-type Setting struct {
-	Flag   string // also its key in JSON
-	Symbol string // as in a formula, or ""
-	Usage  string // "" if only a Go program can set it
-	// Default is the value as it would be typed, or "" if there is none.
-	Default string
-	// Coupling is set for the parameters of the action, and not for the lattice's.
-	Coupling bool
-	// Optional is set if the zero value is the default, and is not written out.
-	Optional bool
-	// Value has the field's type.
-	Value any
+// Setting is one field of a Theory, as a flag: its Flag, Symbol, Usage, Default and Value.
+type Setting = theory.Setting
+
+// settings has a line for each field of a Theory, in the order in which files hold them.
+// The help of a coupling goes on to name the actions that read it.
+var settings = []Setting{
+	{Flag: "action", Usage: "the action: " + fault.OneOf(Actions()), Default: Standard},
+	{Flag: "dim", Symbol: "D", Usage: "dimensions D, from 1 to 4", Default: "2"},
+	{Flag: "size", Symbol: "L", Usage: "sites L along each direction", Default: "8"},
+	{Flag: "time", Symbol: "T", Usage: "sites T along the last direction, which is time (default --size)", Optional: true},
+	coupling("mass2", "m²", "bare mass squared m²", "-4"),
+	coupling("beta", "β", "gauge coupling β", ""),
+	coupling("kappa", "κ", "hopping parameter κ", ""),
+	coupling("lambda", "λ", "quartic coupling λ", "8"),
+	coupling("coefficients", "c", "c1,c2,… of φ, φ², … up to φ⁸", ""),
+	{Flag: "potential", Symbol: "V", Coupling: true},
+	option("field", "h", "external field h, which adds −h Σφ to the action (default 0)"),
+	option("boundary", "", "in time: periodic or antiperiodic (default periodic)"),
 }
+
+func coupling(flag, symbol, usage, byDefault string) Setting {
+	var readers []string
+	for _, s := range theories.Spellings() {
+		if slices.Contains(s.Flags, flag) {
+			readers = append(readers, s.Name)
+		}
+	}
+	if len(readers) > 0 {
+		usage += ", for " + fault.OneOf(readers)
+	}
+	return Setting{Flag: flag, Symbol: symbol, Usage: usage, Default: byDefault, Coupling: true}
+}
+
+func option(flag, symbol, usage string) Setting {
+	return Setting{Flag: flag, Symbol: symbol, Usage: usage, Coupling: true, Optional: true}
+}
+
+// fields holds the index of each flag's field in a Theory.
+var fields = func() map[string]int {
+	indices := map[string]int{}
+	for field := range reflect.TypeFor[Theory]().Fields() {
+		indices[field.Tag.Get("json")] = field.Index[0]
+	}
+	return indices
+}()
 
 // AllSettings lists every field of the theory, whether its action reads it or not.
 func (t Theory) AllSettings() []Setting {
@@ -31,51 +64,44 @@ func (t Theory) AllSettings() []Setting {
 	if t.Boundary == Periodic {
 		t.Boundary = ""
 	}
-	return []Setting{
-		{"action", "", "the action: " + fault.OneOf(Actions()), Standard, false, false, t.Action},
-		{"dim", "D", "dimensions D, from 1 to 4", "2", false, false, t.Dim},
-		{"size", "L", "sites L along each direction", "8", false, false, t.Size},
-		{"time", "T", "sites T along the last direction, which is time (default --size)", "", false, true, t.Time},
-		{"mass2", "m²", "bare mass squared m², for standard and albergo", "-4", true, false, t.Mass2},
-		{"beta", "β", "gauge coupling β, which u1 and schwinger need", "", true, false, t.Beta},
-		{"kappa", "κ", "hopping parameter κ, which hopping and schwinger need", "", true, false, t.Kappa},
-		{"lambda", "λ", "quartic coupling λ", "8", true, false, t.Lambda},
-		{"coefficients", "c", "c1,c2,… of φ, φ², … up to φ⁸, which polynomial needs", "", true, false, t.Coefficients},
-		{"potential", "V", "", "", true, false, t.Potential},
-		{"field", "h", "external field h, which adds −h Σφ to the action (default 0)", "", true, true, t.Field},
-		{"boundary", "", "in time: periodic or antiperiodic (default periodic)", "", true, true, t.Boundary},
+	all, values := slices.Clone(settings), reflect.ValueOf(t)
+	for i := range all {
+		all[i].Value = values.Field(fields[all[i].Flag]).Interface()
 	}
+	return all
 }
 
 // Settings lists the fields that the theory's action reads.
 func (t Theory) Settings() []Setting {
-	return slices.DeleteFunc(t.AllSettings(), func(s Setting) bool { return s.Coupling && !slices.Contains(t.spelling().flags, s.Flag) })
+	read := t.spelling().Flags
+	return slices.DeleteFunc(t.AllSettings(), func(s Setting) bool { return s.Coupling && !slices.Contains(read, s.Flag) })
 }
 
 // Stated lists the Settings, less the optional ones that have their default.
 func (t Theory) Stated() []Setting {
-	return slices.DeleteFunc(t.Settings(), func(s Setting) bool { return s.Optional && (reflect.ValueOf(s.Value).IsZero() || s.Value == 0.0) })
+	return slices.DeleteFunc(t.Settings(), func(s Setting) bool {
+		return s.Optional && (reflect.ValueOf(s.Value).IsZero() || s.Value == 0.0) // −0 is a default too.
+	})
 }
 
-// Format is the lowest version of a stored file that holds the theory. Version 1 has φ⁴
-// on a periodic lattice of equal axes, and its readers skip the keys that they do not know.
+// Format is the lowest version of a stored file that holds the theory. Version 1 has no optional
+// setting, and its readers skip the keys that they do not know.
 func (t Theory) Format() int {
-	if !slices.Contains([]string{Standard, Albergo, Hopping}, t.Action) || slices.ContainsFunc(t.Stated(), func(s Setting) bool { return s.Optional }) {
-		return 2
+	if slices.ContainsFunc(t.Stated(), func(s Setting) bool { return s.Optional }) {
+		return max(t.spelling().Format, 2)
 	}
-	return 1
+	return t.spelling().Format
 }
 
 // With returns the theory with one field changed. It panics unless the flag is
 // one of AllSettings and the value has that field's type.
 func (t Theory) With(flag string, value any) Theory {
-	for field, v := range reflect.ValueOf(&t).Elem().Fields() {
-		if field.Tag.Get("json") == flag {
-			v.Set(reflect.ValueOf(value))
-			return t
-		}
+	index, exists := fields[flag]
+	if !exists {
+		panic("lattice: a theory has no setting " + flag)
 	}
-	panic("lattice: a theory has no setting " + flag)
+	reflect.ValueOf(&t).Elem().Field(index).Set(reflect.ValueOf(value))
+	return t
 }
 
 // Reduced returns the theory with zero in the fields that are not Stated, which
@@ -100,14 +126,16 @@ func (t Theory) Couplings() (all []Coupling) {
 	for _, s := range t.Settings() {
 		switch c := s.Value.(type) {
 		case float64:
-			all = append(all, Coupling{s.Flag, s.Flag, s.Symbol, func(x float64) Theory { return t.With(s.Flag, x) }})
+			at := func(x float64) Theory { return t.With(s.Flag, x) }
+			all = append(all, Coupling{s.Flag, s.Flag, s.Symbol, at})
 		case Coefficients:
 			for i := range c {
-				all = append(all, Coupling{fmt.Sprint("c", i+1), s.Flag, "c" + string('₁'+rune(i)), func(x float64) Theory {
+				at := func(x float64) Theory {
 					changed := c
 					changed[i] = x
 					return t.With(s.Flag, changed)
-				}})
+				}
+				all = append(all, Coupling{fmt.Sprint("c", i+1), s.Flag, "c" + string('₁'+rune(i)), at})
 			}
 		}
 	}

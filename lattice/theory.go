@@ -1,3 +1,5 @@
+// Package lattice describes a theory as a user writes it: an action's name, a lattice and couplings.
+// docs/conventions.md defines the actions.
 package lattice
 
 import (
@@ -7,6 +9,9 @@ import (
 	"strings"
 
 	"trimap/internal/fault"
+	"trimap/internal/realfield"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 )
 
 // Theory is a lattice and an action as the user spelled it. An action reads only
@@ -36,31 +41,16 @@ const (
 	Antiperiodic = "antiperiodic"
 )
 
-// spelling is one value of Theory.Action. A new theory adds its own to spellings.
-type spelling struct {
-	name    string
-	flags   []string // of its settings, besides those of the lattice
-	example string   // flags that give a sound theory, or "" if only a Go program can
-	formula func(Theory) string
-	// validate may assume a valid lattice.
-	validate func(Theory) error
-	declare  func(Theory) *Declaration
-}
-
-var spellings []spelling
-
-// The list is set here because its functions refer back to it.
-func init() { spellings = append(scalarSpellings(), gaugeSpellings()...) }
-
-func (t Theory) spelling() spelling {
-	return spellings[max(slices.IndexFunc(spellings, func(s spelling) bool { return s.name == t.Action }), 0)]
+func (t Theory) spelling() theory.Spelling {
+	s, _ := theories.Spelling(t.Action)
+	return s
 }
 
 // Actions lists the values of Theory.Action that flags alone can complete: all but Custom.
 func Actions() (names []string) {
-	for _, s := range spellings {
-		if s.example != "" {
-			names = append(names, s.name)
+	for _, s := range theories.Spellings() {
+		if s.Example != "" {
+			names = append(names, s.Name)
 		}
 	}
 	return names
@@ -69,15 +59,15 @@ func Actions() (names []string) {
 // MarshalJSON writes the Stated settings, and so leaves out the couplings that the
 // action does not have.
 func (t Theory) MarshalJSON() ([]byte, error) {
-	var fields []string
+	var pairs []string
 	for _, s := range t.Stated() {
 		value, err := json.Marshal(s.Value)
 		if err != nil {
 			return nil, err
 		}
-		fields = append(fields, fmt.Sprintf("%q:%s", s.Flag, value))
+		pairs = append(pairs, fmt.Sprintf("%q:%s", s.Flag, value))
 	}
-	return []byte("{" + strings.Join(fields, ",") + "}"), nil
+	return []byte("{" + strings.Join(pairs, ",") + "}"), nil
 }
 
 // Lattice returns the geometry. Its Time is 0 unless the axes differ.
@@ -98,10 +88,10 @@ func (t Theory) On(l Lattice) Theory {
 }
 
 // Formula writes the action as its spelling does.
-func (t Theory) Formula() string { return t.spelling().formula(t) }
+func (t Theory) Formula() string { return t.spelling().Formula(t) }
 
 // Example returns the flags of some sound couplings for the action.
-func (t Theory) Example() string { return t.spelling().example }
+func (t Theory) Example() string { return t.spelling().Example }
 
 // String names the spelling, the lattice and the couplings.
 func (t Theory) String() string {
@@ -121,17 +111,16 @@ func (t Theory) String() string {
 // Validate refuses a geometry outside the limits, and an action whose density
 // cannot be normalised or whose field the number formats cannot follow.
 func (t Theory) Validate() error {
-	if t.spelling().name != t.Action {
+	spelling, exists := theories.Spelling(t.Action)
+	if !exists {
 		return fault.Flag("action", t.Action, "must be %s", fault.OneOf(Actions()))
 	}
-	if t.Action == Custom && t.Potential == "" {
-		return t.Potential.validate()
+	// No flag can supply a potential, so a user of the command line should hear of that first.
+	if slices.Contains(spelling.Flags, "potential") && t.Potential == "" {
+		return realfield.CheckDefined(t.Potential, t.Action)
 	}
 	if err := (Lattice{Dim: t.Dim, Size: t.Size, Time: t.Time}).Validate(); err != nil {
 		return err
 	}
-	return t.spelling().validate(t)
+	return spelling.Validate(t)
 }
-
-// Declare returns all that the rest of trimap needs to know of a valid theory.
-func (t Theory) Declare() *Declaration { return t.spelling().declare(t) }

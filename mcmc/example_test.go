@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/mcmc"
 )
@@ -17,7 +18,7 @@ func Example() {
 		log.Fatal(err)
 	}
 	chain.Start(context.Background())
-	d := t.Declare()
+	d := theories.Declare(t)
 	meter, row, action := d.NewMeter(), make([]float64, len(d.Columns)), 0.0
 	const steps = 5000
 	for step := range steps {

@@ -1,43 +1,29 @@
 package model
 
 import (
+	"fmt"
 	"math/bits"
 
 	"trimap/internal/fault"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model/internal/flux"
 )
 
-// Task is what a theory's map has to learn, which decides how it is trained.
-type Task int
-
-// The map of a scalar field learns its whole action. That of a gauge field starts from the
-// solution without fermions, and so learns their determinant, or nothing.
-const (
-	LearnsAction Task = iota
-	LearnsDeterminant
-	LearnsNothing
-)
-
-// TaskOf returns a theory's.
-func TaskOf(t lattice.Theory) Task {
-	switch g, ok := t.Gauge(); {
-	case !ok:
-		return LearnsAction
-	case g.Fermions:
-		return LearnsDeterminant
-	}
-	return LearnsNothing
+func anglesOf(t lattice.Theory) (theory.Angles, bool) {
+	angles, ok := theories.Of(t).Space().(theory.Angles)
+	return angles, ok
 }
 
-// defaultFlux gives a theory without fermions the smallest networks, since its tables leave them nothing to learn.
-func defaultFlux(g lattice.Gauge) Spec {
-	if !g.Fermions {
-		return Spec{Map: Multiscale, Neighbors: "nearest:1", Layers: 1, Hidden: 4, Taper: true, Table: true}
-	}
-	return Spec{Map: Multiscale, Neighbors: "nearest:21", Layers: 2, Hidden: 32, Taper: true, Table: true}
+func realFieldOf(t lattice.Theory) lattice.Action { return theories.Of(t).Space().(lattice.Action) }
+
+func defaultFlux(t lattice.Theory) Spec {
+	own := theories.Of(t).Training()
+	neighbors := fmt.Sprint("nearest:", own.Neighbors)
+	return Spec{Map: Multiscale, Neighbors: neighbors, Layers: own.Layers, Hidden: own.Hidden, Taper: true, Table: true}
 }
 
 func (s Spec) fluxSize() flux.Size {
@@ -57,7 +43,7 @@ func (s Spec) suitsGauge(t lattice.Theory) error {
 	return nil
 }
 
-func outlineFlux(g lattice.Gauge, s Spec) *kernels.Outline {
+func outlineFlux(g theory.Angles, s Spec) *kernels.Outline {
 	levels := bits.Len(uint(g.Sites()))
 	in := min(2*s.nearest()-1, 2*g.Sites()) + min(s.nearest()-1, 1)*6
 	like := &kernels.Multiscale{Nets: []kernels.Net{{In: in, Squares: in, Layers: s.Layers, Hidden: s.Hidden}}, Table: new(kernels.Table)}

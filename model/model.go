@@ -28,7 +28,7 @@ type Model struct {
 // New builds an untrained map. Equal arguments give equal weights.
 func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
 	m := &Model{Theory: t, Spec: s}
-	if g, ok := t.Gauge(); ok && s.Validate(t) == nil {
+	if g, ok := anglesOf(t); ok && s.Validate(t) == nil {
 		m.Plan, m.Weights, m.Rates = flux.Start(g, s.fluxSize(), seed)
 		return m, nil
 	}
@@ -53,7 +53,7 @@ func EstimateParameters(t lattice.Theory, s Spec) int64 { return int64(Outline(t
 
 // Outline returns the rough size of the plan that New would build, at once.
 func Outline(t lattice.Theory, s Spec) *kernels.Outline {
-	if g, ok := t.Gauge(); ok {
+	if g, ok := anglesOf(t); ok {
 		return outlineFlux(g, s)
 	}
 	switch s.Map {
@@ -72,7 +72,7 @@ func NewPlan(t lattice.Theory, s Spec) (kernels.Plan, error) {
 	if err := s.Validate(t); err != nil {
 		return nil, err
 	}
-	if g, ok := t.Gauge(); ok {
+	if g, ok := anglesOf(t); ok {
 		return flux.NewPlan(g, s.fluxSize()), nil
 	}
 	switch s.Map {
@@ -172,7 +172,7 @@ func (m *Model) Validate() error {
 	if err := planfile.Validate(m.Plan, m.Theory.Lattice()); err != nil {
 		return err
 	}
-	if _, gauge := m.Theory.Gauge(); !m.Spec.describes(m.Plan) || gauge != m.drawsFlux() {
+	if _, gauge := anglesOf(m.Theory); !m.Spec.describes(m.Plan) || gauge != m.drawsFlux() {
 		return fmt.Errorf("the plan is not that of the map described (%v)", m.Spec)
 	}
 	n := m.Plan.Parameters()

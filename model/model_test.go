@@ -65,7 +65,7 @@ var startTheories = []struct {
 
 func TestMeanFieldIsAMinimum(t *testing.T) {
 	for _, c := range startTheories {
-		a := c.Canonical()
+		a := realFieldOf(c.Theory)
 		free := func(mu, sigma float64) float64 {
 			m, s := mu*mu, sigma*sigma
 			return a.K*float64(a.Dim)*s + a.A*(m+s) + a.B*(m*m+6*m*s+3*s*s) - math.Log(sigma)
@@ -83,7 +83,7 @@ func TestNewStartsAtMeanField(t *testing.T) {
 		for _, s := range []Spec{smallPaper, with(smallPaper, func(s *Spec) { s.Condition = Latent }), smallRealNVP} {
 			m := testkit.Must(New(c.Theory, s, 1))
 			testkit.OK(m.Validate())
-			mu, sigma := meanField(c.Canonical())
+			mu, sigma := meanField(realFieldOf(c.Theory))
 			z, phi, logDet := transportOne(m)
 			for site := range z {
 				if want := mu + sigma*float64(z[site]); !(math.Abs(float64(phi[site])-want) < 1e-5) {

@@ -14,8 +14,8 @@ import (
 // defaultMultiscale sizes the context to reach about as far in any dimension. What it
 // leaves out costs a little at every site, so it grows slowly with L, as the networks do.
 func defaultMultiscale(t lattice.Theory, taper bool) Spec {
-	if g, ok := t.Gauge(); ok {
-		s := defaultFlux(g)
+	if _, ok := anglesOf(t); ok {
+		s := defaultFlux(t)
 		s.Taper = taper
 		return s
 	}
@@ -31,7 +31,7 @@ func defaultMultiscale(t lattice.Theory, taper bool) Spec {
 	if taper && t.Dim == 3 && sites > 1000 {
 		neighbors = 96
 	}
-	return Spec{Map: Multiscale, Neighbors: fmt.Sprint("nearest:", neighbors), Layers: 3, Hidden: hidden, Taper: taper, Table: taper && multiscale.NeedsTable(t.Canonical())}
+	return Spec{Map: Multiscale, Neighbors: fmt.Sprint("nearest:", neighbors), Layers: 3, Hidden: hidden, Taper: taper, Table: taper && multiscale.NeedsTable(realFieldOf(t))}
 }
 
 // Untapered returns the defaults of the multiscale map with Taper off, whose networks

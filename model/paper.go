@@ -13,7 +13,7 @@ import (
 
 // paperWeights start at φ = μ + σ z: the output layers hold only their biases.
 func paperWeights(t lattice.Theory, p *kernels.Rectified, seed uint64) []float32 {
-	mu, sigma := meanField(t.Canonical())
+	mu, sigma := meanField(realFieldOf(t))
 	offsets := p.Offsets()
 	weights := make([]float32, offsets[p.Sites()])
 	for site, c := range p.Context {

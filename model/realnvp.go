@@ -17,7 +17,7 @@ func couplingPlan(t lattice.Theory, s Spec) *kernels.Coupling {
 // realNVPWeights start at φ = μ + σ z. Every site changes in half of the layers,
 // which share the scaling equally; the last two add the shift.
 func realNVPWeights(t lattice.Theory, p *kernels.Coupling, seed uint64) []float32 {
-	mu, sigma := meanField(t.Canonical())
+	mu, sigma := meanField(realFieldOf(t))
 	const unsaturated = 0.9 // beyond this tanh has little gradient left
 	logScale := min(max(math.Log(sigma)/(couplings/2), -unsaturated), unsaturated)
 	weights := make([]float32, p.Parameters())

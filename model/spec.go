@@ -55,7 +55,7 @@ func DefaultSpec(mapName string, t lattice.Theory) (Spec, error) {
 	if err := t.Validate(); err != nil {
 		return Spec{}, err
 	}
-	if _, ok := t.Gauge(); ok && (mapName == Paper || mapName == RealNVP) {
+	if _, ok := anglesOf(t); ok && (mapName == Paper || mapName == RealNVP) {
 		return Spec{}, Spec{Map: mapName}.suitsGauge(t)
 	}
 	switch mapName {
@@ -83,7 +83,7 @@ func (s Spec) Validate(t lattice.Theory) error {
 		return err
 	}
 	suits := s.suitsScalar
-	if _, ok := t.Gauge(); ok {
+	if _, ok := anglesOf(t); ok {
 		suits = s.suitsGauge
 	}
 	if err := suits(t); err != nil {
@@ -98,14 +98,14 @@ func (s Spec) Validate(t lattice.Theory) error {
 
 func (s Spec) suitsScalar(t lattice.Theory) error {
 	// The force, of order φ³, is computed in float32.
-	switch a := t.Canonical(); {
+	switch a := realFieldOf(t); {
 	case math.Abs(a.Minimum()) <= maxField:
 	case a.Quartic():
 		return fault.Flag("lambda", t.Lambda, "is so small that the potential's minima lie beyond |φ| = %g, which a map in float32 cannot reach", maxField)
 	default:
 		return fault.Input("the potential of %v has its minimum beyond |φ| = %g, which a map in float32 cannot reach", t, maxField)
 	}
-	if s.Table && t.Canonical().OnSite().Flat() {
+	if s.Table && realFieldOf(t).OnSite().Flat() {
 		return fault.Flag("table", s.Table, "needs a potential that bounds the field")
 	}
 	return nil

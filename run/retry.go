@@ -8,8 +8,8 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/table"
+	"trimap/internal/theories"
 	"trimap/lattice"
-	"trimap/model"
 	"trimap/run/internal/result"
 )
 
@@ -26,7 +26,7 @@ type retry struct {
 // least doubles the steps, and aims to halve the variance of log w, which is −ln ESS.
 func furtherTraining(t lattice.Theory, o graph.Options, r result.Train) (next graph.Options, helps bool) {
 	const fewestSteps, highestTarget = 200, 0.9999
-	if o.TargetESS == 0 || r.Ended == result.Stalled || model.TaskOf(t) == model.LearnsNothing {
+	if o.TargetESS == 0 || r.Ended == result.Stalled || theories.Of(t).Training().Solved {
 		return o, false
 	}
 	next = o

@@ -17,8 +17,10 @@ import (
 	"codeberg.org/sbinet/npyio"
 	"golang.org/x/text/encoding/unicode"
 
+	"trimap/internal/cases"
 	"trimap/internal/fault"
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
@@ -27,7 +29,7 @@ import (
 // Every row of chain.csv must be the plain measurement of its configuration.
 func TestRowsDescribeTheConfigurations(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Albergo, Dim: 3, Size: 3, Mass2: 8, Lambda: 1}
-	a := theory.Canonical()
+	a := cases.ActionOf(theory)
 	for _, method := range methods {
 		o := options(method, 1237, t.TempDir())
 		o.SaveConfigs = true
@@ -204,7 +206,7 @@ func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
 		agreesWithReference(t, solo(t, gaussian(tiny, 0, 0.9, 0), o))
 		return bytes
 	}
-	bins := tally.Bins(tiny.Declare())
+	bins := tally.Bins(theories.Declare(tiny))
 	estimate, _ := Footprint(tiny.Lattice(), options(MethodIMH, 8*bins, ""))
 	if short, long := held(bins), held(8*bins); long > short+1<<20 || int64(long) > estimate {
 		t.Errorf("%d bytes for %d samples, %d for 8 times as many, and an estimate of %d", short, bins, long, estimate)

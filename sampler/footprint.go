@@ -4,6 +4,8 @@ import (
 	"trimap/internal/machine"
 	"trimap/internal/simd"
 	"trimap/internal/split"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
@@ -27,7 +29,7 @@ func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (
 	r, threads := record.New(o.request(t, ""), 1), split.Threads(o.Threads)
 	batch = propose.BatchSize(b, t, nil, noiseSites(r, p), max(o.Samples, tune.Proposals), o.Threads, 1)
 	// The cross-check runs while the chain still holds its memory.
-	reference, shared := mcmc.Options{Method: r.Physics.Judge, Threads: threads}.Footprint(t)
+	reference, shared := theories.Of(t).ChainBytes(theory.ChainOptions{Method: r.Physics.Reference, Threads: threads})
 	bytes = tally.Footprint(r) + fileBuffers + reference
 	if o.Method != MethodIMH {
 		return bytes + shared + baselineFootprint(r, threads), batch
@@ -54,7 +56,7 @@ const stateCopies = 3
 // baselineFootprint covers the sets of chains, their rows, and their state as it is saved.
 func baselineFootprint(r *record.Record, threads int) int64 {
 	sets := chain.Sets(r.Request, 1)
-	own, _ := mcmc.Options{Method: r.Method, Threads: threads / sets}.Footprint(r.Theory)
+	own, _ := theories.Of(r.Theory).ChainBytes(theory.ChainOptions{Method: r.Method, Threads: threads / sets})
 	perChain := 8 * int64(2*r.Width()+stateCopies*r.Physics.Variables())
 	return int64(sets) * (own + int64(mcmc.Lanes(r.Method))*perChain)
 }

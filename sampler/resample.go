@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"trimap/lattice"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
 )
@@ -15,8 +16,8 @@ import (
 // bootstrap, which ignores autocorrelation. It works on rank 0, for runs short
 // enough to be kept unbinned: 32,768 samples at least.
 func (r *Result) Resample(observable string, first, resamples int, seed uint64) (gamma stats.Estimate, low, high float64, err error) {
-	all := r.Theory.Declare().Observables
-	i := slices.IndexFunc(all, func(o lattice.Observable) bool { return o.Name == observable })
+	all := theories.Declare(r.Theory).Observables
+	i := slices.IndexFunc(all, func(o theory.Observable) bool { return o.Name == observable })
 	switch {
 	case i < 0:
 		return gamma, 0, 0, fmt.Errorf("no observable is named %q", observable)

@@ -1,6 +1,6 @@
 """Compiles the CUDA kernels to PTX with NVRTC, and checks the committed PTX.
 
-write      compiles kernels/cuda/src into the .ptx files of kernels/cuda
+write      compiles kernels/cuda/src, and the kernels.cu of each theory, into .ptx files
 fresh      fails if such a file is not what the source compiles to
 assemble   runs ptxas for every supported architecture, prints each kernel's
            registers, and fails if one spills
@@ -18,9 +18,11 @@ from pathlib import Path
 
 WHEELS = Path(sysconfig.get_path("purelib")) / "nvidia"
 PTXAS = WHEELS / "cuda_nvcc" / "bin" / "ptxas"
-PACKAGE = Path(__file__).resolve().parent.parent / "kernels" / "cuda"
+ROOT = Path(__file__).resolve().parent.parent
+SOURCES = ROOT / "kernels" / "cuda" / "src"
 # Each translation unit, and the oldest architecture that loads it.
-UNITS = {"kernels": 70, "tensor": 80}
+UNITS = {SOURCES / "kernels.cu": 70, SOURCES / "tensor.cu": 80}
+UNITS |= dict.fromkeys(sorted(ROOT.glob("internal/theories/*/kernels.cu")), 70)
 ARCHITECTURES = (70, 75, 80, 86, 89, 90, 120)
 
 # NVRTC stamps its own PTX version, which only the newest drivers load. The kernels
@@ -32,11 +34,13 @@ NEWER_HINT = r'^\s*\.pragma "used_bytes_mask \w+";\n'
 OLD_TARGET = r"nvrtc: warning: Architectures prior to '<compute/sm>_75' are deprecated.*"
 
 
-def committed(unit: str) -> Path:
-    return PACKAGE / f"{unit}.ptx"
+def committed(unit: Path) -> Path:
+    """Returns where a unit's PTX lies, which is in the Go package that embeds it."""
+    package = SOURCES.parent if unit.parent == SOURCES else unit.parent
+    return package / f"{unit.stem}.ptx"
 
 
-def compile_ptx(unit: str) -> str:
+def compile_ptx(unit: Path) -> str:
     libraries = WHEELS / "cuda_nvrtc" / "lib"
     ctypes.CDLL(str(next(libraries.glob("libnvrtc-builtins.so.*"))), ctypes.RTLD_GLOBAL)
     nvrtc = ctypes.CDLL(str(libraries / "libnvrtc.so.12"))
@@ -53,9 +57,9 @@ def compile_ptx(unit: str) -> str:
         return text.value.decode()
 
     # Headers are passed by content, so that no path of this machine enters the PTX.
-    headers = sorted((PACKAGE / "src").glob("*.cuh"))
+    headers = sorted(SOURCES.glob("*.cuh"))
     contents, names = strings([h.read_bytes() for h in headers]), strings([h.name.encode() for h in headers])
-    source = (PACKAGE / "src" / f"{unit}.cu").read_bytes()
+    source = unit.read_bytes()
     options = [b"--gpu-architecture=compute_%d" % UNITS[unit], b"--std=c++17"]
     status = nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"kernels.cu", len(headers), contents, names)
     status = status or nvrtc.nvrtcCompileProgram(program, len(options), strings(options))
@@ -66,7 +70,7 @@ def compile_ptx(unit: str) -> str:
     return re.sub(r"^\.version .*$", VERSION, ptx, count=1, flags=re.MULTILINE)
 
 
-def assemble(unit: str, architecture: int) -> dict[str, tuple[int, int]]:
+def assemble(unit: Path, architecture: int) -> dict[str, tuple[int, int]]:
     """Returns each kernel's registers and its bytes of local memory, spills included."""
     command = [str(PTXAS), f"-arch=sm_{architecture}", "-v", "-o", os.devnull, str(committed(unit))]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -76,11 +80,11 @@ def assemble(unit: str, architecture: int) -> dict[str, tuple[int, int]]:
     return {name: (int(used), int(stack)) for name, stack, used in re.findall(pattern, done.stderr, re.DOTALL)}
 
 
-def assemble_all(unit: str) -> None:
+def assemble_all(unit: Path) -> None:
     architectures = [a for a in ARCHITECTURES if a >= UNITS[unit]]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         reports = dict(zip(architectures, pool.map(partial(assemble, unit), architectures), strict=True))
-    print(f"{unit + '.ptx':20}" + "".join(f"{f'sm_{a}':>8}" for a in reports))
+    print(f"{committed(unit).relative_to(ROOT)}\n{'':20}" + "".join(f"{f'sm_{a}':>8}" for a in reports))
     spills = []
     for name in re.findall(r"\.entry (\w+)\(", committed(unit).read_text()):
         print(f"{name:20}" + "".join(f"{report[name][0]:8}" for report in reports.values()))
@@ -96,7 +100,7 @@ def main() -> None:
                 committed(unit).write_text(compile_ptx(unit))
             case ["fresh"]:
                 if committed(unit).read_text() != compile_ptx(unit):
-                    sys.exit(f"kernels/cuda/{unit}.ptx is stale: run `make generate-cuda` and commit it")
+                    sys.exit(f"{committed(unit).relative_to(ROOT)} is stale: run `make generate-cuda` and commit it")
             case ["assemble"]:
                 assemble_all(unit)
             case _:

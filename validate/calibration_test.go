@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/sampler"
@@ -18,7 +19,7 @@ var ring = lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 8, Mass2: -1.5
 // take three binomial errors, and pulls with a mean of 0 and a width of 1.
 func calibrate(t *testing.T, minTau float64, sample func(seed uint64) *sampler.Result) {
 	const seeds = 200
-	exact, logZ := transfer(ring.Canonical(), 3.5)
+	exact, logZ := transfer(cases.ActionOf(ring), 3.5)
 	pulls, tau, warned := map[string][]float64{}, 0.0, 0
 	for seed := range uint64(seeds) {
 		r := sample(seed)

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -57,7 +58,7 @@ func TestCoverageOfOtherTheories(t *testing.T) {
 		steps  []int
 	}{
 		{"a broken phase", broken, testkit.PointAt(broken), []int{100, 60, 300}},
-		{"a table", deep, moments(deep.Canonical()), []int{30, 5, 300}},
+		{"a table", deep, moments(cases.ActionOf(deep)), []int{30, 5, 300}},
 		{"fermions", fermions.Theory, fermions.Observables, []int{100, 20, 400}},
 	} {
 		if !*large {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/sampler"
@@ -28,7 +29,7 @@ func freeTheories(all bool) []lattice.Theory {
 // 4 sinh²(m/2) = 2A/K, G(t) = cosh(m(t − L/2)) / (2K sinh m sinh(mL/2)) and ξ₂ = √(K/2A).
 func checkFree(t *testing.T, r *sampler.Result) {
 	t.Helper()
-	a := r.Theory.Canonical()
+	a := cases.ActionOf(r.Theory)
 	m, half := 2*math.Asinh(math.Sqrt(a.A/(2*a.K))), float64(a.Size)/2
 	agree(t, lattice.ChiTwoPoint, r.Observables[lattice.ChiTwoPoint], testkit.Value{Mean: 1 / (2 * a.A)})
 	agree(t, lattice.ActionDensity, r.Observables[lattice.ActionDensity], testkit.Value{Mean: 0.5})

@@ -3,6 +3,7 @@ package validate
 import (
 	"math"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 )
@@ -38,7 +39,7 @@ func (w well) spacing(n, stiffness float64) float64 {
 
 // asRing rewrites a lattice that is a ring: 2 × 2 is one of four sites with every bond doubled.
 func asRing(t lattice.Theory) lattice.Action {
-	a := t.Canonical()
+	a := cases.ActionOf(t)
 	if a.Dim == 2 && a.Size == 2 {
 		a.Lattice, a.K = lattice.Lattice{Dim: 1, Size: 4}, 2*a.K
 	}

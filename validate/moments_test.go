@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/combin"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 )
@@ -76,7 +77,7 @@ func moments(a lattice.Action) answer {
 
 // free gives a theory with λ = 0, in which M is Gaussian.
 func free(t lattice.Theory) answer {
-	a := t.Canonical()
+	a := cases.ActionOf(t)
 	chi, n := 1/(2*a.A), float64(a.Sites())
 	phi2 := 0.0
 	for site := range a.Sites() {

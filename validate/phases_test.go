@@ -13,6 +13,7 @@ import (
 
 	"trimap/internal/split"
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/mcmc"
 	"trimap/model"
@@ -25,8 +26,8 @@ func hopping(dim, size int, lambda, kappa float64) lattice.Theory {
 // heavyShare is the share of the theory's configurations whose weight under a map is over exp(excess) times the typical one.
 func heavyShare(m *model.Model, configurations int, excess float64) float64 {
 	const lanes, burnIn = 16, 50
-	d := m.Theory.Declare()
-	chain := testkit.Must(mcmc.New(m.Theory, mcmc.Options{Method: d.Judge, Seed: 2}))
+	d := theories.Declare(m.Theory)
+	chain := testkit.Must(mcmc.New(m.Theory, mcmc.Options{Method: d.Reference, Seed: 2}))
 	chain.Start(context.Background())
 	meter, density := d.NewMeter(), m.LogDensity()
 	row, fields := make([]float64, len(d.Columns)), make([]float32, d.Sites*lanes)

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -145,12 +146,12 @@ func TestExactAnswersAgree(t *testing.T) {
 	}
 	light := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: 1e-6}
 	same("the free field", integral(asRing(light)), free(light))
-	short := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 4, Mass2: -1.5, Lambda: 6}.Canonical()
+	short := cases.ActionOf(lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 4, Mass2: -1.5, Lambda: 6})
 	exact, z := transfer(short, 3.5)
 	exact[logZ] = rounded(z)
 	same("the transfer matrix", integral(short), exact)
 	for _, lambda := range []float64{0.1, 30, 1e6} {
-		a := lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 3, Kappa: 0.8, Lambda: lambda}.Canonical()
+		a := cases.ActionOf(lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 3, Kappa: 0.8, Lambda: lambda})
 		same(fmt.Sprint("λ = ", lambda), moments(a), integral(a))
 	}
 }

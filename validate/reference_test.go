@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
@@ -98,7 +99,7 @@ func TestReferencePaper(t *testing.T) {
 // Training with two nodes teaches the map to exploit the rule's error.
 func TestTwoQuadratureNodes(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Albergo, Dim: 1, Size: 8, Mass2: -4, Lambda: 8}
-	exact, logZ := transfer(theory.Canonical(), 1.6)
+	exact, logZ := transfer(cases.ActionOf(theory), 1.6)
 	for _, condition := range []string{model.Latent, model.Field} {
 		recipe := paper(theory)
 		recipe.spec.Quadrature, recipe.spec.Condition = 2, condition

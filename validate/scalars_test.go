@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"trimap"
+	"trimap/internal/cases"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -314,7 +315,7 @@ func TestEverySamplerIsRightOrWarnsForAnyPolynomial(t *testing.T) {
 	for number := range map[bool]int{false: 6, true: 100}[*large] {
 		theory := anyRing(number)
 		each(t, theory, func(t *testing.T) {
-			low, high := theory.Canonical().OnSite().Range(20)
+			low, high := cases.ActionOf(theory).OnSite().Range(20)
 			want, flow := exactRing(theory, max(-low, high)), byDefault(t, theory)
 			if flow.ESS < 0.7 {
 				t.Errorf("ESS %.3f", flow.ESS)

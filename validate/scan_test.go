@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"trimap/internal/cases"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -51,7 +52,7 @@ func gaugeSolution(size int, beta float64) map[string]testkit.Value {
 // chainSolution is that of a double well on a ring, in which κ varies.
 func chainSolution(size int, kappa float64) map[string]testkit.Value {
 	theory := lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: size, Kappa: kappa, Lambda: 1}
-	exact, logZ := transfer(theory.Canonical(), 3.5)
+	exact, logZ := transfer(cases.ActionOf(theory), 3.5)
 	exact["log_z"] = testkit.Value{Mean: logZ}
 	return exact
 }
@@ -213,7 +214,7 @@ func TestScansFindCriticalPoints(t *testing.T) {
 		t.Skip("needs -large")
 	}
 	const kappa = 0.340301
-	square := lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 2, Kappa: kappa, Lambda: 1}.Canonical()
+	square := cases.ActionOf(lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 2, Kappa: kappa, Lambda: 1})
 	c2, c4 := square.A/square.K, square.B/(square.K*square.K)
 	const sextic = "--action polynomial --coefficients 0,0.5,0,0,0,0.01 "
 	none := math.NaN()

@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 )
@@ -78,7 +79,7 @@ func transfer(a lattice.Action, reach float64) (map[string]testkit.Value, float6
 func TestTransferMatrix(t *testing.T) {
 	for _, p := range testkit.Points[lattice.Theory]() {
 		if p.Theory.Dim == 1 {
-			exact, _ := transfer(p.Theory.Canonical(), 3.5)
+			exact, _ := transfer(cases.ActionOf(p.Theory), 3.5)
 			for name, want := range p.Observables {
 				if math.Abs(exact[name].Mean-want.Mean) > sigmas*want.Error {
 					t.Errorf("%s = %g, but the reference has %v", name, exact[name].Mean, want)
@@ -87,7 +88,7 @@ func TestTransferMatrix(t *testing.T) {
 		}
 	}
 	free := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 6, Mass2: 2}
-	exact, logZ := transfer(free.Canonical(), 4)
+	exact, logZ := transfer(cases.ActionOf(free), 4)
 	for _, d := range []float64{logZ - testkit.FreeLogZ(free), exact[lattice.Binder].Mean, exact[lattice.ChiAbs].Mean - (1-2/math.Pi)/2} {
 		if math.Abs(d) > 1e-6 {
 			t.Errorf("the free field is off by %g", d)

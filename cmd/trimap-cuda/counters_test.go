@@ -10,6 +10,8 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/cuda"
 	"trimap/lattice"
@@ -137,7 +139,7 @@ func TestProposalsWithFermionsComeInSmallBatches(t *testing.T) {
 	largest := 0
 	downloads := func(batches int) int {
 		return addedBy(t, func(b kernels.Backend, n int) {
-			largest = b.(kernels.Paced).LargestBatch(m.Theory, m.Plan)
+			largest = b.(theory.Paced).LargestBatch(theories.Of(m.Theory), m.Plan)
 			if n > 0 {
 				testkit.Must(sampler.Evaluate(b, comm.Solo{}, m, batches*largest, 1))
 			}

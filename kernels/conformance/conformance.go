@@ -23,7 +23,7 @@ type Case struct {
 
 // Cases returns the suite.
 func Cases() []Case {
-	return slices.Concat(fieldCases(), mapCases(), scalarCases(), gaugeCases())
+	return slices.Concat(fieldCases(), mapCases(), scalarCases(), theoryCases(), fluxCases())
 }
 
 // output is a result and the error allowed in it, relative to the size of the

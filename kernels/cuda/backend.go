@@ -15,7 +15,7 @@ import (
 type backend struct {
 	*thread
 	device  Device
-	modules []cu.Module
+	modules map[string]cu.Module // by their PTX
 	buffers map[*buffer]struct{}
 	// partial f64 [partialLen] holds the first stage of a reduction.
 	partial *buffer
@@ -40,6 +40,7 @@ func New(index int) (kernels.Backend, error) {
 		return nil, err
 	}
 	b := &backend{thread: newThread(fmt.Sprintf("cuda:%d", index)), device: devices[index], buffers: map[*buffer]struct{}{}}
+	b.modules = map[string]cu.Module{}
 	b.launchSeconds = launchSeconds
 	// NVIDIA's own libraries heed this variable too.
 	b.tensorCores = b.device.Major >= oldestTensorMajor && os.Getenv("NVIDIA_TF32_OVERRIDE") != "0"
@@ -64,10 +65,10 @@ func (b *backend) attach() error {
 		return b.explain("creating a context", err)
 	}
 	if err = cu.SetCurrentContext(context); err == nil {
-		err = b.load(ptx, 0, tensorForward)
+		err = b.load(ptx, "")
 	}
 	if err == nil && b.tensorCores {
-		err = b.load(tensorPTX, tensorForward, kernelCount)
+		err = b.load(tensorPTX, tensorPrefix)
 	}
 	if err != nil {
 		return errors.Join(b.explain("loading the kernels", err), b.detach())

@@ -4,6 +4,7 @@ package cuda
 
 import (
 	"trimap/internal/split"
+	"trimap/internal/theory/gpu"
 	"trimap/kernels"
 )
 
@@ -98,7 +99,7 @@ func convolutionGradientSeconds(conv kernels.Dense) float64 {
 // overColumns takes a kernel whose parameters start with CONVOLUTION_PARAMETERS over all columns. A launch
 // gets at most perLaunch of them, and a block for every perBlock, as far as the device has room.
 func (m *coupling) overColumns(k kernel, perLaunch, perBlock int, args ...arg) {
-	for from, to := range pieces(m.columns, perLaunch) {
+	for from, to := range gpu.Pieces(m.columns, perLaunch) {
 		all := [maxArgs]arg{m.neighbors.at(0), num(m.taps), num(m.pitch), num(m.columns), num(from), num(to)}
 		m.launch(k, m.grid(split.CeilDiv(to-from, perBlock)), slabBytes, append(all[:6], args...)...)
 	}

@@ -7,6 +7,7 @@ import (
 	_ "embed"
 	"fmt"
 	"runtime"
+	"strings"
 
 	"gorgonia.org/cu"
 )
@@ -20,114 +21,58 @@ var (
 	tensorPTX string
 )
 
-// kernel indexes kernelNames.
-type kernel int
+// kernel is the name of an entry of some PTX that the backend has loaded.
+type kernel = string
+
+// tensorPrefix tells the kernels of tensorPTX from those of the same names in ptx.
+const tensorPrefix = "tensor "
 
 const (
-	sumRows kernel = iota
-	sumGroups
-	sumCopies
-	collect
-	normal
-	measure
-	measurePolynomial
-	sliceSums
-	force
-	loss
-	sumSquares
-	adamW
-	soapGather
-	soapStep
-	soapScatter
-	rectifiedForward
-	rectifiedBackward
-	couplingSplit
-	couplingMerge
-	couplingHidden
-	couplingUpdate
-	couplingSeed
-	couplingGradient
-	couplingAdjoint
-	rootForward
-	rootBackward
-	multiscaleForward
-	multiscaleEdges
-	multiscaleSweep
-	multiscaleGradient
-	multiscaleDraw
-	multiscaleScore
-	fluxDraw
-	fluxScore
-	fluxColumns
-	fluxLoops
-	gaugeAction
-	gaugeForce
-	gaugeMeasure
-	diracLoad
-	diracRun
-	diracAction
-	diracForce
-	diracMeasure
-	diracSource
-	diracPion
-	tensorForward // this and those after it are in tensorPTX
-	tensorBackward
-	kernelCount
+	sumRows            = "sum_rows"
+	sumGroups          = "sum_groups"
+	sumCopies          = "sum_copies"
+	collect            = "collect"
+	normal             = "normal"
+	measure            = "measure"
+	measurePolynomial  = "measure_polynomial"
+	sliceSums          = "slices"
+	force              = "force"
+	loss               = "loss"
+	sumSquares         = "sum_squares"
+	adamW              = "adamw"
+	soapGather         = "soap_gather"
+	soapStep           = "soap_step"
+	soapScatter        = "soap_scatter"
+	rectifiedForward   = "rectified_forward"
+	rectifiedBackward  = "rectified_backward"
+	couplingSplit      = "coupling_split"
+	couplingMerge      = "coupling_merge"
+	couplingHidden     = "coupling_hidden"
+	couplingUpdate     = "coupling_update"
+	couplingSeed       = "coupling_seed"
+	couplingGradient   = "coupling_gradient"
+	couplingAdjoint    = "coupling_adjoint"
+	rootForward        = "root_forward"
+	rootBackward       = "root_backward"
+	multiscaleForward  = "multiscale_forward"
+	multiscaleEdges    = "multiscale_edges"
+	multiscaleSweep    = "multiscale_sweep"
+	multiscaleGradient = "multiscale_gradient"
+	multiscaleDraw     = "multiscale_draw"
+	multiscaleScore    = "multiscale_score"
+	fluxDraw           = "flux_draw"
+	fluxScore          = "flux_score"
+	fluxColumns        = "flux_columns"
+	fluxLoops          = "flux_loops"
+	tensorForward      = tensorPrefix + "rectified_forward"
+	tensorBackward     = tensorPrefix + "rectified_backward"
 )
 
-var kernelNames = [kernelCount]string{
-	sumRows:            "sum_rows",
-	sumGroups:          "sum_groups",
-	sumCopies:          "sum_copies",
-	collect:            "collect",
-	normal:             "normal",
-	measure:            "measure",
-	measurePolynomial:  "measure_polynomial",
-	sliceSums:          "slices",
-	force:              "force",
-	loss:               "loss",
-	sumSquares:         "sum_squares",
-	adamW:              "adamw",
-	soapGather:         "soap_gather",
-	soapStep:           "soap_step",
-	soapScatter:        "soap_scatter",
-	rectifiedForward:   "rectified_forward",
-	rectifiedBackward:  "rectified_backward",
-	couplingSplit:      "coupling_split",
-	couplingMerge:      "coupling_merge",
-	couplingHidden:     "coupling_hidden",
-	couplingUpdate:     "coupling_update",
-	couplingSeed:       "coupling_seed",
-	couplingGradient:   "coupling_gradient",
-	couplingAdjoint:    "coupling_adjoint",
-	rootForward:        "root_forward",
-	rootBackward:       "root_backward",
-	multiscaleForward:  "multiscale_forward",
-	multiscaleEdges:    "multiscale_edges",
-	multiscaleSweep:    "multiscale_sweep",
-	multiscaleGradient: "multiscale_gradient",
-	multiscaleDraw:     "multiscale_draw",
-	multiscaleScore:    "multiscale_score",
-	fluxDraw:           "flux_draw",
-	fluxScore:          "flux_score",
-	fluxColumns:        "flux_columns",
-	fluxLoops:          "flux_loops",
-	gaugeAction:        "gauge_action",
-	gaugeForce:         "gauge_force",
-	gaugeMeasure:       "gauge_measure",
-	diracLoad:          "dirac_load",
-	diracRun:           "dirac_run",
-	diracAction:        "dirac_action",
-	diracForce:         "dirac_force",
-	diracMeasure:       "dirac_measure",
-	diracSource:        "dirac_source",
-	diracPion:          "dirac_pion",
-	tensorForward:      "rectified_forward",
-	tensorBackward:     "rectified_backward",
-}
-
-// load compiles PTX in the current context, and finds the kernels from first to end in it.
-func (b *backend) load(text string, first, end kernel) error {
+// load compiles PTX in the current context, unless it has done so before. Its kernels get a prefix to their names.
+func (b *backend) load(text, prefix string) error {
+	if _, loaded := b.modules[text]; loaded {
+		return nil
+	}
 	// cu hands the log's address to the driver as an integer, which would not
 	// follow a stack that moves. Pinning puts the log on the heap.
 	log := make([]byte, 4096)
@@ -141,10 +86,11 @@ func (b *backend) load(text string, first, end kernel) error {
 		}
 		return err
 	}
-	b.modules = append(b.modules, module)
-	for k := first; k < end; k++ {
-		if b.functions[k], err = module.Function(kernelNames[k]); err != nil {
-			return fmt.Errorf("kernel %s: %w", kernelNames[k], err)
+	b.modules[text] = module
+	for _, entry := range strings.Split(text, ".entry ")[1:] {
+		name, _, _ := strings.Cut(entry, "(")
+		if b.functions[prefix+name], err = module.Function(name); err != nil {
+			return fmt.Errorf("kernel %s: %w", name, err)
 		}
 	}
 	return nil

@@ -2,7 +2,10 @@
 
 package cuda
 
-import "trimap/kernels"
+import (
+	"trimap/internal/theory/gpu"
+	"trimap/kernels"
+)
 
 // multiscale launches the kernels of src/root.cuh, src/multiscale.cuh and src/sweep.cuh. Waves
 // that do not depend on each other form a stage, and one launch relays through many stages.
@@ -11,7 +14,7 @@ type multiscale struct {
 	plan  *kernels.Multiscale
 	pitch int
 	// relays are the launches of a forward pass, as stretches of the spans.
-	relays []stretch
+	relays []gpu.Stretch
 
 	waves, sites, contexts *buffer
 	spans                  *buffer // by stage
@@ -127,8 +130,8 @@ func (m *multiscale) cutRelay(spans []multiscaleSpan, seconds []float64) {
 		return seconds[spans[i].wave] / float64(m.forward.blocks)
 	})
 	for _, launch := range m.relays {
-		for i := launch.first; i < launch.end; i++ {
-			spans[i].after = max(spans[i].after-int32(launch.first), 0)
+		for i := launch.First; i < launch.End; i++ {
+			spans[i].after = max(spans[i].after-int32(launch.First), 0)
 		}
 	}
 }
@@ -159,10 +162,10 @@ func (m *multiscale) networks(k kernel, s scratch, items int, weights, z, phi ke
 
 // relay takes all spans through a kernel whose parameters after its counters are args. It leaves the
 // second Counters at zero.
-func (m *multiscale) relay(k kernel, s scratch, launches []stretch, weights, z, phi kernels.Buffer, args ...arg) {
+func (m *multiscale) relay(k kernel, s scratch, launches []gpu.Stretch, weights, z, phi kernels.Buffer, args ...arg) {
 	for _, launch := range launches {
-		count := launch.end - launch.first
-		all := [maxArgs]arg{m.spans.at(launch.first), num(count), m.counters.at(0)}
+		count := launch.End - launch.First
+		all := [maxArgs]arg{m.spans.at(launch.First), num(count), m.counters.at(0)}
 		m.zero(m.counters)
 		m.networks(k, s, count, weights, z, phi, append(all[:3], args...)...)
 	}

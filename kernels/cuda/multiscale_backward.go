@@ -7,14 +7,15 @@ import (
 	"slices"
 
 	"trimap/internal/split"
+	"trimap/internal/theory/gpu"
 	"trimap/kernels"
 )
 
 // multiscaleBackward is what training adds to a multiscale map.
 type multiscaleBackward struct {
 	backward            scratch
-	edges               *buffer   // [context entries, 2, pitch]
-	edgeRelays          []stretch // the launches that find them
+	edges               *buffer       // [context entries, 2, pitch]
+	edgeRelays          []gpu.Stretch // the launches that find them
 	starts, links, runs *buffer
 	sweeps              int // the number of runs
 	spansByNet          *buffer
@@ -116,7 +117,7 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 
 	var shares []multiscaleShare
 	firstShares, next, floats := []int32{0}, 0, 0
-	var launches [][]stretch // of each block
+	var launches [][]gpu.Stretch // of each block
 	for _, end := range balance(costs, max(1, min(m.backward.blocks, maxCopyFloats/widest))) {
 		// The cost leaves out the gathering and the table, which the forward pass has too.
 		launches = append(launches, m.stretches(next, end, func(i int) float64 {
@@ -145,13 +146,13 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 
 // cutShares returns a table [launches, shares] of the part of each share that lies in its block's
 // stretch for that launch.
-func (m *multiscale) cutShares(shares []multiscaleShare, firstShares []int32, launches [][]stretch) []multiscaleShare {
+func (m *multiscale) cutShares(shares []multiscaleShare, firstShares []int32, launches [][]gpu.Stretch) []multiscaleShare {
 	parts := make([]multiscaleShare, m.gradientLaunches*len(shares))
 	for block, own := range launches {
 		for launch, spans := range own {
 			for i := firstShares[block]; i < firstShares[block+1]; i++ {
 				s := shares[i]
-				first, end := max(s.first, int32(spans.first)), min(s.first+s.count, int32(spans.end))
+				first, end := max(s.first, int32(spans.First)), min(s.first+s.count, int32(spans.End))
 				parts[launch*len(shares)+int(i)] = multiscaleShare{s.copy, first, max(end-first, 0)}
 			}
 		}

@@ -3,12 +3,12 @@
 package cuda
 
 import (
-	"iter"
 	"math"
 
 	"trimap/internal/split"
+	"trimap/internal/theory"
+	"trimap/internal/theory/gpu"
 	"trimap/kernels"
-	"trimap/lattice"
 )
 
 // A GPU that drives a display ends any launch after a few seconds. So every kernel whose work is not bounded
@@ -16,7 +16,7 @@ import (
 const (
 	// launchSeconds leaves room for a device whose multiprocessors are ten times slower than an A100's.
 	launchSeconds = 0.05
-	// batchLaunches of those make the half second of kernels.Paced.
+	// batchLaunches of those make the half second of theory.Paced.
 	batchLaunches = 10
 	// secondsPerInstruction is the time that a block of a tile kernel takes for one instruction of one of its warps.
 	// It was fitted to the stand-in's clock for the default maps, on multiprocessors that were full.
@@ -41,36 +41,12 @@ func (b *backend) turns(seconds float64) int {
 	return int(min(max(b.launchSeconds/seconds, 1), math.MaxInt32))
 }
 
-// pieces cuts n items into runs of at most size, and yields where each starts and ends.
-func pieces(n, size int) iter.Seq2[int, int] {
-	return func(yield func(first, end int) bool) {
-		for first := 0; first < n; first += size {
-			if !yield(first, min(first+size, n)) {
-				return
-			}
-		}
-	}
-}
-
-// A stretch is the items of one launch.
-type stretch struct{ first, end int }
-
 // stretches cuts the items from first to end, each of which adds some seconds, into launches.
-func (b *backend) stretches(first, end int, seconds func(item int) float64) (all []stretch) {
-	sum := 0.0
-	for i := first; i < end; i++ {
-		next := seconds(i)
-		if i == first || sum+next > b.launchSeconds {
-			all = append(all, stretch{first: i})
-			sum = 0
-		}
-		all[len(all)-1].end = i + 1
-		sum += next
-	}
-	return all
+func (b *backend) stretches(first, end int, seconds func(item int) float64) []gpu.Stretch {
+	return gpu.Stretches(first, end, b.launchSeconds, seconds)
 }
 
-func (b *backend) LargestBatch(t lattice.Theory, p kernels.Plan) int {
+func (b *backend) LargestBatch(t theory.Theory, p kernels.Plan) int {
 	// A batch comes in whole units. The paper's map is as quick for a tile as for one sample, and others for a quad.
 	unit, tileSeconds := 4, 0.0
 	switch p := p.(type) {
@@ -86,11 +62,11 @@ func (b *backend) LargestBatch(t lattice.Theory, p kernels.Plan) int {
 		}
 	}
 	sampleSeconds := tileSeconds / float64(b.Width())
-	if g, ok := t.Gauge(); ok && g.Fermions {
-		// The determinants of one round take as long as one of them does.
-		s := newSchedule(g)
-		unit = b.diracBlocks(s.Dirac)
-		sampleSeconds += s.measureSeconds() / float64(unit)
+	if own, ok := t.(gpu.Theory); ok {
+		if round, seconds := own.Pace(b.device.Multiprocessors); round > 0 {
+			unit = round
+			sampleSeconds += seconds / float64(round)
+		}
 	}
 	units := batchLaunches * b.launchSeconds / sampleSeconds / float64(unit)
 	return unit * int(min(max(units, 1), float64(maxBatch/unit)))

@@ -18,6 +18,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/internal/testplan"
 	"trimap/kernels/physics"
@@ -57,7 +58,7 @@ func (w workload) run(t testing.TB, limit float64) (o outcome) {
 	t.Setenv("STANDIN_PROFILE", path)
 
 	plan := w.plan()
-	batch := cmp.Or(w.batch, b.LargestBatch(w.theory, plan))
+	batch := cmp.Or(w.batch, b.LargestBatch(theories.Of(w.theory), plan))
 	alloc := func(n int) kernels.Buffer { return testkit.Must(b.Alloc(n)) }
 	weights, gradient := alloc(plan.Parameters()), alloc(plan.Parameters())
 	phi, force := alloc(kernels.Variables(plan)*batch), alloc(kernels.Variables(plan)*batch)
@@ -68,7 +69,7 @@ func (w workload) run(t testing.TB, limit float64) (o outcome) {
 
 	b.Normal(z, logDet, plan.Sites(), batch, kernels.Draw{Scale: 1})
 	transport.Forward(phi, logDet, weights, z)
-	o.results = make([]float64, (1+w.theory.Declare().Raw)*batch)
+	o.results = make([]float64, (1+theories.Declare(w.theory).Raw)*batch)
 	testkit.OK(action.Measure(o.results[batch:], phi))
 	_, o.proposing = readProfile(path)
 	if w.batch == 0 {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"trimap/internal/split"
+	"trimap/internal/theory/gpu"
 	"trimap/kernels"
 )
 
@@ -126,7 +127,7 @@ func (m *rectified) partSeconds(parts int) float64 {
 func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 	for _, wave := range m.waves {
 		items := wave.count * wave.forwardParts * split.CeilDiv(m.batch, tileColumns)
-		for first, end := range pieces(items, m.forward.blocks*m.turns(m.partSeconds(wave.forwardParts))) {
+		for first, end := range gpu.Pieces(items, m.forward.blocks*m.turns(m.partSeconds(wave.forwardParts))) {
 			m.launchTiles(m.kernels.forward, m.forward, end-first,
 				m.sites.at(wave.first), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
 				num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
@@ -143,8 +144,8 @@ func (m *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffe
 		// A block's turns go to the tiles of one item first, and what is left to further items.
 		turns, stride := m.turns(backwardFactor*m.partSeconds(wave.parts)), wave.splits*tileColumns
 		tiles := min(turns, split.CeilDiv(m.batch, stride))
-		for first, end := range pieces(wave.count*wave.parts*wave.splits, m.backward.blocks*(turns/tiles)) {
-			for firstSample, endSample := range pieces(m.batch, tiles*stride) {
+		for first, end := range gpu.Pieces(wave.count*wave.parts*wave.splits, m.backward.blocks*(turns/tiles)) {
+			for firstSample, endSample := range gpu.Pieces(m.batch, tiles*stride) {
 				m.launchTiles(m.kernels.backward, m.backward, end-first,
 					m.sites.at(wave.first), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.parts),
 					num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),

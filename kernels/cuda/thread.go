@@ -21,7 +21,7 @@ type thread struct {
 	requests chan request
 	replies  chan error
 	// Only the thread's own goroutine touches these.
-	functions [kernelCount]cu.Function
+	functions map[kernel]cu.Function
 	failure   error
 }
 
@@ -50,6 +50,7 @@ func f64(x float64) arg { return math.Float64bits(x) }
 
 func newThread(name string) *thread {
 	t := &thread{name: name, requests: make(chan request, queueLength), replies: make(chan error)}
+	t.functions = map[kernel]cu.Function{}
 	go t.serve()
 	return t
 }
@@ -72,7 +73,7 @@ func (t *thread) serve() {
 		default:
 			slots = r.args
 			if err := t.functions[r.kernel].Launch(r.blocks, 1, 1, threads, 1, 1, r.shared, cu.NoStream, pointers[:r.count]); err != nil {
-				t.failure = t.explain("launching "+kernelNames[r.kernel], err)
+				t.failure = t.explain("launching "+r.kernel, err)
 			}
 		}
 	}

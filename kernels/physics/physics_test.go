@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/kernels/reference"
@@ -33,7 +34,7 @@ type plain struct{ kernels.Backend }
 
 func results(b kernels.Backend, theory lattice.Theory) (all []float64) {
 	const batch = 5
-	d, p := theory.Declare(), testkit.Must(physics.New(b, theory, batch))
+	d, p := theories.Declare(theory), testkit.Must(physics.New(b, theory, batch))
 	defer p.Free()
 	n := d.Variables() * batch
 	x, grad, totals, zeros := testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(kernels.LossLen)), testkit.Must(b.Alloc64(batch))

@@ -12,6 +12,7 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"trimap/internal/cases"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
@@ -70,7 +71,7 @@ func New(m *model.Model, batch int) (_ *Graph, err error) {
 	}
 	phi := add(shift, mul(s.z, G.Must(G.Sum(mul(slope, rule), 1))))
 	logDet := total(mul(G.Must(G.Log(slope)), last))
-	cost := mul(G.Must(G.Sub(s.action(m.Theory.Canonical(), phi), logDet)), constant(1/float64(batch)))
+	cost := mul(G.Must(G.Sub(s.action(cases.ActionOf(m.Theory), phi), logDet)), constant(1/float64(batch)))
 	G.Read(cost, &s.loss)
 
 	var nodes G.Nodes

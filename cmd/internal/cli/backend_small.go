@@ -43,7 +43,7 @@ func (c *call) backendForScan(s *scan.Scan, settings []byte) (kernels.Backend, e
 			return nil, err
 		}
 		anchor := trainingWork(j) + samplingWork(j, j.Sample.Options.Samples+s.Samples)
-		if s.Baked() {
+		if s.Remeasured() {
 			anchor += device.Remeasuring(j.Theory, s.Points*s.Samples)
 		}
 		work += fewestAnchors * anchor

@@ -88,7 +88,7 @@ func (c *call) scanned() (s *scan.Scan, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.Baked() && !c.IsSet("samples") {
+	if s.Remeasured() && !c.IsSet("samples") {
 		s.Samples = sampler.DefaultOptions().Samples
 	}
 	return s, s.Validate()

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"trimap/graph"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
@@ -73,7 +74,7 @@ func transport(t lattice.Theory, s model.Spec) Work {
 
 // determinant is the work of one configuration's fermions, if the theory has any.
 func determinant(t lattice.Theory) Work {
-	if model.TaskOf(t) != model.LearnsDeterminant {
+	if !theories.Of(t).Training().Costly {
 		return 0
 	}
 	l := t.Lattice()

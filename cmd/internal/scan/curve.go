@@ -4,7 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"trimap/lattice"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/sampler/stats"
 )
 
@@ -45,7 +46,7 @@ func (s *Scan) newCurve(anchors []*anchor, targets []*target, m *sums) *curve {
 	for _, name := range c.crossing {
 		c.estimates[name] = make([]estimate, len(targets))
 	}
-	variables := targets[0].theory.Declare().Variables()
+	variables := theories.Declare(targets[0].theory).Variables()
 	for value, t := range targets {
 		j := newJackknife(m, value)
 		at := map[string]stats.Value{logZ: unknown, freeEnergy: unknown}
@@ -78,7 +79,7 @@ func (s *Scan) newCurve(anchors []*anchor, targets []*target, m *sums) *curve {
 	return c
 }
 
-func (c *curve) list(o lattice.Observable) {
+func (c *curve) list(o theory.Observable) {
 	if slices.Contains(c.names, o.Name) {
 		return
 	}
@@ -109,11 +110,11 @@ func (j *jackknife) logZ(perBlock, variables int, allowance float64) stats.Value
 
 // barelySeen reports whether an observable rests on too few events for an error. A steady one
 // has no rare events, and if it is 0 in every proposal, as the action is at β = 0, that is exact.
-func (j *jackknife) barelySeen(o lattice.Observable) bool {
-	return !o.Steady && slices.ContainsFunc(o.Primaries, func(p int) bool { return j.events(p) < fewestEvents })
+func (j *jackknife) barelySeen(o theory.Observable) bool {
+	return !o.Gaussian && slices.ContainsFunc(o.Primaries, func(p int) bool { return j.events(p) < fewestEvents })
 }
 
-func (j *jackknife) observable(o lattice.Observable, growth float64) estimate {
+func (j *jackknife) observable(o theory.Observable, growth float64) estimate {
 	means := make([]float64, len(o.Primaries))
 	return j.estimate(growth, func(sums weighted, _ int) float64 {
 		for i, p := range o.Primaries {
@@ -125,7 +126,7 @@ func (j *jackknife) observable(o lattice.Observable, growth float64) estimate {
 }
 
 // widened applies an observable's Widen. One that the data do not bound is only noise, and gets no value.
-func widened(o lattice.Observable, v stats.Value) stats.Value {
+func widened(o theory.Observable, v stats.Value) stats.Value {
 	if o.Widen == nil {
 		return v
 	}

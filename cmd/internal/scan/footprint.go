@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"trimap/internal/machine"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/lattice"
@@ -66,7 +67,7 @@ const churnBytes = 32e6
 // footprint is about the most host memory that a rank takes while it surveys or reweights one size with a map.
 func (s *Scan) footprint(t lattice.Theory, p kernels.Plan) int64 {
 	targets := []*target{newTarget(t), newTarget(s.At(t.Size, s.From)), newTarget(s.At(t.Size, s.To))}
-	d, values := t.Declare(), int64(len(s.values))
+	d, values := theories.Declare(t), int64(len(s.values))
 	sums := values * blocks * 8 * int64(widthOf(targets))
 	// Each quantity that crosses keeps two sets of jackknife terms.
 	curve := reachBytes + quantityBytes*(len(d.Observables)+3) + len(d.Crossings)*2*blocks*8
@@ -75,7 +76,7 @@ func (s *Scan) footprint(t lattice.Theory, p kernels.Plan) int64 {
 	batch := max(s.batchSize(t, p, s.perBlock()), s.batchSize(t, p, surveyBatch))
 	raw := int64(8 * d.Raw * batch)
 	measuring := physics.Footprint(s.Backend, t, batch)
-	if s.Baked() {
+	if s.Remeasured() {
 		// Each value has its own raw sums and its meter, and leaves a workspace for the garbage collector.
 		raw = values * (raw + targetBytes)
 		measuring = 2*measuring + churnBytes

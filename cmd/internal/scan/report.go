@@ -7,13 +7,14 @@ import (
 
 	"trimap/internal/figure"
 	"trimap/internal/table"
+	"trimap/internal/theories"
 )
 
 // Report is the page about a scan: warnings first, then the critical point, the curves and the anchors.
 func (r *Result) Report(settings string) *figure.Page {
 	s := r.scan
 	crossing := r.crossing()
-	p := &figure.Page{Title: "Scan of " + r.Theory.Declare().Title + ": " + r.title()}
+	p := &figure.Page{Title: "Scan of " + theories.Declare(r.Theory).Title + ": " + r.title()}
 	p.Text(r.Formula)
 	for _, warning := range r.Warnings {
 		p.Warning(warning)

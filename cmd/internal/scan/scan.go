@@ -17,6 +17,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/progress"
 	"trimap/internal/split"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/run"
@@ -67,12 +68,12 @@ func (s *Scan) At(size int, value float64) lattice.Theory {
 	return s.coupling(size).At(value).Reduced()
 }
 
-// Baked reports whether each value costs a measurement of its own, as each κ costs a determinant.
+// Remeasured reports whether each value costs a measurement of its own, as each κ costs a determinant.
 // The curves then hold the points alone.
-func (s *Scan) Baked() bool {
+func (s *Scan) Remeasured() bool {
 	return slices.ContainsFunc([]float64{s.From, (s.From + s.To) / 2, s.To}, func(value float64) bool {
 		t := s.At(s.Sizes[0], value)
-		return t.Validate() == nil && t.Declare().Baked == s.Vary
+		return t.Validate() == nil && theories.Declare(t).Remeasured == s.Vary
 	})
 }
 
@@ -91,7 +92,7 @@ func (s *Scan) Validate() error {
 		return fault.Input("--sizes changes nothing, since --time is the only extent in one dimension: leave --time out")
 	}
 	s.every = split.CeilDiv(fewestValues-1, s.Points-1)
-	if s.Baked() {
+	if s.Remeasured() {
 		s.every = 1
 	}
 	n := s.every * (s.Points - 1)

@@ -10,6 +10,8 @@ import (
 
 	"trimap/internal/philox"
 	"trimap/internal/split"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/lattice"
@@ -22,7 +24,7 @@ type source struct {
 	transport kernels.Transport
 	anchor    *anchor
 	targets   []*target
-	declared  *lattice.Declaration // at the anchor
+	declared  *theory.Declaration // at the anchor
 	batch     int
 
 	weights, z, phi, logP, logDet kernels.Buffer
@@ -39,7 +41,7 @@ type source struct {
 
 // measurement holds the raw sums of a batch, and the meter that reads them.
 type measurement struct {
-	meter lattice.Meter
+	meter theory.Meter
 	raw   []float64
 }
 
@@ -49,12 +51,12 @@ func (s *Scan) batchSize(t lattice.Theory, p kernels.Plan, proposals int) int {
 	const lanes, mostProposals, mostSites, mostRemeasuredSites = 32, 1024, 1 << 22, 1 << 20
 	sites := t.Lattice().Sites()
 	largest := mostSites / sites
-	if s.Baked() {
+	if s.Remeasured() {
 		largest = mostRemeasuredSites / sites / len(s.values)
 	}
 	largest = min(max(largest/lanes, 1)*lanes, mostProposals)
-	if paced, ok := s.Backend.(kernels.Paced); ok {
-		largest = min(largest, paced.LargestBatch(t, p))
+	if paced, ok := s.Backend.(theory.Paced); ok {
+		largest = min(largest, paced.LargestBatch(theories.Of(t), p))
 	}
 	return split.CeilDiv(proposals, split.CeilDiv(proposals, largest))
 }
@@ -65,13 +67,13 @@ func (s *Scan) open(a *anchor, targets []*target, proposals int) (*source, error
 	if err != nil {
 		return nil, err
 	}
-	d, batch := targets[a.Index].theory.Declare(), s.batchSize(m.Theory, m.Plan, proposals)
+	d, batch := theories.Declare(targets[a.Index].theory), s.batchSize(m.Theory, m.Plan, proposals)
 	x := &source{backend: s.Backend, anchor: a, targets: targets, declared: d, batch: batch}
 	x.logQ, x.stretch = make([]float64, batch), make([]float64, batch)
 	x.rows = slices.Collect(slices.Chunk(make([]float64, batch*len(d.Columns)), len(d.Columns)))
-	if s.Baked() {
+	if s.Remeasured() {
 		for _, t := range targets {
-			x.measured = append(x.measured, measurement{t.theory.Declare().NewMeter(), make([]float64, d.Raw*batch)})
+			x.measured = append(x.measured, measurement{theories.Declare(t.theory).NewMeter(), make([]float64, d.Raw*batch)})
 		}
 	} else {
 		x.measured = []measurement{{d.NewMeter(), make([]float64, d.Raw*batch)}}

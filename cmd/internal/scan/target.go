@@ -3,6 +3,8 @@ package scan
 import (
 	"slices"
 
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/lattice"
 )
 
@@ -13,13 +15,13 @@ type target struct {
 	sites  int
 
 	// These four are the declaration's.
-	coupled       lattice.Meter
+	coupled       theory.Meter
 	primaries     func(dst, measurements []float64)
 	mainPrimaries int
 	crossings     []string
 
 	// observables are the theory's, and then ξ/L where that crosses.
-	observables []lattice.Observable
+	observables []theory.Observable
 }
 
 // targets returns one for each value.
@@ -31,7 +33,7 @@ func (s *Scan) targets(size int) (all []*target) {
 }
 
 func newTarget(theory lattice.Theory) *target {
-	d := theory.Declare()
+	d := theories.Declare(theory)
 	t := &target{
 		theory: theory, sites: d.Sites,
 		coupled: d.Coupled, primaries: d.Primaries, mainPrimaries: d.MainPrimaries, crossings: d.Crossings,
@@ -43,7 +45,7 @@ func newTarget(theory lattice.Theory) *target {
 	return t
 }
 
-func lengthRatio(length lattice.Observable, duration int) lattice.Observable {
+func lengthRatio(length theory.Observable, duration int) theory.Observable {
 	ratio := length
 	ratio.Name = lattice.LengthRatio
 	ratio.F = func(means []float64) (float64, []float64) {

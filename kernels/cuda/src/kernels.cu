@@ -3,7 +3,6 @@
 #include "coupling.cuh"
 #include "fields.cuh"
 #include "flux.cuh"
-#include "gauge.cuh"
 #include "multiscale.cuh"
 #include "rectified.cuh"
 #include "root.cuh"

@@ -3,9 +3,9 @@ package flux
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
+	"trimap/internal/theory"
 
-	"trimap/lattice"
+	"gonum.org/v1/gonum/floats"
 )
 
 const (
@@ -34,14 +34,10 @@ type convolution struct {
 	smooth []float64
 }
 
-// fermionLoop times κ⁴ is what the tables add to β for the fermions. The first term of the hopping
-// expansion of ln |det D|² is 16κ⁴ Σ cos F. Twice that is a guess which also stands for the longer loops.
-const fermionLoop = 32
-
-func newFree(g lattice.Gauge) *free {
-	sd := math.Sqrt(g.Susceptibility() * float64(g.Sites()))
+func newFree(g theory.Angles) *free {
+	sd := math.Sqrt(g.Variance / (4 * math.Pi * math.Pi) * float64(g.Sites()))
 	f := &free{
-		beta: g.Beta + fermionLoop*math.Pow(g.Kappa, 4), sigma: math.Sqrt(g.Variance()), sites: g.Sites(),
+		beta: g.Beta, sigma: math.Sqrt(g.Variance), sites: g.Sites(),
 		charges: min(int(math.Ceil(chargeSigmas*sd+0.5)), (g.Sites()-1)/2), tables: map[int]*convolution{},
 	}
 	if f.dislocates(1 + int(reportedSigmas*sd)) {

@@ -8,8 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"trimap/internal/theory"
 	"trimap/kernels"
-	"trimap/lattice"
 )
 
 // Size is that of the networks. A split sees so many blocks of its own level, itself included. With
@@ -65,7 +65,7 @@ type input struct {
 	scale float64
 }
 
-func build(g lattice.Gauge, size Size) *builder {
+func build(g theory.Angles, size Size) *builder {
 	f := newFree(g)
 	b := &builder{free: f, Size: size, n: int32(f.sites + 2), cuts: map[[2]int]int32{}, phases: map[kernels.Phase]int32{}, spreads: []float64{1, 1}}
 	b.plan = &kernels.Multiscale{Flux: &kernels.Flux{Lattice: g.Lattice, Cuts: []kernels.Cut{f.chargeCut(), holonomyCut()}, Parents: []int32{3 * b.n, b.n, b.n}}}
@@ -85,7 +85,7 @@ func build(g lattice.Gauge, size Size) *builder {
 }
 
 // NewPlan lays out the map of a valid theory.
-func NewPlan(g lattice.Gauge, size Size) *kernels.Multiscale { return build(g, size).plan }
+func NewPlan(g theory.Angles, size Size) *kernels.Multiscale { return build(g, size).plan }
 
 func (b *builder) network(cut int32, context []input) int {
 	scales := make([]float64, len(context))

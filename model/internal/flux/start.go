@@ -5,12 +5,12 @@ import (
 	"math/rand/v2"
 
 	"trimap/internal/philox"
+	"trimap/internal/theory"
 	"trimap/kernels"
-	"trimap/lattice"
 )
 
 // Start returns a map that draws from its tables alone, and the factors on its weights' learning rates.
-func Start(g lattice.Gauge, size Size, seed uint64) (p *kernels.Multiscale, weights, rates []float32) {
+func Start(g theory.Angles, size Size, seed uint64) (p *kernels.Multiscale, weights, rates []float32) {
 	b := build(g, size)
 	s := starter{weights: make([]float32, b.plan.Parameters()), rates: make([]float32, b.plan.Parameters())}
 	layouts := b.plan.Layouts()

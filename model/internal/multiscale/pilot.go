@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
@@ -33,7 +34,7 @@ type pilot struct {
 func runPilot(t lattice.Theory, seed uint64, random *rand.Rand) (*pilot, error) {
 	p := &pilot{Theory: TheoryOf(t), random: random}
 	sweeps := min(max(pilotValues/p.Sites(), fewestSweeps), mostSweeps)
-	chain, err := mcmc.New(t, mcmc.Options{Method: t.Declare().Judge, Seed: seed, Pilot: true})
+	chain, err := mcmc.New(t, mcmc.Options{Method: theories.Declare(t).Reference, Seed: seed, Pilot: true})
 	if err != nil {
 		return nil, err
 	}

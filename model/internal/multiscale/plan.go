@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"trimap/internal/split"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -25,11 +27,13 @@ type Size struct {
 // Theory is what a map is built for.
 type Theory struct {
 	lattice.Action
-	lattice.Symmetries
+	theory.Symmetries
 }
 
 // TheoryOf takes it from a valid scalar theory.
-func TheoryOf(t lattice.Theory) *Theory { return &Theory{t.Canonical(), t.Declare().Symmetries} }
+func TheoryOf(t lattice.Theory) *Theory {
+	return &Theory{theories.Of(t).Space().(lattice.Action), theories.Declare(t).Symmetries}
+}
 
 // squares is the number of nearest sites whose φ² a tapered map's coarse levels read.
 const squares = 12

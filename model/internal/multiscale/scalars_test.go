@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -102,7 +103,7 @@ func TestWhichTheoriesGetATable(t *testing.T) {
 		hopping(2, 0.4, 0.1, 0.001, ""): true, hopping(2, 0.4, 0.1, 0, lattice.Antiperiodic): true, hopping(2, 0.4, 1, 0, ""): true, hopping(1, 1.5, 1, 0, ""): true,
 		hopping(2, 0.1, 5, 0, ""): true, hopping(4, 0.1, 1e6, 0, ""): true,
 	} {
-		if got := NeedsTable(theory.Canonical()); got != want {
+		if got := NeedsTable(cases.ActionOf(theory)); got != want {
 			t.Errorf("%v: %v", theory, got)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/figure"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
@@ -29,7 +29,7 @@ func bars(h sampler.Histogram) []figure.Series {
 }
 
 // addSectors follows an order parameter of whole numbers along the first chains.
-func addSectors(p *figure.Page, s *sampler.Result, order lattice.Order) {
+func addSectors(p *figure.Page, s *sampler.Result, order theory.Order) {
 	if len(s.Plots.History) == 0 {
 		return
 	}
@@ -53,7 +53,7 @@ func addSectors(p *figure.Page, s *sampler.Result, order lattice.Order) {
 	p.Figure(figure.Figure{Panels: []figure.Panel{chart}, Width: pageWidth, Height: 220}, caption)
 }
 
-func addHistograms(p *figure.Page, s *sampler.Result, order lattice.Order) {
+func addHistograms(p *figure.Page, s *sampler.Result, order theory.Order) {
 	own := figure.Chart{Title: order.Title, X: figure.Axis{Label: order.Symbol}, Y: figure.Axis{Label: "samples"}, Series: bars(s.Plots.Magnetization)}
 	caption := order.Caption
 	if len(s.Sectors) > 0 {
@@ -74,7 +74,7 @@ func addHistograms(p *figure.Page, s *sampler.Result, order lattice.Order) {
 	p.Figure(row(230, panels...), caption)
 }
 
-func addAutocorrelation(p *figure.Page, s *sampler.Result, observables []lattice.Observable) {
+func addAutocorrelation(p *figure.Page, s *sampler.Result, observables []theory.Observable) {
 	var rho []figure.Series
 	for _, o := range observables {
 		if !o.Plotted {

@@ -10,6 +10,7 @@ import (
 	"trimap/internal/figure"
 	"trimap/internal/progress"
 	"trimap/internal/table"
+	"trimap/internal/theories"
 	"trimap/run/internal/result"
 	"trimap/sampler"
 )
@@ -39,7 +40,7 @@ type Curves struct {
 // Write writes the page: warnings first, then the results, then the evidence.
 func (r Run) Write(w io.Writer) error {
 	res, s := r.Result, r.Result.Sample
-	d := res.Theory.Declare()
+	d := theories.Declare(res.Theory)
 	p := &figure.Page{Title: d.Title + ": " + res.Theory.String()}
 	p.Text(res.Formula + ", " + d.Legend)
 	for _, warning := range res.Warnings {

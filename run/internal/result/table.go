@@ -8,6 +8,7 @@ import (
 
 	"trimap/internal/progress"
 	"trimap/internal/table"
+	"trimap/internal/theories"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
@@ -22,7 +23,7 @@ func Rows(s *sampler.Result) (rows []Row) {
 	add := func(name string, e stats.Estimate, definition string) {
 		rows = append(rows, Row{name, e.String(), Number("%.2f", e.TauInt), definition})
 	}
-	d := s.Theory.Declare()
+	d := theories.Declare(s.Theory)
 	for _, o := range d.Observables {
 		add(o.Name, s.Observables[o.Name], o.Definition)
 	}

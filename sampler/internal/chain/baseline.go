@@ -10,7 +10,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/split"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/mcmc"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
@@ -39,8 +39,8 @@ func Sets(r record.Request, ranks int) int {
 type baseline struct {
 	*run
 	lanes   int
-	walkers []*mcmc.Chains  // this rank's
-	meters  []lattice.Meter // one for each
+	walkers []*mcmc.Chains // this rank's
+	meters  []theory.Meter // one for each
 
 	rows, gathered []float64 // [slots, lanes, steps, width] and the same for all ranks
 }
@@ -52,7 +52,7 @@ func (e *baseline) slots() int { return split.CeilDiv(e.record.Chains/e.lanes, e
 // tells it the sizes that all ranks must agree on.
 func (e *baseline) build(fresh bool) error {
 	rec := e.record
-	e.walkers, e.meters = make([]*mcmc.Chains, e.slots()), make([]lattice.Meter, e.slots())
+	e.walkers, e.meters = make([]*mcmc.Chains, e.slots()), make([]theory.Meter, e.slots())
 	failures := make([]error, e.slots())
 	e.each(func(slot int) {
 		e.meters[slot] = rec.Physics.NewMeter()

@@ -122,7 +122,7 @@ func (r *run) stopped(when string) error {
 
 // crossCheck holds the finished chain against the theory's judge, on rank 0.
 func (r *run) crossCheck(density diagnose.Density) error {
-	r.announce("cross-checking against a short " + r.record.Physics.Judge + " chain")
+	r.announce("cross-checking against a short " + r.record.Physics.Reference + " chain")
 	err := diagnose.CrossCheck(r.ctx, r.tally, density, r.options.Threads)
 	if err != nil && errors.Is(err, r.ctx.Err()) {
 		return r.stopped("after the last sample")

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/mcmc"
 	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
@@ -15,7 +15,7 @@ import (
 // beyond collects configurations of the theory, and how much of each a chain has missed.
 type beyond struct {
 	own     *tally.Tally
-	physics *lattice.Declaration
+	physics *theory.Declaration
 	density Density // or nil
 
 	missed    []float64         // for each configuration
@@ -29,7 +29,7 @@ type beyond struct {
 	actions []float64
 }
 
-func newBeyond(own *tally.Tally, d *lattice.Declaration, density Density) *beyond {
+func newBeyond(own *tally.Tally, d *theory.Declaration, density Density) *beyond {
 	return &beyond{own: own, physics: d, density: density, primaries: map[int][]float64{}, scratch: make([]float64, d.NumPrimaries)}
 }
 
@@ -85,7 +85,7 @@ func (b *beyond) weigh() {
 
 // shift is what the mean of a primary changes by when a share of each configuration joins it.
 func (b *beyond) shift(primary int, share func(j int) float64) (change float64) {
-	mean := b.own.Estimator().Means(lattice.Observable{Primaries: []int{primary}})[0]
+	mean := b.own.Estimator().Means(theory.Observable{Primaries: []int{primary}})[0]
 	for j := range b.missed {
 		if s := share(j); s > 0 {
 			change += s * (b.primaries[j][primary] - mean)

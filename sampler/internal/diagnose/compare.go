@@ -3,7 +3,7 @@ package diagnose
 import (
 	"math"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
@@ -17,9 +17,9 @@ const (
 
 // compared lists the observables that the two chains must agree on: those whose errors are
 // nearly Gaussian, and the slowest, such as Q², in which a sampler fails first.
-func compared(d *lattice.Declaration) (all []lattice.Observable) {
+func compared(d *theory.Declaration) (all []theory.Observable) {
 	for _, o := range d.Observables {
-		if o.Steady || o.Name == d.Timed[0] {
+		if o.Gaussian || o.Name == d.Timed[0] {
 			all = append(all, o)
 		}
 	}
@@ -34,7 +34,7 @@ func compare(own *tally.Tally, reference map[string]stats.Estimate, samples int)
 		other, measured := reference[o.Name]
 		mine := own.Estimator().Estimate(o).Estimate
 		otherError := float64(other.Error)
-		if !o.Steady {
+		if !o.Gaussian {
 			// A short chain may have met too few of the large values to know its own error.
 			otherError = max(otherError, expectedError(mine, own.Table.Rows(), other, samples))
 		}

@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/stats"
 )
@@ -34,7 +34,7 @@ func (r *review) crossCheck() {
 	if name := r.comparison(); name != "" {
 		findings = append(findings, fmt.Sprintf("%s is %v there and %v here", name, r.CrossCheck[name], r.Observables[name]))
 	}
-	judge, found := r.Physics.Judge, strings.Join(findings, "; ")
+	judge, found := r.Physics.Reference, strings.Join(findings, "; ")
 	switch {
 	case findings == nil:
 		r.rare()
@@ -58,7 +58,7 @@ func (r *review) comparison() string {
 	worst, untested := compare(r.tally, r.CrossCheck, r.Coverage.Samples)
 	if untested != nil {
 		r.warn("the cross-check could not test %s: a %s run of %d samples moves too slowly there, so compare with a long sample --method %[2]s",
-			strings.Join(untested, " and "), r.Physics.Judge, r.Coverage.Samples)
+			strings.Join(untested, " and "), r.Physics.Reference, r.Coverage.Samples)
 	}
 	return worst
 }
@@ -71,7 +71,7 @@ func (r *review) missed() (findings []string) {
 	}
 	// Missing a share m lowers log Z by m, which is harmless within its error. And any
 	// chain of n independent configurations leaves about 1/n beyond each of its extremes.
-	tolerated, natural := 0.0, 2*float64(len(r.Physics.Ranged))/float64(r.Rows)
+	tolerated, natural := 0.0, 2*float64(len(r.Physics.RangeChecked))/float64(r.Rows)
 	if r.Method == record.IMH {
 		tolerated, natural = float64(r.tally.Weights.LogMean().Error), natural/float64(r.Acceptance)
 	} else {
@@ -86,8 +86,8 @@ func (r *review) missed() (findings []string) {
 	if firm {
 		limit = firmShiftSigmas
 	}
-	name := r.farthest(limit, func(o lattice.Observable) stats.Number {
-		if o.Name == r.Physics.Identity || o.Fragile && !firm {
+	name := r.farthest(limit, func(o theory.Observable) stats.Number {
+		if o.Name == r.Physics.Identity || o.HeavyTailed && !firm {
 			return 0
 		}
 		return c.Shifts[o.Name] / r.Bare[o.Name].Error
@@ -106,7 +106,7 @@ func (r *review) rare() {
 	if r.Coverage == nil {
 		return
 	}
-	name := r.farthest(rareSigmas, func(o lattice.Observable) stats.Number {
+	name := r.farthest(rareSigmas, func(o theory.Observable) stats.Number {
 		shift := r.Coverage.Rare[o.Name]
 		if math.Abs(float64(shift.Mean)) < rareSupport*float64(shift.Error) {
 			return 0
@@ -119,14 +119,14 @@ func (r *review) rare() {
 		return
 	}
 	next := "raise --samples until it meets them"
-	if r.Method != r.Physics.Judge {
-		next = "use sample --method " + r.Physics.Judge + " with many --samples"
+	if r.Method != r.Physics.Reference {
+		next = "use sample --method " + r.Physics.Reference + " with many --samples"
 	}
 	r.blame("the chain misses rare configurations that lie behind a barrier, and they would change %s by %v: %s", name, r.Coverage.Rare[name], next)
 }
 
 // farthest names the observable that is the most errors off, or none within the limit.
-func (r *review) farthest(limit float64, sigmas func(lattice.Observable) stats.Number) (worst string) {
+func (r *review) farthest(limit float64, sigmas func(theory.Observable) stats.Number) (worst string) {
 	for _, o := range r.Physics.Observables {
 		if d := math.Abs(float64(sigmas(o))); d > limit {
 			worst, limit = o.Name, d

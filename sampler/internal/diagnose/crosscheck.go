@@ -35,7 +35,7 @@ const (
 // the reference chain has only its jumps to offer.
 func crossCheckSamples(r *record.Record) int {
 	wanted := min(1<<19/r.Physics.Sites, r.Samples/2)
-	if r.Method == r.Physics.Judge {
+	if r.Method == r.Physics.Reference {
 		wanted /= 4
 	} else {
 		wanted = max(wanted, int(10*math.Sqrt(float64(r.Samples))))
@@ -87,7 +87,7 @@ type reference struct {
 }
 
 func newReference(own *tally.Tally, density Density, samples, threads int) (*reference, error) {
-	theory, method := own.Record.Theory, own.Record.Physics.Judge
+	theory, method := own.Record.Theory, own.Record.Physics.Reference
 	chain, err := mcmc.New(theory, mcmc.Options{
 		Method: method, Seed: own.Record.Seed, Number: crossCheckChain, Pilot: true,
 		Leapfrog: crossCheckLeapfrog, BurnIn: crossCheckBurnIn, Threads: threads,

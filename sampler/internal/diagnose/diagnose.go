@@ -222,7 +222,7 @@ func (r *review) support() {
 		return
 	}
 	for _, o := range r.Physics.Observables {
-		if e := r.Bare[o.Name]; e.Support < minSupport && !e.Tailed && !o.Fragile && !o.Optional {
+		if e := r.Bare[o.Name]; e.Support < minSupport && !e.Tailed && !o.HeavyTailed && !o.Optional {
 			r.blame("the error of %s rests on about %.0f rare events, so it is unreliable: raise --samples to %.0f or more", o.Name, e.Support, roundUp(10*float64(r.Rows)))
 			return
 		}

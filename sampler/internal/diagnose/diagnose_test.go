@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/lattice"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/tally"
@@ -15,10 +17,10 @@ import (
 
 var tiny = lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: -1, Lambda: 6}
 
-var columns = tiny.Declare().Columns
+var columns = theories.Declare(tiny).Columns
 
 func column(name string) int {
-	return record.Measured + slices.IndexFunc(columns, func(c lattice.Column) bool { return c.Name == name })
+	return record.Measured + slices.IndexFunc(columns, func(c theory.Column) bool { return c.Name == name })
 }
 
 // synthetic tallies a flawless chain after spoil has changed its rows.

@@ -28,8 +28,8 @@ func (r *review) frozen() {
 	if r.Changes == 0 {
 		moved = "never changed"
 	}
-	if r.Method != r.Physics.Judge {
-		next += ", or --method " + r.Physics.Judge
+	if r.Method != r.Physics.Reference {
+		next += ", or --method " + r.Physics.Reference
 	}
 	r.warn("the topology is frozen: %s %s in %d samples of %d chains, so whatever depends on it may be far off, however small its error reads: %s",
 		r.Physics.Order.Symbol, moved, r.Rows, r.Chains, next)
@@ -48,9 +48,9 @@ func (r *review) barrier() {
 		return
 	}
 	next := "raise --samples, or use trimap run"
-	if r.Method != r.Physics.Judge {
-		next = "use trimap run, or --method " + r.Physics.Judge
+	if r.Method != r.Physics.Reference {
+		next = "use trimap run, or --method " + r.Physics.Reference
 	}
 	r.warn("the sign of %s is frozen: it changed %d times and is negative in %.2g %% of the samples, against %.2g %% in a short %s run, so the observables may be off by several errors: %s",
-		b.Symbol, crossings, 100*share, 100*judged, r.Physics.Judge, next)
+		b.Symbol, crossings, 100*share, 100*judged, r.Physics.Reference, next)
 }

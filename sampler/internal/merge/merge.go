@@ -13,7 +13,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"trimap/lattice"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
@@ -43,9 +44,9 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 		return nil, nil, nil, err
 	}
 	parts, leftOut := withErrors(parts)
-	d := parts[0].record.Theory.Declare()
+	d := theories.Declare(parts[0].record.Theory)
 	all := d.All()
-	shares, linear := make([][]float64, len(all)), make([]lattice.Observable, len(all))
+	shares, linear := make([][]float64, len(all)), make([]theory.Observable, len(all))
 	values := make([]float64, len(all))
 	for i, o := range all {
 		shares[i] = observableShares(parts, i)
@@ -57,7 +58,7 @@ func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
 		}
 		floats.Add(means, parts[0].means[i])
 		value, gradient := o.F(means)
-		values[i], linear[i] = value, lattice.Observable{Primaries: o.Primaries, Pole: o.Pole, F: func(x []float64) (float64, []float64) {
+		values[i], linear[i] = value, theory.Observable{Primaries: o.Primaries, Pole: o.Pole, F: func(x []float64) (float64, []float64) {
 			return floats.Dot(gradient, floats.SubTo(make([]float64, len(x)), x, means)), gradient
 		}}
 	}

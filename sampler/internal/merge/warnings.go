@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/stats"
 )
 
@@ -18,7 +18,7 @@ const (
 )
 
 // warnings repeats those of the chains, and says if they disagree.
-func warnings(parts []*part, d *lattice.Declaration) (all []string) {
+func warnings(parts []*part, d *theory.Declaration) (all []string) {
 	warned := slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return len(p.warnings) == 0 })
 	for _, p := range warned[:min(len(warned), quoted)] {
 		for _, w := range p.warnings {
@@ -36,7 +36,7 @@ func warnings(parts []*part, d *lattice.Declaration) (all []string) {
 		return chance < disagreement
 	}
 	for i, o := range d.Observables {
-		if !o.Fragile && compare(o.Name, parts, func(p *part) (_, _ stats.Number) { return p.linear[i].Mean, p.linear[i].Error }) {
+		if !o.HeavyTailed && compare(o.Name, parts, func(p *part) (_, _ stats.Number) { return p.linear[i].Mean, p.linear[i].Error }) {
 			return all
 		}
 	}

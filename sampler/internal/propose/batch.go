@@ -4,6 +4,8 @@ import (
 	"strings"
 
 	"trimap/internal/split"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -18,8 +20,8 @@ func BatchSize(b kernels.Backend, t lattice.Theory, plan kernels.Plan, sites, pr
 	if b != nil && strings.HasPrefix(b.Name(), "cuda") {
 		unit, largest = 32, min(max((1<<23)/sites/32, 1)*32, 8192)
 	}
-	if paced, ok := b.(kernels.Paced); ok && plan != nil {
-		if most := paced.LargestBatch(t, plan); most < largest {
+	if paced, ok := b.(theory.Paced); ok && plan != nil {
+		if most := paced.LargestBatch(theories.Of(t), plan); most < largest {
 			unit, largest = 1, most
 		}
 	}

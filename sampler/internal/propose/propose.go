@@ -10,9 +10,9 @@ import (
 	"trimap/comm"
 	"trimap/internal/simd"
 	"trimap/internal/split"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/physics"
-	"trimap/lattice"
 	"trimap/sampler/internal/record"
 )
 
@@ -29,8 +29,8 @@ type Proposer struct {
 
 	weights, z, phi, logP, logDet kernels.Buffer
 	host                          struct{ logP, logDet, raw []float64 }
-	field                         []float32       // [sites, batch], when rows hold φ
-	meters                        []lattice.Meter // one a thread
+	field                         []float32      // [sites, batch], when rows hold φ
+	meters                        []theory.Meter // one a thread
 
 	width          int
 	rows, gathered []float64 // [batch, width] and [ranks, batch, width]

@@ -9,7 +9,8 @@ import (
 	"fmt"
 
 	"trimap/internal/fault"
-	"trimap/lattice"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/sampler/stats"
 )
 
@@ -40,7 +41,7 @@ type Record struct {
 	Snapshots []Snapshot `json:"snapshots"`
 
 	// Physics is the theory's declaration.
-	Physics *lattice.Declaration `json:"-"`
+	Physics *theory.Declaration `json:"-"`
 }
 
 // Tuned is what was chosen before the first kept sample.
@@ -79,7 +80,7 @@ type Coverage struct {
 
 // New starts the record of a valid request.
 func New(r Request, chains int) *Record {
-	return &Record{Format: Format, Request: r, Chains: chains, FullRange: true, Physics: r.Theory.Declare()}
+	return &Record{Format: Format, Request: r, Chains: chains, FullRange: true, Physics: theories.Declare(r.Theory)}
 }
 
 // Span gives a chain's first row in the files and its number of rows. The
@@ -143,7 +144,7 @@ func Parse(data []byte) (*Record, error) {
 
 // Declare sets Physics, for the record's format.
 func (r *Record) Declare() {
-	r.Physics = r.Theory.Declare()
+	r.Physics = theories.Declare(r.Theory)
 	if r.Format == 1 && r.Physics.Format1 != nil {
 		r.Physics = r.Physics.Format1()
 	}

@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"trimap/internal/theory"
 
-	"trimap/lattice"
+	"gonum.org/v1/gonum/floats"
 )
 
 // pairs lists the covariances between different columns that some observables need.
@@ -14,7 +14,7 @@ type pairs [][2]int
 
 func pair(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
 
-func pairsOf(observables []lattice.Observable) (all pairs) {
+func pairsOf(observables []theory.Observable) (all pairs) {
 	for _, o := range observables {
 		for i, a := range o.Primaries {
 			for _, b := range o.Primaries[:i] {
@@ -80,7 +80,7 @@ func (h *history) scale(factor float64) {
 
 // spread is the weighted sum of the squares of gradient·(row − means), over an
 // observable's columns. It is NaN if the history lacks one of their pairs.
-func (h *history) spread(o lattice.Observable, means, gradient []float64) (sum float64) {
+func (h *history) spread(o theory.Observable, means, gradient []float64) (sum float64) {
 	for i, a := range o.Primaries {
 		for j, b := range o.Primaries {
 			product := h.squares[a]

@@ -11,12 +11,12 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"trimap/internal/split"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/stats"
 )
 
 // Estimate applies the Γ-method to an observable's columns [columns][chains][rows].
-func Estimate(o lattice.Observable, columns [][][]float64) stats.Estimate {
+func Estimate(o theory.Observable, columns [][][]float64) stats.Estimate {
 	means := make([]float64, len(columns))
 	for i, chains := range columns {
 		means[i] = stat.Mean(slices.Concat(chains...), nil)
@@ -85,7 +85,7 @@ type Table struct {
 
 // New makes a table for the given observables that takes about rows rows in all
 // and keeps at most limit bins.
-func New(chains, columns, rows, limit int, observables []lattice.Observable) *Table {
+func New(chains, columns, rows, limit int, observables []theory.Observable) *Table {
 	t, p := &Table{columns: columns, bin: max(split.CeilDiv(rows, limit), 1)}, pairsOf(observables)
 	for range chains {
 		t.chains = append(t.chains, newHistory(columns, rows/chains, t.bin, p))
@@ -119,7 +119,7 @@ func (t *Table) mean(column int) (sum float64) {
 }
 
 // Means returns those of an observable's columns.
-func (t *Table) Means(o lattice.Observable) (means []float64) {
+func (t *Table) Means(o theory.Observable) (means []float64) {
 	for _, column := range o.Primaries {
 		means = append(means, t.mean(column))
 	}
@@ -146,7 +146,7 @@ func (t *Table) column(column int, less float64) [][]float64 {
 
 // Estimate applies the Γ-method to an observable whose columns are among those of
 // one that New was given.
-func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
+func (t *Table) Estimate(o theory.Observable) (e Outcome) {
 	means := t.Means(o)
 	value, gradient := o.F(means)
 	projected := project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) })
@@ -183,7 +183,7 @@ func (t *Table) Estimate(o lattice.Observable) (e Outcome) {
 
 // Terms returns nearly independent terms whose sum is an observable's deviation from its true value.
 // tau is the longest τ_int that matters.
-func (t *Table) Terms(o lattice.Observable, tau float64) []float64 {
+func (t *Table) Terms(o theory.Observable, tau float64) []float64 {
 	means := t.Means(o)
 	_, gradient := o.F(means)
 	z := blocks(project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) }), tau/float64(t.bin))
@@ -203,7 +203,7 @@ func blocks(chains [][]float64, tau float64) (sums []float64) {
 
 // Head returns an observable's columns [columns][chains][rows] over the first rows
 // rows, which the chains share evenly. ok is false if the table no longer has single rows.
-func (t *Table) Head(o lattice.Observable, rows int) (columns [][][]float64, ok bool) {
+func (t *Table) Head(o theory.Observable, rows int) (columns [][][]float64, ok bool) {
 	for _, column := range o.Primaries {
 		chains := t.column(column, 0)
 		for i, chain := range chains {

@@ -5,18 +5,18 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 )
 
 // x is a Gaussian chain with ρ(t) = ρᵗ far from zero, so its variance, a function
 // of ⟨x⟩ and ⟨x²⟩, is 1 with ρ(t) = ρ²ᵗ. Binning must change neither that τ_int nor the error.
 func TestBinningKeepsErrorsAndTau(t *testing.T) {
 	const rows, chains, rho, offset = 300001, 3, 0.9, 1000
-	variance := lattice.Observable{Primaries: []int{0, 1}, F: func(x []float64) (float64, []float64) { return x[1] - x[0]*x[0], []float64{-2 * x[0], 1} }}
-	doubled := lattice.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return 2 * x[0], []float64{2} }}
+	variance := theory.Observable{Primaries: []int{0, 1}, F: func(x []float64) (float64, []float64) { return x[1] - x[0]*x[0], []float64{-2 * x[0], 1} }}
+	doubled := theory.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return 2 * x[0], []float64{2} }}
 	for _, limit := range []int{rows, 50000, 3000} {
 		rng := rand.New(rand.NewPCG(1, 1))
-		table := New(chains, 2, rows, limit, []lattice.Observable{variance})
+		table := New(chains, 2, rows, limit, []theory.Observable{variance})
 		var x [chains]float64
 		for i := range rows {
 			c := i % chains
@@ -27,7 +27,7 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 			t.Errorf("%d bins exceed the limit of %d", kept, limit)
 		}
 		for _, c := range []struct {
-			o                   lattice.Observable
+			o                   theory.Observable
 			mean, variance, rho float64
 		}{{doubled, 2 * offset, 4, rho}, {variance, 1, 2, rho * rho}} {
 			e := table.Estimate(c.o)
@@ -44,11 +44,11 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 func TestTheErrorOfAPoleCovers(t *testing.T) {
 	const chains, rows = 400, 3000
 	rng := rand.New(rand.NewPCG(1, 1))
-	plain := lattice.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return x[0], []float64{1} }}
+	plain := theory.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return x[0], []float64{1} }}
 	pole := plain
 	pole.Pole = true
 	estimates := func(draw func() float64) (bare, widened Outcome) {
-		table := New(1, 1, rows, rows/2, []lattice.Observable{plain})
+		table := New(1, 1, rows, rows/2, []theory.Observable{plain})
 		for range rows {
 			table.Add(0, []float64{draw()})
 		}

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/split"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/stats"
 )
 
@@ -29,7 +29,7 @@ type Weighted struct {
 }
 
 // NewWeighted is New for one stream of proposals.
-func NewWeighted(columns, rows, limit int, observables []lattice.Observable) *Weighted {
+func NewWeighted(columns, rows, limit int, observables []theory.Observable) *Weighted {
 	return &Weighted{history: newHistory(columns, rows, max(split.CeilDiv(rows, limit), 1), pairsOf(observables)), unit: math.Inf(-1)}
 }
 
@@ -58,7 +58,7 @@ func (t *Weighted) Add(logW float64, row []float64) {
 }
 
 // Means returns those of an observable's columns.
-func (t *Weighted) Means(o lattice.Observable) (means []float64) {
+func (t *Weighted) Means(o theory.Observable) (means []float64) {
 	for _, column := range o.Primaries {
 		means = append(means, t.origin[column]+t.sum[column]/t.weight)
 	}
@@ -66,7 +66,7 @@ func (t *Weighted) Means(o lattice.Observable) (means []float64) {
 }
 
 // Terms is as for a Table. Proposals have no τ_int.
-func (t *Weighted) Terms(o lattice.Observable, _ float64) []float64 {
+func (t *Weighted) Terms(o theory.Observable, _ float64) []float64 {
 	_, gradient := o.F(t.Means(o))
 	z, columns := make([]float64, len(t.weights)), len(t.origin)
 	for j, w := range t.weights {
@@ -83,7 +83,7 @@ func (t *Weighted) Terms(o lattice.Observable, _ float64) []float64 {
 
 // Estimate gives an observable. Its τ_int is that of a chain of as many samples with the same
 // error, and is known if its columns are among those of one that NewWeighted was given.
-func (t *Weighted) Estimate(o lattice.Observable) Outcome {
+func (t *Weighted) Estimate(o theory.Observable) Outcome {
 	means, z := t.Means(o), t.Terms(o, 0)
 	value, gradient := o.F(means)
 	e := outcome(value, z)

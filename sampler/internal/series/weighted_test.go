@@ -5,14 +5,14 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 )
 
 // Proposals x of width s, weighted to a unit Gaussian, give ⟨x⟩ = 0 with the variance
 // s⁴ (2s² − 1)^(−3/2)/n, whatever the binning and the size of the weights.
 func TestWeightedErrors(t *testing.T) {
 	const rows, s, offset, logZ = 100003, 1.5, 1e6, 5000
-	mean := lattice.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return x[0], []float64{1} }}
+	mean := theory.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return x[0], []float64{1} }}
 	for _, limit := range []int{rows, 5000} {
 		rng, table := rand.New(rand.NewPCG(1, 1)), NewWeighted(1, rows, limit, nil)
 		table.Centre([]float64{offset})

@@ -4,16 +4,16 @@ import (
 	"math"
 	"slices"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
 )
 
 // Estimator gives functions of the means of the primaries.
 type Estimator interface {
-	Means(lattice.Observable) []float64
-	Estimate(lattice.Observable) series.Outcome
-	Terms(o lattice.Observable, tau float64) []float64
+	Means(theory.Observable) []float64
+	Estimate(theory.Observable) series.Outcome
+	Terms(o theory.Observable, tau float64) []float64
 }
 
 // Estimator is the one that results come from.
@@ -29,12 +29,12 @@ func (t *Tally) Estimator() Estimator {
 func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.Coverage != nil }
 
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
-func (t *Tally) Estimate(o lattice.Observable) series.Outcome {
+func (t *Tally) Estimate(o theory.Observable) series.Outcome {
 	return t.allow(o, t.Estimator().Estimate(o))
 }
 
 // allow completes the Estimator's estimate of an observable.
-func (t *Tally) allow(o lattice.Observable, e series.Outcome) series.Outcome {
+func (t *Tally) allow(o theory.Observable, e series.Outcome) series.Outcome {
 	if lost := stats.Number(t.storageError(o)); lost > e.Statistical {
 		e.Statistical, e.Error = lost, max(e.Error, lost)
 	}
@@ -56,7 +56,7 @@ func (t *Tally) allow(o lattice.Observable, e series.Outcome) series.Outcome {
 // storageError is what an observable may have lost when the correlator's columns were stored. They keep
 // the digits of a float32, which do not average out if the samples hardly scatter. Unless the record
 // has FullRange, they also kept only its range.
-func (t *Tally) storageError(o lattice.Observable) (lost float64) {
+func (t *Tally) storageError(o theory.Observable) (lost float64) {
 	d, means := t.Record.Physics, t.Estimator().Means(o)
 	least := math.SmallestNonzeroFloat32
 	if t.Record.FullRange {
@@ -64,7 +64,7 @@ func (t *Tally) storageError(o lattice.Observable) (lost float64) {
 	}
 	_, gradient := o.F(means)
 	for i, p := range o.Primaries {
-		isSector := slices.ContainsFunc(d.Sectors, func(s lattice.Observable) bool { return s.Primaries[0] == p })
+		isSector := slices.ContainsFunc(d.Sectors, func(s theory.Observable) bool { return s.Primaries[0] == p })
 		if p >= d.MainPrimaries && !isSector {
 			lost += math.Abs(gradient[i]) * max(0x1p-24*math.Abs(means[i]), least)
 		}
@@ -74,7 +74,7 @@ func (t *Tally) storageError(o lattice.Observable) (lost float64) {
 
 // LogZRounding is the error that float32 leaves in a log-determinant, an ulp for each
 // variable. It is all the error that a nearly exact map has.
-func LogZRounding(d *lattice.Declaration) float64 { return 0x1p-23 * float64(d.Variables()) }
+func LogZRounding(d *theory.Declaration) float64 { return 0x1p-23 * float64(d.Variables()) }
 
 // logZ allows for the share of Z that the cross-check finds missing.
 func (t *Tally) logZ() stats.Value {

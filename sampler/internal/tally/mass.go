@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"trimap/internal/split"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
 )
@@ -47,7 +47,7 @@ func (m Mass) Value() *stats.Value {
 }
 
 // combined is Σ weights·parts.
-func combined(parts []lattice.Observable, weights []float64) (o lattice.Observable) {
+func combined(parts []theory.Observable, weights []float64) (o theory.Observable) {
 	for _, part := range parts {
 		o.Primaries, o.Pole = append(o.Primaries, part.Primaries...), o.Pole || part.Pole
 	}
@@ -72,7 +72,7 @@ func combined(parts []lattice.Observable, weights []float64) (o lattice.Observab
 }
 
 // fitMass takes the effective masses and their estimates.
-func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate) Mass {
+func (t *Tally) fitMass(masses []theory.Observable, estimates []stats.Estimate) Mass {
 	last, tau := 0, 0.5
 	for ; last < len(masses) && estimates[last].Error < noisy*estimates[last].Mean; last++ {
 		if own := float64(estimates[last].TauInt); own > tau {
@@ -85,7 +85,7 @@ func (t *Tally) fitMass(masses []lattice.Observable, estimates []stats.Estimate)
 	// Each point needs many terms behind its covariances.
 	terms := len(t.Estimator().Terms(masses[0], tau))
 	stride := split.CeilDiv(last, min(max(terms/30, 2), mostPoints))
-	var points []lattice.Observable
+	var points []theory.Observable
 	var values, z []float64
 	for run := range slices.Chunk(masses[:last], stride) {
 		o := combined(run, slices.Repeat([]float64{1 / float64(len(run))}, len(run)))

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/split"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
@@ -34,7 +34,7 @@ type Summary struct {
 	History              [][]float64
 
 	// Correlator is the form of the two-point function that the next four have.
-	Correlator              lattice.Correlator
+	Correlator              theory.Correlator
 	TwoPoint, EffectiveMass []stats.Estimate
 	Length                  stats.Estimate
 	Mass                    Mass
@@ -42,13 +42,13 @@ type Summary struct {
 	Order, LogWeights Histogram
 }
 
-// Result gives one observable, as lattice.Results does.
+// Result gives one observable, as theory.Results does.
 func (s *Summary) Result(name string) (mean, err float64) {
 	return float64(s.Observables[name].Mean), float64(s.Observables[name].Error)
 }
 
 // Fill sets the observables and the correlator from the estimates of Declaration.All.
-func (s *Summary) Fill(d *lattice.Declaration, estimate func(i int) series.Outcome) {
+func (s *Summary) Fill(d *theory.Declaration, estimate func(i int) series.Outcome) {
 	next, all := 0, d.All()
 	take := func(n int) (estimates []stats.Estimate) {
 		for range n {
@@ -91,7 +91,7 @@ func unknown() stats.Estimate {
 
 // widened applies an observable's Widen. An optional observable that the data do not bound is only
 // noise, and gets no value.
-func widened(o lattice.Observable, e stats.Estimate) stats.Estimate {
+func widened(o theory.Observable, e stats.Estimate) stats.Estimate {
 	if o.Widen == nil {
 		return e
 	}

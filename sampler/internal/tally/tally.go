@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"trimap/internal/split"
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
@@ -58,7 +58,7 @@ type chainTally struct {
 }
 
 // Bins is the most that a tally keeps of a chain's history.
-func Bins(d *lattice.Declaration) int { return max(historyValues/d.NumPrimaries, minBins) }
+func Bins(d *theory.Declaration) int { return max(historyValues/d.NumPrimaries, minBins) }
 
 // Footprint is about the bytes of the history, and of the Γ-method's copies.
 func Footprint(r *record.Record) int64 {
@@ -71,7 +71,7 @@ func New(r *record.Record) *Tally {
 	t := &Tally{
 		Record:  r,
 		scratch: make([]float64, d.NumPrimaries), chains: make([]chainTally, r.Chains), thin: split.CeilDiv(r.Samples, histogramSamples),
-		low: slices.Repeat([]float64{math.Inf(1)}, len(d.Ranged)), high: slices.Repeat([]float64{math.Inf(-1)}, len(d.Ranged)),
+		low: slices.Repeat([]float64{math.Inf(1)}, len(d.RangeChecked)), high: slices.Repeat([]float64{math.Inf(-1)}, len(d.RangeChecked)),
 	}
 	if r.Weighted() {
 		t.Table = series.New(r.Chains, d.MainPrimaries, r.Samples, Bins(d), d.Observables)
@@ -144,7 +144,7 @@ func (t *Tally) Add(chain int, row []float64) {
 
 // reach widens the ranges to hold a sample.
 func (t *Tally) reach(primaries []float64) {
-	for i, p := range t.Record.Physics.Ranged {
+	for i, p := range t.Record.Physics.RangeChecked {
 		t.low[i], t.high[i] = min(t.low[i], primaries[p]), max(t.high[i], primaries[p])
 	}
 }
@@ -155,7 +155,7 @@ func (t *Tally) inOuterSector(row []float64) bool {
 	return t.Record.Physics.Sectors != nil && row[record.Proposed] != 0 && stats.Number(row[record.LogWeight]).Known()
 }
 
-func mainColumns(d *lattice.Declaration, measurements []float64) (main []float64) {
+func mainColumns(d *theory.Declaration, measurements []float64) (main []float64) {
 	for i, c := range d.Columns {
 		if !c.Auxiliary {
 			main = append(main, measurements[i])
@@ -171,7 +171,7 @@ func (t *Tally) Foreign() bool {
 
 // Reached reports whether primaries lie within the range of the rows added.
 func (t *Tally) Reached(primaries []float64) bool {
-	for i, p := range t.Record.Physics.Ranged {
+	for i, p := range t.Record.Physics.RangeChecked {
 		if primaries[p] < t.low[i] || primaries[p] > t.high[i] {
 			return false
 		}

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"trimap/lattice"
+	"trimap/internal/theory"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/stats"
 )
@@ -53,7 +53,7 @@ func Quadrature(rec *record.Record, trained int, with func(nodes int) Survey) er
 // such as the virial sum.
 func probe(rec *record.Record, survey Survey) (values [][2]float64, err error) {
 	d := rec.Physics
-	identity := record.Measured + slices.IndexFunc(d.Columns, func(c lattice.Column) bool { return c.Name == d.Identity })
+	identity := record.Measured + slices.IndexFunc(d.Columns, func(c theory.Column) bool { return c.Name == d.Identity })
 	err = survey(rec.Tuned.Scale, quadratureProposals, func(row []float64) {
 		values = append(values, [2]float64{row[record.LogWeight], float64(d.Sites) * row[identity]})
 	})

@@ -1,0 +1,14 @@
+package cpu
+
+import (
+	"trimap/internal/theories/u1"
+	"trimap/internal/theories/u1/gauge"
+	"trimap/kernels"
+)
+
+// CompileGauge keeps the backend a kernels.Gauges, for programs written against a release.
+//
+//nolint:staticcheck // The signature is the deprecated one.
+func (b *backend) CompileGauge(g gauge.Action, batch int) (kernels.Gauge, error) {
+	return b.CompileTheory(u1.New(g), batch)
+}
