@@ -2,7 +2,7 @@
 # make mpi CUDA=1  links the CUDA backend in too
 # make test-mpi    runs real ranks on this machine, two of them on the stand-in for a GPU
 # make test-network  runs two ranks over TCP, between two network namespaces; for root, and not part of make test
-# With no mpicc, a pinned MPICH is installed into .tools/mpi. See docs/cluster.md.
+# With no mpicc, a pinned MPICH is installed into .tools/mpi. See docs/mpi.md.
 
 .PHONY: mpi test-mpi test-network lint-mpi
 

@@ -1,7 +1,7 @@
 //go:build trimapmpi
 
 // Command trimap-mpi is trimap on the ranks of an MPI job. `make mpi` builds it;
-// see docs/cluster.md.
+// see docs/mpi.md.
 package main
 
 import (

@@ -37,3 +37,16 @@ func All() (all []Case) {
 
 // ActionOf returns the action of a theory of a real field, for a test that computes with it.
 func ActionOf(t lattice.Theory) lattice.Action { return theories.Of(t).Space().(lattice.Action) }
+
+// Has reports whether the list has an action.
+func Has(action string) bool {
+	_, exists := theories.Spelling(action)
+	return exists
+}
+
+// Need skips a test of an action that is not in the list, so that a theory can be removed from it.
+func Need(t interface{ Skip(...any) }, action string) {
+	if !Has(action) {
+		t.Skip("the list of theories does not have", action)
+	}
+}
