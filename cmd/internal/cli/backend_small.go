@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"trimap/cmd/internal/device"
-	"trimap/cmd/internal/scan"
 	"trimap/comm"
 	"trimap/internal/config"
+	"trimap/internal/jobs/scan"
 	"trimap/internal/rundir"
 	"trimap/kernels"
 	"trimap/run"

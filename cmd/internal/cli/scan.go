@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"trimap/cmd/internal/scan"
 	"trimap/comm"
 	"trimap/internal/config"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/scan"
 	"trimap/internal/progress"
 	"trimap/internal/rundir"
 	"trimap/kernels"
