@@ -2,6 +2,7 @@ package theories
 
 import (
 	"slices"
+	"strings"
 
 	"trimap/internal/theory"
 )
@@ -31,8 +32,9 @@ func Of(s theory.Settings) theory.Theory {
 // Declare is short for Of(s).Declare().
 func Declare(s theory.Settings) *theory.Declaration { return Of(s).Declare() }
 
-// Methods lists the Markov chains of all theories, each once.
-func Methods() (all []theory.Method) {
+// Methods lists every value of --method once: the flow, and then the Markov chains of all theories.
+func Methods() []theory.Method {
+	all := []theory.Method{theory.Flow}
 	for _, family := range List {
 		for _, method := range family.Methods {
 			if !slices.Contains(all, method) {
@@ -43,12 +45,22 @@ func Methods() (all []theory.Method) {
 	return all
 }
 
-// Method finds a value of --method. For one that no theory has it gives a single chain.
+// MethodNames lists the names of the Methods.
+func MethodNames() (names []string) {
+	for _, method := range Methods() {
+		names = append(names, method.Name)
+	}
+	return names
+}
+
+// Method is the one place that turns the name of a method into its facts. A name that is not in the list gives a
+// single chain. A merged result joins several names by "+", and is Weighted if any of them is.
 func Method(name string) theory.Method {
 	for _, method := range Methods() {
 		if method.Name == name {
 			return method
 		}
 	}
-	return theory.Method{Name: name, Lanes: 1}
+	weighted := slices.Contains(strings.Split(name, "+"), theory.Flow.Name)
+	return theory.Method{Name: name, Title: name, Weighted: weighted, Lanes: 1}
 }

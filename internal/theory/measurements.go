@@ -90,6 +90,12 @@ type Order struct {
 	Title, Symbol string
 	// Caption says what its histogram should look like.
 	Caption string
+	// Integer is set if its values are whole numbers, which label the sectors of the theory. A Markov
+	// chain may be frozen in one, so the sampler counts the changes, and a flow proposes the rare ones on purpose.
+	Integer bool
+	// Wells is set if the distribution is even and may have a peak at each sign, of which a chain or a map
+	// can find just one. The sampler then gives each sample a random sign, and checks a map's balance.
+	Wells bool
 }
 
 // Barrier names a quantity whose square is a factor of the weight, so that no smooth path changes its sign.

@@ -9,8 +9,10 @@ import (
 	"trimap/internal/theory"
 )
 
-// cluster is local updates with Wolff's clusters.
-var cluster = theory.Method{Name: "cluster", Lanes: 1}
+// cluster forgets its start within a few sweeps, and its short burn-in lets a run have many chains.
+var cluster = theory.Method{
+	Name: "cluster", Title: "local updates and embedded Wolff clusters", Lanes: 1, BurnIn: 200, Float64: true,
+}
 
 // clusterChain is one chain of that method. The wolff.Chain makes it a theory.Explorer.
 type clusterChain struct {

@@ -74,7 +74,7 @@ func (s *scalar) measurements() theory.Measurements {
 		NewMeter: func() theory.Meter { return s.newMeter(true).fill },
 		Coupled:  s.coupled,
 		Order: theory.Order{
-			Column: colM, Title: "Magnetization", Symbol: "M",
+			Column: colM, Title: "Magnetization", Symbol: "M", Wells: s.Sign,
 			Caption: "The distribution of M is even: one peak in the symmetric phase, two in the broken phase.",
 		},
 

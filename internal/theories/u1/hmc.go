@@ -11,7 +11,9 @@ import (
 )
 
 // winding is HMC with moves that change the topological charge.
-var winding = theory.Method{Name: "hmc-winding", Lanes: lanes, Hybrid: true}
+var winding = theory.Method{
+	Name: "hmc-winding", Title: "hybrid Monte Carlo, with winding moves that change Q", Lanes: lanes, Hybrid: true,
+}
 
 const (
 	// startUpdates come before the first step, with winding moves even where the chain has none.

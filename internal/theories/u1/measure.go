@@ -75,7 +75,7 @@ func (m *measures) declare() theory.Measurements {
 		NewMeter: func() theory.Meter { return m.fill },
 		Coupled:  m.coupled,
 		Order: theory.Order{
-			Column: colCharge, Title: "Topological charge", Symbol: "Q",
+			Column: colCharge, Title: "Topological charge", Symbol: "Q", Integer: true,
 			Caption: "The distribution of Q is even. A chain that is frozen shows one or a few sectors alone.",
 		},
 

@@ -16,7 +16,7 @@ import (
 const Lanes = simd.Lanes
 
 // Method is plain HMC, which any theory can have.
-var Method = theory.Method{Name: "hmc", Lanes: Lanes, Hybrid: true}
+var Method = theory.Method{Name: "hmc", Title: "hybrid Monte Carlo", Lanes: Lanes, Hybrid: true}
 
 const (
 	// jitter is the relative half width of the step size's uniform distribution. It
