@@ -38,7 +38,7 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 			o.Seed = uint64(i)
 			r := solo(t, m, o)
 			doubted := len(r.Warnings) > 1 || (len(r.Warnings) == 1 && !warns(r, "biases nothing"))
-			bare := r.tally.Summary().Bare
+			bare := r.accumulator.Summary().Bare
 			for name, want := range p.Observables {
 				got := r.Observables[name]
 				off := func(err stats.Number) bool {
@@ -83,7 +83,7 @@ func TestCoverageMeasuresTheMissedShare(t *testing.T) {
 		o := options(MethodIMH, 20000, t.TempDir())
 		o.ProposalScale = scale
 		r := solo(t, m, o)
-		c := r.tally.Record.Coverage
+		c := r.accumulator.Record.Coverage
 		near(t, "the missed share", c.Missed.Mean, c.Missed.Error, 0.5, 0)
 		if c.ByWeights != byWeights || !warns(r, "% of it lies beyond") || r.LogZ != nil {
 			t.Errorf("scale %g: by weights %v, log Z %v, warnings %q", scale, c.ByWeights, r.LogZ, r.Warnings)
@@ -95,7 +95,7 @@ func TestCoverageMeasuresTheMissedShare(t *testing.T) {
 // One configuration in a thousand is nothing to log Z, and most of chi_abs.
 func TestRareRegionThatMatters(t *testing.T) {
 	r := solo(t, gaussian(twoWells(0.85), 1, 0.06, 0), options(MethodIMH, 20000, ""))
-	if c := r.tally.Record.Coverage; !warns(r, "would change chi_abs by +") || c.Missed.Mean > 2*r.tally.Weights.LogMean().Error {
+	if c := r.accumulator.Record.Coverage; !warns(r, "would change chi_abs by +") || c.Missed.Mean > 2*r.accumulator.Weights.LogMean().Error {
 		t.Errorf("missed %v, warnings %q", c.Missed, r.Warnings)
 	}
 }
@@ -116,7 +116,7 @@ func TestResumeAfterAStopInTheCrossCheck(t *testing.T) {
 	o.Resume = true
 	got, want := solo(t, m, o), solo(t, m, options(MethodIMH, 1000, ""))
 	sameResult(t, got, want)
-	if got.tally.Record.Coverage.Missed.Mean != want.tally.Record.Coverage.Missed.Mean {
+	if got.accumulator.Record.Coverage.Missed.Mean != want.accumulator.Record.Coverage.Missed.Mean {
 		t.Error("the coverage differs")
 	}
 }

@@ -22,8 +22,8 @@ import (
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
 	"trimap/lattice"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // Every row of chain.csv must be the plain measurement of its configuration.
@@ -206,7 +206,7 @@ func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
 		agreesWithReference(t, solo(t, gaussian(tiny, 0, 0.9, 0), o))
 		return bytes
 	}
-	bins := tally.Bins(theories.Declare(tiny))
+	bins := accumulator.Bins(theories.Declare(tiny))
 	estimate, _ := Footprint(tiny.Lattice(), options(MethodIMH, 8*bins, ""))
 	if short, long := held(bins), held(8*bins); long > short+1<<20 || int64(long) > estimate {
 		t.Errorf("%d bytes for %d samples, %d for 8 times as many, and an estimate of %d", short, bins, long, estimate)

@@ -9,12 +9,11 @@ import (
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/chain"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/propose"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
-	"trimap/sampler/internal/tune"
 )
 
 // Footprint estimates the host memory of one rank's chain of a scalar theory,
@@ -27,10 +26,10 @@ func Footprint(l lattice.Lattice, o Options) (bytes int64, batch int) {
 func footprint(b kernels.Backend, t lattice.Theory, p kernels.Plan, o Options) (bytes int64, batch int) {
 	const fileBuffers = 16 << 20
 	r, threads := record.New(o.request(t, ""), 1), split.Threads(o.Threads)
-	batch = propose.BatchSize(b, t, nil, noiseSites(r, p), max(o.Samples, tune.Proposals), o.Threads, 1)
+	batch = propose.BatchSize(b, t, nil, noiseSites(r, p), max(o.Samples, chain.PilotProposals), o.Threads, 1)
 	// The cross-check runs while the chain still holds its memory.
 	reference, shared := theories.Of(t).ChainBytes(theory.ChainOptions{Method: r.Physics.Reference, Threads: threads})
-	bytes = tally.Footprint(r) + fileBuffers + reference
+	bytes = accumulator.Footprint(r) + fileBuffers + reference
 	if o.Method != MethodIMH {
 		return bytes + shared + baselineFootprint(r, threads), batch
 	}
@@ -91,7 +90,7 @@ func gatheredBytes(r *record.Record, batch int) int64 {
 func CheckEvaluation(b kernels.Backend, t lattice.Theory, p kernels.Plan, proposals, ranks int) error {
 	o := DefaultOptions()
 	r := record.New(o.request(t, ""), 1)
-	batch := propose.BatchSize(b, t, nil, noiseSites(r, p), max(proposals, tune.Proposals), o.Threads, 1)
+	batch := propose.BatchSize(b, t, nil, noiseSites(r, p), max(proposals, chain.PilotProposals), o.Threads, 1)
 	bytes := propose.Footprint(b, r, p, batch) + modelFootprint(p)
 	return machine.CheckMemory("measuring the ESS", float64(bytes), ranks, "lower --threads or --size")
 }

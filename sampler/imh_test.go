@@ -192,7 +192,7 @@ func TestResample(t *testing.T) {
 		// Both are too short to be shared among more chains.
 		long, short := solo(t, m, options(method, 4000, "")), solo(t, m, options(method, 2001, ""))
 		got, low, high, err := long.Resample(lattice.ChiAbs, 2001, 200, 1)
-		want := short.tally.Table.Estimate(theories.Declare(tiny).Observables[2]) // over the chain, for IMH too
+		want := short.accumulator.Table.Estimate(theories.Declare(tiny).Observables[2]) // over the chain, for IMH too
 		if err != nil || math.Abs(float64(got.Mean-want.Mean)) > 1e-12 || math.Abs(float64(got.Error-want.Error)) > 1e-12 {
 			t.Errorf("%s: the head gives %v, %v, and a shorter run %v", method, got, err, want)
 		}

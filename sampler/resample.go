@@ -21,13 +21,13 @@ func (r *Result) Resample(observable string, first, resamples int, seed uint64) 
 	switch {
 	case i < 0:
 		return gamma, 0, 0, fmt.Errorf("no observable is named %q", observable)
-	case r.tally == nil:
+	case r.accumulator == nil:
 		return gamma, 0, 0, errors.New("this result does not hold its chain")
 	case first < 1 || first > r.Samples:
 		return gamma, 0, 0, fmt.Errorf("cannot take %d of %d samples", first, r.Samples)
 	}
 	o := all[i]
-	columns, ok := r.tally.Table.Head(o, first)
+	columns, ok := r.accumulator.Table.Head(o, first)
 	if !ok {
 		return gamma, 0, 0, fmt.Errorf("%d samples are too many to keep singly for a bootstrap", r.Samples)
 	}

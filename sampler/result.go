@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"trimap/lattice"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -64,8 +64,8 @@ type Result struct {
 
 	Plots Plots `json:"-"`
 
-	tally      *tally.Tally // nil on ranks other than 0
-	mapAtFault bool
+	accumulator *accumulator.Accumulator // nil on ranks other than 0
+	mapAtFault  bool
 }
 
 // MapAtFault reports whether one of the Warnings is of a kind that a better map would cure.
@@ -99,14 +99,14 @@ type Snapshot struct {
 	Values []float32 `json:"values"` // [Height, Width]
 }
 
-func newResult(t *tally.Tally) *Result {
+func newResult(t *accumulator.Accumulator) *Result {
 	s, warnings := diagnose.Review(t)
 	r := describe(t.Record, s, warnings)
-	r.tally = t
+	r.accumulator = t
 	return r
 }
 
-func describe(rec *record.Record, s *tally.Summary, warnings []string) *Result {
+func describe(rec *record.Record, s *accumulator.Summary, warnings []string) *Result {
 	r := &Result{
 		Theory: rec.Theory, Warnings: warnings, Notes: rec.Notes, Method: rec.Method, Samples: s.Rows, BurnIn: rec.BurnIn,
 		Chains: rec.Chains, Seconds: rec.Seconds, Acceptance: s.Acceptance,

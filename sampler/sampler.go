@@ -5,7 +5,7 @@
 //
 // Its parts lie under internal/: record describes a chain, propose draws from the
 // map, tune chooses settings on pilot proposals, chain runs it, files stores it,
-// tally turns its rows into estimates, diagnose warns, and merge joins chains.
+// accumulator turns its rows into estimates, diagnose warns, and merge joins chains.
 package sampler
 
 import (
@@ -18,11 +18,11 @@ import (
 	"trimap/lattice"
 	"trimap/mcmc"
 	"trimap/model"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/chain"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/merge"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // IMH runs an independence Metropolis-Hastings chain on the proposals of a map.
@@ -38,7 +38,7 @@ func IMH(ctx context.Context, b kernels.Backend, g comm.Group, m *model.Model, o
 	if o.Method != MethodIMH {
 		return nil, fault.Flag("method", o.Method, "must be imh to sample from a model")
 	}
-	return runMethod(g, m.Theory, m.Digest(), o, func(req record.Request, o chain.Options) (*tally.Tally, error) {
+	return runMethod(g, m.Theory, m.Digest(), o, func(req record.Request, o chain.Options) (*accumulator.Accumulator, error) {
 		return chain.IMH(ctx, b, m, req, o)
 	})
 }
@@ -56,13 +56,13 @@ func Baseline(ctx context.Context, g comm.Group, t lattice.Theory, o Options) (*
 	if err := mcmc.Check(t, o.Method); err != nil {
 		return nil, err
 	}
-	return runMethod(g, t, "", o, func(req record.Request, o chain.Options) (*tally.Tally, error) {
+	return runMethod(g, t, "", o, func(req record.Request, o chain.Options) (*accumulator.Accumulator, error) {
 		return chain.Baseline(ctx, req, o)
 	})
 }
 
 // runMethod runs a method, and gives every rank rank 0's result.
-func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method func(record.Request, chain.Options) (*tally.Tally, error)) (*Result, error) {
+func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method func(record.Request, chain.Options) (*accumulator.Accumulator, error)) (*Result, error) {
 	if err := t.Validate(); err != nil {
 		return nil, err
 	}

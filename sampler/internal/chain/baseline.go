@@ -12,13 +12,13 @@ import (
 	"trimap/internal/split"
 	"trimap/internal/theory"
 	"trimap/mcmc"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // Baseline draws a chain of package mcmc.
-func Baseline(ctx context.Context, req record.Request, o Options) (*tally.Tally, error) {
+func Baseline(ctx context.Context, req record.Request, o Options) (*accumulator.Accumulator, error) {
 	e := &baseline{lanes: mcmc.Lanes(req.Method)}
 	e.run = newRun(ctx, req, e.lanes*Sets(req, o.Group.Size()), o)
 	return e.sample(e)

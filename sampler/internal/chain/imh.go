@@ -12,16 +12,15 @@ import (
 	"trimap/internal/simd"
 	"trimap/kernels"
 	"trimap/model"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/propose"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
-	"trimap/sampler/internal/tune"
 	"trimap/sampler/stats"
 )
 
 // IMH draws an independence Metropolis-Hastings chain on the proposals of a map.
-func IMH(ctx context.Context, b kernels.Backend, m *model.Model, req record.Request, o Options) (*tally.Tally, error) {
+func IMH(ctx context.Context, b kernels.Backend, m *model.Model, req record.Request, o Options) (*accumulator.Accumulator, error) {
 	e := &imh{run: newRun(ctx, req, 1, o), backend: b, model: m}
 	defer func() { e.proposer.Free() }()
 	return e.sample(e)
@@ -75,7 +74,7 @@ func (e *imh) newProposer(plan kernels.Plan, proposals int, withField bool) (*pr
 
 func (e *imh) compile() (err error) {
 	e.proposer.Free()
-	e.proposer, err = e.newProposer(e.plan(), max(e.record.Samples, tune.Proposals), e.record.SavesFields())
+	e.proposer, err = e.newProposer(e.plan(), max(e.record.Samples, PilotProposals), e.record.SavesFields())
 	return err
 }
 
@@ -97,13 +96,13 @@ func (e *imh) survey(p *propose.Proposer, stream philox.Stream, scale float64, c
 	return nil
 }
 
-// pilot is the tune.Survey of the present proposer.
+// pilot is the Survey of the present proposer.
 func (e *imh) pilot(scale float64, count int, visit func(row []float64)) error {
 	return e.survey(e.proposer, philox.Pilot, scale, count, visit)
 }
 
-// pilotWith is the tune.Survey of the map with another quadrature.
-func (e *imh) pilotWith(nodes int) tune.Survey {
+// pilotWith is the Survey of the map with another quadrature.
+func (e *imh) pilotWith(nodes int) Survey {
 	return func(scale float64, count int, visit func(row []float64)) error {
 		p, err := e.newProposer(e.model.WithQuadrature(nodes).Plan, 4*simd.Lanes, false)
 		if err != nil {
@@ -117,7 +116,7 @@ func (e *imh) pilotWith(nodes int) tune.Survey {
 // prepare converges the quadrature, if the map has one, and compiles the map.
 func (e *imh) prepare() error {
 	if nodes := e.model.Spec.Quadrature; nodes > 0 {
-		if err := tune.Quadrature(e.record, nodes, e.pilotWith); err != nil {
+		if err := tuneQuadrature(e.record, nodes, e.pilotWith); err != nil {
 			return err
 		}
 	}
@@ -131,18 +130,18 @@ func (e *imh) start() error {
 	rec.Tuned.Scale = rec.ProposalScale
 	stages := []func() error{e.prepare}
 	if rec.Physics.Symmetries.Sign && !e.model.Odd() {
-		stages = append(stages, func() error { return tune.Well(rec, e.pilot) })
+		stages = append(stages, func() error { return tuneWell(rec, e.pilot) })
 	}
 	if rec.TargetAcceptance > 0 {
 		// Another scale reaches other z, so the quadrature is checked again.
-		stages = append(stages, func() error { return tune.Scale(rec, e.pilot) }, e.prepare)
+		stages = append(stages, func() error { return tuneScale(rec, e.pilot) }, e.prepare)
 	}
 	for _, stage := range append(stages, e.findStart) {
 		if err := stage(); err != nil {
 			return err
 		}
 	}
-	tune.NoteQuadrature(rec, e.model.Spec.Quadrature)
+	noteQuadrature(rec, e.model.Spec.Quadrature)
 	return nil
 }
 
@@ -157,7 +156,7 @@ func (e *imh) restart() error {
 // findStart puts the chain on the first pilot proposal that has any weight.
 func (e *imh) findStart() error {
 	e.index = -1
-	for _, count := range []int{simd.Lanes, tune.Proposals} {
+	for _, count := range []int{simd.Lanes, PilotProposals} {
 		err := e.pilot(e.record.Tuned.Scale, count, func(row []float64) {
 			record.Weigh(row, e.record.Tuned.Well)
 			if e.current == nil && stats.Number(row[record.LogWeight]).Known() {

@@ -12,10 +12,10 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/split"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // The state is saved after SaveInterval, or after SaveCost times as long as the
@@ -43,14 +43,14 @@ type engine interface {
 }
 
 // run is what all methods share: burn-in, saving, resuming and keeping the ranks
-// in step. Rank 0 alone holds the tally and the files.
+// in step. Rank 0 alone holds the accumulator and the files.
 type run struct {
-	ctx     context.Context
-	group   comm.Group
-	options Options
-	record  *record.Record
-	tally   *tally.Tally
-	folder  *files.Folder
+	ctx         context.Context
+	group       comm.Group
+	options     Options
+	record      *record.Record
+	accumulator *accumulator.Accumulator
+	folder      *files.Folder
 	// failure is an error of this rank alone. The rank goes on through the
 	// collective calls until agree tells the others, so that none of them hangs.
 	failure error
@@ -123,7 +123,7 @@ func (r *run) stopped(when string) error {
 // crossCheck holds the finished chain against the theory's judge, on rank 0.
 func (r *run) crossCheck(density diagnose.Density) error {
 	r.announce("cross-checking against a short " + r.record.Physics.Reference + " chain")
-	err := diagnose.CrossCheck(r.ctx, r.tally, density, r.options.Threads)
+	err := diagnose.CrossCheck(r.ctx, r.accumulator, density, r.options.Threads)
 	if err != nil && errors.Is(err, r.ctx.Err()) {
 		return r.stopped("after the last sample")
 	}
@@ -136,12 +136,12 @@ func (r *run) keep(chain, at int, rows []float64) {
 		r.fail(r.folder.Write(chain, at, rows))
 	}
 	for row := range slices.Chunk(rows, r.record.Width()) {
-		r.tally.Add(chain, row)
+		r.accumulator.Add(chain, row)
 	}
 }
 
-// sample draws the whole chain, and returns its tally on rank 0.
-func (r *run) sample(e engine) (*tally.Tally, error) {
+// sample draws the whole chain, and returns its accumulator on rank 0.
+func (r *run) sample(e engine) (*accumulator.Accumulator, error) {
 	if r.folder != nil {
 		defer r.folder.Close()
 	}
@@ -176,7 +176,7 @@ func (r *run) sample(e engine) (*tally.Tally, error) {
 			return nil, err
 		}
 	}
-	return r.tally, nil
+	return r.accumulator, nil
 }
 
 // sameRequest keeps a stale copy of a model on one node out of the chain.
@@ -200,11 +200,11 @@ func (r *run) inspect() (found files.Found) {
 	if r.options.Resume {
 		found, err = r.folder.Resume(r.record.Request)
 	}
-	if found.Tally == nil && err == nil {
+	if found.Accumulator == nil && err == nil {
 		err = r.folder.Fits(r.record)
 	}
 	r.fail(err)
-	r.tally = found.Tally
+	r.accumulator = found.Accumulator
 	return found
 }
 
@@ -215,7 +215,7 @@ func (r *run) begin(e engine, found files.Found) (int, error) {
 			return 0, err
 		}
 		if r.root() {
-			r.tally = tally.New(r.record)
+			r.accumulator = accumulator.New(r.record)
 		}
 		if r.folder != nil {
 			r.fail(r.folder.Start(r.record))
@@ -223,7 +223,7 @@ func (r *run) begin(e engine, found files.Found) (int, error) {
 		return 0, r.check()
 	}
 	if r.root() {
-		r.record = r.tally.Record
+		r.record = r.accumulator.Record
 	}
 	if err := comm.Share(r.group, r.record); err != nil {
 		return 0, err
@@ -268,7 +268,7 @@ func (r *run) loop(e engine, steps int) error {
 			rec.Seconds += time.Since(began).Seconds()
 		}
 		if r.root() && r.options.Progress != nil {
-			r.options.Progress(min(steps, rec.BurnIn)+r.tally.Table.Rows(), rec.BurnIn+rec.Samples)
+			r.options.Progress(min(steps, rec.BurnIn)+r.accumulator.Table.Rows(), rec.BurnIn+rec.Samples)
 		}
 		if (stop || save) && steps <= common {
 			began = time.Now()

@@ -8,13 +8,13 @@ import (
 
 	"trimap/internal/theory"
 	"trimap/mcmc"
-	"trimap/sampler/internal/tally"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/stats"
 )
 
 // beyond collects configurations of the theory, and how much of each a chain has missed.
 type beyond struct {
-	own     *tally.Tally
+	own     *accumulator.Accumulator
 	physics *theory.Declaration
 	density Density // or nil
 
@@ -29,7 +29,7 @@ type beyond struct {
 	actions []float64
 }
 
-func newBeyond(own *tally.Tally, d *theory.Declaration, density Density) *beyond {
+func newBeyond(own *accumulator.Accumulator, d *theory.Declaration, density Density) *beyond {
 	return &beyond{own: own, physics: d, density: density, primaries: map[int][]float64{}, scratch: make([]float64, d.NumPrimaries)}
 }
 

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"trimap/internal/theory"
-	"trimap/sampler/internal/tally"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/stats"
 )
 
@@ -28,7 +28,7 @@ func compared(d *theory.Declaration) (all []theory.Observable) {
 
 // compare holds a chain against the estimates from so many samples of the reference chain. It names
 // the observable on which they disagree most, or "", and those that the reference is too slow to test.
-func compare(own *tally.Tally, reference map[string]stats.Estimate, samples int) (worst string, untested []string) {
+func compare(own *accumulator.Accumulator, reference map[string]stats.Estimate, samples int) (worst string, untested []string) {
 	limit := float64(crossSigmas)
 	for _, o := range compared(own.Record.Physics) {
 		other, measured := reference[o.Name]
@@ -68,7 +68,7 @@ func expectedError(first stats.Estimate, firstSamples int, other stats.Estimate,
 }
 
 // lacksComparison reports whether a stored chain left out an observable of its reference chain.
-func lacksComparison(t *tally.Tally) bool {
+func lacksComparison(t *accumulator.Accumulator) bool {
 	for _, o := range compared(t.Record.Physics) {
 		if _, measured := t.Record.CrossCheck[o.Name]; !measured {
 			return true

@@ -9,17 +9,17 @@ import (
 
 	"trimap/lattice"
 	"trimap/model"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
 // charges tallies independent samples of a gauge field, of which a share has |Q| = 1.
-func charges(share float64) *tally.Tally {
+func charges(share float64) *accumulator.Accumulator {
 	const n = 20000
 	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 2, Beta: 1}
 	rng := rand.New(rand.NewPCG(1, 1))
-	t := tally.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: n}, 1))
+	t := accumulator.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: n}, 1))
 	row := make([]float64, t.Record.Len())
 	for range n {
 		state := t.Record.State(row)
@@ -76,7 +76,7 @@ func TestTheComparisonNeverPassesWithoutChecking(t *testing.T) {
 // The long waves of this light field give φ² a τ_int of about 12, and the usual reference chain has 256 steps.
 func TestASlowReferenceChainRunsOn(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 2048, Mass2: 0.001}
-	own := tally.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: 1, Seed: 1}, 1))
+	own := accumulator.New(record.New(record.Request{Theory: theory, Method: record.IMH, Samples: 1, Seed: 1}, 1))
 	own.Add(0, make([]float64, own.Record.Len()))
 	if err := CrossCheck(t.Context(), own, nil, 0); err != nil {
 		t.Fatal(err)

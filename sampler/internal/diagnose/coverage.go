@@ -55,7 +55,7 @@ func (r *review) comparison() string {
 	if r.Coverage == nil || r.CrossCheck == nil {
 		return ""
 	}
-	worst, untested := compare(r.tally, r.CrossCheck, r.Coverage.Samples)
+	worst, untested := compare(r.accumulator, r.CrossCheck, r.Coverage.Samples)
 	if untested != nil {
 		r.warn("the cross-check could not test %s: a %s run of %d samples moves too slowly there, so compare with a long sample --method %[2]s",
 			strings.Join(untested, " and "), r.Physics.Reference, r.Coverage.Samples)
@@ -73,7 +73,7 @@ func (r *review) missed() (findings []string) {
 	// chain of n independent configurations leaves about 1/n beyond each of its extremes.
 	tolerated, natural := 0.0, 2*float64(len(r.Physics.RangeChecked))/float64(r.Rows)
 	if r.Method == record.IMH {
-		tolerated, natural = float64(r.tally.Weights.LogMean().Error), natural/float64(r.Acceptance)
+		tolerated, natural = float64(r.accumulator.Weights.LogMean().Error), natural/float64(r.Acceptance)
 	} else {
 		_, tau := r.slowest()
 		natural *= 2 * tau

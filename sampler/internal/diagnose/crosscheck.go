@@ -6,9 +6,9 @@ import (
 
 	"trimap/internal/simd"
 	"trimap/mcmc"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -48,7 +48,7 @@ type Density func(configurations []float32) []float64
 
 // CrossCheck completes a chain's record with its opening, the reference chain's observables and
 // the coverage. density may be nil. When ctx ends it returns that error.
-func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads int) error {
+func CrossCheck(ctx context.Context, own *accumulator.Accumulator, density Density, threads int) error {
 	samples := crossCheckSamples(own.Record)
 	ref, err := newReference(own, density, samples, threads)
 	if err != nil {
@@ -74,7 +74,7 @@ func CrossCheck(ctx context.Context, own *tally.Tally, density Density, threads 
 
 // reference is the reference chain, with what it has found so far.
 type reference struct {
-	own    *tally.Tally
+	own    *accumulator.Accumulator
 	chain  *mcmc.Chains
 	record *record.Record
 	// steps counts those after the burn-in, and a jump follows every jumpEvery-th.
@@ -86,7 +86,7 @@ type reference struct {
 	negative        int // samples beyond the theory's Barrier
 }
 
-func newReference(own *tally.Tally, density Density, samples, threads int) (*reference, error) {
+func newReference(own *accumulator.Accumulator, density Density, samples, threads int) (*reference, error) {
 	theory, method := own.Record.Theory, own.Record.Physics.Reference
 	chain, err := mcmc.New(theory, mcmc.Options{
 		Method: method, Seed: own.Record.Seed, Number: crossCheckChain, Pilot: true,

@@ -10,9 +10,9 @@ import (
 
 	"trimap/mcmc"
 	"trimap/model"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -34,10 +34,10 @@ const (
 
 // review is a chain under examination.
 type review struct {
-	*tally.Summary
+	*accumulator.Summary
 	*record.Record
-	tally    *tally.Tally
-	warnings []string
+	accumulator *accumulator.Accumulator
+	warnings    []string
 }
 
 func (r *review) warn(format string, args ...any) {
@@ -60,7 +60,7 @@ func (r *review) retrain() string {
 
 // Review sums up a whole chain, with its warnings. It cross-checks a stored chain
 // whose file lacks that, in whole or in part.
-func Review(t *tally.Tally) (*tally.Summary, []string) {
+func Review(t *accumulator.Accumulator) (*accumulator.Summary, []string) {
 	var failure error
 	if stored := t.Record.Coverage; stored == nil || lacksComparison(t) {
 		failure = CrossCheck(context.Background(), t, nil, 1)
@@ -78,8 +78,8 @@ func Review(t *tally.Tally) (*tally.Summary, []string) {
 
 // Warnings says why a summary's numbers may be wrong, and takes from it a log Z
 // that is not sound.
-func Warnings(t *tally.Tally, s *tally.Summary) []string {
-	r := &review{Summary: s, Record: t.Record, tally: t}
+func Warnings(t *accumulator.Accumulator, s *accumulator.Summary) []string {
+	r := &review{Summary: s, Record: t.Record, accumulator: t}
 	if s.Rows != r.Samples {
 		r.warn("%s holds %d samples, but the run drew %d: if you did not edit the file, sample again", files.ChainFile, s.Rows, r.Samples)
 	}
@@ -151,12 +151,12 @@ func (r *review) weights() {
 	}
 	// k describes the tail's shape whatever its size. The weight that a tail hides
 	// beyond its largest draw is some w_max/n, and matters only against 1/√n.
-	if largest := r.tally.Weights.Largest(); r.ParetoK > heavyTail && largest > max(0.25*math.Sqrt(n), 5) {
+	if largest := r.accumulator.Weights.Largest(); r.ParetoK > heavyTail && largest > max(0.25*math.Sqrt(n), 5) {
 		r.blame("heavy-tailed weights: Pareto k is %.2f (above %.1f) and one weight is %.0f times the mean, so the map misses part of the distribution and the errors may be too small: %s",
 			r.ParetoK, heavyTail, largest, r.retrain())
 	}
-	if r.tally.Undefined > 0 {
-		r.warn("%d of %d proposals had no defined weight and were rejected, because the map overflows: train it again, with a lower --lr", r.tally.Undefined, r.Rows)
+	if r.accumulator.Undefined > 0 {
+		r.warn("%d of %d proposals had no defined weight and were rejected, because the map overflows: train it again, with a lower --lr", r.accumulator.Undefined, r.Rows)
 	}
 	if tuned := r.Tuned; tuned.QuadratureError > 0 {
 		r.LogZ = nil
@@ -170,10 +170,10 @@ func (r *review) wells() {
 		return
 	}
 	if well := r.Tuned.Well; well != 0 {
-		share := 100 * float64(r.tally.Sides[record.Side(float64(well))].Len()) / float64(r.Rows)
+		share := 100 * float64(r.accumulator.Sides[record.Side(float64(well))].Len()) / float64(r.Rows)
 		r.warn("the map covers one well only (%.0f %% of proposals have %s). The chain keeps to that side and gives each sample a random sign, and log Z includes the factor 2 for the other well, so this alone biases nothing; --map multiscale covers both",
 			share, map[int]string{1: "M > 0", -1: "M < 0"}[well])
-	} else if sign, err := r.tally.Sides.Imbalance(); math.Abs(sign) > signSigmas*err {
+	} else if sign, err := r.accumulator.Sides.Imbalance(); math.Abs(sign) > signSigmas*err {
 		r.LogZ = nil
 		r.blame("the map covers one well better than the other (the weighted ⟨sign M⟩ is %s, not 0), so log Z is withheld and the observables may be biased: %s",
 			stats.Format(sign, err), r.retrain())

@@ -10,8 +10,8 @@ import (
 	"trimap/internal/theories"
 	"trimap/internal/theory"
 	"trimap/lattice"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -24,10 +24,10 @@ func column(name string) int {
 }
 
 // synthetic tallies a flawless chain after spoil has changed its rows.
-func synthetic(spoil func(i int, row []float64, rng *rand.Rand)) *tally.Tally {
+func synthetic(spoil func(i int, row []float64, rng *rand.Rand)) *accumulator.Accumulator {
 	const n = 20000
 	rng := rand.New(rand.NewPCG(1, 1))
-	t := tally.New(record.New(record.Request{Theory: tiny, Method: record.IMH, Samples: n, BurnIn: 2000, SaveConfigs: true}, 1))
+	t := accumulator.New(record.New(record.Request{Theory: tiny, Method: record.IMH, Samples: n, BurnIn: 2000, SaveConfigs: true}, 1))
 	row := make([]float64, t.Record.Len())
 	for i := range n {
 		for j := range row {

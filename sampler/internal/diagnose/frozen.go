@@ -38,7 +38,7 @@ func (r *review) frozen() {
 // barrier warns of a chain that is stuck beyond the theory's barrier, or that all but misses the
 // far side. Q may change freely meanwhile.
 func (r *review) barrier() {
-	b, c, negative, crossings := r.Physics.Barrier, r.Coverage, r.tally.Negative, r.tally.Crossings
+	b, c, negative, crossings := r.Physics.Barrier, r.Coverage, r.accumulator.Negative, r.accumulator.Crossings
 	if b == nil || c == nil || r.Method == record.IMH || crossings >= minChanges {
 		return
 	}

@@ -7,13 +7,13 @@ import (
 	"math"
 	"slices"
 
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
 // readCSV adds the rows of chain.csv to t.
-func readCSV(r io.Reader, t *tally.Tally) error { return visitCSV(r, t.Record, t.Add) }
+func readCSV(r io.Reader, t *accumulator.Accumulator) error { return visitCSV(r, t.Record, t.Add) }
 
 // visitCSV passes on the rows of chain.csv, in the order in which each chain drew them.
 func visitCSV(r io.Reader, rec *record.Record, visit func(chain int, row []float64)) error {

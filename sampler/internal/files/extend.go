@@ -11,8 +11,8 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/internal/store"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // A row's place in a spool depends on the length of the chain. An extension therefore
@@ -75,7 +75,7 @@ func (f *Folder) openLonger(r *record.Record) (err error) {
 
 // carryOver fills a longer spool with what a state covers, by copying the given
 // parts and then calling rest, which may be nil. It leaves nothing behind if it fails.
-func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part, rest func() error) (*tally.Tally, error) {
+func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part, rest func() error) (*accumulator.Accumulator, error) {
 	if err := f.openLonger(longer); err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part, r
 	if err == nil && rest != nil {
 		err = rest()
 	}
-	var t *tally.Tally
+	var t *accumulator.Accumulator
 	if err == nil {
 		t, err = f.spool.replay(st)
 	}
@@ -176,11 +176,11 @@ func (f *Folder) visitText(r *record.Record, visit func(chain int, row []float64
 }
 
 // commit makes the longer spool the chain's own.
-func (f *Folder) commit(st *State, t *tally.Tally) (Found, error) {
+func (f *Folder) commit(st *State, t *accumulator.Accumulator) (Found, error) {
 	if err := f.Save(st.Steps, st.Numbers()); err != nil {
 		return Found{}, err
 	}
-	return Found{Tally: t, State: st}, f.removePartials(f.spool.parts)
+	return Found{Accumulator: t, State: st}, f.removePartials(f.spool.parts)
 }
 
 // Landmark is the last stored sample of a chain that is drawn again, by which the new
@@ -229,7 +229,7 @@ func (f *Folder) redraw(r *record.Record, want record.Request, reason string) (F
 	if err := f.openLonger(longer); err != nil {
 		return Found{}, f.explain(err)
 	}
-	return Found{Tally: tally.New(longer), Redraw: true}, nil
+	return Found{Accumulator: accumulator.New(longer), Redraw: true}, nil
 }
 
 // checkLandmarks adds a note to a complete chain that was drawn again, and came out differently.

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"trimap/internal/testkit"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 func FuzzReaders(f *testing.F) {
@@ -21,7 +21,7 @@ func FuzzReaders(f *testing.F) {
 			t.Error("a state without all checksums was accepted")
 		}
 		if r, err := record.Parse(recordData); err == nil {
-			if read := tally.New(r); readCSV(bytes.NewReader(chain), read) == nil && len(read.Summary().Observables) != len(r.Physics.Observables) {
+			if read := accumulator.New(r); readCSV(bytes.NewReader(chain), read) == nil && len(read.Summary().Observables) != len(r.Physics.Observables) {
 				t.Error("an observable is missing")
 			}
 		}

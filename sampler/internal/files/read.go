@@ -9,12 +9,12 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/internal/machine"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // Read tallies the chain.csv and chain.json in dir.
-func Read(dir string) (*tally.Tally, error) {
+func Read(dir string) (*accumulator.Accumulator, error) {
 	path := filepath.Join(dir, ChainFile)
 	entries, _ := os.ReadDir(dir) // an error shows again below
 	for _, entry := range entries {
@@ -36,11 +36,11 @@ func Read(dir string) (*tally.Tally, error) {
 	if err != nil {
 		return nil, err
 	}
-	bytes := float64(tally.Footprint(r))
+	bytes := float64(accumulator.Footprint(r))
 	if err := machine.CheckMemory("the chain in "+dir, bytes, 1, "use a machine with more"); err != nil {
 		return nil, err
 	}
-	t := tally.New(r)
+	t := accumulator.New(r)
 	if err := readCSV(file, t); err != nil {
 		return nil, fault.Input("cannot read %s: %w", path, err)
 	}

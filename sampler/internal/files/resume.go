@@ -6,14 +6,14 @@ import (
 	"os"
 
 	"trimap/internal/fault"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // Found is where a chain goes on from.
 type Found struct {
-	// Tally holds the stored rows and the record. It is nil if the folder has no chain.
-	Tally *tally.Tally `json:"-"`
+	// Accumulator holds the stored rows and the record. It is nil if the folder has no chain.
+	Accumulator *accumulator.Accumulator `json:"-"`
 	// Finished is set if nothing is left to draw.
 	Finished bool
 	// State is the point to go on from. If Redraw is set there is none, and the chain
@@ -56,7 +56,7 @@ func (f *Folder) Resume(want record.Request) (Found, error) {
 		return Found{}, f.damaged(err)
 	}
 	f.landmarks = st.Landmarks
-	return Found{Tally: t, State: st}, nil
+	return Found{Accumulator: t, State: st}, nil
 }
 
 func (f *Folder) resumeFinished(r *record.Record, want record.Request) (Found, error) {
@@ -71,7 +71,7 @@ func (f *Folder) resumeFinished(r *record.Record, want record.Request) (Found, e
 	}
 	f.Announce("reading " + ChainFile)
 	t, err := Read(f.Dir)
-	return Found{Tally: t, Finished: true}, err
+	return Found{Accumulator: t, Finished: true}, err
 }
 
 // loadState returns a nil state if there is no such file.

@@ -11,9 +11,8 @@ import (
 	"slices"
 
 	"trimap/internal/store"
-	"trimap/sampler/internal/npy"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // blockBytes is the size of one read or of one piece of CSV.
@@ -43,7 +42,7 @@ type part struct {
 func partsOf(r *record.Record, tag string) []*part {
 	parts := []*part{{kind: rowData, partial: "chain" + tag + partialSuffix, size: 8 * int64(r.Len())}}
 	addArray := func(kind int, name string) {
-		header := npy.Header(append([]int{r.Samples}, r.Physics.Shape...)...)
+		header := npyHeader(append([]int{r.Samples}, r.Physics.Shape...)...)
 		size := 4 * int64(r.Physics.Variables())
 		partial := name + tag + partialSuffix
 		parts = append(parts, &part{kind: kind, name: name, partial: partial, header: header, size: size})
@@ -161,9 +160,9 @@ func (s *spool) row(chain, sample int) ([]float64, error) {
 	return row, binary.Read(s.parts[rowData].section(first+sample, 1), binary.LittleEndian, row)
 }
 
-// replay checks what a state covers against its checksums, and returns its tally.
-func (s *spool) replay(st *State) (*tally.Tally, error) {
-	t, row := tally.New(s.record), make([]float64, s.record.Len())
+// replay checks what a state covers against its checksums, and returns its accumulator.
+func (s *spool) replay(st *State) (*accumulator.Accumulator, error) {
+	t, row := accumulator.New(s.record), make([]float64, s.record.Len())
 	for chain := range s.record.Chains {
 		first, count := s.record.Span(chain)
 		count = min(count, max(st.Steps-s.record.BurnIn, 0))

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/series"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -91,7 +91,7 @@ func logZ(parts []*part) *stats.Value {
 		errors = append(errors, shares[k]*float64(own.Error))
 		statistical = append(statistical, shares[k]*float64(own.Statistical))
 	}
-	rounding := tally.LogZRounding(parts[0].record.Physics)
+	rounding := accumulator.LogZRounding(parts[0].record.Physics)
 	return &stats.Value{
 		Mean:        stats.Number(floats.LogSumExp(logs)),
 		Error:       stats.Number(max(floats.Norm(errors, 2), rounding)),
@@ -100,17 +100,17 @@ func logZ(parts []*part) *stats.Value {
 }
 
 // mass averages the chains' own fits. Their systematic errors may all lean one way, and do not shrink.
-func mass(parts []*part, whole *tally.Summary) tally.Mass {
+func mass(parts []*part, whole *accumulator.Summary) accumulator.Mass {
 	parts = slices.DeleteFunc(slices.Clone(parts), func(p *part) bool {
 		return p.summary.Mass.Value() == nil || p.summary.Correlator.Connected != whole.Correlator.Connected
 	})
 	if len(parts) == 0 {
-		return tally.Mass{Mean: math.NaN()}
+		return accumulator.Mass{Mean: math.NaN()}
 	}
 	shares := share(parts, func(p *part) float64 {
 		return float64(p.summary.Rows) * math.Pow(p.summary.Mass.Noise, 2)
 	})
-	m := tally.Mass{From: parts[0].summary.Mass.From, To: parts[0].summary.Mass.To}
+	m := accumulator.Mass{From: parts[0].summary.Mass.From, To: parts[0].summary.Mass.To}
 	var sum errorSum
 	for k, p := range parts {
 		own := p.summary.Mass

@@ -15,10 +15,10 @@ import (
 
 	"trimap/internal/theories"
 	"trimap/internal/theory"
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
-	"trimap/sampler/internal/tally"
 	"trimap/sampler/stats"
 )
 
@@ -26,7 +26,7 @@ import (
 type part struct {
 	dir      string
 	record   *record.Record
-	summary  *tally.Summary
+	summary  *accumulator.Summary
 	warnings []string
 	opening  record.Opening
 	logMean  float64 // of the importance weights, or NaN
@@ -38,7 +38,7 @@ type part struct {
 
 // Chains merges the chains in some folders. The record describes the whole, and
 // the plots are those of the longest chain.
-func Chains(dirs []string) (*record.Record, *tally.Summary, []string, error) {
+func Chains(dirs []string) (*record.Record, *accumulator.Summary, []string, error) {
 	parts, err := read(dirs)
 	if err != nil {
 		return nil, nil, nil, err
@@ -124,7 +124,7 @@ func observableShares(parts []*part, i int) []float64 {
 }
 
 // describe sums up all but the observables.
-func describe(parts []*part) (*record.Record, *tally.Summary) {
+func describe(parts []*part) (*record.Record, *accumulator.Summary) {
 	longest := slices.MaxFunc(parts, func(a, b *part) int { return a.summary.Rows - b.summary.Rows })
 	rec, s := *longest.record, *longest.summary
 	rec.Chains, rec.Seconds, s.Rows, s.Changes, s.Acceptance, s.LogZ = 0, 0, 0, 0, 0, logZ(parts)

@@ -1,4 +1,4 @@
-package npy
+package files
 
 import (
 	"bytes"
@@ -12,14 +12,14 @@ import (
 func TestAnotherReaderOpensIt(t *testing.T) {
 	want := []float32{1, 2, 3, 4, 5, -6, 7, 8}
 	for _, shape := range [][]int{{8}, {4, 2}, {2, 2, 2}, {1, 1, 2, 2, 2}} {
-		header := Header(shape...)
+		header := npyHeader(shape...)
 		data, _ := binary.Append(header, binary.LittleEndian, want)
 		r, err := npyio.NewReader(bytes.NewReader(data))
 		if err != nil {
 			t.Fatal(err)
 		}
 		var got []float32
-		if err := r.Read(&got); err != nil || !slices.Equal(got, want) || !slices.Equal(r.Header.Descr.Shape, shape) || len(header)%alignment != 0 {
+		if err := r.Read(&got); err != nil || !slices.Equal(got, want) || !slices.Equal(r.Header.Descr.Shape, shape) || len(header)%npyAlignment != 0 {
 			t.Errorf("shape %v: read %v as %v, %v, from a header of %d bytes", shape, got, r.Header.Descr.Shape, err, len(header))
 		}
 	}

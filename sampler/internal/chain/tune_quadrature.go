@@ -1,4 +1,4 @@
-package tune
+package chain
 
 import (
 	"fmt"
@@ -22,7 +22,7 @@ const (
 // integral, so with too few nodes Metropolis would target the wrong density.
 //
 // The map was trained with the given nodes, and with returns a Survey on others.
-func Quadrature(rec *record.Record, trained int, with func(nodes int) Survey) error {
+func tuneQuadrature(rec *record.Record, trained int, with func(nodes int) Survey) error {
 	t := &rec.Tuned
 	t.Quadrature = max(t.Quadrature, trained)
 	coarse, err := probe(rec, with(t.Quadrature))
@@ -78,7 +78,7 @@ func compareRules(coarse, fine [][2]float64, sites float64) (change, rounding fl
 }
 
 // NoteQuadrature tells the user if Quadrature added nodes.
-func NoteQuadrature(rec *record.Record, trained int) {
+func noteQuadrature(rec *record.Record, trained int) {
 	if rec.Tuned.Quadrature != trained {
 		rec.Notes = append(rec.Notes, fmt.Sprintf(
 			"raised the quadrature from %d to %d nodes for sampling, because the map's integral had not converged", trained, rec.Tuned.Quadrature))

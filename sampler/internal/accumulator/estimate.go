@@ -1,4 +1,4 @@
-package tally
+package accumulator
 
 import (
 	"math"
@@ -17,34 +17,34 @@ type Estimator interface {
 }
 
 // Estimator is the one that results come from.
-func (t *Tally) Estimator() Estimator {
-	if t.Proposals != nil {
-		return t.Proposals
+func (a *Accumulator) Estimator() Estimator {
+	if a.Proposals != nil {
+		return a.Proposals
 	}
-	return t.Table
+	return a.Table
 }
 
 // allowsForUnseen reports whether errors get the cross-check's allowance. A run that has seen little of
 // the weights' tail is both too low and too sure, and cannot tell that from its own proposals.
-func (t *Tally) allowsForUnseen() bool { return t.Proposals != nil && t.Record.Coverage != nil }
+func (a *Accumulator) allowsForUnseen() bool { return a.Proposals != nil && a.Record.Coverage != nil }
 
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
-func (t *Tally) Estimate(o theory.Observable) series.Outcome {
-	return t.allow(o, t.Estimator().Estimate(o))
+func (a *Accumulator) Estimate(o theory.Observable) series.Outcome {
+	return a.allow(o, a.Estimator().Estimate(o))
 }
 
 // allow completes the Estimator's estimate of an observable.
-func (t *Tally) allow(o theory.Observable, e series.Outcome) series.Outcome {
-	if lost := stats.Number(t.storageError(o)); lost > e.Statistical {
+func (a *Accumulator) allow(o theory.Observable, e series.Outcome) series.Outcome {
+	if lost := stats.Number(a.storageError(o)); lost > e.Statistical {
 		e.Statistical, e.Error = lost, max(e.Error, lost)
 	}
-	if !t.allowsForUnseen() {
+	if !a.allowsForUnseen() {
 		return e
 	}
-	_, gradient := o.F(t.Proposals.Means(o))
+	_, gradient := o.F(a.Proposals.Means(o))
 	shift := 0.0
 	for i, p := range o.Primaries {
-		shift += gradient[i] * float64(t.Record.Coverage.Allowance[p])
+		shift += gradient[i] * float64(a.Record.Coverage.Allowance[p])
 	}
 	e.Allow(shift)
 	growth := (e.Error / e.Statistical) * (e.Error / e.Statistical)
@@ -56,10 +56,10 @@ func (t *Tally) allow(o theory.Observable, e series.Outcome) series.Outcome {
 // storageError is what an observable may have lost when the correlator's columns were stored. They keep
 // the digits of a float32, which do not average out if the samples hardly scatter. Unless the record
 // has FullRange, they also kept only its range.
-func (t *Tally) storageError(o theory.Observable) (lost float64) {
-	d, means := t.Record.Physics, t.Estimator().Means(o)
+func (a *Accumulator) storageError(o theory.Observable) (lost float64) {
+	d, means := a.Record.Physics, a.Estimator().Means(o)
 	least := math.SmallestNonzeroFloat32
-	if t.Record.FullRange {
+	if a.Record.FullRange {
 		least = 0
 	}
 	_, gradient := o.F(means)
@@ -77,15 +77,15 @@ func (t *Tally) storageError(o theory.Observable) (lost float64) {
 func LogZRounding(d *theory.Declaration) float64 { return 0x1p-23 * float64(d.Variables()) }
 
 // logZ allows for the share of Z that the cross-check finds missing.
-func (t *Tally) logZ() stats.Value {
-	logZ := t.Weights.LogMean()
-	statistical := math.Hypot(float64(logZ.Error), LogZRounding(t.Record.Physics))
+func (a *Accumulator) logZ() stats.Value {
+	logZ := a.Weights.LogMean()
+	statistical := math.Hypot(float64(logZ.Error), LogZRounding(a.Record.Physics))
 	missed := 0.0
-	if t.allowsForUnseen() {
-		missed = float64(t.Record.Coverage.Missed.Mean)
+	if a.allowsForUnseen() {
+		missed = float64(a.Record.Coverage.Missed.Mean)
 		// What lies beyond the range of even weights takes nothing from their mean.
-		if !t.Record.Coverage.ByWeights {
-			missed *= 1 - t.Weights.ESS()
+		if !a.Record.Coverage.ByWeights {
+			missed *= 1 - a.Weights.ESS()
 		}
 	}
 	logZ.Statistical = stats.Number(statistical)

@@ -1,4 +1,4 @@
-package tally
+package accumulator
 
 import (
 	"math"
@@ -104,14 +104,14 @@ func widened(o theory.Observable, e stats.Estimate) stats.Estimate {
 }
 
 // Summary estimates everything from the rows so far.
-func (t *Tally) Summary() *Summary {
-	d, nan := t.Record.Physics, stats.Number(math.NaN())
+func (a *Accumulator) Summary() *Summary {
+	d, nan := a.Record.Physics, stats.Number(math.NaN())
 	s := &Summary{
-		Rows: t.Table.Rows(), ESS: nan, ParetoK: nan,
+		Rows: a.Table.Rows(), ESS: nan, ParetoK: nan,
 		Autocorrelation: map[string]stats.Autocorrelation{}, Bare: map[string]series.Outcome{},
 	}
 	var orders []float64
-	for _, c := range t.chains {
+	for _, c := range a.chains {
 		s.Acceptance += stats.Number(c.accepted)
 		s.LongestRejectionRun = max(s.LongestRejectionRun, c.longestRun)
 		orders, s.Changes = append(orders, c.orders...), s.Changes+c.changes
@@ -120,30 +120,30 @@ func (t *Tally) Summary() *Summary {
 	s.Order = histogram(orders, 0)
 	if d.Sectors != nil {
 		s.Order = wholeNumbers(orders)
-		s.History, s.HistoryStep = t.history()
+		s.History, s.HistoryStep = a.history()
 	}
 
 	all := d.All()
 	for _, o := range d.Observables {
-		s.Bare[o.Name] = t.Estimator().Estimate(o)
+		s.Bare[o.Name] = a.Estimator().Estimate(o)
 		s.Autocorrelation[o.Name] = s.Bare[o.Name].Autocorrelation
-		if t.Proposals != nil {
-			s.Autocorrelation[o.Name] = t.Table.Estimate(o).Autocorrelation
+		if a.Proposals != nil {
+			s.Autocorrelation[o.Name] = a.Table.Estimate(o).Autocorrelation
 		}
 	}
 	s.Fill(d, func(i int) series.Outcome {
 		if i < len(d.Observables) {
-			return t.allow(all[i], s.Bare[all[i].Name])
+			return a.allow(all[i], s.Bare[all[i].Name])
 		}
-		return t.Estimate(all[i])
+		return a.Estimate(all[i])
 	})
 
-	s.Mass = t.fitMass(s.Correlator.EffectiveMass, s.EffectiveMass)
+	s.Mass = a.fitMass(s.Correlator.EffectiveMass, s.EffectiveMass)
 
-	if t.Record.Method == record.IMH {
-		logZ := t.logZ()
-		s.ESS, s.ParetoK, s.LogZ = stats.Number(t.Weights.ESS()), stats.Number(t.Weights.ParetoK()), &logZ
-		logWeights := slices.Clone(t.chains[0].logWeights)
+	if a.Record.Method == record.IMH {
+		logZ := a.logZ()
+		s.ESS, s.ParetoK, s.LogZ = stats.Number(a.Weights.ESS()), stats.Number(a.Weights.ParetoK()), &logZ
+		logWeights := slices.Clone(a.chains[0].logWeights)
 		floats.AddConst(-float64(logZ.Mean), logWeights)
 		// The lowest weights can lie thousands of units below the rest.
 		s.LogWeights = histogram(logWeights, 0.002)
@@ -152,17 +152,17 @@ func (t *Tally) Summary() *Summary {
 }
 
 // history thins the order parameters of the first chains to what a plot can show.
-func (t *Tally) history() (all [][]float64, step int) {
+func (a *Accumulator) history() (all [][]float64, step int) {
 	const chains, points = 4, 400
-	every := max(split.CeilDiv(len(t.chains[0].orders), points), 1)
-	for _, c := range t.chains[:min(len(t.chains), chains)] {
+	every := max(split.CeilDiv(len(a.chains[0].orders), points), 1)
+	for _, c := range a.chains[:min(len(a.chains), chains)] {
 		var history []float64
 		for i := 0; i < len(c.orders); i += every {
 			history = append(history, c.orders[i])
 		}
 		all = append(all, history)
 	}
-	return all, every * t.thin
+	return all, every * a.thin
 }
 
 // wholeNumbers has a bin for each, from sorted values.

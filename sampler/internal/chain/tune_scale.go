@@ -1,4 +1,4 @@
-package tune
+package chain
 
 import (
 	"fmt"
@@ -31,14 +31,14 @@ func expectedAcceptance(logW []float64) float64 {
 // Scale looks for the scale with the target acceptance. Acceptance peaks near
 // scale 1 and falls on both sides; the search takes the wide side, where weights
 // have lighter tails. Every trial reuses the same normals, so the curve is smooth.
-func Scale(rec *record.Record, survey Survey) (err error) {
+func tuneScale(rec *record.Record, survey Survey) (err error) {
 	// A unit of u changes the spread of log w by about 1.
 	unit := 1 / math.Sqrt(2*float64(rec.Physics.Variables()))
 	scale := func(u float64) float64 { return min(rec.ProposalScale*math.Exp(u*unit), 100) }
 	acceptance := func(u float64) float64 {
 		var logW []float64
 		if err == nil {
-			err = survey(scale(u), Proposals, func(row []float64) {
+			err = survey(scale(u), PilotProposals, func(row []float64) {
 				record.Weigh(row, rec.Tuned.Well)
 				logW = append(logW, row[record.LogWeight])
 			})
@@ -70,3 +70,9 @@ func Scale(rec *record.Record, survey Survey) (err error) {
 	rec.Tuned.Scale = scale(u)
 	return err
 }
+
+// PilotProposals is the number behind each choice of the tuning.
+const PilotProposals = 1024
+
+// Survey visits, on every rank, the rows of the first count pilot proposals at a scale.
+type Survey func(scale float64, count int, visit func(row []float64)) error

@@ -1,17 +1,17 @@
-package tune
+package chain
 
 import (
 	"math"
 
+	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
-	"trimap/sampler/internal/tally"
 )
 
 // Well picks the h of record.Weigh, for a map that may favour one sign of the
 // field. Either choice is exact; the wrong one has rare huge weights.
-func Well(rec *record.Record, survey Survey) error {
-	var sides tally.Sides
-	err := survey(rec.Tuned.Scale, Proposals, sides.Add)
+func tuneWell(rec *record.Record, survey Survey) error {
+	var sides accumulator.Sides
+	err := survey(rec.Tuned.Scale, PilotProposals, sides.Add)
 	rec.Tuned.Well = pickWell(&sides)
 	return err
 }
@@ -20,7 +20,7 @@ func Well(rec *record.Record, survey Survey) error {
 // quarters of the proposals are: with n₊ and n₋ proposals, log Z has a variance
 // of (1/n₊ + 1/n₋)/4 under h = ½ and of 1/n₊ under the step. Noisy weights alone
 // do not count, or a poor map would lose half its proposals for nothing.
-func pickWell(sides *tally.Sides) int {
+func pickWell(sides *accumulator.Sides) int {
 	sign, err := sides.Imbalance()
 	negative, positive := sides[0].Len(), sides[1].Len()
 	switch {

@@ -1,4 +1,4 @@
-package tally
+package accumulator
 
 import (
 	"math"
@@ -72,7 +72,7 @@ func combined(parts []theory.Observable, weights []float64) (o theory.Observable
 }
 
 // fitMass takes the effective masses and their estimates.
-func (t *Tally) fitMass(masses []theory.Observable, estimates []stats.Estimate) Mass {
+func (a *Accumulator) fitMass(masses []theory.Observable, estimates []stats.Estimate) Mass {
 	last, tau := 0, 0.5
 	for ; last < len(masses) && estimates[last].Error < noisy*estimates[last].Mean; last++ {
 		if own := float64(estimates[last].TauInt); own > tau {
@@ -83,14 +83,14 @@ func (t *Tally) fitMass(masses []theory.Observable, estimates []stats.Estimate) 
 		return Mass{Mean: math.NaN()}
 	}
 	// Each point needs many terms behind its covariances.
-	terms := len(t.Estimator().Terms(masses[0], tau))
+	terms := len(a.Estimator().Terms(masses[0], tau))
 	stride := split.CeilDiv(last, min(max(terms/30, 2), mostPoints))
 	var points []theory.Observable
 	var values, z []float64
 	for run := range slices.Chunk(masses[:last], stride) {
 		o := combined(run, slices.Repeat([]float64{1 / float64(len(run))}, len(run)))
 		// The covariances get the allowance too, or the fit would trust the points that lack their tail.
-		e, own := t.Estimate(o), t.Estimator().Terms(o, tau)
+		e, own := a.Estimate(o), a.Estimator().Terms(o, tau)
 		floats.Scale(float64(e.Error/e.Statistical), own)
 		points = append(points, o)
 		values = append(values, float64(e.Mean))
@@ -106,7 +106,7 @@ func (t *Tally) fitMass(masses []theory.Observable, estimates []stats.Estimate) 
 	var logWeights []float64
 	for first := range points {
 		weights, chi2 := fitConstant(covariance.SliceSym(first, len(points)), values[first:])
-		fits = append(fits, t.Estimate(combined(points[first:], weights)))
+		fits = append(fits, a.Estimate(combined(points[first:], weights)))
 		logWeights = append(logWeights, (3*float64(len(weights))-chi2)/2)
 	}
 	best := floats.MaxIdx(logWeights)
