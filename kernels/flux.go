@@ -1,6 +1,10 @@
 package kernels
 
-import "trimap/internal/geometry"
+import (
+	"slices"
+
+	"trimap/internal/geometry"
+)
 
 // Flux makes a Multiscale plan draw a U(1) gauge field on V plaquettes. The plan has N = V + 2
 // sites: site 0 is the topological charge Q, sites 1 and 2 are the holonomies along x and t,
@@ -57,14 +61,28 @@ type Phase struct {
 const FirstSplit = 3
 
 // Tabulated reports whether the sites draw from tables, so that the Transport is a Scorer.
-func (p *Multiscale) Tabulated() bool { return p.Table != nil || p.Flux != nil }
+func (p *Multiscale) Tabulated() bool { return p.Component().Scored() }
 
-// Rows is the number of values that contexts may read.
-func (p *Multiscale) Rows() int {
-	if p.Flux == nil {
-		return p.Sites()
+// Feature is FeatureFlux.
+func (*Flux) Feature() Feature { return FeatureFlux }
+
+// Scored is true, since a Flux draws from tables.
+func (*Flux) Scored() bool { return true }
+
+func (*Flux) outputs() (odd, even int) { return Shapes, Shapes }
+func (f *Flux) rows(sites int) int     { return 3*sites + 1 + 2*len(f.Phases) }
+func (f *Flux) variables(int) int      { return 2 * len(f.Plaquettes) }
+
+// needs finds the sites that set the rows of a wave's contexts and of its sites' Φ.
+func (f *Flux) needs(w Wave) []int32 {
+	rows := slices.Clone(w.Context)
+	for _, site := range w.Sites {
+		rows = append(rows, f.Parents[site])
 	}
-	return 3*p.Sites() + 1 + 2*len(p.Flux.Phases)
+	for i, row := range rows {
+		rows[i] = f.Owner(row)
+	}
+	return slices.DeleteFunc(rows, func(site int32) bool { return site < 0 })
 }
 
 // Owner returns the site that sets a row, or −1 if none does.

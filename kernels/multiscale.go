@@ -1,7 +1,5 @@
 package kernels
 
-import "slices"
-
 // Multiscale is the coarse-to-fine map. Site Root comes first: its value is the
 // quantile at Φ(z) of a mixture of Gaussians in mirror pairs. Every other site
 // belongs to one wave and has
@@ -38,12 +36,10 @@ func (p *Multiscale) Inputs(n Net) int {
 }
 
 // Outputs is the number of a network's odd and of its even outputs.
-func (p *Multiscale) Outputs() (odd, even int) {
-	if p.Tabulated() {
-		return Shapes, Shapes
-	}
-	return 1 + p.Terms, 1 + 2*p.Terms
-}
+func (p *Multiscale) Outputs() (odd, even int) { return p.Component().outputs() }
+
+// Rows is the number of values that contexts may read.
+func (p *Multiscale) Rows() int { return p.Component().rows(p.Sites()) }
 
 // Wave is a set of sites that share a network. Their contexts lie in earlier
 // waves or at the root. Several waves may use one network.
@@ -146,19 +142,7 @@ func (p *Multiscale) Parameters() int {
 }
 
 // Needs lists the sites that must come before a wave, some perhaps many times.
-func (p *Multiscale) Needs(w Wave) []int32 {
-	if p.Flux == nil {
-		return w.Context
-	}
-	rows := slices.Clone(w.Context)
-	for _, site := range w.Sites {
-		rows = append(rows, p.Flux.Parents[site])
-	}
-	for i, row := range rows {
-		rows[i] = p.Flux.Owner(row)
-	}
-	return slices.DeleteFunc(rows, func(site int32) bool { return site < 0 })
-}
+func (p *Multiscale) Needs(w Wave) []int32 { return p.Component().needs(w) }
 
 // Stages groups the waves by their distance from the root. Those of one stage do not
 // depend on each other. Waves without sites are left out.

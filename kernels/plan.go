@@ -7,10 +7,10 @@ type Plan interface {
 	Parameters() int
 }
 
-// Variables is the number of rows of φ. It differs from that of z, the Sites, for a Flux alone.
+// Variables is the number of rows of φ. A Component may make it differ from that of z, the Sites.
 func Variables(plan Plan) int {
-	if p, ok := plan.(*Multiscale); ok && p.Flux != nil {
-		return 2 * len(p.Flux.Plaquettes)
+	if p, ok := plan.(*Multiscale); ok {
+		return p.Component().variables(p.Sites())
 	}
 	return plan.Sites()
 }

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"trimap/internal/compile"
 	"trimap/kernels"
 	"trimap/kernels/reference"
 )
@@ -146,6 +147,13 @@ func (s *session) download64(b kernels.Buffer) []float64 {
 	x := make([]float64, b.Len())
 	must(s.Download64(x, b))
 	return x
+}
+
+// compile prepares a map as trimap does, so the backend gets only the plans whose features it computes.
+func (s *session) compile(plan kernels.Plan, batch int, train bool) kernels.Transport {
+	t, err := compile.Plan(s.Backend, plan, batch, train)
+	must(err)
+	return t
 }
 
 func (s *session) expect(name string, values []float64, tolerance float64) {

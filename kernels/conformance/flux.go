@@ -3,7 +3,6 @@ package conformance
 import (
 	"math"
 
-	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/internal/testplan"
 	"trimap/lattice"
@@ -23,7 +22,7 @@ func fluxCases() (cases []Case) {
 	} {
 		plan := testplan.Flux(lattice.Lattice{Dim: 2, Size: c.size, Time: c.time}, c.net, c.bins)
 		script := func(s *session) { score(s, plan, c.batch) }
-		cases = append(cases, ifOffered[theory.Compiler](against("flux/"+c.name, script)))
+		cases = append(cases, against("flux/"+c.name, script))
 	}
 	return cases
 }

@@ -141,8 +141,7 @@ func transport(s *session, plan kernels.Plan, w []float32, batch int) {
 	weights, z, upstream := s.upload(w), s.noise(n), s.normals(n, 1)
 	inMap, inGradient := s.allowed(plan)
 	var first []float64
-	trainer, err := s.Compile(plan, batch, true)
-	must(err)
+	trainer := s.compile(plan, batch, true)
 	defer trainer.Free()
 	for range 2 {
 		phi, logDet, grad := s.noise(n), s.noise64(batch), s.noise(len(w))
@@ -158,8 +157,7 @@ func transport(s *session, plan kernels.Plan, w []float32, batch int) {
 	}
 	s.expect("gradient", first, inGradient)
 
-	sampler, err := s.Compile(plan, batch, false)
-	must(err)
+	sampler := s.compile(plan, batch, false)
 	defer sampler.Free()
 	phi, logDet := s.noise(n), s.noise64(batch)
 	sampler.Forward(phi, logDet, weights, z)

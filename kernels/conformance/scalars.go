@@ -14,9 +14,6 @@ const quantile = 2e-4
 
 // scalarCases are those of a kernels.Scalars backend: the other actions, and the maps that they need.
 func scalarCases() (cases []Case) {
-	add := func(name string, script func(*session)) {
-		cases = append(cases, ifOffered[kernels.Scalars](against(name, script)))
-	}
 	for i, l := range []lattice.Lattice{
 		{Dim: 1, Size: 2}, {Dim: 1, Size: 300}, {Dim: 2, Size: 2, Time: 7}, {Dim: 2, Size: 23, Time: 2}, {Dim: 2, Size: 6}, {Dim: 2, Size: 9, Time: 40},
 		{Dim: 3, Size: 3, Time: 5}, {Dim: 4, Size: 3, Time: 2},
@@ -25,7 +22,8 @@ func scalarCases() (cases []Case) {
 		if a.Polynomial {
 			a.Further = [...]float64{0.3, -0.02, 0.01, 0.002, 0.001}
 		}
-		add(fmt.Sprintf("action/D=%d,L=%d,T=%d", l.Dim, l.Size, l.Duration()), func(s *session) { action(s, a, 5+7*i) })
+		name := fmt.Sprintf("action/D=%d,L=%d,T=%d", l.Dim, l.Size, l.Duration())
+		cases = append(cases, ifOffered[kernels.Scalars](against(name, func(s *session) { action(s, a, 5+7*i) })))
 	}
 	rootless := func(sites int, net kernels.Net, uneven bool) *kernels.Multiscale {
 		return testplan.Rootless(testplan.Multiscale(sites, 1, 2, net), uneven)
@@ -44,13 +42,13 @@ func scalarCases() (cases []Case) {
 		{"table/deep", testplan.Tabulated(rootless(12, small, true), 12, 8), 70},
 		{"table/wide", testplan.Tabulated(rootless(60, wide, true), 24, 3), 3},
 	} {
-		add(c.name, func(s *session) {
+		cases = append(cases, against(c.name, func(s *session) {
 			if c.plan.Table == nil {
 				transport(s, c.plan, testplan.Weights(c.plan), c.batch)
 			} else {
 				score(s, c.plan, c.batch)
 			}
-		})
+		}))
 	}
 	return cases
 }
@@ -63,8 +61,7 @@ func score(s *session, p *kernels.Multiscale, batch int) {
 	n := kernels.Variables(p) * batch
 	weights, z, factors := s.upload(testplan.Weights(p)), s.noise(p.Sites()*batch), s.noise(batch)
 	for _, train := range []bool{true, false} {
-		t, err := s.Compile(p, batch, train)
-		must(err)
+		t := s.compile(p, batch, train)
 		defer t.Free()
 		for range 2 {
 			phi, logDet, lifts, grad := s.noise(n), s.noise64(batch), s.noise64(batch), s.noise(weights.Len())

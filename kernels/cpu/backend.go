@@ -7,10 +7,12 @@ package cpu
 
 import (
 	"fmt"
+	"slices"
 
 	"trimap/internal/simd"
 	"trimap/internal/split"
 	"trimap/kernels"
+	"trimap/kernels/internal/feature"
 )
 
 const lanes = simd.Lanes
@@ -82,6 +84,10 @@ func (b *backend) Sync() error { return nil }
 func (b *backend) Close() error {
 	b.pool.close()
 	return nil
+}
+
+func (*backend) Computes(f kernels.Feature) bool {
+	return slices.Contains(feature.Common, f) || f == kernels.FeatureTable || f == kernels.FeatureFlux
 }
 
 func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transport, error) {

@@ -9,7 +9,6 @@ import (
 	"trimap/internal/philox"
 	"trimap/internal/simd"
 	"trimap/kernels"
-	"trimap/kernels/conformance"
 	"trimap/kernels/internal/testplan"
 )
 
@@ -28,19 +27,6 @@ func everyVariant() []string {
 		return append(Variants(), simd.BFloat)
 	}
 	return Variants()
-}
-
-func TestConformance(t *testing.T) {
-	for _, variant := range everyVariant() {
-		b := open(t, 3, variant)
-		for _, c := range conformance.Cases() {
-			t.Run(variant+"/"+c.Name, func(t *testing.T) {
-				if err := c.Run(b); err != nil {
-					t.Error(err)
-				}
-			})
-		}
-	}
 }
 
 // step holds a compiled map and its buffers.

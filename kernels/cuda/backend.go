@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"gorgonia.org/cu"
 
 	"trimap/kernels"
+	"trimap/kernels/internal/feature"
 )
 
 type backend struct {
@@ -136,6 +138,10 @@ func (b *backend) Close() error {
 		return failure
 	}
 	return err
+}
+
+func (*backend) Computes(f kernels.Feature) bool {
+	return slices.Contains(feature.Common, f) || f == kernels.FeatureTable || f == kernels.FeatureFlux
 }
 
 func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transport, error) {

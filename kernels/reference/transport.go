@@ -2,8 +2,10 @@ package reference
 
 import (
 	"fmt"
+	"slices"
 
 	"trimap/kernels"
+	"trimap/kernels/internal/feature"
 )
 
 // transport runs a map one sample at a time.
@@ -13,6 +15,10 @@ type transport struct {
 	apply func(t *tape, w []num, z []float64) (phi []num, logDet num)
 	// logQ, where set, is log q(φ) as a function of φ alone, for a path gradient.
 	logQ func(t *tape, w []num, z []float64, phi []num) num
+}
+
+func (backend) Computes(f kernels.Feature) bool {
+	return slices.Contains(feature.Common, f) || f == kernels.FeatureTable || f == kernels.FeatureFlux
 }
 
 func (backend) Compile(p kernels.Plan, batch int, _ bool) (kernels.Transport, error) {

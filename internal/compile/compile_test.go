@@ -1,0 +1,103 @@
+package compile_test
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+
+	"trimap/internal/compile"
+	"trimap/internal/testkit"
+	"trimap/kernels"
+	"trimap/kernels/conformance"
+	"trimap/kernels/reference"
+)
+
+// plain hides a backend's optional interfaces. It overlooks the fields of a plan that it has not heard
+// of, as a backend would that was written without them.
+type plain struct {
+	kernels.Backend
+	compiled int
+	broken   error // of every upload
+}
+
+func (b *plain) Compile(plan kernels.Plan, batch int, train bool) (kernels.Transport, error) {
+	b.compiled++
+	if p, ok := plan.(*kernels.Multiscale); ok {
+		known := &kernels.Multiscale{Root: p.Root, Pairs: p.Pairs, Terms: p.Terms}
+		for _, n := range p.Nets {
+			known.Nets = append(known.Nets, kernels.Net{In: n.In, Layers: n.Layers, Hidden: n.Hidden})
+		}
+		for _, w := range p.Waves {
+			known.Waves = append(known.Waves, kernels.Wave{Net: w.Net, Sites: w.Sites, Context: w.Context})
+		}
+		plan = known
+	}
+	return b.Backend.Compile(plan, batch, train)
+}
+
+func (b *plain) Upload(dst kernels.Buffer, src []float32) error {
+	return errors.Join(b.broken, b.Backend.Upload(dst, src))
+}
+
+// The conformance suite compiles its plans through compile.Plan.
+func TestABackendGetsOnlyThePlansThatItKnows(t *testing.T) {
+	timesAsked := map[string]int{
+		"multiscale/smallest": 2, "multiscale/odd": 0, "multiscale/flipped": 0, "table/shallow": 0, "flux/odd": 0,
+	}
+	for _, c := range conformance.Cases() {
+		want, listed := timesAsked[c.Name]
+		if !listed {
+			continue
+		}
+		delete(timesAsked, c.Name)
+		b := &plain{Backend: reference.New()}
+		if err := c.Run(b); err != nil || b.compiled != want {
+			t.Errorf("%s: the backend compiled %d plans, want %d; error: %v", c.Name, b.compiled, want, err)
+		}
+	}
+	if len(timesAsked) > 0 {
+		t.Errorf("the suite lacks %v", timesAsked)
+	}
+}
+
+func twoSites() *kernels.Multiscale {
+	return &kernels.Multiscale{
+		Pairs: 1, Terms: 1, Nets: []kernels.Net{{In: 1, Layers: 1, Hidden: 1}},
+		Waves: []kernels.Wave{{Sites: []int32{1}, Context: []int32{0}}},
+	}
+}
+
+func TestEachFeatureIsNoticed(t *testing.T) {
+	for feature, use := range map[kernels.Feature]func(p *kernels.Multiscale){
+		kernels.FeatureTable:    func(p *kernels.Multiscale) { p.Table = new(kernels.Table) },
+		kernels.FeatureFlux:     func(p *kernels.Multiscale) { p.Flux = new(kernels.Flux) },
+		kernels.FeatureRootless: func(p *kernels.Multiscale) { p.Pairs = 0 },
+		kernels.FeatureUneven:   func(p *kernels.Multiscale) { p.Uneven = true },
+		kernels.FeatureSquares:  func(p *kernels.Multiscale) { p.Nets[0].Squares = 1 },
+		kernels.FeatureFlipped:  func(p *kernels.Multiscale) { p.Waves[0].Flipped = []bool{true} },
+	} {
+		p := twoSites()
+		use(p)
+		if got := kernels.Lacks(&plain{}, p); !slices.Equal(got, []kernels.Feature{feature}) {
+			t.Errorf("a plan with %s needs %q", feature, got)
+		}
+	}
+}
+
+func TestFailuresAreReported(t *testing.T) {
+	b, p := &plain{Backend: reference.New(), broken: errors.New("the cable is loose")}, twoSites()
+	p.Uneven = true
+	transport := testkit.Must(compile.Plan(b, p, 1, false))
+	defer transport.Free()
+	alloc := func(n int) kernels.Buffer { return testkit.Must(b.Alloc(n)) }
+	transport.Forward(alloc(2), testkit.Must(b.Alloc64(1)), alloc(p.Parameters()), alloc(2))
+	if err := compile.Err(transport); !errors.Is(err, b.broken) {
+		t.Errorf("a failed copy gives %v", err)
+	}
+
+	t.Setenv("TRIMAP_CPU", "abacus")
+	if _, err := compile.Plan(b, p, 1, false); err == nil || !strings.Contains(err.Error(), "a constant input") {
+		t.Errorf("with no CPU to fall back on, the error is %v", err)
+	}
+}
