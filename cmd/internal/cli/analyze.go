@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/progress"
 	"trimap/internal/rundir"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -46,46 +46,46 @@ func analyze(c *call) error {
 	}
 	a.Result().Seconds = time.Since(c.began).Seconds() // in case that no folder takes the report
 	if c.IsSet("out") {
-		f, err := c.folder(run.ResultFile, run.ReportFile)
+		f, err := c.folder(stages.ResultFile, stages.ReportFile)
 		if err == nil {
 			err = c.saveAnalysis(a, f, true)
 		}
 		if err != nil {
 			return err
 		}
-		return c.report(a.Result(), f.Path(run.ReportFile))
+		return c.report(a.Result(), f.Path(stages.ReportFile))
 	}
 
 	dir := ""
-	if _, err := os.Lstat(filepath.Join(dirs[0], run.ReportFile)); len(dirs) == 1 && (err != nil || c.Bool("force")) {
+	if _, err := os.Lstat(filepath.Join(dirs[0], stages.ReportFile)); len(dirs) == 1 && (err != nil || c.Bool("force")) {
 		dir = dirs[0]
 	}
 	f, err := rundir.Open(dir, c.path)
 	if err == nil {
 		defer f.Close()
-		err = c.saveAnalysis(a, f, !f.Has(run.ResultFile))
+		err = c.saveAnalysis(a, f, !f.Has(stages.ResultFile))
 	}
 	if err != nil { // someone else's folder can still be analysed
 		c.warn(fmt.Sprintf("no report was written: %v", err))
 		return c.report(a.Result(), "")
 	}
-	return c.report(a.Result(), f.Path(run.ReportFile))
+	return c.report(a.Result(), f.Path(stages.ReportFile))
 }
 
-func (c *call) analysis(dirs []string) (*run.Analysis, error) {
+func (c *call) analysis(dirs []string) (*stages.Analysis, error) {
 	if len(dirs) == 1 {
-		return run.Analyze(dirs[0], release())
+		return stages.Analyze(dirs[0], release())
 	}
 	if out := c.String("out"); out != "" {
 		if _, err := os.Stat(filepath.Join(out, sampler.RecordFile)); err == nil {
 			return nil, fault.Flag("out", out, "holds a chain of its own, whose result a merged one must not replace: choose a new folder")
 		}
 	}
-	return run.Merge(dirs, release())
+	return stages.Merge(dirs, release())
 }
 
-func (c *call) saveAnalysis(a *run.Analysis, f *rundir.Folder, withResult bool) error {
-	progress.Announce(c.Log, "writing %s", run.ReportFile)
+func (c *call) saveAnalysis(a *stages.Analysis, f *rundir.Folder, withResult bool) error {
+	progress.Announce(c.Log, "writing %s", stages.ReportFile)
 	err := a.SaveReport(f.Dir)
 	a.Result().Seconds = time.Since(c.began).Seconds()
 	if err != nil || !withResult {

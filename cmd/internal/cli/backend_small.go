@@ -11,16 +11,16 @@ import (
 	"trimap/comm"
 	"trimap/internal/config"
 	"trimap/internal/jobs/scan"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/rundir"
 	"trimap/kernels"
-	"trimap/run"
 )
 
 // This file keeps --device auto on the CPU where the work is too small to repay starting a GPU. It decides before
 // any driver is loaded. A resumed run is judged as it began, so that the rule does not move it to another device.
 
 // backendFor is backend for a job that draws from a map.
-func (c *call) backendFor(j *run.Job) (kernels.Backend, error) {
+func (c *call) backendFor(j *stages.Job) (kernels.Backend, error) {
 	saved := *j
 	var err error
 	if saved.Settings, err = c.settingsFile(j); err != nil {
@@ -48,7 +48,7 @@ func (c *call) backendForScan(s *scan.Scan, settings []byte) (kernels.Backend, e
 		}
 		work += fewestAnchors * anchor
 	}
-	dir := c.resumedFolder(&run.Job{Command: c.path, Settings: settings, Sample: &run.Sampling{}})
+	dir := c.resumedFolder(&stages.Job{Command: c.path, Settings: settings, Sample: &stages.Sampling{}})
 	return c.backendUnless(work.Small() && !anchoredOnGPU(dir))
 }
 
@@ -68,7 +68,7 @@ func (c *call) backendUnless(small bool) (kernels.Backend, error) {
 }
 
 // resumedFolder is the folder that --resume continues for a job with these settings, or "".
-func (c *call) resumedFolder(j *run.Job) string {
+func (c *call) resumedFolder(j *stages.Job) string {
 	if !c.Bool("resume") || c.Group.Rank() != 0 {
 		return ""
 	}
@@ -83,7 +83,7 @@ func (c *call) resumedFolder(j *run.Job) string {
 	return ""
 }
 
-func trainingWork(j *run.Job) device.Work {
+func trainingWork(j *stages.Job) device.Work {
 	if j.Train == nil {
 		return 0
 	}
@@ -91,7 +91,7 @@ func trainingWork(j *run.Job) device.Work {
 }
 
 // samplingWork is that of a job's chain if it kept so many samples.
-func samplingWork(j *run.Job, samples int) device.Work {
+func samplingWork(j *stages.Job, samples int) device.Work {
 	proposals := samples + j.Sample.Options.BurnIn
 	switch {
 	case j.Train != nil:
@@ -103,7 +103,7 @@ func samplingWork(j *run.Job, samples int) device.Work {
 }
 
 // smallRun judges a job that trains. dir is the folder that it resumes, or "".
-func smallRun(j *run.Job, dir string) bool {
+func smallRun(j *stages.Job, dir string) bool {
 	switch trained := trainedOn(dir); {
 	case isGPU(trained):
 		return false
@@ -121,7 +121,7 @@ func smallRun(j *run.Job, dir string) bool {
 }
 
 // smallChain judges a job that only samples. A chain does not record its device, so its saved settings must tell.
-func smallChain(j *run.Job, dir string) bool {
+func smallChain(j *stages.Job, dir string) bool {
 	samples := j.Sample.Options.Samples
 	for _, e := range savedByChain(dir) {
 		if e.Name == "device" && isGPU(e.Value.(string)) {
@@ -140,7 +140,7 @@ func savedByChain(dir string) []config.Entry {
 	for _, f := range sampleCommandFlags() {
 		keys[f.name] = f.kind
 	}
-	for _, name := range []string{"settings-sample.toml", run.SettingsFile} {
+	for _, name := range []string{"settings-sample.toml", stages.SettingsFile} {
 		if path := filepath.Join(dir, name); dir != "" && config.SavedBy(path) == "sample" {
 			entries, _ := config.Read(path, keys) // a damaged file tells nothing, and the resume does not need it
 			return entries
@@ -166,8 +166,8 @@ func trainedOn(dir string) string {
 	if dir == "" {
 		return ""
 	}
-	var record struct{ Train run.TrainResult }
-	data, err := os.ReadFile(filepath.Join(dir, run.RecordFile))
+	var record struct{ Train stages.TrainResult }
+	data, err := os.ReadFile(filepath.Join(dir, stages.RecordFile))
 	if err != nil || json.Unmarshal(data, &record) != nil {
 		return ""
 	}

@@ -11,10 +11,10 @@ import (
 
 	"trimap/bench"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/machine"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run"
 )
 
 // couplingFlags are the theory's flags but for the size.
@@ -82,7 +82,7 @@ func benchSamplers(c *call) error {
 		if _, err := j.Run(ctx); err != nil {
 			return fmt.Errorf("the benchmark in %s: %w", folder.Dir, err)
 		}
-		flow, err := c.loadFlow(filepath.Join(j.Out, run.ModelFile))
+		flow, err := c.loadFlow(filepath.Join(j.Out, stages.ModelFile))
 		if err != nil {
 			return err
 		}
@@ -109,7 +109,7 @@ func benchSamplers(c *call) error {
 }
 
 // flowJobs prepares the training of a default map for each of --sizes.
-func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
+func (c *call) flowJobs(haveModels bool) (jobs []*stages.Job, err error) {
 	sizes := slices.Compact(slices.Sorted(slices.Values(c.Ints("sizes"))))
 	if len(sizes) == 0 {
 		if haveModels {
@@ -119,12 +119,12 @@ func (c *call) flowJobs(haveModels bool) (jobs []*run.Job, err error) {
 	}
 	c.settings["map"] = setting{value: model.Multiscale}
 	for _, size := range sizes {
-		j := &run.Job{
+		j := &stages.Job{
 			Group: c.Group, LocalRanks: c.LocalSize, Threads: c.Threads(), Log: c.Log,
 			Command: "train", Version: release(), Force: c.Bool("force"), Resume: c.Bool("resume"),
 		}
 		if c.Bool("resume") {
-			c.begun = run.BegunIn(filepath.Join(c.String("out"), fmt.Sprint("L", size)))
+			c.begun = stages.BegunIn(filepath.Join(c.String("out"), fmt.Sprint("L", size)))
 		}
 		if j.Theory, err = c.theoryAt(size); err != nil {
 			return nil, err
@@ -182,7 +182,7 @@ func (c *call) loadFlow(path string) (flow bench.Flow, err error) {
 	if flow.Model, err = model.Load(path); err != nil {
 		return flow, err
 	}
-	if t, continued := run.TrainingOf(filepath.Dir(path), flow.Model.Digest()); t != nil {
+	if t, continued := stages.TrainingOf(filepath.Dir(path), flow.Model.Digest()); t != nil {
 		flow.Training = &bench.Training{Device: t.Device, Seconds: t.Seconds, Threads: 1}
 		if strings.HasPrefix(t.Device, "cpu") {
 			flow.Training.Threads = c.Threads()

@@ -12,9 +12,9 @@ import (
 	urfave "github.com/urfave/cli/v2"
 
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
-	"trimap/run"
 )
 
 // maxThreads is far above any machine's cores, and below what exhausts one.
@@ -32,7 +32,7 @@ type call struct {
 	began    time.Time
 	settings map[string]setting
 	cleanup  []func()
-	begun    *run.Begun // the training that --resume continues, if any
+	begun    *stages.Begun // the training that --resume continues, if any
 }
 
 type setting struct {

@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"trimap/comm"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/rundir"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -13,14 +13,14 @@ import (
 
 // findBegun looks for the training in --out, or else for the newest one under runs/ that this
 // command would make or extend.
-func (c *call) findBegun(build func() (*run.Job, error)) {
+func (c *call) findBegun(build func() (*stages.Job, error)) {
 	if out := c.String("out"); out != "" {
-		c.begun = run.BegunIn(out)
+		c.begun = stages.BegunIn(out)
 		return
 	}
-	for _, fits := range []func(*run.Job, string) bool{(*run.Job).Made, (*run.Job).Extends} {
+	for _, fits := range []func(*stages.Job, string) bool{(*stages.Job).Made, (*stages.Job).Extends} {
 		for _, dir := range slices.Backward(rundir.Made(c.path)) {
-			c.begun = run.BegunIn(dir)
+			c.begun = stages.BegunIn(dir)
 			j, err := build()
 			if err != nil {
 				continue
@@ -34,7 +34,7 @@ func (c *call) findBegun(build func() (*run.Job, error)) {
 }
 
 // keepBurnIn serves a cluster chain that the first release began.
-func (c *call) keepBurnIn(j *run.Job) error {
+func (c *call) keepBurnIn(j *stages.Job) error {
 	o := &j.Sample.Options
 	if !c.Bool("resume") || c.IsSet("burn-in") || o.Method != sampler.MethodCluster {
 		return nil

@@ -10,9 +10,9 @@ import (
 	"trimap/cmd/internal/device"
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/kernels"
 	"trimap/mcmc"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -74,8 +74,8 @@ With --resume, more --samples extend the chain, finished or not.`,
 
 // trainThen is train, or with thenSample run.
 func trainThen(c *call, thenSample bool) error {
-	build := func() (j *run.Job, err error) {
-		j = &run.Job{Command: c.path}
+	build := func() (j *stages.Job, err error) {
+		j = &stages.Job{Command: c.path}
 		if j.Theory, err = c.theory(); err != nil {
 			return nil, err
 		}
@@ -99,7 +99,7 @@ func trainThen(c *call, thenSample bool) error {
 }
 
 func sample(c *call) (err error) {
-	var j run.Job
+	var j stages.Job
 	method := c.String("method")
 	if j.Sample, err = c.sampling(method); err != nil {
 		return err
@@ -121,7 +121,7 @@ func sample(c *call) (err error) {
 		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc, cluster or hmc-winding")
 	}
 	var note string
-	j.Sample.Model, note, err = run.LoadModel(j.Sample.ModelPath)
+	j.Sample.Model, note, err = stages.LoadModel(j.Sample.ModelPath)
 	if err = comm.Agree(c.Group, err); err != nil {
 		return err
 	}
@@ -144,7 +144,7 @@ func (c *call) cpuOnly(method string) error {
 }
 
 // execute runs a job whose stages have been read, and prints its result.
-func (c *call) execute(j *run.Job) (err error) {
+func (c *call) execute(j *stages.Job) (err error) {
 	j.Group, j.LocalRanks, j.Threads, j.Log = c.Group, c.LocalSize, c.Threads(), c.Log
 	j.Command, j.Version, j.Began = c.path, release(), c.began
 	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
@@ -175,16 +175,16 @@ func (c *call) execute(j *run.Job) (err error) {
 	if err != nil {
 		return err
 	}
-	last := run.ReportFile
+	last := stages.ReportFile
 	if j.Sample == nil {
-		last = run.ModelFile
+		last = stages.ModelFile
 	}
 	return c.report(res, filepath.Join(j.Dir(), last))
 }
 
 // report prints a result, then its warnings, where they cannot scroll away, and
 // the file to open next.
-func (c *call) report(res *run.Result, next string) error {
+func (c *call) report(res *stages.Result, next string) error {
 	err := c.print(res, res.WriteText)
 	if res.Sample != nil {
 		for _, note := range res.Sample.Notes {

@@ -14,12 +14,12 @@ import (
 	"trimap/internal/config"
 	"trimap/internal/fault"
 	"trimap/internal/jobs/scan"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/progress"
 	"trimap/internal/rundir"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -109,18 +109,18 @@ func (c *call) scanSettings(s *scan.Scan) ([]byte, error) {
 }
 
 // anchorJob is scan.Scan.Job: the run that this command would make of one theory.
-func (c *call) anchorJob(b kernels.Backend, t lattice.Theory, seed uint64, dir, start string) (j *run.Job, err error) {
+func (c *call) anchorJob(b kernels.Backend, t lattice.Theory, seed uint64, dir, start string) (j *stages.Job, err error) {
 	// A chain of the usual length has the anchor cross-checked, and a small lattice needs no finer map than a large one.
 	const checked, enough = 20000, 0.9
 	alone := &call{Env: c.Env, path: "run", settings: maps.Clone(c.settings)}
 	alone.Group = (comm.Solo{})
 	if dir != "" {
-		alone.begun = run.BegunIn(dir)
+		alone.begun = stages.BegunIn(dir)
 	}
 	alone.settings["seed"], alone.settings["map"] = setting{value: seed}, setting{value: model.Multiscale}
-	j = &run.Job{
+	j = &stages.Job{
 		LocalRanks: c.LocalSize, Threads: c.Threads(), Backend: b, Log: c.Log, Command: "run", Version: release(), Out: dir, Resume: true,
-		Theory: t, Sample: &run.Sampling{Options: sampler.DefaultOptions()},
+		Theory: t, Sample: &stages.Sampling{Options: sampler.DefaultOptions()},
 	}
 	o := &j.Sample.Options
 	o.Samples, o.BurnIn, o.Seed, o.Threads = min(c.Int("samples"), checked), 0, seed, c.Threads()
@@ -131,8 +131,8 @@ func (c *call) anchorJob(b kernels.Backend, t lattice.Theory, seed uint64, dir, 
 		j.Train.Options.TargetESS = min(j.Train.Options.TargetESS, enough)
 	}
 	if start != "" {
-		if neighbour := run.BegunIn(start); neighbour != nil && neighbour.Spec == j.Train.Spec {
-			j.Train.Init = filepath.Join(start, run.ModelFile)
+		if neighbour := stages.BegunIn(start); neighbour != nil && neighbour.Spec == j.Train.Spec {
+			j.Train.Init = filepath.Join(start, stages.ModelFile)
 		}
 	}
 	if err = alone.fillDevice(&j.Train.Options, t, b); err == nil {
@@ -154,7 +154,7 @@ func runScan(c *call) error {
 	if s.Backend, err = c.backendForScan(s, settings); err != nil {
 		return err
 	}
-	s.Job = func(t lattice.Theory, seed uint64, dir, start string) (*run.Job, error) {
+	s.Job = func(t lattice.Theory, seed uint64, dir, start string) (*stages.Job, error) {
 		return c.anchorJob(s.Backend, t, seed, dir, start)
 	}
 	progress.Announce(c.Log, "checking the settings and the memory")
@@ -184,7 +184,7 @@ func runScan(c *call) error {
 	for _, warning := range res.Warnings {
 		c.warn(warning)
 	}
-	fmt.Fprintf(c.Log, "wrote %s\n", filepath.Join(s.Dir, run.ReportFile))
+	fmt.Fprintf(c.Log, "wrote %s\n", filepath.Join(s.Dir, stages.ReportFile))
 	return err
 }
 

@@ -5,9 +5,9 @@ import (
 	"path/filepath"
 
 	"trimap/internal/config"
+	"trimap/internal/jobs/stages"
 	"trimap/mcmc"
 	"trimap/model"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -22,7 +22,7 @@ func (l *settingList) add(applies bool, name string, value any) {
 // settingsFile encodes every flag that applies to a job, with defaults written
 // out, so that the file repeats the run after the defaults have changed. Where
 // the results go and how they are printed is left to the next command.
-func (c *call) settingsFile(j *run.Job) ([]byte, error) {
+func (c *call) settingsFile(j *stages.Job) ([]byte, error) {
 	l := theorySettings(j.Theory)
 	_, input := j.InputName()
 	if t := j.Train; t != nil {
@@ -81,7 +81,7 @@ func findModel(settings, key, path string) string {
 	}
 	name, sibling := filepath.Base(path), filepath.Join(dir, "..", filepath.Base(filepath.Dir(path)))
 	for _, moved := range []string{filepath.Join(dir, name), filepath.Join(sibling, name)} {
-		if !exists(path) && run.StartedFrom(dir, moved, key == "init") {
+		if !exists(path) && stages.StartedFrom(dir, moved, key == "init") {
 			return moved
 		}
 	}

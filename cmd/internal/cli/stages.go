@@ -6,9 +6,9 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -54,7 +54,7 @@ func (c *call) multiscaleDefaults(t lattice.Theory, s model.Spec) model.Spec {
 	var from *model.Spec
 	if c.begun != nil {
 		from = &c.begun.Spec
-	} else if start, _, err := run.LoadModel(c.String("init")); err == nil { // the run reports a bad file
+	} else if start, _, err := stages.LoadModel(c.String("init")); err == nil { // the run reports a bad file
 		from = &start.Spec
 	}
 	taper := from == nil || from.Taper || from.Map != model.Multiscale
@@ -112,7 +112,7 @@ func (c *call) trainOptions(t lattice.Theory, s model.Spec) (graph.Options, erro
 }
 
 // training reads the flags of the first stage.
-func (c *call) training(t lattice.Theory) (*run.Training, error) {
+func (c *call) training(t lattice.Theory) (*stages.Training, error) {
 	s, err := c.spec(t)
 	if err != nil {
 		return nil, err
@@ -125,7 +125,7 @@ func (c *call) training(t lattice.Theory) (*run.Training, error) {
 	if every < 0 {
 		return nil, fault.Flag("checkpoint-every", every, "must be at least 1, or 0 for about once a minute")
 	}
-	training := &run.Training{Spec: s, Options: o, Init: c.String("init"), CheckpointEvery: every}
+	training := &stages.Training{Spec: s, Options: o, Init: c.String("init"), CheckpointEvery: every}
 	// A saved file writes a default target out, and marks it as such by its retries.
 	training.DefaultTarget = !c.IsSet("target-ess") || c.IsSet("retries") && !c.typed("target-ess") && !c.typed("steps")
 	training.Retries, err = c.retries(training)
@@ -133,12 +133,12 @@ func (c *call) training(t lattice.Theory) (*run.Training, error) {
 }
 
 // retries reads --retries, which only a training towards its default target has.
-func (c *call) retries(t *run.Training) (int, error) {
-	retries := run.MostRetries
+func (c *call) retries(t *stages.Training) (int, error) {
+	retries := stages.MostRetries
 	override(c, "retries", &retries)
 	switch {
-	case retries < 0 || retries > run.MostRetries:
-		return 0, fault.Flag("retries", retries, "must be from 0 to %d", run.MostRetries)
+	case retries < 0 || retries > stages.MostRetries:
+		return 0, fault.Flag("retries", retries, "must be from 0 to %d", stages.MostRetries)
 	case t.DefaultTarget && t.Options.TargetESS > 0:
 		return retries, nil
 	case c.typed("retries") && retries > 0:
@@ -148,7 +148,7 @@ func (c *call) retries(t *run.Training) (int, error) {
 }
 
 // sampling reads the flags of the second stage.
-func (c *call) sampling(method string) (*run.Sampling, error) {
+func (c *call) sampling(method string) (*stages.Sampling, error) {
 	var unused []string
 	switch method {
 	case sampler.MethodIMH:
@@ -184,5 +184,5 @@ func (c *call) sampling(method string) (*run.Sampling, error) {
 	if c.IsSet("target-acceptance") && o.TargetAcceptance == 0 {
 		return nil, fault.Flag("target-acceptance", 0, "must be a fraction between 0 and 1, such as 0.5")
 	}
-	return &run.Sampling{Options: o}, o.Validate()
+	return &stages.Sampling{Options: o}, o.Validate()
 }

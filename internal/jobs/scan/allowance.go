@@ -3,8 +3,8 @@ package scan
 import (
 	"math"
 
+	"trimap/internal/jobs/stages"
 	"trimap/lattice"
-	"trimap/run"
 	"trimap/sampler/stats"
 )
 
@@ -27,7 +27,7 @@ type runSummary struct {
 	LogZAllowance stats.Number `json:"log_z_allowance"`
 }
 
-func summarise(res *run.Result) runSummary {
+func summarise(res *stages.Result) runSummary {
 	sample := res.Sample
 	// The notes of the retries come first. The others are about results that a scan does not show.
 	r := runSummary{

@@ -13,10 +13,10 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/philox"
 	"trimap/internal/progress"
 	"trimap/model"
-	"trimap/run"
 	"trimap/sampler/stats"
 )
 
@@ -177,7 +177,7 @@ func (s *Scan) prepare(ctx context.Context, a *anchor) error {
 }
 
 // train runs an anchor's job. A neighbour's map only saves time, so a training that diverges from it starts afresh.
-func (s *Scan) train(ctx context.Context, a *anchor) (*run.Result, error) {
+func (s *Scan) train(ctx context.Context, a *anchor) (*stages.Result, error) {
 	theory, dir, start := s.At(a.Size, a.Value), filepath.Join(s.Dir, a.Folder), ""
 	if a.Start != "" && !begunAfresh(dir) {
 		start = filepath.Join(s.Dir, a.Start)
@@ -201,12 +201,12 @@ func (s *Scan) train(ctx context.Context, a *anchor) (*run.Result, error) {
 
 // begunAfresh reports whether a folder holds a training that started from no other map.
 func begunAfresh(dir string) bool {
-	_, err := os.Stat(filepath.Join(dir, run.InitFile))
-	return err != nil && run.BegunIn(dir) != nil
+	_, err := os.Stat(filepath.Join(dir, stages.InitFile))
+	return err != nil && stages.BegunIn(dir) != nil
 }
 
 func (s *Scan) load(a *anchor) (*model.Model, error) {
-	return model.Load(filepath.Join(s.Dir, a.Folder, run.ModelFile))
+	return model.Load(filepath.Join(s.Dir, a.Folder, stages.ModelFile))
 }
 
 // exchange gives every rank the anchors that the others have trained.

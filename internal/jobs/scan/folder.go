@@ -12,9 +12,9 @@ import (
 
 	"trimap/internal/config"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -23,7 +23,7 @@ const TableFile = "scan.csv"
 
 const (
 	command = "scan"
-	// spareSettingsFile serves where run.SettingsFile is the user's own.
+	// spareSettingsFile serves where stages.SettingsFile is the user's own.
 	spareSettingsFile = "settings-" + command + ".toml"
 )
 
@@ -38,7 +38,7 @@ type Folder struct {
 // Claim locks the folder out, or a new one, and saves the settings there. With resume it takes
 // over a scan with the same settings, and with force it sets an earlier one aside.
 func Claim(out string, settings []byte, resume, force bool) (*Folder, error) {
-	same := (&run.Job{Command: command, Settings: settings, Sample: &run.Sampling{}}).Made
+	same := (&stages.Job{Command: command, Settings: settings, Sample: &stages.Sampling{}}).Made
 	for _, dir := range slices.Backward(rundir.Made(command)) {
 		if out == "" && resume && same(dir) {
 			out = dir
@@ -48,8 +48,8 @@ func Claim(out string, settings []byte, resume, force bool) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Folder{Folder: locked, settings: settings, settingsName: run.SettingsFile}
-	if f.Has(run.SettingsFile) && config.SavedBy(f.Path(run.SettingsFile)) != command {
+	f := &Folder{Folder: locked, settings: settings, settingsName: stages.SettingsFile}
+	if f.Has(stages.SettingsFile) && config.SavedBy(f.Path(stages.SettingsFile)) != command {
 		f.settingsName = spareSettingsFile
 	}
 	if resume && same(f.Dir) {
@@ -77,7 +77,7 @@ func (f *Folder) Close() {
 func (f *Folder) begin(resume, force bool) error {
 	earlier := ownFiles(f.Dir)
 	switch {
-	case f.Has(run.ModelFile) || f.Has(run.CheckpointFile) || f.Has(sampler.RecordFile):
+	case f.Has(stages.ModelFile) || f.Has(stages.CheckpointFile) || f.Has(sampler.RecordFile):
 		return fault.Flag("out", f.Dir, "holds a single run, whose result a scan must not replace: "+
 			"choose another folder")
 	case len(earlier) == 0 || force:
@@ -134,9 +134,9 @@ func deciding(settings []byte) map[string]string {
 // anchorFiles are those that an anchor's folder gets. The ones that a resume starts from
 // come first, so that a process killed while it sets them aside leaves no half of a run.
 var anchorFiles = []string{
-	surveyFile, run.CheckpointFile, run.ModelFile, run.RecordFile, run.HistoryFile, run.InitFile,
+	surveyFile, stages.CheckpointFile, stages.ModelFile, stages.RecordFile, stages.HistoryFile, stages.InitFile,
 	sampler.StateFile, sampler.ChainFile, sampler.RecordFile, sampler.EndFile, "chain.partial",
-	run.ResultFile, run.ReportFile, rundir.ClockFile, ".lock",
+	stages.ResultFile, stages.ReportFile, rundir.ClockFile, ".lock",
 }
 
 var (
@@ -148,14 +148,14 @@ var (
 
 // ownFiles lists the results and the work that a scan has written under dir. All else is the user's.
 func ownFiles(dir string) []string {
-	names := []string{run.ResultFile, TableFile, run.ReportFile}
+	names := []string{stages.ResultFile, TableFile, stages.ReportFile}
 	names = append(names, matching(dir, AnchorsDir, sumsName)...)
 	names = append(names, matching(dir, AnchorsDir, temporaryName)...)
 	for _, anchor := range matching(dir, AnchorsDir, anchorName) {
 		for _, name := range anchorFiles {
 			names = append(names, filepath.Join(anchor, name))
 		}
-		for _, name := range []string{run.SettingsFile, "settings-run.toml"} {
+		for _, name := range []string{stages.SettingsFile, "settings-run.toml"} {
 			if config.SavedBy(filepath.Join(dir, anchor, name)) != "" {
 				names = append(names, filepath.Join(anchor, name))
 			}
@@ -185,14 +185,14 @@ func (f *Folder) Publish(r *Result) error {
 	if err := r.Table().Save(f.Path(TableFile)); err != nil {
 		return err
 	}
-	if err := r.Report(string(f.settings)).Save(f.Path(run.ReportFile)); err != nil {
+	if err := r.Report(string(f.settings)).Save(f.Path(stages.ReportFile)); err != nil {
 		return err
 	}
 	r.Seconds = f.clock.seconds()
-	if err := store.SaveJSON(f.Path(run.ResultFile), r); err != nil {
+	if err := store.SaveJSON(f.Path(stages.ResultFile), r); err != nil {
 		return err
 	}
-	replaced := []string{rundir.ClockFile, run.SettingsFile, spareSettingsFile}
+	replaced := []string{rundir.ClockFile, stages.SettingsFile, spareSettingsFile}
 	for _, dir := range f.Asides() {
 		replaced = append(replaced, ownFiles(dir)...)
 	}

@@ -3,13 +3,13 @@ package scan
 import (
 	"slices"
 
+	"trimap/internal/jobs/stages"
 	"trimap/internal/machine"
 	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run"
 )
 
 // Check refuses at once what an anchor along the range would refuse, and a scan whose points
@@ -32,7 +32,7 @@ func (s *Scan) Check(localRanks int) error {
 
 // typicalJobs has the anchor's run at both ends of the range and wherever the map changes along
 // it, as it does where a well deepens and needs a table. The largest size comes first.
-func (s *Scan) typicalJobs() (jobs []*run.Job, err error) {
+func (s *Scan) typicalJobs() (jobs []*stages.Job, err error) {
 	const mostSteps = 64 // Choosing a map takes a millisecond, and a refusal must be quick.
 	last := len(s.values) - 1
 	steps := min(last, mostSteps)

@@ -15,12 +15,12 @@ import (
 
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/progress"
 	"trimap/internal/split"
 	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
-	"trimap/run"
 )
 
 const (
@@ -51,7 +51,7 @@ type Scan struct {
 	Dir string
 	// Job returns the run of an anchor, for one rank alone. It is to continue whatever the
 	// folder holds. start is the folder of a neighbour whose map it may start from, or "".
-	Job func(t lattice.Theory, seed uint64, dir, start string) (*run.Job, error)
+	Job func(t lattice.Theory, seed uint64, dir, start string) (*stages.Job, error)
 
 	values []float64
 	every  int // of the values is a point

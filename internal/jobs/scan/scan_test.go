@@ -9,11 +9,11 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/testkit"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run"
 	"trimap/sampler"
 )
 
@@ -26,10 +26,10 @@ func hasty(t *testing.T, retries int) *Scan {
 		Vary:   "mass2", From: 0.1, To: 0.101, Points: 2, Sizes: []int{12}, Samples: 1500, Seed: 1,
 		Group: comm.Solo{}, Backend: backend, Threads: 1, Log: io.Discard, Dir: t.TempDir(),
 	}
-	s.Job = func(theory lattice.Theory, seed uint64, dir, _ string) (*run.Job, error) {
+	s.Job = func(theory lattice.Theory, seed uint64, dir, _ string) (*stages.Job, error) {
 		chain := sampler.DefaultOptions()
 		chain.Samples, chain.Seed, chain.Threads = s.Samples, seed, 1
-		training := &run.Training{
+		training := &stages.Training{
 			Spec: model.Spec{
 				Map: model.Paper, Ordering: "maxmin", Neighbors: "exact", Condition: model.Field,
 				Layers: 1, Hidden: 6, Quadrature: 4,
@@ -39,9 +39,9 @@ func hasty(t *testing.T, retries int) *Scan {
 			},
 			DefaultTarget: true, Retries: retries,
 		}
-		return &run.Job{
+		return &stages.Job{
 			Backend: backend, Threads: 1, Command: "run", Out: dir, Resume: true,
-			Theory: theory, Train: training, Sample: &run.Sampling{Options: chain},
+			Theory: theory, Train: training, Sample: &stages.Sampling{Options: chain},
 		}, nil
 	}
 	testkit.OK(s.Validate())
@@ -50,7 +50,7 @@ func hasty(t *testing.T, retries int) *Scan {
 
 func TestAnAnchorThatFailsItsCheckTriesAgain(t *testing.T) {
 	once := testkit.Must(hasty(t, 0).Run(t.Context()))
-	retried := testkit.Must(hasty(t, run.MostRetries).Run(t.Context()))
+	retried := testkit.Must(hasty(t, stages.MostRetries).Run(t.Context()))
 	if once.Notes != nil || len(retried.Warnings) >= len(once.Warnings) {
 		t.Errorf("the warnings are %q, and with retries %q", once.Warnings, retried.Warnings)
 	}
@@ -67,11 +67,11 @@ func TestAnAnchorThatFailsItsCheckTriesAgain(t *testing.T) {
 func TestAnAnchorThatDivergesFromItsNeighbourStartsAfresh(t *testing.T) {
 	s, warmStarts := hasty(t, 0), 0
 	fresh := s.Job
-	s.Job = func(theory lattice.Theory, seed uint64, dir, start string) (*run.Job, error) {
+	s.Job = func(theory lattice.Theory, seed uint64, dir, start string) (*stages.Job, error) {
 		j, err := fresh(theory, seed, dir, start)
 		if start != "" {
 			warmStarts++
-			j.Train.Init, j.Train.Options.LR = filepath.Join(start, run.ModelFile), 1e30
+			j.Train.Init, j.Train.Options.LR = filepath.Join(start, stages.ModelFile), 1e30
 		}
 		return j, err
 	}

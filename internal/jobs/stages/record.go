@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"encoding/json"
@@ -10,10 +10,10 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/store"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run/internal/result"
 )
 
 // recordFormat is the version of train.json and of train.csv beside it.

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"trimap/comm"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/lattice"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

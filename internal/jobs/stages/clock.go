@@ -1,12 +1,12 @@
-package run
+package stages
 
 import (
 	"encoding/json"
 	"os"
 	"time"
 
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/rundir"
-	"trimap/run/internal/result"
 )
 
 // clockInterval bounds the time that a killed process leaves uncounted.

@@ -1,14 +1,14 @@
-package run
+package stages
 
 import (
 	"fmt"
 	"path/filepath"
 
+	"trimap/internal/jobs/stages/internal/report"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/progress"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
-	"trimap/run/internal/report"
-	"trimap/run/internal/result"
 )
 
 // publish writes the last files. result.json is the very last, so that a script

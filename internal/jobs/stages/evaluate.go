@@ -1,13 +1,13 @@
-package run
+package stages
 
 import (
 	"fmt"
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/progress"
 	"trimap/internal/table"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )

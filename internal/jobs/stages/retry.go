@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"fmt"
@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"trimap/graph"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/table"
 	"trimap/internal/theories"
 	"trimap/lattice"
-	"trimap/run/internal/result"
 )
 
 // MostRetries is the number of times that a default run trains further when its chain fails its check.

@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"context"
@@ -14,11 +14,11 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/testkit"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

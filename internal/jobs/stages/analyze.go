@@ -1,13 +1,13 @@
-package run
+package stages
 
 import (
 	"os"
 	"path/filepath"
 
 	"trimap/internal/config"
+	"trimap/internal/jobs/stages/internal/report"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/store"
-	"trimap/run/internal/report"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"context"
@@ -9,9 +9,9 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/progress"
 	"trimap/model"
-	"trimap/run/internal/result"
 	"trimap/sampler/stats"
 )
 

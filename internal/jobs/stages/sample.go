@@ -1,12 +1,12 @@
-package run
+package stages
 
 import (
 	"context"
 	"errors"
 
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/progress"
 	"trimap/internal/table"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

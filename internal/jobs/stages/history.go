@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"bufio"
@@ -12,8 +12,8 @@ import (
 	"strconv"
 
 	"trimap/graph"
+	"trimap/internal/jobs/stages/internal/report"
 	"trimap/internal/store"
-	"trimap/run/internal/report"
 )
 
 // train.csv holds no times, so that a resumed run writes the same bytes as an

@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"errors"
@@ -10,9 +10,9 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/testkit"
 	"trimap/lattice"
-	"trimap/run/internal/result"
 )
 
 // hasty is a run whose target is so low that its first chain fails its check. At the

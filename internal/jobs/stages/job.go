@@ -1,10 +1,10 @@
-// Package run runs the stages of a command, training and sampling, in a run
+// Package stages runs the stages of a command, training and sampling, in a run
 // folder. It owns the folder's files, when checkpoints are taken, what --resume
 // and --force mean, and the estimates that refuse a run before it starts.
 //
 // Every rank runs the same job. Rank 0 alone touches the folder, and whatever
 // could differ between ranks is agreed before anyone acts on it.
-package run
+package stages
 
 import (
 	"cmp"
@@ -20,12 +20,12 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

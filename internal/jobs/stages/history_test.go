@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"io"
@@ -9,10 +9,10 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/stages/internal/report"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/testkit"
 	"trimap/lattice"
-	"trimap/run/internal/report"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"trimap/internal/figure"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/progress"
 	"trimap/internal/table"
 	"trimap/internal/theories"
-	"trimap/run/internal/result"
 	"trimap/sampler"
 )
 

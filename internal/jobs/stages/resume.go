@@ -1,4 +1,4 @@
-package run
+package stages
 
 import (
 	"math"
@@ -6,7 +6,7 @@ import (
 
 	"trimap/comm"
 	"trimap/internal/fault"
-	"trimap/run/internal/result"
+	"trimap/internal/jobs/stages/internal/result"
 	"trimap/sampler/stats"
 )
 
