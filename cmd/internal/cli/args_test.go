@@ -64,7 +64,7 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 		"run --out=":                   "not empty",
 		"run --config none.toml":       "none.toml",
 		"sample":                       "needs --model",
-		"sample --method gibbs":        "imh, hmc, cluster or hmc-winding",
+		"sample --method gibbs":        "imh, hmc",
 		"sample --model none":          "no such file",
 		"sample --model .":             "holds neither model.safetensors",
 		"inspect none":                 "no such file",
@@ -95,7 +95,6 @@ func wantRefusal(t *testing.T, line string, texts ...string) {
 func TestAFlagThatDoesNotApplyIsAnError(t *testing.T) {
 	inScratch(t)
 	for command, flags := range map[string][]string{
-		"run":                              {"--kappa 0.2", "--ordering maxmin", "--condition field", "--quadrature 15", "--leapfrog 10", "--method hmc", "--model x"},
 		"run --map realnvp":                {"--neighbors 3", "--ordering maxmin"},
 		"run --action hopping --kappa 0.2": {"--mass2 -4"},
 		"run --target-acceptance 0.5":      {"--proposal-scale 1"},
@@ -105,17 +104,23 @@ func TestAFlagThatDoesNotApplyIsAnError(t *testing.T) {
 		"sample --method cluster":          {"--leapfrog 10", "--target-acceptance 0.5"},
 		"ordering":                         {"--lambda 1"},
 		"analyze x":                        {"--size 4"},
+
+		"run": {
+			"--kappa 0.2", "--ordering maxmin", "--condition field", "--quadrature 15",
+			"--leapfrog 10", "--method hmc", "--model x",
+		},
 	} {
 		for _, f := range flags {
-			t.Run(command+" "+f, func(t *testing.T) { wantRefusal(t, command+" "+f, strings.Fields(f)[0], "does not apply") })
+			line, name := command+" "+f, strings.Fields(f)[0]
+			t.Run(line, func(t *testing.T) { wantRefusal(t, line, name, "does not apply") })
 		}
 	}
 	trimap(t, "train --out a"+tinyTrain).ends(0)
 	trimap(t, "sample --model a/model.safetensors --lambda 7").ends(2, "--lambda 7: does not apply", "λ = 8")
 }
 
-// What is refused must be refused before it is built, which allocations show
-// where a clock would be unreliable.
+// A run that is too large must be refused before anything is built. The test counts
+// allocations to see that, because a clock would be unreliable.
 func TestWhatCannotFitIsRefusedUnbuilt(t *testing.T) {
 	inScratch(t)
 	if runtime.GOOS == "linux" && machine.Available() > 64e9 { // some of these fit on a large node
@@ -152,8 +157,11 @@ func TestAskingForAGPUThatIsNotThereFails(t *testing.T) {
 
 func TestFlagsMayBeSpelledAsPeopleTypeThem(t *testing.T) {
 	inScratch(t)
-	got := trimap(t, "sample --METHOD=Cluster \u2013size 3 -mass2 \u22121.5 --burn_in 1e2 --samples=200.0 --json").object()
-	wantFields(t, got, fields{"sample.method": "cluster", "theory.size": 3.0, "theory.mass2": -1.5, "sample.burn_in": 100.0, "sample.samples": 200.0})
+	const line = "sample --METHOD=Cluster \u2013size 3 -mass2 \u22121.5 --burn_in 1e2 --samples=200.0 --json"
+	wantFields(t, trimap(t, line).object(), fields{
+		"sample.method": "cluster", "theory.size": 3.0, "theory.mass2": -1.5,
+		"sample.burn_in": 100.0, "sample.samples": 200.0,
+	})
 }
 
 // leaves returns the commands that run, by path.
@@ -226,8 +234,13 @@ func TestBashCompletes(t *testing.T) {
 		"sample --model ''":      "", // left to file names
 		"inspect ''":             "",
 	} {
-		script := `source <(trimap completion bash); COMP_WORDS=(trimap ` + typed + `); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _trimap; echo "${COMPREPLY[*]}"`
-		if out, err := exec.Command(bash, "-c", script).CombinedOutput(); err != nil || strings.TrimSpace(string(out)) != want {
+		script := `source <(trimap completion bash)
+			COMP_WORDS=(trimap ` + typed + `)
+			COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+			_trimap
+			echo "${COMPREPLY[*]}"`
+		out, err := exec.Command(bash, "-c", script).CombinedOutput()
+		if err != nil || strings.TrimSpace(string(out)) != want {
 			t.Errorf("trimap %s: got %q, %v; want %q", typed, out, err, want)
 		}
 	}

@@ -15,7 +15,8 @@ import (
 // emulated runs a command line in the arm64 binary of `make test-arm64`.
 func emulated(t *testing.T, line string) outcome {
 	var stdout, stderr bytes.Buffer
-	cmd := exec.CommandContext(t.Context(), os.Getenv("TRIMAP_TEST_QEMU"), append([]string{os.Getenv("TRIMAP_TEST_ARM64")}, strings.Fields(line)...)...)
+	args := append([]string{os.Getenv("TRIMAP_TEST_ARM64")}, strings.Fields(line)...)
+	cmd := exec.CommandContext(t.Context(), os.Getenv("TRIMAP_TEST_QEMU"), args...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	err := cmd.Run()
 	if cmd.ProcessState == nil {
@@ -28,7 +29,10 @@ func TestModelsSampleAcrossArchitectures(t *testing.T) {
 	if os.Getenv("TRIMAP_TEST_ARM64") == "" {
 		t.Skip("run it with make test-arm64")
 	}
-	const theory, sampling = " --size 2 --mass2 -1 --lambda 6", " --samples 4000 --burn-in 200 --proposal-scale 1.4 --device cpu --json"
+	const (
+		theory   = " --size 2 --mass2 -1 --lambda 6"
+		sampling = " --samples 4000 --burn-in 200 --proposal-scale 1.4 --device cpu --json"
+	)
 	reference := testkit.PointAt(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: -1, Lambda: 6})
 	native := func(t *testing.T, line string) outcome { return trimap(t, line) }
 	for name, flags := range map[string]string{
@@ -45,14 +49,15 @@ func TestModelsSampleAcrossArchitectures(t *testing.T) {
 					t.Errorf("the arm64 build trained on %v", device)
 				}
 				for observable, want := range reference {
-					mean, err := first.at("sample.observables."+observable+".mean").(float64), first.at("sample.observables."+observable+".error").(float64)
+					path := "sample.observables." + observable
+					mean, err := first.at(path+".mean").(float64), first.at(path+".error").(float64)
 					if !(math.Abs(mean-want.Mean) < 4*math.Hypot(err, want.Error) && err < 0.15*math.Abs(want.Mean)) {
 						t.Errorf("%s is %g ± %g, want %v", observable, mean, err, want)
 					}
 				}
 				// One seed draws the same proposals on both, to rounding.
 				sides[1-i](t, "sample --force --out crossed --model run/model.safetensors"+sampling).object()
-				wantSameNumbers(t, withJudgeOf(t, "crossed", "run"), first, 1e-3)
+				wantSameNumbers(t, withCrossCheckOf(t, "crossed", "run"), first, 1e-3)
 			}
 		})
 	}

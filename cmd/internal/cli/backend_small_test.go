@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"trimap/cmd/internal/device"
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 )
 
@@ -20,14 +21,15 @@ func (w watchedGPU) Devices() ([]device.GPU, error) {
 	return w.oneGPU.Devices()
 }
 
-// wantDevice runs a command on a machine with a GPU, and checks its status, its choice and that it tells of that.
+// wantDevice runs a command on a machine with a GPU. It checks the exit status, the device that the
+// command chose, and that the log names that device.
 func wantDevice(t *testing.T, line string, status int, gpu bool) {
 	t.Helper()
 	var asked bool
 	var stdout, stderr strings.Builder
 	env := Env{Stdout: &stdout, Stderr: &stderr, CUDA: watchedGPU{asked: &asked}}
-	o := outcome{t: t, line: line, status: Main(strings.Fields("trimap "+line), env)}
-	o.stdout, o.stderr = stdout.String(), stderr.String()
+	ended := Main(strings.Fields("trimap "+line), env)
+	o := outcome{t, line, ended, stdout.String(), stderr.String()}
 	note := "using the CPU: the run is too small"
 	if gpu {
 		note = "using cuda:0"
@@ -70,7 +72,9 @@ func TestAutoTakesTheGPUOnlyForEnoughWork(t *testing.T) {
 		"run --action schwinger --beta 2 --kappa 0.2 --size 24":         true,
 		"scan --action schwinger --beta 2 --vary kappa=0:0.2 --size 12": true,
 	} {
-		wantDevice(t, line+" --out file/folder", 2, gpu)
+		if cases.Has(actionIn(line)) {
+			wantDevice(t, line+" --out file/folder", 2, gpu)
+		}
 	}
 }
 

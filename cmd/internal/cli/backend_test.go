@@ -27,7 +27,11 @@ func (oneGPU) Open(int) (kernels.Backend, error) {
 func TestAMixOfDevicesIsAnnouncedOrRefused(t *testing.T) {
 	inScratch(t)
 	for flags, want := range map[string][]string{
-		"":              {"2 ranks: 1 on cuda:0, 1 on cpu/", "warning: 1 of 2 ranks have no GPU", "rank 1 is using the CPU: no GPU in tests"},
+		"": {
+			"2 ranks: 1 on cuda:0, 1 on cpu/",
+			"warning: 1 of 2 ranks have no GPU",
+			"rank 1 is using the CPU: no GPU in tests",
+		},
 		"--quiet":       {"warning: 1 of 2 ranks have no GPU"},
 		"--device cuda": {"rank 1: --device cuda: no GPU in tests"},
 	} {

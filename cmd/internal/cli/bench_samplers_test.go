@@ -13,13 +13,14 @@ func TestBenchSamplers(t *testing.T) {
 	inScratch(t)
 	const quick = "bench samplers --seconds 0.004 "
 	trimap(t, "train --out trained"+tinyTrain).ends(0)
-	points := trimap(t, quick+"--models trained/model.safetensors --sizes 2 --steps 20 --out both --json").object().at("points").([]any)
+	const both = quick + "--models trained/model.safetensors --sizes 2 --steps 20 --out both --json"
+	points := trimap(t, both).object().objects("points")
 	if len(points) != 2 {
 		t.Fatalf("%d points", len(points))
 	}
-	for i, p := range points {
-		point := object(p.(map[string]any))
-		if seconds, _ := point.at("training.seconds").(float64); point.at("theory.size") != float64(2+i) || seconds <= 0 || len(point.at("costs").([]any)) != 6 {
+	for i, point := range points {
+		seconds, _ := point.at("training.seconds").(float64)
+		if point.at("theory.size") != float64(2+i) || seconds <= 0 || len(point.objects("costs")) != 6 {
 			t.Errorf("point %d: %.600v", i, point)
 		}
 	}
@@ -51,7 +52,8 @@ func TestNearCritical(t *testing.T) {
 		}
 	}
 	for size := 2; size < 128; size++ {
-		if a, b := bench.NearCritical(size), bench.NearCritical(size+1); a.Validate() != nil || b.Lambda > a.Lambda || b.Lambda < 4.2 {
+		a, b := bench.NearCritical(size), bench.NearCritical(size+1)
+		if a.Validate() != nil || b.Lambda > a.Lambda || b.Lambda < 4.2 {
 			t.Errorf("%v is followed by %v", a, b)
 		}
 	}

@@ -14,7 +14,8 @@ func TestSavedSettingsRepeatTheRun(t *testing.T) {
 	inScratch(t)
 	for _, line := range []string{
 		tinyRun + "--seed 18446744073709551615 --target-acceptance 0.6 --save-configs",
-		tinyRun + "--map paper --neighbors 2 --quadrature 3 --lr 0.003 --proposal-scale 1.05 --action hopping --kappa 0.1 --lambda 0.3",
+		tinyRun + "--map paper --neighbors 2 --quadrature 3 --lr 0.003 --proposal-scale 1.05 " +
+			"--action hopping --kappa 0.1 --lambda 0.3",
 		tinyRun + "--map realnvp",
 		"sample --model model.safetensors --seed 3" + tinyChain,
 		tinyHMC + "--leapfrog 4 --target-acceptance 0.8",
@@ -52,14 +53,17 @@ func TestARunsSettingsServeTheOtherCommands(t *testing.T) {
 func TestFlagsWinOverTheFile(t *testing.T) {
 	inScratch(t)
 	// As Notepad saves it, with a minus from a PDF.
-	writeFile(t, "x.toml", "\ufeffMethod = \"HMC\"\r\nsize = 5\r\nMASS2 = \u22121.5\r\nburn_in = 50\r\nsamples = 300\r\nleapfrog = 3\r\njson = true\r\n")
+	writeFile(t, "x.toml", "\ufeffMethod = \"HMC\"\r\nsize = 5\r\nMASS2 = \u22121.5\r\n"+
+		"burn_in = 50\r\nsamples = 300\r\nleapfrog = 3\r\njson = true\r\n")
 	wantFields(t, trimap(t, "sample --size 3 --config x.toml").object(), fields{
 		"theory.size": 3.0, "theory.mass2": -1.5, "sample.burn_in": 50.0, "sample.leapfrog": 3.0,
 	})
 	// A flag also overrules the keys that it makes meaningless.
-	trimap(t, "sample --config x.toml --method cluster --action hopping --kappa 0.1 --json=false").prints("κ = 0.1", "cluster, 300 samples")
+	overruled := trimap(t, "sample --config x.toml --method cluster --action hopping --kappa 0.1 --json=false")
+	overruled.prints("κ = 0.1", "cluster, 300 samples")
 	trimap(t, tinyRun+"--out a").ends(0)
-	wantFields(t, trimap(t, "train --config a/settings.toml --map paper --neighbors 1 --json").object(), fields{"train.map": "paper"})
+	paper := trimap(t, "train --config a/settings.toml --map paper --neighbors 1 --json").object()
+	wantFields(t, paper, fields{"train.map": "paper"})
 }
 
 func TestMistakesInAFileNameTheirLine(t *testing.T) {
@@ -116,8 +120,9 @@ func TestAListSurvivesTheShellOrIsRefused(t *testing.T) {
 	inScratch(t)
 	const chain = "sample --method cluster --action polynomial --size 2 --samples 100 --json --coefficients "
 	for _, list := range []string{"0,0.5,0,0.1", "0, 0.5, 0, 0.1", "[0, 0.5, +0, 0.1]"} {
-		if got := fmt.Sprint(trimap(t, chain+list+" --quiet").object().at("theory.coefficients")); got != "[0 0.5 0 0.1]" {
-			t.Errorf("%s ran %s", list, got)
+		got := trimap(t, chain+list+" --quiet").object().at("theory.coefficients")
+		if fmt.Sprint(got) != "[0 0.5 0 0.1]" {
+			t.Errorf("%s ran %v", list, got)
 		}
 	}
 	trimap(t, chain, "0, 0,5, 0, 0,1").ends(2, "--coefficients", "0,5 may have a decimal comma")

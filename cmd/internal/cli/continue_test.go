@@ -47,7 +47,8 @@ func TestTheStoredChainsOfEveryFormatExtend(t *testing.T) {
 		})
 		notes, _ := got.at("sample.notes").([]any)
 		noted := strings.Contains(fmt.Sprint(notes), "not the stored ones")
-		now, then := column(t, "run/chain.csv", "action_density"), column(t, finished+"/chain.csv", "action_density")
+		now := column(t, "run/chain.csv", "action_density")
+		then := column(t, finished+"/chain.csv", "action_density")
 		last := 128/int(want.at("sample.chains").(float64)) - 1
 		if differs := math.Abs(now[last]-then[last]) > 1e-3; differs && !noted {
 			t.Errorf("the samples have changed, and the notes are %q", notes)
@@ -55,7 +56,7 @@ func TestTheStoredChainsOfEveryFormatExtend(t *testing.T) {
 	})
 }
 
-func TestAStoredEndIsGoneOnFrom(t *testing.T) {
+func TestAChainIsExtendedFromItsStoredEnd(t *testing.T) {
 	storedRuns(t, "with-end", 2, func(t *testing.T, finished string) {
 		stored := filepath.Join(finished, "../with-end")
 		ran := trimap(t, "sample --config run/settings.toml --out run --resume --samples 99")

@@ -32,7 +32,8 @@ func TestResultsAreOverwrittenOnlyWithForce(t *testing.T) {
 func TestADivergingRunExportsNothingAndDestroysNothing(t *testing.T) {
 	inScratch(t)
 	for _, name := range []string{"multiscale", "paper", "realnvp"} {
-		trimap(t, tinyRun+"--json --lr 1e30 --checkpoint-every 1 --map "+name+" --out "+name).ends(1, "not finite", "--lr")
+		const diverging = tinyRun + "--json --lr 1e30 --checkpoint-every 1"
+		trimap(t, diverging+" --map "+name+" --out "+name).ends(1, "not finite", "--lr")
 		if files := listing(name); strings.Contains(files, "model") || strings.Contains(files, "result") {
 			t.Errorf("%s left %s", name, files)
 		}
@@ -70,16 +71,20 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 	const line = tinyRun + "--steps 200 --checkpoint-every 10 --samples 1000 --resume --out "
 	trimap(t, line+"whole").ends(0)
 	// The disk fills while each of the files is written, and is then given a little more room.
-	for _, name := range []string{"settings.toml", "train.json", "checkpoint.safetensors", "train.csv", "chain.json", "chain.csv"} {
+	written := []string{"settings.toml", "train.json", "checkpoint.safetensors", "train.csv", "chain.json", "chain.csv"}
+	for _, name := range written {
 		limit := fmt.Sprint(fileSizeLimit, "=", len(readFile(t, "whole/"+name))*3/4)
 		spawn(t, line+"a", limit).wait().ends(1, "the disk is full")
 	}
 	trimap(t, line+"a").ends(0, "resuming the training")
-	spawn(t, endless+" --map realnvp --hidden 1 --checkpoint-every 100 --out c", fileSizeLimit+"=20000").wait().ends(1, "train.csv", "the disk is full", "--resume")
+	const longLog = endless + " --map realnvp --hidden 1 --checkpoint-every 100 --out c"
+	spawn(t, longLog, fileSizeLimit+"=20000").wait().ends(1, "train.csv", "the disk is full", "--resume")
 	wantSameFiles(t, "whole", "a", "model.safetensors", "train.csv", "chain.csv")
 	if listing("a") != runFiles {
 		t.Errorf("the folder holds %s", listing("a"))
 	}
-	wantUnchanged(t, "a", func() { spawn(t, tinyRun+"--force --out a", fileSizeLimit+"=2000").wait().ends(1, "the disk is full") })
+	wantUnchanged(t, "a", func() {
+		spawn(t, tinyRun+"--force --out a", fileSizeLimit+"=2000").wait().ends(1, "the disk is full")
+	})
 	spawn(t, tinyRun+"--out b", fileSizeLimit+"=0").wait().ends(1, "free some space")
 }

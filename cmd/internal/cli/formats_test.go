@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/model"
 )
@@ -26,6 +27,7 @@ func storedRuns(t *testing.T, pattern string, atLeast int, test func(t *testing.
 	}
 	for _, dir := range dirs {
 		t.Run(strings.TrimPrefix(dir, rootData+"/"), func(t *testing.T) {
+			cases.Need(t, actionIn(readFile(t, filepath.Join(dir, "settings.toml"))))
 			inScratch(t)
 			testkit.OK(os.CopyFS("run", os.DirFS(dir)))
 			test(t, filepath.Join(filepath.Dir(dir), "finished"))
@@ -49,9 +51,10 @@ func storedResult(t *testing.T, dir string) (result object) {
 	return result
 }
 
-// withJudgeOf analyses a flow's run with the cross-check of another. Its errors include an allowance
-// from that short chain, which the rounding of another architecture soon makes another sample.
-func withJudgeOf(t *testing.T, dir, other string) object {
+// withCrossCheckOf analyses a flow's run with the cross-check of another run. A flow's errors include an
+// allowance from its short reference chain, and that chain takes another path when an architecture rounds
+// differently. So two runs have the same errors only if they share a reference chain.
+func withCrossCheckOf(t *testing.T, dir, other string) object {
 	var mine, theirs map[string]json.RawMessage
 	testkit.OK(json.Unmarshal([]byte(readFile(t, filepath.Join(dir, "chain.json"))), &mine))
 	testkit.OK(json.Unmarshal([]byte(readFile(t, filepath.Join(other, "chain.json"))), &theirs))
@@ -68,7 +71,8 @@ func wantSameNumbers(t *testing.T, got, want object, tolerance float64) {
 	}
 	for _, path := range paths {
 		a, _ := got.at("sample." + path).(float64)
-		if b := want.at("sample." + path).(float64); !(math.Abs(a-b) <= tolerance*math.Abs(b)) {
+		b := want.at("sample." + path).(float64)
+		if !(math.Abs(a-b) <= tolerance*math.Abs(b)) {
 			t.Errorf("%s is %v, and was %v", path, a, b)
 		}
 	}
@@ -138,21 +142,22 @@ func TestStoppedRunsOfEveryFormatResume(t *testing.T) {
 	storedRuns(t, "stopped-*", 17, func(t *testing.T, finished string) {
 		got := trimap(t, repeat(t, finished)).ends(0, "resuming the").object()
 		want := storedResult(t, finished)
-		formats := [2]float64{readColumns(t, "run/chain.csv")["format"][0], readColumns(t, filepath.Join(finished, "chain.csv"))["format"][0]}
-		// A training of format 1 goes on to today's chain, which has the same samples and
-		// better estimates. A cluster chain goes on with updates that reach both parities.
-		corrected := formats[1] == 1 && want.at("sample.method") == "cluster"
+		now, then := readColumns(t, "run/chain.csv"), readColumns(t, filepath.Join(finished, "chain.csv"))
+		format, storedFormat := now["format"][0], then["format"][0]
+		// A stopped training of format 1 leads to a chain of the current format, which has the same samples
+		// and better estimates. A cluster chain of format 1 continues with updates that reach both parities.
+		corrected := storedFormat == 1 && want.at("sample.method") == "cluster"
 		switch {
-		case formats[0] != formats[1] || corrected:
+		case format != storedFormat || corrected:
 			wantAgreement(t, got, want)
-		case formats[0] > 1 && want.at("sample.method") == "imh" && runtime.GOARCH != "amd64":
-			wantSameNumbers(t, withJudgeOf(t, "run", finished), want, 1e-3)
+		case format > 1 && want.at("sample.method") == "imh" && runtime.GOARCH != "amd64":
+			wantSameNumbers(t, withCrossCheckOf(t, "run", finished), want, 1e-3)
 		default:
 			wantSameNumbers(t, got, want, 1e-3)
 		}
 		if !corrected {
 			wantSameColumns(t, "run/chain.csv", filepath.Join(finished, "chain.csv"))
-		} else if now, then := readColumns(t, "run/chain.csv")["phi2"], readColumns(t, filepath.Join(finished, "chain.csv"))["phi2"]; now[0] != then[0] || len(now) != len(then) {
+		} else if now["phi2"][0] != then["phi2"][0] || len(now["phi2"]) != len(then["phi2"]) {
 			t.Error("the samples from before the stop are lost")
 		}
 		if hasData(filepath.Join(finished, "train.csv")) {

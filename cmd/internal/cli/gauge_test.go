@@ -6,6 +6,9 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"trimap/internal/cases"
+	"trimap/lattice"
 )
 
 const (
@@ -14,6 +17,7 @@ const (
 )
 
 func TestWhatDoesNotApplyToAGaugeFieldIsRefusedWithWhatDoes(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	for line, texts := range map[string][]string{
 		"run --action u1":                                       {"needs --beta"},
@@ -32,6 +36,7 @@ func TestWhatDoesNotApplyToAGaugeFieldIsRefusedWithWhatDoes(t *testing.T) {
 		"run --taper=false" + pureGauge:                         {"--taper", "scalar field"},
 		"sample --method cluster" + pureGauge:                   {"--method", "hmc or hmc-winding"},
 		"sample --method hmc-winding":                           {"--method", "hmc or cluster"},
+		"sample --method gibbs":                                 {"--method", "imh, hmc, cluster or hmc-winding"},
 		"bench samplers --volume 30 --action u1 --beta 2":       {"--volume"},
 	} {
 		trimap(t, line+" --out x").ends(2, texts...)
@@ -43,24 +48,30 @@ func TestWhatDoesNotApplyToAGaugeFieldIsRefusedWithWhatDoes(t *testing.T) {
 
 // The plaquettes follow from configs.npy as docs/formats.md lays it out.
 func TestSavedLinksGiveTheChainsMeasurements(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	const size, time, samples = 4, 6, 160
 	for _, command := range []string{"run", "sample --method hmc-winding"} {
 		trimap(t, command+pureGauge+"--samples 160 --burn-in 50 --save-configs --force --out r").ends(0)
-		file, chain := readFile(t, "r/configs.npy"), readColumns(t, "r/chain.csv")
+		file := readFile(t, "r/configs.npy")
+		chain := readColumns(t, "r/chain.csv")
 		wantTexts(t, "the header", file[:128], "(160, 2, 6, 4,)", "<f4")
 		data := []byte(file[len(file)-4*samples*2*time*size:])
 		for i := range samples {
 			link := func(mu, x, y int) float64 {
-				return float64(math.Float32frombits(binary.LittleEndian.Uint32(data[4*(((2*i+mu)*time+y%time)*size+x%size):])))
+				variable := ((2*i+mu)*time+y%time)*size + x%size
+				return float64(math.Float32frombits(binary.LittleEndian.Uint32(data[4*variable:])))
 			}
 			var cosines, flux float64
 			for site := range size * time {
 				x, y := site%size, site/size
 				f := math.Remainder(link(0, x, y)+link(1, x+1, y)-link(0, x, y+1)-link(1, x, y), 2*math.Pi)
-				cosines, flux = cosines+math.Cos(f), flux+f
+				cosines += math.Cos(f)
+				flux += f
 			}
-			if math.Abs(cosines/(size*time)-chain["plaquette"][i]) > 1e-6 || math.Abs(flux/(2*math.Pi)-chain["topological_charge"][i]) > 1e-6 {
+			plaquette, charge := cosines/(size*time), flux/(2*math.Pi)
+			if math.Abs(plaquette-chain["plaquette"][i]) > 1e-6 ||
+				math.Abs(charge-chain["topological_charge"][i]) > 1e-6 {
 				t.Fatalf("%s: sample %d has Σ cos F = %g and Σ F = %g", command, i, cosines, flux)
 			}
 		}
@@ -69,9 +80,11 @@ func TestSavedLinksGiveTheChainsMeasurements(t *testing.T) {
 }
 
 func TestAGaugeRunIsAnalyzedMergedAndRepeated(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	flow := trimap(t, "run"+fermions+"--target-ess 0.9 --samples 4000 --json --out a").object()
-	if flow.at("train.ended") != "reached" || flow.at("theory.beta") != 2.0 || len(flow.at("sample.two_point").([]any)) != 3 || flow.at("sample.correlation_length.mean") != nil {
+	wantFields(t, flow, fields{"train.ended": "reached", "theory.beta": 2.0, "sample.correlation_length.mean": nil})
+	if len(flow.at("sample.two_point").([]any)) != 3 {
 		t.Errorf("the result is %v", flow)
 	}
 	wantSameNumbers(t, trimap(t, "analyze a --json").object(), flow, 1e-9)
@@ -84,15 +97,17 @@ func TestAGaugeRunIsAnalyzedMergedAndRepeated(t *testing.T) {
 	wantAgreement(t, chain, flow)
 	wantAgreement(t, merged, flow)
 	total := 0.0
-	for q, sector := range merged.at("sample.sectors").([]any) {
-		total += float64(1+min(q, 1)) * sector.(map[string]any)["mean"].(float64)
+	for q, sector := range merged.objects("sample.sectors") {
+		total += float64(1+min(q, 1)) * sector.at("mean").(float64) // −Q is as likely as Q
 	}
-	if changes := func(o object) float64 { return o.at("sample.sector_changes").(float64) }; math.Abs(total-1) > 1e-2 || changes(merged) != changes(flow)+changes(chain) {
+	changes := func(o object) float64 { return o.at("sample.sector_changes").(float64) }
+	if math.Abs(total-1) > 1e-2 || changes(merged) != changes(flow)+changes(chain) {
 		t.Errorf("the sectors add up to %g, with %v changes", total, changes(merged))
 	}
 }
 
 func TestStoppedGaugeRunsResume(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	for _, c := range []struct{ line, once string }{
 		{"run" + fermions + "--steps 600 --hidden 4 --checkpoint-every 20 --samples 2000", "checkpoint.safetensors"},
@@ -108,6 +123,7 @@ func TestStoppedGaugeRunsResume(t *testing.T) {
 
 // On 8 × 8 sites at these β, log Z is 64 ln I₀(β) to 1e-7, and the plaquette I₁/I₀.
 func TestScanOfBeta(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	bessel := func(order, x float64) (sum float64) {
 		for k := 0.0; k < 30; k++ {
@@ -116,8 +132,7 @@ func TestScanOfBeta(t *testing.T) {
 		return sum
 	}
 	result := trimap(t, "scan --action u1 --vary beta=0.5:2.5 --points 9 --sizes 8 --samples 20000 --json").object()
-	for _, p := range result.at("points").([]any) {
-		p := object(p.(map[string]any))
+	for _, p := range result.objects("points") {
 		beta := p.at("value").(float64)
 		wantWithin(t, p, "log_z", 64*math.Log(bessel(0, beta)), 0.02)
 		wantWithin(t, p, "observables.plaquette", bessel(1, beta)/bessel(0, beta), 0.002)
@@ -130,9 +145,11 @@ func TestScanOfBeta(t *testing.T) {
 
 // Each κ needs its own determinant. The fourth point is no anchor, and is one of the reference's.
 func TestScanOfKappa(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
-	result := trimap(t, "scan --action schwinger --beta 2 --vary kappa=0.246:0.286 --points 5 --sizes 4 --steps 200 --hidden 8 --json").object()
-	p := object(result.at("points").([]any)[3].(map[string]any))
+	const line = "scan --action schwinger --beta 2 --vary kappa=0.246:0.286 --points 5 --sizes 4"
+	result := trimap(t, line+" --steps 200 --hidden 8 --json").object()
+	p := result.objects("points")[3]
 	wantWithin(t, p, "observables.condensate", 1.4688, 0.003)
 	if len(result.at("anchors").([]any)) != 3 {
 		t.Errorf("the anchors are %v", result.at("anchors"))

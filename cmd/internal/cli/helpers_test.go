@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -17,6 +18,7 @@ import (
 	"trimap/internal/machine"
 	"trimap/internal/testkit"
 	"trimap/kernels"
+	"trimap/lattice"
 )
 
 // The test binary is trimap itself when asTrimap is set, so that tests can
@@ -123,13 +125,31 @@ func (o object) at(path string) (v any) {
 	v = map[string]any(o)
 	for key := range strings.SplitSeq(path, ".") {
 		parent, _ := v.(map[string]any)
-		var ok bool
-		v, ok = parent[key]
+		field, ok := parent[key]
 		if !ok {
 			return absent{}
 		}
+		v = field
 	}
 	return v
+}
+
+// objects returns the list of objects at a path.
+func (o object) objects(path string) (list []object) {
+	for _, element := range o.at(path).([]any) {
+		list = append(list, element.(map[string]any))
+	}
+	return list
+}
+
+var actionSetting = regexp.MustCompile(`(?m)(?:--action |^action = ')(\w+)`)
+
+// actionIn returns the action that a command line or a settings file names, or else the default one.
+func actionIn(text string) string {
+	if match := actionSetting.FindStringSubmatch(text); match != nil {
+		return match[1]
+	}
+	return lattice.Standard
 }
 
 // inScratch moves the test into an empty folder.
@@ -146,7 +166,8 @@ func readFile(t *testing.T, path string) string {
 
 func writeFile(t *testing.T, path, content string) {
 	t.Helper()
-	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o777), os.WriteFile(path, []byte(content), 0o666)); err != nil {
+	err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o777), os.WriteFile(path, []byte(content), 0o666))
+	if err != nil {
 		t.Fatal(err)
 	}
 }
@@ -222,7 +243,12 @@ func child(t *testing.T, line string, env ...string) *exec.Cmd {
 
 // once returns when the file has data, or the process has ended.
 func (p *process) once(path string) *process {
-	for !hasData(path) {
+	return p.until(func() bool { return hasData(path) })
+}
+
+// until returns when the condition holds, or the process has ended.
+func (p *process) until(condition func() bool) *process {
+	for !condition() {
 		select {
 		case <-p.done:
 			return p

@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 )
 
@@ -93,23 +94,32 @@ func underTightestLimit(t *testing.T, line string) (estimate, peak float64) {
 		}
 		sizes := shortage.FindStringSubmatch(o.stderr)
 		if sizes == nil {
-			o.ends(status)
-			last := o.stderr[strings.LastIndex(o.stderr, "peak ")+len("peak "):]
-			return estimate, testkit.Must(strconv.ParseFloat(strings.TrimSpace(last), 64))
+			return estimate, o.ends(status).peak()
 		}
 		o.ends(2)
 		if listing("out") != "" {
 			t.Fatalf("it began before it was refused:\n%s", o.stderr)
 		}
 		estimate = parseBytes(sizes[1])
-		// With next to no room there is none to build a plan in, and the first estimate is that of its outline.
+		// Under a very tight limit no plan can be built, and the first estimate is a rough one from the plan's
+		// outline. So the limit at most doubles, and the last estimate is that of the real plan.
 		spare += min(rounding*estimate-parseBytes(sizes[2]), spare)
 	}
 }
 
+// peak returns the bytes that a process started with tellPeak held at most.
+func (o outcome) peak() float64 {
+	last := o.stderr[strings.LastIndex(o.stderr, "peak ")+len("peak "):]
+	return testkit.Must(strconv.ParseFloat(strings.TrimSpace(last), 64))
+}
+
 func wantEstimateNearPeak(t *testing.T, line string) {
-	const mostExcess = 2.5 // An estimate that is far too high refuses what would fit.
 	estimate, peak := underTightestLimit(t, line)
+	wantEstimateHolds(t, estimate, peak)
+}
+
+func wantEstimateHolds(t *testing.T, estimate, peak float64) {
+	const mostExcess = 2.5 // An estimate that is far too high refuses what would fit.
 	t.Logf("an estimate of %.0f MB, and a peak of %.0f MB", estimate/1e6, peak/1e6)
 	if peak > estimate || estimate > mostExcess*peak {
 		t.Fail()
@@ -123,6 +133,7 @@ func TestEstimatesOfMemoryHoldThePeak(t *testing.T) {
 	}
 	for _, line := range lines {
 		t.Run(strings.Join(strings.Fields(line), " "), func(t *testing.T) {
+			cases.Need(t, actionIn(line))
 			inScratch(t)
 			wantEstimateNearPeak(t, line+" --device cpu --out out")
 		})

@@ -36,7 +36,7 @@ func TestAMovedFolderRepeatsAndResumes(t *testing.T) {
 	wantSameFiles(t, "b", "far-continued", "model.safetensors", "init.safetensors", "chain.csv")
 }
 
-func TestAnAbsolutePathOfTheFirstReleaseFollowsItsFolder(t *testing.T) {
+func TestAnAbsolutePathInOldSettingsFollowsItsFolder(t *testing.T) {
 	inScratch(t)
 	trimap(t, "train --out model"+tinyTrain).ends(0)
 	trimap(t, "sample --model model/model.safetensors --out a"+tinyChain).ends(0)

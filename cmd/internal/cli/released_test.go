@@ -89,11 +89,15 @@ func listTags(list map[string]bool) {
 	tag := regexp.MustCompile("`json:\"(\\w+)")
 	repository := os.DirFS(filepath.Dir(rootData))
 	testkit.OK(fs.WalkDir(repository, ".", func(path string, d fs.DirEntry, err error) error {
-		switch {
-		case err == nil && d.IsDir() && path != "." && strings.HasPrefix(d.Name(), "."):
-			return fs.SkipDir
-		case err != nil || filepath.Ext(path) != ".go" || strings.HasSuffix(path, "_test.go") || strings.HasPrefix(path, "bench/peers/"):
+		if err != nil {
 			return err
+		}
+		if d.IsDir() && path != "." && strings.HasPrefix(d.Name(), ".") {
+			return fs.SkipDir
+		}
+		isSource := filepath.Ext(path) == ".go" && !strings.HasSuffix(path, "_test.go")
+		if !isSource || strings.HasPrefix(path, "bench/peers/") {
+			return nil
 		}
 		source, err := fs.ReadFile(repository, path)
 		for _, match := range tag.FindAllSubmatch(source, -1) {
@@ -103,8 +107,8 @@ func listTags(list map[string]bool) {
 	}))
 }
 
-// varying are the fields whose presence or content depends on the random
-// numbers, the clock or the machine. They are listed without their content, if at all.
+// varying are the fields that depend on the random numbers, the clock or the machine. Those
+// marked true are always present, and are listed without their content. The others are not listed.
 var varying = map[string]bool{
 	"notes": false, "warnings": true, "cross_check": true, "break_even_samples": false,
 	"gflops": false, "processor": false, "cuda_unavailable": false,

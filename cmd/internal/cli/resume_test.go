@@ -27,7 +27,9 @@ func TestKillsAtRandomMomentsChangeNothing(t *testing.T) {
 	for round := range 3 {
 		dir := fmt.Sprint(round)
 		// Each stage is hit for certain, and at a random moment after its start.
-		for _, file := range []string{"settings.toml", "checkpoint.safetensors", "model.safetensors", "chain.partial", "chain.json", "chain.csv"} {
+		for _, file := range []string{
+			"settings.toml", "checkpoint.safetensors", "model.safetensors", "chain.partial", "chain.json", "chain.csv",
+		} {
 			p := spawn(t, line+dir).once(dir + "/" + file)
 			time.Sleep(time.Duration(random.Float64() * float64(round) * float64(whole) / 10))
 			if killed := p.stop(syscall.SIGKILL); killed.status > 0 {
@@ -35,7 +37,8 @@ func TestKillsAtRandomMomentsChangeNothing(t *testing.T) {
 			}
 		}
 		spawn(t, line+dir).wait().ends(0, "resuming the training", "resuming the chain")
-		wantSameFiles(t, "whole", dir, "model.safetensors", "checkpoint.safetensors", "train.csv", "chain.csv", "configs.npy", "settings.toml")
+		wantSameFiles(t, "whole", dir,
+			"model.safetensors", "checkpoint.safetensors", "train.csv", "chain.csv", "configs.npy", "settings.toml")
 		if listing(dir) != listing("whole") {
 			t.Errorf("the folder holds %s", listing(dir))
 		}
@@ -123,8 +126,11 @@ func TestDamagedFilesAreRefusedWithTheCause(t *testing.T) {
 		whole := readFile(t, path)
 		last := len(whole) - 1
 		for cause, content := range map[string]string{
-			"empty": "", "truncated": whole[:last], "checksum": whole[:last] + string([]byte{whole[last] ^ 1}),
-			"altered": strings.Replace(whole, `\"lambda\":8`, `\"lambda\":9`, 1), "not a safetensors": "step,loss,ess\n",
+			"empty":             "",
+			"truncated":         whole[:last],
+			"checksum":          whole[:last] + string([]byte{whole[last] ^ 1}),
+			"altered":           strings.Replace(whole, `\"lambda\":8`, `\"lambda\":9`, 1),
+			"not a safetensors": "step,loss,ess\n",
 		} {
 			writeFile(t, path, content)
 			for _, line := range lines {

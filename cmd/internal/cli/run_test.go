@@ -22,7 +22,9 @@ import (
 const runFiles = "chain.csv chain.end chain.json checkpoint.safetensors model.safetensors " +
 	"report.html result.json settings.toml train.csv train.json"
 
-var observables = []string{"action_density", "abs_magnetization", "chi_abs", "chi_two_point", "binder", "phi2", "virial"}
+var observables = []string{
+	"action_density", "abs_magnetization", "chi_abs", "chi_two_point", "binder", "phi2", "virial",
+}
 
 // fields maps paths to their values, where positive{} stands for any number above 0.
 type fields map[string]any
@@ -33,7 +35,10 @@ func wantFields(t *testing.T, o object, want fields) {
 	t.Helper()
 	for path, value := range want {
 		got := o.at(path)
-		if x, _ := got.(float64); !(value == any(positive{}) && x > 0) && !reflect.DeepEqual(got, value) {
+		if x, _ := got.(float64); value == any(positive{}) && x > 0 {
+			continue
+		}
+		if !reflect.DeepEqual(got, value) {
 			t.Errorf("%s is %#v, want %#v", path, got, value)
 		}
 	}
@@ -44,8 +49,9 @@ func TestRunGivesTheFreeFieldInThePromisedShape(t *testing.T) {
 	ran := trimap(t, "run --size 4 --mass2 0.5 --lambda 0 --steps 200 --hidden 8 --json --out a")
 	got := ran.object()
 	want := fields{
-		"format": 1.0, "theory.action": "standard", "theory.dim": 2.0, "theory.size": 4.0, "theory.mass2": 0.5, "theory.lambda": 0.0,
-		"theory.kappa": absent{}, "train.map": "multiscale", "train.steps": 200.0, "sample.method": "imh",
+		"format": 1.0, "theory.action": "standard", "theory.dim": 2.0, "theory.size": 4.0,
+		"theory.mass2": 0.5, "theory.lambda": 0.0, "theory.kappa": absent{},
+		"train.map": "multiscale", "train.steps": 200.0, "sample.method": "imh",
 		"sample.samples": 20000.0, "sample.burn_in": 2000.0, "warnings": []any{},
 	}
 	for _, path := range strings.Fields(`train.parameters train.seconds train.seconds_per_step train.loss train.ess
@@ -53,7 +59,8 @@ func TestRunGivesTheFreeFieldInThePromisedShape(t *testing.T) {
 		want[path] = positive{}
 	}
 	for _, name := range observables {
-		want["sample.observables."+name+".error"], want["sample.observables."+name+".tau_int"] = positive{}, positive{}
+		want["sample.observables."+name+".error"] = positive{}
+		want["sample.observables."+name+".tau_int"] = positive{}
 	}
 	wantFields(t, got, want)
 	if name, _ := got.at("train.device").(string); !strings.HasPrefix(name, "cpu/") {
@@ -61,7 +68,10 @@ func TestRunGivesTheFreeFieldInThePromisedShape(t *testing.T) {
 	}
 	free := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 0.5}
 	for path, exact := range map[string]float64{
-		"log_z": testkit.FreeLogZ(free), "observables.chi_two_point": 2, "observables.action_density": 0.5, "correlation_length": math.Sqrt2,
+		"log_z":                      testkit.FreeLogZ(free),
+		"observables.chi_two_point":  2,
+		"observables.action_density": 0.5,
+		"correlation_length":         math.Sqrt2,
 	} {
 		mean, sigma := got.at("sample."+path+".mean").(float64), got.at("sample."+path+".error").(float64)
 		if math.Abs(mean-exact) > 4*sigma || sigma > 0.03*exact {
@@ -79,14 +89,18 @@ func TestAStageThatDidNotRunIsAbsent(t *testing.T) {
 	if want := "checkpoint.safetensors model.safetensors settings.toml train.csv train.json"; listing("a") != want {
 		t.Errorf("train wrote %s", listing("a"))
 	}
-	wantFields(t, trimap(t, "sample --json --model a/model.safetensors --proposal-scale 1.1"+tinyChain).object(), fields{
-		"train": absent{}, "theory.action": "albergo", "theory.size": 3.0, "sample.proposal_scale": 1.1, "sample.burn_in": 100.0,
+	const flow = "sample --json --model a/model.safetensors --proposal-scale 1.1" + tinyChain
+	wantFields(t, trimap(t, flow).object(), fields{
+		"train": absent{}, "theory.action": "albergo", "theory.size": 3.0,
+		"sample.proposal_scale": 1.1, "sample.burn_in": 100.0,
 	})
 	wantFields(t, trimap(t, tinyHMC+"--json --leapfrog 7").object(), fields{
 		"train": absent{}, "sample.method": "hmc", "sample.leapfrog": 7.0, "sample.ess": nil, "sample.log_z": nil,
 	})
-	wantFields(t, trimap(t, "sample --json --method cluster --action hopping --kappa 0.1 --lambda 0.5 --dim 3 --size 2"+tinyChain).object(), fields{
-		"theory.kappa": 0.1, "theory.mass2": absent{}, "theory.dim": 3.0, "sample.method": "cluster", "sample.log_z": nil,
+	const cluster = "sample --json --method cluster --action hopping --kappa 0.1 --lambda 0.5 --dim 3 --size 2"
+	wantFields(t, trimap(t, cluster+tinyChain).object(), fields{
+		"theory.kappa": 0.1, "theory.mass2": absent{}, "theory.dim": 3.0,
+		"sample.method": "cluster", "sample.log_z": nil,
 	})
 	if n := len(strings.Fields(listing("runs"))); n != 3 {
 		t.Errorf("three commands without --out made %s", listing("runs"))
@@ -95,7 +109,8 @@ func TestAStageThatDidNotRunIsAbsent(t *testing.T) {
 
 func TestTheTableGoesToStdoutAndTheRestToStderr(t *testing.T) {
 	inScratch(t)
-	ran := trimap(t, tinyRun+"--out a").prints("S = Σ [(∇φ)² + m² φ² + λ φ⁴]").ends(0, "using the CPU", "train 20/20", "sample 600/600", "wrote a/report.html")
+	ran := trimap(t, tinyRun+"--out a").prints("S = Σ [(∇φ)² + m² φ² + λ φ⁴]")
+	ran.ends(0, "using the CPU", "train 20/20", "sample 600/600", "wrote a/report.html")
 	for _, name := range append(observables, "log_z") {
 		if !regexp.MustCompile(`(?m)^` + name + ` +-?\d+\.\d+\([\d.]+\) `).MatchString(ran.stdout) {
 			t.Errorf("no line such as %s 0.7427(8) in\n%s", name, ran.stdout)
@@ -111,7 +126,8 @@ func TestTheTableGoesToStdoutAndTheRestToStderr(t *testing.T) {
 
 func TestAnUntrainedMapWarnsEvenUnderQuiet(t *testing.T) {
 	inScratch(t)
-	const untrained = " --map paper --action albergo --lambda 4 --hidden 4 --layers 1 --quadrature 4 --steps 0 --quiet --json "
+	const untrained = " --map paper --action albergo --lambda 4 --hidden 4 --layers 1 --quadrature 4" +
+		" --steps 0 --quiet --json "
 	for _, command := range []string{"train --out t", "run --samples 2000 --out r"} {
 		ran := trimap(t, command+untrained).ends(0, "warning: low ESS", "--steps")
 		wantFields(t, ran.object(), fields{"train.loss": nil, "train.seconds_per_step": nil})
@@ -157,12 +173,14 @@ func TestBaselinesGiveOneResultOnAnyThreads(t *testing.T) {
 
 func TestTrainingFlagsReachTheFiles(t *testing.T) {
 	inScratch(t)
-	trimap(t, `train --out a --size 3 --map paper --ordering lexicographic --neighbors 1 --condition field --layers 2 --hidden 3
+	trimap(t, `train --out a --size 3 --map paper --ordering lexicographic --neighbors 1
+		--condition field --layers 2 --hidden 3
 		--quadrature 4 --steps 4 --batch 5 --lr 0.004 --min-lr 0.002 --weight-decay 0.25`).ends(0)
 	described := trimap(t, "inspect a/model.safetensors --json").object()
 	wantFields(t, described, fields{
-		"map.map": "paper", "map.ordering": "lexicographic", "map.neighbors": "1", "map.condition": "field", "map.layers": 2.0,
-		"map.hidden": 3.0, "map.quadrature": 4.0, "sites": 9.0, "networks": 18.0, "mean_context": 2.0, // 18 bonds
+		"map.map": "paper", "map.ordering": "lexicographic", "map.neighbors": "1", "map.condition": "field",
+		"map.layers": 2.0, "map.hidden": 3.0, "map.quadrature": 4.0,
+		"sites": 9.0, "networks": 18.0, "mean_context": 2.0, // 18 bonds
 	})
 	trimap(t, "inspect a/model.safetensors").prints("L = 3", "lexicographic", described.at("model_digest").(string))
 	wantTexts(t, "the checkpoint", readFile(t, "a/checkpoint.safetensors"), `\"batch\":5`, `\"weight_decay\":0.25`)
@@ -229,7 +247,9 @@ func TestAnalyzeRepeatsTheResultAndOverwritesNothing(t *testing.T) {
 	wantUnchanged(t, "a", func() {
 		for _, args := range []string{"a", "a/chain.csv", "a --out b"} {
 			got := trimap(t, "analyze --json "+args).object()
-			wantFields(t, got, fields{"sample": want.at("sample"), "theory": want.at("theory"), "warnings": want.at("warnings")})
+			wantFields(t, got, fields{
+				"sample": want.at("sample"), "theory": want.at("theory"), "warnings": want.at("warnings"),
+			})
 		}
 		trimap(t, "analyze a --out b").ends(2, "--force")
 		trimap(t, "analyze a --out a").ends(2, "--force")
@@ -265,8 +285,10 @@ func TestOrderingPrintsSitesAndContexts(t *testing.T) {
 
 func TestTheGoAPITrainsAsTheCommandDoes(t *testing.T) {
 	inScratch(t)
-	m := testkit.Must(api.Train(t.Context(), api.Theory{Action: "standard", Dim: 2, Size: 4, Mass2: 1}, api.TrainOptions{Steps: 150, Seed: 3}))
-	if got := trimap(t, "train --size 4 --mass2 1 --lambda 0 --steps 150 --seed 3 --json").object().at("model_digest"); got != m.Digest() {
+	theory := api.Theory{Action: "standard", Dim: 2, Size: 4, Mass2: 1}
+	m := testkit.Must(api.Train(t.Context(), theory, api.TrainOptions{Steps: 150, Seed: 3}))
+	trained := trimap(t, "train --size 4 --mass2 1 --lambda 0 --steps 150 --seed 3 --json").object()
+	if got := trained.at("model_digest"); got != m.Digest() {
 		t.Errorf("the command's model is %v, and the API's %s", got, m.Digest())
 	}
 }

@@ -18,7 +18,9 @@ import (
 	"time"
 
 	"trimap/comm"
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
+	"trimap/lattice"
 )
 
 // wantSameScans compares two finished scans in all but their time.
@@ -82,7 +84,11 @@ func (s *signaller) Write(p []byte) (int, error) {
 // onRanks runs a command line on ranks in this process, stops it at a text unless that is "", and returns the log.
 func onRanks(t *testing.T, ranks int, line, stopAt string) string {
 	t.Helper()
-	log, want := &signaller{text: stopAt}, min(len(stopAt), 1)
+	log := &signaller{text: stopAt}
+	want := 0
+	if stopAt != "" {
+		want = 1
+	}
 	err := errors.Join(testkit.Ranks(ranks, func(g comm.Group) error {
 		env := Env{Group: g, Stdout: io.Discard, Stderr: io.Discard, CUDA: noGPU{}}
 		if g.Rank() == 0 {
@@ -100,6 +106,7 @@ func onRanks(t *testing.T, ranks int, line, stopAt string) string {
 }
 
 func TestAScanInShortSlotsEndsWithTheBitsOfAnUnbrokenOne(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	// Each block takes two batches of an anchor's proposals.
 	const line = "scan --action u1 --vary beta=1:1.5 --points 2 --size 2 --samples 140000 --threads 1 --resume --out "
@@ -123,13 +130,7 @@ func TestAScanInShortSlotsEndsWithTheBitsOfAnUnbrokenOne(t *testing.T) {
 	// A process that is killed keeps what it has saved of its own accord.
 	before := testkit.Must(os.Stat(file))
 	killed := spawn(t, line+"broken")
-	for ended := false; !ended && os.SameFile(before, testkit.Must(os.Stat(file))); {
-		select {
-		case <-killed.done:
-			ended = true
-		case <-time.After(time.Millisecond):
-		}
-	}
+	killed.until(func() bool { return !os.SameFile(before, testkit.Must(os.Stat(file))) })
 	killed.stop(syscall.SIGKILL)
 	onRanks(t, 3, line+"broken", "")
 	wantSameScans(t, "whole", "broken")
@@ -138,7 +139,7 @@ func TestAScanInShortSlotsEndsWithTheBitsOfAnUnbrokenOne(t *testing.T) {
 	trimap(t, line+"broken").ends(2, "if you delete "+file)
 }
 
-// contents holds those of all files with some name under a folder.
+// contents returns the set of the contents of all files with this name under a folder.
 func contents(t *testing.T, dir, name string) map[string]bool {
 	all := map[string]bool{}
 	testkit.OK(filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
@@ -151,6 +152,7 @@ func contents(t *testing.T, dir, name string) map[string]bool {
 }
 
 func TestForceLosesNothingUntilAScanHasSucceeded(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	const line = "scan --action u1 --points 2 --size 2 --samples 1024 --out s --force --vary beta="
 	trimap(t, line+"1:2").ends(0)
@@ -158,7 +160,8 @@ func TestForceLosesNothingUntilAScanHasSucceeded(t *testing.T) {
 	for _, name := range mine {
 		writeFile(t, "s/anchors/"+name, "mine")
 	}
-	models, table := contents(t, "s", "model.safetensors"), readFile(t, "s/scan.csv")
+	models := contents(t, "s", "model.safetensors")
+	table := readFile(t, "s/scan.csv")
 	for seed := range 2 {
 		log := onRanks(t, 1, fmt.Sprint(line, "1:2 --seed ", seed+2), "reweighting")
 		wantTexts(t, "the log", log, "still in s/.replaced")
@@ -190,6 +193,7 @@ func TestScansOfEveryFormatResume(t *testing.T) {
 	}
 	for _, dir := range dirs {
 		t.Run(strings.TrimPrefix(dir, rootData+"/"), func(t *testing.T) {
+			cases.Need(t, actionIn(readFile(t, filepath.Join(dir, "settings.toml"))))
 			inScratch(t)
 			testkit.OK(os.CopyFS("s", os.DirFS(dir)))
 			resumed := trimap(t, "scan --config s/settings.toml --out s --resume").ends(0)

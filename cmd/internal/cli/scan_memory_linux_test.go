@@ -2,16 +2,13 @@ package cli
 
 import (
 	"fmt"
-	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 
-	"trimap/internal/testkit"
+	"trimap/internal/cases"
 )
 
 func TestTheEstimateOfAScanHoldsItsPeak(t *testing.T) {
-	const mostExcess = 2.5 // An estimate that is far too high refuses what would fit.
 	lines := []string{"--vary mass2=1:1.01 --lambda 0 --points 2001 --size 2"}
 	if *large {
 		lines = append(lines,
@@ -26,15 +23,12 @@ func TestTheEstimateOfAScanHoldsItsPeak(t *testing.T) {
 	}
 	for _, line := range lines {
 		t.Run(line, func(t *testing.T) {
+			cases.Need(t, actionIn(line))
 			inScratch(t)
 			command := "scan " + line + " --samples 1024 --steps 2 --device cpu"
 			estimate := refusedEstimate(t, command)
-			log := spawn(t, command+" --out out", tellPeak+"=1").wait().ends(0).stderr
-			peak := testkit.Must(strconv.ParseFloat(strings.TrimSpace(log[strings.LastIndex(log, " ")+1:]), 64))
-			t.Logf("an estimate of %.0f MB, and a peak of %.0f MB", estimate/1e6, peak/1e6)
-			if peak > estimate || estimate > mostExcess*peak {
-				t.Fail()
-			}
+			peak := spawn(t, command+" --out out", tellPeak+"=1").wait().ends(0).peak()
+			wantEstimateHolds(t, estimate, peak)
 		})
 	}
 }

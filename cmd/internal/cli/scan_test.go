@@ -7,15 +7,19 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
+	"trimap/lattice"
 )
 
-const tinyScan = "scan --action hopping --lambda 1 --vary kappa=0.2:0.3 --points 3 --sizes 2,3 --samples 2000 --steps 60 --layers 1 --hidden 4 "
+const tinyScan = "scan --action hopping --lambda 1 --vary kappa=0.2:0.3 --points 3 --sizes 2,3 " +
+	"--samples 2000 --steps 60 --layers 1 --hidden 4 "
 
 func wantWithin(t *testing.T, o object, path string, want, largestError float64) {
 	t.Helper()
 	mean, _ := o.at(path + ".mean").(float64)
-	if err, _ := o.at(path + ".error").(float64); !(math.Abs(mean-want) < 4*err && err < largestError) {
+	err, _ := o.at(path + ".error").(float64)
+	if !(math.Abs(mean-want) < 4*err && err < largestError) {
 		t.Errorf("%s is %g ± %g, want %g, in %.150v", path, mean, err, want, o)
 	}
 }
@@ -24,14 +28,16 @@ func wantWithin(t *testing.T, o object, path string, want, largestError float64)
 // 12 widths apart, so the scan must add anchors, and the theory is even at one point alone.
 func TestScanOfAFreeField(t *testing.T) {
 	inScratch(t)
-	result := trimap(t, "scan --mass2 1 --lambda 0 --vary field=-1.5:1.5 --points 13 --sizes 4 --samples 20000 --json --out s").object()
+	const line = "scan --mass2 1 --lambda 0 --vary field=-1.5:1.5 --points 13 --sizes 4 --samples 20000"
+	result := trimap(t, line+" --json --out s").object()
 	free := testkit.FreeLogZ(map[string]any{"action": "standard", "dim": 2, "size": 4, "mass2": 1})
-	points, anchors := result.at("points").([]any), result.at("anchors").([]any)
-	if len(points) != 13 || len(anchors) < 5 || len(anchors) > 9 || result.at("critical") != nil || len(result.at("warnings").([]any)) > 0 {
-		t.Fatalf("%d points, %d anchors, critical %v, warnings %q", len(points), len(anchors), result.at("critical"), result.at("warnings"))
+	wantFields(t, result, fields{"critical": nil, "warnings": []any{}})
+	points, anchors := result.objects("points"), result.objects("anchors")
+	if len(points) != 13 || len(anchors) < 5 || len(anchors) > 9 {
+		t.Fatalf("%d points and %d anchors", len(points), len(anchors))
 	}
 	for i, p := range points {
-		p, h := object(p.(map[string]any)), -1.5+0.25*float64(i)
+		h := -1.5 + 0.25*float64(i)
 		if p.at("value") != h || p.at("size") != 4.0 {
 			t.Errorf("point %d is at %v", i, p.at("value"))
 		}
@@ -42,7 +48,9 @@ func TestScanOfAFreeField(t *testing.T) {
 			wantWithin(t, p, "observables.magnetization", h, 0.01)
 		}
 	}
-	if lines := strings.Split(readFile(t, "s/scan.csv"), "\n"); len(lines) != 15 || !strings.HasPrefix(lines[0], "size,field,effective_samples,log_z,log_z_error,free_energy,") {
+	const header = "size,field,effective_samples,log_z,log_z_error,free_energy,"
+	lines := strings.Split(readFile(t, "s/scan.csv"), "\n")
+	if len(lines) != 15 || !strings.HasPrefix(lines[0], header) {
 		t.Errorf("scan.csv has %d lines, the first %q", len(lines), lines[0])
 	}
 	wantTexts(t, "the report", readFile(t, "s/report.html"), "<svg", "free_energy", "magnetization")
@@ -51,7 +59,8 @@ func TestScanOfAFreeField(t *testing.T) {
 // The critical point at λ = 1 is κ = 0.340301.
 func TestScanFindsTheCriticalPoint(t *testing.T) {
 	inScratch(t)
-	const line = "scan --action hopping --lambda 1 --sizes 4,8,16 --samples 20000 --points 5 --json --out s --vary kappa="
+	const line = "scan --action hopping --lambda 1 --sizes 4,8,16 --samples 20000 --points 5 " +
+		"--json --out s --vary kappa="
 	wantWithin(t, trimap(t, line+"0.36:0.31").object(), "critical", 0.340301, 0.004)
 	if starts, _ := filepath.Glob("s/anchors/*/init.safetensors"); len(starts) < 3 {
 		t.Errorf("only %d anchors started from a neighbour", len(starts))
@@ -65,30 +74,38 @@ func TestScanFindsTheCriticalPoint(t *testing.T) {
 	}
 }
 
-// Each of these ranges has a value that is unlike the rest, where one might look for a property of them all.
+const quickScan = " --samples 4096 --steps 60 --layers 1 --hidden 4 --force --out s"
+
+// In each of these scans one value is unlike the rest, so that a property of the whole scan cannot be read from it.
 func TestAPropertyOfTheRangeHoldsAllOverIt(t *testing.T) {
 	inScratch(t)
-	const quick = " --samples 4096 --steps 60 --layers 1 --hidden 4 --force --out s"
 	const field = "scan --mass2 -0.5 --lambda 6 --vary field=-0.05:0.1 --points 7 --sizes 2,4 --json"
-	result := trimap(t, field+quick).object()
+	result := trimap(t, field+quickScan).object()
 	if result.at("critical") != nil || len(result.at("crossings").([]any)) > 0 {
 		t.Errorf("a critical field of %v, and the crossings %v", result.at("critical"), result.at("crossings"))
 	}
 	wantTexts(t, "the reason", result.at("no_critical").(string), "symmetry", "whole range")
 	// The second of the 129 values is 0.
-	trimap(t, "scan --mass2 1 --lambda 0 --vary field=-0.001:0.127 --points 2 --size 2"+quick).prints(" magnetization")
-	// Only the larger lattice has room for a loop.
-	trimap(t, "scan --action u1 --vary beta=1:1.1 --points 2 --sizes 2,3"+quick).ends(0)
+	const throughZero = "scan --mass2 1 --lambda 0 --vary field=-0.001:0.127 --points 2 --size 2"
+	trimap(t, throughZero+quickScan).prints(" magnetization")
+}
+
+// Only the larger lattice has room for a Wilson loop.
+func TestAScanHasTheObservablesOfEverySize(t *testing.T) {
+	cases.Need(t, lattice.U1)
+	inScratch(t)
+	trimap(t, "scan --action u1 --vary beta=1:1.1 --points 2 --sizes 2,3"+quickScan).ends(0)
 	wantTexts(t, "scan.csv", readFile(t, "s/scan.csv"), "wilson_1x2")
 }
 
 // At β = 100 the sectors with Q = ±1 have a probability of 10⁻⁵³, and at β = 1000 one that float64 cannot hold.
 func TestARareSectorIsRightOrNotGiven(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	const chi = "observables.topological_susceptibility"
 	last := func(beta string) (point, result object) {
 		result = trimap(t, "scan --action u1 --points 2 --size 4 --samples 20000 --json --vary beta="+beta).object()
-		return result.at("points").([]any)[1].(map[string]any), result
+		return result.objects("points")[1], result
 	}
 	point, result := last("10:100")
 	wantWithin(t, point, chi, 2.90e-54, 0.3e-54)
@@ -105,10 +122,11 @@ func TestARareSectorIsRightOrNotGiven(t *testing.T) {
 
 // Below β = 0.3 the loop of 2 × 2 is under 10⁻³, and lost in its noise.
 func TestAScanGivesNoStringTensionFromNoise(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	inScratch(t)
 	result := trimap(t, "scan --action u1 --vary beta=0:0.3 --points 7 --size 4 --samples 4096 --json").object()
-	for _, p := range result.at("points").([]any) {
-		if tension := object(p.(map[string]any)).at("observables.string_tension.mean"); tension != nil {
+	for _, p := range result.objects("points") {
+		if tension := p.at("observables.string_tension.mean"); tension != nil {
 			t.Errorf("a string tension of %v", tension)
 		}
 	}

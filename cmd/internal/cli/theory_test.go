@@ -10,12 +10,16 @@ import (
 	"trimap/lattice"
 )
 
-const oddTheory = " --action polynomial --coefficients -0.1,-6,0,3 --size 2 --time 3 --boundary antiperiodic --field 0.2 "
+const oddTheory = " --action polynomial --coefficients -0.1,-6,0,3 --size 2 --time 3" +
+	" --boundary antiperiodic --field 0.2 "
 
 func TestEveryTheoryFlagIsStoredAndRepeats(t *testing.T) {
 	inScratch(t)
 	first := trimap(t, "run --json --out a --steps 20 --save-configs"+oddTheory+tinyChain).object()
-	want := map[string]any{"action": "polynomial", "dim": 2.0, "size": 2.0, "time": 3.0, "boundary": "antiperiodic", "field": 0.2, "coefficients": []any{-0.1, -6.0, 0.0, 3.0}}
+	want := map[string]any{
+		"action": "polynomial", "dim": 2.0, "size": 2.0, "time": 3.0,
+		"boundary": "antiperiodic", "field": 0.2, "coefficients": []any{-0.1, -6.0, 0.0, 3.0},
+	}
 	if !reflect.DeepEqual(first.at("theory"), want) || first.at("sample.observables.magnetization.mean") == (absent{}) {
 		t.Errorf("the result is %v", first)
 	}
@@ -25,11 +29,17 @@ func TestEveryTheoryFlagIsStoredAndRepeats(t *testing.T) {
 	wantSameFiles(t, "a", "b", "model.safetensors", "chain.csv")
 	wantSameFiles(t, "a", "c", "chain.csv")
 	wantSameNumbers(t, trimap(t, "analyze a --json").object(), first, 1e-12)
-	for flag, words := range map[string]string{"--field 0": "field", "--time 4": "time", "--boundary periodic": "boundary", "--coefficients 0,1": "coefficients"} {
+	for flag, words := range map[string]string{
+		"--field 0":           "field",
+		"--time 4":            "time",
+		"--boundary periodic": "boundary",
+		"--coefficients 0,1":  "coefficients",
+	} {
 		trimap(t, "run --config a/settings.toml --out a --resume "+flag).ends(2, words)
 	}
 
-	plain := trimap(t, "sample --method cluster --json --time 3 --field 0 --boundary periodic"+tinyTheory+tinyChain).object()
+	const defaults = " --time 3 --field 0 --boundary periodic"
+	plain := trimap(t, "sample --method cluster --json"+defaults+tinyTheory+tinyChain).object()
 	if len(plain.at("theory").(map[string]any)) != 5 || plain.at("sample.observables.magnetization") != (absent{}) {
 		t.Errorf("the defaults show in %v", plain.at("theory"))
 	}
@@ -61,7 +71,8 @@ func TestBadTheoriesAreRefused(t *testing.T) {
 
 func TestAModelNamesThePotentialThatItNeeds(t *testing.T) {
 	inScratch(t)
-	theory := api.Theory{Action: lattice.Custom, Dim: 1, Size: 4, Potential: testkit.Must(api.NewPotential("cosh", math.Cosh, math.Sinh))}
+	potential := testkit.Must(api.NewPotential("cosh", math.Cosh, math.Sinh))
+	theory := api.Theory{Action: lattice.Custom, Dim: 1, Size: 4, Potential: potential}
 	testkit.OK(testkit.Must(api.Train(t.Context(), theory, api.TrainOptions{Steps: 2})).Save("model.safetensors"))
 	if m := testkit.Must(api.Load("model.safetensors")); m.Theory != theory {
 		t.Errorf("loaded %v", m.Theory)
