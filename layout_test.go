@@ -3,10 +3,6 @@ package trimap_test
 import (
 	"bytes"
 	"encoding/json"
-	"go/ast"
-	"go/parser"
-	"go/token"
-	"go/types"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -19,19 +15,40 @@ import (
 	"trimap/internal/testkit"
 )
 
-// layers lists the top-level folders from the bottom up. A package may import
-// those of its own folder and of the folders before it. "" is the root package.
+// layers lists the folders from the bottom up, as docs/architecture.md does. A package belongs to the longest
+// that holds it, and may import those of its own layer and of the layers before it. "" is the root package.
 var layers = []string{
-	"internal", "comm", "lattice", "ordering", "mcmc", "kernels", "model", "sampler", "graph", "", "run", "bench", "cmd", "examples", "validate", "scripts",
+	ground, "comm", "kernels", "internal/theory", "internal/theories", "lattice", "internal/cases", "ordering", "mcmc",
+	"kernels/internal", "kernels/reference", "kernels/cpu", "kernels/cuda", "kernels/physics", "internal/compile",
+	"kernels/conformance", "internal/transport", "internal/maps", "model", "internal/draw", "sampler", "graph",
+	"internal/jobs", "run", "", "bench", "cmd", "examples", "validate", "scripts",
+}
+
+// ground holds the packages that know no theory and no map.
+const ground = "internal"
+
+// within reports whether an import path lies in a folder of the module.
+func within(path, folder string) bool {
+	if folder == "" {
+		return path == "trimap"
+	}
+	return strings.HasPrefix(path+"/", "trimap/"+folder+"/")
+}
+
+// layerOf is −1 for a path outside all layers.
+func layerOf(path string) int {
+	found := -1
+	for i, folder := range layers {
+		if within(path, folder) && (found < 0 || len(folder) > len(layers[found])) {
+			found = i
+		}
+	}
+	return found
 }
 
 type listed struct {
 	ImportPath, Name, Dir                                       string
 	GoFiles, CgoFiles, TestGoFiles, XTestGoFiles, Imports, Deps []string
-}
-
-func (p listed) folder() string {
-	return strings.Split(p.ImportPath+"/", "/")[1]
 }
 
 func (p listed) public() bool {
@@ -41,26 +58,28 @@ func (p listed) public() bool {
 func internal(path string) bool { return strings.Contains(path+"/", "/internal/") }
 
 // packages lists the module under every build tag.
-var packages = sync.OnceValue(func() (all []listed) {
-	out := testkit.Must(exec.Command("go", "list", "-e", "-json", "-tags", "trimapcuda,trimapmpi", "./...").Output())
+var packages = sync.OnceValue(func() []listed { return packagesWith("trimapcuda,trimapmpi") })
+
+func packagesWith(tags string) (all []listed) {
+	out := testkit.Must(exec.Command("go", "list", "-e", "-json", "-tags", tags, "./...").Output())
 	for decoder := json.NewDecoder(bytes.NewReader(out)); decoder.More(); {
 		all = append(all, listed{})
 		testkit.OK(decoder.Decode(&all[len(all)-1]))
 	}
 	return all
-})
+}
 
 func TestImportsPointOneWay(t *testing.T) {
-	ground := 0
+	onGround := 0
 	for _, p := range packages() {
-		own := slices.Index(layers, p.folder())
+		own := layerOf(p.ImportPath)
 		if own < 0 {
 			t.Errorf("%s is in no layer", p.ImportPath)
 		} else if own == 0 {
-			ground++
+			onGround++
 		}
 		for _, path := range p.Imports {
-			if strings.HasPrefix(path+"/", "trimap/") && slices.Index(layers, listed{ImportPath: path}.folder()) > own {
+			if layerOf(path) > own && ownerOf(path) == "" { // Who may import an owner has its own test.
 				t.Errorf("%s imports %s, which lies above it", p.ImportPath, path)
 			}
 			if path == "trimap/internal/testkit" {
@@ -68,16 +87,20 @@ func TestImportsPointOneWay(t *testing.T) {
 			}
 		}
 	}
-	if ground < 1 || ground > 15 {
-		t.Errorf("the ground floor has %d packages, and should have at most 15", ground)
+	if onGround < 1 || onGround > 15 {
+		t.Errorf("the ground floor has %d packages, and should have at most 15", onGround)
 	}
 }
 
 func TestHeavyLibrariesStayWithTheirUsers(t *testing.T) {
-	banned := map[string][]string{"trimap": {"gonum.org/v1/plot", "github.com/urfave"}, "trimap/sampler": {"gorgonia.org", "gonum.org/v1/plot"}}
+	banned := map[string][]string{
+		"trimap":         {"gonum.org/v1/plot", "github.com/urfave"},
+		"trimap/sampler": {"gorgonia.org", "gonum.org/v1/plot"},
+	}
 	for _, p := range packages() {
 		for _, prefix := range banned[p.ImportPath] {
-			if i := slices.IndexFunc(p.Deps, func(path string) bool { return strings.HasPrefix(path, prefix) }); i >= 0 {
+			i := slices.IndexFunc(p.Deps, func(path string) bool { return strings.HasPrefix(path, prefix) })
+			if i >= 0 {
 				t.Errorf("%s pulls in %s", p.ImportPath, p.Deps[i])
 			}
 		}
@@ -95,17 +118,6 @@ func (p listed) source(files ...[]string) (text []byte) {
 	return text
 }
 
-func TestOnlyTheOwnersKnowWhichTheoryItIs(t *testing.T) {
-	asks := regexp.MustCompile(`.*(\.Action [=!]=|switch .*\.Action\b|\.(Canonical|Gauge)\(\)|\.(Mass2|Kappa|Lambda|Beta)\b).*`)
-	for _, p := range packages() {
-		if slices.Contains([]string{"", "sampler", "graph", "run", "cmd"}, p.folder()) {
-			for _, line := range asks.FindAll(p.source(p.GoFiles), -1) {
-				t.Errorf("%s should ask the theory's declaration: %s", p.ImportPath, line)
-			}
-		}
-	}
-}
-
 func TestEveryPublicPackageHasARunnableExample(t *testing.T) {
 	example := regexp.MustCompile(`(?s)\nfunc Example.*// Output:`)
 	for _, p := range packages() {
@@ -117,30 +129,9 @@ func TestEveryPublicPackageHasARunnableExample(t *testing.T) {
 
 // An outside program cannot name an internal type, unless an exported alias does.
 func TestExportedSignaturesUseNoInternalType(t *testing.T) {
-	for _, p := range slices.DeleteFunc(slices.Clone(packages()), func(p listed) bool { return !p.public() }) {
-		for _, name := range slices.Concat(p.GoFiles, p.CgoFiles) {
-			file := testkit.Must(parser.ParseFile(token.NewFileSet(), filepath.Join(p.Dir, name), nil, 0))
-			hidden := map[string]bool{}
-			for _, spec := range file.Imports {
-				path := strings.Trim(spec.Path.Value, `"`)
-				hidden[filepath.Base(path)] = internal(path)
-			}
-			ast.FileExports(file)
-			ast.Inspect(file, func(n ast.Node) bool {
-				switch n := n.(type) {
-				case *ast.BlockStmt, *ast.ValueSpec:
-					return false
-				case *ast.TypeSpec:
-					return !n.Assign.IsValid()
-				case *ast.FuncDecl:
-					return n.Recv == nil || ast.IsExported(strings.TrimPrefix(types.ExprString(n.Recv.List[0].Type), "*"))
-				case *ast.SelectorExpr:
-					if hidden[types.ExprString(n.X)] {
-						t.Errorf("%s/%s exports %s", p.ImportPath, name, types.ExprString(n))
-					}
-				}
-				return true
-			})
+	for _, fact := range describeAPI(exportedPackages()) {
+		if internal(fact) {
+			t.Errorf("an internal type is exported: %s", fact)
 		}
 	}
 }

@@ -106,8 +106,8 @@ func (t Theory) Declare() *Declaration { return flatten(theories.Declare(t)) }
 
 func flatten(d *theory.Declaration) *Declaration {
 	flat := &Declaration{
-		Title: d.Title, Legend: d.Legend, Field: d.Field, Shape: d.Shape, Picture: d.Picture, Sites: d.Sites, LogZ: d.LogZ,
-		Symmetries: d.Symmetries, Baselines: d.Baselines, Judge: d.Reference,
+		Title: d.Title, Legend: d.Legend, Field: d.Field, Picture: d.Picture, LogZ: d.LogZ,
+		Shape: d.Shape, Sites: d.Sites, Symmetries: d.Symmetries, Baselines: d.Baselines, Judge: d.Reference,
 		Raw: d.Raw, Columns: d.Columns, NewMeter: d.NewMeter, Coupled: d.Coupled, Baked: d.Remeasured,
 		Derived: d.Derived, Order: d.Order, Barrier: d.Barrier,
 		Primaries: d.Primaries, NumPrimaries: d.NumPrimaries, MainPrimaries: d.MainPrimaries, Ranged: d.RangeChecked,

@@ -3,13 +3,13 @@ package lattice
 import (
 	"math"
 	"math/rand/v2"
-	"strings"
 	"testing"
+
+	"trimap/internal/testkit"
+	"trimap/internal/theories"
 
 	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/floats"
-
-	"trimap/internal/fault"
 )
 
 var geometries = []Lattice{
@@ -31,7 +31,8 @@ func TestOffsetUndoesShift(t *testing.T) {
 		for from := range l.Sites() {
 			for to := range l.Sites() {
 				d := l.Offset(from, to)
-				if l.Shift(from, d) != to || d.Norm2() > (l.Dim-1)*(l.Size/2)*(l.Size/2)+(l.Duration()/2)*(l.Duration()/2) {
+				farthest := (l.Dim-1)*(l.Size/2)*(l.Size/2) + (l.Duration()/2)*(l.Duration()/2)
+				if l.Shift(from, d) != to || d.Norm2() > farthest {
 					t.Fatalf("%v: offset %v from %d to %d", l, d, from, to)
 				}
 			}
@@ -55,7 +56,7 @@ func TestSpellingsMatchTheirFormulas(t *testing.T) {
 			}
 		}
 		for name, s := range want {
-			a := Theory{Action: name, Dim: l.Dim, Size: l.Size, Mass2: m2, Kappa: kappa, Lambda: lambda}.Canonical()
+			a := actionOf(Theory{Action: name, Dim: l.Dim, Size: l.Size, Mass2: m2, Kappa: kappa, Lambda: lambda})
 			if got := a.Value(l.Sums(phi)); math.Abs(got-s) > 1e-10 {
 				t.Errorf("%s on %v: S = %g, want %g", name, l, got, s)
 			}
@@ -68,7 +69,8 @@ func TestGradientAndVirial(t *testing.T) {
 		a, phi := Action{Lattice: l, K: 1.3, A: -0.7, B: 0.4}, randomField(l)
 		got := make([]float64, len(phi))
 		a.Gradient(got, phi)
-		want := fd.Gradient(nil, func(x []float64) float64 { return a.Value(l.Sums(x)) }, phi, &fd.Settings{Formula: fd.Central})
+		action := func(x []float64) float64 { return a.Value(l.Sums(x)) }
+		want := fd.Gradient(nil, action, phi, &fd.Settings{Formula: fd.Central})
 		if !floats.EqualApprox(got, want, 1e-6) {
 			t.Errorf("%v: gradient differs from finite differences", l)
 		}
@@ -97,8 +99,10 @@ func TestValidate(t *testing.T) {
 		{quartic(Hopping, 2, 8, 0, -0.1, 1), "--kappa -0.1"},
 	} {
 		err := c.theory.Validate()
-		if c.want == "" && err != nil || c.want != "" && (!fault.IsInput(err) || !strings.Contains(err.Error(), c.want)) {
-			t.Errorf("%v: got %v, want %q", c.theory, err, c.want)
+		if c.want == "" {
+			testkit.Check(t, err)
+		} else {
+			refused(t, err, c.want)
 		}
 	}
 }
@@ -106,3 +110,5 @@ func TestValidate(t *testing.T) {
 func quartic(action string, dim, size int, mass2, kappa, lambda float64) Theory {
 	return Theory{Action: action, Dim: dim, Size: size, Mass2: mass2, Kappa: kappa, Lambda: lambda}
 }
+
+func actionOf(t Theory) Action { return theories.Of(t).Space().(Action) }

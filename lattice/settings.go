@@ -19,7 +19,10 @@ var settings = []Setting{
 	{Flag: "action", Usage: "the action: " + fault.OneOf(Actions()), Default: Standard},
 	{Flag: "dim", Symbol: "D", Usage: "dimensions D, from 1 to 4", Default: "2"},
 	{Flag: "size", Symbol: "L", Usage: "sites L along each direction", Default: "8"},
-	{Flag: "time", Symbol: "T", Usage: "sites T along the last direction, which is time (default --size)", Optional: true},
+	{
+		Flag: "time", Symbol: "T", Optional: true,
+		Usage: "sites T along the last direction, which is time (default --size)",
+	},
 	coupling("mass2", "m²", "bare mass squared m²", "-4"),
 	coupling("beta", "β", "gauge coupling β", ""),
 	coupling("kappa", "κ", "hopping parameter κ", ""),
@@ -74,7 +77,8 @@ func (t Theory) AllSettings() []Setting {
 // Settings lists the fields that the theory's action reads.
 func (t Theory) Settings() []Setting {
 	read := t.spelling().Flags
-	return slices.DeleteFunc(t.AllSettings(), func(s Setting) bool { return s.Coupling && !slices.Contains(read, s.Flag) })
+	unread := func(s Setting) bool { return s.Coupling && !slices.Contains(read, s.Flag) }
+	return slices.DeleteFunc(t.AllSettings(), unread)
 }
 
 // Stated lists the Settings, less the optional ones that have their default.

@@ -62,8 +62,8 @@ func Check(t lattice.Theory, method string) error {
 		return err
 	}
 	if methods := theories.Declare(t).Baselines; !slices.Contains(methods, method) {
-		return fault.Flag("method", method,
-			"does not apply to --action %s, which takes %s, or else the flow of trimap run", t.Action, fault.OneOf(methods))
+		const reason = "does not apply to --action %s, which takes %s, or else the flow of trimap run"
+		return fault.Flag("method", method, reason, t.Action, fault.OneOf(methods))
 	}
 	return nil
 }

@@ -5,26 +5,16 @@
 .PHONY: test-api record-interface
 test: test-api
 
-APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
-APIDIFF         := .tools/apidiff-$(APIDIFF_VERSION)/apidiff
-RELEASED_API    := testdata/released/api.export
-
-$(APIDIFF):
-	GOBIN='$(CURDIR)/$(@D)' $(GO) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
-
 # Where the CUDA backend builds, its API is part of the check.
+API_TEST = $(GO) test -count=1 . -run ReleasedAPI
 ifeq ($(shell uname -sm),Linux x86_64)
-APIDIFF_ENV = $(CUDA_ENV) GOFLAGS='$(GOFLAGS) -tags=trimapcuda'
-test-api record-interface: $(CUDA_LINK)
-else
-APIDIFF_UNSEEN := | grep -v kernels/cuda
+API_TEST := $(CUDA_ENV) $(API_TEST) -cuda
+test-api: $(CUDA_LINK)
 endif
 
-# apidiff exits with 0 whatever it finds.
-test-api: $(APIDIFF)
-	$(APIDIFF_ENV) $(APIDIFF) -m -incompatible $(RELEASED_API) trimap >.tools/api-breaks 2>.tools/api-log || { cat .tools/api-log; exit 1; }
-	@if grep . .tools/api-breaks $(APIDIFF_UNSEEN); then echo 'these changes break programs written against the release'; exit 1; fi
+test-api:
+	$(API_TEST)
 
 record-interface: test-api
-	$(APIDIFF_ENV) $(APIDIFF) -m -w $(RELEASED_API) trimap
+	$(API_TEST) -record
 	$(GO) test ./cmd/internal/cli -run ReleasedInterface -record

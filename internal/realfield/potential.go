@@ -66,7 +66,8 @@ func (v OnSite) derives(x float64) (slope float64, ok bool) {
 // CheckDefined refuses a potential that this process has not defined, for the named action.
 func CheckDefined(p Potential, action string) error {
 	if p == "" {
-		return fault.Input("the action %s needs a potential, which a Go program defines with trimap.NewPotential", action)
+		const missing = "the action %s needs a potential, which a Go program defines with trimap.NewPotential"
+		return fault.Input(missing, action)
 	}
 	if _, ok := potentials.Load(p); !ok {
 		return fault.Input("it needs the potential %q, which is not defined here: "+

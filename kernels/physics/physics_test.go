@@ -1,12 +1,15 @@
 package physics_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
 	"trimap/kernels"
@@ -32,31 +35,35 @@ func Example() {
 // plain hides all but the methods that every backend has.
 type plain struct{ kernels.Backend }
 
-func results(b kernels.Backend, theory lattice.Theory) (all []float64) {
-	const batch = 5
-	d, p := theories.Declare(theory), testkit.Must(physics.New(b, theory, batch))
+func results(b kernels.Backend, c cases.Case) []float64 {
+	p := testkit.Must(physics.New(b, c.Theory, c.Batch))
 	defer p.Free()
-	n := d.Variables() * batch
-	x, grad, totals, zeros := testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(kernels.LossLen)), testkit.Must(b.Alloc64(batch))
+	d := theories.Declare(c.Theory)
+	n := d.Variables() * c.Batch
+	x, grad := testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n))
+	totals, zeros := testkit.Must(b.Alloc64(kernels.LossLen)), testkit.Must(b.Alloc64(c.Batch))
 	testkit.OK(b.Upload(x, testkit.Noise(n, 1)))
-	actions, loss, force, raw := make([]float64, batch), make([]float64, kernels.LossLen), make([]float64, n), make([]float64, d.Raw*batch)
 	p.Evaluate(x)
 	p.Loss(totals, zeros, zeros)
 	p.Force(grad, x, 0.5)
-	for _, err := range []error{p.Actions(actions), b.Download64(loss, totals), b.Download64(force, grad), p.Measure(raw, x)} {
-		testkit.OK(err)
-	}
-	return append(append(append(actions, loss...), force...), raw...)
+
+	actions, loss := make([]float64, c.Batch), make([]float64, kernels.LossLen)
+	force, raw := make([]float64, n), make([]float64, d.Raw*c.Batch)
+	testkit.OK(errors.Join(p.Actions(actions), b.Download64(loss, totals), b.Download64(force, grad)))
+	testkit.OK(p.Measure(raw, x))
+	return slices.Concat(actions, loss, force, raw)
 }
 
 func TestTheCPUStandsInForABackendThatLacksATheory(t *testing.T) {
-	for _, theory := range []lattice.Theory{
-		{Action: lattice.Albergo, Dim: 2, Size: 3, Mass2: -1, Lambda: 1},
-		{Action: lattice.Polynomial, Dim: 2, Size: 3, Time: 4, Coefficients: lattice.Coefficients{1, 1, 0.3, 0.2}, Boundary: lattice.Antiperiodic},
-		{Action: lattice.Custom, Dim: 1, Size: 7, Field: 0.2, Potential: testkit.Must(lattice.NewPotential("cosh", math.Cosh, math.Sinh))},
-	} {
-		if got, want := results(plain{reference.New()}, theory), results(reference.New(), theory); !floats.EqualApprox(got, want, 1e-5) {
-			t.Errorf("%v: %v, want %v", theory, got, want)
+	cosh := testkit.Must(lattice.NewPotential("cosh", math.Cosh, math.Sinh))
+	custom := lattice.Theory{Action: lattice.Custom, Dim: 1, Size: 7, Field: 0.2, Potential: cosh}
+	for _, c := range append(cases.All(), cases.Case{Name: "custom", Theory: custom, Batch: 5, First: true}) {
+		if !c.First {
+			continue
+		}
+		got, want := results(plain{reference.New()}, c), results(reference.New(), c)
+		if !floats.EqualApprox(got, want, 1e-5) {
+			t.Errorf("%s: %v, want %v", c.Name, got, want)
 		}
 	}
 }

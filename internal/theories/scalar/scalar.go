@@ -3,13 +3,13 @@ package scalar
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"trimap/internal/geometry"
 	"trimap/internal/realfield"
 	"trimap/internal/table"
 	"trimap/internal/theory"
 	"trimap/internal/theory/hmc"
+	"trimap/internal/theory/observable"
 )
 
 // scalar is an action with what follows from its symmetries.
@@ -66,7 +66,7 @@ func (s *scalar) Declare() *theory.Declaration {
 func (s *scalar) measurements() theory.Measurements {
 	correlators := s.correlators()
 	m := theory.Measurements{
-		Shape: append([]int{s.Duration()}, slices.Repeat([]int{s.Size}, max(s.Dim-1, 0))...),
+		Shape: observable.SiteShape(s.Lattice),
 		Sites: s.Sites(),
 
 		Raw:      rawSums(s.action),

@@ -32,7 +32,9 @@ var Family = theory.Family{
 		}),
 		spell("(∇φ)² + m² φ² + λ φ⁴", validateQuartic, theory.Spelling{
 			Name: albergo, Flags: []string{"mass2", "lambda"}, Example: "--mass2 -4 --lambda 8", Format: 1,
-			Cases: []theory.Case{instance(geometry.Lattice{Dim: 2, Size: 4}, map[string]any{"mass2": -4.0, "lambda": 8.0})},
+			Cases: []theory.Case{
+				instance(geometry.Lattice{Dim: 2, Size: 4}, map[string]any{"mass2": -4.0, "lambda": 8.0}),
+			},
 		}),
 		spell("−2κ Σ_μ φ(x)φ(x+μ) + (1 − 2λ) φ² + λ φ⁴", validateQuartic, theory.Spelling{
 			Name: hopping, Flags: []string{"kappa", "lambda"}, Example: "--kappa 0.25 --lambda 0.02", Format: 1,
@@ -42,7 +44,8 @@ var Family = theory.Family{
 			)},
 		}),
 		spell("½(∇φ)² + c₁φ + c₂φ² + …", validatePolynomial, theory.Spelling{
-			Name: polynomial, Flags: []string{"coefficients"}, Example: "--coefficients 0,0.6,0,-0.35,0,0.04", Format: 2,
+			Name: polynomial, Flags: []string{"coefficients"}, Format: 2,
+			Example: "--coefficients 0,0.6,0,-0.35,0,0.04",
 			Cases: []theory.Case{instance(
 				geometry.Lattice{Dim: 2, Size: 3, Time: 5},
 				map[string]any{"coefficients": realfield.Coefficients{0.1, 0.6, 0.05, -0.1, 0, 0.04}},

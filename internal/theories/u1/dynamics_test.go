@@ -89,7 +89,8 @@ func TestAWindingAddsOneUniformUnitOfCharge(t *testing.T) {
 	d.measure(raw)
 	want := 35 * (1 - math.Cos(2*math.Pi/35))
 	if raw[gauge.RawCharge][3] != 1 || math.Abs(raw[gauge.RawVersine][3]-want) > 1e-5 {
-		t.Errorf("Q = %v and Σ (1 − cos F) = %v, want 1 and %v", raw[gauge.RawCharge][3], raw[gauge.RawVersine][3], want)
+		t.Errorf("Q = %v and Σ (1 − cos F) = %v, want 1 and %v",
+			raw[gauge.RawCharge][3], raw[gauge.RawVersine][3], want)
 	}
 }
 

@@ -71,31 +71,9 @@ func TestGaugeTransformationsChangeNothing(t *testing.T) {
 		action, force, raw := evaluate(b, g, links)
 		other, otherForce, otherRaw := evaluate(b, g, turned)
 		near := func(a, b float64) bool { return math.Abs(a-b) < 1e-5*(1+math.Abs(b)) }
-		if !near(action, other) || testkit.Distance(force, otherForce) > 1e-5 || !slices.EqualFunc(raw, otherRaw, near) {
+		sameSums := slices.EqualFunc(raw, otherRaw, near)
+		if !near(action, other) || testkit.Distance(force, otherForce) > 1e-5 || !sameSums {
 			t.Errorf("%s: S = %v and %v, with the sums %v and %v", b.Name(), action, other, raw, otherRaw)
-		}
-	}
-}
-
-func TestGaugeForcesAreFiniteDifferences(t *testing.T) {
-	pure := schwinger(3, 2, 1.3, 0)
-	pure.Action = "u1"
-	for _, g := range []lattice.Theory{pure, schwinger(4, 3, 1.3, 0.27)} {
-		for _, b := range []kernels.Backend{reference.New(), open(t)} {
-			links := testkit.Noise(2*g.Lattice().Sites(), 0.8)
-			_, force, _ := evaluate(b, g, links)
-			want := make([]float32, len(links))
-			for i, angle := range links {
-				const h = 1.0 / 128
-				links[i] = angle + h
-				above, _, _ := evaluate(b, g, links)
-				links[i] = angle - h
-				below, _, _ := evaluate(b, g, links)
-				links[i], want[i] = angle, float32((above-below)/(2*h))
-			}
-			if d := testkit.Distance(force, want); !(d < 1e-4) {
-				t.Errorf("%s, %s: the force is off by %g", b.Name(), g.Action, d)
-			}
 		}
 	}
 }

@@ -43,7 +43,8 @@ type measures struct {
 func newMeasures(g gauge.Action) *measures {
 	m := &measures{Action: g, sites: float64(g.Sites())}
 	m.columns = []theory.Column{
-		{Name: theory.ActionDensity}, {Name: "topological_charge", Odd: true}, {Name: plaquette}, {Name: schwingerDyson},
+		{Name: theory.ActionDensity}, {Name: "topological_charge", Odd: true},
+		{Name: plaquette}, {Name: schwingerDyson},
 	}
 	for _, sides := range loopSides {
 		if sides[1] < min(g.Size, g.Duration()) {
@@ -56,7 +57,8 @@ func newMeasures(g gauge.Action) *measures {
 		m.columns = append(m.columns, theory.Column{Name: "det_sign"}, theory.Column{Name: condensate})
 		m.main = len(m.columns)
 		for t := range min(g.Duration()/2, observable.MaxDistance) + 1 {
-			m.columns = append(m.columns, theory.Column{Name: fmt.Sprint("two_point_", t), Single: true, Auxiliary: true})
+			name := fmt.Sprint("two_point_", t)
+			m.columns = append(m.columns, theory.Column{Name: name, Single: true, Auxiliary: true})
 		}
 	}
 	// Results list the sectors out to so many standard deviations of Q, and one more.

@@ -77,7 +77,8 @@ func (r Random) Test(passed *Mask, change simd.Totals, use uint32) (probability 
 	return probability
 }
 
-// Chains has the methods of theory.Chains that all theories share. A theory embeds it, and adds Start, Measure and Cost.
+// Chains has the methods of theory.Chains that all theories share.
+// A theory embeds it, and adds Start, Measure and Cost.
 type Chains struct {
 	System  System
 	Options theory.ChainOptions

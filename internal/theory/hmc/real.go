@@ -34,6 +34,9 @@ func NewReal(t theory.Theory, o theory.ChainOptions, omega float64) theory.Chain
 		System: c, Options: o, Step: FirstStep(d.Variables(), omega),
 		Stream: philox.Momentum, ForTest: 1, Tuned: startTrajectories,
 	}
+	if o.Pilot {
+		c.Stream = philox.Pilot
+	}
 	return c
 }
 

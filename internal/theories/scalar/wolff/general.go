@@ -48,12 +48,14 @@ func (c *Chain) startGeneral() {
 	if len(c.mirrors) > 1 && len(wells) > 1 {
 		start = c.surveyPhases(wells)
 	}
-	c.twist()
+	c.signBonds()
 	c.fill(start)
 	c.step = 3 / math.Sqrt(a.Stiffness(start))
 	// A field without fluctuations switches at the wrong cost, and could land for good in a less likely phase.
-	for i := 0; i < settling && c.switches(); i++ {
-		c.localGeneral(0, 0, 0, c.step)
+	if c.switches() {
+		for range settling {
+			c.localGeneral(0, 0, 0, c.step)
+		}
 	}
 	n := float64(len(c.phi))
 	c.general.stride = 2 * math.Exp(split.Bisect(-40, 20, 12, func(x float64) bool {
@@ -62,8 +64,8 @@ func (c *Chain) startGeneral() {
 	}))
 }
 
-// twist gives the bonds their signs.
-func (c *Chain) twist() {
+// signBonds gives the bonds their signs.
+func (c *Chain) signBonds() {
 	dim := c.action.Dim
 	for i := range c.bonds {
 		var step geometry.Vector
@@ -88,9 +90,7 @@ func (c *Chain) moveGeneral() {
 	c.localGeneral(-2, 2*c.slope, 2*c.intercept, 0)
 	// A large cluster is seldom accepted where V differs between the wells, and a site may be.
 	if c.general.wells > 1 {
-		var r uint64
-		c.rng, r = c.rng.next()
-		c.localGeneral(-2, 0, 2*c.mirrors[r%uint64(len(c.mirrors))].centre, 0)
+		c.localGeneral(-2, 0, 2*c.mirrors[c.draw()%uint64(len(c.mirrors))].centre, 0)
 	}
 	c.shiftGeneral()
 	c.switchPhase()
@@ -99,20 +99,21 @@ func (c *Chain) moveGeneral() {
 	}
 }
 
-// translate moves the field along time, and changes its sign where it passes the twist. That
-// carries a domain wall anywhere, and costs nothing if V is even.
+// translate moves the field along time, and changes its sign where it passes the antiperiodic
+// boundary. That carries a domain wall anywhere, and costs nothing if V is even.
 func (c *Chain) translate() {
-	var r uint64
-	c.rng, r = c.rng.next()
+	r := c.draw()
 	duration := c.action.Duration()
 	cut := int(r>>1%uint64(duration)) * (len(c.phi) / duration)
 	passing := c.phi[:cut]
-	if r&1 == 1 { // once more around
+	if r&1 == 1 { // The field then goes once more around the torus.
 		passing = c.phi[cut:]
 	}
 	change := 0.0
-	for i := 0; i < len(passing) && !c.general.even; i++ {
-		change += c.site.Rise(passing[i], -passing[i])
+	if !c.general.even {
+		for _, p := range passing {
+			change += c.site.Rise(p, -p)
+		}
 	}
 	if c.metropolis(change) {
 		floats.Scale(-1, passing)
@@ -122,7 +123,8 @@ func (c *Chain) translate() {
 
 // localGeneral is local for any potential, and its proposal adds an offset too.
 func (c *Chain) localGeneral(keep, pull, offset, step float64) (accepted int) {
-	phi, rng, k, own := c.phi, c.rng, c.action.K, float64(c.action.Dim)*c.action.K
+	phi, rng := c.phi, c.rng
+	k, own := c.action.K, float64(c.action.Dim)*c.action.K
 	for parity := range 2 {
 		for site := parity; site < len(phi); site += 2 {
 			var r uint64
@@ -151,19 +153,18 @@ func (c *Chain) lowestMode() float64 {
 
 // metropolis decides on a move that changes the action by so much.
 func (c *Chain) metropolis(change float64) bool {
-	var r uint64
-	c.rng, r = c.rng.next()
+	r := c.draw()
 	return change < exponential(uint32(r>>32))
 }
 
-// shiftGeneral adds a multiple of the lowest mode: a constant, or with a twist half a wave along time.
+// shiftGeneral adds a multiple of the lowest mode: a constant, or on an antiperiodic lattice half a
+// wave along time.
 func (c *Chain) shiftGeneral() {
 	const proposals = 2
 	g, slice := c.general, len(c.phi)/c.action.Duration()
 	g.shifted = 0
 	for range proposals {
-		var r uint64
-		c.rng, r = c.rng.next()
+		r := c.draw()
 		var potential, kinetic float64
 		for t := range g.profile {
 			d := g.stride * signed(uint32(r))
@@ -186,14 +187,14 @@ func (c *Chain) shiftGeneral() {
 }
 
 // tilt is what a site adds to S if it is reflected about a centre, apart from its bonds
-// in ψ = φ − centre. A twisted bond is K/2 (ψ + ψ′ + 2·centre)², which has a term linear in ψ.
+// in ψ = φ − centre. An antiperiodic bond is K/2 (ψ + ψ′ + 2·centre)², which has a term linear in ψ.
 func (c *Chain) tilt(site int, centre float64) (change float64) {
 	p, degree := c.phi[site], 2*c.action.Dim
 	if centre == 0 && (c.general == nil || c.general.even) {
 		return 0
 	}
-	twisted := (2 - c.bonds[site*degree+c.action.Dim-1] - c.bonds[(site+1)*degree-1]) / 2
-	return c.site.Rise(p, 2*centre-p) - 4*twisted*c.action.K*centre*(p-centre)
+	antiperiodic := (2 - c.bonds[site*degree+c.action.Dim-1] - c.bonds[(site+1)*degree-1]) / 2
+	return c.site.Rise(p, 2*centre-p) - 4*antiperiodic*c.action.K*centre*(p-centre)
 }
 
 // reflect is wolff for the signs of φ − centre. The bonds account for the kinetic term, and
@@ -202,7 +203,9 @@ func (c *Chain) reflect(centre float64) (size int) {
 	degree, phi, members, joined := 2*c.action.Dim, c.phi, c.members, c.general.joined
 	rng, r := c.rng.next()
 	first, _ := bits.Mul64(r, uint64(len(phi)))
-	members[0], joined[first], size = int32(first), true, 1
+	members[0] = int32(first)
+	joined[first] = true
+	size = 1
 	change := 0.0
 	for i := 0; i < size; i++ {
 		site := int(members[i])
@@ -214,7 +217,8 @@ func (c *Chain) reflect(centre float64) (size int) {
 			}
 			rng, r = rng.next()
 			join := mask(math.Abs(exponential(uint32(r>>32)))-pull*c.bonds[site*degree+j]*(phi[other]-centre)) & 1
-			members[size], joined[other] = other, join == 1
+			members[size] = other
+			joined[other] = join == 1
 			size += int(join)
 		}
 	}

@@ -32,9 +32,12 @@ type jumps struct {
 
 // survey fills c.jumps, and returns log R.
 func (c *Chain) survey() float64 {
-	a, n, j, centre := &c.action, len(c.phi), &c.jumps, c.mirrors[0].centre
+	a, n, j := &c.action, len(c.phi), &c.jumps
+	centre := c.mirrors[0].centre
 	if j.rates == nil {
-		j.rates, j.opens, j.closes = make([]float64, n+a.Slices()+1), make([]float64, a.Slices()), make([]float64, a.Slices())
+		j.rates = make([]float64, n+a.Slices()+1)
+		j.opens = make([]float64, a.Slices())
+		j.closes = make([]float64, a.Slices())
 	}
 	clear(j.rates)
 	cuts, tilts := j.opens, j.closes
@@ -43,7 +46,8 @@ func (c *Chain) survey() float64 {
 	whole := 0.0
 	for site, p := range c.phi {
 		tilt := c.tilt(site, centre)
-		j.rates[site], whole = j.rates[site]-tilt, whole-tilt
+		j.rates[site] -= tilt
+		whole -= tilt
 		for mu, rest := 0, site; mu < a.Dim; mu, rest = mu+1, rest/a.Size {
 			next, slice := c.neighbors[2*a.Dim*site+mu], mu*a.Size+rest%a.Extent(mu)
 			gain := -2 * a.K * (p - centre) * (c.phi[next] - centre) * c.bonds[2*a.Dim*site+mu]
@@ -83,9 +87,11 @@ func pick(logs []float64, r uint32) (i int) {
 // Jump draws a jump, calls visit with its weight while the chain holds the new
 // configuration, and jumps back.
 func (c *Chain) Jump(visit func(weight float64)) {
-	r, saved, share := philox.Block(c.seed, philox.Jump, c.sweeps, c.number), slices.Clone(c.phi), 1.0
+	r := philox.Block(c.seed, philox.Jump, c.sweeps, c.number)
+	saved := slices.Clone(c.phi)
 	defer copy(c.phi, saved)
-	// A rare phase is a switch away, and no reflection leads there. The two take turns at random.
+	share := 1.0
+	// No reflection leads to a rare phase, so half of the jumps, at random, are switches of phase.
 	if c.switches() {
 		share = 2
 		if r[2]&1 == 1 {
@@ -104,12 +110,14 @@ func (c *Chain) Jump(visit func(weight float64)) {
 func (c *Chain) jump(r, again uint32) (rate float64) {
 	a, n, j := &c.action, len(c.phi), &c.jumps
 	chosen := pick(j.rates, r)
-	rate, moves := j.rates[chosen], func(site int) bool { return site == chosen || chosen >= n }
+	rate = j.rates[chosen]
+	moves := func(site int) bool { return site == chosen || chosen >= n }
 	if slice := chosen - n; slice >= 0 && slice < a.Slices() {
 		mu := min(slice/a.Size, a.Dim-1)
 		last, stride := slice-mu*a.Size, int(math.Pow(float64(a.Size), float64(mu)))
 		first := pick(j.opens[mu*a.Size:][:last], again)
-		rate, moves = j.opens[mu*a.Size+first]+j.closes[slice], func(site int) bool {
+		rate = j.opens[mu*a.Size+first] + j.closes[slice]
+		moves = func(site int) bool {
 			x := site / stride % a.Extent(mu)
 			return first < x && x <= last
 		}

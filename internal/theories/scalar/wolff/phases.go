@@ -40,7 +40,7 @@ func (c *Chain) order() (sum float64) {
 }
 
 // surveyPhases finds the phases, and returns the mean field of the likeliest. It runs before
-// the bonds are twisted.
+// the bonds get their signs.
 func (c *Chain) surveyPhases(wells []float64) float64 {
 	g, n := c.general, len(c.phi)
 	g.proposal = make([]float64, n)
@@ -56,22 +56,24 @@ func (c *Chain) surveyPhases(wells []float64) float64 {
 				c.localGeneral(0, 0, 0, 3/math.Sqrt(c.action.Stiffness(well)))
 			}
 			if sweep >= 0 {
-				mine, p.order = append(mine, slices.Clone(c.phi)), p.order+c.order()/float64(kept)
+				mine = append(mine, slices.Clone(c.phi))
+				p.order += c.order() / float64(kept)
 			}
 		}
 		p.mean, p.width = stat.MeanStdDev(slices.Concat(mine...), nil)
-		if p.width > 0 && stays(mine, well, wells) && !slices.ContainsFunc(g.phases, func(q phase) bool { return math.Abs(p.mean-q.mean) < max(p.width, q.width) }) {
+		overlaps := func(q phase) bool { return math.Abs(p.mean-q.mean) < max(p.width, q.width) }
+		if p.width > 0 && stays(mine, well, wells) && !slices.ContainsFunc(g.phases, overlaps) {
 			g.phases = append(g.phases, p)
 		}
 	}
 	if len(g.phases) == 0 {
 		return c.action.Minimum()
 	}
-	return g.phases[c.champion()].mean
+	return g.phases[c.likeliestPhase()].mean
 }
 
-// stays reports whether the fields keep most of their sites nearest to one well. A phase that
-// decays so soon lies behind no barrier.
+// stays reports whether the fields keep most of their sites nearest to one well. A field that leaves
+// it within these few sweeps has no barrier to cross, and so is not a phase of its own.
 func stays(fields [][]float64, well float64, wells []float64) bool {
 	const most = 0.75
 	for _, field := range fields {
@@ -117,7 +119,8 @@ func (g *general) nearest(x float64, place func(phase) float64) (best int) {
 
 // proposeSwitch picks one of the other phases by r. Its work is +Inf if the move has no reverse.
 func (c *Chain) proposeSwitch(r uint64) (work float64) {
-	g, mean := c.general, func(p phase) float64 { return p.mean }
+	g := c.general
+	mean := func(p phase) float64 { return p.mean }
 	from := g.nearest(stat.Mean(c.phi, nil), mean)
 	to := (from + 1 + int(r%uint64(len(g.phases)-1))) % len(g.phases)
 	work = c.work(from, to)
@@ -135,8 +138,7 @@ func (c *Chain) switches() bool {
 func (c *Chain) switchPhase() {
 	g := c.general
 	if c.switches() {
-		var r uint64
-		c.rng, r = c.rng.next()
+		r := c.draw()
 		if c.metropolis(c.proposeSwitch(r)) {
 			copy(c.phi, g.proposal)
 		}

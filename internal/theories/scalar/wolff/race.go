@@ -18,16 +18,16 @@ const (
 	won = 0.9
 )
 
-// tracks are the lattices for the races. A twist costs an ordered phase a wall, which counts for
-// less on a larger lattice, so one that is cut down is tried with and without it.
-func tracks(a realfield.Action) []realfield.Action {
+// raceActions cuts the lattice down for the races. An antiperiodic boundary costs an ordered phase a wall,
+// which counts for more on a smaller lattice, so one that is cut down is tried with both boundaries.
+func raceActions(a realfield.Action) []realfield.Action {
 	small := a
 	for small.Sites() > raceSites {
 		longest := small.Longest()
 		small.Size, small.Time = min(small.Size, longest*7/8), min(small.Duration(), longest*7/8)
 	}
-	periodic := small
 	if a.Antiperiodic && small != a {
+		periodic := small
 		periodic.Antiperiodic = false
 		return []realfield.Action{small, periodic}
 	}
@@ -36,14 +36,14 @@ func tracks(a realfield.Action) []realfield.Action {
 
 // contest returns how many races the first of two phases won, and how many the second.
 func (c *Chain) contest(first, second phase) (wins [2]int) {
-	if c.general.even && first.mean*second.mean < 0 { // the nearer of the mirror images
+	if c.general.even && first.mean*second.mean < 0 { // The nearer of its mirror images takes its place.
 		second.mean = -second.mean
 	}
-	for _, a := range tracks(c.action) {
-		// The same for every chain, so that all agree.
+	for _, a := range raceActions(c.action) {
+		// The seed is the same for every chain, so that all find the same phase.
 		r := newChain(a, 0, philox.Jump, 0)
 		r.general = &general{even: c.general.even}
-		r.twist()
+		r.signBonds()
 		step := 3 / math.Sqrt(max(a.Stiffness(first.mean), a.Stiffness(second.mean)))
 		for range races {
 			r.fill(first.mean)
@@ -61,15 +61,17 @@ func (c *Chain) contest(first, second phase) (wins [2]int) {
 	return wins
 }
 
-// champion returns the likeliest phase, and marks it and those that it does not always beat as rivals.
-func (c *Chain) champion() (best int) {
+// likeliestPhase returns the likeliest phase, and marks it and those that it does not always
+// beat as rivals.
+func (c *Chain) likeliestPhase() (best int) {
 	g := c.general
 	g.phases[0].rival = true
 	for i := 1; i < len(g.phases); i++ {
 		if !g.apart(i, best) {
 			continue
 		}
-		wins, all := c.contest(g.phases[best], g.phases[i]), races*len(tracks(c.action))
+		wins := c.contest(g.phases[best], g.phases[i])
+		all := races * len(raceActions(c.action))
 		g.phases[i].rival = wins[0] < all
 		if wins[1] == all {
 			g.phases[best].rival = false

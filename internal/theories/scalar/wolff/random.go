@@ -13,6 +13,12 @@ func (g generator) next() (generator, uint64) {
 	return g, uint64(x ^ x>>31)
 }
 
+// draw returns the chain's next 64 bits. A hot loop keeps the generator in a register instead.
+func (c *Chain) draw() (r uint64) {
+	c.rng, r = c.rng.next()
+	return r
+}
+
 // signed is uniform on (−1, 1).
 func signed(r uint32) float64 { return (float64(int32(r)) + 0.5) * 0x1p-31 }
 
@@ -24,7 +30,8 @@ var logTable = func() (t [1 << logBits]struct{ slope, offset float64 }) {
 	for i := range t {
 		c := 1 + (float64(i)+0.5)/float64(len(t))
 		// The tangent lies off the curve by δ²/2c², whose mean is taken out.
-		t[i].slope, t[i].offset = 1/c, (1023+33)*math.Ln2+1-math.Log(c)+1/(24*c*c*float64(len(t)*len(t)))
+		t[i].slope = 1 / c
+		t[i].offset = (1023+33)*math.Ln2 + 1 - math.Log(c) + 1/(24*c*c*float64(len(t)*len(t)))
 	}
 	return t
 }()

@@ -27,7 +27,7 @@ func (c *Chain) local(keep, pull, step float64) (accepted int) {
 			p := phi[site]
 			d := keep*p + pull*h + step*signed(uint32(r))
 			q := p + d
-			// Factored, so that a deep well loses no digits.
+			// The change of S is factored, so that a deep well loses no digits.
 			accept := mask(d*((q+p)*(a+b*(q*q+p*p))-k*h) - exponential(uint32(r>>32)))
 			phi[site] = p + math.Float64frombits(math.Float64bits(d)&accept)
 			accepted += int(accept & 1)
@@ -58,8 +58,7 @@ func (c *Chain) shift() {
 	width := 3 / math.Sqrt(max(2*c2, -4*c2)+3*math.Sqrt(c4))
 	m := mean
 	for range shifts {
-		var r uint64
-		c.rng, r = c.rng.next()
+		r := c.draw()
 		if q := m + width*signed(uint32(r)); (q-m)*(c1+(q+m)*(c2+c4*(q*q+m*m))) < exponential(uint32(r>>32)) {
 			m = q
 		}
@@ -76,7 +75,8 @@ func (c *Chain) wolff() (size int) {
 	rng, r := c.rng.next()
 	first, _ := bits.Mul64(r, uint64(len(phi)))
 	phi[first] = -phi[first]
-	members[0], size = int32(first), 1
+	members[0] = int32(first)
+	size = 1
 	for i := 0; i < size; i++ {
 		site := int(members[i])
 		pull := -2 * c.action.K * phi[site] // with the sign from before the flip

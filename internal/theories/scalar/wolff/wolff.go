@@ -106,7 +106,8 @@ func (c *Chain) tune() {
 			}
 			for i := range c.mirrors {
 				m := &c.mirrors[i]
-				m.sites, m.grown = m.sites+float64(m.visited), m.grown+float64(m.clusters)
+				m.sites += float64(m.visited)
+				m.grown += float64(m.clusters)
 			}
 			fit.add(c)
 		}

@@ -31,7 +31,7 @@ func TestMeasureEqualsPlainLoops(t *testing.T) {
 			}
 		}
 		s, plain := c.Measure(got), l.Sums(c.Field())
-		if !floats.EqualApprox(append(got, s.Phi, s.Kinetic, s.Phi2, s.Phi4), append(want, plain.Phi, plain.Kinetic, plain.Phi2, plain.Phi4), 1e-12) {
+		if !floats.EqualApprox(append(got, s.List()...), append(want, plain.List()...), 1e-12) {
 			t.Errorf("%v: %v and %v, want %v and %v", l, s, got, plain, want)
 		}
 	}

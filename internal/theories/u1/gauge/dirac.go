@@ -28,7 +28,7 @@ type Hop struct {
 
 // Dirac holds the programs for Wilson's matrix D on one torus, at any κ. D is factorised as LU
 // with no pivoting, in an order that keeps the factors sparse. Up to κ = 1/4 its Hermitian part
-// is positive, so no pivot is small. Beyond, float64 has digits to spare.
+// is positive, so no pivot is small. At a larger κ a pivot can be small, and Measure checks the digits.
 type Dirac struct {
 	Torus
 	Hops  []Hop
@@ -89,7 +89,8 @@ func (g Torus) hops() (all []Hop) {
 					size = -size
 				}
 				coefficient := SlotKappa + slices.Index([]int{1, -1, 2, -2}, size)
-				all = append(all, Hop{2*ends[0] + row, 2*ends[1] + column, int32(coefficient), int32(SlotPhases + way*2*sites + link)})
+				phase := SlotPhases + way*2*sites + link
+				all = append(all, Hop{2*ends[0] + row, 2*ends[1] + column, int32(coefficient), int32(phase)})
 			}
 		}
 	}
@@ -111,7 +112,8 @@ func (d *Dirac) order() *elimination {
 		entries = append(entries, [2]int{h.Row, h.Column})
 	}
 	slice := func(unknown int) int { return [2]int{unknown / 2 % d.Size, unknown / 2 / d.Size}[d.longAxis()] }
-	free, sliced := eliminate(2*d.Sites(), entries, func(int) int { return 0 }), eliminate(2*d.Sites(), entries, slice)
+	free := eliminate(2*d.Sites(), entries, func(int) int { return 0 })
+	sliced := eliminate(2*d.Sites(), entries, slice)
 	if sliced.products < free.products {
 		return sliced
 	}
@@ -127,7 +129,8 @@ type factors struct {
 }
 
 func newDirac(g Torus) *Dirac {
-	d, n := &Dirac{Torus: g, Hops: g.hops()}, 2*g.Sites()
+	d := &Dirac{Torus: g, Hops: g.hops()}
+	n := 2 * g.Sites()
 	next := int32(SlotPhases + 2*n)
 	take := func(count int) int32 {
 		next += int32(count)
@@ -138,10 +141,12 @@ func newDirac(g Torus) *Dirac {
 	for _, k := range f.order {
 		f.slot[[2]int{k, k}] = d.Pivots + int32(k)
 		for _, j := range f.right[k] {
-			f.slot[[2]int{k, j}], f.above[j] = take(1), append(f.above[j], k)
+			f.slot[[2]int{k, j}] = take(1)
+			f.above[j] = append(f.above[j], k)
 		}
 		for _, i := range f.below[k] {
-			f.slot[[2]int{i, k}], f.left[i] = take(1), append(f.left[i], k)
+			f.slot[[2]int{i, k}] = take(1)
+			f.left[i] = append(f.left[i], k)
 		}
 	}
 	d.reserve(f)
@@ -176,7 +181,8 @@ func (d *Dirac) factor(f *factors) {
 		given[[2]int{h.Row, h.Column}] = append(given[[2]int{h.Row, h.Column}], h.Coefficient, h.Phase)
 	}
 	// known holds the slots of the row of L or of the column of U that is at hand, and 0 elsewhere.
-	known, terms := make([]int32, len(f.order)), []int32(nil)
+	known := make([]int32, len(f.order))
+	var terms []int32
 	slots := func(pivots []int, at func(m int) [2]int) (list []int32) {
 		for _, m := range pivots {
 			list = append(list, f.slot[at(m)])
@@ -223,7 +229,8 @@ func (d *Dirac) invert(f *factors, offset int32) {
 	var terms, trace []int32
 	for _, m := range slices.Backward(f.order) {
 		right, below := f.right[m], f.below[m]
-		block, lower, upper := make([]int32, 0, len(right)*len(below)), make([]int32, len(below)), make([]int32, len(right))
+		block := make([]int32, 0, len(right)*len(below))
+		lower, upper := make([]int32, len(below)), make([]int32, len(right))
 		for b, k := range below {
 			lower[b] = f.slot[[2]int{k, m}]
 		}

@@ -49,9 +49,11 @@ func (f *Fermions) Set(kappa float64, links []float32, first int) {
 	n := 2 * f.Sites()
 	for link := range n {
 		u, conjugate := &f.Values[SlotPhases+link], &f.Values[SlotPhases+n+link]
-		sines, versines := (*[Half]float32)(f.sines[link*Lanes+first:]), (*[Half]float32)(f.versines[link*Lanes+first:])
+		sines := (*[Half]float32)(f.sines[link*Lanes+first:])
+		versines := (*[Half]float32)(f.versines[link*Lanes+first:])
 		for i := range Half {
-			u.Re[i], u.Im[i], conjugate.Im[i] = 1-float64(versines[i]), float64(sines[i]), -float64(sines[i])
+			u.Re[i], u.Im[i] = 1-float64(versines[i]), float64(sines[i])
+			conjugate.Im[i] = -u.Im[i]
 		}
 		conjugate.Re = u.Re
 	}
@@ -79,7 +81,8 @@ func (f *Fermions) LogDet(dst []float64) {
 func (f *Fermions) sign(dst []float64) {
 	product := f.Values[SlotOne]
 	for k := range 2 * f.Sites() {
-		for i, p := 0, &f.Values[int(f.Pivots)+k]; i < Half; i++ {
+		p := &f.Values[int(f.Pivots)+k]
+		for i := range Half {
 			re, im := product.Re[i]*p.Re[i]-product.Im[i]*p.Im[i], product.Re[i]*p.Im[i]+product.Im[i]*p.Re[i]
 			scale := 1 / (math.Abs(re) + math.Abs(im))
 			product.Re[i], product.Im[i] = re*scale, im*scale

@@ -49,7 +49,8 @@ func eliminate(n int, entries [][2]int, rank func(unknown int) int) *elimination
 	var sizes [2][]int
 	for side := range lines {
 		for i := range n {
-			lines[side], sizes[side] = append(lines[side], newSet(n)), append(sizes[side], 0)
+			lines[side] = append(lines[side], newSet(n))
+			sizes[side] = append(sizes[side], 0)
 			lines[side][i].add(i)
 		}
 		for _, entry := range entries {
@@ -60,20 +61,24 @@ func eliminate(n int, entries [][2]int, rank func(unknown int) int) *elimination
 		}
 	}
 	cost := func(k int) int { return (sizes[0][k] - 1) * (sizes[1][k] - 1) }
-	for done := make([]bool, n); len(e.order) < n; {
+	done := make([]bool, n)
+	for len(e.order) < n {
 		k := -1
 		for i := range n {
 			if !done[i] && (k < 0 || rank(i) < rank(k) || rank(i) == rank(k) && cost(i) < cost(k)) {
 				k = i
 			}
 		}
-		done[k], e.order, e.products = true, append(e.order, k), e.products+cost(k)
+		done[k] = true
+		e.order = append(e.order, k)
+		e.products += cost(k)
 		lines[0][k].remove(k)
 		lines[1][k].remove(k)
 		for side, list := range [2]*[]int{&e.below[k], &e.right[k]} {
 			for i := range lines[1-side][k].all() {
 				lines[side][i].remove(k)
-				*list, sizes[side][i] = append(*list, i), lines[side][i].join(lines[side][k])
+				*list = append(*list, i)
+				sizes[side][i] = lines[side][i].join(lines[side][k])
 			}
 		}
 	}

@@ -20,7 +20,9 @@ func (p *Program) step(dst, factor int32, terms []int32) {
 		p.Runs = append(p.Runs, Run{Start: len(p.Code), Pivot: -1})
 	}
 	p.Runs[len(p.Runs)-1].Steps++
-	p.Code = append(append(append(p.Code, int32(len(terms)/2)), terms...), factor, dst)
+	p.Code = append(p.Code, int32(len(terms)/2))
+	p.Code = append(p.Code, terms...)
+	p.Code = append(p.Code, factor, dst)
 }
 
 // pivot is step, after which dst is inverted.
@@ -54,7 +56,8 @@ func (p *Program) Levels(slots int) (levels [][]Step) {
 			if p.Code[end] == run.Pivot {
 				step.Inverts = 1
 			}
-			levels[level], at = append(levels[level], step), end+1
+			levels[level] = append(levels[level], step)
+			at = end + 1
 		}
 	}
 	return levels

@@ -47,7 +47,8 @@ func (f *Fermions) Heat(phi []simd.Slot) {
 			if f.Even(h.Row) != toEven {
 				continue
 			}
-			to, from, u, c := &dst[h.Row], &eta[h.Column], &f.Values[h.Phase], sign*f.Values[h.Coefficient].Re[0]
+			to, from := &dst[h.Row], &eta[h.Column]
+			u, c := &f.Values[h.Phase], sign*f.Values[h.Coefficient].Re[0]
 			for i := range Half {
 				to.Re[i] += c * (u.Re[i]*from.Re[i] - u.Im[i]*from.Im[i])
 				to.Im[i] += c * (u.Re[i]*from.Im[i] + u.Im[i]*from.Re[i])
@@ -67,7 +68,8 @@ func (f *Fermions) Pseudo(action []float64, phi []simd.Slot) {
 	for _, k := range f.evens {
 		x := &f.Values[int(f.Solution)+k]
 		for i, re := range x.Re {
-			action[i], source[k].Re[i], source[k].Im[i] = action[i]+re*re+x.Im[i]*x.Im[i], re, -x.Im[i]
+			action[i] = action[i] + re*re + x.Im[i]*x.Im[i]
+			source[k].Re[i], source[k].Im[i] = re, -x.Im[i]
 		}
 	}
 	f.Run(&f.React)
