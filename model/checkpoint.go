@@ -12,7 +12,7 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/store"
-	"trimap/model/internal/planfile"
+	"trimap/internal/transport/planfile"
 )
 
 var checkpointFormat = store.Format{Kind: "checkpoint", Version: 2}

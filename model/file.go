@@ -6,7 +6,7 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/internal/store"
-	"trimap/model/internal/planfile"
+	"trimap/internal/transport/planfile"
 )
 
 var format = store.Format{Kind: "model", Version: 2}

@@ -6,12 +6,12 @@ import (
 	"fmt"
 
 	"trimap/internal/fault"
+	"trimap/internal/maps"
 	"trimap/internal/store"
+	"trimap/internal/transport"
+	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/lattice"
-	"trimap/model/internal/flux"
-	"trimap/model/internal/multiscale"
-	"trimap/model/internal/planfile"
 )
 
 // Model is a map for one theory.
@@ -25,26 +25,24 @@ type Model struct {
 	Rates []float32
 }
 
+func (m *Model) inner() *transport.Model {
+	return &transport.Model{Theory: m.Theory, Spec: m.Spec, Plan: m.Plan, Weights: m.Weights, Rates: m.Rates}
+}
+
+func outer(m *transport.Model) *Model { return &Model{m.Theory, m.Spec, m.Plan, m.Weights, m.Rates} }
+
+func (m *Model) asMap() transport.Map { return maps.Of(m.Theory, m.Spec) }
+
 // New builds an untrained map. Equal arguments give equal weights.
 func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
-	m := &Model{Theory: t, Spec: s}
-	if g, ok := anglesOf(t); ok && s.Validate(t) == nil {
-		m.Plan, m.Weights, m.Rates = flux.Start(g, s.fluxSize(), seed)
-		return m, nil
-	}
-	var err error
-	if m.Plan, err = NewPlan(t, s); err != nil {
+	if err := s.Validate(t); err != nil {
 		return nil, err
 	}
-	switch p := m.Plan.(type) {
-	case *kernels.Rectified:
-		m.Weights = paperWeights(t, p, seed)
-	case *kernels.Coupling:
-		m.Weights = realNVPWeights(t, p, seed)
-	case *kernels.Multiscale:
-		m.Weights, m.Rates, err = multiscale.Start(t, p, seed, s.Taper)
+	m, err := maps.Of(t, s).Start(seed)
+	if err != nil {
+		return nil, err
 	}
-	return m, err
+	return outer(m), nil
 }
 
 // EstimateParameters returns about how many weights New would make, at once
@@ -52,74 +50,48 @@ func New(t lattice.Theory, s Spec, seed uint64) (*Model, error) {
 func EstimateParameters(t lattice.Theory, s Spec) int64 { return int64(Outline(t, s).Weights) }
 
 // Outline returns the rough size of the plan that New would build, at once.
-func Outline(t lattice.Theory, s Spec) *kernels.Outline {
-	if g, ok := anglesOf(t); ok {
-		return outlineFlux(g, s)
-	}
-	switch s.Map {
-	case Paper:
-		return outlinePaper(t, s)
-	case RealNVP:
-		p := couplingPlan(t, s)
-		return &kernels.Outline{N: p.Sites(), Weights: p.Parameters(), Like: p}
-	default:
-		return outlineMultiscale(t, s)
-	}
-}
+func Outline(t lattice.Theory, s Spec) *kernels.Outline { return maps.Of(t, s).Outline() }
 
 // NewPlan lays out a map without starting its weights.
 func NewPlan(t lattice.Theory, s Spec) (kernels.Plan, error) {
 	if err := s.Validate(t); err != nil {
 		return nil, err
 	}
-	if g, ok := anglesOf(t); ok {
-		return flux.NewPlan(g, s.fluxSize()), nil
-	}
-	switch s.Map {
-	case Paper:
-		return rectifiedPlan(t.Lattice(), s)
-	case RealNVP:
-		return couplingPlan(t, s), nil
-	default:
-		return multiscale.NewPlan(multiscale.TheoryOf(t), s.multiscaleSize(t.Dim)), nil
-	}
+	return maps.Of(t, s).NewPlan()
 }
 
 // Networks counts the map's networks, and its waves: the groups of sites that are
 // computed one after another.
-func (m *Model) Networks() (networks, waves int) {
-	switch p := m.Plan.(type) {
-	case *kernels.Rectified:
-		return 2 * p.Sites(), len(p.Waves)
-	case *kernels.Multiscale:
-		return len(p.Nets), len(p.Waves) + min(p.Pairs, 1)
-	case *kernels.Coupling:
-		return p.Couplings, p.Couplings
-	}
-	return 0, 0
-}
+func (m *Model) Networks() (networks, waves int) { return maps.OfPlan(m.Plan).Networks(m.Plan) }
 
 // Odd reports whether T(−z) = −T(z) for any weights.
-func (m *Model) Odd() bool {
-	p, ok := m.Plan.(*kernels.Multiscale)
-	return ok && !p.Uneven
+func (m *Model) Odd() bool { return maps.OfPlan(m.Plan).Odd(m.Plan) }
+
+// Matrices lists the weights of a multiscale map for kernels.SOAP. The networks of a
+// tapered map's level move together, by the shared matrices, and then each by its own.
+func (m *Model) Matrices() (shared, own []kernels.Matrix) {
+	all := m.asMap().Matrices(m.Plan)
+	return all.Shared, all.Own
 }
 
 // LogDensity returns a function that evaluates log q, the density of the map's
 // proposals, on any 16 configurations [variables, 16]. It serves one goroutine.
 // It is nil for a map that trimap does not invert.
 func (m *Model) LogDensity() func(configurations []float32) []float64 {
-	if m.Spec.Map != Multiscale {
-		return nil
+	return m.asMap().LogDensity(m.inner())
+}
+
+// WithQuadrature returns the paper's map with its integral taken on another
+// number of nodes, kept within 1 to MaxQuadrature. The weights are shared. The
+// other maps have no integral and come back as they are.
+func (m *Model) WithQuadrature(nodes int) *Model {
+	if m.asMap().Nodes() == 0 {
+		return m
 	}
-	if m.drawsFlux() {
-		return m.fluxDensity()
-	}
-	density := multiscale.NewDensity(m.multiscale())
-	return func(phi []float32) []float64 {
-		logQ := density.LogQ(phi)
-		return logQ[:]
-	}
+	out := *m
+	out.Spec.Quadrature = min(max(nodes, 1), MaxQuadrature)
+	out.Plan = m.asMap().WithNodes(m.Plan, out.Spec.Quadrature)
+	return &out
 }
 
 // StartFrom replaces the initial weights by those of a trained map of the same
@@ -130,34 +102,13 @@ func (m *Model) StartFrom(src *Model) error {
 	if err := src.Validate(); err != nil {
 		return err
 	}
-	if err := needSame(setting{"map", src.Spec.Map, m.Spec.Map}, setting{"dim", src.Theory.Dim, m.Theory.Dim}); err != nil {
+	dst := m.inner()
+	if err := transport.NeedSame(dst, src.inner(), "map", "dim"); err != nil {
 		return err
 	}
-	switch {
-	case m.drawsFlux() || src.drawsFlux():
-		return startFlux(m, src)
-	case m.Spec.Map == Paper:
-		return startPaper(m, src)
-	case m.Spec.Map == RealNVP:
-		return startRealNVP(m, src)
-	default:
-		return startMultiscale(m, src)
-	}
-}
-
-// setting is a flag's value in the model to start from, and in this run.
-type setting struct {
-	flag     string
-	src, dst any
-}
-
-func needSame(settings ...setting) error {
-	for _, s := range settings {
-		if s.src != s.dst {
-			return fault.Input("--init: the model has --%s %v and this run has %v; they must be the same", s.flag, s.src, s.dst)
-		}
-	}
-	return nil
+	err := m.asMap().Inherit(dst, src.inner())
+	*m = *outer(dst)
+	return err
 }
 
 // Validate checks that the parts of a model fit together: a triangular plan on
@@ -172,7 +123,8 @@ func (m *Model) Validate() error {
 	if err := planfile.Validate(m.Plan, m.Theory.Lattice()); err != nil {
 		return err
 	}
-	if _, gauge := anglesOf(m.Theory); !m.Spec.describes(m.Plan) || gauge != m.drawsFlux() {
+	own := m.asMap()
+	if m.Spec.canDraw(m.Theory) != nil || !own.Kind().Owns(m.Plan) || !own.Describes(m.Plan) {
 		return fmt.Errorf("the plan is not that of the map described (%v)", m.Spec)
 	}
 	n := m.Plan.Parameters()
@@ -183,17 +135,4 @@ func (m *Model) Validate() error {
 		return err
 	}
 	return store.Finite("rates", m.Rates)
-}
-
-func (s Spec) describes(plan kernels.Plan) bool {
-	switch p := plan.(type) {
-	case *kernels.Rectified:
-		return s.Map == Paper && s.Layers == p.Layers && s.Hidden == p.Hidden &&
-			s.Quadrature == len(p.Nodes) && (s.Condition == Field) == p.Field
-	case *kernels.Coupling:
-		return s.Map == RealNVP && s.Layers == p.Layers && s.Hidden == p.Hidden
-	case *kernels.Multiscale:
-		return s.Map == Multiscale && s.Table == p.Tabulated() // its networks may differ in shape
-	}
-	return false
 }

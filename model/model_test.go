@@ -9,6 +9,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/testkit"
+	"trimap/internal/transport/meanfield"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -65,12 +66,12 @@ var startTheories = []struct {
 
 func TestMeanFieldIsAMinimum(t *testing.T) {
 	for _, c := range startTheories {
-		a := realFieldOf(c.Theory)
+		a := meanfield.ActionOf(c.Theory)
 		free := func(mu, sigma float64) float64 {
 			m, s := mu*mu, sigma*sigma
 			return a.K*float64(a.Dim)*s + a.A*(m+s) + a.B*(m*m+6*m*s+3*s*s) - math.Log(sigma)
 		}
-		mu, sigma := meanField(a)
+		mu, sigma := meanfield.Solve(a)
 		near := min(free(mu, sigma*0.999), free(mu, sigma*1.001), free(mu*0.999, sigma), free(mu*1.001, sigma))
 		if !(free(mu, sigma) <= near) || (mu > 0) != c.ordered {
 			t.Errorf("%v: μ = %g, σ = %g", c.Theory, mu, sigma)
@@ -83,7 +84,7 @@ func TestNewStartsAtMeanField(t *testing.T) {
 		for _, s := range []Spec{smallPaper, with(smallPaper, func(s *Spec) { s.Condition = Latent }), smallRealNVP} {
 			m := testkit.Must(New(c.Theory, s, 1))
 			testkit.OK(m.Validate())
-			mu, sigma := meanField(realFieldOf(c.Theory))
+			mu, sigma := meanfield.Solve(meanfield.ActionOf(c.Theory))
 			z, phi, logDet := transportOne(m)
 			for site := range z {
 				if want := mu + sigma*float64(z[site]); !(math.Abs(float64(phi[site])-want) < 1e-5) {

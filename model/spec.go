@@ -1,15 +1,15 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
-	"math"
-	"strconv"
+	"slices"
 	"strings"
 
 	"trimap/internal/fault"
+	"trimap/internal/maps"
+	"trimap/internal/transport"
 	"trimap/lattice"
-	"trimap/model/internal/planfile"
-	"trimap/ordering"
 )
 
 // The maps.
@@ -27,10 +27,10 @@ const (
 
 // Limits on a Spec.
 const (
-	MaxLayers     = planfile.MaxLayers
-	MaxHidden     = planfile.MaxHidden
-	MaxQuadrature = planfile.MaxQuadrature
-	MaxParameters = planfile.MaxParameters
+	MaxLayers     = transport.MaxLayers
+	MaxHidden     = transport.MaxHidden
+	MaxQuadrature = transport.MaxQuadrature
+	MaxParameters = transport.MaxParameters
 )
 
 // Spec describes a map as the flags of the same names do. A field that its map
@@ -55,22 +55,25 @@ func DefaultSpec(mapName string, t lattice.Theory) (Spec, error) {
 	if err := t.Validate(); err != nil {
 		return Spec{}, err
 	}
-	if _, ok := anglesOf(t); ok && (mapName == Paper || mapName == RealNVP) {
-		return Spec{}, Spec{Map: mapName}.suitsGauge(t)
+	s := Spec{Map: mapName}
+	if err := cmp.Or(s.exists(), s.canDraw(t)); err != nil {
+		return Spec{}, err
 	}
-	switch mapName {
-	case Multiscale:
-		return defaultMultiscale(t, true), nil
-	case Paper:
-		return Spec{Map: Paper, Ordering: "maxmin", Neighbors: "3", Condition: Latent, Layers: 3, Hidden: 64, Quadrature: 15}, nil
-	case RealNVP:
-		return Spec{Map: RealNVP, Layers: 2, Hidden: 16}, nil
-	}
-	return Spec{}, unknownMap(mapName)
+	return maps.Of(t, s).Kind().Default(t, true), nil
 }
 
-func unknownMap(name string) error {
-	return fault.Flag("map", name, "must be multiscale, paper or realnvp")
+// Untapered returns the defaults of the multiscale map with Taper off, whose networks
+// are larger throughout. The theory must be valid.
+func Untapered(t lattice.Theory) Spec {
+	return maps.Of(t, Spec{Map: maps.Default}).Kind().Default(t, false)
+}
+
+// Holding enlarges a multiscale map until a trained one fits into it, for StartFrom.
+func (s Spec) Holding(trained Spec) Spec {
+	if holding := maps.Named(s.Map).Holding; holding != nil && trained.Map == s.Map {
+		return holding(s, trained)
+	}
+	return s
 }
 
 // Validate refuses an invalid theory, a setting outside its limits and one that
@@ -79,110 +82,74 @@ func (s Spec) Validate(t lattice.Theory) error {
 	if err := t.Validate(); err != nil {
 		return err
 	}
-	if err := s.validateSettings(); err != nil {
+	if err := cmp.Or(s.validateSettings(), s.canDraw(t)); err != nil {
 		return err
 	}
-	suits := s.suitsScalar
-	if _, ok := anglesOf(t); ok {
-		suits = s.suitsGauge
-	}
-	if err := suits(t); err != nil {
-		return err
-	}
-	if n := EstimateParameters(t, s); n > MaxParameters {
-		return fault.Input("--map %s at --size %d would have about %.2g weights, and the limit is %d; "+
-			"lower --size, --hidden or --layers, or condition on fewer sites", s.Map, t.Size, float64(n), MaxParameters)
+	m := maps.Of(t, s)
+	return cmp.Or(m.Suits(), transport.CheckSize(t, m))
+}
+
+func (s Spec) exists() error {
+	if !slices.Contains(maps.Names(), s.Map) {
+		return fault.Flag("map", s.Map, "must be %s", oneOf(maps.Names()))
 	}
 	return nil
 }
 
-func (s Spec) suitsScalar(t lattice.Theory) error {
-	// The force, of order φ³, is computed in float32.
-	switch a := realFieldOf(t); {
-	case math.Abs(a.Minimum()) <= maxField:
-	case a.Quartic():
-		return fault.Flag("lambda", t.Lambda, "is so small that the potential's minima lie beyond |φ| = %g, which a map in float32 cannot reach", maxField)
-	default:
-		return fault.Input("the potential of %v has its minimum beyond |φ| = %g, which a map in float32 cannot reach", t, maxField)
-	}
-	if s.Table && realFieldOf(t).OnSite().Flat() {
-		return fault.Flag("table", s.Table, "needs a potential that bounds the field")
+func (s Spec) canDraw(t lattice.Theory) error {
+	if able := maps.Drawing(t); !slices.Contains(able, s.Map) {
+		return fault.Flag("map", s.Map, "draws %s, and --action %s takes --map %s",
+			maps.Named(s.Map).Variables, t.Action, oneOf(able))
 	}
 	return nil
 }
 
+// oneOf joins names as "a, b or c".
+func oneOf(names []string) string {
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " or " + names[last]
+	}
+	return strings.Join(names, "")
+}
+
+// validateSettings refuses what is wrong for every theory.
 func (s Spec) validateSettings() error {
-	if s.Taper && s.Map != Multiscale {
-		return fault.Flag("taper", s.Taper, "applies to --map multiscale, not to --map %s", s.Map)
+	kind := maps.Named(s.Map)
+	err := cmp.Or(s.exists(),
+		unused(kind, "taper", s.Taper), unused(kind, "table", s.Table),
+		unused(kind, "ordering", s.Ordering), unused(kind, "condition", s.Condition),
+		unused(kind, "quadrature", s.Quadrature), unused(kind, "neighbors", s.Neighbors))
+	if err == nil && kind.Check != nil {
+		err = kind.Check(s)
 	}
-	if s.Table && s.Map != Multiscale {
-		return fault.Flag("table", s.Table, "applies to --map multiscale, not to --map %s", s.Map)
-	}
-	switch s.Map {
-	case Paper:
-		if err := ordering.Validate(s.Ordering, s.Neighbors); err != nil {
-			return err
-		}
-		if s.Condition != Latent && s.Condition != Field {
-			return fault.Flag("condition", s.Condition, "must be latent or field")
-		}
-		if s.Quadrature < 1 || s.Quadrature > MaxQuadrature {
-			return fault.Flag("quadrature", s.Quadrature, "must be from 1 to %d", MaxQuadrature)
-		}
-	case Multiscale, RealNVP:
-		const paperOnly = "applies to --map paper, not to --map %s"
-		switch {
-		case s.Ordering != "":
-			return fault.Flag("ordering", s.Ordering, paperOnly, s.Map)
-		case s.Condition != "":
-			return fault.Flag("condition", s.Condition, paperOnly, s.Map)
-		case s.Quadrature != 0:
-			return fault.Flag("quadrature", s.Quadrature, paperOnly, s.Map)
-		case s.Map == RealNVP && s.Neighbors != "":
-			return fault.Flag("neighbors", s.Neighbors, "does not apply to --map realnvp")
-		case s.Map == Multiscale && (s.nearest() < 1 || s.nearest() > maxNearest):
-			return fault.Flag("neighbors", s.Neighbors, "must be nearest:K with K from 1 to %d for --map multiscale", maxNearest)
-		}
-	default:
-		return unknownMap(s.Map)
-	}
-	if s.Layers < 1 || s.Layers > MaxLayers {
+	switch {
+	case err != nil:
+		return err
+	case s.Layers < 1 || s.Layers > MaxLayers:
 		return fault.Flag("layers", s.Layers, "must be from 1 to %d", MaxLayers)
-	}
-	if s.Hidden < 1 || s.Hidden > MaxHidden {
+	case s.Hidden < 1 || s.Hidden > MaxHidden:
 		return fault.Flag("hidden", s.Hidden, "must be from 1 to %d", MaxHidden)
 	}
 	return nil
 }
 
-const (
-	maxNearest = 256
-	maxField   = 1e6
-)
-
-// nearest is the K of "nearest:K", or 0.
-func (s Spec) nearest() int {
-	digits, ok := strings.CutPrefix(s.Neighbors, "nearest:")
-	if k, err := strconv.Atoi(digits); ok && err == nil {
-		return k
+// unused refuses a value for a flag that the map does not read.
+func unused[T comparable](kind *transport.Kind, flag string, value T) error {
+	var zero T
+	if value == zero || kind.Uses(flag) {
+		return nil
 	}
-	return 0
+	if users := maps.Using(flag); len(users) == 1 {
+		return fault.Flag(flag, value, "applies to --map %s, not to --map %s", users[0], kind.Name)
+	}
+	return fault.Flag(flag, value, "does not apply to --map %s", kind.Name)
 }
 
 // String describes the map in a line.
 func (s Spec) String() string {
-	net := fmt.Sprintf("%d × %d hidden", s.Layers, s.Hidden)
-	switch s.Map {
-	case Paper:
-		return fmt.Sprintf("paper, %s ordering, neighbors %s, %s context, %s, %d nodes", s.Ordering, s.Neighbors, s.Condition, net, s.Quadrature)
-	case Multiscale:
-		if s.Taper {
-			net += ", tapered"
-		}
-		if s.Table {
-			net += ", tabulated"
-		}
-		return fmt.Sprintf("multiscale, neighbors %s, %s", s.Neighbors, net)
+	text := fmt.Sprintf("%d × %d hidden", s.Layers, s.Hidden)
+	if describe := maps.Named(s.Map).Describe; describe != nil && s.exists() == nil {
+		text = describe(s, text)
 	}
-	return s.Map + ", " + net
+	return s.Map + ", " + text
 }

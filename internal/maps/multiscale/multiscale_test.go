@@ -11,10 +11,10 @@ import (
 
 	"trimap/internal/philox"
 	"trimap/internal/testkit"
+	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
-	"trimap/model/internal/planfile"
 )
 
 var (

@@ -10,9 +10,9 @@ import (
 
 	"trimap/internal/cases"
 	"trimap/internal/testkit"
+	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/lattice"
-	"trimap/model/internal/planfile"
 )
 
 func wells(l lattice.Lattice, field float64, boundary string) lattice.Theory {
