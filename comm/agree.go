@@ -15,6 +15,7 @@ func Agree(g Group, err error) error {
 	if g.Size() == 1 {
 		return err
 	}
+	// An error travels as its text, after one letter that says how package fault has marked it.
 	const input, deviceFull, other = "i", "d", "o"
 	text := ""
 	switch {
@@ -47,10 +48,12 @@ func Agree(g Group, err error) error {
 
 // Collect returns, on every rank, each rank's short text.
 func Collect(g Group, text string) ([]string, error) {
-	texts, lengths := make([]string, g.Size()), make([]float64, g.Size())
+	texts := make([]string, g.Size())
+	lengths := make([]float64, g.Size())
 	if err := g.Gather64(lengths, []float64{float64(len(text))}); err != nil || slices.Max(lengths) == 0 {
 		return texts, err
 	}
+	// A Group gathers only float64, so each byte travels as one.
 	longest := int(slices.Max(lengths))
 	mine, all := make([]float64, longest), make([]float64, longest*g.Size())
 	for i, b := range []byte(text) {

@@ -30,7 +30,8 @@ func parseNeighbors(neighbors string) (neighborhood, error) {
 	if k, err := strconv.Atoi(count); found && err == nil && k >= 1 && k <= lattice.MaxSites {
 		return neighborhood{nearest: k}, nil
 	}
-	return neighborhood{}, fault.Flag("neighbors", neighbors, "must be 1, 2, 3, exact, dense or nearest:K with K from 1 to %d", lattice.MaxSites)
+	const allowed = "must be 1, 2, 3, exact, dense or nearest:K with K from 1 to %d"
+	return neighborhood{}, fault.Flag("neighbors", neighbors, allowed, lattice.MaxSites)
 }
 
 // Contexts returns, for each position in order, the past sites that it
@@ -97,7 +98,8 @@ func positionsOf(order []int32, n int) ([]int32, error) {
 // neighborOffsets lists the offsets up to a neighbourhood order. On a small
 // lattice several wrap onto one site, or onto the origin: those are left out.
 func neighborOffsets(l lattice.Lattice, order int) (offsets []lattice.Vector) {
-	lengths := []int{1, 2, 5}[:order] // within [−2, 2]^D these are (1), (1, 1) and (2, 1)
+	// Within [−2, 2]^D these squared lengths belong to the moves (1), (1, 1) and (2, 1) alone.
+	lengths := []int{1, 2, 5}[:order]
 	seen := map[int]bool{0: true}
 	box := lattice.Lattice{Dim: l.Dim, Size: 5}
 	for i := range box.Sites() {
@@ -172,7 +174,7 @@ func nearestSets(l lattice.Lattice, order, position []int32, k int) [][]int32 {
 	var ranks []int32
 	for j, site := range order {
 		set := make([]int32, 0, min(j, k))
-		// Searching outwards takes about kN/j steps, ranking the whole past j.
+		// Searching outwards takes about kN/j steps, and ranking the whole past takes j. Early positions do the latter.
 		if j <= k || j*j < k*n/4 {
 			ranks = ranks[:0]
 			for _, past := range order[:j] {

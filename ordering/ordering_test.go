@@ -195,7 +195,8 @@ func TestWavesComeAsEarlyAsTheirContextsAllow(t *testing.T) {
 	forEachOrdering(t, func(t *testing.T, l lattice.Lattice, _ string, order []int32) {
 		contexts := contextsOf(t, l, order, "2")
 		waves := Waves(order, contexts)
-		if all := slices.Concat(waves...); !slices.Equal(slices.Sorted(slices.Values(all)), orderOf(t, l, Lexicographic)) {
+		all := slices.Sorted(slices.Values(slices.Concat(waves...)))
+		if !slices.Equal(all, orderOf(t, l, Lexicographic)) {
 			t.Fatalf("waves %v do not partition the sites", waves)
 		}
 		waveOf := func(site int32) int {
@@ -235,7 +236,9 @@ func TestEstimateContext(t *testing.T) {
 }
 
 func TestBadInput(t *testing.T) {
-	for _, bad := range [][2]string{{"spiral", "1"}, {MaxMin, "4"}, {MaxMin, ""}, {MaxMin, "nearest:0"}, {MaxMin, "nearest:x"}, {MaxMin, "12"}} {
+	for _, bad := range [][2]string{
+		{"spiral", "1"}, {MaxMin, "4"}, {MaxMin, ""}, {MaxMin, "nearest:0"}, {MaxMin, "nearest:x"}, {MaxMin, "12"},
+	} {
 		if err := Validate(bad[0], bad[1]); !fault.IsInput(err) {
 			t.Errorf("Validate(%q) = %v, want bad input", bad, err)
 		}
@@ -248,7 +251,9 @@ func TestBadInput(t *testing.T) {
 }
 
 func BenchmarkMaxMin(b *testing.B) {
-	for _, l := range []lattice.Lattice{{Dim: 2, Size: 256}, {Dim: 2, Size: 1000}, {Dim: 4, Size: 31}, {Dim: 1, Size: 1000003}} {
+	for _, l := range []lattice.Lattice{
+		{Dim: 2, Size: 256}, {Dim: 2, Size: 1000}, {Dim: 4, Size: 31}, {Dim: 1, Size: 1000003},
+	} {
 		b.Run(fmt.Sprintf("D%d/L%d", l.Dim, l.Size), func(b *testing.B) {
 			for b.Loop() {
 				orderOf(b, l, MaxMin)

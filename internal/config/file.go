@@ -30,13 +30,8 @@ type Entry struct {
 
 // Read returns the settings of a TOML file whose top-level keys are among keys.
 func Read(path string, keys map[string]Kind) ([]Entry, error) {
-	f, err := os.Open(path)
-	var data []byte
-	if err == nil {
-		defer f.Close()
-		data, err = io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	}
-	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
+	data, err := readStart(path)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fault.Flag("config", path, "must be a readable TOML file: %v", pathErr.Err)
 	}
 	if err != nil {
@@ -52,6 +47,16 @@ func Read(path string, keys map[string]Kind) ([]Entry, error) {
 	return entries, nil
 }
 
+// readStart reads a file up to the first byte that makes it too large.
+func readStart(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return io.ReadAll(io.LimitReader(f, maxFileSize+1))
+}
+
 // parse goes line by line, so that each complaint can name its line and its
 // fix, and leaves strings and arrays to the TOML library.
 func parse(data []byte, keys map[string]Kind) ([]Entry, error) {
@@ -59,7 +64,7 @@ func parse(data []byte, keys map[string]Kind) ([]Entry, error) {
 	if err != nil || slices.ContainsFunc(lines, func(line string) bool { return strings.ContainsRune(line, 0) }) {
 		return nil, errors.New("is not a text file: save the settings as UTF-8")
 	}
-	if header, ok := parseHeader(lines[0]); ok && header.format > format {
+	if header := parseHeader(lines[0]); header.format > format {
 		return nil, fmt.Errorf("has format %d, and this trimap reads up to %d: update trimap", header.format, format)
 	}
 	var entries []Entry
@@ -77,7 +82,8 @@ func parse(data []byte, keys map[string]Kind) ([]Entry, error) {
 			return nil, fmt.Errorf("line %d: %w", number, err)
 		}
 		if j := slices.IndexFunc(entries, func(e Entry) bool { return e.Name == entry.Name }); j >= 0 {
-			return nil, fmt.Errorf("line %d: %s is already set on line %d: remove one of them", number, entry.Name, entries[j].Line)
+			const twice = "line %d: %s is already set on line %d: remove one of them"
+			return nil, fmt.Errorf(twice, number, entry.Name, entries[j].Line)
 		}
 		entry.Line = number
 		entries = append(entries, entry)
@@ -91,17 +97,19 @@ var (
 )
 
 func parseLine(line string, keys map[string]Kind) (Entry, error) {
-	key, text, ok := strings.Cut(line, "=")
 	if strings.HasPrefix(line, "[") {
-		return Entry{}, fmt.Errorf("%s starts a table, but settings are top-level keys: remove this line", excerpt(line))
+		const table = "%s starts a table, but settings are top-level keys: remove this line"
+		return Entry{}, fmt.Errorf(table, excerpt(line))
 	}
+	key, text, ok := strings.Cut(line, "=")
 	if !ok {
 		if m := noEquals.FindStringSubmatch(line); m != nil {
 			return Entry{}, fmt.Errorf("%s has no \"=\": did you mean %s = %s?", excerpt(line), Name(m[1]), m[2])
 		}
 		return Entry{}, fmt.Errorf("%s is not of the form key = value: start a comment with #", excerpt(line))
 	}
-	key, text = strings.Trim(strings.TrimSpace(key), `"'`), strings.TrimSpace(text)
+	key = strings.Trim(strings.TrimSpace(key), `"'`)
+	text = strings.TrimSpace(text)
 	name := Name(key)
 	kind, ok := keys[name]
 	if !ok {
@@ -131,7 +139,8 @@ func parseValue(text string, kind Kind) (any, error) {
 		}
 		return kind.Parse(text)
 	}
-	if text[0] == '[' && kind.IsList() { // The library drops the spaces, which tell a decimal comma from another.
+	// The commas are checked first, because the library drops the spaces that tell a decimal comma from a separator.
+	if text[0] == '[' && kind.IsList() {
 		if err := kind.checkCommas(text); err != nil {
 			return nil, err
 		}

@@ -59,7 +59,8 @@ func TestVariantsReadAsTheCleanFile(t *testing.T) {
 		"UTF-16BE, no mark": encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
 		"UTF-32":            encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)),
 		"code page":         edit("λ", "\xeb"),
-		"letter case":       edit("action", "Action", "albergo", "ALBERGO", "true", "True", "1e-6", "1E-6", "out", "OUT"),
+		"letter case":       edit("action", "Action", "albergo", "ALBERGO", "out", "OUT"),
+		"capital values":    edit("true", "True", "1e-6", "1E-6"),
 		"underscores":       edit("min-lr", "min_lr", "burn-in", "burn_in", "save-configs", "SAVE_CONFIGS"),
 		"typographic minus": edit("-4.5", "\u22124.5", "1e-6", "1e\u20136", "burn-in", "burn\u2010in"),
 		"curly quotes":      edit(`"albergo"`, "“albergo”"),
@@ -108,8 +109,9 @@ func TestMistakesNameTheLineAndTheFix(t *testing.T) {
 
 func TestSavedSettingsReadBackExactly(t *testing.T) {
 	entries := []Entry{
-		{"action", "hopping", 3}, {"lambda", math.Nextafter(0.3, 1), 4}, {"min-lr", 1e-300, 5}, {"samples", 2_000_000_000, 6},
-		{"seed", uint64(math.MaxUint64), 7}, {"save-configs", false, 8}, {"out", `it's "a" “b” # λ−1`, 9},
+		{"action", "hopping", 3}, {"lambda", math.Nextafter(0.3, 1), 4}, {"min-lr", 1e-300, 5},
+		{"samples", 2_000_000_000, 6}, {"seed", uint64(math.MaxUint64), 7}, {"save-configs", false, 8},
+		{"out", `it's "a" “b” # λ−1`, 9},
 	}
 	data, err := Encode("run", "v1", entries)
 	if err != nil {
@@ -136,10 +138,12 @@ func TestATildeIsTheHomeFolder(t *testing.T) {
 
 func TestFormats(t *testing.T) {
 	got, err := Read("testdata/settings-format1.toml", testKeys)
-	if want := []Entry{{"action", "albergo", 3}, {"size", 16, 4}, {"mass2", -4.0, 5}, {"seed", uint64(1), 6}}; err != nil || !reflect.DeepEqual(got, want) {
+	want := []Entry{{"action", "albergo", 3}, {"size", 16, 4}, {"mass2", -4.0, 5}, {"seed", uint64(1), 6}}
+	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("format 1: got %v, %v", got, err)
 	}
-	if _, err := parse([]byte("# Settings of trimap run (format 3).\n"), testKeys); err == nil || !strings.Contains(err.Error(), "update trimap") {
+	_, err = parse([]byte("# Settings of trimap run (format 3).\n"), testKeys)
+	if err == nil || !strings.Contains(err.Error(), "update trimap") {
 		t.Errorf("format 3: got %v", err)
 	}
 }

@@ -91,13 +91,16 @@ var startsNumber = regexp.MustCompile(`^([-+\x{2212}]?\.?\d|[,;\]])`)
 // Rejoin undoes what a shell does to a list that has spaces and no quotes. It takes a flag's value and the
 // arguments after it, and returns the whole list and the number of those arguments that belong to it.
 func (k Kind) Rejoin(value string, following []string) (list string, used int) {
-	for ; k.IsList() && used < len(following); used++ {
-		next := following[used]
+	if !k.IsList() {
+		return value, 0
+	}
+	for _, next := range following {
 		continued := strings.HasSuffix(value, ",") && !strings.HasPrefix(next, "--")
 		if !continued && (k == Words || !startsNumber.MatchString(next)) {
 			break
 		}
 		value += " " + next
+		used++
 	}
 	return value, used
 }

@@ -1,17 +1,12 @@
 package config
 
 import (
-	"bufio"
 	"bytes"
 	"fmt"
 	"math"
-	"os"
 	"strconv"
-	"strings"
 
 	"github.com/pelletier/go-toml/v2"
-
-	"trimap/internal/store"
 )
 
 // A saved file names its command and format in a first-line comment, since
@@ -26,15 +21,19 @@ type header struct {
 	format  int
 }
 
-func parseHeader(line string) (h header, ok bool) {
-	_, err := fmt.Sscanf(line, headerLayout, &h.command, &h.format)
-	return h, err == nil
+// parseHeader returns the zero header for a line that is none.
+func parseHeader(line string) (h header) {
+	if _, err := fmt.Sscanf(line, headerLayout, &h.command, &h.format); err != nil {
+		return header{}
+	}
+	return h
 }
 
 // Encode writes the settings of a command as a file that Read accepts.
 func Encode(command, version string, entries []Entry) ([]byte, error) {
 	var b bytes.Buffer
-	fmt.Fprintf(&b, headerLayout+"\n# Written by version %s. To repeat the run: trimap %s --config THIS_FILE\n", command, format, version, command)
+	fmt.Fprintf(&b, headerLayout+"\n", command, format)
+	fmt.Fprintf(&b, "# Written by version %s. To repeat the run: trimap %s --config THIS_FILE\n", version, command)
 	for _, e := range entries {
 		value := e.Value
 		if n, ok := value.(uint64); ok && n > math.MaxInt64 { // TOML's integers are signed
@@ -55,15 +54,8 @@ func SavedBy(path string) string { return headerOf(path).command }
 func SavedFormat(path string) int { return headerOf(path).format }
 
 func headerOf(path string) header {
-	f, err := os.Open(path)
-	if err != nil {
-		return header{}
-	}
-	defer f.Close()
-	lines := bufio.NewScanner(store.Text(f))
-	lines.Scan()
-	if h, ok := parseHeader(strings.TrimPrefix(lines.Text(), "\ufeff")); ok {
-		return h
-	}
-	return header{}
+	// A file that cannot be read gives one empty line, and so no header.
+	data, _ := readStart(path)
+	lines, _ := decodeLines(data)
+	return parseHeader(lines[0])
 }

@@ -16,6 +16,7 @@ var synonyms = map[string]string{
 // Suggest returns the name that a mistyped one most likely means, or "".
 func Suggest(typed string, names []string) string {
 	typed = Name(typed)
+	// A name may be one edit away, and one more for every three letters typed, up to three.
 	best, least := "", min(3, len(typed)/3+1)+1
 	for _, name := range names {
 		if name == synonyms[typed] {

@@ -11,7 +11,9 @@ import (
 // decodeLines splits a file into UTF-8 lines, however it was saved.
 func decodeLines(data []byte) ([]string, error) {
 	data, err := io.ReadAll(store.Text(bytes.NewReader(data)))
-	return strings.Split(strings.TrimSuffix(strings.ReplaceAll(string(data), "\ufeff", ""), "\x1a"), "\n"), err
+	text := strings.ReplaceAll(string(data), "\ufeff", "") // byte-order marks
+	text = strings.TrimSuffix(text, "\x1a")                // DOS's mark for the end of a file
+	return strings.Split(text, "\n"), err
 }
 
 // plain drops a line's comment, and undoes what a word processor or a PDF did

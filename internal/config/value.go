@@ -29,7 +29,9 @@ const (
 )
 
 // dashes maps what a PDF or a word processor makes of "-" back to it.
-var dashes = strings.NewReplacer("\u2212", "-", "\u2010", "-", "\u2011", "-", "\u2012", "-", "\u2013", "-", "\u2014", "-", "\ufe63", "-", "\uff0d", "-")
+var dashes = strings.NewReplacer(
+	"\u2212", "-", "\u2010", "-", "\u2011", "-", "\u2012", "-",
+	"\u2013", "-", "\u2014", "-", "\ufe63", "-", "\uff0d", "-")
 
 // Name returns the flag that a key or an option spells: any letter case, with
 // "_" or a typographic dash for "-", and with or without leading dashes.
@@ -100,7 +102,8 @@ var (
 
 func parseFloat(text string) (float64, error) {
 	if decimalComma.MatchString(text) {
-		return 0, fmt.Errorf("must be a number with a decimal point, not a comma: did you mean %s?", strings.Replace(text, ",", ".", 1))
+		withPoint := strings.Replace(text, ",", ".", 1)
+		return 0, fmt.Errorf("must be a number with a decimal point, not a comma: did you mean %s?", withPoint)
 	}
 	x, err := strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
 	if err != nil || !decimal.MatchString(text) {
@@ -116,7 +119,8 @@ func parseInt(text string) (int, error) {
 		return n, nil
 	}
 	if grouped.MatchString(text) {
-		return 0, fmt.Errorf("must be a whole number without separators: did you mean %s?", notDigit.ReplaceAllString(text, ""))
+		digits := notDigit.ReplaceAllString(text, "")
+		return 0, fmt.Errorf("must be a whole number without separators: did you mean %s?", digits)
 	}
 	x, err := parseFloat(text)
 	switch {

@@ -48,7 +48,7 @@ func (e limitError) Unwrap() error { return e.error }
 func Limit(err error) error { return limitError{err} }
 
 // ButLimits returns err unless Limit marked it. A reader of stored files uses it,
-// so that they open whatever today's limits are.
+// so that a file still opens after the limits have tightened.
 func ButLimits(err error) error {
 	if errors.As(err, new(limitError)) {
 		return nil

@@ -75,7 +75,7 @@ func (a Axis) span(data []float64) (low, high float64) {
 	return low - room, high + room
 }
 
-// linearTicks steps by 1, 2 or 5 times a power of ten.
+// linearTicks steps by 1, 2 or 5 times a power of ten, whichever first cuts the range into at most seven steps.
 func linearTicks(low, high float64) (ticks []plot.Tick) {
 	step := math.Pow(10, math.Floor(math.Log10((high-low)/7)))
 	for _, factor := range []float64{2, 2.5, 2} {
@@ -89,11 +89,15 @@ func linearTicks(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
+// logTicks labels the powers of ten, or some of them on a wide range. A narrow range gets marks between them too.
 func logTicks(low, high float64) (ticks []plot.Tick) {
 	decades := math.Log10(high) - math.Log10(low)
 	every := int(decades/8) + 1
 	for power := int(math.Floor(math.Log10(low))); power <= int(math.Ceil(math.Log10(high))); power++ {
-		for digit := 1; digit < 10 && power%every == 0; digit++ {
+		if power%every != 0 {
+			continue
+		}
+		for digit := 1; digit < 10; digit++ {
 			v := float64(digit) * math.Pow10(power)
 			if digit == 1 || (decades < 2.5 && (digit == 2 || digit == 5)) {
 				ticks = append(ticks, tick(v))
@@ -105,11 +109,14 @@ func logTicks(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
+// typeset shortens an exponent, and writes a true minus sign.
+var typeset = strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e−", "-", "−")
+
 func tick(v float64) plot.Tick {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', 13, 64), 64) // 0.30000000000000004 → 0.3
 	label := strconv.FormatFloat(rounded, 'g', -1, 64)
 	if v == 0 {
 		label = "0"
 	}
-	return plot.Tick{Value: rounded, Label: strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e−", "-", "−").Replace(label)}
+	return plot.Tick{Value: rounded, Label: typeset.Replace(label)}
 }

@@ -1,6 +1,8 @@
 package figure
 
 import (
+	"slices"
+
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
@@ -29,7 +31,7 @@ func (c Chart) build(key *legend) *plot.Plot {
 		p.Add(drawn)
 		key.add(s.Name, drawn.swatch)
 		xs = append(xs, s.X...)
-		ys = append(append(append(ys, s.Y...), s.Low...), s.High...)
+		ys = slices.Concat(ys, s.Y, s.Low, s.High)
 		if s.Style == Bars {
 			ys = append(ys, 0)
 		}

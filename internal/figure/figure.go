@@ -26,7 +26,7 @@ type Panel interface {
 	build(key *legend) *plot.Plot
 }
 
-// Figure is a grid of panels above one legend, which so never hides data.
+// Figure is a grid of panels with one legend below them, where it cannot hide data.
 type Figure struct {
 	Panels  []Panel
 	Columns int // 0: all in one row
@@ -51,10 +51,13 @@ func sans(size vg.Length) font.Font {
 func newPlot(title, x, y string) *plot.Plot {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
-	p.Title.TextStyle.Font, p.Title.Padding = sans(textSize+1), 5
+	p.Title.TextStyle.Font = sans(textSize + 1)
+	p.Title.Padding = 5
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(textSize), sans(textSize-1)
-		axis.Label.Padding, axis.Padding, axis.Tick.Length = 4, 0, 4
+		axis.Label.TextStyle.Font = sans(textSize)
+		axis.Label.Padding, axis.Padding = 4, 0
+		axis.Tick.Label.Font = sans(textSize - 1)
+		axis.Tick.Length = 4
 	}
 	return p
 }
@@ -63,7 +66,7 @@ func newPlot(title, x, y string) *plot.Plot {
 // panel, and leaves a gap above a logarithmic axis that has a long label.
 type caption struct{ title, y string }
 
-// takeCaption leaves blanks, which keep the text's room.
+// takeCaption removes the texts from a plot. It leaves blanks in their place, so that gonum keeps room for them.
 func takeCaption(p *plot.Plot) caption {
 	c := caption{p.Title.Text, p.Y.Label.Text}
 	for _, text := range []*string{&p.Title.Text, &p.Y.Label.Text} {
@@ -111,7 +114,10 @@ func (f Figure) layout() (width, height vg.Length, paint func(vg.CanvasSizer)) {
 		c := draw.New(target)
 		c.SetColor(white)
 		c.Fill(c.Path())
-		tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: gap, PadY: gap, PadLeft: margin, PadRight: gap, PadTop: margin, PadBottom: margin}
+		tiles := draw.Tiles{
+			Rows: rows, Cols: columns, PadX: gap, PadY: gap,
+			PadLeft: margin, PadRight: gap, PadTop: margin, PadBottom: margin,
+		}
 		cells := plot.Align(plots, tiles, draw.Crop(c, 0, 0, keyHeight, 0))
 		for i := range f.Panels {
 			p, cell := plots[i/columns][i%columns], cells[i/columns][i%columns]
@@ -133,7 +139,8 @@ func (f Figure) WritePNG(w io.Writer) error {
 
 var (
 	svgPrologue = regexp.MustCompile(`(?s)^.*?<svg `)
-	svgFont     = regexp.MustCompile(`\s*style="font-family:[^;]*;font-variant:normal;font-weight:normal;font-style:normal;`)
+	svgFont     = regexp.MustCompile(
+		`\s*style="font-family:[^;]*;font-variant:normal;font-weight:normal;font-style:normal;`)
 )
 
 // WriteSVG writes one svg element, which serves as a file and inline in a page.
@@ -146,7 +153,8 @@ func (f Figure) WriteSVG(w io.Writer) error {
 	if _, err := c.WriteTo(&buffer); err != nil {
 		return err
 	}
-	svg := svgPrologue.ReplaceAll(buffer.Bytes(), []byte(`<svg font-family="Liberation Sans,Arial,Helvetica,sans-serif" stroke-linejoin="round" `))
+	const start = `<svg font-family="Liberation Sans,Arial,Helvetica,sans-serif" stroke-linejoin="round" `
+	svg := svgPrologue.ReplaceAll(buffer.Bytes(), []byte(start))
 	svg = svgFont.ReplaceAll(svg, []byte(` style="`))
 	svg = bytes.ReplaceAll(svg, []byte("data:image/jpg;"), []byte("data:image/png;")) // vgsvg mislabels them
 	_, err := w.Write(svg)

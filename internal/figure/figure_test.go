@@ -7,7 +7,6 @@ import (
 	"image/png"
 	"io"
 	"math"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -18,7 +17,7 @@ func TestAwkwardDataGivesWellFormedFigures(t *testing.T) {
 		"not finite": {math.NaN(), 1, math.Inf(1), -2, math.Inf(-1)}, "wide": {1e-290, 1e290, -1e290},
 	} {
 		t.Run(name, func(t *testing.T) {
-			series := []Series{Histogram("counts", values, 5)}
+			series := []Series{{Name: "bars", X: append([]float64{0}, values...), Y: values, Style: Bars}}
 			for _, style := range []Style{Line, Dashed, Points, LinePoints} {
 				series = append(series, Series{Name: "curve", X: values, Y: values, Style: style}.WithErrors(values))
 			}
@@ -35,7 +34,8 @@ func TestAwkwardDataGivesWellFormedFigures(t *testing.T) {
 			if _, err := png.Decode(&bitmap); err != nil {
 				t.Error(err)
 			}
-			for decoder := xml.NewDecoder(&svg); ; {
+			decoder := xml.NewDecoder(&svg)
+			for {
 				token, err := decoder.Token()
 				if errors.Is(err, io.EOF) {
 					break
@@ -44,23 +44,13 @@ func TestAwkwardDataGivesWellFormedFigures(t *testing.T) {
 				}
 				element, _ := token.(xml.StartElement)
 				for _, a := range element.Attr {
-					if a.Name.Local != "href" && (strings.Contains(a.Value, "NaN") || strings.Contains(a.Value, "Inf")) {
+					notFinite := strings.Contains(a.Value, "NaN") || strings.Contains(a.Value, "Inf")
+					if a.Name.Local != "href" && notFinite {
 						t.Fatalf("%s=%q", a.Name.Local, a.Value)
 					}
 				}
 			}
 		})
-	}
-}
-
-func TestHistogramAndBinning(t *testing.T) {
-	h := Histogram("", []float64{0, 1, 1.5, 4, math.NaN()}, 2)
-	if !slices.Equal(h.X, []float64{0, 2, 4}) || !slices.Equal(h.Y, []float64{3, 1}) {
-		t.Errorf("edges %v, counts %v", h.X, h.Y)
-	}
-	b := Series{X: []float64{1, 2, 3, 4}, Y: []float64{0, 2, 4, 8}}.Binned(2)
-	if !slices.Equal(b.X, []float64{1.5, 3.5}) || !slices.Equal(b.Y, []float64{1, 6}) {
-		t.Errorf("binned to %v, %v", b.X, b.Y)
 	}
 }
 
@@ -76,7 +66,9 @@ func TestPageKeepsTextAsText(t *testing.T) {
 	if err := p.Write(&page); err != nil {
 		t.Fatal(err)
 	}
-	if got := page.String(); strings.Contains(got, "<script") || strings.Count(got, "&lt;script&gt;") != 11 || !strings.Contains(got, "<svg ") {
+	got := page.String()
+	if strings.Contains(got, "<script") || strings.Count(got, "&lt;script&gt;") != 11 ||
+		!strings.Contains(got, "<svg ") {
 		t.Errorf("page:\n%s", got)
 	}
 }

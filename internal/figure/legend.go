@@ -28,7 +28,9 @@ type legendEntry struct {
 	x      vg.Length
 }
 
-var legendText = text.Style{Color: palette[Black], Font: sans(textSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+var legendText = text.Style{
+	Color: palette[Black], Font: sans(textSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler,
+}
 
 func (l *legend) colorOf(name string) Color {
 	if !slices.Contains(l.colors, name) {

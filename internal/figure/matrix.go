@@ -53,7 +53,8 @@ func (m Matrix) build(key *legend) *plot.Plot {
 		for i := 0; i < cells; i += (cells + 3) / 4 {
 			ticks = append(ticks, tick(float64(i)))
 		}
-		axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(cells)-0.5, ticks
+		axis.Min, axis.Max = -0.5, float64(cells)-0.5
+		axis.Tick.Marker = ticks
 	}
 	p.Y.Scale = plot.InvertedScale{Normalizer: plot.LinearScale{}}
 	return p
@@ -69,7 +70,7 @@ func (m Matrix) colors(key *legend) func(float64) color.NRGBA {
 			}
 			fill := palette[class.Color]
 			fills = append(fills, fill)
-			key.add(class.Name, func(c *draw.Canvas) { c.FillPolygon(fill, corners(c.Rectangle)) })
+			key.add(class.Name, filledWith(fill))
 		}
 		return func(v float64) color.NRGBA { return fills[int(v)] }
 	}
@@ -80,7 +81,7 @@ func (m Matrix) colors(key *legend) func(float64) color.NRGBA {
 		}
 	}
 	for _, x := range []float64{-1, -0.5, 0.5, 1} {
-		key.add(fmt.Sprintf("%+.3g", x*limit), func(c *draw.Canvas) { c.FillPolygon(diverging(x), corners(c.Rectangle)) })
+		key.add(fmt.Sprintf("%+.3g", x*limit), filledWith(diverging(x)))
 	}
 	return func(v float64) color.NRGBA {
 		if math.IsNaN(v) {
@@ -88,6 +89,10 @@ func (m Matrix) colors(key *legend) func(float64) color.NRGBA {
 		}
 		return diverging(v / max(limit, math.SmallestNonzeroFloat64))
 	}
+}
+
+func filledWith(fill color.Color) (swatch func(*draw.Canvas)) {
+	return func(c *draw.Canvas) { c.FillPolygon(fill, corners(c.Rectangle)) }
 }
 
 // framedBitmap fills the data area.

@@ -1,7 +1,7 @@
 package figure
 
 import (
-	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -30,55 +30,20 @@ type Series struct {
 	Color     Color
 }
 
+// Add appends a point.
+func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
+
+// AddRange appends a point with its Low and High.
+func (s *Series) AddRange(x, y, low, high float64) {
+	s.Add(x, y)
+	s.Low, s.High = append(s.Low, low), append(s.High, high)
+}
+
 // WithErrors returns s with Low and High at Y ∓ errors.
 func (s Series) WithErrors(errors []float64) Series {
 	s.Low, s.High = make([]float64, len(s.Y)), make([]float64, len(s.Y))
 	for i, y := range s.Y {
 		s.Low[i], s.High[i] = y-errors[i], y+errors[i]
-	}
-	return s
-}
-
-// Binned returns s with at most n points, each the mean of a run of neighbours,
-// which smooths a long curve and keeps its SVG small.
-func (s Series) Binned(n int) Series {
-	for _, values := range []*[]float64{&s.X, &s.Y, &s.Low, &s.High} {
-		if all := *values; len(all) > n {
-			*values = make([]float64, n)
-			for i := range n {
-				run := all[i*len(all)/n : (i+1)*len(all)/n]
-				for _, v := range run {
-					(*values)[i] += v / float64(len(run))
-				}
-			}
-		}
-	}
-	return s
-}
-
-// Histogram counts the finite values in equal bins over their range.
-func Histogram(name string, values []float64, bins int) Series {
-	low, high := math.Inf(1), math.Inf(-1)
-	for _, v := range values {
-		if (Axis{}).shows(v) {
-			low, high = min(low, v), max(high, v)
-		}
-	}
-	s := Series{Name: name, Style: Bars}
-	if low > high {
-		return s
-	}
-	if low == high {
-		low, high = Axis{}.span([]float64{low})
-	}
-	s.Y = make([]float64, bins)
-	for i := range bins + 1 {
-		s.X = append(s.X, low+(high-low)*float64(i)/float64(bins))
-	}
-	for _, v := range values {
-		if v >= low && v <= high {
-			s.Y[min(bins-1, int((v-low)/(high-low)*float64(bins)))]++
-		}
 	}
 	return s
 }
@@ -128,10 +93,8 @@ func (s drawnSeries) Plot(c draw.Canvas, p *plot.Plot) {
 			c.StrokeLines(bar, c.ClipLinesXY([]vg.Point{lows[i], highs[i]})...)
 		}
 	} else {
-		for i := range highs {
-			lows = append(lows, highs[len(highs)-1-i])
-		}
-		c.FillPolygon(s.Color.faded(bandAlpha), c.ClipPolygonXY(lows))
+		slices.Reverse(highs)
+		c.FillPolygon(s.Color.faded(bandAlpha), c.ClipPolygonXY(append(lows, highs...)))
 		c.StrokeLines(s.line(), c.ClipLinesXY(points)...)
 	}
 	if s.Style == Points || s.Style == LinePoints || len(points) == 1 {

@@ -24,8 +24,8 @@ var (
 	cgroup1 = cgroupFiles{"sys/fs/cgroup/memory", "memory.usage_in_bytes", "total_", []string{"memory.limit_in_bytes"}}
 )
 
-// left is what a cgroup's limits leave. The page cache can be reclaimed, and what
-// this process holds, own, is part of its need.
+// left is the memory that a cgroup's limits leave. The page cache does not count as used, since it can be
+// reclaimed. Neither do the own bytes that this process holds, since a task's estimate includes them.
 func (c cgroupFiles) left(root fs.FS, group string, own int64) int64 {
 	file := func(name string) string { return path.Join(c.mount, group, name) }
 	used, _ := field(root, file(c.usage), "")
@@ -75,7 +75,7 @@ func linuxAvailable(root fs.FS, heap int64, cores int) room {
 
 // addressSpace is the memory that a task can count on under ulimit -v, which also counts what is merely reserved.
 func addressSpace(root fs.FS, heap int64, cores int) int64 {
-	// Go returns no addresses, and a freed array leaves a hole that may suit no later one.
+	// Go never returns addresses to the system, and a freed array may leave a hole that no later one fits.
 	const usable = 0.75
 	spare, limited := spareAddresses(root, cores)
 	if !limited {

@@ -11,7 +11,7 @@ import (
 // unlimited stands for a limit that is not set or not known.
 const unlimited = math.MaxInt64
 
-// programBytes is the program itself, its fonts, the report and the least garbage.
+// programBytes is what any task needs: the program itself, its fonts, the report, and the smallest bound on garbage.
 const programBytes = 40e6 + garbageBytes
 
 // CheckMemory refuses a task that needs more memory than is available. Each of
@@ -23,7 +23,7 @@ func CheckMemory(task string, bytes float64, ranks int, advice string) error {
 
 // room is the memory that a task may take, in bytes.
 type room struct {
-	// node is shared by the ranks on this machine, and each has process to itself.
+	// node is shared by the ranks on this machine. process is the limit on each of them alone.
 	node, process int64
 }
 
@@ -79,9 +79,10 @@ func Greatest(results ...error) error {
 
 // Bytes writes a size in decimal units.
 func Bytes(bytes int64) string {
-	size, units := float64(bytes), []string{"B", "kB", "MB", "GB", "TB", "PB", "EB"}
-	for size >= 999.5 {
-		size, units = size/1000, units[1:]
+	units := []string{"B", "kB", "MB", "GB", "TB", "PB", "EB"}
+	size, unit := float64(bytes), 0
+	for ; size >= 999.5; unit++ {
+		size /= 1000
 	}
-	return fmt.Sprintf("%.3g %s", size, units[0])
+	return fmt.Sprintf("%.3g %s", size, units[unit])
 }

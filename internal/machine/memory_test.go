@@ -62,7 +62,10 @@ func TestRanksShareTheNodeAndNotTheAddressSpace(t *testing.T) {
 	if err := r.check("training", 1e9, 8, ""); err != nil {
 		t.Error(err)
 	}
-	for words, err := range map[string]error{"ulimit -v": r.check("training", 3e9, 2, ""), "on 16 ranks": r.check("training", 1e9, 16, "")} {
+	for words, err := range map[string]error{
+		"ulimit -v":   r.check("training", 3e9, 2, ""),
+		"on 16 ranks": r.check("training", 1e9, 16, ""),
+	} {
 		if !fault.IsInput(err) || !strings.Contains(err.Error(), words) {
 			t.Errorf("got %v, want %q", err, words)
 		}

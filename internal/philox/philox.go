@@ -13,7 +13,7 @@ type Stream uint32
 const (
 	Init     Stream = 1  // initial weights
 	Train    Stream = 2  // training batches
-	Evaluate Stream = 3  // fresh proposals that judge a trained map
+	Evaluate Stream = 3  // fresh proposals that evaluate a trained map
 	Propose  Stream = 4  // IMH proposals
 	Accept   Stream = 5  // Metropolis tests and overall signs
 	Pilot    Stream = 6  // short runs that tune or start something

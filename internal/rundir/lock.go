@@ -35,12 +35,13 @@ func (f *Folder) acquire() error {
 		if err != nil {
 			return f.unwritable(err)
 		}
-		// Any other error means a file system without locks, as some clusters have.
+		// Any error but errHeld means that the file system has no locks, as some shared ones do not.
 		err = tryLock(lock)
 		if errors.Is(err, errHeld) || f.pulsing(host, err == nil) {
 			_ = lock.Close()
 			holder, _, _ := strings.Cut(f.lockText(), "\n")
-			return fault.Flag("out", f.Dir, "is in use by another trimap run%s; wait for it, or choose another folder", holder)
+			const inUse = "is in use by another trimap run%s; wait for it, or choose another folder"
+			return fault.Flag("out", f.Dir, inUse, holder)
 		}
 		held, err := lock.Stat()
 		if err != nil {
@@ -62,7 +63,8 @@ func (f *Folder) lockText() string {
 	return string(text)
 }
 
-// pulsing watches a lock file whose holder the kernel's lock cannot speak for.
+// pulsing reports whether the lock file still changes, and so has a live holder. It need not wait to see if
+// the file is empty, or if the holder was on this host and the kernel has granted the lock.
 func (f *Folder) pulsing(host string, locked bool) bool {
 	first := f.lockText()
 	if first == "" || locked && strings.Contains(first, " on "+host+")") {
@@ -97,7 +99,8 @@ func publish(lock lockFile, text string, offset int) error {
 
 // hold signs the lock, and keeps up its pulse until unlock.
 func (f *Folder) hold(lock lockFile, holder string) error {
-	done, ticker := make(chan struct{}), time.NewTicker(pulse)
+	done := make(chan struct{})
+	ticker := time.NewTicker(pulse)
 	f.unlock = func() {
 		done <- struct{}{}
 		_ = os.Remove(f.Path(lockName))

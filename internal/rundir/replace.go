@@ -35,7 +35,7 @@ func (f *Folder) SetAside(names ...string) error {
 	return nil
 }
 
-// freePlace is the first that holds none of the names.
+// freePlace returns the first subfolder for files set aside that holds none of the names.
 func (f *Folder) freePlace(names []string) string {
 	place := asideName
 	taken := func(name string) bool { return f.Has(filepath.Join(place, name)) }
@@ -73,6 +73,7 @@ func (f *Folder) Asides() (dirs []string) {
 	return dirs
 }
 
+// places is Asides as paths within the folder.
 func (f *Folder) places() []string {
 	entries, err := os.ReadDir(f.Path(asideName))
 	if err != nil {

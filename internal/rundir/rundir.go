@@ -78,19 +78,20 @@ func freshName(stamp, label string) string {
 
 func fresh(label string) (string, error) {
 	base := freshName(time.Now().Format("20060102-150405"), label)
-	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
+	dir := base
+	for n := 2; ; n++ {
 		if err := os.MkdirAll(defaultParent, 0o777); err != nil {
 			return dir, err
 		}
 		if err := os.Mkdir(dir, 0o777); !errors.Is(err, fs.ErrExist) {
 			return dir, err
 		}
+		dir = fmt.Sprintf("%s-%d", base, n)
 	}
 }
 
 func (f *Folder) unwritable(err error) error {
-	var errno syscall.Errno
-	if errors.As(err, &errno) {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		err = errno
 	}
 	if store.DiskFull(err) {
@@ -112,7 +113,8 @@ func (f *Folder) Has(name string) bool {
 func (f *Folder) Vacant(names ...string) error {
 	for _, name := range names {
 		if f.Has(name) {
-			return fault.Flag("out", f.Dir, "already holds %s; choose another folder, or add --force to overwrite it", name)
+			const taken = "already holds %s; choose another folder, or add --force to overwrite it"
+			return fault.Flag("out", f.Dir, taken, name)
 		}
 	}
 	return nil

@@ -117,7 +117,8 @@ func TestAHolderOnAnotherNodeIsSeenByItsPulse(t *testing.T) {
 	remote := &Folder{Dir: t.TempDir()}
 	file := testkit.Must(store.OpenMovable(remote.Path(lockName), os.O_RDWR|os.O_CREATE))
 	testkit.OK(remote.hold(&writeBehind{File: file}, " (process 7 on another-node)\n"))
-	if _, err := Open(remote.Dir, ""); err == nil || !strings.Contains(err.Error(), "run (process 7 on another-node); wait") || !Visible(remote.Dir) {
+	_, err := Open(remote.Dir, "")
+	if err == nil || !strings.Contains(err.Error(), "run (process 7 on another-node); wait") || !Visible(remote.Dir) {
 		t.Errorf("beside a live holder: %v", err)
 	}
 	left := remote.lockText()

@@ -67,12 +67,12 @@ func DiskFull(err error) bool {
 // WriteError explains a failed write. It names the file that the user knows,
 // not the temporary one.
 func WriteError(path string, err error) error {
-	var errno syscall.Errno
-	if !errors.As(err, &errno) {
-		return fmt.Errorf("cannot write %s: %w", path, err)
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		err = errno
 	}
-	if DiskFull(errno) {
-		return fmt.Errorf("cannot write %s: %w; the disk is full or a quota is reached, and earlier files are unchanged", path, errno)
+	if DiskFull(err) {
+		const full = "cannot write %s: %w; the disk is full or a quota is reached, and earlier files are unchanged"
+		return fmt.Errorf(full, path, err)
 	}
-	return fmt.Errorf("cannot write %s: %w", path, errno)
+	return fmt.Errorf("cannot write %s: %w", path, err)
 }

@@ -28,8 +28,8 @@ func (f *File) Save(path string) error { return WriteFile(path, f.Encode) }
 
 // Encode writes the file with its checksum.
 func (f *File) Encode(w io.Writer) error {
-	// A tensor's entry is its name and at most this much: a file that no reader
-	// would take must fail here.
+	// A header that is too long for any reader must fail here. A tensor's entry in it
+	// takes its name and at most this many bytes more.
 	const entry = 160
 	header := 0
 	for name := range f.tensors {
@@ -56,8 +56,7 @@ func Load(path string, format Format) (*File, error) {
 // file of another type without reading all of it.
 func Read(path string, format Format) ([]byte, error) {
 	data, err := read(path)
-	var pathErr *fs.PathError
-	if errors.As(err, &pathErr) {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
 	}
 	if err != nil {
@@ -143,18 +142,20 @@ func decode(data []byte, format Format) (*File, error) {
 	for _, info := range header.Tensors() {
 		want = max(want, info.DataOffsets[1])
 	}
-	if have := size - end; want > have {
+	have := size - end
+	if want > have {
 		return nil, fmt.Errorf("it is truncated: its last %d bytes are missing", want-have)
-	} else if want < have {
+	}
+	if want < have {
 		return nil, fmt.Errorf("it is damaged: %d bytes follow its last tensor", have-want)
 	}
 	content, err := safetensors.Deserialize(data)
 	if err != nil {
 		return nil, fmt.Errorf("its header is damaged: %w", err)
 	}
-	f := &File{meta: header.Metadata(), tensors: map[string]tensor{}}
+	f := &File{meta: header.Metadata(), tensors: map[string]safetensors.TensorView{}}
 	for _, t := range content.Tensors() {
-		f.tensors[t.Name] = tensor{t.TensorView.DType(), t.TensorView.Shape(), t.TensorView.Data()}
+		f.tensors[t.Name] = t.TensorView
 	}
 
 	kind, ours := strings.CutPrefix(f.meta[kindKey], kindPrefix)
@@ -165,7 +166,8 @@ func decode(data []byte, format Format) (*File, error) {
 	case err != nil || version < 1:
 		return nil, fmt.Errorf("its header is damaged: the format version is %q", f.meta[versionKey])
 	case kind == format.Kind && version > format.Version: // a newer version may have another checksum
-		return nil, fmt.Errorf("it has format version %d, and this trimap reads up to %d; use a newer trimap", version, format.Version)
+		const newer = "it has format version %d, and this trimap reads up to %d; use a newer trimap"
+		return nil, fmt.Errorf(newer, version, format.Version)
 	case f.meta[checksumKey] != f.Checksum():
 		return nil, errors.New("its checksum does not match: it was altered or damaged after it was written")
 	case kind != format.Kind:

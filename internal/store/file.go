@@ -34,7 +34,7 @@ type Format struct {
 type File struct {
 	Format  Format
 	meta    map[string]string
-	tensors map[string]tensor
+	tensors map[string]safetensors.TensorView
 }
 
 // New returns an empty file.
@@ -42,7 +42,7 @@ func New(format Format) *File {
 	return &File{
 		Format:  format,
 		meta:    map[string]string{kindKey: kindPrefix + format.Kind, versionKey: strconv.Itoa(format.Version)},
-		tensors: map[string]tensor{},
+		tensors: map[string]safetensors.TensorView{},
 	}
 }
 
@@ -67,18 +67,6 @@ func (f *File) JSON(key string, v any) error {
 	}
 	return nil
 }
-
-// tensor is a safetensors.View.
-type tensor struct {
-	dtype safetensors.DType
-	shape []uint64
-	data  []byte
-}
-
-func (t tensor) DType() safetensors.DType { return t.dtype }
-func (t tensor) Shape() []uint64          { return t.shape }
-func (t tensor) Data() []byte             { return t.data }
-func (t tensor) DataLen() uint64          { return uint64(len(t.data)) }
 
 // Element is a type that a tensor can hold.
 type Element interface {
@@ -128,13 +116,12 @@ func Put[T Element](f *File, name string, x []T, shape ...int) {
 	if len(shape) == 0 {
 		shape = []int{len(x)}
 	}
-	t := tensor{dtype: dtypeOf[T](), data: Bytes(x)}
-	n := 1
-	for _, d := range shape {
-		t.shape = append(t.shape, uint64(d))
-		n *= d
+	var extents []uint64
+	for _, n := range shape {
+		extents = append(extents, uint64(n))
 	}
-	if n != len(x) {
+	t, err := safetensors.NewTensorView(dtypeOf[T](), extents, Bytes(x))
+	if err != nil {
 		panic(fmt.Sprintf("store: tensor %q has %d elements and the shape %v", name, len(x), shape))
 	}
 	f.tensors[name] = t
@@ -149,13 +136,14 @@ func Get[T Element](f *File, name string, shape ...int) ([]T, error) {
 	if !ok {
 		return nil, fmt.Errorf("tensor %q is missing", name)
 	}
-	if want := dtypeOf[T](); t.dtype != want {
-		return nil, fmt.Errorf("tensor %q holds %v, not %v", name, t.dtype, want)
+	if want := dtypeOf[T](); t.DType() != want {
+		return nil, fmt.Errorf("tensor %q holds %v, not %v", name, t.DType(), want)
 	}
-	if !slices.EqualFunc(t.shape, shape, func(got uint64, want int) bool { return want == Any || got == uint64(want) }) {
-		return nil, fmt.Errorf("tensor %q has the shape %v, not %v", name, t.shape, shape)
+	fits := func(got uint64, want int) bool { return want == Any || got == uint64(want) }
+	if !slices.EqualFunc(t.Shape(), shape, fits) {
+		return nil, fmt.Errorf("tensor %q has the shape %v, not %v", name, t.Shape(), shape)
 	}
-	return Elements[T](t.data), nil
+	return Elements[T](t.Data()), nil
 }
 
 // Has reports whether the file holds a tensor of that name.
@@ -170,7 +158,7 @@ func (f *File) Names() []string { return slices.Sorted(maps.Keys(f.tensors)) }
 // DataBytes is the size of all tensors together.
 func (f *File) DataBytes() (n int64) {
 	for _, t := range f.tensors {
-		n += int64(len(t.data))
+		n += int64(t.DataLen())
 	}
 	return n
 }
@@ -192,14 +180,11 @@ func (f *File) Checksum() string {
 	}
 	for _, name := range f.Names() {
 		t := f.tensors[name]
-		var shape []byte
-		for _, d := range t.shape {
-			shape = binary.LittleEndian.AppendUint64(shape, d)
-		}
+		shape, _ := binary.Append(nil, binary.LittleEndian, t.Shape()) // cannot fail for integers
 		item([]byte(name))
-		item([]byte(t.dtype.String()))
+		item([]byte(t.DType().String()))
 		item(shape)
-		item(t.data)
+		item(t.Data())
 	}
 	return hex.EncodeToString(h.Sum(nil))
 }

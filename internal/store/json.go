@@ -24,7 +24,7 @@ func SaveJSON(path string, v any) error {
 // Change is a setting that differs from a stored one.
 type Change struct{ Flag, Was, Now string }
 
-// Changes compares two structs of settings whole, as they are stored, so that no
+// Changes compares all of two structs of settings through their JSON, so that no
 // field added later can be overlooked. Their JSON keys are the names of flags,
 // with _ for -, and a struct inside one counts as its fields.
 //

@@ -61,8 +61,9 @@ func TestRoundTrip(t *testing.T) {
 		empty, err3 := Get[int32](f, "empty", 0, 4)
 		long, err4 := Get[int64](f, "long", 1)
 		testkit.Check(t, errors.Join(err1, err2, err3, err4, f.JSON("seed", &seed), f.JSON("text", &text)))
-		if !slices.Equal(a, []float32{1, -2, 3, 4, 5, 6}) || double[0] != math.Pi || len(empty) != 0 || long[0] != math.MinInt64 ||
-			seed != math.MaxUint64 || text != "φ⁴ <\"&>" || f.Format.Version != 1 {
+		sameTensors := slices.Equal(a, []float32{1, -2, 3, 4, 5, 6}) &&
+			double[0] == math.Pi && len(empty) == 0 && long[0] == math.MinInt64
+		if !sameTensors || seed != math.MaxUint64 || text != "φ⁴ <\"&>" || f.Format.Version != 1 {
 			t.Error("got", a, double, empty, long, seed, text, f.Format)
 		}
 		_, missing := Get[float32](f, "c", 1)
@@ -103,7 +104,7 @@ func TestEveryFlippedBitIsRefused(t *testing.T) {
 
 func TestLoadNamesTheCause(t *testing.T) {
 	dir, data := t.TempDir(), sample(t, testFormat, false)
-	foreign, err := safetensors.Serialize(map[string]tensor{}, map[string]string{"format": "pt"})
+	foreign, err := safetensors.Serialize(map[string]safetensors.TensorView{}, map[string]string{"format": "pt"})
 	testkit.Check(t, err)
 	for cause, content := range map[string][]byte{
 		"empty":                   {},
@@ -161,7 +162,8 @@ func TestFailedWriteKeepsTheOldFile(t *testing.T) {
 	}
 	wantOnly(t, path, "old")
 
-	if err := writeBytes(filepath.Join(dir, "none", "file"), nil); !errors.Is(err, fs.ErrNotExist) || strings.Contains(err.Error(), ".tmp") {
+	err := writeBytes(filepath.Join(dir, "none", "file"), nil)
+	if !errors.Is(err, fs.ErrNotExist) || strings.Contains(err.Error(), ".tmp") {
 		t.Errorf("a missing folder gave %v", err)
 	}
 }

@@ -29,7 +29,8 @@ func TestFullDisk(t *testing.T) {
 		testkit.Check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1000, Max: limit.Max}))
 		err := writeBytes(path, make([]byte, size))
 		testkit.Check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit))
-		if err == nil || fault.IsInput(err) || !strings.Contains(err.Error(), "disk is full") || !strings.Contains(err.Error(), path+":") {
+		if err == nil || fault.IsInput(err) ||
+			!strings.Contains(err.Error(), "disk is full") || !strings.Contains(err.Error(), path+":") {
 			t.Errorf("got %v", err)
 		}
 		wantOnly(t, path, "old")

@@ -1,9 +1,8 @@
 package testkit
 
 import (
-	_ "embed"
+	"embed"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 )
@@ -12,17 +11,8 @@ import (
 // programs (for scalars 0.15 to 4 million sweeps of Metropolis and Wolff, with jackknife errors). Nothing
 // here shares code with package lattice, and a theory passes through its JSON.
 
-//go:embed testdata/reference-values.json
-var table []byte
-
-//go:embed testdata/reference-scalar.json
-var scalars []byte
-
-//go:embed testdata/reference-schwinger.json
-var fermions []byte
-
-//go:embed testdata/reference-pion.json
-var pion []byte
+//go:embed testdata/reference-*.json
+var references embed.FS
 
 // Value is a mean and its standard error.
 type Value struct{ Mean, Error float64 }
@@ -36,23 +26,21 @@ type Point[T any] struct {
 }
 
 // Points returns the twelve reference points of φ⁴ theory.
-func Points[T any]() []Point[T] { return parse[T](table) }
+func Points[T any]() []Point[T] { return parse[T]("values") }
 
-// Scalars returns the nine with unequal extents, a twist, a field, other potentials or deep
-// wells. Their log Z comes from thermodynamic integration.
-func Scalars[T any]() []Point[T] { return parse[T](scalars) }
+// Scalars returns nine points with unequal extents, an antiperiodic boundary, a field, other potentials
+// or deep wells. Their log Z comes from thermodynamic integration.
+func Scalars[T any]() []Point[T] { return parse[T]("scalar") }
 
 // Schwingers returns five points of the Schwinger model. Their theories do not state the dimension.
-func Schwingers[T any]() []Point[T] { return parse[T](fermions) }
+func Schwingers[T any]() []Point[T] { return parse[T]("schwinger") }
 
 // Pion returns a point of the Schwinger model with the pion's correlator, from the dense determinant.
 // Its theory does not state the dimension.
-func Pion[T any]() Point[T] { return parse[T](pion)[0] }
+func Pion[T any]() Point[T] { return parse[T]("pion")[0] }
 
-func parse[T any](text []byte) (points []Point[T]) {
-	if err := json.Unmarshal(text, &points); err != nil {
-		panic(err)
-	}
+func parse[T any](name string) (points []Point[T]) {
+	OK(json.Unmarshal(Must(references.ReadFile("testdata/reference-"+name+".json")), &points))
 	return points
 }
 
@@ -74,18 +62,16 @@ func FreeLogZ(theory any) (logZ float64) {
 		Dim, Size    int
 		Mass2, Kappa float64
 	}
-	text, err := json.Marshal(theory)
-	if err = errors.Join(err, json.Unmarshal(text, &t)); err != nil {
-		panic(err)
-	}
+	OK(json.Unmarshal(Must(json.Marshal(theory)), &t))
 	for mode := range int(math.Round(math.Pow(float64(t.Size), float64(t.Dim)))) {
 		cosines := 0.0
-		for mu, n := 0, mode; mu < t.Dim; mu, n = mu+1, n/t.Size {
-			cosines += math.Cos(2 * math.Pi * float64(n%t.Size) / float64(t.Size))
+		for range t.Dim { // The digits of mode, to the base L, are the components of the momentum.
+			cosines += math.Cos(2 * math.Pi * float64(mode%t.Size) / float64(t.Size))
+			mode /= t.Size
 		}
 		standard := t.Mass2 + 2*(float64(t.Dim)-cosines)
-		energy := map[string]float64{"standard": standard, "albergo": 2 * standard, "hopping": 2 - 4*t.Kappa*cosines}[t.Action]
-		logZ += math.Log(2*math.Pi/energy) / 2
+		energy := map[string]float64{"standard": standard, "albergo": 2 * standard, "hopping": 2 - 4*t.Kappa*cosines}
+		logZ += math.Log(2*math.Pi/energy[t.Action]) / 2
 	}
 	return logZ
 }

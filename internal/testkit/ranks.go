@@ -57,11 +57,13 @@ func exchange[T any](g *group, call string, x []T) (all [][]T, err error) {
 		g.links[to][g.rank] <- message{call, slices.Clone(x)}
 	}
 	for from, link := range g.links[g.rank] {
-		switch m, ok := <-link; {
+		m, ok := <-link
+		switch {
 		case !ok:
 			g.err = errors.Join(g.err, fmt.Errorf("rank %d left while rank %d was in %s", from, g.rank, call))
 		case m.call != call:
-			g.err = errors.Join(g.err, fmt.Errorf("rank %d called %s while rank %d called %s", from, m.call, g.rank, call))
+			const mismatch = "rank %d called %s while rank %d called %s"
+			g.err = errors.Join(g.err, fmt.Errorf(mismatch, from, m.call, g.rank, call))
 		default:
 			all = append(all, m.data.([]T))
 		}

@@ -31,7 +31,8 @@ func Check(t testing.TB, err error) {
 
 // Noise returns n normal numbers of the given width, the same on every call.
 func Noise(n int, width float64) []float32 {
-	x, random := make([]float32, n), rand.New(rand.NewPCG(7, 8))
+	random := rand.New(rand.NewPCG(7, 8))
+	x := make([]float32, n)
 	for i := range x {
 		x[i] = float32(width * random.NormFloat64())
 	}
