@@ -20,10 +20,10 @@ import (
 // The names of the other weights in a checkpoint, besides the optimizer's.
 const averageName, bestName, initialName = "average", "best", "initial"
 
-// agenda is a checkpoint's options. Its model is that of the present rung.
-type agenda struct {
+// savedOptions are the options in a checkpoint. The model beside them is that of the present growth stage.
+type savedOptions struct {
 	Options
-	Course *course `json:"course,omitempty"`
+	Schedule *schedule `json:"course,omitempty"`
 	// KeptStart is set if the training has ended with its first weights, as the average.
 	KeptStart bool `json:"kept_start,omitempty"`
 }
@@ -40,18 +40,19 @@ func (t *Trainer) SaveCheckpoint(path string) (err error) {
 		return err
 	}
 	for name, moment := range t.optimizer.state {
-		if c.State[name], err = t.device.view(moment, nil); err != nil {
+		if c.State[name], err = t.view(moment, nil); err != nil {
 			return err
 		}
 		if store.Finite(name, c.State[name]) != nil {
 			return t.diverged("after", t.done, "the optimizer's state is not finite")
 		}
 	}
-	s := agenda{Options: t.options, KeptStart: t.course.keptStart}
+	s := savedOptions{Options: t.options, KeptStart: t.schedule.keptStart}
 	if s.TargetESS > 0 {
-		s.Course = &t.course
+		s.Schedule = &t.schedule
 	}
-	for name, weights := range map[string][]float32{averageName: t.average, bestName: t.best, initialName: t.initial} {
+	copies := map[string][]float32{averageName: t.average, bestName: t.best, initialName: t.initial}
+	for name, weights := range copies {
 		if len(weights) > 0 {
 			c.State[name] = weights
 		}
@@ -86,26 +87,26 @@ func Resume(b kernels.Backend, g comm.Group, path string, t lattice.Theory, s mo
 		begun.TargetESS, begun.Steps, begun.MinSteps = o.TargetESS, o.Steps, o.MinSteps
 	}
 	var changes []string
-	all := slices.Concat(store.Changes(saved.Course.Theory, t), store.Changes(c.Spec, s), store.Changes(begun, o))
+	all := slices.Concat(store.Changes(saved.Schedule.Theory, t), store.Changes(c.Spec, s), store.Changes(begun, o))
 	for _, c := range all {
 		changes = append(changes, fmt.Sprintf("%s %s (now %s)", c.Flag, c.Was, c.Now))
 	}
 	if changes != nil {
-		return nil, fault.Input("--resume: the checkpoint %s has %s; repeat the first run's settings, or start afresh in another folder",
-			path, strings.Join(changes, ", "))
+		const advice = "repeat the first run's settings, or start afresh in another folder"
+		return nil, fault.Input("--resume: the checkpoint %s has %s; %s", path, strings.Join(changes, ", "), advice)
 	}
-	saved.Course.Theory = t // keeps the coupling that the spelling does not store
-	c.Theory = saved.Course.present()
+	saved.Schedule.Theory = t // This keeps a coupling that the spelling does not store.
+	c.Theory = saved.Schedule.present()
 	if o.Retargets(saved.Options) {
 		return retarget(b, g, c, o, saved)
 	}
-	return start(b, g, c, o, *saved.Course)
+	return start(b, g, c, o, *saved.Schedule)
 }
 
-func load(g comm.Group, path string) (*model.Checkpoint, agenda, error) {
+func load(g comm.Group, path string) (*model.Checkpoint, savedOptions, error) {
 	c, err := model.LoadCheckpoint(g, path)
 	if err != nil {
-		return nil, agenda{}, err
+		return nil, savedOptions{}, err
 	}
 	saved, err := restore(c)
 	if err != nil {
@@ -126,19 +127,18 @@ func MapOf(path string) (m *model.Model, note string, err error) {
 	if saved.TargetESS > 0 || saved.KeptStart {
 		m.Weights = c.State[averageName]
 	}
-	if saved.Course.Outcome != nil || c.Step >= saved.Steps {
+	if saved.Schedule.Outcome != nil || c.Step >= saved.Steps {
 		return m, "", nil
 	}
 	note = fmt.Sprintf("%s holds a training that stopped at step %d", path, c.Step)
-	if len(saved.Course.Ladder) > 0 {
+	if saved.Schedule.growing() {
 		note += fmt.Sprintf(" on the smaller lattice L = %d, so its map is not yet fitted to L = %d",
-			c.Theory.Size, saved.Course.Theory.Size)
-		m, err = grown(c.Model, m.Weights, saved.Course.Theory, saved.Seed)
+			c.Theory.Size, saved.Schedule.Theory.Size)
+		m, err = grown(c.Model, m.Weights, saved.Schedule.Theory, saved.Seed)
 		return m, note, err
 	}
-	// While a training improves, its average is ahead of the best one that was looked at.
-	looks := saved.Course.Looks
-	if slices.ContainsFunc(looks, func(l look) bool { return l.Divergence < looks[len(looks)-1].Divergence }) {
+	// If the last quick check was the best, the training still improves, and its average is better yet.
+	if saved.Schedule.pastItsBest() {
 		m.Weights = c.State[bestName]
 	}
 	return m, note, nil
@@ -146,16 +146,15 @@ func MapOf(path string) (m *model.Model, note string, err error) {
 
 // SettingsOf returns the map and the options of the training in a checkpoint.
 func SettingsOf(path string) (model.Spec, Options, error) {
-	c, err := model.LoadCheckpoint(nil, path)
+	c, saved, err := load(nil, path)
 	if err != nil {
 		return model.Spec{}, Options{}, err
 	}
-	s, err := restore(c)
-	return c.Spec, s.Options, err
+	return c.Spec, saved.Options, nil
 }
 
 // restore reads the options, and checks the state against them.
-func restore(c *model.Checkpoint) (s agenda, err error) {
+func restore(c *model.Checkpoint) (s savedOptions, err error) {
 	if err := json.Unmarshal(c.Options, &s); err != nil {
 		return s, fmt.Errorf("its options: %w", err)
 	}
@@ -163,17 +162,17 @@ func restore(c *model.Checkpoint) (s agenda, err error) {
 	if err = cmp.Or(s.Validate(), err); err != nil {
 		return s, err
 	}
-	if s.TargetESS == 0 || s.Course == nil {
-		s.Course = &course{Theory: c.Theory}
+	if s.TargetESS == 0 || s.Schedule == nil {
+		s.Schedule = &schedule{Theory: c.Theory}
 	}
-	s.Course.keptStart = s.KeptStart
+	s.Schedule.keptStart = s.KeptStart
 	if s.TargetESS > 0 || s.KeptStart {
 		sizes[averageName] = len(c.Weights)
 	}
-	if len(s.Course.Looks) > 0 && s.Course.Outcome == nil {
+	if len(s.Schedule.Checks) > 0 && s.Schedule.Outcome == nil {
 		sizes[bestName] = len(c.Weights)
 	}
-	if _, has := c.State[initialName]; has { // which the first two releases did not store
+	if _, has := c.State[initialName]; has { // Not every release stores them.
 		sizes[initialName] = len(c.Weights)
 	}
 	for _, name := range slices.Sorted(maps.Keys(sizes)) {
@@ -182,9 +181,9 @@ func restore(c *model.Checkpoint) (s agenda, err error) {
 		}
 	}
 	switch {
-	case c.Step < 0 || c.Step > maxSteps || s.Course.Began < 0 || s.Course.Began > c.Step:
+	case c.Step < 0 || c.Step > maxSteps || s.Schedule.Began < 0 || s.Schedule.Began > c.Step:
 		return s, fmt.Errorf("it is at step %d", c.Step)
-	case s.Course.present() != c.Theory || len(s.Course.Ladder) > 0 && s.Course.Ladder[0].Until <= c.Step:
+	case s.Schedule.present() != c.Theory || s.Schedule.growing() && s.Schedule.Growth[0].Until <= c.Step:
 		return s, errors.New("its map is not that of the lattice it has reached")
 	case slices.ContainsFunc(c.State[squareName], func(x float32) bool { return x < 0 }):
 		return s, fmt.Errorf("tensor %q has a negative entry", squareName)

@@ -31,7 +31,8 @@ func TestResumeIsBitIdentical(t *testing.T) {
 				defer whole.Close()
 				want := testkit.Must(until(whole, settings.Steps))
 
-				tr, got := testkit.Must(NewTrainer(onCPU(t, 1), g, m, settings)), []Progress(nil)
+				tr := testkit.Must(NewTrainer(onCPU(t, 1), g, m, settings))
+				var got []Progress
 				for _, stop := range []int{0, 1, 5, settings.Steps} {
 					got = append(got, testkit.Must(until(tr, stop))...)
 					if err := tr.SaveCheckpoint(path("broken")); err != nil {
@@ -41,12 +42,14 @@ func TestResumeIsBitIdentical(t *testing.T) {
 					tr = testkit.Must(Resume(onCPU(t, 2), g, path("broken"), m.Theory, m.Spec, settings))
 				}
 				defer tr.Close()
-				if !slices.Equal(got, want) || testkit.Must(tr.Model()).Digest() != testkit.Must(whole.Model()).Digest() {
+				sameMap := testkit.Must(tr.Model()).Digest() == testkit.Must(whole.Model()).Digest()
+				if !slices.Equal(got, want) || !sameMap {
 					t.Errorf("%d ranks: the resumed run differs", ranks)
 				}
 				return whole.SaveCheckpoint(path("whole"))
 			})...))
-			whole, broken := testkit.Must(os.ReadFile(filepath.Join(dir, "whole0"))), testkit.Must(os.ReadFile(filepath.Join(dir, "broken0")))
+			whole := testkit.Must(os.ReadFile(filepath.Join(dir, "whole0")))
+			broken := testkit.Must(os.ReadFile(filepath.Join(dir, "broken0")))
 			if files := testkit.Must(os.ReadDir(dir)); len(files) != 2 || !bytes.Equal(whole, broken) {
 				t.Errorf("%d ranks: %d files, or the last checkpoints differ", ranks, len(files))
 			}
@@ -55,7 +58,8 @@ func TestResumeIsBitIdentical(t *testing.T) {
 }
 
 func TestResumeOnOtherRanks(t *testing.T) {
-	m, dir := randomModel("multiscale", small), t.TempDir()
+	m := randomModel("multiscale", small)
+	dir := t.TempDir()
 	path, again := filepath.Join(dir, "a"), filepath.Join(dir, "b")
 	tr := solo(t, onCPU(t, 1), m, settings)
 	testkit.Must(until(tr, 3))
@@ -78,8 +82,10 @@ func TestResumeOnOtherRanks(t *testing.T) {
 }
 
 func TestResumeNamesTheDifference(t *testing.T) {
-	m, path := randomModel("latent", small), filepath.Join(t.TempDir(), "checkpoint")
+	m := randomModel("latent", small)
+	path := filepath.Join(t.TempDir(), "checkpoint")
 	testkit.Check(t, solo(t, reference.New(), m, settings).SaveCheckpoint(path))
+	realNVP := model.Spec{Map: model.RealNVP, Layers: 2, Hidden: 3}
 	type run struct {
 		lattice.Theory
 		model.Spec
@@ -90,14 +96,15 @@ func TestResumeNamesTheDifference(t *testing.T) {
 		"mass2 -1 (now 0), size 3 (now 4)":     func(r *run) { r.Size, r.Mass2 = 4, 0 },
 		"action albergo (now hopping)":         func(r *run) { r.Action = lattice.Hopping },
 		"condition latent (now field)":         func(r *run) { r.Condition = model.Field },
-		"map paper (now realnvp)":              func(r *run) { r.Spec = model.Spec{Map: model.RealNVP, Layers: 2, Hidden: 3} },
+		"map paper (now realnvp)":              func(r *run) { r.Spec = realNVP },
 		"steps 8 (now 9)":                      func(r *run) { r.Steps++ },
 		"weight-decay 0.01 (now 0)":            func(r *run) { r.WeightDecay = 0 },
 		"seed 9223372036854775815 (now 922337": func(r *run) { r.Seed++ },
 	} {
 		r := run{m.Theory, m.Spec, settings}
 		change(&r)
-		if _, err := Resume(reference.New(), comm.Solo{}, path, r.Theory, r.Spec, r.Options); !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
+		_, err := Resume(reference.New(), comm.Solo{}, path, r.Theory, r.Spec, r.Options)
+		if !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
 		}
 	}
@@ -107,16 +114,19 @@ func TestResumeNamesTheDifference(t *testing.T) {
 }
 
 func TestEveryRankLearnsWhyResumeFailed(t *testing.T) {
-	m, dir := randomModel("latent", small), t.TempDir()
+	m := randomModel("latent", small)
+	dir := t.TempDir()
 	testkit.Check(t, m.Save(filepath.Join(dir, "model")))
 	whole := testkit.Must(os.ReadFile(stored))
 	testkit.Check(t, os.WriteFile(filepath.Join(dir, "cut"), whole[:len(whole)-1], 0o666))
-	for name, want := range map[string]string{"none": "does not exist", "model": `"model" file`, "cut": "truncated", ".": "folder"} {
+	causes := map[string]string{"none": "does not exist", "model": `"model" file`, "cut": "truncated", ".": "folder"}
+	for name, want := range causes {
 		for rank, err := range testkit.Ranks(2, func(g comm.Group) error {
 			_, err := Resume(reference.New(), g, filepath.Join(dir, name), m.Theory, m.Spec, settings)
 			return err
 		}) {
-			if !fault.IsInput(err) || !strings.Contains(err.Error(), want) || errors.Is(err, fs.ErrNotExist) != (name == "none") {
+			missing := errors.Is(err, fs.ErrNotExist)
+			if !fault.IsInput(err) || !strings.Contains(err.Error(), want) || missing != (name == "none") {
 				t.Errorf("%s, rank %d: %v", name, rank, err)
 			}
 		}
@@ -127,13 +137,13 @@ func TestEveryRankLearnsWhyResumeFailed(t *testing.T) {
 const stored = "testdata/checkpoint-v1.safetensors"
 
 func TestStoredCheckpointContinues(t *testing.T) {
-	spec := model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: model.Field, Layers: 2, Hidden: 3, Quadrature: 4}
-	tr, err := Resume(onCPU(t, 1), comm.Solo{}, stored, small, spec, settings)
+	tr, err := Resume(onCPU(t, 1), comm.Solo{}, stored, small, paperSpec(model.Field), settings)
 	testkit.Check(t, err)
 	defer tr.Close()
 	// The last loss of the unbroken run, on the reference backend.
 	const want = 188.71173
-	if history := testkit.Must(until(tr, settings.Steps)); len(history) != 5 || !(math.Abs(history[4].Loss/want-1) < 1e-5) {
+	history := testkit.Must(until(tr, settings.Steps))
+	if len(history) != 5 || !(math.Abs(history[4].Loss/want-1) < 1e-5) {
 		t.Errorf("got %+v, want 5 steps and a last loss of %g", history, want)
 	}
 }
@@ -149,11 +159,11 @@ func FuzzCheckpoint(f *testing.F) {
 			return
 		}
 		s, err := restore(c)
-		if err != nil || s.Course.Theory.Validate() != nil || s.Course.Theory.Lattice().Sites() > 100 {
+		if err != nil || s.Schedule.Theory.Validate() != nil || s.Schedule.Theory.Lattice().Sites() > 100 {
 			return
 		}
 		s.Batch = 2
-		tr := testkit.Must(start(onCPU(t, 1), comm.Solo{}, c, s.Options, *s.Course))
+		tr := testkit.Must(start(onCPU(t, 1), comm.Solo{}, c, s.Options, *s.Schedule))
 		defer tr.Close()
 		if _, err := tr.Step(); err != nil && !errors.Is(err, ErrDiverged) {
 			t.Fatal(err)

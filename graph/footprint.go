@@ -2,6 +2,7 @@ package graph
 
 import (
 	"trimap/internal/machine"
+	"trimap/internal/maps"
 	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/physics"
@@ -16,8 +17,8 @@ func CheckTraining(b kernels.Backend, m *model.Model, batch, ranks int) error {
 	batch = max(batch, 1)
 	rows := m.Theory.Lattice().Sites() + 2*theories.Declare(m.Theory).Variables() // z, φ and ∂S/∂φ
 	state := roughState(m.Plan)
-	if _, built := m.Plan.(*kernels.Multiscale); built {
-		state = multiscaleState(m)
+	if maps.OfPlan(m.Plan).SOAP { // No map owns an outline, so this plan is built.
+		state = exactState(m)
 	}
 	bytes := mapFootprint(b, m.Plan, state, rows, batch) + float64(physics.Footprint(b, m.Theory, batch))
 	return checkBytes(bytes, ranks)
@@ -34,8 +35,8 @@ func checkBytes(bytes float64, ranks int) error {
 	return machine.CheckMemory("training", bytes, ranks, advice)
 }
 
-// mapFootprint is the host memory of a training apart from its action. A checkpoint holds the
-// weights and state numbers more, and the fields of a sample have so many rows.
+// mapFootprint is the host memory of a training apart from its action. state counts the numbers
+// that a checkpoint holds besides the weights, and rows those in the fields of one sample.
 func mapFootprint(b kernels.Backend, p kernels.Plan, state float64, rows, batch int) float64 {
 	const (
 		hostCopies   = 2 // the weights, and those that the training began with
@@ -59,27 +60,28 @@ func CheckpointBytes(p kernels.Plan) int64 {
 
 const (
 	adamCopies = 2
-	// averageCopies are those of a training towards a target: the average, the best one so far, and the one on trial.
+	// averageCopies are those of a training towards a target: the average, the best one so far, and the candidate.
 	averageCopies = 3
 	// soapCopies is typical of SOAP's padded state. It is 3 to 7 for the default networks, and less for wider ones.
 	soapCopies = 6
 )
 
-// roughState is about the numbers that a training keeps beside the weights. Only a multiscale map has SOAP.
+// roughState is about the numbers that a training keeps beside the weights.
 func roughState(p kernels.Plan) float64 {
 	weights := float64(p.Parameters())
 	if o, ok := p.(*kernels.Outline); ok {
 		p = o.Like
 	}
-	if _, ok := p.(*kernels.Multiscale); ok {
+	if maps.OfPlan(p).SOAP {
 		return (soapCopies + averageCopies) * weights
 	}
 	return adamCopies * weights
 }
 
-// multiscaleState counts those numbers for whichever optimizer keeps more.
-func multiscaleState(m *model.Model) float64 {
-	weights, soap := m.Plan.Parameters(), 0
+// exactState counts those numbers for a map that has SOAP, with whichever optimizer keeps more.
+func exactState(m *model.Model) float64 {
+	weights := m.Plan.Parameters()
+	soap := 0
 	for _, pass := range soapPasses(m) {
 		_, size := kernels.SOAPState(pass.matrices)
 		soap += size

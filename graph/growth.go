@@ -6,53 +6,65 @@ import (
 	"math/bits"
 
 	"trimap/comm"
+	"trimap/internal/maps"
 	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
 )
 
-// rung is a smaller lattice, and the step at which the training leaves it.
-type rung struct {
-	Size  int `json:"size"`
-	Time  int `json:"time,omitempty"`
-	Until int `json:"until"`
-}
-
-// ladder lists the lattices that a map is trained on before its own, smallest first.
+// growthStages lists the lattices that a map is trained on before its own, smallest first.
 // A step there costs a quarter as much or less, and teaches nearly every network.
-func ladder(t lattice.Theory, s model.Spec, o Options) (rungs []rung) {
-	const fewestSites, fewestSteps = 256, 100
+func growthStages(t lattice.Theory, s model.Spec, o Options) (stages []growthStage) {
+	const (
+		fewestSites, fewestSteps = 256, 100
+		// The lattices between these numbers of sites teach the most for their cost.
+		bestFrom, bestTo = 1024, 4096
+	)
 	training := theories.Of(t).Training()
-	if training.Solved || o.TargetESS == 0 || o.Optimizer != SOAP || s.Map != model.Multiscale {
+	if training.Solved || o.TargetESS == 0 || o.Optimizer != SOAP || !maps.Of(t, s).Kind().Grows {
 		return nil
 	}
 	var sizes []lattice.Lattice
 	for l := smaller(t.Lattice()); l.Sites() >= fewestSites; l = smaller(l) {
 		sizes = append([]lattice.Lattice{l}, sizes...)
 	}
-	// What a site may get wrong falls with N and with the target, and the steps that it needs
-	// rise a little faster. Lattices of 1,024 to 4,096 sites teach the most for their cost.
-	need := math.Pow(float64(t.Lattice().Sites())/-math.Log(o.TargetESS)/430, 1.5) * math.Sqrt(16/float64(min(o.Batch, 64)))
-	if training.Costly { // With a determinant, a step costs ten times as much at twice the size.
-		need = float64(4 * o.Steps)
+	needed := stepsNeeded(t.Lattice().Sites(), o)
+	if training.Costly {
+		// A step may cost ten times as much at twice the size, so each stage asks for more than it can get.
+		needed = float64(4 * o.Steps)
 	}
 	until := 0
 	for _, size := range sizes {
 		sites := float64(size.Sites())
-		share := min(math.Pow(sites/1024, 1.5), 1, math.Sqrt(4096/sites))
-		most := o.Steps / (2 * len(sizes)) // half of the limit is kept for the lattice itself
-		steps := int(min(max(need*share, 2*fewestSteps), float64(most)))
+		share := min(math.Pow(sites/bestFrom, 1.5), 1, math.Sqrt(bestTo/sites))
+		most := o.Steps / (2 * len(sizes)) // Half of the limit is kept for the lattice itself.
+		steps := int(min(max(needed*share, 2*fewestSteps), float64(most)))
 		if steps < fewestSteps {
 			return nil
 		}
 		until += steps
-		rungs = append(rungs, rung{size.Size, size.Time, until})
+		stages = append(stages, growthStage{size.Size, size.Time, until})
 	}
-	return rungs
+	return stages
 }
 
-// smaller halves the extents that are over half the longest. The fine levels feel the others.
+// stepsNeeded is an empirical law for the steps that reach a target. The errors of all sites add up in
+// −log ESS. So each may err by −log ESS / sites, and the steps rise a little faster than the inverse of that.
+func stepsNeeded(sites int, o Options) float64 {
+	const (
+		// At the reference batch, the law gives one step for an error of 1/accuracyUnit.
+		accuracyUnit, referenceBatch = 430, 16
+		power                        = 1.5
+		// A larger batch than this is not counted on to save steps.
+		usefulBatch = 64
+	)
+	accuracy := float64(sites) / -math.Log(o.TargetESS)
+	return math.Pow(accuracy/accuracyUnit, power) * math.Sqrt(referenceBatch/float64(min(o.Batch, usefulBatch)))
+}
+
+// smaller halves the extents that are over half the longest. The others stay, because the fine levels
+// of a map depend on a short extent.
 func smaller(l lattice.Lattice) lattice.Lattice {
 	half := func(n int) int {
 		switch {
@@ -61,7 +73,7 @@ func smaller(l lattice.Lattice) lattice.Lattice {
 		case n%2 == 0:
 			return n / 2
 		}
-		// An odd extent has no half, and its fine levels are those of a power of two.
+		// An odd extent has no half. Its fine levels are those of a power of two, so it shrinks to one.
 		return 1 << (bits.Len(uint(2*n/3)) - 1)
 	}
 	return lattice.Theory{Dim: l.Dim, Size: half(l.Size), Time: half(l.Duration())}.Lattice()
@@ -74,31 +86,12 @@ func Begin(b kernels.Backend, g comm.Group, t lattice.Theory, s model.Spec, o Op
 	if err := cmp.Or(s.Validate(t), o.Validate()); err != nil {
 		return nil, err
 	}
-	c := course{Theory: t, Ladder: ladder(t, s, o)}
-	m, err := model.New(c.present(), s, o.Seed)
+	sched := schedule{Theory: t, Growth: growthStages(t, s, o)}
+	m, err := model.New(sched.present(), s, o.Seed)
 	if err = comm.Agree(g, err); err != nil {
 		return nil, err
 	}
-	return begin(b, g, m, o, c)
-}
-
-// present is the theory that is being trained.
-func (c *course) present() lattice.Theory {
-	t := c.Theory
-	if len(c.Ladder) > 0 {
-		t.Size, t.Time = c.Ladder[0].Size, c.Ladder[0].Time
-	}
-	return t
-}
-
-// rate is the learning rate after some steps on the present lattice. A map that has grown
-// needs no large steps again, and fewer the longer it has trained.
-func (c *course) rate(o Options, steps int) float64 {
-	const age, warmup = 0.02, 20
-	if c.Began == 0 {
-		return o.rate(steps)
-	}
-	return o.rate(steps+int(age*float64(c.Began))) * min(1, float64(steps+1)/warmup)
+	return begin(b, g, *m, o, sched)
 }
 
 // grown is the map of a larger lattice, with the networks of a small one that carry over.
@@ -112,14 +105,15 @@ func grown(small model.Model, weights []float32, t lattice.Theory, seed uint64) 
 	return m, err
 }
 
-// climb moves to the next lattice.
-func (t *Trainer) climb() error {
-	t.course.Ladder, t.course.Began = t.course.Ladder[1:], t.done
-	m, err := grown(t.model, t.average, t.course.present(), t.options.Seed)
-	if err = comm.Agree(t.group, err); err == nil && t.group.Size() > 1 {
-		err = adoptRoot(t.group, m, t.options)
+// grow moves to the next lattice.
+func (t *Trainer) grow() error {
+	t.schedule.Growth = t.schedule.Growth[1:]
+	t.schedule.Began = t.done
+	m, err := grown(t.model, t.average, t.schedule.present(), t.options.Seed)
+	if err = comm.Agree(t.group, err); err != nil {
+		return err
 	}
-	if err != nil {
+	if err := adoptRoot(t.group, m, t.options); err != nil {
 		return err
 	}
 	return comm.Agree(t.group, t.enter(m, nil))

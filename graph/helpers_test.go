@@ -13,21 +13,30 @@ import (
 
 var (
 	small    = lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 3, Mass2: -1, Lambda: 0.5}
-	settings = Options{Steps: 8, Batch: 19, LR: 2e-3, MinLR: 1e-5, WeightDecay: 1e-2, Beta1: 0.9, Beta2: 0.99, Clip: 5, Warmup: 2, Seed: 1<<63 + 7}
-	kinds    = []string{"latent", "field", "realnvp", "multiscale"}
+	settings = Options{
+		Steps: 8, Batch: 19, LR: 2e-3, MinLR: 1e-5, WeightDecay: 1e-2, Beta1: 0.9, Beta2: 0.99,
+		Clip: 5, Warmup: 2, Seed: 1<<63 + 7,
+	}
+	kinds = []string{"latent", "field", "realnvp", "multiscale"}
 )
+
+// paperSpec is a small map of the paper's, with a value of --condition.
+func paperSpec(condition string) model.Spec {
+	return model.Spec{
+		Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: condition, Layers: 2, Hidden: 3, Quadrature: 4,
+	}
+}
 
 // randomModel has random weights in every layer, so that no gradient is zero.
 func randomModel(kind string, theory lattice.Theory) *model.Model {
-	var m *model.Model
-	switch kind {
-	case "realnvp":
-		m = testkit.Must(model.New(theory, model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 2}, 1))
-	case "multiscale":
-		m = testkit.Must(model.New(theory, model.Spec{Map: model.Multiscale, Neighbors: "nearest:3", Layers: 2, Hidden: 3}, 1))
-	default:
-		m = testkit.Must(model.New(theory, model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: kind, Layers: 2, Hidden: 3, Quadrature: 4}, 1))
-	}
+	spec := map[string]model.Spec{
+		"latent":     paperSpec(model.Latent),
+		"field":      paperSpec(model.Field),
+		"realnvp":    {Map: model.RealNVP, Layers: 1, Hidden: 2},
+		"multiscale": {Map: model.Multiscale, Neighbors: "nearest:3", Layers: 2, Hidden: 3},
+		"table":      {Map: model.Multiscale, Neighbors: "nearest:3", Layers: 2, Hidden: 3, Taper: true, Table: true},
+	}[kind]
+	m := testkit.Must(model.New(theory, spec, 1))
 	m.Weights = testkit.Noise(len(m.Weights), 0.3)
 	if kind == "realnvp" {
 		for i := range m.Weights {

@@ -8,70 +8,119 @@ import (
 	"github.com/chewxy/hm"
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
-
-	"trimap/kernels"
 )
 
-// value is what flows along an edge of the graph. It points at buffers on the
-// device and is opaque to Gorgonia, which sees only a type and a shape.
-type value struct {
+// value is what flows along an edge of a graph. Its data mostly point at buffers on the
+// device, and are opaque to Gorgonia, which sees only a type and a shape.
+type value[T any] struct {
 	name  string
 	dtype tensor.Dtype
 	shape tensor.Shape
-
-	array  kernels.Buffer // the data that shape describes
-	logDet kernels.Buffer // f64 [batch], beside φ and beside the action
-	logP   kernels.Buffer // f64 [batch], beside z
-	draw   kernels.Draw   // which samples a step takes
-	scale  float64        // in a gradient: ∂loss/∂(S − log det), alike for all samples
+	data  T
 }
 
-func (v *value) Shape() tensor.Shape        { return v.shape }
-func (v *value) Size() int                  { return v.shape.TotalSize() }
-func (v *value) Data() any                  { return v.array }
-func (v *value) Dtype() tensor.Dtype        { return v.dtype }
-func (v *value) Uintptr() uintptr           { return 0 }
-func (v *value) MemSize() uintptr           { return 0 }
-func (v *value) Format(s fmt.State, _ rune) { fmt.Fprintf(s, "%s%v", v.name, []int(v.shape)) }
+func f32[T any](name string, data T, shape ...int) *value[T] {
+	return &value[T]{name, tensor.Float32, shape, data}
+}
 
-func (v *value) Type() hm.Type {
+func f64[T any](name string, data T, shape ...int) *value[T] {
+	return &value[T]{name, tensor.Float64, shape, data}
+}
+
+func (v *value[T]) Shape() tensor.Shape        { return v.shape }
+func (v *value[T]) Size() int                  { return v.shape.TotalSize() }
+func (v *value[T]) Data() any                  { return v.data }
+func (v *value[T]) Dtype() tensor.Dtype        { return v.dtype }
+func (v *value[T]) Uintptr() uintptr           { return 0 }
+func (v *value[T]) MemSize() uintptr           { return 0 }
+func (v *value[T]) Format(s fmt.State, _ rune) { fmt.Fprintf(s, "%s%v", v.name, []int(v.shape)) }
+
+func (v *value[T]) Type() hm.Type {
 	if len(v.shape) == 0 {
 		return v.dtype
 	}
 	return gorgonia.TensorType{Dims: len(v.shape), Of: v.dtype}
 }
 
-// op is a fused operation: a node that runs kernels into the buffers of out.
-type op struct {
-	out *value
-	run func(in []gorgonia.Value)
-	// pullback, where set, adds the node for the gradient in the first input.
-	// The other inputs are not differentiable.
-	pullback func(in gorgonia.Nodes, out, grad *gorgonia.Node) (*gorgonia.Node, error)
+// inputs are the values that reach an op, in the order of its edges.
+type inputs = []gorgonia.Value
 
-	inputs []hm.Type
-	// failure is shared by a graph's ops. The machine's own error hides its cause.
-	failure *error
+// read returns the data of a value.
+func read[T any](v gorgonia.Value) T { return v.(*value[T]).data }
+
+// readSeed returns ∂loss/∂loss, from which gorgonia.Grad starts.
+func readSeed(v gorgonia.Value) float64 { return float64(*v.(*gorgonia.F64)) }
+
+// op is a fused operation: a node that runs kernels, and whose result is always the same value.
+type op struct {
+	name      string
+	out       gorgonia.Value
+	signature []hm.Type // of the inputs, and then of out
+	run       func(in inputs) error
+	pullback  func(gradient *gorgonia.Node) *gorgonia.Node
+	// failure is the error of the last run, whose cause the machine's own error hides.
+	failure error
 }
 
-// apply adds the op to the graph of its inputs.
-func (o *op) apply(in ...*gorgonia.Node) (*gorgonia.Node, error) {
+// fused adds a node to the graph of its inputs. It panics if Gorgonia refuses.
+func fused[T any](out *value[T], run func(out *T, in inputs) error, in ...*gorgonia.Node) *gorgonia.Node {
+	o := &op{name: out.name, out: out, run: func(in inputs) error { return run(&out.data, in) }}
 	for _, n := range in {
-		o.inputs = append(o.inputs, n.Type())
+		o.signature = append(o.signature, n.Type())
 	}
-	return gorgonia.ApplyOp(o, in...)
+	o.signature = append(o.signature, out.Type())
+	return must(gorgonia.ApplyOp(o, in...))
+}
+
+// differentiate lets the gradient pass from a node to its first input. Given the node that holds the
+// gradient in n, pullback adds the one for the gradient in that input. No other edge carries a gradient.
+func differentiate(n *gorgonia.Node, pullback func(gradient *gorgonia.Node) *gorgonia.Node) {
+	n.Op().(*op).pullback = pullback
 }
 
 // Do runs on the machine's goroutine, where a panic would end the process.
 func (o *op) Do(in ...gorgonia.Value) (_ gorgonia.Value, err error) {
-	defer func() {
-		if err != nil {
-			*o.failure = err
-		}
-	}()
-	defer recoverKernel(o.out.name, &err)
-	o.run(in)
-	return o.out, nil
+	defer func() { o.failure = err }()
+	defer recoverKernel(o.name, &err)
+	return o.out, o.run(in)
+}
+
+func (o *op) DiffWRT(inputs int) []bool {
+	wrt := make([]bool, inputs)
+	wrt[0] = o.pullback != nil
+	return wrt
+}
+
+func (o *op) SymDiff(in gorgonia.Nodes, _, gradient *gorgonia.Node) (gorgonia.Nodes, error) {
+	gradients := make(gorgonia.Nodes, len(in))
+	gradients[0] = o.pullback(gradient)
+	return gradients, nil
+}
+
+func (o *op) InferShape(...gorgonia.DimSizer) (tensor.Shape, error) {
+	return o.out.Shape().Clone(), nil
+}
+
+func (o *op) Type() hm.Type         { return hm.NewFnType(o.signature...) }
+func (o *op) Arity() int            { return len(o.signature) - 1 }
+func (o *op) ReturnsPtr() bool      { return false }
+func (o *op) CallsExtern() bool     { return false }
+func (o *op) OverwritesInput() int  { return -1 }
+func (o *op) String() string        { return o.name }
+func (o *op) WriteHash(h hash.Hash) { fmt.Fprint(h, o.name) }
+
+func (o *op) Hashcode() uint32 {
+	h := fnv.New32a()
+	o.WriteHash(h)
+	return h.Sum32()
+}
+
+// must panics with an error, for a caller that recovers.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
 }
 
 // recoverKernel, when deferred, turns a kernel's panic into an error.
@@ -83,39 +132,4 @@ func recoverKernel(name string, err *error) {
 	default:
 		*err = fmt.Errorf("the %s kernel failed: %v", name, r)
 	}
-}
-
-func (o *op) DiffWRT(inputs int) []bool {
-	wrt := make([]bool, inputs)
-	wrt[0] = o.pullback != nil
-	return wrt
-}
-
-func (o *op) SymDiff(in gorgonia.Nodes, out, grad *gorgonia.Node) (_ gorgonia.Nodes, err error) {
-	grads := make(gorgonia.Nodes, len(in))
-	if o.pullback != nil {
-		grads[0], err = o.pullback(in, out, grad)
-	}
-	return grads, err
-}
-
-func (o *op) Type() hm.Type {
-	return hm.NewFnType(append(append([]hm.Type(nil), o.inputs...), o.out.Type())...)
-}
-
-func (o *op) InferShape(...gorgonia.DimSizer) (tensor.Shape, error) {
-	return o.out.shape.Clone(), nil
-}
-
-func (o *op) Arity() int            { return len(o.inputs) }
-func (o *op) ReturnsPtr() bool      { return false }
-func (o *op) CallsExtern() bool     { return false }
-func (o *op) OverwritesInput() int  { return -1 }
-func (o *op) String() string        { return o.out.name }
-func (o *op) WriteHash(h hash.Hash) { fmt.Fprint(h, o.out.name) }
-
-func (o *op) Hashcode() uint32 {
-	h := fnv.New32a()
-	o.WriteHash(h)
-	return h.Sum32()
 }

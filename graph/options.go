@@ -68,21 +68,25 @@ func (o Options) Validate() error {
 	case o.MinSteps < 0:
 		return fault.Flag("min-steps", o.MinSteps, "must be at least 0")
 	case o.MinSteps > 0 && o.TargetESS == 0:
-		return fault.Flag("min-steps", o.MinSteps, "applies to a training towards a target ESS, and --steps alone has none")
+		return fault.Flag("min-steps", o.MinSteps,
+			"applies to a training towards a target ESS, and --steps alone has none")
 	case o.Warmup < 0:
 		return fault.Input("the warm-up of %d steps must be at least 0", o.Warmup)
 	}
 	return nil
 }
 
+// These are τ, the steps after which the rate of a training towards a target has fallen by √2.
+// AdamW's rates are lower than SOAP's, and it needs them for longer.
+const adamDecaySteps, soapDecaySteps = 1000.0, 50.0
+
 // rate is the learning rate of step t. Past the schedule's end it stays at MinLR.
 func (o Options) rate(t int) float64 {
 	lr := o.MinLR
 	if o.TargetESS > 0 {
-		// AdamW's rates are lower, and it needs them for longer.
-		tau := 1000.0
+		tau := adamDecaySteps
 		if o.Optimizer == SOAP {
-			tau = 50
+			tau = soapDecaySteps
 		}
 		lr += (o.LR - o.MinLR) / math.Sqrt(1+float64(t)/tau)
 	} else if t < o.Steps {

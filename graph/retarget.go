@@ -16,46 +16,44 @@ func (o Options) Retargets(begun Options) bool {
 }
 
 // retarget goes on from a checkpoint towards a new target, or ends there if the map meets it.
-func retarget(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, saved agenda) (*Trainer, error) {
-	if len(saved.Course.Ladder) > 0 {
-		return retargetGrowing(b, g, from, o, *saved.Course)
+func retarget(
+	b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, saved savedOptions,
+) (*Trainer, error) {
+	s := *saved.Schedule
+	if !s.growing() {
+		t, err := start(b, g, from, o, s)
+		return reopened(g, t, err, saved.TargetESS)
 	}
-	t, err := start(b, g, from, o, *saved.Course)
-	return reopened(g, t, err, saved.TargetESS)
-}
 
-// retargetGrowing tries the map on the lattice itself, and otherwise lets it grow as
-// the new target asks.
-func retargetGrowing(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c course) (*Trainer, error) {
-	m, err := grown(from.Model, from.State[averageName], c.Theory, o.Seed)
+	// A map that was growing is tried on the lattice itself. If it falls short, it grows as the new target asks.
+	m, err := grown(from.Model, from.State[averageName], s.Theory, o.Seed)
 	if err = comm.Agree(g, err); err != nil {
 		return nil, err
 	}
-	t, err := begin(b, g, m, o, course{Theory: c.Theory, Began: from.Step})
+	t, err := begin(b, g, *m, o, schedule{Theory: s.Theory, Began: from.Step})
 	if t, err = reopened(g, t, err, 0); err != nil {
 		return nil, err
 	}
-	c.Ladder = remaining(ladder(c.Theory, from.Spec, o), c.Ladder[0], from.Step)
-	if t.Finished() || len(c.Ladder) == 0 || c.Ladder[len(c.Ladder)-1].Until >= o.Steps {
+	s.Growth = remaining(growthStages(s.Theory, from.Spec, o), s.Growth[0], from.Step)
+	if t.Finished() || !s.growing() || s.Growth[len(s.Growth)-1].Until >= o.Steps {
 		return t, nil
 	}
 	t.Close()
-	return start(b, g, from, o, c)
+	return start(b, g, from, o, s)
 }
 
-// remaining is the part of a ladder from the present lattice on, delayed if its steps
-// on that one are already taken.
-func remaining(rungs []rung, present rung, done int) []rung {
-	i := slices.IndexFunc(rungs, func(r rung) bool { return r.Size == present.Size && r.Time == present.Time })
+// remaining returns the stages from the present lattice on, delayed if the steps on that one are already taken.
+func remaining(stages []growthStage, present growthStage, done int) []growthStage {
+	i := slices.IndexFunc(stages, func(s growthStage) bool { return s.Size == present.Size && s.Time == present.Time })
 	if i < 0 {
 		return nil
 	}
-	rungs = rungs[i:]
-	delay := max(done+1-rungs[0].Until, 0)
-	for i := range rungs {
-		rungs[i].Until += delay
+	stages = stages[i:]
+	delay := max(done+1-stages[0].Until, 0)
+	for i := range stages {
+		stages[i].Until += delay
 	}
-	return rungs
+	return stages
 }
 
 // reopened calls reopen on a trainer, once every rank has one.
@@ -72,29 +70,31 @@ func reopened(g comm.Group, t *Trainer, err error, oldTarget float64) (*Trainer,
 	return nil, err
 }
 
-// reopen holds the map against a new target, and ends the training or lets it go on.
+// reopen checks the map against a new target, and ends the training or lets it go on.
 func (t *Trainer) reopen(oldTarget float64) error {
-	c, o := &t.course, t.options
-	counts, outOfSteps := t.done >= o.MinSteps, t.done >= o.Steps
-	if counts && c.Outcome != nil && c.Outcome.Reached && o.TargetESS <= oldTarget {
+	s := &t.schedule
+	targetCounts := t.done >= t.options.MinSteps
+	if targetCounts && s.Outcome != nil && s.Outcome.Reached && t.options.TargetESS <= oldTarget {
 		return nil
 	}
-	c.Outcome = nil
-	if counts || outOfSteps {
-		outcome, err := t.trial(t.average, outOfSteps)
+	s.Outcome = nil
+	if targetCounts || t.outOfSteps() {
+		outcome, err := t.finalCheck(t.average, t.outOfSteps())
 		if err != nil {
 			return err
 		}
-		if outcome.Reached || outOfSteps {
-			c.Outcome, t.best = outcome, nil
-			return t.endTowards()
+		if outcome.Reached || t.outOfSteps() {
+			s.Outcome = outcome
+			t.best = nil
+			return t.keepBetterOutcome()
 		}
 	}
 	// The map that a training ended with is the one that its next part has to beat.
 	if t.initial == nil {
-		t.initial, c.keptStart = slices.Clone(t.average), false
+		t.initial = slices.Clone(t.average)
+		s.keptStart = false
 	}
-	if len(t.best) == 0 && len(c.Looks) > 0 {
+	if len(t.best) == 0 && len(s.Checks) > 0 {
 		t.best = slices.Clone(t.average)
 	}
 	return nil

@@ -3,39 +3,42 @@ package graph
 import (
 	"slices"
 
+	"trimap/internal/maps"
 	"trimap/internal/philox"
 )
 
 // A training never ends worse than it began. The optimizer's first steps are large, and
 // a short training does not make up for what they do to a good map. So the last weights
-// are held against the first, on the same noise.
+// are compared with the first, on the same noise.
 
 // KeptStart reports whether a finished training gives the weights that it began with,
 // because they are the better ones. For a map that grew, those came from the last smaller lattice.
-func (t *Trainer) KeptStart() bool { return t.course.keptStart }
+func (t *Trainer) KeptStart() bool { return t.schedule.keptStart }
 
-// endFixed follows each step of a training that has no target.
-func (t *Trainer) endFixed() error {
-	if t.done > t.options.Steps { // the caller goes on past the end
-		t.average, t.course.keptStart = nil, false
+// afterFixedStep follows each step of a training that has no target.
+func (t *Trainer) afterFixedStep() error {
+	if t.done > t.options.Steps { // The caller goes on past the end.
+		t.average = nil
+		t.schedule.keptStart = false
 	}
 	if t.done != t.options.Steps || t.initial == nil {
 		return nil
 	}
-	last, err := t.device.view(t.weights, t.staging)
+	last, err := t.view(t.weights, t.staging)
 	if err != nil {
 		return err
 	}
 	worse, err := t.worseThanStart(last)
 	if worse {
-		t.average, t.course.keptStart = t.initial, true
+		t.average = t.initial
+		t.schedule.keptStart = true
 	}
 	t.initial = nil
 	return err
 }
 
-// endTowards follows the Outcome of a training towards a target.
-func (t *Trainer) endTowards() error {
+// keepBetterOutcome ends a training towards a target with the first weights, if those are better.
+func (t *Trainer) keepBetterOutcome() error {
 	defer func() { t.initial = nil }()
 	if t.initial == nil {
 		return nil
@@ -44,16 +47,18 @@ func (t *Trainer) endTowards() error {
 	if err != nil || !worse {
 		return err
 	}
-	// The first weights meet the proposals that the last ones met.
-	outcome, err := t.trial(t.initial, !t.course.Outcome.Reached)
+	// The first weights are checked on the noise that the last ones were checked on.
+	outcome, err := t.finalCheck(t.initial, !t.schedule.Outcome.Reached)
 	if err != nil {
 		return err
 	}
-	if t.course.Outcome.Reached && !outcome.Reached { // the two tests disagree, so the maps are alike
+	if t.schedule.Outcome.Reached && !outcome.Reached { // The two tests disagree, so the maps are alike.
 		return nil
 	}
-	outcome.Stalled = t.course.Outcome.Stalled && !outcome.Reached
-	t.average, t.course.Outcome, t.course.keptStart = t.initial, outcome, true
+	outcome.Stalled = t.schedule.Outcome.Stalled && !outcome.Reached
+	t.average = t.initial
+	t.schedule.Outcome = outcome
+	t.schedule.keptStart = true
 	return nil
 }
 
@@ -64,7 +69,7 @@ func (t *Trainer) worseThanStart(weights []float32) (bool, error) {
 		fewest = 128
 		// firstSample keeps these proposals apart from those that chose the best weights.
 		firstSample = 1 << 32
-		// quickCalls to a network take no time that matters.
+		// quickCalls is a number of calls to a network that takes no time to speak of.
 		quickCalls = 1 << 15
 		// An ESS means little if fewer proposals than leastEffective carry it.
 		leastEffective = 32
@@ -75,15 +80,16 @@ func (t *Trainer) worseThanStart(weights []float32) (bool, error) {
 		return false, nil
 	}
 	// Two proposals cost less than one sample of a step, so this at most doubles a short training.
-	trained := min(t.done-t.course.Began, mostTrial) * t.options.Batch
-	calls := t.model.Plan.Sites() * (1 + t.model.Spec.Quadrature)
-	total := min(t.trialSize(), max(trained, quickCalls/calls, fewest))
+	trained := min(t.done-t.schedule.Began, mostFinal) * t.options.Batch
+	calls := t.model.Plan.Sites() * (1 + maps.Of(t.model.Theory, t.model.Spec).Nodes())
+	total := min(t.finalCheckSize(), max(trained, quickCalls/calls, fewest))
 	var before, after []float64
 	for n := fewest; ; n = min(4*n, total) {
 		if len(before) == fewest {
 			t.announce("comparing the last weights with the first")
 		}
-		first, count := uint64(firstSample+len(before)), n-len(before)
+		first := uint64(firstSample + len(before))
+		count := n - len(before)
 		moreBefore, err := t.propose(t.initial, philox.Look, first, count)
 		if err != nil {
 			return false, err

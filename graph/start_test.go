@@ -23,7 +23,8 @@ func TestATrainingNeverEndsWorseThanItBegan(t *testing.T) {
 			t.Fatal("random weights were kept")
 		}
 		for _, target := range []float64{0, 0.9999} {
-			o, path := settings, filepath.Join(t.TempDir(), "checkpoint")
+			path := filepath.Join(t.TempDir(), "checkpoint")
+			o := settings
 			o.LR, o.MinLR, o.TargetESS = 0.3, 0.3, target
 			testkit.Check(t, errors.Join(testkit.Ranks(2, func(g comm.Group) error {
 				tr := testkit.Must(NewTrainer(onCPU(t, 1), g, trained, o))
@@ -36,7 +37,7 @@ func TestATrainingNeverEndsWorseThanItBegan(t *testing.T) {
 				defer tr.Close()
 				last := testkit.Must(tr.Model())
 				ess := func(m *model.Model) float64 {
-					return 1 / (1 + newSpread(testkit.Must(tr.propose(m.Weights, 200, 0, 10000))).excess)
+					return newSpread(testkit.Must(tr.propose(m.Weights, 200, 0, 10000))).ess()
 				}
 				// An average over the steps may gain even at this rate.
 				if before, after := ess(trained), ess(last); after < before || target == 0 && !tr.KeptStart() {

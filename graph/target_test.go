@@ -43,10 +43,12 @@ func TestGrowthResumesAtAnyPoint(t *testing.T) {
 			whole := testkit.Must(Begin(onCPU(t, 1), g, chain, chainSpec, o))
 			defer whole.Close()
 			want := finish(whole)
-			if sizes := []int{want[99].Size, want[100].Size, want[200].Size}; !slices.Equal(sizes, []int{256, 512, 1024}) || len(want) != o.Steps {
+			sizes := []int{want[99].Size, want[100].Size, want[200].Size}
+			if !slices.Equal(sizes, []int{256, 512, 1024}) || len(want) != o.Steps {
 				t.Errorf("%d steps, on the sizes %v", len(want), sizes)
 			}
-			tr, got := testkit.Must(Begin(onCPU(t, 1), g, chain, chainSpec, o)), []Progress(nil)
+			tr := testkit.Must(Begin(onCPU(t, 1), g, chain, chainSpec, o))
+			var got []Progress
 			for _, stop := range []int{0, 99, 100, 101, 200, 220, 333, 400} {
 				got = append(got, testkit.Must(until(tr, stop))...)
 				testkit.OK(comm.Agree(g, tr.SaveCheckpoint(path)))
@@ -55,7 +57,8 @@ func TestGrowthResumesAtAnyPoint(t *testing.T) {
 			}
 			defer tr.Close()
 			m := testkit.Must(tr.Model())
-			if !slices.Equal(got, want) || m.Digest() != testkit.Must(whole.Model()).Digest() || m.Theory != chain || *tr.Outcome() != *whole.Outcome() {
+			sameMap := m.Digest() == testkit.Must(whole.Model()).Digest() && m.Theory == chain
+			if !slices.Equal(got, want) || !sameMap || *tr.Outcome() != *whole.Outcome() {
 				t.Errorf("%d ranks: the resumed run differs", ranks)
 			}
 			if x := tr.Outcome(); x.Reached || x.Stalled {
@@ -69,16 +72,19 @@ func TestGrowthResumesAtAnyPoint(t *testing.T) {
 // freshESS measures a trainer's map on proposals that had no part in its decisions. They must be
 // many: a map of ESS 0.8 has a weight of 60 now and then, which lowers the ESS of 50,000 by 0.05.
 func freshESS(tr *Trainer) float64 {
-	return 1 / (1 + newSpread(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, 200, 0, 400000))).excess)
+	return newSpread(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, 200, 0, 400000))).ess()
 }
 
 func TestATargetIsMetAndNotFarOvershot(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 6, Mass2: -4, Lambda: 6}
-	spec, steps := testkit.Must(model.DefaultSpec(model.Multiscale, theory)), 0
+	spec := testkit.Must(model.DefaultSpec(model.Multiscale, theory))
+	steps := 0
 	for _, target := range []float64{0.8, 0.97, 0.995} {
 		tr := testkit.Must(Begin(onCPU(t, 1), nil, theory, spec, towards(theory, spec, target, 20000)))
 		finish(tr)
-		if x, ess := tr.Outcome(), freshESS(tr); !x.Reached || x.Proposals < 4096 || ess < target || tr.Done() <= steps {
+		x := tr.Outcome()
+		ess := freshESS(tr)
+		if !x.Reached || x.Proposals < 4096 || ess < target || tr.Done() <= steps {
 			t.Errorf("target %g: %+v after %d steps, and an ESS of %.4f", target, x, tr.Done(), ess)
 		}
 		steps = tr.Done()
@@ -99,12 +105,13 @@ func TestAStalledTrainingKeepsItsBestMap(t *testing.T) {
 	defer tr.Close()
 	finish(tr)
 	least := math.Inf(1)
-	for _, l := range tr.course.Looks {
-		least = min(least, l.Divergence)
+	checks := tr.schedule.Checks
+	for _, c := range checks {
+		least = min(least, c.Divergence)
 	}
-	// Two thirds of the steps must pass with no progress, and looks are up to 1.6 apart.
-	level := tr.course.Looks[slices.IndexFunc(tr.course.Looks, func(l look) bool { return progress*l.Divergence < least })].Step
-	kept := divergence(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, philox.Look, 0, 1024)))
+	// Two thirds of the steps must pass with no progress, and quick checks are up to a factor 1.6 apart.
+	level := checks[slices.IndexFunc(checks, func(c quickCheck) bool { return progress*c.Divergence < least })].Step
+	kept := tr.divergence(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, philox.Look, 0, 1024)))
 	if x := tr.Outcome(); !x.Stalled || x.Reached || tr.Done() > max(5*level, 2*patience) || kept != least {
 		t.Errorf("%+v after %d steps, with a divergence of %g where the least was %g", x, tr.Done(), kept, least)
 	}
@@ -126,13 +133,15 @@ func TestEveryMapTakesATarget(t *testing.T) {
 type plain struct{ kernels.Backend }
 
 func TestSOAPOnABackendWithoutIt(t *testing.T) {
-	m, o := randomModel("multiscale", small), settings
+	m := randomModel("multiscale", small)
+	o := settings
 	o.Optimizer = SOAP
 	want := testkit.Must(until(solo(t, onCPU(t, 1), m, o), o.Steps))
 	if got := testkit.Must(until(solo(t, plain{onCPU(t, 1)}, m, o), o.Steps)); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
-	if got := testkit.Must(until(solo(t, reference.New(), m, o), o.Steps)); math.Abs(got[7].Loss/want[7].Loss-1) > 1e-3 {
+	got := testkit.Must(until(solo(t, reference.New(), m, o), o.Steps))
+	if math.Abs(got[7].Loss/want[7].Loss-1) > 1e-3 {
 		t.Errorf("the reference ends at %v, and the CPU at %v", got[7], want[7])
 	}
 }
@@ -141,7 +150,10 @@ func TestTheDefaultTargetFollowsTheSamples(t *testing.T) {
 	at := func(size, samples int) float64 {
 		return Options{}.ForSamples(lattice.Theory{Dim: 2, Size: size}, model.Spec{}, samples).TargetESS
 	}
-	if !(at(8, 20000) >= 0.98 && at(32, 20000) >= 0.91 && at(64, 20000) < at(64, 1e6) && at(64, 1e6) < at(64, 1e8) && at(1024, 1) >= 0.7) {
-		t.Errorf("targets %v", []float64{at(8, 20000), at(32, 20000), at(64, 20000), at(64, 1e6), at(64, 1e8), at(1024, 1)})
+	if !(at(8, 20000) >= 0.98 && at(32, 20000) >= 0.91 && at(1024, 1) >= 0.7) {
+		t.Errorf("the targets at L = 8, 32 and 1024 are %g, %g and %g", at(8, 20000), at(32, 20000), at(1024, 1))
+	}
+	if few, more, most := at(64, 20000), at(64, 1e6), at(64, 1e8); !(few < more && more < most) {
+		t.Errorf("ever more samples give the targets %g, %g and %g", few, more, most)
 	}
 }

@@ -8,10 +8,12 @@ import (
 	"slices"
 
 	"trimap/comm"
+	"trimap/internal/draw"
 	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/store"
 	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/model"
 )
@@ -30,7 +32,7 @@ type Progress struct {
 	LR   float64
 	// Size is the longest extent of the step's lattice, which is smaller while a map grows.
 	Size int
-	// FreshESS is that of the averaged map at the last look, or 0.
+	// FreshESS is that of the averaged map at the last quick check, or 0.
 	FreshESS float64
 }
 
@@ -41,28 +43,27 @@ type Trainer struct {
 	// Announce, if set, is told when a step goes on to measure the map at length.
 	Announce func(stage string)
 
-	device  device
-	group   comm.Group
-	model   model.Model // without Weights, which are on the device
-	options Options
-	done    int
-	err     error // once set, the state is of no use
+	held     theory.Holdings
+	group    comm.Group
+	share    share       // of each batch
+	model    model.Model // without Weights, which are on the device
+	options  Options
+	schedule schedule
+	done     int
+	err      error // once set, the state is of no use
 
-	step         *step
-	first, count int // this rank's share of a batch
-
-	weights, rates kernels.Buffer
-	norm2          kernels.Buffer // f64 [1]
+	step           *step
 	optimizer      *optimizer
+	weights, rates kernels.Buffer
+	norm2          kernels.Buffer // f64 [1], the squared length of the gradient
 
-	// Towards a target: the average of the latest weights, the best such average so
-	// far, and their place on the device while they are tried.
-	course        course
+	// A training towards a target keeps the average of the latest weights, and the best such average so far.
 	average, best []float32
-	candidate     kernels.Buffer
-	// initial holds the first weights on the lattice itself, until the last have been held
-	// against them. If they win they become the average, also where there is no target.
+	// initial holds the first weights on the lattice itself, until the last have been compared with
+	// them. If they win they become the average, also where there is no target.
 	initial []float32
+	// candidate is the place on the device for the weights that are being evaluated.
+	candidate kernels.Buffer
 
 	scalars []float64 // [kernels.LossLen + 1]: this rank's totals, then norm2
 	totals  []float64 // [ranks, kernels.LossLen]
@@ -71,33 +72,31 @@ type Trainer struct {
 
 // NewTrainer starts from the weights of rank 0's model, which it does not change.
 func NewTrainer(b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Trainer, error) {
-	return begin(b, cmp.Or[comm.Group](g, comm.Solo{}), m, o, course{Theory: m.Theory})
+	return begin(b, cmp.Or[comm.Group](g, comm.Solo{}), *m, o, schedule{Theory: m.Theory})
 }
 
-// begin starts an optimizer at step c.Began.
-func begin(b kernels.Backend, g comm.Group, given *model.Model, o Options, c course) (*Trainer, error) {
-	m := *given
-	if g.Size() > 1 {
-		if err := adoptRoot(g, &m, o); err != nil {
-			return nil, err
-		}
+// begin starts an optimizer at step s.Began.
+func begin(b kernels.Backend, g comm.Group, m model.Model, o Options, s schedule) (*Trainer, error) {
+	if err := adoptRoot(g, &m, o); err != nil {
+		return nil, err
 	}
 	if err := cmp.Or(o.Validate(), m.Validate()); err != nil {
 		return nil, err
 	}
-	return start(b, g, &model.Checkpoint{Model: m, Step: c.Began}, o, c)
+	return start(b, g, &model.Checkpoint{Model: m, Step: s.Began}, o, s)
 }
 
 // start goes on from a checkpoint, whose State is nil before the optimizer's first step.
-func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c course) (*Trainer, error) {
-	t := &Trainer{
-		device: device{backend: b}, group: g, options: o, done: from.Step, course: c,
-		scalars: make([]float64, kernels.LossLen+1), totals: make([]float64, g.Size()*kernels.LossLen),
-	}
-	t.first, t.count = comm.Split(g, o.Batch)
-	sites := c.Theory.Lattice().Sites()
-	if most := math.MaxInt32 / theories.Declare(c.Theory).Variables() * g.Size(); o.Batch > most {
+func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, s schedule) (*Trainer, error) {
+	if most := math.MaxInt32 / theories.Declare(s.Theory).Variables() * g.Size(); o.Batch > most {
+		sites := s.Theory.Lattice().Sites()
 		return nil, fault.Flag("batch", o.Batch, "must be at most %d on a lattice of %d sites", most, sites)
+	}
+	first, count := comm.Split(g, o.Batch)
+	t := &Trainer{
+		held: theory.Holdings{Backend: b}, group: g, share: share{g, first, count, o.Batch},
+		options: o, schedule: s, done: from.Step,
+		scalars: make([]float64, kernels.LossLen+1), totals: make([]float64, g.Size()*kernels.LossLen),
 	}
 	if err := t.enter(&from.Model, from.State); err != nil {
 		t.Close()
@@ -108,40 +107,52 @@ func start(b kernels.Backend, g comm.Group, from *model.Checkpoint, o Options, c
 
 // enter puts a model on the device, in place of any other. saved may be nil.
 func (t *Trainer) enter(m *model.Model, saved map[string][]float32) (err error) {
-	t.release()
-	n, d := len(m.Weights), &t.device
-	t.model, t.staging = *m, nil
+	h := &t.held
+	h.Free()
+	t.step = nil
+	t.model = *m
 	t.model.Weights = nil
-	t.weights, t.norm2 = d.filled(n, m.Weights), d.alloc64(1)
-	if m.Rates != nil {
-		t.rates = d.filled(n, m.Rates)
-	} else {
-		t.rates = d.ones(n)
+	t.restoreCopies(m.Weights, saved)
+	t.weights = draw.Upload(h, m.Weights)
+	t.rates = h.Alloc(len(m.Weights))
+	t.norm2 = h.Alloc64(1)
+	if t.optimizer, err = newOptimizer(h, m, t.options, saved); err != nil {
+		return err
 	}
+	// A rank with no share runs the graph on one sample, whose results it discards.
+	if t.step, err = newStep(h, m, t.options, max(t.share.count, 1)); err != nil {
+		return err
+	}
+	// Without a target, weights are evaluated only after the last step, when the gradient is of no more use.
+	t.candidate = t.step.gradient
 	if t.options.TargetESS > 0 {
-		t.candidate, t.average, t.best = d.alloc(n), slices.Clone(m.Weights), slices.Clone(saved[bestName])
+		t.candidate = h.Alloc(len(m.Weights))
+	}
+	if _, onHost := hostMemory(t.weights); !onHost {
+		t.staging = make([]float32, len(m.Weights))
+	}
+	return cmp.Or(h.Err, t.edit(t.rates, func(rates []float32) error {
+		for i := range rates {
+			rates[i] = 1
+		}
+		copy(rates, m.Rates)
+		return nil
+	}))
+}
+
+// restoreCopies sets the copies of the weights that the host keeps. saved is nil at the start on a lattice.
+func (t *Trainer) restoreCopies(weights []float32, saved map[string][]float32) {
+	if t.options.TargetESS > 0 {
+		t.average = slices.Clone(weights)
 		copy(t.average, saved[averageName])
-	} else if t.course.keptStart {
+		t.best = slices.Clone(saved[bestName])
+	} else if t.schedule.keptStart {
 		t.average = slices.Clone(saved[averageName])
 	}
 	t.initial = slices.Clone(saved[initialName])
-	if saved == nil && len(t.course.Ladder) == 0 && t.options.Steps > t.done {
-		t.initial = slices.Clone(m.Weights)
+	if saved == nil && !t.schedule.growing() && t.options.Steps > t.done {
+		t.initial = slices.Clone(weights)
 	}
-	if t.optimizer, err = newOptimizer(d, m, t.options, saved); err != nil {
-		return err
-	}
-	// A rank with no share still has a graph, to check weights before they are stored.
-	if t.step, err = newStep(d, m, t.options, t.weights, max(t.count, 1)); err != nil {
-		return err
-	}
-	if t.options.TargetESS == 0 { // it is needed only after the last step, when the gradient is not
-		t.candidate = t.step.gradient
-	}
-	if _, onHost := hostMemory(t.weights); !onHost {
-		t.staging = make([]float32, n)
-	}
-	return nil
 }
 
 func (t *Trainer) announce(stage string) {
@@ -165,18 +176,16 @@ func (t *Trainer) Step() (p Progress, err error) {
 
 func (t *Trainer) advance() (_ Progress, err error) {
 	defer recoverKernel("optimizer", &err)
-	o, b := t.options, t.device.backend
-	if err := t.gradient(); err != nil {
+	o := t.options
+	if err := t.step.train(t.weights, request{t.draw(), t.share}); err != nil {
 		return Progress{}, err
 	}
-	if t.group.Size() > 1 {
-		if err := t.sumGradients(); err != nil {
-			return Progress{}, err
-		}
+	if err := t.sumGradients(); err != nil {
+		return Progress{}, err
 	}
-	steps := t.done - t.course.Began // on this lattice
-	lr := t.course.rate(o, steps)
-	b.SumSquares(t.norm2, t.step.gradient)
+	steps := t.done - t.schedule.Began // on this lattice
+	lr := t.schedule.rate(o, steps)
+	t.held.Backend.SumSquares(t.norm2, t.step.gradient)
 	t.optimizer.update(t.weights, t.step.gradient, t.rates, t.norm2, kernels.Adam{
 		LR: lr, Beta1: o.Beta1, Beta2: o.Beta2, Decay: o.WeightDecay, Clip: o.Clip, Step: steps + 1,
 	})
@@ -186,8 +195,8 @@ func (t *Trainer) advance() (_ Progress, err error) {
 	if err != nil {
 		return Progress{}, err
 	}
-	if t.count == 0 {
-		totals[0], totals[1], totals[2], totals[3] = 0, math.Inf(-1), 0, 0
+	if t.share.count == 0 {
+		copy(totals, noSamples)
 	}
 	if err := t.group.Gather64(t.totals, totals); err != nil {
 		return Progress{}, err
@@ -199,48 +208,35 @@ func (t *Trainer) advance() (_ Progress, err error) {
 	t.done++
 	p := Progress{Step: t.done, Loss: loss, ESS: ess, LR: lr, Size: t.model.Theory.Lattice().Longest()}
 	if o.TargetESS == 0 {
-		err = t.endFixed()
-	} else if t.course.Outcome == nil {
-		err = t.pursue()
+		err = t.afterFixedStep()
+	} else if t.schedule.Outcome == nil {
+		err = t.afterTargetStep()
 	}
-	if looks := t.course.Looks; len(looks) > 0 {
-		p.FreshESS = looks[len(looks)-1].ESS
+	if checks := t.schedule.Checks; len(checks) > 0 {
+		p.FreshESS = checks[len(checks)-1].ESS
 	}
 	return p, err
 }
 
-// gradient runs the graph on this rank's share of a step.
-func (t *Trainer) gradient() (err error) {
-	if s := t.step.scorer; s != nil && t.count == 0 {
-		_, err = t.poolDeltas(nil)
-	} else if s != nil {
-		s.pool = t.poolDeltas
-		defer func() { s.pool = nil }() // a check of the weights is this rank's alone
-	}
-	if t.count == 0 {
-		return err
-	}
-	return t.step.run(t.draw())
-}
-
+// draw names this rank's samples of the next step.
 func (t *Trainer) draw() kernels.Draw {
-	first := uint64(t.done)*uint64(t.options.Batch) + uint64(t.first)
+	first := uint64(t.done)*uint64(t.options.Batch) + uint64(t.share.first)
 	return kernels.Draw{Seed: t.options.Seed, Stream: philox.Train, First: first, Scale: 1}
 }
 
 func (t *Trainer) download() (totals []float64, norm2 float64, err error) {
-	b, totals, last := t.device.backend, t.scalars[:kernels.LossLen], t.scalars[kernels.LossLen:]
-	if err = b.Download64(totals, t.step.totals); err == nil {
-		err = b.Download64(last, t.norm2)
+	totals, last := t.scalars[:kernels.LossLen], t.scalars[kernels.LossLen:]
+	if err = t.held.Backend.Download64(totals, t.step.stages.totals); err == nil {
+		err = t.held.Backend.Download64(last, t.norm2)
 	}
 	return totals, last[0], err
 }
 
 func (t *Trainer) checkFinite(loss, norm2 float64, when string, step int) error {
 	switch {
-	case loss-loss != 0:
+	case math.IsNaN(loss) || math.IsInf(loss, 0):
 		return t.diverged(when, step, fmt.Sprintf("the loss is not finite (%g)", loss))
-	case norm2-norm2 != 0:
+	case math.IsNaN(norm2) || math.IsInf(norm2, 0):
 		return t.diverged(when, step, "the gradient is not finite")
 	}
 	return nil
@@ -251,7 +247,7 @@ func (t *Trainer) diverged(when string, step int, cause string) error {
 		ErrDiverged, when, step, cause, t.options.LR)
 }
 
-// verified returns the weights, as device.view does, once they have given a
+// verified returns the weights, as view does, once they have given a
 // finite loss and gradient on this rank's share of the next batch. No step has
 // yet tried the weights that the last update left.
 func (t *Trainer) verified() (_ []float32, err error) {
@@ -259,17 +255,19 @@ func (t *Trainer) verified() (_ []float32, err error) {
 		return nil, t.err
 	}
 	defer recoverKernel("optimizer", &err)
-	weights, err := t.device.view(t.weights, nil)
+	weights, err := t.view(t.weights, nil)
 	if err != nil {
 		return nil, err
 	}
 	if store.Finite("weights", weights) != nil {
 		return nil, t.diverged("after", t.done, "a weight is not finite")
 	}
-	if err := t.step.run(t.draw()); err != nil {
+	// This check is not collective, so the rank treats its samples as a batch of their own.
+	batch := t.step.stages.batch
+	if err := t.step.train(t.weights, request{t.draw(), share{comm.Solo{}, 0, batch, batch}}); err != nil {
 		return nil, err
 	}
-	t.device.backend.SumSquares(t.norm2, t.step.gradient)
+	t.held.Backend.SumSquares(t.norm2, t.step.gradient)
 	totals, norm2, err := t.download()
 	if err != nil {
 		return nil, err
@@ -296,16 +294,8 @@ func (t *Trainer) Model() (*model.Model, error) {
 	return &m, nil
 }
 
-func (t *Trainer) release() {
-	if t.step != nil {
-		_ = t.step.machine.Close() // fails only for Gorgonia's own CUDA machine
-	}
-	t.step = nil
-	t.device.close()
-}
-
 // Close frees what the trainer holds on its backend, and leaves that open.
 func (t *Trainer) Close() {
-	t.release()
-	*t = Trainer{done: t.done, group: t.group, options: t.options, course: t.course, err: errClosed}
+	t.held.Free()
+	*t = Trainer{done: t.done, group: t.group, options: t.options, schedule: t.schedule, err: errClosed}
 }

@@ -21,17 +21,24 @@ import (
 
 // The loss is at least entropy(z) − log Z, with equality for a perfect map.
 func TestTrainingReachesTheFreeFieldBound(t *testing.T) {
+	paper := func(neighbors, condition string) model.Spec {
+		return model.Spec{
+			Map: model.Paper, Ordering: "maxmin", Neighbors: neighbors, Condition: condition,
+			Layers: 1, Hidden: 16, Quadrature: 5,
+		}
+	}
 	for _, c := range []struct {
 		size int
 		model.Spec
 	}{
-		{4, model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "dense", Condition: model.Latent, Layers: 1, Hidden: 16, Quadrature: 5}},
-		{4, model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "exact", Condition: model.Field, Layers: 1, Hidden: 16, Quadrature: 5}},
+		{4, paper("dense", model.Latent)},
+		{4, paper("exact", model.Field)},
 		// Linear couplings give every pair of momenta (p, p + π) one determinant,
 		// so they can be exact only where there is a single pair.
 		{2, model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 8}},
 	} {
-		free, n := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: c.size, Mass2: 1}, float64(c.size)
+		free := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: c.size, Mass2: 1}
+		n := float64(c.size)
 		bound := n / 2
 		for k := range c.size {
 			bound += math.Log(1+4*math.Pow(math.Sin(math.Pi*float64(k)/n), 2)) / 2
@@ -41,7 +48,8 @@ func TestTrainingReachesTheFreeFieldBound(t *testing.T) {
 		history := testkit.Must(until(solo(t, onCPU(t, 1), testkit.Must(model.New(free, c.Spec, 1)), o), o.Steps))
 		var loss, ess float64
 		for _, p := range history[o.Steps-100:] {
-			loss, ess = loss+p.Loss/100, ess+p.ESS/100
+			loss += p.Loss / 100
+			ess += p.ESS / 100
 		}
 		noise := math.Sqrt(n / 2 / (100 * float64(o.Batch))) // Σ z²/2 has variance N/2
 		if !(math.Abs(loss-bound) < 4*noise && ess > 0.98) {
@@ -51,8 +59,10 @@ func TestTrainingReachesTheFreeFieldBound(t *testing.T) {
 }
 
 func TestThreadsDoNotChangeTheWeights(t *testing.T) {
-	theory, o := small, settings
-	theory.Size, o.Batch = 6, 150
+	theory := small
+	theory.Size = 6
+	o := settings
+	o.Batch = 150
 	for _, kind := range kinds {
 		m := randomModel(kind, theory)
 		var wantHistory []Progress
@@ -73,9 +83,10 @@ func TestThreadsDoNotChangeTheWeights(t *testing.T) {
 
 // The reference backend takes the path of a device, whose gradient is copied.
 func TestRanksAgreeWithOne(t *testing.T) {
-	eachKind(t, func(t *testing.T, m *model.Model) {
+	check := func(t *testing.T, m *model.Model) {
+		backends := []func() kernels.Backend{reference.New, func() kernels.Backend { return onCPU(t, 1) }}
 		for _, c := range []struct{ ranks, batch int }{{2, 8}, {3, 7}, {3, 2}, {4, 1}} {
-			for _, backend := range []func() kernels.Backend{reference.New, func() kernels.Backend { return onCPU(t, 1) }} {
+			for _, backend := range backends {
 				o := settings
 				o.Batch = c.batch
 				want := testkit.Must(until(solo(t, backend(), m, o), 4))
@@ -103,7 +114,10 @@ func TestRanksAgreeWithOne(t *testing.T) {
 				}
 			}
 		}
-	})
+	}
+	eachKind(t, check)
+	// The score's factors depend on the samples of all ranks.
+	t.Run("table", func(t *testing.T) { check(t, randomModel("table", small)) })
 }
 
 func TestRanksWithOtherSettingsAreRefused(t *testing.T) {
@@ -120,7 +134,8 @@ func TestRanksWithOtherSettingsAreRefused(t *testing.T) {
 
 func TestCombineGivesTheESSOfTheWholeBatch(t *testing.T) {
 	// The weights are e¹⁰⁰⁰ × {1, 2} on one rank, none on the next and e¹⁰⁰⁰ × {4} on the last.
-	loss, ess := combine([]float64{5, 1000 + math.Log(2), 1.5, 1.25, 0, math.Inf(-1), 0, 0, 4, 1000 + math.Log(4), 1, 1}, 3)
+	first, last := []float64{5, 1000 + math.Log(2), 1.5, 1.25}, []float64{4, 1000 + math.Log(4), 1, 1}
+	loss, ess := combine(slices.Concat(first, noSamples, last), 3)
 	if loss != 3 || math.Abs(ess-49.0/(3*21)) > 1e-12 {
 		t.Errorf("loss %g, ESS %g", loss, ess)
 	}
@@ -131,7 +146,8 @@ func TestSchedule(t *testing.T) {
 	warm := o
 	warm.Warmup = 10
 	for _, c := range []struct{ got, want float64 }{
-		{o.rate(0), 1.1}, {o.rate(50), 0.6}, {o.rate(25), 0.6 + math.Sqrt(0.125)}, {o.rate(100), 0.1}, {o.rate(150), 0.1},
+		{o.rate(0), 1.1}, {o.rate(50), 0.6}, {o.rate(25), 0.6 + math.Sqrt(0.125)},
+		{o.rate(100), 0.1}, {o.rate(150), 0.1},
 		{warm.rate(0), 0.11}, {warm.rate(4), o.rate(4) / 2}, {warm.rate(9), o.rate(9)}, {warm.rate(50), 0.6},
 	} {
 		if math.Abs(c.got-c.want) > 1e-12 {
@@ -171,7 +187,8 @@ func TestBadOptionsNameTheirFlag(t *testing.T) {
 // One wild update leaves finite weights that no step has tried yet.
 func TestDivergedWeightsAreNeverStored(t *testing.T) {
 	for _, kind := range []string{"latent", "field", "realnvp"} {
-		o, path := settings, filepath.Join(t.TempDir(), "checkpoint")
+		path := filepath.Join(t.TempDir(), "checkpoint")
+		o := settings
 		o.LR, o.WeightDecay = 1e30, 0
 		tr := solo(t, onCPU(t, 1), randomModel(kind, small), o)
 		testkit.Check(t, tr.SaveCheckpoint(path))
@@ -217,12 +234,14 @@ func (w *watched) Alloc64(n int) (kernels.Buffer, error) { return w.hold(w.Backe
 func (w *watched) Free(kernels.Buffer)                   { w.held-- }
 
 func (w *watched) Upload(dst kernels.Buffer, src []float32) error {
-	w.copies, w.copied = w.copies+1, w.copied+len(src)
+	w.copies++
+	w.copied += len(src)
 	return w.Backend.Upload(dst, src)
 }
 
 func (w *watched) Download(dst []float32, src kernels.Buffer) error {
-	w.copies, w.copied = w.copies+1, w.copied+len(dst)
+	w.copies++
+	w.copied += len(dst)
 	return w.Backend.Download(dst, src)
 }
 
@@ -230,7 +249,8 @@ func (w *watched) Download64(dst []float64, src kernels.Buffer) error {
 	if w.failing == "download" {
 		return errBackend
 	}
-	w.copies, w.copied = w.copies+1, w.copied+len(dst)
+	w.copies++
+	w.copied += len(dst)
 	return w.Backend.Download64(dst, src)
 }
 
@@ -307,7 +327,8 @@ func TestStepCopiesAndAllocatesLittle(t *testing.T) {
 		runtime.ReadMemStats(&after)
 		bytes := (after.TotalAlloc - before.TotalAlloc) / steps
 		if b.allocs != 0 || b.copies != 2*steps || b.copied != 5*steps || bytes > 4<<10 {
-			t.Errorf("%d steps made %d buffers and %d copies of %d numbers, and took %d bytes each", steps, b.allocs, b.copies, b.copied, bytes)
+			t.Errorf("%d steps made %d buffers and %d copies of %d numbers, and took %d bytes each",
+				steps, b.allocs, b.copies, b.copied, bytes)
 		}
 	})
 }

@@ -15,6 +15,7 @@ package draw
 import (
 	"errors"
 
+	"trimap/internal/compile"
 	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/physics"
@@ -65,7 +66,7 @@ func (m Map) With(h *theory.Holdings, plan kernels.Plan, train bool) *Map {
 	if h.Err != nil {
 		return &m
 	}
-	m.Compiled, h.Err = m.backend.Compile(plan, m.batch, train)
+	m.Compiled, h.Err = compile.Plan(m.backend, plan, m.batch, train)
 	if h.Err == nil {
 		h.Defer(m.Compiled.Free)
 	}
@@ -115,8 +116,11 @@ func (m *Map) Propose(weights kernels.Buffer, d kernels.Draw) Fields {
 // the action or the measurements should be queued first.
 func (m *Map) Densities(f Fields) (Densities, error) {
 	d := m.densities
-	return d, errors.Join(m.backend.Download64(d.logP, f.LogP), m.backend.Download64(d.logDet, f.LogDet))
+	return d, errors.Join(m.Err(), m.backend.Download64(d.logP, f.LogP), m.backend.Download64(d.logDet, f.LogDet))
 }
+
+// Err is the first failure of a copy, if the CPU runs the map for a backend that cannot.
+func (m *Map) Err() error { return compile.Err(m.Compiled) }
 
 // Weigh sets logW to log w of each of the fields, whose actions p has evaluated.
 func (m *Map) Weigh(logW []float64, f Fields, p *physics.Batch) error {
