@@ -24,8 +24,6 @@ type meteredGroup struct {
 	seconds []float64 // by step
 }
 
-func (m *meteredGroup) reset(steps int) { m.bytes, m.seconds = 0, make([]float64, 0, steps) }
-
 func (m *meteredGroup) beginStep() { m.seconds = append(m.seconds, 0) }
 
 func (m *meteredGroup) record(bytes int, start time.Time) {

@@ -94,22 +94,8 @@ func Scaling(o ScalingOptions) (*ScalingReport, error) {
 	var failure error
 	for _, device := range o.Devices {
 		for _, m := range scalingMaps {
-			if len(o.Maps) > 0 && !slices.Contains(o.Maps, m.name) {
-				continue
-			}
-			curve := ScalingCurve{Map: m.name}
-			for _, size := range o.sizes(m) {
-				fmt.Fprintf(o.Log, "%s on %s, L = %d\n", m.name, device, size)
-				point, err := o.Measure(slices.Concat(m.flags, []string{"--device", device, "--size", fmt.Sprint(size)}))
-				if err != nil {
-					r.Notes, failure = append(r.Notes, fmt.Sprintf("skipped %s on %s at L = %d: %v", m.name, device, size, err)), cmp.Or(failure, err)
-					continue
-				}
-				curve.Device, curve.Points, r.Processor = point.Device, append(curve.Points, point), cmp.Or(r.Processor, point.Processor)
-			}
-			if len(curve.Points) > 0 {
-				curve.fit()
-				r.Curves = append(r.Curves, curve)
+			if len(o.Maps) == 0 || slices.Contains(o.Maps, m.name) {
+				failure = cmp.Or(failure, r.measure(o, m, device))
 			}
 		}
 	}
@@ -119,9 +105,34 @@ func Scaling(o ScalingOptions) (*ScalingReport, error) {
 	return r, nil
 }
 
-func (o ScalingOptions) sizes(m scalingMap) []int {
-	sizes := slices.Compact(slices.Sorted(slices.Values(o.Sizes)))
-	for size := 4; len(o.Sizes) == 0 && size <= m.largest; size *= 2 {
+// measure adds the curve of a map on a device, unless it has no point. It notes each point that it
+// skips, and returns the error of the first.
+func (r *ScalingReport) measure(o ScalingOptions, m scalingMap, device string) (failure error) {
+	curve := ScalingCurve{Map: m.name}
+	for _, size := range o.sizes(m) {
+		fmt.Fprintf(o.Log, "%s on %s, L = %d\n", m.name, device, size)
+		point, err := o.Measure(slices.Concat(m.flags, []string{"--device", device, "--size", fmt.Sprint(size)}))
+		if err != nil {
+			r.Notes = append(r.Notes, fmt.Sprintf("skipped %s on %s at L = %d: %v", m.name, device, size, err))
+			failure = cmp.Or(failure, err)
+			continue
+		}
+		curve.Device = point.Device
+		curve.Points = append(curve.Points, point)
+		r.Processor = cmp.Or(r.Processor, point.Processor)
+	}
+	if len(curve.Points) > 0 {
+		curve.fit()
+		r.Curves = append(r.Curves, curve)
+	}
+	return failure
+}
+
+func (o ScalingOptions) sizes(m scalingMap) (sizes []int) {
+	if len(o.Sizes) > 0 {
+		return slices.Compact(slices.Sorted(slices.Values(o.Sizes)))
+	}
+	for size := 4; size <= m.largest; size *= 2 {
 		sizes = append(sizes, size)
 	}
 	return sizes
@@ -130,13 +141,15 @@ func (o ScalingOptions) sizes(m scalingMap) []int {
 // against returns the points' numbers of sites, and a quantity at each.
 func against(points []*StepReport, of func(*StepReport) float64) (sites, values []float64) {
 	for _, p := range points {
-		sites, values = append(sites, float64(p.Theory.Lattice().Sites())), append(values, of(p))
+		sites = append(sites, float64(p.Theory.Lattice().Sites()))
+		values = append(values, of(p))
 	}
 	return sites, values
 }
 
 func (c *ScalingCurve) fit() {
-	points := slices.DeleteFunc(slices.Clone(c.Points), func(p *StepReport) bool { return p.Theory.Size < fitFrom || p.Theory.Size > fitTo })
+	outside := func(p *StepReport) bool { return p.Theory.Size < fitFrom || p.Theory.Size > fitTo }
+	points := slices.DeleteFunc(slices.Clone(c.Points), outside)
 	if len(points) < 2 {
 		points = c.Points
 	}
@@ -155,7 +168,8 @@ func (r *ScalingReport) Print(w io.Writer) {
 	exponents := table.New("exponent in N", "device", "L", "step", "proposal", "peak memory", "parameters")
 	for _, c := range r.Curves {
 		for _, p := range c.Points {
-			points.Add(c.Map, c.Device, p.Theory.Size, p.Batch, shortTime(p.SecondsPerStep), shortTime(p.SecondsPerProposal), machine.Bytes(p.PeakMemory), p.Parameters)
+			points.Add(c.Map, c.Device, p.Theory.Size, p.Batch,
+				shortTime(p.SecondsPerStep), shortTime(p.SecondsPerProposal), machine.Bytes(p.PeakMemory), p.Parameters)
 		}
 		row := []any{c.Map, c.Device, fmt.Sprintf("%d to %d", c.FitSizes[0], c.FitSizes[len(c.FitSizes)-1])}
 		for _, q := range quantities {
@@ -187,12 +201,13 @@ func (r *ScalingReport) Save(dir string) error {
 			s.X, s.Y = against(c.Points, q.of)
 			chart.Series = append(chart.Series, s)
 		}
-		if len(chart.Series) > 0 { // a guide through the first curve's last point
+		if len(chart.Series) > 0 { // A line of slope 1 through the first curve's last point guides the eye.
 			first := chart.Series[0]
 			last := len(first.X) - 1
 			chart.Series = append(chart.Series, figure.Series{
 				Name: "slope 1", Style: figure.Dashed, Color: figure.Black,
-				X: []float64{first.X[0], first.X[last]}, Y: []float64{first.Y[last] * first.X[0] / first.X[last], first.Y[last]},
+				X: []float64{first.X[0], first.X[last]},
+				Y: []float64{first.Y[last] * first.X[0] / first.X[last], first.Y[last]},
 			})
 		}
 		f.Panels = append(f.Panels, chart)

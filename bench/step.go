@@ -48,19 +48,23 @@ type StepTiming struct {
 
 // Step times the training of m, and proposals from it. It is collective.
 func Step(b kernels.Backend, g comm.Group, m *model.Model, o graph.Options, threads int, e Effort) (StepTiming, error) {
-	t, g := StepTiming{Threads: threads}, cmp.Or[comm.Group](g, comm.Solo{})
+	g = cmp.Or[comm.Group](g, comm.Solo{})
+	t := StepTiming{Threads: threads}
 	if err := t.train(b, g, m, o, e); err != nil {
 		return t, err
 	}
-	runtime.GC() // the trainer's memory must not count towards the proposals'
+	runtime.GC() // The trainer's memory must not count towards that of the proposals.
 	_, share := comm.Split(g, o.Batch)
 	if err := t.propose(b, g, m, max(share, 1), e); err != nil || e.Samples == 0 {
 		return t, err
 	}
 	chain := sampler.DefaultOptions()
-	chain.Samples, chain.BurnIn, chain.Seed, chain.Threads = e.Samples, 0, o.Seed, threads
+	chain.Samples, chain.BurnIn = e.Samples, 0
+	chain.Seed = o.Seed
+	chain.Threads = threads
 	if e.Samples < 0 {
-		chain.Samples = g.Size() * int(min(max(e.Seconds/t.SecondsPerProposal, 256), 1e6))
+		const fewest, most = 256, 1e6 // samples on each rank
+		chain.Samples = g.Size() * int(min(max(e.Seconds/t.SecondsPerProposal, fewest), most))
 	}
 	result, err := sampler.IMH(context.Background(), b, g, m, chain)
 	if err == nil {
@@ -104,15 +108,12 @@ func timeEach(times []float64, work func() error) error {
 
 func (t *StepTiming) train(b kernels.Backend, g comm.Group, m *model.Model, o graph.Options, e Effort) error {
 	// A step costs the same at any learning rate, and at this one nothing diverges.
-	o.LR, o.MinLR, o.TargetESS = 1e-6, 1e-6, 0
-	// The last step of a training also compares its weights with the first, so it must lie beyond the timing.
+	o.LR, o.MinLR = 1e-6, 1e-6
+	// Checks of the map are no part of a step. So there is no target, and the last step lies beyond the timing.
+	o.TargetESS, o.MinSteps = 0, 0
 	o.Steps = 1_000_000_000
 	meter := &meteredGroup{Group: g}
-	group := g
-	if g.Size() > 1 {
-		group = meter
-	}
-	trainer, err := graph.NewTrainer(b, group, m, o)
+	trainer, err := graph.NewTrainer(b, meter, m, o)
 	if err != nil {
 		return err
 	}
@@ -126,7 +127,7 @@ func (t *StepTiming) train(b kernels.Backend, g comm.Group, m *model.Model, o gr
 	if err != nil {
 		return err
 	}
-	meter.reset(len(times))
+	*meter = meteredGroup{Group: g, seconds: make([]float64, 0, len(times))} // This forgets the warm-up.
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	if err := timeEach(times, step); err != nil {
@@ -134,8 +135,10 @@ func (t *StepTiming) train(b kernels.Backend, g comm.Group, m *model.Model, o gr
 	}
 	runtime.ReadMemStats(&after)
 	n := float64(len(times))
-	t.Steps, t.SecondsPerStep = len(times), fit.Median(times)
-	t.Allocations, t.AllocatedBytes = float64(after.Mallocs-before.Mallocs)/n, float64(after.TotalAlloc-before.TotalAlloc)/n
+	t.Steps = len(times)
+	t.SecondsPerStep = fit.Median(times)
+	t.Allocations = float64(after.Mallocs-before.Mallocs) / n
+	t.AllocatedBytes = float64(after.TotalAlloc-before.TotalAlloc) / n
 	if g.Size() > 1 {
 		t.Communication, err = meter.summary()
 	}

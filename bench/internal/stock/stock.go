@@ -23,13 +23,12 @@ type Graph struct {
 	plan          *kernels.Rectified
 	batch, inputs int // inputs is the largest context, at least 1; smaller ones are padded with zeros
 
-	graph    *G.ExprGraph
-	machine  G.VM
-	solver   *G.AdamSolver
-	z, f, g  *G.Node // [sites, batch], [sites, batch, inputs], [sites, (nodes+1)·batch, 1+inputs]
-	params   []parameter
-	loss     G.Value
-	nWeights int
+	graph   *G.ExprGraph
+	machine G.VM
+	solver  *G.AdamSolver
+	z, f, g *G.Node // [sites, batch], [sites, batch, inputs], [sites, (nodes+1)·batch, 1+inputs]
+	params  []parameter
+	loss    G.Value
 }
 
 // parameter is one layer's matrix or bias, stacked over the sites.
@@ -44,19 +43,22 @@ func New(m *model.Model, batch int) (_ *Graph, err error) {
 	if !ok || p.Field {
 		return nil, errors.New("the stock graph holds only the paper's map with latent context")
 	}
-	defer func() { // G.Must panics
+	defer func() { // G.Must reports an error by panicking.
 		if r := recover(); r != nil {
 			err = fmt.Errorf("cannot build the stock graph: %v", r)
 		}
 	}()
-	s := &Graph{plan: p, batch: batch, inputs: 1, graph: G.NewGraph(), solver: G.NewAdamSolver(), nWeights: len(m.Weights)}
-	n, points, offsets := p.Sites(), len(p.Nodes)+1, p.Offsets()
+	s := &Graph{plan: p, batch: batch, inputs: 1, graph: G.NewGraph(), solver: G.NewAdamSolver()}
+	n, points := p.Sites(), len(p.Nodes)+1
+	offsets := p.Offsets()
 	fs, gs := make([]kernels.MLP, n), make([]kernels.MLP, n)
 	for site, c := range p.Context {
 		fs[site], gs[site] = p.Networks(offsets[site], len(c))
 		s.inputs = max(s.inputs, len(c))
 	}
-	s.z, s.f, s.g = s.input("z", n, batch), s.input("f in", n, batch, s.inputs), s.input("g in", n, points*batch, 1+s.inputs)
+	s.z = s.input("z", n, batch)
+	s.f = s.input("f in", n, batch, s.inputs)
+	s.g = s.input("g in", n, points*batch, 1+s.inputs)
 
 	shift := G.Must(G.Reshape(s.network("f", s.f, fs, m.Weights), tensor.Shape{n, batch}))
 	slope := G.Must(G.Softplus(G.Must(G.Reshape(s.network("g", s.g, gs, m.Weights), tensor.Shape{n, points, batch}))))
@@ -108,14 +110,15 @@ func (s *Graph) input(name string, shape ...int) *G.Node {
 
 // parameter adds a weight [sites, rows, columns]. locate gives each site's
 // first weight and its number of rows.
-func (s *Graph) parameter(name string, rows, columns int, weights []float32, locate func(site int) (offset, rows int)) *G.Node {
+func (s *Graph) parameter(name string, rows, columns int, weights []float32, locate func(int) (int, int)) *G.Node {
 	n := s.plan.Sites()
 	p := parameter{node: s.input(name, n, rows, columns), index: slices.Repeat([]int{-1}, n*rows*columns)}
 	values := data(p.node.Value())
 	for site := range n {
 		offset, used := locate(site)
 		for i := range used * columns {
-			p.index[site*rows*columns+i], values[site*rows*columns+i] = offset+i, weights[offset+i]
+			p.index[site*rows*columns+i] = offset + i
+			values[site*rows*columns+i] = weights[offset+i]
 		}
 	}
 	s.params = append(s.params, p)
@@ -144,8 +147,11 @@ func (s *Graph) network(name string, x *G.Node, nets []kernels.MLP, weights []fl
 // would hide real differences.
 func gelu(x *G.Node) *G.Node {
 	x2 := G.Must(G.Square(x))
-	p := constant(2.425592603909042e-06)
-	for _, c := range []float64{-6.52685625608481e-05, -0.00022114849309831048, 0.07286540177908792, 1.5957091634033016} {
+	coefficients := []float64{ // from the highest power down
+		2.425592603909042e-06, -6.52685625608481e-05, -0.00022114849309831048, 0.07286540177908792, 1.5957091634033016,
+	}
+	p := constant(coefficients[0])
+	for _, c := range coefficients[1:] {
 		p = add(mul(x2, p), constant(c))
 	}
 	return mul(x, G.Must(G.Sigmoid(mul(x, p))))
@@ -176,7 +182,8 @@ func (s *Graph) Run(z []float32) (loss float64, err error) {
 	}
 	s.machine.Reset()
 	copy(data(s.z.Value()), z)
-	f, g, nodes := data(s.f.Value()), data(s.g.Value()), append(slices.Clone(s.plan.Nodes), 1)
+	f, g := data(s.f.Value()), data(s.g.Value())
+	nodes := append(slices.Clone(s.plan.Nodes), 1)
 	for site, context := range s.plan.Context {
 		for b := range s.batch {
 			c := f[(site*s.batch+b)*s.inputs:][:s.inputs]
@@ -208,7 +215,7 @@ func (s *Graph) Weights() []float32 {
 }
 
 func (s *Graph) flatten(of func(parameter) G.Value) []float32 {
-	flat := make([]float32, s.nWeights)
+	flat := make([]float32, s.plan.Parameters())
 	for _, p := range s.params {
 		for i, x := range data(of(p)) {
 			if p.index[i] >= 0 {

@@ -32,13 +32,20 @@ func TestStepsAgreeWithStockOps(t *testing.T) {
 		{Action: lattice.Standard, Dim: 3, Size: 2, Mass2: -4, Lambda: 8},
 		{Action: lattice.Hopping, Dim: 1, Size: 5, Kappa: 0.3, Lambda: 0.1},
 	} {
-		m := testkit.Must(model.New(theory, model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: model.Latent, Layers: 2, Hidden: 3, Quadrature: 4}, 1))
+		spec := model.Spec{
+			Map: model.Paper, Ordering: "maxmin", Neighbors: "2", Condition: model.Latent,
+			Layers: 2, Hidden: 3, Quadrature: 4,
+		}
+		m := testkit.Must(model.New(theory, spec, 1))
 		m.Weights = testkit.Noise(len(m.Weights), 0.4)
 		// No weight decay and no clip, as in Gorgonia's Adam.
-		o := graph.Options{Steps: 8, Batch: 19, LR: 2e-3, MinLR: 1e-5, Beta1: 0.9, Beta2: 0.999, Warmup: 2, Seed: 1<<63 + 7}
+		o := graph.Options{
+			Steps: 8, Batch: 19, LR: 2e-3, MinLR: 1e-5, Beta1: 0.9, Beta2: 0.999, Warmup: 2, Seed: 1<<63 + 7,
+		}
 		for _, b := range []kernels.Backend{reference.New(), testkit.Must(cpu.New(2, ""))} {
 			defer b.Close()
-			tr, oracle := testkit.Must(graph.NewTrainer(b, nil, m, o)), testkit.Must(New(m, o.Batch))
+			tr := testkit.Must(graph.NewTrainer(b, nil, m, o))
+			oracle := testkit.Must(New(m, o.Batch))
 			defer oracle.Close()
 			defer tr.Close()
 			mean := make([]float32, len(m.Weights))
@@ -70,7 +77,8 @@ func lastGradient(t *testing.T, tr *graph.Trainer, mean []float32, beta float64)
 	path := filepath.Join(t.TempDir(), "checkpoint")
 	testkit.Check(t, tr.SaveCheckpoint(path))
 	for i, now := range testkit.Must(model.LoadCheckpoint(nil, path)).State["adam.m"] {
-		gradient, mean[i] = append(gradient, float32((float64(now)-beta*float64(mean[i]))/(1-beta))), now
+		gradient = append(gradient, float32((float64(now)-beta*float64(mean[i]))/(1-beta)))
+		mean[i] = now
 	}
 	return gradient
 }
