@@ -9,7 +9,8 @@ import (
 )
 
 func critical(size int) lattice.Theory {
-	return lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: map[int]float64{8: 8, 32: 4.572, 64: 4.398}[size]}
+	lambda := map[int]float64{8: 8, 32: 4.572, 64: 4.398}[size]
+	return lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: lambda}
 }
 
 // BenchmarkBaseline reports the time per independent sample of chi_two_point near criticality.

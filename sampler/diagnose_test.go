@@ -16,6 +16,8 @@ import (
 // Untrained, shifted, narrow, wide and noisy maps at every small reference point.
 func TestPoorMapsNeverMislead(t *testing.T) {
 	longChains(t)
+	// Each shape is a mean and a width, in units of the rms field.
+	shapes := [][2]float64{{0, 0.1}, {0, 0.6}, {0, 1}, {0, 1.3}, {0, 3}, {0.5, 0.8}, {1, 0.17}, {-2, 0.3}}
 	wrong := 0
 	for _, p := range testkit.Points[lattice.Theory]() {
 		if p.Theory.Lattice().Sites() > 64 {
@@ -23,7 +25,7 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 		}
 		rms := math.Sqrt(p.Observables[lattice.Phi2].Mean)
 		var poor []*model.Model
-		for _, shape := range [][2]float64{{0, 0.1}, {0, 0.6}, {0, 1}, {0, 1.3}, {0, 3}, {0.5, 0.8}, {1, 0.17}, {-2, 0.3}} {
+		for _, shape := range shapes {
 			poor = append(poor, gaussian(p.Theory, shape[0]*rms, shape[1]*rms, 0))
 		}
 		for _, name := range []string{model.Paper, model.RealNVP, model.Multiscale} {
@@ -38,7 +40,7 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 			o.Seed = uint64(i)
 			r := solo(t, m, o)
 			doubted := len(r.Warnings) > 1 || (len(r.Warnings) == 1 && !warns(r, "biases nothing"))
-			bare := r.accumulator.Summary().Bare
+			bare := r.accumulator.Bare()
 			for name, want := range p.Observables {
 				got := r.Observables[name]
 				off := func(err stats.Number) bool {
@@ -61,7 +63,8 @@ func TestPoorMapsNeverMislead(t *testing.T) {
 // Without hopping every site picks its own well. A map that puts them all in one
 // has even weights and a virial of 1, and is wrong all the same.
 func TestCrossCheckSeesWhatWeightsCannot(t *testing.T) {
-	r := solo(t, gaussian(lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 8, Lambda: 50}, 0.99, 0.055, 0), options(MethodIMH, 20000, ""))
+	theory := lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 8, Lambda: 50}
+	r := solo(t, gaussian(theory, 0.99, 0.055, 0), options(MethodIMH, 20000, ""))
 	if r.ESS < 0.7 || warns(r, "virial is") || !warns(r, "cluster run") || r.LogZ != nil {
 		t.Errorf("ESS %.2f, log Z %v, warnings %q", r.ESS, r.LogZ, r.Warnings)
 	}
@@ -95,7 +98,8 @@ func TestCoverageMeasuresTheMissedShare(t *testing.T) {
 // One configuration in a thousand is nothing to log Z, and most of chi_abs.
 func TestRareRegionThatMatters(t *testing.T) {
 	r := solo(t, gaussian(twoWells(0.85), 1, 0.06, 0), options(MethodIMH, 20000, ""))
-	if c := r.accumulator.Record.Coverage; !warns(r, "would change chi_abs by +") || c.Missed.Mean > 2*r.accumulator.Weights.LogMean().Error {
+	c := r.accumulator.Record.Coverage
+	if !warns(r, "would change chi_abs by +") || c.Missed.Mean > 2*r.accumulator.Weights.LogMean().Error {
 		t.Errorf("missed %v, warnings %q", c.Missed, r.Warnings)
 	}
 }

@@ -14,7 +14,8 @@ import (
 func ExampleBaseline() {
 	o := sampler.DefaultOptions()
 	o.Method = sampler.MethodCluster
-	r, err := sampler.Baseline(context.Background(), comm.Solo{}, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}, o)
+	free := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}
+	r, err := sampler.Baseline(context.Background(), comm.Solo{}, free, o)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -13,7 +13,6 @@ import (
 	"testing"
 
 	"trimap/comm"
-	"trimap/internal/fault"
 	"trimap/internal/testkit"
 )
 
@@ -120,7 +119,7 @@ func TestWeightedProposalsGiveTheResult(t *testing.T) {
 		if exists(filepath.Join(o.Dir, ConfigsFile)) != withConfigs {
 			t.Errorf("%s should be there: %v", ConfigsFile, withConfigs)
 		}
-		_, data, _ := bytes.Cut(testkit.Must(os.ReadFile(filepath.Join(o.Dir, ProposalsFile)))[10:], []byte("\n"))
+		_, data, _ := bytes.Cut(readFile(o.Dir, ProposalsFile)[10:], []byte("\n"))
 		proposals := make([][9]float32, o.Samples)
 		if n := testkit.Must(binary.Decode(data, binary.LittleEndian, proposals)); n != len(data) {
 			t.Fatalf("%d bytes follow the last proposal", len(data)-n)
@@ -140,13 +139,13 @@ func TestWeightedProposalsGiveTheResult(t *testing.T) {
 	}
 	o := short(t, MethodHMC, 100)
 	o.SaveProposals = true
-	if err := o.Validate(); !fault.IsInput(err) || !strings.Contains(err.Error(), "--save-proposals") {
+	if err := o.Validate(); !refuses(err, "--save-proposals") {
 		t.Errorf("proposals of HMC: %v", err)
 	}
 }
 
 func csvColumn(path, name string) (values []float64) {
-	rows := testkit.Must(csv.NewReader(bytes.NewReader(testkit.Must(os.ReadFile(path)))).ReadAll())
+	rows := testkit.Must(csv.NewReader(bytes.NewReader(readFile(path))).ReadAll())
 	for _, row := range rows[1:] {
 		values = append(values, testkit.Must(strconv.ParseFloat(row[slices.Index(rows[0], name)], 64)))
 	}

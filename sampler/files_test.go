@@ -18,7 +18,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"trimap/internal/cases"
-	"trimap/internal/fault"
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
 	"trimap/lattice"
@@ -36,12 +35,12 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 		r := solo(t, gaussian(theory, 0.02, 0.19, 0), o)
 		sameResult(t, testkit.Must(Analyze(o.Dir)), r)
 
-		file := testkit.Must(npyio.NewReader(bytes.NewReader(testkit.Must(os.ReadFile(filepath.Join(o.Dir, ConfigsFile))))))
+		file := testkit.Must(npyio.NewReader(bytes.NewReader(readFile(o.Dir, ConfigsFile))))
 		var configs []float32
 		if err := file.Read(&configs); err != nil || !slices.Equal(file.Header.Descr.Shape, []int{1237, 3, 3, 3}) {
 			t.Fatalf("%s: shape %v, %v", method, file.Header.Descr.Shape, err)
 		}
-		table := testkit.Must(csv.NewReader(bytes.NewReader(testkit.Must(os.ReadFile(filepath.Join(o.Dir, ChainFile))))).ReadAll())
+		table := testkit.Must(csv.NewReader(bytes.NewReader(readFile(o.Dir, ChainFile))).ReadAll())
 		if len(table) != 1238 {
 			t.Fatalf("%s: %d lines", method, len(table))
 		}
@@ -53,8 +52,9 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 			}
 			s := a.Sums(phi)
 			want := map[string]float64{
-				"action_density": a.Value(s) / 27, "magnetization": s.Phi / 27, "abs_magnetization": math.Abs(s.Phi) / 27,
-				"chi_two_point": s.Phi * s.Phi / 27, "phi2": s.Phi2 / 27, "virial": a.Virial(s) / 27, "format": 2,
+				"action_density": a.Value(s) / 27, "magnetization": s.Phi / 27,
+				"abs_magnetization": math.Abs(s.Phi) / 27, "chi_two_point": s.Phi * s.Phi / 27,
+				"phi2": s.Phi2 / 27, "virial": a.Virial(s) / 27, "format": 2,
 			}
 			for x := range phi {
 				for y := range phi {
@@ -67,11 +67,13 @@ func TestRowsDescribeTheConfigurations(t *testing.T) {
 				}
 			}
 			for name, value := range want {
-				if got := testkit.Must(strconv.ParseFloat(line[slices.Index(table[0], name)], 64)); math.Abs(got-value) > 1e-6 {
+				got := testkit.Must(strconv.ParseFloat(line[slices.Index(table[0], name)], 64))
+				if math.Abs(got-value) > 1e-6 {
 					t.Fatalf("%s, row %d: %s = %g, but the configuration has %g", method, i, name, got, value)
 				}
 			}
-			if found < len(r.Plots.Configurations) && slices.Equal(r.Plots.Configurations[found].Values, configs[27*i:][:9]) {
+			shots := r.Plots.Configurations
+			if found < len(shots) && slices.Equal(shots[found].Values, configs[27*i:][:9]) {
 				found++
 			}
 		}
@@ -105,7 +107,7 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 	edited := func(name string, edit func(string) string) (*Result, error) {
 		dir := copyOf(t, "finished")
 		path := filepath.Join(dir, name)
-		if err := os.WriteFile(path, []byte(edit(string(testkit.Must(os.ReadFile(path))))), 0o666); err != nil {
+		if err := os.WriteFile(path, []byte(edit(string(readFile(path)))), 0o666); err != nil {
 			t.Fatal(err)
 		}
 		return Analyze(dir)
@@ -113,11 +115,19 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 	replace := func(old, with string) func(string) string {
 		return func(s string) string { return strings.Replace(s, old, with, 1) }
 	}
-	windows := testkit.Must(edited(ChainFile, func(s string) string { return "\ufeff" + strings.ReplaceAll(s, "\n", "\r\n") }))
+	without := func(from, to int) func(string) string {
+		return func(s string) string { return strings.Join(slices.Delete(lines(s), from, to), "") }
+	}
+	windows := testkit.Must(edited(ChainFile, func(s string) string {
+		return "\ufeff" + strings.ReplaceAll(s, "\n", "\r\n")
+	}))
 	sameResult(t, windows, testkit.Must(Analyze(filepath.Join("testdata", "finished"))))
-	quoted := testkit.Must(edited(ChainFile, func(s string) string { return regexp.MustCompile(`[^,\n]+`).ReplaceAllString(s, `"$0"`) }))
+	quoted := testkit.Must(edited(ChainFile, func(s string) string {
+		return regexp.MustCompile(`[^,\n]+`).ReplaceAllString(s, `"$0"`)
+	}))
 	sameResult(t, quoted, windows)
-	if r := testkit.Must(edited(ChainFile, func(s string) string { return s[:strings.Index(s, "\n8,0,")+1] })); r.Samples != 48 || !warns(r, "the run drew 96") {
+	r := testkit.Must(edited(ChainFile, func(s string) string { return s[:strings.Index(s, "\n8,0,")+1] }))
+	if r.Samples != 48 || !warns(r, "the run drew 96") {
 		t.Errorf("half a chain: %d samples, warnings %q", r.Samples, r.Warnings)
 	}
 	for _, c := range []struct {
@@ -125,12 +135,14 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 		edit        func(string) string
 	}{
 		{ChainFile, "line 97", func(s string) string { return s[:len(s)-30] }},
-		{ChainFile, "line 4 repeats sample 1 of chain 0", func(s string) string { l := lines(s); return strings.Join(slices.Insert(l, 2, l[2]), "") }},
+		{ChainFile, "line 4 repeats sample 1 of chain 0", func(s string) string {
+			return strings.Join(slices.Insert(lines(s), 2, lines(s)[2]), "")
+		}},
 		{ChainFile, "line 98 repeats sample 0", func(s string) string { return s + strings.Join(lines(s)[1:], "") }},
 		{ChainFile, "line 98 repeats the header", func(s string) string { return s + s }},
-		{ChainFile, "sample 1 of chain 0 is missing, though line 3", func(s string) string { return strings.Join(slices.Delete(lines(s), 2, 3), "") }},
-		{ChainFile, "sample 0 of chain 0 is missing", func(s string) string { return strings.Join(slices.Delete(lines(s), 1, 7), "") }},
-		{ChainFile, "sample 5 of chain 0 is missing, though line 7", func(s string) string { return strings.Join(slices.Delete(lines(s), 6, 7), "") }},
+		{ChainFile, "sample 1 of chain 0 is missing, though line 3", without(2, 3)},
+		{ChainFile, "sample 0 of chain 0 is missing", without(1, 7)},
+		{ChainFile, "sample 5 of chain 0 is missing, though line 7", without(6, 7)},
 		{ChainFile, "sample 6 of chain 3", replace("\n3,0,", "\n3,6,")},
 		{ChainFile, "two columns named phi2", replace("chi_two_point", "PHI2")},
 		{ChainFile, "a decimal comma", replace("\n3,0,", "\n3,\"1,000\",")},
@@ -146,7 +158,7 @@ func TestAnalyzeEditedFiles(t *testing.T) {
 		{RecordFile, "--size", replace(`"size":3`, `"size":0`)},
 		{RecordFile, "JSON", func(s string) string { return s[:40] }},
 	} {
-		if _, err := edited(c.name, c.edit); !fault.IsInput(err) || !strings.Contains(err.Error(), c.words) || !strings.Contains(err.Error(), c.name) {
+		if _, err := edited(c.name, c.edit); !refuses(err, c.words, c.name) {
 			t.Errorf("%s: %v, want %q", c.name, err, c.words)
 		}
 	}
@@ -157,21 +169,24 @@ func lines(text string) []string { return slices.Collect(strings.Lines(text)) }
 // Half of this chain's proposals lie in the well that it keeps out of, and have no weight.
 func TestChainSavedAgainGivesTheSameResult(t *testing.T) {
 	o := options(MethodIMH, 300, t.TempDir())
-	want, path := solo(t, gaussian(tiny, 0.6, 0.7, 0), o), filepath.Join(o.Dir, ChainFile)
-	text := string(testkit.Must(os.ReadFile(path)))
+	want := solo(t, gaussian(tiny, 0.6, 0.7, 0), o)
+	path := filepath.Join(o.Dir, ChainFile)
+	text := string(readFile(path))
 	header, rows := lines(text)[0], lines(text)[1:]
 	swap := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(text) }
 	indexed := "," + header
 	for i, row := range rows {
 		indexed += strconv.Itoa(i) + "," + row
 	}
+	utf16 := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder()
+	looseHeader := strings.ToUpper(strings.ReplaceAll(header, ",", " , "))
 	for name, saved := range map[string]string{
 		"sorted as text":  header + strings.Join(slices.Sorted(slices.Values(rows)), ""),
 		"decimal commas":  "sep=;\r\n" + swap(",", ";", ".", ",", "\n", "\r\n"),
 		"in one column":   regexp.MustCompile(`(?m)^((?:[^;\n]*;){3}-?\d+)\.`).ReplaceAllString(swap(",", ";"), "$1,"),
-		"tabs in UTF-16":  testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(swap(",", "\t", "-inf", "#NAME?"))),
+		"tabs in UTF-16":  testkit.Must(utf16.String(swap(",", "\t", "-inf", "#NAME?"))),
 		"CR":              swap("\n", "\r"),
-		"a loose header":  "My run\n\n" + strings.ToUpper(strings.ReplaceAll(header, ",", " , ")) + strings.Join(rows, ""),
+		"a loose header":  "My run\n\n" + looseHeader + strings.Join(rows, ""),
 		"empty rows":      swap("\n", "\n\n,,,\n  \n"),
 		"a pandas index":  indexed,
 		"a minus in type": swap(",-0", ",\u22120"),
@@ -182,11 +197,13 @@ func TestChainSavedAgainGivesTheSameResult(t *testing.T) {
 	testkit.OK(os.Rename(path, filepath.Join(o.Dir, "Chain.CSV")))
 	sameResult(t, testkit.Must(Analyze(o.Dir)), want)
 	testkit.OK(os.WriteFile(path, []byte(swap("-inf", "")), 0o666))
-	if r := testkit.Must(Analyze(o.Dir)); !maps.Equal(r.Observables, want.Observables) || !warns(r, "no defined weight") {
+	r := testkit.Must(Analyze(o.Dir))
+	if !maps.Equal(r.Observables, want.Observables) || !warns(r, "no defined weight") {
 		t.Errorf("with empty cells for weights: %v, warnings %q", r.Observables, r.Warnings)
 	}
-	testkit.OK(os.WriteFile(path, regexp.MustCompile(`(?m)^(0,\d+,1),[^,]+`).ReplaceAll([]byte(text), []byte("$1,")), 0o666))
-	if _, err := Analyze(o.Dir); !fault.IsInput(err) || !strings.Contains(err.Error(), "log_weight") {
+	acceptedWeight := regexp.MustCompile(`(?m)^(0,\d+,1),[^,]+`)
+	testkit.OK(os.WriteFile(path, acceptedWeight.ReplaceAll([]byte(text), []byte("$1,")), 0o666))
+	if _, err := Analyze(o.Dir); !refuses(err, "log_weight") {
 		t.Errorf("with no weight for an accepted proposal: %v", err)
 	}
 }
@@ -207,7 +224,7 @@ func TestMemoryDoesNotGrowWithSamples(t *testing.T) {
 		return bytes
 	}
 	bins := accumulator.Bins(theories.Declare(tiny))
-	estimate, _ := Footprint(tiny.Lattice(), options(MethodIMH, 8*bins, ""))
+	estimate := footprint(nil, options(MethodIMH, 8*bins, "").newRecord(tiny), nil, 1)
 	if short, long := held(bins), held(8*bins); long > short+1<<20 || int64(long) > estimate {
 		t.Errorf("%d bytes for %d samples, %d for 8 times as many, and an estimate of %d", short, bins, long, estimate)
 	}

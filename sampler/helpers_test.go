@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"trimap/comm"
+	"trimap/internal/fault"
 	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
@@ -109,7 +110,7 @@ func sameResult(t *testing.T, got, want *Result) {
 func sameFiles(t *testing.T, got, want string) {
 	t.Helper()
 	for _, name := range []string{ChainFile, ConfigsFile} {
-		if !bytes.Equal(testkit.Must(os.ReadFile(filepath.Join(got, name))), testkit.Must(os.ReadFile(filepath.Join(want, name)))) {
+		if !bytes.Equal(readFile(got, name), readFile(want, name)) {
 			t.Errorf("%s differs", name)
 		}
 	}
@@ -118,6 +119,22 @@ func sameFiles(t *testing.T, got, want string) {
 			t.Errorf("the folder holds %s", entry.Name())
 		}
 	}
+}
+
+func readFile(path ...string) []byte { return testkit.Must(os.ReadFile(filepath.Join(path...))) }
+
+// refuses reports whether an error is one of bad input, with all these words.
+func refuses(err error, words ...string) bool {
+	lacks := func(word string) bool { return !strings.Contains(err.Error(), word) }
+	return fault.IsInput(err) && !slices.ContainsFunc(words, lacks)
+}
+
+// drawOnRanks returns the error of each of two ranks.
+func drawOnRanks(t *testing.T, m *model.Model, o Options) []error {
+	return testkit.Ranks(2, func(g comm.Group) error {
+		_, err := draw(t.Context(), g, m, o)
+		return err
+	})
 }
 
 func exists(path string) bool {

@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/comm"
-	"trimap/internal/fault"
 	"trimap/internal/philox"
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
@@ -86,14 +85,16 @@ func TestQuadratureIsRaised(t *testing.T) {
 	m := gaussian(massive, 0, 0.25, 0.35)
 	r := solo(t, m, options(MethodIMH, 50000, ""))
 	exactLogZ(t, r)
-	if r.Quadrature < 4 || r.Quadrature > 32 || len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "quadrature from 1") {
+	noted := len(r.Notes) == 1 && strings.Contains(r.Notes[0], "quadrature from 1")
+	if r.Quadrature < 4 || r.Quadrature > 32 || !noted {
 		t.Errorf("%d nodes, notes %q", r.Quadrature, r.Notes)
 	}
 
 	// The trap is real: the same weights on their own rule miss log Z.
 	rec := record.New(options(MethodIMH, 20000, "").request(massive, ""), 1)
 	p := testkit.Must(propose.New(reference.New(), rec, m.Plan, m.Weights, rec.Samples, 1, false))
-	rows := testkit.Must(p.Spread(comm.Solo{}, kernels.Draw{Seed: 1, Stream: philox.Propose, Scale: 1}, rec.Samples, testkit.OK))
+	first := kernels.Draw{Seed: 1, Stream: philox.Propose, Scale: 1}
+	rows := testkit.Must(p.Spread(comm.Solo{}, first, rec.Samples, testkit.OK))
 	var w stats.Weights
 	for row := range slices.Chunk(rows, p.Width()) {
 		w.Add(row[record.LogWeight])
@@ -148,7 +149,9 @@ func TestESS(t *testing.T) {
 	want := math.Pow(math.Sqrt(2*s*s-1)/(s*s), 9)
 	b := testkit.Must(cpu.New(1, ""))
 	defer b.Close()
-	for _, got := range []float64{testkit.Must(Evaluate(b, comm.Solo{}, m, 50000, 1)), float64(solo(t, m, options(MethodIMH, 50000, "")).ESS)} {
+	evaluated := testkit.Must(Evaluate(b, comm.Solo{}, m, 50000, 1))
+	sampled := solo(t, m, options(MethodIMH, 50000, "")).ESS
+	for _, got := range []float64{evaluated, float64(sampled)} {
 		if math.Abs(got-want) > 0.01 {
 			t.Errorf("ESS %g, want %g", got, want)
 		}
@@ -180,9 +183,16 @@ func TestBadOptions(t *testing.T) {
 	} {
 		o := DefaultOptions()
 		change(&o)
-		if _, err := draw(t.Context(), comm.Solo{}, gaussian(tiny, 0, 1, 0), o); !fault.IsInput(err) || !strings.Contains(err.Error(), flag) {
+		if _, err := draw(t.Context(), comm.Solo{}, gaussian(tiny, 0, 1, 0), o); !refuses(err, flag) {
 			t.Errorf("%s: %v", flag, err)
 		}
+	}
+}
+
+// The constants of this package repeat what the methods declare.
+func TestConstantsMatchTheMethods(t *testing.T) {
+	if !theories.Method(MethodIMH).Weighted || theories.Method(MethodCluster).BurnIn != ClusterBurnIn {
+		t.Errorf("the methods are %+v", theories.Methods())
 	}
 }
 
@@ -193,7 +203,8 @@ func TestResample(t *testing.T) {
 		long, short := solo(t, m, options(method, 4000, "")), solo(t, m, options(method, 2001, ""))
 		got, low, high, err := long.Resample(lattice.ChiAbs, 2001, 200, 1)
 		want := short.accumulator.Table.Estimate(theories.Declare(tiny).Observables[2]) // over the chain, for IMH too
-		if err != nil || math.Abs(float64(got.Mean-want.Mean)) > 1e-12 || math.Abs(float64(got.Error-want.Error)) > 1e-12 {
+		differ := func(a, b stats.Number) bool { return math.Abs(float64(a-b)) > 1e-12 }
+		if err != nil || differ(got.Mean, want.Mean) || differ(got.Error, want.Error) {
 			t.Errorf("%s: the head gives %v, %v, and a shorter run %v", method, got, err, want)
 		}
 		if naive := float64(want.Error) / math.Sqrt(2*float64(want.TauInt)); math.Abs((high-low)/2/naive-1) > 0.25 {

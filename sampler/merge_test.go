@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"trimap/internal/fault"
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/model"
@@ -32,7 +32,8 @@ func TestMergeOfManyShortChains(t *testing.T) {
 	}
 	r, long := testkit.Must(Merge(dirs...)), solo(t, m, options(MethodIMH, 20000, ""))
 	exactLogZ(t, r)
-	for name, want := range map[string]float64{lattice.ChiAbs: (1 - 2/math.Pi) / massive.Mass2, lattice.Binder: 0, lattice.ActionDensity: 0.5} {
+	chiAbs := (1 - 2/math.Pi) / massive.Mass2
+	for name, want := range map[string]float64{lattice.ChiAbs: chiAbs, lattice.Binder: 0, lattice.ActionDensity: 0.5} {
 		got := r.Observables[name]
 		near(t, name, got.Mean, got.Error, want, 0)
 		if ratio := got.Error / long.Observables[name].Error; !(ratio > 0.8 && ratio < 1.6) {
@@ -76,12 +77,13 @@ func TestMergeDoubtsAndRefuses(t *testing.T) {
 	longer, _ := stored(t, m, MethodCluster, 6000, 1)
 	other, _ := stored(t, gaussian(heavier, 0, 1, 0), MethodCluster, 5000, 2)
 	for words, dir := range map[string]string{"same chain": a, "same seed": longer, "two theories": other} {
-		if _, err := Merge(a, dir); !fault.IsInput(err) || !strings.Contains(err.Error(), words) {
+		if _, err := Merge(a, dir); !refuses(err, words) {
 			t.Errorf("got %v, want %q", err, words)
 		}
 	}
 	path := filepath.Join(other, RecordFile)
-	testkit.OK(os.WriteFile(path, []byte(strings.Replace(string(testkit.Must(os.ReadFile(path))), `"mass2":7`, `"mass2":6`, 1)), 0o666))
+	relabelled := strings.Replace(string(readFile(path)), `"mass2":7`, `"mass2":6`, 1)
+	testkit.OK(os.WriteFile(path, []byte(relabelled), 0o666))
 	if r := testkit.Must(Merge(a, other)); !warns(r, "the chains disagree") {
 		t.Errorf("warnings %q", r.Warnings)
 	}
@@ -93,16 +95,17 @@ func TestMergeRefusesACopiedChain(t *testing.T) {
 	longDigits := regexp.MustCompile(`(\.\d{4})\d+`)
 	for _, method := range methods {
 		a, _ := stored(t, m, method, 640, 1)
-		text := testkit.Must(os.ReadFile(filepath.Join(a, ChainFile)))
+		text := readFile(a, ChainFile)
 		half := text[:bytes.LastIndexByte(text[:len(text)/2], '\n')+1]
-		for name, copied := range map[string][]byte{"whole": text, "cut short": half, "rounded": longDigits.ReplaceAll(text, []byte("$1"))} {
+		rounded := longDigits.ReplaceAll(text, []byte("$1"))
+		for name, copied := range map[string][]byte{"whole": text, "cut short": half, "rounded": rounded} {
 			b, _ := stored(t, m, method, 640, 2)
 			testkit.OK(os.WriteFile(filepath.Join(b, ChainFile), copied, 0o666))
-			if _, err := Merge(a, b); !fault.IsInput(err) || !strings.Contains(err.Error(), "same samples") {
+			if _, err := Merge(a, b); !refuses(err, "same samples") {
 				t.Errorf("%s, %s: got %v", method, name, err)
 			}
 			c, _ := stored(t, m, method, 640, 3)
-			if _, err := Merge(b, c); !fault.IsInput(err) || !strings.Contains(err.Error(), "is not the chain that") {
+			if _, err := Merge(b, c); !refuses(err, "is not the chain that") {
 				t.Errorf("%s, %s, without the original: got %v", method, name, err)
 			}
 			if r := testkit.Must(Analyze(b)); !warns(r, "may come from two runs") {
@@ -136,6 +139,7 @@ func TestMergeLeavesOutAChainWithoutErrors(t *testing.T) {
 
 // Here χ is 10⁻²²⁹, and the square of its error is less than any float64.
 func TestMergeKeepsATinyError(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 2, Beta: 150}
 	m := testkit.Must(model.New(theory, testkit.Must(model.DefaultSpec(model.Multiscale, theory)), 1))
 	a, one := stored(t, m, MethodIMH, 8000, 1)

@@ -2,15 +2,16 @@ package sampler
 
 import (
 	"trimap/internal/fault"
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/mcmc"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/record"
 )
 
-// The values of Options.Method.
+// Values of Options.Method. Every theory has MethodIMH, and mcmc.Check tells whether it has one of the others.
 const (
-	MethodIMH     = record.IMH
+	MethodIMH     = "imh"
 	MethodHMC     = mcmc.HMC
 	MethodCluster = mcmc.Cluster
 	// MethodWinding is HMC of a gauge field with moves that change its topological charge.
@@ -66,18 +67,18 @@ func DefaultOptions() Options {
 	return Options{Method: MethodIMH, Samples: 20000, BurnIn: 2000, ProposalScale: 1, Leapfrog: 10, Seed: 1}
 }
 
-// ClusterBurnIn is the command's default burn-in for the cluster chain. That forgets its
-// start within a few sweeps, and a short burn-in lets it run as many chains.
+// ClusterBurnIn is the command's default burn-in for the cluster chain, which forgets its start quickly.
 const ClusterBurnIn = 200
 
 // Validate names the first option that is out of range.
 func (o Options) Validate() error {
 	all := o.request(lattice.Theory{}, "")
 	all.TargetAcceptance = o.TargetAcceptance
-	if err := all.Validate(); err != nil || o.Threads >= 0 {
-		return err
+	err := all.Validate()
+	if err == nil && o.Threads < 0 {
+		return fault.Flag("threads", o.Threads, "must be at least 1, or 0 for all")
 	}
-	return fault.Flag("threads", o.Threads, "must be at least 1, or 0 for all")
+	return err
 }
 
 // request keeps the options that the method reads.
@@ -86,11 +87,15 @@ func (o Options) request(t lattice.Theory, digest string) record.Request {
 		Theory: t.Reduced(), Method: o.Method, Model: digest, Samples: o.Samples, BurnIn: o.BurnIn, Seed: o.Seed,
 		SaveConfigs: o.SaveConfigs, SaveProposals: o.SaveProposals,
 	}
-	switch o.Method {
-	case MethodIMH:
-		r.ProposalScale, r.TargetAcceptance = o.ProposalScale, o.TargetAcceptance
-	case MethodHMC, MethodWinding:
-		r.Leapfrog, r.TargetAcceptance = o.Leapfrog, o.TargetAcceptance
+	method := theories.Method(o.Method)
+	if method.Reads("proposal-scale") {
+		r.ProposalScale = o.ProposalScale
+	}
+	if method.Reads("target-acceptance") {
+		r.TargetAcceptance = o.TargetAcceptance
+	}
+	if method.Reads("leapfrog") {
+		r.Leapfrog = o.Leapfrog
 	}
 	return r
 }

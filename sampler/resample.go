@@ -11,11 +11,12 @@ import (
 	"trimap/sampler/stats"
 )
 
-// Resample analyses one of the observables on the first samples of the
-// run alone. It returns the plain average over the chain with the Γ-method's error, and the 68 % interval of a plain
-// bootstrap, which ignores autocorrelation. It works on rank 0, for runs short
-// enough to be kept unbinned: 32,768 samples at least.
-func (r *Result) Resample(observable string, first, resamples int, seed uint64) (gamma stats.Estimate, low, high float64, err error) {
+// Resample analyses one of the observables on the first samples of the run alone. It returns the plain average
+// over the chain with the Γ-method's error, and the 68 % interval of a bootstrap, which ignores autocorrelation.
+// It works on rank 0, for runs short enough to be kept unbinned: 32,768 samples at least.
+func (r *Result) Resample(
+	observable string, first, resamples int, seed uint64,
+) (gamma stats.Estimate, low, high float64, err error) {
 	all := theories.Declare(r.Theory).Observables
 	i := slices.IndexFunc(all, func(o theory.Observable) bool { return o.Name == observable })
 	switch {

@@ -44,8 +44,8 @@ type Result struct {
 
 	// Observables holds the theory's observables, by name.
 	Observables map[string]stats.Estimate `json:"observables"`
-	// Sectors[q] is the probability that a gauge field's topological charge is q, which is also that
-	// of −q. SectorChanges counts the steps that changed the charge.
+	// Sectors[q] is the probability that an integer order parameter, such as a topological charge, is q.
+	// That of −q is the same. SectorChanges counts the steps that changed it.
 	Sectors       []stats.Estimate `json:"sectors,omitempty"`
 	SectorChanges *int             `json:"sector_changes,omitempty"`
 	// TwoPoint is the zero-momentum two-point function G(t) from t = 0, and
@@ -65,11 +65,12 @@ type Result struct {
 	Plots Plots `json:"-"`
 
 	accumulator *accumulator.Accumulator // nil on ranks other than 0
-	mapAtFault  bool
+	mapFaults   []string
 }
 
-// MapAtFault reports whether one of the Warnings is of a kind that a better map would cure.
-func (r *Result) MapAtFault() bool { return r.mapAtFault }
+// MapFaults is nil unless a better map would cure one of the Warnings. It then holds the opening
+// words of every warning, which say what was found.
+func (r *Result) MapFaults() []string { return r.mapFaults }
 
 // Plots holds what a report draws.
 type Plots struct {
@@ -80,7 +81,7 @@ type Plots struct {
 	// Autocorrelation has an entry for each of the observables.
 	Autocorrelation map[string]stats.Autocorrelation
 	Configurations  []Snapshot
-	// History holds the topological charge along the first few chains, at every HistoryStep-th sample.
+	// History holds an integer order parameter along the first few chains, at every HistoryStep-th sample.
 	History     [][]float64
 	HistoryStep int
 }
@@ -99,28 +100,32 @@ type Snapshot struct {
 	Values []float32 `json:"values"` // [Height, Width]
 }
 
-func newResult(t *accumulator.Accumulator) *Result {
-	s, warnings := diagnose.Review(t)
-	r := describe(t.Record, s, warnings)
-	r.accumulator = t
+func newResult(a *accumulator.Accumulator) *Result {
+	r := describe(a.Record, diagnose.Review(a))
+	r.accumulator = a
 	return r
 }
 
-func describe(rec *record.Record, s *accumulator.Summary, warnings []string) *Result {
+func describe(rec *record.Record, s *accumulator.Summary) *Result {
 	r := &Result{
-		Theory: rec.Theory, Warnings: warnings, Notes: rec.Notes, Method: rec.Method, Samples: s.Rows, BurnIn: rec.BurnIn,
-		Chains: rec.Chains, Seconds: rec.Seconds, Acceptance: s.Acceptance,
+		Theory: rec.Theory, Warnings: s.Warnings, Notes: rec.Notes, Method: rec.Method, Samples: s.Rows,
+		BurnIn: rec.BurnIn, Chains: rec.Chains, Seconds: rec.Seconds, Acceptance: s.Acceptance,
 		ESS: s.ESS, LogZ: s.LogZ, ParetoK: s.ParetoK, LongestRejectionRun: s.LongestRejectionRun,
-		ProposalScale: rec.Tuned.Scale, Quadrature: rec.Tuned.Quadrature, Leapfrog: rec.Leapfrog, StepSize: rec.Tuned.StepSize,
-		Observables: s.Observables, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
-		CorrelationLength: s.Length, Connected: s.Correlator.Connected, mapAtFault: s.MapAtFault,
-		Plots: Plots{LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order), Autocorrelation: s.Autocorrelation},
+		ProposalScale: rec.Tuned.Scale, Quadrature: rec.Tuned.Quadrature,
+		Leapfrog: rec.Leapfrog, StepSize: rec.Tuned.StepSize,
+		Observables: s.Observables, Sectors: s.Sectors, TwoPoint: s.TwoPoint, EffectiveMass: s.EffectiveMass,
+		Mass: s.Mass.Value(), CorrelationLength: s.Length, Connected: s.Correlator.Connected,
+		Plots: Plots{
+			LogWeights: Histogram(s.LogWeights), Magnetization: Histogram(s.Order),
+			Autocorrelation: s.Autocorrelation, History: s.History, HistoryStep: s.HistoryStep,
+		},
 	}
-	r.Sectors = s.Sectors
-	if s.Sectors != nil {
-		r.SectorChanges, r.Plots.History, r.Plots.HistoryStep = new(s.Changes), s.History, s.HistoryStep
+	if s.MapAtFault {
+		r.mapFaults = s.Findings
 	}
-	r.Mass = s.Mass.Value()
+	if rec.Physics.Order.Integer {
+		r.SectorChanges = new(s.Changes)
+	}
 	if r.Mass != nil {
 		r.MassRange = []int{s.Mass.From, s.Mass.To}
 	}

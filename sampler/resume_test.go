@@ -82,7 +82,7 @@ func TestResumeAfterCancel(t *testing.T) {
 		for _, at := range []int{1, 3001, 40000} {
 			interrupt(t, comm.Solo{}, broken, at)
 		}
-		if _, err := Analyze(broken.Dir); !fault.IsInput(err) || !strings.Contains(err.Error(), "--resume") {
+		if _, err := Analyze(broken.Dir); !refuses(err, "--resume") {
 			t.Errorf("analyzing an unfinished chain: %v", err)
 		}
 		for range 2 { // the second time, it is finished already
@@ -162,10 +162,12 @@ func TestResumeAfterKill(t *testing.T) {
 // A folder in the way of chain.csv stops the run after configs.npy has its name.
 func TestResumeBetweenTheLastFiles(t *testing.T) {
 	whole, broken := storing(MethodIMH, t.TempDir()), storing(MethodIMH, t.TempDir())
-	want, obstacle := solo(t, lopsided(), whole), filepath.Join(broken.Dir, ChainFile)
+	want := solo(t, lopsided(), whole)
+	obstacle := filepath.Join(broken.Dir, ChainFile)
 	blocked := broken
 	blocked.Progress = func(int, int) { _ = os.Mkdir(obstacle, 0o777) }
-	if _, err := draw(t.Context(), comm.Solo{}, lopsided(), blocked); err == nil || !exists(filepath.Join(broken.Dir, ConfigsFile)) {
+	_, err := draw(t.Context(), comm.Solo{}, lopsided(), blocked)
+	if err == nil || !exists(filepath.Join(broken.Dir, ConfigsFile)) {
 		t.Fatalf("the run did not stop where it should: %v", err)
 	}
 	if err := os.Remove(obstacle); err != nil {
@@ -190,8 +192,8 @@ func TestResumeNamesWhatChanged(t *testing.T) {
 		for _, o := range []Options{unfinished, finished} {
 			m := lopsided()
 			change(m, &o)
-			for rank, err := range testkit.Ranks(2, func(g comm.Group) error { _, err := draw(t.Context(), g, m, o); return err }) {
-				if !fault.IsInput(err) || !strings.Contains(err.Error(), words) {
+			for rank, err := range drawOnRanks(t, m, o) {
+				if !refuses(err, words) {
 					t.Errorf("rank %d: %v, want %q", rank, err, words)
 				}
 			}
@@ -212,7 +214,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 			if err := os.WriteFile(path, damage(testkit.Must(os.ReadFile(path))), 0o666); err != nil {
 				t.Fatal(err)
 			}
-			if _, err := draw(t.Context(), comm.Solo{}, lopsided(), o); !fault.IsInput(err) || !strings.Contains(err.Error(), name) {
+			if _, err := draw(t.Context(), comm.Solo{}, lopsided(), o); !refuses(err, name) {
 				t.Errorf("%s %s: %v", name, how, err)
 			}
 		}
@@ -222,7 +224,8 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 func TestFullDisk(t *testing.T) {
 	huge := options(MethodCluster, record.MaxSamples, t.TempDir())
 	huge.SaveConfigs = true
-	if _, err := Baseline(t.Context(), comm.Solo{}, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 1024, Mass2: 1}, huge); !errors.Is(err, syscall.ENOSPC) {
+	large := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 1024, Mass2: 1}
+	if _, err := Baseline(t.Context(), comm.Solo{}, large, huge); !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("petabytes of configurations: %v", err)
 	}
 	if !exists("/dev/full") {
@@ -232,7 +235,7 @@ func TestFullDisk(t *testing.T) {
 	if err := os.Symlink("/dev/full", filepath.Join(o.Dir, "chain.partial")); err != nil {
 		t.Fatal(err)
 	}
-	for rank, err := range testkit.Ranks(2, func(g comm.Group) error { _, err := draw(t.Context(), g, lopsided(), o); return err }) {
+	for rank, err := range drawOnRanks(t, lopsided(), o) {
 		if err == nil || fault.IsInput(err) || !strings.Contains(err.Error(), "disk is full") {
 			t.Errorf("rank %d: %v", rank, err)
 		}
@@ -276,7 +279,7 @@ func TestRanksMustHaveOneModel(t *testing.T) {
 		_, err := draw(t.Context(), g, gaussian(massive, 0, 0.3+0.01*float64(g.Rank()), 0), options(MethodIMH, 100, ""))
 		return err
 	}) {
-		if !fault.IsInput(err) || !strings.Contains(err.Error(), "other weights") {
+		if !refuses(err, "other weights") {
 			t.Errorf("rank %d: %v", rank, err)
 		}
 	}

@@ -1,68 +1,63 @@
-// Package sampler owns the Markov chains that turn a theory into observables
-// with errors: independence Metropolis-Hastings (IMH) on a trained map, and the
-// HMC and cluster baselines. It reads a map from package model alone, and knows
-// nothing of training.
+// Package sampler owns the Markov chains that turn a theory into observables with errors: independence
+// Metropolis-Hastings (IMH) on a trained map, and the baselines that a theory has, such as HMC. It reads
+// a map from package model alone, and knows nothing of training.
 //
-// Its parts lie under internal/: record describes a chain, propose draws from the
-// map, tune chooses settings on pilot proposals, chain runs it, files stores it,
-// accumulator turns its rows into estimates, diagnose warns, and merge joins chains.
+// Its parts lie under internal/: record describes a chain, chain tunes and draws it, files stores it,
+// accumulator and series turn its rows into estimates, diagnose warns, and merge joins chains.
 package sampler
 
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
 	"trimap/model"
-	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/chain"
 	"trimap/sampler/internal/files"
 	"trimap/sampler/internal/merge"
-	"trimap/sampler/internal/record"
 )
 
 // IMH runs an independence Metropolis-Hastings chain on the proposals of a map.
-// Proposal i is sample i of one random stream, so the chain does not depend on
-// threads, batches or ranks. Every rank of g calls it with the same arguments,
-// and only rank 0's result has Plots.
+// Every rank of g calls it with the same arguments, and only rank 0's result has Plots.
+// "One seed, one result" in docs/architecture.md says what the chain depends on.
 //
 // When ctx ends, it saves its state in o.Dir and returns an error that wraps ctx's.
 func IMH(ctx context.Context, b kernels.Backend, g comm.Group, m *model.Model, o Options) (*Result, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	if o.Method != MethodIMH {
+	if !theories.Method(o.Method).Weighted {
 		return nil, fault.Flag("method", o.Method, "must be imh to sample from a model")
 	}
-	return runMethod(g, m.Theory, m.Digest(), o, func(req record.Request, o chain.Options) (*accumulator.Accumulator, error) {
-		return chain.IMH(ctx, b, m, req, o)
-	})
+	return runMethod(ctx, b, g, m, m.Theory, m.Digest(), o)
 }
 
-// Baseline runs HMC or the cluster algorithm, as o.Method says. Independent chains
-// share o.Samples: at least 16 of HMC or one of the cluster algorithm on each rank, and
-// more where their burn-in costs little. Ranks and ctx are as for IMH.
+// Baseline runs the method that o names, which must need no map. Independent chains share o.Samples: at least
+// mcmc.Lanes of them on each rank, and more where their burn-in costs little. Ranks and ctx are as for IMH.
 func Baseline(ctx context.Context, g comm.Group, t lattice.Theory, o Options) (*Result, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	if o.Method == MethodIMH {
-		return nil, fault.Flag("method", o.Method, "needs a model; a baseline is hmc, cluster or hmc-winding")
+	if theories.Method(o.Method).Weighted {
+		baselines := slices.DeleteFunc(theories.MethodNames(), func(name string) bool { return name == o.Method })
+		return nil, fault.Flag("method", o.Method, "needs a model; a baseline is %s", fault.OneOf(baselines))
 	}
 	if err := mcmc.Check(t, o.Method); err != nil {
 		return nil, err
 	}
-	return runMethod(g, t, "", o, func(req record.Request, o chain.Options) (*accumulator.Accumulator, error) {
-		return chain.Baseline(ctx, req, o)
-	})
+	return runMethod(ctx, nil, g, nil, t, "", o)
 }
 
-// runMethod runs a method, and gives every rank rank 0's result.
-func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method func(record.Request, chain.Options) (*accumulator.Accumulator, error)) (*Result, error) {
+// runMethod draws a chain, and gives every rank rank 0's result. A baseline has no b, m or digest.
+func runMethod(
+	ctx context.Context, b kernels.Backend, g comm.Group, m *model.Model, t lattice.Theory, digest string, o Options,
+) (*Result, error) {
 	if err := t.Validate(); err != nil {
 		return nil, err
 	}
@@ -70,7 +65,7 @@ func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method 
 	if o.Dir == "" {
 		o.SaveConfigs, o.SaveProposals = false, false
 	}
-	drawn, err := method(o.request(t, digest), chain.Options{
+	drawn, err := chain.Draw(ctx, b, m, o.request(t, digest), chain.Options{
 		Group: g, Threads: o.Threads, Dir: o.Dir, Resume: o.Resume, Progress: o.Progress, Announce: o.Announce,
 	})
 	if err != nil {
@@ -83,7 +78,7 @@ func runMethod(g comm.Group, t lattice.Theory, digest string, o Options, method 
 		}
 		r = newResult(drawn)
 	}
-	return r, comm.Share(g, &[]any{r, &r.Warnings, &r.mapAtFault})
+	return r, comm.Share(g, &[]any{r, &r.Warnings, &r.mapFaults})
 }
 
 // Evaluate returns the normalised ESS of fresh proposals from a map as it was
@@ -100,11 +95,11 @@ func Evaluate(b kernels.Backend, g comm.Group, m *model.Model, proposals int, se
 
 // Analyze recomputes a result from the chain.csv and chain.json in dir.
 func Analyze(dir string) (*Result, error) {
-	t, err := files.Read(dir)
+	a, err := files.Read(dir)
 	if err != nil {
 		return nil, err
 	}
-	return newResult(t), nil
+	return newResult(a), nil
 }
 
 // Merge gives one result for the independent chains in several folders, such as
@@ -114,9 +109,9 @@ func Merge(dirs ...string) (*Result, error) {
 	if len(dirs) == 0 {
 		return nil, fault.Input("there is no chain to merge")
 	}
-	rec, s, warnings, err := merge.Chains(dirs)
+	rec, s, err := merge.Chains(dirs)
 	if err != nil {
 		return nil, err
 	}
-	return describe(rec, s, warnings), nil
+	return describe(rec, s), nil
 }

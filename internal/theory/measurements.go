@@ -44,8 +44,7 @@ type Measurements struct {
 	// Timed names the observables by whose independent samples the samplers are compared.
 	// The first is the slowest.
 	Timed []string
-	// Sectors are the probabilities that an order parameter of whole numbers is 0, 1, 2, …
-	// It is as likely to be negative. There are none for any other order parameter.
+	// Sectors are the probabilities that an Integer order parameter is 0, 1, 2, … It is as likely to be negative.
 	Sectors []Observable
 	// Correlators are the forms of the two-point function, if there is one. Correlator gives
 	// the index of the one that suits the results.
@@ -90,8 +89,8 @@ type Order struct {
 	Title, Symbol string
 	// Caption says what its histogram should look like.
 	Caption string
-	// Integer is set if its values are whole numbers, which label the sectors of the theory. A Markov
-	// chain may be frozen in one, so the sampler counts the changes, and a flow proposes the rare ones on purpose.
+	// Integer is set if its values are whole numbers, which label topological sectors. A Markov chain may be
+	// frozen in one, so the sampler counts the changes. A map proposes the rare sectors on purpose.
 	Integer bool
 	// Wells is set if the distribution is even and may have a peak at each sign, of which a chain or a map
 	// can find just one. The sampler then gives each sample a random sign, and checks a map's balance.

@@ -84,7 +84,8 @@ func Format(mean, err float64) string {
 		last--
 	}
 	unit := math.Pow10(last)
-	digits, decimals := math.Round(err/unit), max(-last, 0)
+	digits := math.Round(err / unit)
+	decimals := max(-last, 0)
 	// Adding zero turns −0 into 0.
 	shown := strconv.FormatFloat(math.Round(mean/unit)*unit+0, 'f', decimals, 64)
 	if last >= 0 || (last == -1 && digits >= 10) {

@@ -3,6 +3,7 @@ package stats
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"gonum.org/v1/gonum/dsp/fourier"
 	"gonum.org/v1/gonum/floats"
@@ -25,11 +26,6 @@ type Autocorrelation struct {
 	Rho          []float64
 }
 
-func unknown(mean float64) Estimate {
-	nan := Number(math.NaN())
-	return Estimate{Mean: Number(mean), Error: nan, Statistical: nan, TauInt: nan, TauIntError: nan}
-}
-
 // Gamma estimates the mean of one or more independent chains by the Γ-method
 // with automatic windowing (Wolff, 2004). Error and TauInt are unknown for a
 // constant chain and for fewer than four samples.
@@ -38,19 +34,24 @@ func unknown(mean float64) Estimate {
 // from the others adds to the error. Where the chains' means scatter by more
 // than the windowed sum allows, the scatter sets the error.
 func Gamma(chains ...[]float64) (Estimate, Autocorrelation) {
-	n, longest, mean := 0.0, 0, 0.0
+	var n, mean float64
+	longest := 0
 	constant := true
 	var deltas [][]float64
 	for _, c := range chains {
 		if len(c) > 0 {
-			deltas = append(deltas, append([]float64(nil), c...))
-			n, longest, mean = n+float64(len(c)), max(longest, len(c)), mean+floats.Sum(c)
+			deltas = append(deltas, slices.Clone(c))
+			n += float64(len(c))
+			mean += floats.Sum(c)
+			longest = max(longest, len(c))
 			constant = constant && floats.Min(c) == deltas[0][0] && floats.Max(c) == deltas[0][0]
 		}
 	}
 	mean /= n
 	if n < 4 || constant || !Number(mean).Known() {
-		return unknown(mean), Autocorrelation{Step: 1}
+		nan := Number(math.NaN())
+		e := Estimate{Mean: Number(mean), Error: nan, Statistical: nan, TauInt: nan, TauIntError: nan}
+		return e, Autocorrelation{Step: 1}
 	}
 	for _, d := range deltas {
 		floats.AddConst(-mean, d)
@@ -71,7 +72,8 @@ func Gamma(chains ...[]float64) (Estimate, Autocorrelation) {
 		inconsistent := distuv.ChiSquared{K: dof}.Survival(dof*scatter/variance) < disagreement
 		if inconsistent || (!closed && scatter > variance) {
 			tau *= scatter / variance
-			variance, tauError = scatter, tau*math.Sqrt(2/dof)
+			tauError = tau * math.Sqrt(2/dof)
+			variance = scatter
 		}
 	}
 
@@ -80,7 +82,8 @@ func Gamma(chains ...[]float64) (Estimate, Autocorrelation) {
 		acf.Rho = append(acf.Rho, g.at(t)/g.at(0))
 	}
 	err := Number(unit * math.Sqrt(variance))
-	return Estimate{Mean: Number(mean), Error: err, Statistical: err, TauInt: Number(tau), TauIntError: Number(tauError)}, acf
+	e := Estimate{Mean: Number(mean), Error: err, Statistical: err, TauInt: Number(tau), TauIntError: Number(tauError)}
+	return e, acf
 }
 
 // rescale brings the largest deviation near 1, and returns their new unit. The squares of a
@@ -116,7 +119,8 @@ func (g *autocovariance) integrate(n float64) (tau float64, window int, closed b
 		if sum <= 0.5 {
 			return 0.5, window, true
 		}
-		w, slowest := float64(window), windowFactor/math.Log((2*sum+1)/(2*sum-1))
+		w := float64(window)
+		slowest := windowFactor / math.Log((2*sum+1)/(2*sum-1))
 		if math.Exp(-w/slowest) < slowest/math.Sqrt(w*n) {
 			return sum, window, true
 		}
@@ -154,7 +158,8 @@ func (g *autocovariance) transform() {
 	lags := g.longest/2 + 1
 	size := 1 << bits.Len(uint(g.longest+lags))
 	fft := fourier.NewFFT(size)
-	padded, modes, power := make([]float64, size), make([]complex128, size/2+1), make([]complex128, size/2+1)
+	padded := make([]float64, size)
+	modes, power := make([]complex128, size/2+1), make([]complex128, size/2+1)
 	for _, d := range g.deltas {
 		clear(padded[copy(padded, d):])
 		for i, c := range fft.Coefficients(modes, padded) {

@@ -26,13 +26,15 @@ func TestGammaFindsKnownTau(t *testing.T) {
 	for _, tau := range []float64{0.5, 3, 120} {
 		e, acf := Gamma(autoregressive(rng, n, tau))
 		// δτ/τ = 2√(W/n), and the window W closes before τ ln(10 n).
-		if math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) || float64(e.TauIntError/e.TauInt) > 2*math.Sqrt(tau*math.Log(10*n)/n) {
+		widest := 2 * math.Sqrt(tau*math.Log(10*n)/n)
+		if math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) || float64(e.TauIntError/e.TauInt) > widest {
 			t.Errorf("τ_int = %v ± %v, want %g", e.TauInt, e.TauIntError, tau)
 		}
 		if want := math.Sqrt(2 * tau / n); math.Abs(float64(e.Error)/want-1) > 0.15 {
 			t.Errorf("τ = %g: error %v, want %g", tau, e.Error, want)
 		}
-		if rho := (2*tau - 1) / (2*tau + 1); acf.Rho[0] != 1 || math.Abs(acf.Rho[1]-rho) > 0.01 || acf.Window >= len(acf.Rho) {
+		rho := (2*tau - 1) / (2*tau + 1)
+		if acf.Rho[0] != 1 || math.Abs(acf.Rho[1]-rho) > 0.01 || acf.Window >= len(acf.Rho) {
 			t.Errorf("τ = %g: ρ starts %v with window %d, want ρ(1) = %g", tau, acf.Rho[:2], acf.Window, rho)
 		}
 	}
@@ -40,7 +42,8 @@ func TestGammaFindsKnownTau(t *testing.T) {
 
 func TestTransformEqualsPlainSums(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
-	g := autocovariance{deltas: [][]float64{autoregressive(rng, 3*directLags, 50), autoregressive(rng, directLags+99, 50)}, longest: 3 * directLags}
+	long, short := autoregressive(rng, 3*directLags, 50), autoregressive(rng, directLags+99, 50)
+	g := autocovariance{deltas: [][]float64{long, short}, longest: 3 * directLags}
 	for lag := range 3 * directLags / 2 {
 		sum, pairs := 0.0, 0.0
 		for _, d := range g.deltas {
@@ -98,7 +101,8 @@ func TestNoErrorWithoutEvidence(t *testing.T) {
 func TestBootstrapWidth(t *testing.T) {
 	x := autoregressive(rand.New(rand.NewPCG(5, 5)), 2500, 0.5)
 	low, high := Bootstrap([][]float64{x}, func(m []float64) float64 { return 3 * m[0] }, 1000, 1)
-	if mean := 3 * floats.Sum(x) / 2500; math.Abs((high-low)/2/(3.0/50)-1) > 0.12 || math.Abs((high+low)/2-mean) > 0.01 {
+	mean := 3 * floats.Sum(x) / 2500
+	if math.Abs((high-low)/2/(3.0/50)-1) > 0.12 || math.Abs((high+low)/2-mean) > 0.01 {
 		t.Errorf("interval [%g, %g], want %g ± 0.06", low, high, mean)
 	}
 }

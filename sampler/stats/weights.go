@@ -32,7 +32,8 @@ func (w *Weights) Add(logW float64) {
 		w.top = logW
 	} else if logW > w.top {
 		shrink := math.Exp(w.top - logW)
-		w.top, w.sum, w.squares = logW, w.sum*shrink, w.squares*shrink*shrink
+		w.sum, w.squares = w.sum*shrink, w.squares*shrink*shrink
+		w.top = logW
 	}
 	x := math.Exp(logW - w.top)
 	w.sum += x
@@ -85,7 +86,7 @@ func (w *Weights) ParetoK() float64 {
 	for i := range excess {
 		excess[i] = math.Exp(logs[i+1]-w.top) - math.Exp(logs[0]-w.top)
 	}
-	// The prior of the reference pulls short tails towards ½ with the weight of ten draws.
+	// As in that paper, a prior pulls k towards ½, with the weight of ten draws.
 	return (float64(m)*paretoShape(excess) + 5) / float64(m+10)
 }
 
@@ -110,7 +111,8 @@ func paretoShape(x []float64) float64 {
 		k := shape(thetas[j])
 		likelihood[j] = float64(n) * (math.Log(-thetas[j]/k) - k - 1)
 	}
-	total, theta := floats.LogSumExp(likelihood), 0.0
+	total := floats.LogSumExp(likelihood)
+	theta := 0.0
 	for j, l := range likelihood {
 		theta += thetas[j] * math.Exp(l-total)
 	}

@@ -28,7 +28,8 @@ func TestZeroWeightsCount(t *testing.T) {
 	for _, logW := range []float64{math.Inf(-1), math.NaN(), 2, 2} {
 		w.Add(logW)
 	}
-	if w.ESS() != 0.5 || w.Largest() != 2 || math.Abs(float64(w.LogMean().Mean)-2+math.Ln2) > 1e-15 || !math.IsNaN(w.ParetoK()) {
+	offset := float64(w.LogMean().Mean) - 2 + math.Ln2
+	if w.ESS() != 0.5 || w.Largest() != 2 || math.Abs(offset) > 1e-15 || !math.IsNaN(w.ParetoK()) {
 		t.Errorf("ESS %g, largest %g, log mean %v, k %g", w.ESS(), w.Largest(), w.LogMean(), w.ParetoK())
 	}
 }

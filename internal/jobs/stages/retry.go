@@ -3,7 +3,6 @@ package stages
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"strings"
 
 	"trimap/graph"
@@ -49,13 +48,10 @@ func (j *Job) allowRetries() error {
 	return j.onRoot(func() error { return j.record.save(j.path(RecordFile)) })
 }
 
-// afterFinding starts a warning's details, consequences and advice, which do not hold for the next chain.
-var afterFinding = regexp.MustCompile(`: |, so | \(`)
-
 // retries reports whether the map is to be trained further. It puts that on record, so
 // that the job goes on just as one that resumes at this point would.
 func (j *Job) retries(res *result.Result) (bool, error) {
-	if j.Train == nil || j.Sample == nil || j.start.Trained || !res.Sample.MapAtFault() {
+	if j.Train == nil || j.Sample == nil || j.start.Trained || res.Sample.MapFaults() == nil {
 		return false, nil
 	}
 	r := j.record
@@ -66,10 +62,7 @@ func (j *Job) retries(res *result.Result) (bool, error) {
 	if !helps {
 		return false, nil
 	}
-	var findings []string
-	for _, warning := range res.Sample.Warnings {
-		findings = append(findings, afterFinding.Split(warning, 2)[0])
-	}
+	findings := res.Sample.MapFaults()
 	note := fmt.Sprintf("retry %d: the chain failed its check after %s steps of training (%s), so the run tried again, "+
 		"with more training towards an ESS of %g and a fresh chain",
 		len(r.Retries)+1, table.Count(r.Train.Steps), strings.Join(findings, "; "), next.TargetESS)

@@ -36,7 +36,7 @@ func TestAFailedCheckLeadsToMoreTraining(t *testing.T) {
 	j := hasty(t, comm.Solo{}, t.TempDir(), curing)
 	j.Train.Retries = 0
 	first := testkit.Must(j.Run(t.Context()))
-	if !first.Sample.MapAtFault() || retriesOf(first) != 0 {
+	if first.Sample.MapFaults() == nil || retriesOf(first) != 0 {
 		t.Fatalf("without retries: %q, %q", first.Warnings, first.Sample.Notes)
 	}
 	// A finished chain that had no retries only gets printed again.
@@ -46,7 +46,7 @@ func TestAFailedCheckLeadsToMoreTraining(t *testing.T) {
 	}
 
 	res := testkit.Must(hasty(t, comm.Solo{}, t.TempDir(), curing).Run(t.Context()))
-	if res.Sample.MapAtFault() || retriesOf(res) == 0 || res.Train.Steps < 2*first.Train.Steps {
+	if res.Sample.MapFaults() != nil || retriesOf(res) == 0 || res.Train.Steps < 2*first.Train.Steps {
 		t.Errorf("after %d steps: %q, %q", res.Train.Steps, res.Warnings, res.Sample.Notes)
 	}
 }
@@ -65,7 +65,7 @@ func TestRetriesEndAndSurviveInterruptions(t *testing.T) {
 	}
 	whole, broken := t.TempDir(), t.TempDir()
 	want := testkit.Must(run(whole, math.MaxInt))
-	if retriesOf(want) != MostRetries || !want.Sample.MapAtFault() {
+	if retriesOf(want) != MostRetries || want.Sample.MapFaults() == nil {
 		t.Fatalf("%q, %q", want.Warnings, want.Sample.Notes)
 	}
 	stops := 0
@@ -102,7 +102,7 @@ func TestAnExtendedChainKeepsItsMap(t *testing.T) {
 	j := hasty(t, comm.Solo{}, dir, hopeless)
 	j.Sample.Options.Samples *= 2
 	res := testkit.Must(j.Run(t.Context()))
-	if !res.Sample.MapAtFault() || retriesOf(res) != 0 || read(t, dir, ModelFile) != before {
+	if res.Sample.MapFaults() == nil || retriesOf(res) != 0 || read(t, dir, ModelFile) != before {
 		t.Errorf("%q, %q", res.Warnings, res.Sample.Notes)
 	}
 }

@@ -14,9 +14,8 @@ import (
 )
 
 const (
-	// historyValues bounds the numbers kept for the Γ-method, but for minBins.
-	historyValues = 1 << 21
-	minBins       = 1 << 15
+	// The history for the Γ-method holds at most historyValues numbers, unless that is less than minBins bins.
+	historyValues, minBins = 1 << 21, 1 << 15
 	// histogramSamples bounds the samples behind a histogram.
 	histogramSamples = 1 << 16
 )
@@ -26,12 +25,12 @@ const (
 // live run, a resumed one and an analysis of the files agree to the bit.
 type Accumulator struct {
 	Record *record.Record
-	// Table holds the chains' primaries. If the record is Weighted it has the main
+	// Table holds the chains' primaries. If the record HasProposals it has the main
 	// ones alone, and the estimates come from Proposals.
 	Table     *series.Table
 	Proposals *series.Weighted
 
-	// Weights are those of IMH's proposals, Sides the same by the sign of the
+	// Weights are those of weighted rows, Sides the same by the sign of the
 	// order parameter, and Undefined counts those that were NaN.
 	Weights   stats.Weights
 	Sides     Sides
@@ -43,18 +42,25 @@ type Accumulator struct {
 	// Opening is that of the rows added.
 	Opening record.Opening
 
-	scratch []float64
-	chains  []chainCounts
-	thin    int // histograms take every thin-th sample
-	// low and high are the extremes of the theory's ranged primaries.
+	primaries []float64 // of the row in hand
+	chains    []chainCounts
+	thin      int // histograms take every thin-th sample
+	// low and high are the extremes of the theory's range-checked primaries.
 	low, high []float64
+	// bare is what Bare returned, until another row is added.
+	bare map[string]series.Outcome
 }
 
+// chainCounts is what is counted along one chain.
 type chainCounts struct {
-	rows, run, longestRun int
-	changes               int // of the order parameter
-	accepted, order, sign float64
-	orders, logWeights    []float64
+	rows                       int
+	accepted                   float64
+	rejections, mostRejections int // in a row
+	changes                    int // of the order parameter
+	// order and sign are the last values of the order parameter and of the Barrier's column.
+	order, sign float64
+	// orders and logWeights are the samples for the histograms.
+	orders, logWeights []float64
 }
 
 // Bins is the most that an accumulator keeps of a chain's history.
@@ -62,22 +68,24 @@ func Bins(d *theory.Declaration) int { return max(historyValues/d.NumPrimaries, 
 
 // Footprint is about the bytes of the history, and of the Γ-method's copies.
 func Footprint(r *record.Record) int64 {
-	return int64(min(r.Samples, Bins(r.Physics))) * int64(r.Physics.NumPrimaries+r.Physics.MainPrimaries+16) * 8
+	const copies = 16
+	return 8 * int64(min(r.Samples, Bins(r.Physics))) * int64(r.Physics.NumPrimaries+r.Physics.MainPrimaries+copies)
 }
 
 // New returns the accumulator of no rows.
 func New(r *record.Record) *Accumulator {
-	d, all := r.Physics, r.Physics.All()
+	d := r.Physics
 	a := &Accumulator{
-		Record:  r,
-		scratch: make([]float64, d.NumPrimaries), chains: make([]chainCounts, r.Chains), thin: split.CeilDiv(r.Samples, histogramSamples),
-		low: slices.Repeat([]float64{math.Inf(1)}, len(d.RangeChecked)), high: slices.Repeat([]float64{math.Inf(-1)}, len(d.RangeChecked)),
+		Record: r, primaries: make([]float64, d.NumPrimaries), chains: make([]chainCounts, r.Chains),
+		thin: split.CeilDiv(r.Samples, histogramSamples),
+		low:  slices.Repeat([]float64{math.Inf(1)}, len(d.RangeChecked)),
+		high: slices.Repeat([]float64{math.Inf(-1)}, len(d.RangeChecked)),
 	}
-	if r.Weighted() {
+	if r.HasProposals() {
 		a.Table = series.New(r.Chains, d.MainPrimaries, r.Samples, Bins(d), d.Observables)
-		a.Proposals = series.NewWeighted(d.NumPrimaries, r.Samples, Bins(d), all)
+		a.Proposals = series.NewWeighted(d.NumPrimaries, r.Samples, Bins(d), d.All())
 	} else {
-		a.Table = series.New(r.Chains, d.NumPrimaries, r.Samples, Bins(d), all)
+		a.Table = series.New(r.Chains, d.NumPrimaries, r.Samples, Bins(d), d.All())
 	}
 	return a
 }
@@ -85,36 +93,14 @@ func New(r *record.Record) *Accumulator {
 // Add takes a chain's next row.
 func (a *Accumulator) Add(chain int, row []float64) {
 	rec := a.Record
-	rec.Physics.Primaries(a.scratch, rec.State(row))
-	a.reach(a.scratch)
-	if a.Proposals == nil {
-		a.Table.Add(chain, a.scratch)
-	} else {
-		main := a.scratch[:rec.Physics.MainPrimaries]
-		if a.Weights.Len() == 0 {
-			a.Proposals.Centre(main)
-		}
-		a.Table.Add(chain, main)
-		rec.Physics.Primaries(a.scratch, rec.Proposal(row))
-		if a.inOuterSector(row) {
-			a.reach(a.scratch)
-		}
-		a.Proposals.Add(row[record.LogWeight], a.scratch)
-	}
+	a.bare = nil
+	a.addPrimaries(chain, row)
 	if chain == 0 && len(a.Opening) < record.OpeningRows {
 		a.Opening = append(a.Opening, mainColumns(rec.Physics, rec.State(row)))
 	}
 	c := &a.chains[chain]
-	c.accepted += row[record.Accepted]
-	c.run++
-	if row[record.Accepted] > 0 {
-		c.run = 0
-	}
-	c.longestRun = max(c.longestRun, c.run)
 	shown := c.rows%a.thin == 0
-	if c.rows > 0 && row[rec.Order()] != c.order {
-		c.changes++
-	}
+	c.add(row[record.Accepted], row[rec.Order()], shown)
 	if b := rec.Physics.Barrier; b != nil {
 		sign := rec.State(row)[b.Column]
 		if sign < 0 {
@@ -125,11 +111,7 @@ func (a *Accumulator) Add(chain int, row []float64) {
 		}
 		c.sign = sign
 	}
-	c.rows, c.order = c.rows+1, row[rec.Order()]
-	if shown {
-		c.orders = append(c.orders, row[rec.Order()])
-	}
-	if rec.Method != record.IMH {
+	if !rec.Weighted() {
 		return
 	}
 	logW := row[record.LogWeight]
@@ -142,17 +124,44 @@ func (a *Accumulator) Add(chain int, row []float64) {
 	}
 }
 
-// reach widens the ranges to hold a sample.
-func (a *Accumulator) reach(primaries []float64) {
-	for i, p := range a.Record.Physics.RangeChecked {
-		a.low[i], a.high[i] = min(a.low[i], primaries[p]), max(a.high[i], primaries[p])
+// addPrimaries adds those of the chain's configuration, and those of the proposal if the row has them.
+func (a *Accumulator) addPrimaries(chain int, row []float64) {
+	rec, d := a.Record, a.Record.Physics
+	d.Primaries(a.primaries, rec.State(row))
+	a.reach(a.primaries)
+	if a.Proposals == nil {
+		a.Table.Add(chain, a.primaries)
+		return
 	}
+	main := a.primaries[:d.MainPrimaries]
+	if a.Weights.Len() == 0 {
+		a.Proposals.Centre(main)
+	}
+	a.Table.Add(chain, main)
+	d.Primaries(a.primaries, rec.Proposal(row))
+	// A map proposes the rare sectors on purpose, so their weighted share is well known even if the chain
+	// hardly accepts one. Such proposals therefore count as reached.
+	if d.Order.Integer && row[record.Proposed] != 0 && stats.Number(row[record.LogWeight]).Known() {
+		a.reach(a.primaries)
+	}
+	a.Proposals.Add(row[record.LogWeight], a.primaries)
 }
 
-// inOuterSector reports whether a row's proposal has a weight, and a charge other than 0. A map proposes
-// the rare sectors on purpose, so their weighted share is well known even if the chain hardly accepts one.
-func (a *Accumulator) inOuterSector(row []float64) bool {
-	return a.Record.Physics.Sectors != nil && row[record.Proposed] != 0 && stats.Number(row[record.LogWeight]).Known()
+func (c *chainCounts) add(accepted, order float64, shown bool) {
+	c.accepted += accepted
+	c.rejections++
+	if accepted > 0 {
+		c.rejections = 0
+	}
+	c.mostRejections = max(c.mostRejections, c.rejections)
+	if c.rows > 0 && order != c.order {
+		c.changes++
+	}
+	if shown {
+		c.orders = append(c.orders, order)
+	}
+	c.order = order
+	c.rows++
 }
 
 func mainColumns(d *theory.Declaration, measurements []float64) (main []float64) {
@@ -167,6 +176,13 @@ func mainColumns(d *theory.Declaration, measurements []float64) (main []float64)
 // Foreign reports whether the rows are not those of the chain that the record describes.
 func (a *Accumulator) Foreign() bool {
 	return a.Record.Opening != nil && !a.Record.Opening.Matches(a.Opening)
+}
+
+// reach widens the ranges to hold a sample.
+func (a *Accumulator) reach(primaries []float64) {
+	for i, p := range a.Record.Physics.RangeChecked {
+		a.low[i], a.high[i] = min(a.low[i], primaries[p]), max(a.high[i], primaries[p])
+	}
 }
 
 // Reached reports whether primaries lie within the range of the rows added.

@@ -5,25 +5,28 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/lattice"
 	"trimap/sampler/internal/record"
 )
 
 // noisyChain sums up a gauge field's chain, whose columns scatter by 1 % about the given means.
 func noisyChain(rec *record.Record, mean func(column string) float64, store func(float64) float64) *Summary {
-	rng, t := rand.New(rand.NewPCG(1, 1)), New(rec)
+	rng := rand.New(rand.NewPCG(1, 1))
+	a := New(rec)
 	row := make([]float64, rec.Len())
 	for range rec.Samples {
 		for i, c := range rec.Physics.Columns {
 			rec.State(row)[i] = store(mean(c.Name) * (1 + 0.01*rng.NormFloat64()))
 		}
-		t.Add(0, row)
+		a.Add(0, row)
 	}
-	return t.Summary()
+	return a.Summary()
 }
 
 // A chain whose file lacks full_range has lost the tail of its correlator, and must not pass that off as data.
 func TestACorrelatorInTheRangeOfFloat32(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	const mass, time = 3.2, 80
 	theory := lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 2, Time: time, Beta: 1, Kappa: 0.1}
 	rec := record.New(record.Request{Theory: theory, Method: "hmc", Samples: 2000}, 1)
@@ -32,7 +35,8 @@ func TestACorrelatorInTheRangeOfFloat32(t *testing.T) {
 	for at, c := range rec.Physics.Columns[rec.Physics.MainPrimaries:] {
 		means[c.Name] = math.Exp(-mass*float64(at)) + math.Exp(-mass*float64(time-at))
 	}
-	s := noisyChain(rec, func(column string) float64 { return means[column] }, func(x float64) float64 { return float64(float32(x)) })
+	single := func(x float64) float64 { return float64(float32(x)) }
+	s := noisyChain(rec, func(column string) float64 { return means[column] }, single)
 	for at, e := range s.EffectiveMass {
 		if math.Abs(float64(e.Mean)-mass) > 4*float64(e.Error) || at < 25 && !e.Error.Known() {
 			t.Errorf("the effective mass at %d is %v", at, e)
@@ -44,6 +48,7 @@ func TestACorrelatorInTheRangeOfFloat32(t *testing.T) {
 }
 
 func TestNoStringTensionComesFromNoise(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 8, Beta: 1}
 	for loop, known := range map[float64]bool{0.1: true, 0.00005: false} {
 		rec := record.New(record.Request{Theory: theory, Method: "hmc", Samples: 10000}, 1)

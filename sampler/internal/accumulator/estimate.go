@@ -24,8 +24,19 @@ func (a *Accumulator) Estimator() Estimator {
 	return a.Table
 }
 
-// allowsForUnseen reports whether errors get the cross-check's allowance. A run that has seen little of
-// the weights' tail is both too low and too sure, and cannot tell that from its own proposals.
+// Bare gives the theory's Observables by name, as the chain alone gives them, without the cross-check.
+func (a *Accumulator) Bare() map[string]series.Outcome {
+	if a.bare == nil {
+		a.bare = map[string]series.Outcome{}
+		for _, o := range a.Record.Physics.Observables {
+			a.bare[o.Name] = a.Estimator().Estimate(o)
+		}
+	}
+	return a.bare
+}
+
+// allowsForUnseen reports whether errors get the cross-check's allowance. A run that has drawn few of the
+// large weights misses their part of both the mean and the error, and cannot tell that from its own proposals.
 func (a *Accumulator) allowsForUnseen() bool { return a.Proposals != nil && a.Record.Coverage != nil }
 
 // Estimate is the Estimator's, with an error that includes what the cross-check finds unseen.
@@ -33,7 +44,7 @@ func (a *Accumulator) Estimate(o theory.Observable) series.Outcome {
 	return a.allow(o, a.Estimator().Estimate(o))
 }
 
-// allow completes the Estimator's estimate of an observable.
+// allow widens the Estimator's error of an observable, for rounding in the files and for what is unseen.
 func (a *Accumulator) allow(o theory.Observable, e series.Outcome) series.Outcome {
 	if lost := stats.Number(a.storageError(o)); lost > e.Statistical {
 		e.Statistical, e.Error = lost, max(e.Error, lost)
@@ -57,19 +68,28 @@ func (a *Accumulator) allow(o theory.Observable, e series.Outcome) series.Outcom
 // the digits of a float32, which do not average out if the samples hardly scatter. Unless the record
 // has FullRange, they also kept only its range.
 func (a *Accumulator) storageError(o theory.Observable) (lost float64) {
-	d, means := a.Record.Physics, a.Estimator().Means(o)
+	if !slices.ContainsFunc(o.Primaries, a.inCorrelator) {
+		return 0
+	}
 	least := math.SmallestNonzeroFloat32
 	if a.Record.FullRange {
 		least = 0
 	}
+	means := a.Estimator().Means(o)
 	_, gradient := o.F(means)
 	for i, p := range o.Primaries {
-		isSector := slices.ContainsFunc(d.Sectors, func(s theory.Observable) bool { return s.Primaries[0] == p })
-		if p >= d.MainPrimaries && !isSector {
+		if a.inCorrelator(p) {
 			lost += math.Abs(gradient[i]) * max(0x1p-24*math.Abs(means[i]), least)
 		}
 	}
 	return lost
+}
+
+// inCorrelator reports whether a primary serves the correlators alone.
+func (a *Accumulator) inCorrelator(primary int) bool {
+	d := a.Record.Physics
+	counts := func(sector theory.Observable) bool { return sector.Primaries[0] == primary }
+	return primary >= d.MainPrimaries && !slices.ContainsFunc(d.Sectors, counts)
 }
 
 // LogZRounding is the error that float32 leaves in a log-determinant, an ulp for each
@@ -83,7 +103,8 @@ func (a *Accumulator) logZ() stats.Value {
 	missed := 0.0
 	if a.allowsForUnseen() {
 		missed = float64(a.Record.Coverage.Missed.Mean)
-		// What lies beyond the range of even weights takes nothing from their mean.
+		// Equal weights give the right Z whatever range they cover, so a share beyond the range
+		// counts only as far as the weights vary.
 		if !a.Record.Coverage.ByWeights {
 			missed *= 1 - a.Weights.ESS()
 		}

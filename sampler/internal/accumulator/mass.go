@@ -23,6 +23,11 @@ const (
 	noisy = 0.2
 	// mostPoints bounds the covariance matrix. Beyond it, neighbouring masses are averaged.
 	mostPoints = 16
+	// termsPerPoint independent terms are wanted for each point, so that the covariances are well known.
+	termsPerPoint = 30
+	// ridge is the share that is added to each variance, so that the fit does not take the rounding
+	// of a stored G(t) for a signal.
+	ridge = 1e-4
 )
 
 // Mass is the fitted mass. It is NaN if fewer than two effective masses have a signal.
@@ -49,7 +54,8 @@ func (m Mass) Value() *stats.Value {
 // combined is Σ weights·parts.
 func combined(parts []theory.Observable, weights []float64) (o theory.Observable) {
 	for _, part := range parts {
-		o.Primaries, o.Pole = append(o.Primaries, part.Primaries...), o.Pole || part.Pole
+		o.Primaries = append(o.Primaries, part.Primaries...)
+		o.Pole = o.Pole || part.Pole
 	}
 	slices.Sort(o.Primaries)
 	o.Primaries = slices.Compact(o.Primaries)
@@ -73,24 +79,29 @@ func combined(parts []theory.Observable, weights []float64) (o theory.Observable
 
 // fitMass takes the effective masses and their estimates.
 func (a *Accumulator) fitMass(masses []theory.Observable, estimates []stats.Estimate) Mass {
-	last, tau := 0, 0.5
-	for ; last < len(masses) && estimates[last].Error < noisy*estimates[last].Mean; last++ {
-		if own := float64(estimates[last].TauInt); own > tau {
-			tau = own
+	last := 0 // counts the masses before the first noisy one
+	tau := 0.5
+	for _, e := range estimates {
+		if !(e.Error < noisy*e.Mean) {
+			break
+		}
+		last++
+		if float64(e.TauInt) > tau {
+			tau = float64(e.TauInt)
 		}
 	}
 	if last < 2 {
 		return Mass{Mean: math.NaN()}
 	}
-	// Each point needs many terms behind its covariances.
 	terms := len(a.Estimator().Terms(masses[0], tau))
-	stride := split.CeilDiv(last, min(max(terms/30, 2), mostPoints))
+	stride := split.CeilDiv(last, min(max(terms/termsPerPoint, 2), mostPoints))
 	var points []theory.Observable
 	var values, z []float64
 	for run := range slices.Chunk(masses[:last], stride) {
 		o := combined(run, slices.Repeat([]float64{1 / float64(len(run))}, len(run)))
 		// The covariances get the allowance too, or the fit would trust the points that lack their tail.
-		e, own := a.Estimate(o), a.Estimator().Terms(o, tau)
+		e := a.Estimate(o)
+		own := a.Estimator().Terms(o, tau)
 		floats.Scale(float64(e.Error/e.Statistical), own)
 		points = append(points, o)
 		values = append(values, float64(e.Mean))
@@ -133,8 +144,7 @@ func fitConstant(covariance mat.Symmetric, values []float64) (weights []float64,
 	ridged := mat.NewSymDense(n, nil)
 	ridged.CopySym(covariance)
 	for i := range n {
-		// The float32 of a stored G(t) must not be taken for a signal.
-		ridged.SetSym(i, i, ridged.At(i, i)*(1+1e-4))
+		ridged.SetSym(i, i, ridged.At(i, i)*(1+ridge))
 	}
 	var factor mat.Cholesky
 	weights = slices.Repeat([]float64{1}, n)
@@ -143,7 +153,7 @@ func fitConstant(covariance mat.Symmetric, values []float64) (weights []float64,
 	}
 	solve := func(x []float64) []float64 {
 		y := make([]float64, n)
-		_ = factor.SolveVecTo(mat.NewVecDense(n, y), mat.NewVecDense(n, x)) // it only warns of the condition number
+		_ = factor.SolveVecTo(mat.NewVecDense(n, y), mat.NewVecDense(n, x)) // an error only warns of poor conditioning
 		return y
 	}
 	weights = solve(weights)

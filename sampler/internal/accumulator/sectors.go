@@ -8,7 +8,7 @@ import (
 )
 
 // countedSectors gives the probabilities of the sectors, up to the last that was met. The outer ones
-// rest on a few events, and a count that came out low also has too small a √count. So each error
+// rest on a few events. A count that came out low by chance also has too small an error, √count. So each error
 // reaches to the upper end of the count's Poisson interval.
 func countedSectors(sectors []series.Outcome) (counted []stats.Estimate) {
 	// A sector that no sample has reached is not known to be empty.
@@ -35,7 +35,7 @@ func countedSectors(sectors []series.Outcome) (counted []stats.Estimate) {
 // of one standard error. It is Gehrels's approximation, and tends to √count.
 func poissonReach(count float64) float64 { return 1 + math.Sqrt(count+0.75) }
 
-// nearestEvent is what one event would have added to an empty sector, judged by the nearest sector on
+// nearestEvent is what one event would have added to an empty sector, going by the nearest sector on
 // each side that has some. It is NaN if there is none.
 func nearestEvent(sectors []series.Outcome, empty int) float64 {
 	size := math.NaN()

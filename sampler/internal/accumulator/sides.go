@@ -12,16 +12,25 @@ type Sides [2]stats.Weights
 
 // Add takes a proposal's row.
 func (sides *Sides) Add(row []float64) {
-	sides[record.Side(row[record.Proposed])].Add(row[record.LogWeight])
+	sides.Of(row[record.Proposed]).Add(row[record.LogWeight])
 }
 
-// Imbalance is the weighted ⟨sign M⟩ of raw proposals, which is 0 for a map that
+// Of returns the side that an order parameter is on.
+func (sides *Sides) Of(order float64) *stats.Weights {
+	if order < 0 {
+		return &sides[0]
+	}
+	return &sides[1]
+}
+
+// Imbalance is the weighted mean of the sign of the order parameter, which is 0 for a map that
 // covers both wells, and the error that it would have then.
 func (sides *Sides) Imbalance() (sign, err float64) {
 	var logZ, effective [2]float64
 	for i := range sides {
 		n := float64(sides[i].Len())
-		logZ[i], effective[i] = math.Inf(-1), n*sides[i].ESS()
+		effective[i] = n * sides[i].ESS()
+		logZ[i] = math.Inf(-1)
 		if effective[i] > 0 {
 			logZ[i] = float64(sides[i].LogMean().Mean) + math.Log(n)
 		}

@@ -8,28 +8,27 @@ import (
 
 	"trimap/internal/split"
 	"trimap/internal/theory"
-	"trimap/sampler/internal/record"
 	"trimap/sampler/internal/series"
 	"trimap/sampler/stats"
 )
-
-const histogramBins = 60
 
 // Summary is what a chain measured. sampler.Result documents its fields.
 type Summary struct {
 	Rows, LongestRejectionRun int
 	Acceptance, ESS, ParetoK  stats.Number
 	LogZ                      *stats.Value
-	// MapAtFault is set by a warning that a better map would cure.
-	MapAtFault bool
+
+	// Package diagnose sets the Warnings. Findings holds the opening words of each, which say what was
+	// found. MapAtFault is set if a better map would cure one of them.
+	Warnings, Findings []string
+	MapAtFault         bool
 
 	Observables     map[string]stats.Estimate
 	Autocorrelation map[string]stats.Autocorrelation
-	// Bare holds the observables as the chain alone gives them, without the cross-check.
-	Bare map[string]series.Outcome
 
 	Sectors []stats.Estimate
-	// Changes counts the steps that changed the order parameter. With Sectors, History follows it along some chains.
+	// Changes counts the steps that changed the order parameter. If that is an integer, History follows
+	// it along some chains.
 	Changes, HistoryStep int
 	History              [][]float64
 
@@ -49,7 +48,8 @@ func (s *Summary) Result(name string) (mean, err float64) {
 
 // Fill sets the observables and the correlator from the estimates of Declaration.All.
 func (s *Summary) Fill(d *theory.Declaration, estimate func(i int) series.Outcome) {
-	next, all := 0, d.All()
+	all := d.All()
+	next := 0
 	take := func(n int) (estimates []stats.Estimate) {
 		for range n {
 			estimates = append(estimates, widened(all[next], estimate(next).Estimate))
@@ -67,8 +67,8 @@ func (s *Summary) Fill(d *theory.Declaration, estimate func(i int) series.Outcom
 		next++
 	}
 	s.Sectors = countedSectors(sectors)
-	s.Length = unknown()
-	if d.Correlators == nil {
+	s.Length = series.Unknown
+	if len(d.Correlators) == 0 {
 		s.TwoPoint, s.EffectiveMass = []stats.Estimate{}, []stats.Estimate{}
 		return
 	}
@@ -84,11 +84,6 @@ func (s *Summary) Fill(d *theory.Declaration, estimate func(i int) series.Outcom
 	}
 }
 
-func unknown() stats.Estimate {
-	nan := stats.Number(math.NaN())
-	return stats.Estimate{Mean: nan, Error: nan, Statistical: nan, TauInt: nan, TauIntError: nan}
-}
-
 // widened applies an observable's Widen. An optional observable that the data do not bound is only
 // noise, and gets no value.
 func widened(o theory.Observable, e stats.Estimate) stats.Estimate {
@@ -98,55 +93,55 @@ func widened(o theory.Observable, e stats.Estimate) stats.Estimate {
 	e.Error = stats.Number(o.Widen(float64(e.Mean), float64(e.Error)))
 	e.Statistical = min(e.Error, stats.Number(o.Widen(float64(e.Mean), float64(e.Statistical))))
 	if o.Optional && !e.Error.Known() {
-		return unknown()
+		return series.Unknown
 	}
 	return e
 }
 
 // Summary estimates everything from the rows so far.
 func (a *Accumulator) Summary() *Summary {
-	d, nan := a.Record.Physics, stats.Number(math.NaN())
-	s := &Summary{
-		Rows: a.Table.Rows(), ESS: nan, ParetoK: nan,
-		Autocorrelation: map[string]stats.Autocorrelation{}, Bare: map[string]series.Outcome{},
-	}
+	d := a.Record.Physics
+	nan := stats.Number(math.NaN())
+	s := &Summary{Rows: a.Table.Rows(), ESS: nan, ParetoK: nan, Autocorrelation: map[string]stats.Autocorrelation{}}
 	var orders []float64
 	for _, c := range a.chains {
 		s.Acceptance += stats.Number(c.accepted)
-		s.LongestRejectionRun = max(s.LongestRejectionRun, c.longestRun)
-		orders, s.Changes = append(orders, c.orders...), s.Changes+c.changes
+		s.LongestRejectionRun = max(s.LongestRejectionRun, c.mostRejections)
+		s.Changes += c.changes
+		orders = append(orders, c.orders...)
 	}
 	s.Acceptance /= stats.Number(s.Rows)
-	s.Order = histogram(orders, 0)
-	if d.Sectors != nil {
+	slices.Sort(orders)
+	s.Order = histogram(orders)
+	if d.Order.Integer {
 		s.Order = wholeNumbers(orders)
 		s.History, s.HistoryStep = a.history()
 	}
 
-	all := d.All()
 	for _, o := range d.Observables {
-		s.Bare[o.Name] = a.Estimator().Estimate(o)
-		s.Autocorrelation[o.Name] = s.Bare[o.Name].Autocorrelation
+		s.Autocorrelation[o.Name] = a.Bare()[o.Name].Autocorrelation
 		if a.Proposals != nil {
 			s.Autocorrelation[o.Name] = a.Table.Estimate(o).Autocorrelation
 		}
 	}
+	all := d.All()
 	s.Fill(d, func(i int) series.Outcome {
 		if i < len(d.Observables) {
-			return a.allow(all[i], s.Bare[all[i].Name])
+			return a.allow(all[i], a.Bare()[all[i].Name])
 		}
 		return a.Estimate(all[i])
 	})
-
 	s.Mass = a.fitMass(s.Correlator.EffectiveMass, s.EffectiveMass)
 
-	if a.Record.Method == record.IMH {
-		logZ := a.logZ()
-		s.ESS, s.ParetoK, s.LogZ = stats.Number(a.Weights.ESS()), stats.Number(a.Weights.ParetoK()), &logZ
-		logWeights := slices.Clone(a.chains[0].logWeights)
-		floats.AddConst(-float64(logZ.Mean), logWeights)
-		// The lowest weights can lie thousands of units below the rest.
-		s.LogWeights = histogram(logWeights, 0.002)
+	if a.Record.Weighted() {
+		s.ESS = stats.Number(a.Weights.ESS())
+		s.ParetoK = stats.Number(a.Weights.ParetoK())
+		s.LogZ = new(a.logZ())
+		// The histogram leaves out the lowest log-weights, which can lie thousands of units below the rest.
+		const leftOut = 0.002
+		logWeights := slices.Sorted(slices.Values(a.chains[0].logWeights))
+		floats.AddConst(-float64(s.LogZ.Mean), logWeights)
+		s.LogWeights = histogram(logWeights[int(leftOut*float64(len(logWeights))):])
 	}
 	return s
 }
@@ -165,38 +160,38 @@ func (a *Accumulator) history() (all [][]float64, step int) {
 	return all, every * a.thin
 }
 
-// wholeNumbers has a bin for each, from sorted values.
-func wholeNumbers(values []float64) Histogram {
-	const mostBins = 1 << 14
-	if len(values) == 0 || !(values[len(values)-1]-values[0] < mostBins) {
-		return histogram(values, 0)
-	}
-	h := Histogram{Min: values[0] - 0.5, Width: 1, Counts: make([]float64, int(values[len(values)-1]-values[0])+1)}
-	for _, v := range values {
-		h.Counts[int(v-values[0])]++
-	}
-	return h
-}
-
 // Histogram has bins of equal width. Bin i starts at Min + i·Width.
 type Histogram struct {
 	Min, Width float64
 	Counts     []float64
 }
 
-// histogram sorts values, and leaves out the lowest share of them.
-func histogram(values []float64, share float64) Histogram {
-	if len(values) == 0 {
+// histogram spreads its bins over the range of the values.
+func histogram(sorted []float64) Histogram {
+	const bins = 60
+	if len(sorted) == 0 {
 		return Histogram{}
 	}
-	slices.Sort(values)
-	values = values[int(share*float64(len(values))):]
-	h := Histogram{Min: values[0], Width: (values[len(values)-1] - values[0]) / histogramBins, Counts: make([]float64, histogramBins)}
-	if !(h.Width > 0) || math.IsInf(h.Width, 0) {
-		return Histogram{Min: values[0] - 0.5, Width: 1, Counts: []float64{float64(len(values))}}
+	width := (sorted[len(sorted)-1] - sorted[0]) / bins
+	if !(width > 0) || math.IsInf(width, 0) {
+		return Histogram{Min: sorted[0] - 0.5, Width: 1, Counts: []float64{float64(len(sorted))}}
 	}
-	for _, v := range values {
-		h.Counts[min(int((v-h.Min)/h.Width), histogramBins-1)]++
+	h := Histogram{Min: sorted[0], Width: width, Counts: make([]float64, bins)}
+	for _, v := range sorted {
+		h.Counts[min(int((v-h.Min)/width), bins-1)]++
+	}
+	return h
+}
+
+// wholeNumbers is a histogram with a bin for each whole number, unless they are too many.
+func wholeNumbers(sorted []float64) Histogram {
+	const mostBins = 1 << 14
+	if len(sorted) == 0 || !(sorted[len(sorted)-1]-sorted[0] < mostBins) {
+		return histogram(sorted)
+	}
+	h := Histogram{Min: sorted[0] - 0.5, Width: 1, Counts: make([]float64, int(sorted[len(sorted)-1]-sorted[0])+1)}
+	for _, v := range sorted {
+		h.Counts[int(v-sorted[0])]++
 	}
 	return h
 }

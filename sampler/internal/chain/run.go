@@ -1,8 +1,9 @@
-// Package chain owns the drawing of a Markov chain, by IMH or by a baseline: its
+// Package chain owns the drawing of a Markov chain, with a map or without: its tuning and
 // burn-in, when it is saved, how it resumes, and how the ranks keep in step.
 package chain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,9 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/split"
+	"trimap/internal/theories"
+	"trimap/kernels"
+	"trimap/model"
 	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/diagnose"
 	"trimap/sampler/internal/files"
@@ -25,14 +29,17 @@ var (
 	SaveCost     = 50
 )
 
-// engine is a method of sampling. All ranks call its methods together, but for finish.
+var errStateSize = fault.Input("cannot resume: %s does not fit this lattice; delete it to draw the chain afresh",
+	files.StateFile)
+
+// engine draws weighted rows or plain ones. All ranks call its methods together, except for finish.
 type engine interface {
 	// start tunes a new chain and completes its record.
 	start() error
 	// restart goes to the first step of a chain whose record is complete.
 	restart() error
-	// restore goes on from what state returned after the given number of steps.
-	restore(steps int, state []float64) error
+	// restore goes on from what state returned.
+	restore(state []float64) error
 	// state is complete on rank 0.
 	state() ([]float64, error)
 	// advance takes every chain from step from towards step limit, and returns
@@ -67,6 +74,20 @@ type Options struct {
 	Announce func(stage string)
 }
 
+// Draw draws a whole chain, and returns its accumulator on rank 0. Only a weighted method uses b and m.
+func Draw(
+	ctx context.Context, b kernels.Backend, m *model.Model, req record.Request, o Options,
+) (*accumulator.Accumulator, error) {
+	method := theories.Method(req.Method)
+	if method.Weighted {
+		e := &imh{run: newRun(ctx, req, 1, o), backend: b, model: m}
+		defer func() { e.proposer.Free() }()
+		return e.sample(e)
+	}
+	e := &baseline{run: newRun(ctx, req, method.Lanes*Sets(req, o.Group.Size()), o), lanes: method.Lanes}
+	return e.sample(e)
+}
+
 func newRun(ctx context.Context, req record.Request, chains int, o Options) *run {
 	o.Threads = split.Threads(o.Threads)
 	r := &run{ctx: ctx, group: o.Group, options: o, record: record.New(req, chains)}
@@ -84,11 +105,8 @@ func (r *run) announce(stage string) {
 	}
 }
 
-func (r *run) fail(err error) {
-	if r.failure == nil {
-		r.failure = err
-	}
-}
+// fail keeps the first error.
+func (r *run) fail(err error) { r.failure = cmp.Or(r.failure, err) }
 
 // agree returns an error on every rank if any has failed. Otherwise it tells
 // whether any was asked to stop, and whether any has voted.
@@ -113,14 +131,10 @@ func (r *run) check() error {
 }
 
 func (r *run) stopped(when string) error {
-	cause := r.ctx.Err()
-	if cause == nil {
-		cause = context.Canceled
-	}
-	return fmt.Errorf("sampling stopped %s: %w", when, cause)
+	return fmt.Errorf("sampling stopped %s: %w", when, cmp.Or(r.ctx.Err(), context.Canceled))
 }
 
-// crossCheck holds the finished chain against the theory's judge, on rank 0.
+// crossCheck compares the finished chain with a short reference chain, on rank 0.
 func (r *run) crossCheck(density diagnose.Density) error {
 	r.announce("cross-checking against a short " + r.record.Physics.Reference + " chain")
 	err := diagnose.CrossCheck(r.ctx, r.accumulator, density, r.options.Threads)
@@ -140,7 +154,6 @@ func (r *run) keep(chain, at int, rows []float64) {
 	}
 }
 
-// sample draws the whole chain, and returns its accumulator on rank 0.
 func (r *run) sample(e engine) (*accumulator.Accumulator, error) {
 	if r.folder != nil {
 		defer r.folder.Close()
@@ -158,25 +171,24 @@ func (r *run) sample(e engine) (*accumulator.Accumulator, error) {
 	if err := comm.Share(r.group, &found); err != nil {
 		return nil, err
 	}
-	if !found.Finished {
-		steps, err := r.begin(e, found)
-		if err != nil {
-			return nil, err
-		}
-		if err := r.loop(e, steps); err != nil {
-			return nil, err
-		}
-		if r.root() {
-			r.fail(e.finish())
-		}
-		if r.folder != nil && r.failure == nil {
-			r.fail(r.folder.Finish(r.ctx, r.options.Threads))
-		}
-		if _, _, err := r.agree(false); err != nil {
-			return nil, err
-		}
+	if found.Finished {
+		return r.accumulator, nil
 	}
-	return r.accumulator, nil
+	steps, err := r.begin(e, found)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.loop(e, steps); err != nil {
+		return nil, err
+	}
+	if r.root() {
+		r.fail(e.finish())
+	}
+	if r.folder != nil && r.failure == nil {
+		r.fail(r.folder.Finish(r.ctx, r.options.Threads))
+	}
+	_, _, err = r.agree(false)
+	return r.accumulator, err
 }
 
 // sameRequest keeps a stale copy of a model on one node out of the chain.
@@ -232,7 +244,7 @@ func (r *run) begin(e engine, found files.Found) (int, error) {
 	if found.Redraw {
 		return 0, e.restart()
 	}
-	return found.State.Steps, e.restore(found.State.Steps, found.State.Numbers())
+	return found.State.Steps, e.restore(found.State.Numbers())
 }
 
 // loop draws the remaining steps. It saves no state past the steps that all chains keep,
@@ -250,14 +262,17 @@ func (r *run) loop(e engine, steps int) error {
 	}
 	due := time.Now().Add(SaveInterval)
 	for steps < total {
-		limit, burning, began := total, steps < rec.BurnIn, time.Now()
+		began := time.Now()
+		burning := steps < rec.BurnIn
+		limit := total
 		if burning {
 			limit = rec.BurnIn
 		} else if steps < common {
 			limit = common
 		}
 		var err error
-		if steps, err = e.advance(steps, limit); err != nil {
+		steps, err = e.advance(steps, limit)
+		if err != nil {
 			return err
 		}
 		stop, save, err := r.agree(r.folder != nil && (steps == common || time.Now().After(due)))

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"trimap/internal/theory"
-	"trimap/mcmc"
 	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/stats"
 )
@@ -21,7 +20,6 @@ type beyond struct {
 	missed    []float64         // for each configuration
 	outside   []bool            // whether it lies outside the chain's range
 	primaries map[int][]float64 // of each that is missed or outside
-	scratch   []float64
 
 	// The density takes several configurations at once. These wait for it.
 	fields  []float32 // [variables, lanes]
@@ -30,16 +28,15 @@ type beyond struct {
 }
 
 func newBeyond(own *accumulator.Accumulator, d *theory.Declaration, density Density) *beyond {
-	return &beyond{own: own, physics: d, density: density, primaries: map[int][]float64{}, scratch: make([]float64, d.NumPrimaries)}
+	return &beyond{own: own, physics: d, density: density, primaries: map[int][]float64{}}
 }
 
-// add takes the configuration of one of the judge's lanes with a weight. It is missed if it lies outside
-// the chain's range and, where there is a density, by as much as its importance
-// weight exceeds the largest drawn. With anywhere the range does not count.
-func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weight float64, anywhere bool) {
+// add takes the configuration that the reference chain has in hand, from the given lane. That counts as missed,
+// with the given weight, if it lies outside the chain's range or if anywhere is set. Where there is a density,
+// weigh then keeps only the part by which its importance weight exceeds the largest drawn.
+func (b *beyond) add(ref *reference, lane int, weight float64, anywhere bool) {
 	d := b.physics
-	d.Primaries(b.scratch, measurements)
-	outside := !b.own.Reached(b.scratch)
+	outside := !b.own.Reached(ref.primaries)
 	b.outside = append(b.outside, outside)
 	if !anywhere && !outside {
 		weight = 0
@@ -48,7 +45,7 @@ func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weigh
 	if weight == 0 {
 		return
 	}
-	b.primaries[len(b.missed)-1] = slices.Clone(b.scratch)
+	b.primaries[len(b.missed)-1] = slices.Clone(ref.primaries)
 	if b.density == nil {
 		return
 	}
@@ -56,9 +53,10 @@ func (b *beyond) add(judge *mcmc.Chains, lane int, measurements []float64, weigh
 		b.fields = make([]float32, d.Variables()*lanes)
 	}
 	for v := range d.Variables() {
-		b.fields[v*lanes+len(b.waiting)] = float32(judge.At(v, lane))
+		b.fields[v*lanes+len(b.waiting)] = float32(ref.chain.At(v, lane))
 	}
-	b.waiting, b.actions = append(b.waiting, len(b.missed)-1), append(b.actions, float64(d.Sites)*measurements[0])
+	b.waiting = append(b.waiting, len(b.missed)-1)
+	b.actions = append(b.actions, float64(d.Sites)*ref.measurements[0])
 	if len(b.waiting) == lanes {
 		b.weigh()
 	}
@@ -70,10 +68,10 @@ func (b *beyond) weigh() {
 	if len(b.waiting) == 0 {
 		return
 	}
-	top := float64(b.own.Weights.LogMean().Mean) + math.Log(b.own.Weights.Largest())
+	logLargest := float64(b.own.Weights.LogMean().Mean) + math.Log(b.own.Weights.Largest())
 	logQ := b.density(b.fields)
 	for lane, i := range b.waiting {
-		if over := -b.actions[lane] - logQ[lane] - top; !math.IsNaN(over) {
+		if over := -b.actions[lane] - logQ[lane] - logLargest; !math.IsNaN(over) {
 			b.missed[i] *= max(-math.Expm1(-over), 0)
 		}
 		if b.missed[i] == 0 && !b.outside[i] {
@@ -138,18 +136,23 @@ func (b *beyond) shifts() map[string]stats.Number {
 // linearShifts are the shifts to first order, with their errors.
 func (b *beyond) linearShifts() map[string]stats.Value {
 	b.weigh()
-	shifts, terms := map[string]stats.Value{}, make([]float64, len(b.missed))
+	shifts := map[string]stats.Value{}
+	terms := make([]float64, len(b.missed))
 	for _, o := range b.physics.Observables {
 		means := b.own.Estimator().Means(o)
 		_, gradient := o.F(means)
 		clear(terms)
 		for j, share := range b.missed {
-			for i := 0; share > 0 && i < len(means); i++ {
+			if !(share > 0) {
+				continue
+			}
+			for i := range means {
 				terms[j] += share * gradient[i] * (b.primaries[j][o.Primaries[i]] - means[i])
 			}
 		}
 		if mean, spread := stat.MeanStdDev(terms, nil); spread > 0 {
-			shifts[o.Name] = stats.Value{Mean: stats.Number(mean), Error: stats.Number(stat.StdErr(spread, float64(len(terms))))}
+			err := stat.StdErr(spread, float64(len(terms)))
+			shifts[o.Name] = stats.Value{Mean: stats.Number(mean), Error: stats.Number(err)}
 		}
 	}
 	return shifts

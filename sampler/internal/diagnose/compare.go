@@ -5,18 +5,23 @@ import (
 
 	"trimap/internal/theory"
 	"trimap/sampler/internal/accumulator"
+	"trimap/sampler/internal/record"
 	"trimap/sampler/stats"
 )
 
 const (
-	// crossSigmas is how many combined errors the two chains may differ by.
+	// crossSigmas is how many combined errors the two chains may differ by. It is wide because the error
+	// of the short one is itself uncertain.
 	crossSigmas = 5
-	// fewestIndependent samples give an error that raises no false alarm.
+	// The reference chain needs fewestIndependent samples of an observable for its error to be of any use.
 	fewestIndependent = 20
 )
 
+// estimates holds the observables of a reference chain, by name.
+type estimates = map[string]stats.Estimate
+
 // compared lists the observables that the two chains must agree on: those whose errors are
-// nearly Gaussian, and the slowest, such as Q², in which a sampler fails first.
+// nearly Gaussian, and the slowest, in which a sampler fails first.
 func compared(d *theory.Declaration) (all []theory.Observable) {
 	for _, o := range d.Observables {
 		if o.Gaussian || o.Name == d.Timed[0] {
@@ -28,11 +33,11 @@ func compared(d *theory.Declaration) (all []theory.Observable) {
 
 // compare holds a chain against the estimates from so many samples of the reference chain. It names
 // the observable on which they disagree most, or "", and those that the reference is too slow to test.
-func compare(own *accumulator.Accumulator, reference map[string]stats.Estimate, samples int) (worst string, untested []string) {
+func compare(own *accumulator.Accumulator, reference estimates, samples int) (worst string, untested []string) {
 	limit := float64(crossSigmas)
 	for _, o := range compared(own.Record.Physics) {
 		other, measured := reference[o.Name]
-		mine := own.Estimator().Estimate(o).Estimate
+		mine := own.Bare()[o.Name].Estimate
 		otherError := float64(other.Error)
 		if !o.Gaussian {
 			// A short chain may have met too few of the large values to know its own error.
@@ -40,7 +45,7 @@ func compare(own *accumulator.Accumulator, reference map[string]stats.Estimate, 
 		}
 		sigmas := math.Abs(float64(mine.Mean-other.Mean)) / math.Hypot(float64(mine.Error), otherError)
 
-		// A chain in which Q never changed has no τ_int. That is either right, or it is frozen.
+		// An observable that never changed has no τ_int. Either it is nearly constant, or that chain is frozen.
 		constant := !other.TauInt.Known()
 		slow := 2*float64(other.TauInt)*fewestIndependent >= float64(samples)
 		switch {
@@ -68,9 +73,9 @@ func expectedError(first stats.Estimate, firstSamples int, other stats.Estimate,
 }
 
 // lacksComparison reports whether a stored chain left out an observable of its reference chain.
-func lacksComparison(t *accumulator.Accumulator) bool {
-	for _, o := range compared(t.Record.Physics) {
-		if _, measured := t.Record.CrossCheck[o.Name]; !measured {
+func lacksComparison(r *record.Record) bool {
+	for _, o := range compared(r.Physics) {
+		if _, measured := r.CrossCheck[o.Name]; !measured {
 			return true
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"math"
 
 	"trimap/internal/simd"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/mcmc"
 	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
@@ -16,31 +18,29 @@ import (
 // it, HMC may not cross the barrier before it, or it may be too rare. So a short
 // reference chain, which shares nothing with the first, follows it.
 const (
-	// crossCheckChain keeps this chain apart from the pilot that starts a map.
-	crossCheckChain  = 1 << 16
-	crossCheckBurnIn = 48
-	// crossCheckLeapfrog serves a reference chain that has trajectories.
-	crossCheckLeapfrog = 12
-	lanes              = simd.Lanes
-	// jumpSites bounds the number of jumps times the sites, but for minJumps.
-	jumpSites, minJumps = 1 << 17, 64
+	// referenceNumber keeps its random numbers apart from those of the pilot that starts a map.
+	referenceNumber = 1 << 16
+	// referenceLeapfrog serves a method that has trajectories.
+	referenceBurnIn, referenceLeapfrog = 48, 12
 	// A reference chain that is too slow to test an observable doubles its length, up to
 	// mostDoublings times and while it has fewer than mostSamples.
-	mostDoublings, mostSamples = 4, 1 << 15
+	fewestSamples, mostSamples, mostDoublings = 256, 1 << 15, 4
+	// Samples are cheap while their number times the sites is below cheapSites, and so are jumps below jumpSites.
+	cheapSites, jumpSites, fewestJumps = 1 << 19, 1 << 17, 64
+	lanes                              = simd.Lanes
 )
 
-// crossCheckSamples grows as the errors of the chain shrink, so that the check
-// resolves a few of those errors and takes less and less of the time. A small
-// lattice gets more, for a fraction of a second. Against a chain of its own kind
-// the reference chain has only its jumps to offer.
+// crossCheckSamples grows as the root of the chain's samples, so that the check resolves a few of the chain's
+// errors and takes less and less of the time. A small lattice gets more, since they are cheap. Against a chain
+// of its own kind the reference chain can only add its jumps, and needs fewer.
 func crossCheckSamples(r *record.Record) int {
-	wanted := min(1<<19/r.Physics.Sites, r.Samples/2)
+	wanted := min(cheapSites/r.Physics.Sites, r.Samples/2)
 	if r.Method == r.Physics.Reference {
 		wanted /= 4
 	} else {
 		wanted = max(wanted, int(10*math.Sqrt(float64(r.Samples))))
 	}
-	return lanes * min(max(wanted/lanes, 16), mostSamples/lanes)
+	return min(max(wanted, fewestSamples), mostSamples) / lanes * lanes
 }
 
 // Density is the model.LogDensity of a chain's proposals.
@@ -55,68 +55,65 @@ func CrossCheck(ctx context.Context, own *accumulator.Accumulator, density Densi
 		return err
 	}
 	ref.chain.Start(ctx)
-	var estimates map[string]stats.Estimate
 	for doublings := 0; ; doublings++ {
 		if err := ref.extend(ctx, samples); err != nil {
 			return err
 		}
-		estimates = ref.estimates()
-		_, untested := compare(own, estimates, samples)
+		found := ref.estimates()
+		_, untested := compare(own, found, samples)
 		if untested == nil || doublings == mostDoublings || samples >= mostSamples {
-			break
+			own.Record.CrossCheck, own.Record.CrossCheckSamples = found, samples
+			own.Record.Coverage = ref.coverage()
+			own.Record.Opening = own.Opening
+			return nil
 		}
 		samples *= 2
 	}
-	own.Record.CrossCheck, own.Record.Coverage = estimates, ref.coverage()
-	own.Record.Opening = own.Opening
-	return nil
 }
 
 // reference is the reference chain, with what it has found so far.
 type reference struct {
-	own    *accumulator.Accumulator
-	chain  *mcmc.Chains
-	record *record.Record
+	own     *accumulator.Accumulator
+	physics *theory.Declaration
+	chain   *mcmc.Chains
+	chains  int // its lanes
 	// steps counts those after the burn-in, and a jump follows every jumpEvery-th.
 	steps, jumpEvery int
 
-	measure         func(raw []float64, lane int) []float64
+	meter                   theory.Meter
+	measurements, primaries []float64 // of the configuration in hand
+
 	table           *series.Table
 	visited, jumped *beyond
 	negative        int // samples beyond the theory's Barrier
 }
 
 func newReference(own *accumulator.Accumulator, density Density, samples, threads int) (*reference, error) {
-	theory, method := own.Record.Theory, own.Record.Physics.Reference
-	chain, err := mcmc.New(theory, mcmc.Options{
-		Method: method, Seed: own.Record.Seed, Number: crossCheckChain, Pilot: true,
-		Leapfrog: crossCheckLeapfrog, BurnIn: crossCheckBurnIn, Threads: threads,
+	d := theories.Declare(own.Record.Theory)
+	chain, err := mcmc.New(own.Record.Theory, mcmc.Options{
+		Method: d.Reference, Seed: own.Record.Seed, Number: referenceNumber, Pilot: true,
+		Leapfrog: referenceLeapfrog, BurnIn: referenceBurnIn, Threads: threads,
 	})
 	if err != nil {
 		return nil, err
 	}
-	rec := record.New(record.Request{Theory: theory, Method: method}, mcmc.Lanes(method))
-	d := rec.Physics
-	meter, measurements := d.NewMeter(), make([]float64, len(d.Columns))
+	chains := theories.Method(d.Reference).Lanes
+	jumps := max(jumpSites/d.Sites, fewestJumps)
 	return &reference{
-		own: own, chain: chain, record: rec,
-		steps: -crossCheckBurnIn, jumpEvery: max(samples/max(jumpSites/d.Sites, minJumps), 1),
-		measure: func(raw []float64, lane int) []float64 {
-			meter(measurements, raw, lane, rec.Chains)
-			return measurements
-		},
-		table:   series.New(rec.Chains, d.MainPrimaries, samples, samples, d.Observables),
+		own: own, physics: d, chain: chain, chains: chains, steps: -referenceBurnIn, jumpEvery: max(samples/jumps, 1),
+		meter: d.NewMeter(), measurements: make([]float64, len(d.Columns)), primaries: make([]float64, d.NumPrimaries),
+		table:   series.New(chains, d.MainPrimaries, samples, samples, d.Observables),
 		visited: newBeyond(own, d, density), jumped: newBeyond(own, d, density),
 	}, nil
 }
 
 // extend runs the chain until it has so many samples in all.
 func (r *reference) extend(ctx context.Context, samples int) error {
-	for ; r.steps < samples/r.record.Chains; r.steps++ {
+	for ; r.steps < samples/r.chains; r.steps++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		r.chain.Advance(r.steps + crossCheckBurnIn)
+		r.chain.Advance(r.steps + referenceBurnIn)
 		if r.steps < 0 {
 			continue
 		}
@@ -128,29 +125,35 @@ func (r *reference) extend(ctx context.Context, samples int) error {
 	return nil
 }
 
+// measure takes the configuration of one lane in hand.
+func (r *reference) measure(raw []float64, lane int) {
+	r.meter(r.measurements, raw, lane, r.chains)
+	r.physics.Primaries(r.primaries, r.measurements)
+}
+
 // keep takes the present configuration of every lane.
 func (r *reference) keep() {
-	d, raw := r.record.Physics, r.chain.Measure()
-	primaries := make([]float64, d.MainPrimaries)
-	for lane := range r.record.Chains {
-		measurements := r.measure(raw, lane)
-		r.visited.add(r.chain, lane, measurements, 1, r.visited.density != nil)
-		d.Primaries(primaries, measurements)
-		r.table.Add(lane, primaries)
-		if d.Barrier != nil && measurements[d.Barrier.Column] < 0 {
+	raw := r.chain.Measure()
+	for lane := range r.chains {
+		r.measure(raw, lane)
+		r.visited.add(r, lane, 1, r.visited.density != nil)
+		r.table.Add(lane, r.primaries[:r.physics.MainPrimaries])
+		if b := r.physics.Barrier; b != nil && r.measurements[b.Column] < 0 {
 			r.negative++
 		}
 	}
 }
 
-// keepJump caps the weight, since leaving a rare configuration has one without bound, and leads to a common one.
+// keepJump takes the outcome of a jump. It caps the weight at 1, because a jump out of a rare configuration
+// can have any weight, and leads to a common configuration that is of no interest.
 func (r *reference) keepJump(weight float64) {
-	r.jumped.add(r.chain, 0, r.measure(r.chain.Measure(), 0), min(weight, 1), false)
+	r.measure(r.chain.Measure(), 0)
+	r.jumped.add(r, 0, min(weight, 1), false)
 }
 
-func (r *reference) estimates() map[string]stats.Estimate {
-	all := map[string]stats.Estimate{}
-	for _, o := range r.record.Physics.Observables {
+func (r *reference) estimates() estimates {
+	all := estimates{}
+	for _, o := range r.physics.Observables {
 		all[o.Name] = r.table.Estimate(o).Estimate
 	}
 	return all
@@ -162,13 +165,13 @@ func (r *reference) coverage() *record.Coverage {
 		Shifts: r.visited.shifts(), Rare: r.jumped.linearShifts(),
 		Negative: r.negative, Stranded: r.chain.Stranded(),
 	}
-	if r.own.Record.Weighted() {
+	if r.own.Record.HasProposals() {
 		c.Allowance = r.visited.allowance()
 	}
 	// The lanes took turns, and the Γ-method needs one after another.
-	chains, missed := r.record.Chains, make([]float64, c.Samples)
+	missed := make([]float64, c.Samples)
 	for i, share := range r.visited.missed {
-		missed[i%chains*r.steps+i/chains] = share
+		missed[i%r.chains*r.steps+i/r.chains] = share
 	}
 	c.Missed, _ = stats.Gamma(missed)
 	return c

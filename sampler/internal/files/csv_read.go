@@ -5,21 +5,17 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"slices"
 
-	"trimap/sampler/internal/accumulator"
 	"trimap/sampler/internal/record"
 	"trimap/sampler/stats"
 )
-
-// readCSV adds the rows of chain.csv to t.
-func readCSV(r io.Reader, t *accumulator.Accumulator) error { return visitCSV(r, t.Record, t.Add) }
 
 // visitCSV passes on the rows of chain.csv, in the order in which each chain drew them.
 func visitCSV(r io.Reader, rec *record.Record, visit func(chain int, row []float64)) error {
 	n := rec.Len()
 	chainAt, sampleAt, formatAt := n, n+1, n+2
-	cols := slices.Concat([]column{{"chain", chainAt, 64}, {"sample", sampleAt, 64}}, columns(rec), []column{{"format", formatAt, 64}})
+	cols := append([]column{{"chain", chainAt, 64}, {"sample", sampleAt, 64}}, columns(rec)...)
+	cols = append(cols, column{"format", formatAt, 64})
 	var names []string
 	for _, c := range cols {
 		names = append(names, c.name)
@@ -28,11 +24,8 @@ func visitCSV(r io.Reader, rec *record.Record, visit func(chain int, row []float
 	if err != nil {
 		return err
 	}
-	var places []int
-	for _, name := range names {
-		places = append(places, slices.Index(file.names, name))
-	}
-	order, row := newSequence(rec, visit), make([]float64, n+3)
+	order := newSequence(rec, visit)
+	row := make([]float64, n+3)
 	for {
 		cells, err := file.next()
 		if errors.Is(err, io.EOF) {
@@ -41,11 +34,12 @@ func visitCSV(r io.Reader, rec *record.Record, visit func(chain int, row []float
 			return err
 		}
 		for i, c := range cols {
-			cell := cells[places[i]]
-			row[c.entry], err = file.number(cell, places[i], c.bits)
+			cell := cells[file.places[i]]
+			row[c.entry], err = file.number(cell, file.places[i], c.bits)
 			switch {
 			case err != nil && plainName(cell) == c.name:
-				return fmt.Errorf("line %d repeats the header, so rows were pasted twice; to merge chains, give analyze their folders", file.line)
+				return fmt.Errorf("line %d repeats the header, so rows were pasted twice; "+
+					"to merge chains, give analyze their folders", file.line)
 			case err != nil:
 				return fmt.Errorf("line %d: %s %w", file.line, c.name, err)
 			case !stats.Number(row[c.entry]).Known() && !mayLack(rec, c.entry, row):
@@ -53,9 +47,10 @@ func visitCSV(r io.Reader, rec *record.Record, visit func(chain int, row []float
 			}
 		}
 		if row[formatAt] != float64(rec.Format) {
-			return fmt.Errorf("line %d has format %g, but %s has format %d", file.line, row[formatAt], RecordFile, rec.Format)
+			return fmt.Errorf("line %d has format %g, but %s has format %d",
+				file.line, row[formatAt], RecordFile, rec.Format)
 		}
-		if rec.Weighted() {
+		if rec.HasProposals() {
 			rec.Proposal(row)[rec.Physics.Order.Column] = row[record.Proposed]
 		}
 		if err := order.add(file.line, row[chainAt], row[sampleAt], row[:n]); err != nil {

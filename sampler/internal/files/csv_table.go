@@ -20,12 +20,13 @@ const maxPreamble = 32
 // table reads numbers from a CSV file, as a spreadsheet or a script may have saved it.
 type table struct {
 	names  []string // of the columns, as plainName gives them
+	places []int    // of the wanted names among those
 	reader *csv.Reader
 	above  int // lines up to and including the header
 	// line is the number of the line that next returned last.
 	line int
-	// seen says whether the file has had a decimal point and a decimal comma. marks says the
-	// same of each column, where they cannot have been a thousands separator.
+	// seen says whether the file has had a point in a number, and whether it has had a comma. marks says
+	// the same of each column, but leaves out numbers such as 1,000, in which the mark may separate thousands.
 	seen  [2]bool
 	marks [][2]bool
 }
@@ -35,9 +36,12 @@ var thousands = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
 // openTable takes as the header the line, and as the separator the character,
 // that give most of the wanted names.
 func openTable(r io.Reader, wanted []string) (*table, error) {
-	text, t := bufio.NewReaderSize(store.Text(r), 1<<16), new(table)
-	best, separator, empty := 0, ',', true
-	for number := 1; number <= maxPreamble && best < len(wanted); number++ {
+	text := bufio.NewReaderSize(store.Text(r), 1<<16)
+	t := new(table)
+	var best int // the most wanted names in any line
+	var separator rune
+	empty := true
+	for above := range maxPreamble {
 		line, err := text.ReadSlice('\n')
 		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, bufio.ErrBufferFull) {
 			return nil, err
@@ -48,32 +52,43 @@ func openTable(r io.Reader, wanted []string) (*table, error) {
 			for i, name := range names {
 				names[i] = plainName(name)
 			}
-			if found := len(slices.DeleteFunc(slices.Clone(wanted), func(name string) bool { return !slices.Contains(names, name) })); found > best {
-				best, separator, t.names, t.above = found, comma, names, number
+			lacks := func(name string) bool { return !slices.Contains(names, name) }
+			if found := len(slices.DeleteFunc(slices.Clone(wanted), lacks)); found > best {
+				best, separator = found, comma
+				t.names, t.above = names, above+1
 			}
+		}
+		if best == len(wanted) {
+			break
 		}
 	}
 	switch {
 	case empty:
 		return nil, errors.New("it is empty, with no header")
 	case best == 0:
-		return nil, fmt.Errorf("it has no header that names the columns, such as %s: save it as CSV text, with its first row", strings.Join(wanted[:3], ", "))
+		return nil, fmt.Errorf("it has no header that names the columns, such as %s: "+
+			"save it as CSV text, with its first row", strings.Join(wanted[:3], ", "))
 	}
 	for _, name := range wanted {
-		switch i := slices.Index(t.names, name); {
+		i := slices.Index(t.names, name)
+		t.places = append(t.places, i)
+		switch {
 		case i < 0:
 			return nil, fmt.Errorf("it has no column %s in its header, line %d", name, t.above)
 		case slices.Contains(t.names[i+1:], name):
 			return nil, fmt.Errorf("it has two columns named %s in its header, line %d", name, t.above)
 		}
 	}
-	t.reader, t.marks = newReader(text, separator), make([][2]bool, len(t.names))
+	t.reader = newReader(text, separator)
+	t.marks = make([][2]bool, len(t.names))
 	return t, nil
 }
 
 func newReader(r io.Reader, comma rune) *csv.Reader {
 	reader := csv.NewReader(r)
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes, reader.ReuseRecord = comma, -1, true, true
+	reader.Comma = comma
+	reader.FieldsPerRecord = -1
+	reader.LazyQuotes, reader.ReuseRecord = true, true
 	reader.TrimLeadingSpace = comma != '\t' // which would swallow an empty cell
 	return reader
 }
@@ -96,7 +111,8 @@ func (t *table) next() ([]string, error) {
 		switch n := len(t.names); {
 		case !slices.ContainsFunc(cells, filled):
 		case len(cells) > n && slices.ContainsFunc(cells[n:], filled):
-			return nil, fmt.Errorf("line %d has %d values for %d columns (with decimal commas, separate them by semicolons)", t.line, len(cells), n)
+			return nil, fmt.Errorf("line %d has %d values for %d columns "+
+				"(with decimal commas, separate them by semicolons)", t.line, len(cells), n)
 		case len(cells) < n && slices.ContainsFunc(t.names[len(cells):], filled):
 			return nil, fmt.Errorf("line %d has %d values for %d columns", t.line, len(cells), n)
 		default:
@@ -113,11 +129,13 @@ func (t *table) number(cell string, column, bits int) (float64, error) {
 		if plain[i] == ',' {
 			mark, plain = 1, plain[:i]+"."+plain[i+1:]
 		}
-		// A spreadsheet rewrites the columns that it takes for numbers, so two may differ.
+		// A spreadsheet rewrites the columns that it takes for numbers, so two columns may differ in their mark.
 		marks := &t.marks[column]
-		t.seen[mark], marks[mark] = true, marks[mark] || !thousands.MatchString(plain)
+		t.seen[mark] = true
+		marks[mark] = marks[mark] || !thousands.MatchString(plain)
 		if marks[1-mark] || !marks[mark] && t.seen[1-mark] {
-			return 0, fmt.Errorf("is %.40q, but the file has both a decimal point and a decimal comma: save the numbers one way, with no thousands separator", cell)
+			return 0, fmt.Errorf("is %.40q, but the file has both a decimal point and a decimal comma: "+
+				"save the numbers one way, with no thousands separator", cell)
 		}
 	}
 	if v, err := parseNumber(plain, bits); err == nil {

@@ -22,17 +22,19 @@ type column struct {
 // has no comment lines, so that every CSV reader opens it without options.
 func columns(r *record.Record) []column {
 	c := []column{{"accepted", record.Accepted, 64}}
-	measured, order := r.Physics.Columns, r.Physics.Order.Column
-	if r.Method == record.IMH {
-		c = append(c, column{"log_weight", record.LogWeight, 64}, column{proposal + measured[order].Name, record.Proposed, 64})
+	measured := r.Physics.Columns
+	order := r.Physics.Order.Column
+	if r.Weighted() {
+		c = append(c, column{"log_weight", record.LogWeight, 64})
+		c = append(c, column{proposal + measured[order].Name, record.Proposed, 64})
 	}
 	for i, m := range measured {
-		if !r.Weighted() || !m.Auxiliary {
+		if !r.HasProposals() || !m.Auxiliary {
 			c = append(c, column{m.Name, record.Measured + i, bits(m.Single)})
 		}
 	}
 	for i, m := range measured {
-		if r.Weighted() && i != order {
+		if r.HasProposals() && i != order {
 			c = append(c, column{proposal + m.Name, record.Measured + len(measured) + i, bits(m.Single)})
 		}
 	}
@@ -42,23 +44,17 @@ func columns(r *record.Record) []column {
 // proposal starts the names of the columns that measure a proposal.
 const proposal = "proposal_"
 
-func bits(single bool) int {
-	if single {
-		return 32
-	}
-	return 64
-}
-
-// csvBytes bounds the length of a line.
+// csvBytes is about the length of a line.
 func csvBytes(r *record.Record) int64 {
-	bytes := 16
+	bytes := int64(16) // for the chain, the sample and the format
+	cellBytes := map[int]int64{32: 14, 64: 21}
 	for _, c := range columns(r) {
-		bytes += 7 + c.bits*7/32
+		bytes += cellBytes[c.bits]
 	}
 	for _, d := range r.Physics.Derived {
-		bytes += 7 + bits(d.Single)*7/32
+		bytes += cellBytes[bits(d.Single)]
 	}
-	return int64(bytes)
+	return bytes
 }
 
 // writeCSV turns a whole spool into chain.csv, formatting on all threads.
@@ -80,7 +76,8 @@ func writeCSV(ctx context.Context, w io.Writer, s *spool, threads int) error {
 		_, count := s.record.Span(chain)
 		err := s.read(chain, count, func(at int, block []byte) error {
 			split.Parallel(threads, len(block)/size, func(thread, from, to int) {
-				text, row := texts[thread], make([]float64, size/8)
+				text := texts[thread]
+				row := make([]float64, s.record.Len())
 				for i := from; i < to; i++ {
 					text = appendLine(text, chain, at+i, readFloats(row, block[i*size:]), cols, s.record)
 				}

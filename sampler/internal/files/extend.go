@@ -30,13 +30,13 @@ func (f *Folder) extendUnfinished(st *State, r *record.Record, want record.Reque
 	if st.Steps > r.CommonSteps() {
 		return f.redrawUnfinished(st, r, want)
 	}
-	t, err := f.carryOver(st, r, longer, partsOf(r, st.Tag), nil)
+	a, err := f.carryOver(st, r, longer, partsOf(r, st.Tag))
 	if store.DiskFull(err) {
 		return Found{}, f.explain(err)
 	} else if err != nil {
 		return Found{}, f.damaged(err)
 	}
-	return f.commit(st, t)
+	return f.commit(st, a)
 }
 
 // extendFinished rebuilds the spool from the results. If they are not, to the bit,
@@ -50,14 +50,13 @@ func (f *Folder) extendFinished(r *record.Record, want record.Request) (Found, e
 	if err != nil {
 		return Found{}, err
 	}
-	arrays := partsOf(r, "")[1:]
-	t, err := f.carryOver(st, r, longer, arrays, func() error { return f.spoolText(st, r) })
+	a, err := f.carryOver(st, r, longer, partsOf(r, "")[1:])
 	if store.DiskFull(err) {
 		return Found{}, f.explain(err)
 	} else if err != nil {
 		return f.redrawFinished(r, want, "its files do not give back every bit of its samples")
 	}
-	return f.commit(st, t)
+	return f.commit(st, a)
 }
 
 // lengthen returns the record with the samples that are wanted, if the disk has room for them.
@@ -73,9 +72,9 @@ func (f *Folder) openLonger(r *record.Record) (err error) {
 	return err
 }
 
-// carryOver fills a longer spool with what a state covers, by copying the given
-// parts and then calling rest, which may be nil. It leaves nothing behind if it fails.
-func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part, rest func() error) (*accumulator.Accumulator, error) {
+// carryOver fills a longer spool with what a state covers, by copying the given parts. If the rows
+// are not among those, they come from chain.csv. It leaves nothing behind if it fails.
+func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part) (*accumulator.Accumulator, error) {
 	if err := f.openLonger(longer); err != nil {
 		return nil, err
 	}
@@ -83,12 +82,12 @@ func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part, r
 	for _, p := range parts {
 		err = errors.Join(err, f.copyPart(p, r, max(st.Steps-r.BurnIn, 0)))
 	}
-	if err == nil && rest != nil {
-		err = rest()
+	if err == nil && len(parts) < len(f.spool.parts) {
+		err = f.spoolText(st, r)
 	}
-	var t *accumulator.Accumulator
+	var a *accumulator.Accumulator
 	if err == nil {
-		t, err = f.spool.replay(st)
+		a, err = f.spool.replay(st)
 	}
 	if err != nil {
 		f.spool.close()
@@ -96,7 +95,7 @@ func (f *Folder) carryOver(st *State, r, longer *record.Record, parts []*part, r
 			_ = f.remove(p.partial) // the first error is the one to report
 		}
 	}
-	return t, err
+	return a, err
 }
 
 // copyPart copies the first count samples of each chain from a shorter chain's file into the spool.
@@ -127,7 +126,8 @@ func (f *Folder) spoolText(st *State, r *record.Record) error {
 	rows := f.spool.parts[rowData]
 	out := bufio.NewWriterSize(nil, blockBytes)
 	previous := readFloats(make([]float64, len(st.FirstRow)/8), st.FirstRow)
-	taken, current := make([]int, r.Chains), -1
+	taken := make([]int, r.Chains)
+	current := -1 // the chain that out writes to
 	var data []byte
 	var failure error
 	err := f.visitText(r, func(chain int, row []float64) {
@@ -140,7 +140,7 @@ func (f *Folder) spoolText(st *State, r *record.Record) error {
 			out.Reset(io.NewOffsetWriter(rows.file, rows.offset(first+taken[chain])))
 			current = chain
 		}
-		if r.Weighted() && len(previous) == len(row) {
+		if r.HasProposals() && len(previous) == len(row) {
 			restoreAuxiliary(r, row, previous)
 			copy(previous, row)
 		}
@@ -176,11 +176,11 @@ func (f *Folder) visitText(r *record.Record, visit func(chain int, row []float64
 }
 
 // commit makes the longer spool the chain's own.
-func (f *Folder) commit(st *State, t *accumulator.Accumulator) (Found, error) {
+func (f *Folder) commit(st *State, a *accumulator.Accumulator) (Found, error) {
 	if err := f.Save(st.Steps, st.Numbers()); err != nil {
 		return Found{}, err
 	}
-	return Found{Accumulator: t, State: st}, f.removePartials(f.spool.parts)
+	return Found{Accumulator: a, State: st}, f.removePartials(f.spool.parts)
 }
 
 // Landmark is the last stored sample of a chain that is drawn again, by which the new
@@ -201,15 +201,15 @@ func (f *Folder) redrawFinished(r *record.Record, want record.Request, reason st
 	return f.redraw(r, want, reason)
 }
 
-// redrawUnfinished serves a state that an earlier release saved after the last step,
-// whose rows only the first few chains have kept.
+// redrawUnfinished serves a state that lies after the last step, as one from an earlier release may.
+// Only the first few chains have kept the rows of that step.
 func (f *Folder) redrawUnfinished(st *State, r *record.Record, want record.Request) (Found, error) {
 	shorter, err := openSpool(f.Dir, r, st.Tag, false)
 	if err != nil {
 		return Found{}, f.damaged(err)
 	}
 	defer shorter.close()
-	_, count := r.Span(0)
+	count := r.Steps() - r.BurnIn
 	row, err := shorter.row(0, count-1)
 	if err != nil {
 		return Found{}, f.damaged(err)
@@ -234,7 +234,7 @@ func (f *Folder) redraw(r *record.Record, want record.Request, reason string) (F
 
 // checkLandmarks adds a note to a complete chain that was drawn again, and came out differently.
 func (f *Folder) checkLandmarks() error {
-	const rounding = 1e-4 // of another processor, in float32
+	const rounding = 1e-4 // by which another processor may change the action, in float32
 	for chain, mark := range f.landmarks {
 		if mark.Samples == 0 {
 			continue
@@ -244,8 +244,9 @@ func (f *Folder) checkLandmarks() error {
 			return err
 		}
 		if math.Abs(row[record.Measured]-mark.Action) > rounding*(1+math.Abs(mark.Action)) {
-			f.spool.record.Notes = append(f.spool.record.Notes, "the chain was drawn again to extend it, and its first "+
-				"samples are not the stored ones, as happens with another processor or release; they are equally valid")
+			f.spool.record.Notes = append(f.spool.record.Notes, "the chain was drawn again to extend it, and its "+
+				"first samples are not the stored ones, as happens with another processor or release; "+
+				"they are equally valid")
 			return nil
 		}
 	}

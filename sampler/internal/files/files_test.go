@@ -21,7 +21,9 @@ func FuzzReaders(f *testing.F) {
 			t.Error("a state without all checksums was accepted")
 		}
 		if r, err := record.Parse(recordData); err == nil {
-			if read := accumulator.New(r); readCSV(bytes.NewReader(chain), read) == nil && len(read.Summary().Observables) != len(r.Physics.Observables) {
+			a := accumulator.New(r)
+			err := visitCSV(bytes.NewReader(chain), r, a.Add)
+			if err == nil && len(a.Summary().Observables) != len(r.Physics.Observables) {
 				t.Error("an observable is missing")
 			}
 		}

@@ -63,7 +63,8 @@ func (f *Folder) Fits(r *record.Record) error {
 		return f.explain(err)
 	}
 	if free, known := machine.FreeDisk(f.Dir); known && Bytes(r) > free {
-		return fmt.Errorf("the chain needs up to %s in %s, but the disk has %s free: make room, choose another --out, or store fewer samples (%w)",
+		return fmt.Errorf("the chain needs up to %s in %s, but the disk has %s free: "+
+			"make room, choose another --out, or store fewer samples (%w)",
 			machine.Bytes(Bytes(r)), f.Dir, machine.Bytes(free), syscall.ENOSPC)
 	}
 	return nil
@@ -77,7 +78,7 @@ func (f *Folder) Write(chain, at int, rows []float64) error {
 	return f.explain(f.spool.write(configData, chain, at, rows))
 }
 
-// WriteProposals stores the configurations in IMH's rows while they are still those
+// WriteProposals stores the configurations in weighted rows while they are still those
 // of the proposals, if the record asks for that.
 func (f *Folder) WriteProposals(at int, rows []float64) error {
 	return f.explain(f.spool.write(proposalData, 0, at, rows))
@@ -91,10 +92,11 @@ func (f *Folder) Close() {
 }
 
 // Start replaces an earlier chain by an empty one.
-func (f *Folder) Start(r *record.Record) (err error) {
+func (f *Folder) Start(r *record.Record) error {
 	names := []string{ChainFile, StateFile, EndFile, RecordFile, ConfigsFile}
 	// Unless a chain saves proposals, a file of that name is the user's own.
-	if earlier, err := loadRecord(f.Dir); r.SaveProposals || err == nil && earlier.SaveProposals {
+	earlier, err := loadRecord(f.Dir)
+	if r.SaveProposals || err == nil && earlier.SaveProposals {
 		names = append(names, ProposalsFile)
 	}
 	if err := f.remove(names...); err != nil {
@@ -150,7 +152,7 @@ func (f *Folder) Save(steps int, engine []float64) error {
 		Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: appendFloats(nil, engine),
 		Tag: f.spool.tag, Landmarks: f.landmarks,
 	}
-	if f.spool.record.Weighted() && steps > f.spool.record.BurnIn {
+	if f.spool.record.HasProposals() && steps > f.spool.record.BurnIn {
 		row, err := f.spool.row(0, 0)
 		if err != nil {
 			return f.explain(err)
@@ -181,7 +183,7 @@ func (f *Folder) Finish(ctx context.Context, threads int) error {
 	if err := cmp.Or(f.spool.sync(), f.checkLandmarks()); err != nil {
 		return f.explain(err)
 	}
-	if f.spool.tag != "" { // the shorter chain's, which must not be read with the new record
+	if f.spool.tag != "" { // The file is that of the shorter chain, and must not be read with the new record.
 		if err := f.remove(ChainFile); err != nil {
 			return err
 		}
@@ -198,7 +200,8 @@ func (f *Folder) Finish(ctx context.Context, threads int) error {
 			return f.explain(err)
 		}
 	}
-	if err := store.WriteFile(f.path(ChainFile), func(w io.Writer) error { return writeCSV(ctx, w, f.spool, threads) }); err != nil {
+	err = store.WriteFile(f.path(ChainFile), func(w io.Writer) error { return writeCSV(ctx, w, f.spool, threads) })
+	if err != nil {
 		return fmt.Errorf("%w; all samples are drawn and safe, so repeat the command with --resume", err)
 	}
 	return f.tidy()
@@ -210,7 +213,8 @@ func (f *Folder) explain(err error) error {
 	case err == nil:
 		return nil
 	case store.DiskFull(err):
-		return fmt.Errorf("the disk is full or a quota is reached: make room in %s, then repeat the command with --resume (%w)", f.Dir, err)
+		return fmt.Errorf("the disk is full or a quota is reached: make room in %s, "+
+			"then repeat the command with --resume (%w)", f.Dir, err)
 	default:
 		return fmt.Errorf("cannot write the chain to %s: %w", f.Dir, err)
 	}

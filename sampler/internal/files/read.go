@@ -13,7 +13,7 @@ import (
 	"trimap/sampler/internal/record"
 )
 
-// Read tallies the chain.csv and chain.json in dir.
+// Read accumulates the chain.csv and chain.json in dir.
 func Read(dir string) (*accumulator.Accumulator, error) {
 	path := filepath.Join(dir, ChainFile)
 	entries, _ := os.ReadDir(dir) // an error shows again below
@@ -40,11 +40,11 @@ func Read(dir string) (*accumulator.Accumulator, error) {
 	if err := machine.CheckMemory("the chain in "+dir, bytes, 1, "use a machine with more"); err != nil {
 		return nil, err
 	}
-	t := accumulator.New(r)
-	if err := readCSV(file, t); err != nil {
+	a := accumulator.New(r)
+	if err := visitCSV(file, r, a.Add); err != nil {
 		return nil, fault.Input("cannot read %s: %w", path, err)
 	}
-	return t, nil
+	return a, nil
 }
 
 func loadRecord(dir string) (*record.Record, error) {

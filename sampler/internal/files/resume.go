@@ -51,12 +51,12 @@ func (f *Folder) Resume(want record.Request) (Found, error) {
 	if f.spool, err = openSpool(f.Dir, unfinished, st.Tag, false); err != nil {
 		return Found{}, f.damaged(err)
 	}
-	t, err := f.spool.replay(st)
+	a, err := f.spool.replay(st)
 	if err != nil {
 		return Found{}, f.damaged(err)
 	}
 	f.landmarks = st.Landmarks
-	return Found{Accumulator: t, State: st}, nil
+	return Found{Accumulator: a, State: st}, nil
 }
 
 func (f *Folder) resumeFinished(r *record.Record, want record.Request) (Found, error) {
@@ -70,8 +70,8 @@ func (f *Folder) resumeFinished(r *record.Record, want record.Request) (Found, e
 		return f.extendFinished(r, want)
 	}
 	f.Announce("reading " + ChainFile)
-	t, err := Read(f.Dir)
-	return Found{Accumulator: t, Finished: true}, err
+	a, err := Read(f.Dir)
+	return Found{Accumulator: a, Finished: true}, err
 }
 
 // loadState returns a nil state if there is no such file.
@@ -86,5 +86,6 @@ func (f *Folder) loadState(name string) (*State, *record.Record, error) {
 }
 
 func (f *Folder) damaged(cause error) error {
-	return fault.Input("cannot resume from %s: %w; delete that file to draw the chain afresh", f.path(StateFile), cause)
+	return fault.Input("cannot resume from %s: %w; delete that file to draw the chain afresh",
+		f.path(StateFile), cause)
 }

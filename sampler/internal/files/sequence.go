@@ -36,10 +36,12 @@ func (s *sequence) add(line int, chainNumber, sampleNumber float64, row []float6
 	}
 	chain, sample := int(chainNumber), int(sampleNumber)
 	if _, count := s.record.Span(chain); !within(sampleNumber, count) {
-		return fmt.Errorf("line %d is sample %g of chain %d, which by %s has the samples 0 to %d", line, sampleNumber, chain, RecordFile, count-1)
+		return fmt.Errorf("line %d is sample %g of chain %d, which by %s has the samples 0 to %d",
+			line, sampleNumber, chain, RecordFile, count-1)
 	}
 	if _, held := s.early[[2]int{chain, sample}]; held || sample < s.next[chain] {
-		return fmt.Errorf("line %d repeats sample %d of chain %d, and a doubled row would falsify the errors: remove it", line, sample, chain)
+		return fmt.Errorf("line %d repeats sample %d of chain %d, "+
+			"and a doubled row would falsify the errors: remove it", line, sample, chain)
 	}
 	if sample > s.next[chain] {
 		s.early[[2]int{chain, sample}] = earlyRow{line, slices.Clone(row)}
@@ -58,9 +60,10 @@ func (s *sequence) add(line int, chainNumber, sampleNumber float64, row []float6
 	return nil
 }
 
-// finish allows what is left when the file, or every chain alike, is cut short.
+// finish refuses a file with a gap. It accepts one that was cut short, as a whole or in every chain alike.
 func (s *sequence) finish() error {
-	const missing = "sample %d of chain %d is missing, though line %d holds sample %d of chain %d, and a gap would falsify the errors: use the whole file"
+	const missing = "sample %d of chain %d is missing, though line %d holds sample %d of chain %d, " +
+		"and a gap would falsify the errors: use the whole file"
 	if len(s.early) > 0 {
 		at := [2]int{math.MaxInt}
 		for key := range s.early {

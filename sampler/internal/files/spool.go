@@ -89,7 +89,8 @@ func openSpool(dir string, r *record.Record, tag string, fresh bool) (*spool, er
 }
 
 func (p *part) open(dir string, fresh bool) (err error) {
-	path, flags := filepath.Join(dir, p.partial), os.O_RDWR
+	path := filepath.Join(dir, p.partial)
+	flags := os.O_RDWR
 	if fresh {
 		flags |= os.O_CREATE | os.O_TRUNC
 	} else if p.renamed(dir) {
@@ -162,7 +163,8 @@ func (s *spool) row(chain, sample int) ([]float64, error) {
 
 // replay checks what a state covers against its checksums, and returns its accumulator.
 func (s *spool) replay(st *State) (*accumulator.Accumulator, error) {
-	t, row := accumulator.New(s.record), make([]float64, s.record.Len())
+	a := accumulator.New(s.record)
+	row := make([]float64, s.record.Len())
 	for chain := range s.record.Chains {
 		first, count := s.record.Span(chain)
 		count = min(count, max(st.Steps-s.record.BurnIn, 0))
@@ -170,7 +172,7 @@ func (s *spool) replay(st *State) (*accumulator.Accumulator, error) {
 		err := s.read(chain, count, func(_ int, block []byte) error {
 			sums[rowData] = crc32.Update(sums[rowData], castagnoli, block)
 			for data := range slices.Chunk(block, 8*len(row)) {
-				t.Add(chain, readFloats(row, data))
+				a.Add(chain, readFloats(row, data))
 			}
 			return nil
 		})
@@ -190,7 +192,7 @@ func (s *spool) replay(st *State) (*accumulator.Accumulator, error) {
 			}
 		}
 	}
-	return t, nil
+	return a, nil
 }
 
 func (s *spool) sync() error {
@@ -202,7 +204,7 @@ func (s *spool) sync() error {
 	return nil
 }
 
-// close has nothing to report: all that a state relies on went through sync.
+// close ignores errors, because all that a state relies on has been written by sync.
 func (s *spool) close() {
 	for _, p := range s.parts {
 		if p.file != nil {

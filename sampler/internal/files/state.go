@@ -30,8 +30,8 @@ type State struct {
 	Engine []byte `json:"engine"`
 	// Tag is part of the names of the spool's files, once the chain has been extended.
 	Tag string `json:"tag,omitempty"`
-	// FirstRow is IMH's first kept row, coded as Engine is. If its proposal was
-	// rejected, chain.csv holds only a part of it.
+	// FirstRow is the first kept row of a weighted chain, coded as Engine is. If its
+	// proposal was rejected, chain.csv holds only a part of it.
 	FirstRow []byte `json:"first_row,omitempty"`
 	// Landmarks has an entry for each of the first chains, while they are drawn again.
 	Landmarks []Landmark `json:"landmarks,omitempty"`
@@ -53,7 +53,7 @@ func parseState(data []byte) (*State, *record.Record, error) {
 		return nil, nil, errors.New("it does not begin as a chain's state does")
 	}
 	if err := record.CheckFormat(version); err != nil {
-		return nil, nil, fmt.Errorf("it %w", err)
+		return nil, nil, err
 	}
 	if crc32.Checksum(body, castagnoli) != checksum {
 		return nil, nil, errors.New("its checksum does not match, so it was cut short or altered")

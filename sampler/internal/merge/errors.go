@@ -23,7 +23,7 @@ type errorSum struct {
 // add takes a chain's errors with its share of the mean.
 func (s *errorSum) add(p *part, share, statistical, allowance float64, pole series.Tail) {
 	s.statistical = math.Hypot(s.statistical, share*statistical)
-	if p.record.Weighted() {
+	if p.record.HasProposals() {
 		s.unseen = math.Hypot(s.unseen, share*allowance)
 	} else {
 		s.pole.Add(pole, share)
@@ -32,21 +32,22 @@ func (s *errorSum) add(p *part, share, statistical, allowance float64, pole seri
 
 func (s *errorSum) allowance() float64 { return math.Hypot(s.unseen, s.pole.Width()) }
 
-func (s *errorSum) total() float64 { return math.Hypot(s.statistical, s.allowance()) }
-
-// combine gives the error of the weighted mean of the i-th observable, the number of events behind
-// it, and the τ_int of one chain of all the samples with that error.
-func combine(parts []*part, shares []float64, i int) (e series.Outcome) {
+// combine completes the merged value of the i-th observable with its error, the number of events behind
+// that, and the τ_int of one chain of all the samples with that error.
+func combine(parts []*part, shares []float64, i int, value float64) (e series.Outcome) {
 	var sum errorSum
 	for k, p := range parts {
 		sum.add(p, shares[k], float64(p.linear[i].Statistical), p.linear[i].Allowance(), p.linear[i].Pole)
 	}
-	e.Statistical, e.Error = stats.Number(sum.statistical), stats.Number(sum.total())
+	e.Mean = stats.Number(value)
+	e.Statistical = stats.Number(sum.statistical)
+	e.Error = stats.Number(math.Hypot(sum.statistical, sum.allowance()))
 
 	// These are in units of the merged error.
 	var rows, variance, single, tauVariance, fourths float64
 	for k, p := range parts {
-		own, n := p.linear[i], float64(p.summary.Rows)
+		own := p.linear[i]
+		n := float64(p.summary.Rows)
 		rows += n
 		if own.Support > 0 {
 			fourths += math.Pow(shares[k]*float64(own.Statistical/e.Statistical), 4) / own.Support
@@ -70,12 +71,12 @@ func combine(parts []*part, shares []float64, i int) (e series.Outcome) {
 	return e
 }
 
-// withLogZ lists the chains that vouch for a log Z.
+// withLogZ lists the chains whose log Z is not withheld.
 func withLogZ(parts []*part) []*part {
 	return slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return p.summary.LogZ == nil })
 }
 
-// logZ averages Z, whose estimates have no bias, where those of its logarithm do.
+// logZ averages Z and then takes the logarithm, because the estimates of Z have no bias and those of log Z do.
 func logZ(parts []*part) *stats.Value {
 	parts = withLogZ(parts)
 	if len(parts) == 0 {

@@ -24,68 +24,78 @@ import (
 
 // part is what is kept of one chain. Its slices follow Declaration.All.
 type part struct {
-	dir      string
-	record   *record.Record
-	summary  *accumulator.Summary
-	warnings []string
-	opening  record.Opening
-	logMean  float64 // of the importance weights, or NaN
-	means    [][]float64
-	taus     []float64
+	dir     string
+	record  *record.Record
+	summary *accumulator.Summary
+	opening record.Opening
+	logMean float64 // of the importance weights, or NaN
+	means   [][]float64
+	taus    []float64
 	// linear are its estimates of the observables, made linear at the common means.
 	linear []series.Outcome
 }
 
 // Chains merges the chains in some folders. The record describes the whole, and
 // the plots are those of the longest chain.
-func Chains(dirs []string) (*record.Record, *accumulator.Summary, []string, error) {
+func Chains(dirs []string) (*record.Record, *accumulator.Summary, error) {
 	parts, err := read(dirs)
 	if err != nil {
-		return nil, nil, nil, err
+		return nil, nil, err
 	}
 	parts, leftOut := withErrors(parts)
 	d := theories.Declare(parts[0].record.Theory)
-	all := d.All()
-	shares, linear := make([][]float64, len(all)), make([]theory.Observable, len(all))
-	values := make([]float64, len(all))
-	for i, o := range all {
-		shares[i] = observableShares(parts, i)
-		means := make([]float64, len(o.Primaries))
-		for k, p := range parts {
-			for j, mean := range p.means[i] {
-				means[j] += shares[i][k] * (mean - parts[0].means[i][j])
-			}
-		}
-		floats.Add(means, parts[0].means[i])
-		value, gradient := o.F(means)
-		values[i], linear[i] = value, theory.Observable{Primaries: o.Primaries, Pole: o.Pole, F: func(x []float64) (float64, []float64) {
-			return floats.Dot(gradient, floats.SubTo(make([]float64, len(x)), x, means)), gradient
-		}}
+	var shares [][]float64
+	var values []float64
+	var linear []theory.Observable
+	for i, o := range d.All() {
+		shares = append(shares, observableShares(parts, i))
+		value, tangent := linearise(o, commonMeans(parts, shares[i], i))
+		values = append(values, value)
+		linear = append(linear, tangent)
 	}
 	for _, p := range parts {
-		t, err := files.Read(p.dir)
+		a, err := files.Read(p.dir)
 		if err != nil {
-			return nil, nil, nil, err
+			return nil, nil, err
 		}
-		t.Record.Coverage = p.record.Coverage
+		a.Record.Coverage = p.record.Coverage
 		for _, o := range linear {
-			p.linear = append(p.linear, t.Estimate(o))
+			p.linear = append(p.linear, a.Estimate(o))
 		}
-	}
-	estimates := make([]series.Outcome, len(all))
-	for i := range all {
-		estimates[i] = combine(parts, shares[i], i)
-		estimates[i].Mean = stats.Number(values[i])
 	}
 	rec, s := describe(parts)
-	s.Fill(d, func(i int) series.Outcome { return estimates[i] })
+	s.Fill(d, func(i int) series.Outcome { return combine(parts, shares[i], i, values[i]) })
 	s.Mass = mass(parts, s)
-	return rec, s, append(leftOut, warnings(parts, d)...), nil
+	s.Warnings = append(leftOut, warnings(parts, d)...)
+	return rec, s, nil
 }
 
-// share weighs each chain by its samples over the cost of one, such as τ_int. A cost
-// is noisy, and tends to be low where the mean is. So it counts only to the nearest
-// power of two from the median, and like chains count by their samples alone.
+// commonMeans averages the primaries of the i-th observable over the chains. It sums their differences from
+// those of the first chain, so that no digits are lost.
+func commonMeans(parts []*part, shares []float64, i int) []float64 {
+	first := parts[0].means[i]
+	means := make([]float64, len(first))
+	for k, p := range parts {
+		for j, mean := range p.means[i] {
+			means[j] += shares[k] * (mean - first[j])
+		}
+	}
+	floats.Add(means, first)
+	return means
+}
+
+// linearise returns an observable's value at some means, and its change from there to first order.
+func linearise(o theory.Observable, means []float64) (float64, theory.Observable) {
+	value, gradient := o.F(means)
+	change := func(x []float64) (float64, []float64) {
+		return floats.Dot(gradient, floats.SubTo(make([]float64, len(x)), x, means)), gradient
+	}
+	return value, theory.Observable{Primaries: o.Primaries, Pole: o.Pole, F: change}
+}
+
+// share weighs each chain by its samples over the cost of one, such as τ_int. A cost is noisy, and one
+// that came out low tends to go with a low mean, which would bias the result. So it is rounded to the
+// median times a power of two, and similar chains count by their samples alone.
 func share(parts []*part, cost func(*part) float64) (shares []float64) {
 	var known []float64
 	for _, p := range parts {
@@ -127,17 +137,24 @@ func observableShares(parts []*part, i int) []float64 {
 func describe(parts []*part) (*record.Record, *accumulator.Summary) {
 	longest := slices.MaxFunc(parts, func(a, b *part) int { return a.summary.Rows - b.summary.Rows })
 	rec, s := *longest.record, *longest.summary
-	rec.Chains, rec.Seconds, s.Rows, s.Changes, s.Acceptance, s.LogZ = 0, 0, 0, 0, 0, logZ(parts)
-	rec.Notes = []string{fmt.Sprintf("merged %d runs; the histograms, the autocorrelation and the configurations are those of %s", len(parts), longest.dir)}
+	rec.Chains, rec.Seconds, s.Rows, s.Changes, s.Acceptance = 0, 0, 0, 0, 0
+	rec.Notes = []string{fmt.Sprintf("merged %d runs; the histograms, the autocorrelation and the configurations "+
+		"are those of %s", len(parts), longest.dir)}
 	var methods []string
 	var proposals, effective stats.Number
 	for _, p := range parts {
 		r, own := p.record, p.summary
-		rec.Chains, rec.Seconds, rec.BurnIn = rec.Chains+r.Chains, rec.Seconds+r.Seconds, min(rec.BurnIn, r.BurnIn)
-		s.Rows, s.Acceptance = s.Rows+own.Rows, s.Acceptance+own.Acceptance*stats.Number(own.Rows)
-		s.LongestRejectionRun, s.Changes = max(s.LongestRejectionRun, own.LongestRejectionRun), s.Changes+own.Changes
-		if own.ESS.Known() {
-			proposals, effective = proposals+stats.Number(own.Rows), effective+own.ESS*stats.Number(own.Rows)
+		rows := stats.Number(own.Rows)
+		rec.Chains += r.Chains
+		rec.Seconds += r.Seconds
+		rec.BurnIn = min(rec.BurnIn, r.BurnIn)
+		s.Rows += own.Rows
+		s.Changes += own.Changes
+		s.Acceptance += own.Acceptance * rows
+		s.LongestRejectionRun = max(s.LongestRejectionRun, own.LongestRejectionRun)
+		if r.Weighted() {
+			proposals += rows
+			effective += own.ESS * rows
 		}
 		if own.ParetoK > s.ParetoK || !s.ParetoK.Known() {
 			s.ParetoK = own.ParetoK
@@ -145,12 +162,13 @@ func describe(parts []*part) (*record.Record, *accumulator.Summary) {
 		if r.Tuned != rec.Tuned || r.Leapfrog != rec.Leapfrog {
 			rec.Tuned, rec.Leapfrog = record.Tuned{}, 0
 		}
-		if r.Model != rec.Model {
-			rec.Model = ""
-		}
 		methods = append(methods, r.Method)
 	}
 	slices.Sort(methods)
-	rec.Method, s.Acceptance, s.ESS = strings.Join(slices.Compact(methods), "+"), s.Acceptance/stats.Number(s.Rows), effective/proposals
+	rec.Method = strings.Join(slices.Compact(methods), "+")
+	s.Acceptance /= stats.Number(s.Rows)
+	s.ESS = effective / proposals
+	s.LogZ = logZ(parts)
+	s.MapAtFault = false // No one map is behind a merge.
 	return &rec, &s
 }

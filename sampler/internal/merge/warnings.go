@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	// disagreement is the p-value below which the chains count as inconsistent.
+	// disagreement is the p-value below which the chains count as inconsistent. It is low because
+	// every observable is tested.
 	disagreement = 1e-4
 	// quoted is the number of chains whose warnings are repeated.
 	quoted = 5
@@ -19,41 +20,45 @@ const (
 
 // warnings repeats those of the chains, and says if they disagree.
 func warnings(parts []*part, d *theory.Declaration) (all []string) {
-	warned := slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return len(p.warnings) == 0 })
+	warned := slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return len(p.summary.Warnings) == 0 })
 	for _, p := range warned[:min(len(warned), quoted)] {
-		for _, w := range p.warnings {
+		for _, w := range p.summary.Warnings {
 			all = append(all, p.dir+": "+w)
 		}
 	}
 	if more := len(warned) - quoted; more > 0 {
-		all = append(all, fmt.Sprintf("%d more of the %d runs have warnings, which analyze prints for each alone", more, len(parts)))
+		all = append(all, fmt.Sprintf("%d more of the %d runs have warnings, which analyze prints for each alone",
+			more, len(parts)))
 	}
-	compare := func(name string, parts []*part, value func(*part) (mean, err stats.Number)) bool {
+	disagree := func(name string, parts []*part, value func(*part) stats.Value) bool {
 		dir, chance := scatter(parts, value)
 		if chance < disagreement {
-			all = append(all, fmt.Sprintf("the chains disagree on %s by more than their errors allow (p = %.1g), most of all %s, so the merged errors are too small: analyze each alone", name, chance, dir))
+			all = append(all, fmt.Sprintf("the chains disagree on %s by more than their errors allow (p = %.1g), "+
+				"most of all %s, so the merged errors are too small: analyze each alone", name, chance, dir))
 		}
 		return chance < disagreement
 	}
 	for i, o := range d.Observables {
-		if !o.HeavyTailed && compare(o.Name, parts, func(p *part) (_, _ stats.Number) { return p.linear[i].Mean, p.linear[i].Error }) {
+		value := func(p *part) stats.Value { return stats.Value{Mean: p.linear[i].Mean, Error: p.linear[i].Error} }
+		if !o.HeavyTailed && disagree(o.Name, parts, value) {
 			return all
 		}
 	}
-	compare("log Z", withLogZ(parts), func(p *part) (_, _ stats.Number) { return p.summary.LogZ.Mean, p.summary.LogZ.Error })
+	disagree("log Z", withLogZ(parts), func(p *part) stats.Value { return *p.summary.LogZ })
 	return all
 }
 
 // scatter is the χ² test of some values against their weighted mean. It names the farthest chain.
-func scatter(parts []*part, value func(*part) (mean, err stats.Number)) (dir string, chance float64) {
+func scatter(parts []*part, value func(*part) stats.Value) (dir string, chance float64) {
 	var centre, precision, chi2, worst stats.Number
 	for _, p := range parts {
-		mean, err := value(p)
-		centre, precision = centre+mean/(err*err), precision+1/(err*err)
+		v := value(p)
+		centre += v.Mean / (v.Error * v.Error)
+		precision += 1 / (v.Error * v.Error)
 	}
 	for _, p := range parts {
-		mean, err := value(p)
-		pull := (mean - centre/precision) / err
+		v := value(p)
+		pull := (v.Mean - centre/precision) / v.Error
 		chi2 += pull * pull
 		if pull*pull > worst {
 			dir, worst = p.dir, pull*pull

@@ -27,7 +27,8 @@ func (o Opening) Matches(other Opening) bool {
 	if rows == 0 {
 		return false
 	}
-	varying, alike, equal := 0, 0, true
+	var varying, alike int
+	equal := true
 	for i := range min(len(o[0]), len(other[0])) {
 		a, b := o.column(i, rows), other.column(i, rows)
 		equal = equal && floats.Equal(a, b)
@@ -47,14 +48,4 @@ func (o Opening) column(i, rows int) (values []float64) {
 		values = append(values, row[i])
 	}
 	return values
-}
-
-// rectangular reports whether all samples have the same number of columns.
-func (o Opening) rectangular() bool {
-	for _, row := range o {
-		if len(row) != len(o[0]) {
-			return false
-		}
-	}
-	return true
 }

@@ -7,8 +7,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"trimap/internal/fault"
+	"trimap/internal/split"
 	"trimap/internal/theories"
 	"trimap/internal/theory"
 	"trimap/sampler/stats"
@@ -26,13 +28,15 @@ type Record struct {
 	Format int `json:"format"`
 	Request
 	Chains int `json:"chains"`
-	// Map is the kind of map behind IMH, or "" if the chain's file does not say.
+	// Map is the kind of map that made the proposals, or "" if there is none or the chain's file does not say.
 	Map   string   `json:"map,omitempty"`
 	Tuned Tuned    `json:"tuned"`
 	Notes []string `json:"notes,omitempty"`
-	// CrossCheck and Coverage come from a short run of the theory's judge, to hold the chain against.
-	CrossCheck map[string]stats.Estimate `json:"cross_check,omitempty"`
-	Coverage   *Coverage                 `json:"coverage,omitempty"`
+	// CrossCheck holds the observables of the short reference chain that this one is compared with, and
+	// CrossCheckSamples is the length of that chain. A file has that length in Coverage alone.
+	CrossCheck        map[string]stats.Estimate `json:"cross_check,omitempty"`
+	CrossCheckSamples int                       `json:"-"`
+	Coverage          *Coverage                 `json:"coverage,omitempty"`
 	// Opening is that of the chain that was drawn, or nil if its file does not say.
 	Opening Opening `json:"opening,omitempty"`
 	// FullRange is set unless the correlators were stored in the range of float32.
@@ -40,8 +44,9 @@ type Record struct {
 	Seconds   float64    `json:"seconds"`
 	Snapshots []Snapshot `json:"snapshots"`
 
-	// Physics is the theory's declaration.
+	// Physics is what the Theory declares, and Facts what the Method does.
 	Physics *theory.Declaration `json:"-"`
+	Facts   theory.Method       `json:"-"`
 }
 
 // Tuned is what was chosen before the first kept sample.
@@ -58,10 +63,10 @@ type Tuned struct {
 
 // Coverage says how much of the distribution a chain did not reach.
 type Coverage struct {
-	Samples int `json:"samples"` // of the judge
+	Samples int `json:"samples"` // of the reference chain
 	// Missed is the share of the distribution. By weights it is ⟨(1 − w_max/w)₊⟩,
 	// which is what Z loses when no weight exceeds the largest drawn. Otherwise it
-	// is the share outside the chain's range in any of the ranged primaries.
+	// is the share outside the chain's range in any of the range-checked primaries.
 	Missed    stats.Estimate `json:"missed"`
 	ByWeights bool           `json:"by_weights"`
 	// Shifts are what the observables would change by if that share were added.
@@ -69,18 +74,20 @@ type Coverage struct {
 	// Allowance is the same for the means of the primaries, from all that lies beyond the weights
 	// or beyond the range. What follows from it for an observable joins that one's error.
 	Allowance Allowance `json:"unseen,omitempty"`
-	// Rare is the same for the unreached configurations that lie one jump from the
-	// judge's, which finds those that are too rare for the judge to visit.
+	// Rare is the same for the unreached configurations that lie one jump from those of the
+	// reference chain. They may be too rare for that chain to visit.
 	Rare map[string]stats.Value `json:"rare,omitempty"`
-	// Negative counts the judge's samples beyond the theory's Barrier.
+	// Negative counts the reference chain's samples beyond the theory's Barrier.
 	Negative int `json:"negative,omitempty"`
-	// Stranded are the order parameters of the phases that the judge itself cannot reach.
+	// Stranded are the order parameters of the phases that the reference chain itself cannot reach.
 	Stranded []float64 `json:"stranded,omitempty"`
 }
 
 // New starts the record of a valid request.
 func New(r Request, chains int) *Record {
-	return &Record{Format: Format, Request: r, Chains: chains, FullRange: true, Physics: theories.Declare(r.Theory)}
+	rec := &Record{Format: Format, Request: r, Chains: chains, FullRange: true}
+	rec.Declare()
+	return rec
 }
 
 // Span gives a chain's first row in the files and its number of rows. The
@@ -95,15 +102,15 @@ func (r *Record) Span(chain int) (first, count int) {
 }
 
 // Steps is the number that the longest chain takes, burn-in included.
-func (r *Record) Steps() int {
-	_, longest := r.Span(0)
-	return r.BurnIn + longest
-}
+func (r *Record) Steps() int { return r.BurnIn + split.CeilDiv(r.Samples, r.Chains) }
 
-// CheckFormat refuses a version that no release up to this one wrote.
+// CommonSteps is the number that all chains take. The first few chains may take one more.
+func (r *Record) CommonSteps() int { return r.BurnIn + r.Samples/r.Chains }
+
+// CheckFormat refuses the version of a file that no release up to this one wrote.
 func CheckFormat(version int) error {
 	if version < 1 || version > Format {
-		return fmt.Errorf("has format %d, and this trimap reads up to %d", version, Format)
+		return fmt.Errorf("it has format %d, and this trimap reads up to %d", version, Format)
 	}
 	return nil
 }
@@ -115,7 +122,7 @@ func Parse(data []byte) (*Record, error) {
 		return nil, fmt.Errorf("it is not valid JSON: %w", err)
 	}
 	if err := CheckFormat(version.Format); err != nil {
-		return nil, fmt.Errorf("it %w", err)
+		return nil, err
 	}
 	r := new(Record)
 	if err := json.Unmarshal(data, r); err != nil {
@@ -124,26 +131,31 @@ func Parse(data []byte) (*Record, error) {
 	if err := cmp.Or(fault.ButLimits(r.Theory.Validate()), r.Validate()); err != nil {
 		return nil, err
 	}
-	if r.Chains < 1 || r.Chains > maxChains || (r.Method == IMH && r.Chains != 1) {
+	r.Declare()
+	if r.Chains < 1 || r.Chains > maxChains || (r.Weighted() && r.Chains != 1) {
 		return nil, fmt.Errorf("it counts %d chains", r.Chains)
 	}
 	for _, s := range r.Snapshots {
-		if s.Width < 1 || s.Width > snapshotSide || s.Height < 1 || s.Height > snapshotSide || len(s.Values) != s.Width*s.Height {
+		if min(s.Width, s.Height) < 1 || max(s.Width, s.Height) > snapshotSide || len(s.Values) != s.Width*s.Height {
 			return nil, fmt.Errorf("a snapshot of %d × %d sites has %d values", s.Width, s.Height, len(s.Values))
 		}
 	}
-	if !r.Opening.rectangular() {
+	if slices.ContainsFunc(r.Opening, func(row []float64) bool { return len(row) != len(r.Opening[0]) }) {
 		return nil, errors.New("the samples of its opening differ in length")
 	}
-	r.Declare()
-	if c := r.Coverage; c != nil && r.Weighted() && len(c.Allowance) != r.Physics.NumPrimaries {
-		return nil, fmt.Errorf("its coverage has %d unseen shifts for %d means", len(c.Allowance), r.Physics.NumPrimaries)
+	if r.Coverage == nil {
+		return r, nil
 	}
+	if shifts := len(r.Coverage.Allowance); r.HasProposals() && shifts != r.Physics.NumPrimaries {
+		return nil, fmt.Errorf("its coverage has %d unseen shifts for %d means", shifts, r.Physics.NumPrimaries)
+	}
+	r.CrossCheckSamples = r.Coverage.Samples
 	return r, nil
 }
 
-// Declare sets Physics, for the record's format.
+// Declare sets Facts, and the Physics that fits the record's format.
 func (r *Record) Declare() {
+	r.Facts = theories.Method(r.Method)
 	r.Physics = theories.Declare(r.Theory)
 	if r.Format == 1 && r.Physics.Format1 != nil {
 		r.Physics = r.Physics.Format1()

@@ -7,17 +7,15 @@ import (
 
 	"trimap/internal/fault"
 	"trimap/internal/store"
+	"trimap/internal/theories"
 	"trimap/lattice"
-	"trimap/mcmc"
 )
-
-// IMH is the method that samples from a map. The others are package mcmc's.
-const IMH = "imh"
 
 // Limits on a request.
 const (
-	MaxSamples  = 2_000_000_000
-	maxLeapfrog = 100_000
+	MaxSamples         = 2_000_000_000
+	maxLeapfrog        = 100_000
+	minScale, MaxScale = 0.01, 100
 )
 
 // Request is all that decides which chain is drawn.
@@ -37,41 +35,43 @@ type Request struct {
 
 // Validate names the first setting, other than the theory, that is out of range.
 func (r Request) Validate() error {
-	switch methods := []string{IMH, mcmc.HMC, mcmc.Cluster, mcmc.Winding}; {
-	case !slices.Contains(methods, r.Method):
-		return fault.Flag("method", r.Method, "must be %s", fault.OneOf(methods))
+	method := theories.Method(r.Method)
+	switch {
+	case !slices.Contains(theories.MethodNames(), r.Method):
+		return fault.Flag("method", r.Method, "must be %s", fault.OneOf(theories.MethodNames()))
 	case r.Samples < 1 || r.Samples > MaxSamples:
 		return fault.Flag("samples", r.Samples, "must be from 1 to %d", MaxSamples)
 	case r.BurnIn < 0 || r.BurnIn > MaxSamples:
 		return fault.Flag("burn-in", r.BurnIn, "must be from 0 to %d", MaxSamples)
-	case r.Method == IMH && !(r.ProposalScale >= 0.01 && r.ProposalScale <= 100):
-		return fault.Flag("proposal-scale", r.ProposalScale, "must be from 0.01 to 100")
+	case method.Weighted && !(r.ProposalScale >= minScale && r.ProposalScale <= MaxScale):
+		return fault.Flag("proposal-scale", r.ProposalScale, "must be from %v to %v", minScale, MaxScale)
 	case !(r.TargetAcceptance >= 0 && r.TargetAcceptance < 1):
 		return fault.Flag("target-acceptance", r.TargetAcceptance, "must be a fraction between 0 and 1, such as 0.5")
-	case mcmc.Hybrid(r.Method) && (r.Leapfrog < 1 || r.Leapfrog > maxLeapfrog):
+	case method.Hybrid && (r.Leapfrog < 1 || r.Leapfrog > maxLeapfrog):
 		return fault.Flag("leapfrog", r.Leapfrog, "must be from 1 to %d", maxLeapfrog)
-	case r.SaveProposals && r.Method != IMH:
+	case r.SaveProposals && !method.Weighted:
 		return fault.Flag("save-proposals", true, "does not apply to --method %s, which has no weights", r.Method)
 	}
 	return nil
 }
 
-// Resumes refuses to continue a stored chain that another request drew. More
-// samples are no other request, since they extend the chain.
+// Resumes refuses to continue a stored chain that another request drew. The two may differ
+// in the number of samples, since more of them extend the chain.
 func (r Request) Resumes(stored Request, dir string) error {
 	wanted := r.Samples
 	r.Samples = stored.Samples
 	if changes := r.Differences(stored, "--%s was %v and is now %v"); changes != "" {
-		return fault.Input("cannot resume the chain in %s: %s; repeat the first command, or use another --out", dir, changes)
+		return fault.Input("cannot resume the chain in %s: %s; repeat the first command, or use another --out",
+			dir, changes)
 	}
 	if wanted < stored.Samples {
-		return fault.Input("cannot resume the chain in %s: --samples was %d and is now %d, and a chain can be extended "+
-			"but not shortened; give at least %[2]d, or use another --out", dir, stored.Samples, wanted)
+		return fault.Input("cannot resume the chain in %s: --samples was %d and is now %d, and a chain can be "+
+			"extended but not shortened; give at least %[2]d, or use another --out", dir, stored.Samples, wanted)
 	}
 	return nil
 }
 
-// Differences lists them with a pattern that takes a flag, the other value and r's.
+// Differences lists the settings in which two requests differ. The pattern takes a flag, the other value and r's.
 func (r Request) Differences(other Request, pattern string) string {
 	var changes []string
 	for _, c := range store.Changes(other, r) {

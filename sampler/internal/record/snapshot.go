@@ -32,7 +32,6 @@ func (r *Record) AddSnapshot(at func(variable int) float64) {
 
 // WantsSnapshot picks evenly spaced samples from the first chain.
 func (r *Record) WantsSnapshot(sample int) bool {
-	_, n := r.Span(0)
-	every := max(n/Snapshots, 1)
+	every := max((r.Steps()-r.BurnIn)/Snapshots, 1)
 	return (sample+1)%every == 0 && sample < Snapshots*every
 }

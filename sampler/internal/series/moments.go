@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"trimap/internal/theory"
-
 	"gonum.org/v1/gonum/floats"
+
+	"trimap/internal/theory"
 )
 
 // pairs lists the covariances between different columns that some observables need.
@@ -40,11 +40,11 @@ type history struct {
 }
 
 func newHistory(columns, rows, bin int, p pairs) history {
-	h := history{pairs: p, bin: bin, products: make([]float64, len(p)), bins: make([]float64, 0, (rows/bin+1)*columns)}
-	for _, s := range []*[]float64{&h.origin, &h.sum, &h.squares, &h.open} {
-		*s = make([]float64, columns)
+	zeros := func() []float64 { return make([]float64, columns) }
+	return history{
+		pairs: p, bin: bin, origin: zeros(), sum: zeros(), squares: zeros(), open: zeros(),
+		products: make([]float64, len(p)), bins: make([]float64, 0, (rows/bin+1)*columns),
 	}
-	return h
 }
 
 // add destroys the row, and does not read it if the weight is 0.
@@ -111,7 +111,8 @@ func rounding(means, gradient []float64) (sum float64) {
 
 // support is (Σz²)²/Σz⁴: the number of terms that a sum of squares rests on.
 func support(z []float64) float64 {
-	norm, fourths := floats.Norm(z, 2), 0.0
+	norm := floats.Norm(z, 2)
+	fourths := 0.0
 	for _, x := range z {
 		share := (x / norm) * (x / norm)
 		fourths += share * share

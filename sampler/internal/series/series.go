@@ -15,6 +15,16 @@ import (
 	"trimap/sampler/stats"
 )
 
+// Unknown is the estimate from no samples, in which every number is NaN.
+var Unknown, _ = stats.Gamma()
+
+const (
+	// fewestTerms give an error, as in stats.Gamma.
+	fewestTerms = 4
+	// blockTaus is the length of a block, in units of τ_int, at which successive blocks are nearly independent.
+	blockTaus = 4
+)
+
 // Estimate applies the Γ-method to an observable's columns [columns][chains][rows].
 func Estimate(o theory.Observable, columns [][][]float64) stats.Estimate {
 	means := make([]float64, len(columns))
@@ -56,7 +66,8 @@ type Outcome struct {
 // floor raises the error to that of rounding.
 func (o *Outcome) floor(err float64) {
 	if !(float64(o.Error) >= err) {
-		o.Error, o.Support = stats.Number(err), math.NaN()
+		o.Error = stats.Number(err)
+		o.Support = math.NaN()
 	}
 	o.Statistical = o.Error
 }
@@ -86,7 +97,8 @@ type Table struct {
 // New makes a table for the given observables that takes about rows rows in all
 // and keeps at most limit bins.
 func New(chains, columns, rows, limit int, observables []theory.Observable) *Table {
-	t, p := &Table{columns: columns, bin: max(split.CeilDiv(rows, limit), 1)}, pairsOf(observables)
+	t := &Table{columns: columns, bin: max(split.CeilDiv(rows, limit), 1)}
+	p := pairsOf(observables)
 	for range chains {
 		t.chains = append(t.chains, newHistory(columns, rows/chains, t.bin, p))
 	}
@@ -110,18 +122,15 @@ func (t *Table) Rows() (n int) {
 	return n
 }
 
-func (t *Table) mean(column int) (sum float64) {
-	for i := range t.chains {
-		h := &t.chains[i]
-		sum += float64(h.rows)*h.origin[column] + h.sum[column]
-	}
-	return sum / float64(t.Rows())
-}
-
 // Means returns those of an observable's columns.
 func (t *Table) Means(o theory.Observable) (means []float64) {
 	for _, column := range o.Primaries {
-		means = append(means, t.mean(column))
+		sum := 0.0
+		for i := range t.chains {
+			h := &t.chains[i]
+			sum += float64(h.rows)*h.origin[column] + h.sum[column]
+		}
+		means = append(means, sum/float64(t.Rows()))
 	}
 	return means
 }
@@ -144,18 +153,25 @@ func (t *Table) column(column int, less float64) [][]float64 {
 	return chains
 }
 
+// deviations gives, for each bin of each chain, the deviation of an observable from its mean to first order.
+func (t *Table) deviations(o theory.Observable, means, gradient []float64) [][]float64 {
+	return project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) })
+}
+
 // Estimate applies the Γ-method to an observable whose columns are among those of
 // one that New was given.
 func (t *Table) Estimate(o theory.Observable) (e Outcome) {
 	means := t.Means(o)
 	value, gradient := o.F(means)
-	projected := project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) })
-	e.Estimate, e.Autocorrelation = stats.Gamma(projected...)
-	events := blocks(projected, float64(e.TauInt))
+	deviations := t.deviations(o, means, gradient)
+	e.Estimate, e.Autocorrelation = stats.Gamma(deviations...)
+	e.Mean = stats.Number(value)
+	e.Autocorrelation.Step = t.bin
+	events := blocks(deviations, float64(e.TauInt))
 	e.Support = support(events)
-	e.Mean, e.Autocorrelation.Step = stats.Number(value), t.bin
-	n, bins := float64(t.Rows()), 0
-	for _, chain := range projected {
+	n := float64(t.Rows())
+	bins := 0
+	for _, chain := range deviations {
 		bins += len(chain)
 	}
 	if t.bin > 1 {
@@ -164,13 +180,14 @@ func (t *Table) Estimate(o theory.Observable) (e Outcome) {
 			spread += t.chains[i].spread(o, means, gradient)
 		}
 		e.Error *= stats.Number(math.Sqrt(float64(bins*t.bin) / n))
-		// Where the terms of the variance cancel, the bins' own τ_int has to do.
-		if tau := e.Error * e.Error * stats.Number(n*n/(2*spread)); spread > 0 && tau < 2*stats.Number(t.bin)*e.TauInt {
+		// Rounding spoils the unbinned variance where its terms cancel. The τ_int of the bins is then kept.
+		tau := e.Error * e.Error * stats.Number(n*n/(2*spread))
+		if spread > 0 && tau < 2*stats.Number(t.bin)*e.TauInt {
 			e.TauInt, e.TauIntError = tau, tau*e.TauIntError/e.TauInt
 		}
 	}
 	e.Statistical = e.Error
-	if bins >= 4 && t.moved() {
+	if bins >= fewestTerms && t.moved() {
 		e.floor(rounding(means, gradient))
 	}
 	if o.Pole {
@@ -186,15 +203,18 @@ func (t *Table) Estimate(o theory.Observable) (e Outcome) {
 func (t *Table) Terms(o theory.Observable, tau float64) []float64 {
 	means := t.Means(o)
 	_, gradient := o.F(means)
-	z := blocks(project(gradient, func(i int) [][]float64 { return t.column(o.Primaries[i], means[i]) }), tau/float64(t.bin))
+	z := blocks(t.deviations(o, means, gradient), tau/float64(t.bin))
 	floats.Scale(float64(t.bin)/float64(t.Rows()), z)
 	return z
 }
 
-// blocks sums chains over stretches that are long against τ_int.
+// blocks sums chains over stretches that are long against τ_int. There are none if that is not known.
 func blocks(chains [][]float64, tau float64) (sums []float64) {
-	for i := 0; i < len(chains) && tau > 0; i++ {
-		for block := range slices.Chunk(chains[i], int(math.Ceil(min(4*tau, 1e9)))) {
+	if !(tau > 0) {
+		return nil
+	}
+	for _, chain := range chains {
+		for block := range slices.Chunk(chain, int(math.Ceil(min(blockTaus*tau, 1e9)))) {
 			sums = append(sums, floats.Sum(block))
 		}
 	}

@@ -8,12 +8,21 @@ import (
 	"trimap/internal/theory"
 )
 
+// multiple is the mean of the first column, times a factor.
+func multiple(factor float64) theory.Observable {
+	return theory.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) {
+		return factor * x[0], []float64{factor}
+	}}
+}
+
 // x is a Gaussian chain with ρ(t) = ρᵗ far from zero, so its variance, a function
 // of ⟨x⟩ and ⟨x²⟩, is 1 with ρ(t) = ρ²ᵗ. Binning must change neither that τ_int nor the error.
 func TestBinningKeepsErrorsAndTau(t *testing.T) {
 	const rows, chains, rho, offset = 300001, 3, 0.9, 1000
-	variance := theory.Observable{Primaries: []int{0, 1}, F: func(x []float64) (float64, []float64) { return x[1] - x[0]*x[0], []float64{-2 * x[0], 1} }}
-	doubled := theory.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return 2 * x[0], []float64{2} }}
+	variance := theory.Observable{Primaries: []int{0, 1}, F: func(x []float64) (float64, []float64) {
+		return x[1] - x[0]*x[0], []float64{-2 * x[0], 1}
+	}}
+	doubled := multiple(2)
 	for _, limit := range []int{rows, 50000, 3000} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		table := New(chains, 2, rows, limit, []theory.Observable{variance})
@@ -33,8 +42,11 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 			e := table.Estimate(c.o)
 			tau := (1 + c.rho) / (1 - c.rho) / 2
 			err := math.Sqrt(2 * tau * c.variance / rows)
-			if math.Abs(float64(e.Mean)-c.mean) > 4*err || math.Abs(float64(e.Error)/err-1) > 0.1 || math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) {
-				t.Errorf("limit %d: %v with τ_int %.2f ± %.2f, want %g ± %.2g with %.2f", limit, e, e.TauInt, e.TauIntError, c.mean, err, tau)
+			if math.Abs(float64(e.Mean)-c.mean) > 4*err || math.Abs(float64(e.Error)/err-1) > 0.1 {
+				t.Errorf("limit %d: %v, want %g ± %.2g", limit, e, c.mean, err)
+			}
+			if math.Abs(float64(e.TauInt)-tau) > 4*float64(e.TauIntError) {
+				t.Errorf("limit %d: τ_int is %.2f ± %.2f, want %.2f", limit, e.TauInt, e.TauIntError, tau)
 			}
 		}
 	}
@@ -44,7 +56,7 @@ func TestBinningKeepsErrorsAndTau(t *testing.T) {
 func TestTheErrorOfAPoleCovers(t *testing.T) {
 	const chains, rows = 400, 3000
 	rng := rand.New(rand.NewPCG(1, 1))
-	plain := theory.Observable{Primaries: []int{0}, F: func(x []float64) (float64, []float64) { return x[0], []float64{1} }}
+	plain := multiple(1)
 	pole := plain
 	pole.Pole = true
 	estimates := func(draw func() float64) (bare, widened Outcome) {

@@ -15,8 +15,8 @@ const (
 	// headroom is the factor, as a logarithm, by which a weight may exceed the unit of the sums.
 	headroom = 30
 
-	// A term that is isolated times the least of the tailTerms largest belongs to no smooth tail.
-	tailTerms, isolated = 11, 30
+	// The largest term belongs to no smooth tail if it is isolation times the term of rank tailTerms, or more.
+	tailTerms, isolation = 11, 30
 )
 
 // Weighted holds independent proposals with importance weights, summed in bins. A
@@ -30,7 +30,8 @@ type Weighted struct {
 
 // NewWeighted is New for one stream of proposals.
 func NewWeighted(columns, rows, limit int, observables []theory.Observable) *Weighted {
-	return &Weighted{history: newHistory(columns, rows, max(split.CeilDiv(rows, limit), 1), pairsOf(observables)), unit: math.Inf(-1)}
+	bin := max(split.CeilDiv(rows, limit), 1)
+	return &Weighted{history: newHistory(columns, rows, bin, pairsOf(observables)), unit: math.Inf(-1)}
 }
 
 // Centre gives typical values of the first columns, before the first Add. A
@@ -68,7 +69,8 @@ func (t *Weighted) Means(o theory.Observable) (means []float64) {
 // Terms is as for a Table. Proposals have no τ_int.
 func (t *Weighted) Terms(o theory.Observable, _ float64) []float64 {
 	_, gradient := o.F(t.Means(o))
-	z, columns := make([]float64, len(t.weights)), len(t.origin)
+	z := make([]float64, len(t.weights))
+	columns := len(t.origin)
 	for j, w := range t.weights {
 		sums := t.open
 		if j*columns < len(t.bins) {
@@ -84,9 +86,16 @@ func (t *Weighted) Terms(o theory.Observable, _ float64) []float64 {
 // Estimate gives an observable. Its τ_int is that of a chain of as many samples with the same
 // error, and is known if its columns are among those of one that NewWeighted was given.
 func (t *Weighted) Estimate(o theory.Observable) Outcome {
-	means, z := t.Means(o), t.Terms(o, 0)
+	means := t.Means(o)
 	value, gradient := o.F(means)
-	e := outcome(value, z)
+	z := t.Terms(o, 0)
+	e := Outcome{Estimate: Unknown, Support: support(z)}
+	e.Mean = stats.Number(value)
+	if n := float64(len(z)); n >= fewestTerms && slices.Max(z) > 0 {
+		e.Error = stats.Number(floats.Norm(z, 2) * math.Sqrt(n/(n-1)))
+		top := largest(z, tailTerms)
+		e.Tailed = top[len(top)-1] < isolation*top[0]
+	}
 	e.Statistical = e.Error
 	if spread := t.spread(o, means, gradient); spread > 0 {
 		// The square of a tiny error would underflow.
@@ -94,19 +103,8 @@ func (t *Weighted) Estimate(o theory.Observable) Outcome {
 		e.TauInt = stats.Number(ratio * ratio * float64(t.rows) * t.weight / 2)
 		e.TauIntError = e.TauInt / stats.Number(math.Sqrt(e.Support))
 	}
-	if len(z) >= 4 && floats.Max(t.weights) < t.weight {
+	if len(z) >= fewestTerms && floats.Max(t.weights) < t.weight {
 		e.floor(rounding(means, gradient))
-	}
-	return e
-}
-
-// outcome gives the error of a value that is off by the sum of the independent terms z.
-func outcome(value float64, z []float64) Outcome {
-	nan := stats.Number(math.NaN())
-	e := Outcome{Estimate: stats.Estimate{Mean: stats.Number(value), Error: nan, TauInt: nan, TauIntError: nan}, Support: support(z)}
-	if n := float64(len(z)); n >= 4 && slices.Max(z) > 0 {
-		top := largest(z, tailTerms)
-		e.Error, e.Tailed = stats.Number(floats.Norm(z, 2)*math.Sqrt(n/(n-1))), top[len(top)-1] < isolated*top[0]
 	}
 	return e
 }
