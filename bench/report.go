@@ -51,7 +51,8 @@ func (r *StepReport) Add(t StepTiming) {
 	if r.Steps == 0 {
 		r.Rated = rated
 	} else {
-		r.OneThread, r.SpeedUp = &rated, t.SecondsPerStep/r.SecondsPerStep
+		r.OneThread = &rated
+		r.SpeedUp = t.SecondsPerStep / r.SecondsPerStep
 	}
 }
 
@@ -98,7 +99,9 @@ func (r *StepReport) Print(w io.Writer) {
 		}
 	}
 	row("training step", true, func(x Rated) string { return shortTime(x.SecondsPerStep) })
-	row("speed-up", r.OneThread != nil, func(x Rated) string { return fmt.Sprintf("%.2f", r.OneThread.SecondsPerStep/x.SecondsPerStep) })
+	row("speed-up", r.OneThread != nil, func(x Rated) string {
+		return fmt.Sprintf("%.2f", r.OneThread.SecondsPerStep/x.SecondsPerStep)
+	})
 	row("useful GFLOP/s", r.GFLOPS > 0, func(x Rated) string { return fmt.Sprintf("%.1f", x.GFLOPS) })
 	row("share of peak", r.ShareOfPeak > 0, func(x Rated) string { return fmt.Sprintf("%.1f %%", 100*x.ShareOfPeak) })
 	row("allocations a step", true, func(x Rated) string {
@@ -106,7 +109,8 @@ func (r *StepReport) Print(w io.Writer) {
 	})
 	row("communication a step", r.Communication != nil, func(x Rated) string {
 		c := x.Communication
-		return fmt.Sprintf("%s a rank in %s (%s with waiting)", machine.Bytes(int64(c.Bytes)), shortTime(c.Seconds), shortTime(c.SecondsWithWaiting))
+		return fmt.Sprintf("%s a rank in %s (%s with waiting)",
+			machine.Bytes(int64(c.Bytes)), shortTime(c.Seconds), shortTime(c.SecondsWithWaiting))
 	})
 	row("proposal, on one rank", true, func(x Rated) string { return shortTime(x.SecondsPerProposal) })
 	row("IMH sample", r.SecondsPerSample > 0, func(x Rated) string { return shortTime(x.SecondsPerSample) })
@@ -117,8 +121,9 @@ func (r *StepReport) Print(w io.Writer) {
 // shortTime writes seconds to three digits.
 func shortTime(seconds float64) string {
 	units := []string{"s", "ms", "µs", "ns"}
-	for seconds < 0.9995 && len(units) > 1 {
-		seconds, units = 1000*seconds, units[1:]
+	unit := 0
+	for ; seconds < 0.9995 && unit < len(units)-1; unit++ {
+		seconds *= 1000
 	}
-	return fmt.Sprintf("%.3g %s", seconds, units[0])
+	return fmt.Sprintf("%.3g %s", seconds, units[unit])
 }

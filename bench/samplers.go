@@ -6,15 +6,14 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strings"
 
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/simd"
 	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
-	"trimap/mcmc"
 	"trimap/model"
 	"trimap/sampler"
 	"trimap/sampler/stats"
@@ -121,7 +120,7 @@ func Samplers(ctx context.Context, flows []Flow, o SamplersOptions) (*SamplersRe
 	r := &SamplersReport{Device: "cpu/" + variant.String(), Warnings: []string{}}
 	for _, f := range flows {
 		draw := func(chain sampler.Options) (*sampler.Result, error) {
-			if chain.Method != sampler.MethodIMH {
+			if !theories.Method(chain.Method).Weighted {
 				return sampler.Baseline(ctx, comm.Solo{}, f.Model.Theory, chain)
 			}
 			b, err := cpu.New(chain.Threads, "")
@@ -150,70 +149,72 @@ type setting struct {
 
 func (c SamplerCost) setting() setting { return setting{c.Method, c.Leapfrog, c.TargetAcceptance} }
 
+// weighted reports whether the method is the flow.
+func (s setting) weighted() bool { return theories.Method(s.method).Weighted }
+
+func (s setting) hybrid() bool { return theories.Method(s.method).Hybrid }
+
 func (s setting) String() string {
-	if mcmc.Hybrid(s.method) {
+	switch {
+	case s.hybrid():
 		return fmt.Sprintf("%s, %d steps, %.0f %%", s.method, s.leapfrog, 100*s.acceptance)
+	case s.weighted():
+		return "flow"
 	}
-	return strings.Replace(s.method, sampler.MethodIMH, "flow", 1)
+	return s.method
 }
 
+// compare adds the point of one flow.
 func (r *SamplersReport) compare(f Flow, draw drawChain, o SamplersOptions) error {
 	p := SamplersPoint{Theory: f.Model.Theory, Map: f.Model.Spec, Training: f.Training}
+	d := theories.Declare(p.Theory)
+
 	fmt.Fprintf(o.Log, "searching for the best HMC at %s\n", p.Theory)
 	// The trials have a seed of their own: the least of many noisy costs is too low.
-	trial := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
-	d := theories.Declare(p.Theory)
-	trials := &timings{draw: draw, compared: d.Timed, options: trial}
-	finals := &timings{draw: draw, compared: d.Timed, options: o, least: sampler.DefaultOptions().Samples}
-	best := map[[2]string][]setting{}
+	short := SamplersOptions{Precision: 2 * o.Precision, Seconds: o.Seconds / 4, Seed: o.Seed + 1, Log: o.Log}
+	trials := &timings{draw: draw, compared: d.Timed, options: short}
+	rivals := map[string][][]setting{} // for each observable, the settings to measure of each baseline
 	for _, name := range d.Timed {
 		for _, method := range d.Baselines {
-			best[[2]string{name, method}] = []setting{{method: method}}
-			if mcmc.Hybrid(method) {
-				best[[2]string{name, method}] = searchHMC(method, p.Theory.Size, func(s setting) float64 { return trials.rank(s, name) })
-			}
+			rivals[name] = append(rivals[name], trials.candidates(method, p.Theory.Size, name))
 		}
 	}
 	if trials.err != nil {
 		return trials.err
-	}
-	fmt.Fprintln(o.Log, "measuring the flow, and the best settings of its rivals")
-	for _, name := range d.Timed {
-		flow := finals.cost(setting{method: sampler.MethodIMH}, name)
-		p.Costs = append(p.Costs, flow)
-		for _, method := range d.Baselines {
-			settings := best[[2]string{name, method}]
-			least := finals.cost(settings[0], name)
-			for _, s := range settings[1:] {
-				if c := finals.cost(s, name); c.PerIndependent.Mean < least.PerIndependent.Mean {
-					least = c
-				}
-			}
-			least.against(flow, f.Training)
-			p.Costs = append(p.Costs, least)
-		}
-	}
-	if finals.err != nil {
-		return finals.err
-	}
-	for i := range p.Costs {
-		if c := &p.Costs[i]; o.Error > 0 && c.Observable == d.Timed[0] {
-			if err := c.runToError(draw, &p.Costs[0], f.Training, o); err != nil {
-				return err
-			}
-		}
 	}
 	for _, c := range trials.chains {
 		for _, name := range d.Timed {
 			p.Trials = append(p.Trials, c.cost(name))
 		}
 	}
+
+	fmt.Fprintln(o.Log, "measuring the flow, and the best settings of its rivals")
+	finals := &timings{draw: draw, compared: d.Timed, options: o, least: sampler.DefaultOptions().Samples}
+	for _, name := range d.Timed {
+		flow := finals.cost(setting{method: theory.Flow.Name}, name)
+		p.Costs = append(p.Costs, flow)
+		for _, settings := range rivals[name] {
+			rival := finals.cheapest(settings, name)
+			rival.against(flow, f.Training)
+			p.Costs = append(p.Costs, rival)
+		}
+	}
+	if finals.err != nil {
+		return finals.err
+	}
+	if o.Error > 0 {
+		// The first costs are those of the slowest observable.
+		for i := range 1 + len(d.Baselines) {
+			if err := p.Costs[i].runToError(draw, &p.Costs[0], f.Training, o); err != nil {
+				return err
+			}
+		}
+	}
+
+	p.ESS = finals.chains[0].result.ESS // The flow's chain was the first.
 	for _, c := range finals.chains {
 		if !slices.ContainsFunc(p.Costs, func(used SamplerCost) bool { return used.setting() == c.setting }) {
 			continue
-		}
-		if c.method == sampler.MethodIMH {
-			p.ESS = c.result.ESS
 		}
 		for _, w := range c.result.Warnings {
 			r.Warnings = append(r.Warnings, fmt.Sprintf("L = %d, %s: %s", p.Theory.Size, c.setting, w))

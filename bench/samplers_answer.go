@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"trimap/internal/split"
-	"trimap/sampler"
 	"trimap/sampler/stats"
 )
 
@@ -25,37 +24,48 @@ type Answer struct {
 	PerIndependent stats.Number `json:"seconds_per_independent_sample"`
 }
 
-// runToError times a chain that is as long as the error needs, by the cost's own estimate. A frozen
-// chain has none, and is given the flow's number of independent samples at its bound on each.
+// runToError times a chain that is as long as the error needs, by the cost's own estimate. A frozen chain
+// has no such estimate. It is charged for as many independent samples as the flow needs, each at its lower bound.
 func (c *SamplerCost) runToError(draw drawChain, flow *SamplerCost, t *Training, o SamplersOptions) error {
-	const fewest, most = 256, 1e9
 	if a := flow.Answer; c.Bound && a != nil {
 		each := c.PerIndependent.Mean / stats.Number(a.Threads)
-		c.Answer = &Answer{o.Error, a.Threads, int(a.Independent * c.PerIndependent.Mean / c.PerSample.Mean), each * a.Independent, true, a.Independent, each}
+		c.Answer = &Answer{
+			Error: o.Error, Threads: a.Threads, Samples: int(a.Independent * c.PerIndependent.Mean / c.PerSample.Mean),
+			Seconds: each * a.Independent, Extrapolated: true, Independent: a.Independent, PerIndependent: each,
+		}
 		return nil
 	}
+	const fewest = 256
 	e := c.Estimate
 	needed := max(float64(c.Samples)*math.Pow(float64(e.Error/e.Mean)/o.Error, 2), fewest)
 	if !stats.Number(needed).Known() {
 		return nil
 	}
-	chain := sampler.DefaultOptions()
-	chain.Method, chain.Leapfrog, chain.TargetAcceptance, chain.Seed = c.Method, c.Leapfrog, c.TargetAcceptance, o.Seed+2
-	chain.Threads, chain.BurnIn = split.Threads(o.Threads), max(shortBurnIn, int(20*e.TauInt))
-	chain.Samples = int(min(needed, max(o.Seconds/float64(c.PerSample.Mean), fewest), most))
+	chain := c.setting().options(o.Seed+2, split.Threads(o.Threads))
+	chain.BurnIn = max(shortBurnIn, int(burnInTaus*e.TauInt))
+	chain.Samples = int(min(needed, max(o.Seconds/float64(c.PerSample.Mean), fewest), mostSamples))
 	fmt.Fprintf(o.Log, "  %s to an error of %g\n", c.setting(), o.Error)
 	began := time.Now()
 	r, err := draw(chain)
 	if err != nil {
 		return err
 	}
-	seconds := time.Since(began).Seconds() + r.Seconds*(needed/float64(chain.Samples)-1)
-	if c.Method == sampler.MethodIMH && t == nil {
-		seconds = math.NaN()
-	} else if c.Method == sampler.MethodIMH {
-		seconds += t.Seconds
+	seconds := stats.Number(time.Since(began).Seconds() + r.Seconds*(needed/float64(chain.Samples)-1))
+	if c.setting().weighted() {
+		seconds += stats.Number(t.seconds())
 	}
 	independent := stats.Number(needed) / (2 * e.TauInt)
-	c.Answer = &Answer{o.Error, chain.Threads, int(needed), stats.Number(seconds), int(needed) > chain.Samples, independent, stats.Number(seconds) / independent}
+	c.Answer = &Answer{
+		Error: o.Error, Threads: chain.Threads, Samples: int(needed), Seconds: seconds,
+		Extrapolated: int(needed) > chain.Samples, Independent: independent, PerIndependent: seconds / independent,
+	}
 	return nil
+}
+
+// seconds is NaN for a training that is not known.
+func (t *Training) seconds() float64 {
+	if t == nil {
+		return math.NaN()
+	}
+	return t.Seconds
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/cases"
 	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
@@ -37,7 +38,8 @@ func TestSearchFindsTheBestHMC(t *testing.T) {
 			return exact(s) * noise[s]
 		})[0]
 		if exact(best) > 2*1.15 {
-			t.Errorf("length %.1f, acceptance %.2f: chose %v, which costs %.2f against 2", length, target, best, exact(best))
+			t.Errorf("length %.1f, acceptance %.2f: chose %v, which costs %.2f against 2",
+				length, target, best, exact(best))
 		}
 	}
 }
@@ -45,17 +47,22 @@ func TestSearchFindsTheBestHMC(t *testing.T) {
 // knownChains have τ_int and times that are set by hand. HMC is cheapest at 40
 // steps for chi_two_point and at 5 for action_density.
 func knownChains(o sampler.Options) (*sampler.Result, error) {
-	each, taus := 10e-6, [2]float64{1, 0.75}
+	each := 10e-6
+	taus := [2]float64{1, 0.75}
 	steps := float64(o.Leapfrog)
 	switch o.Method {
 	case sampler.MethodHMC:
-		each, taus = steps*1e-6*(1+math.Abs(o.TargetAcceptance-0.8)), [2]float64{1 + 1600/(steps*steps), 1 + 25/(steps*steps)}
+		each = steps * 1e-6 * (1 + math.Abs(o.TargetAcceptance-0.8))
+		taus = [2]float64{1 + 1600/(steps*steps), 1 + 25/(steps*steps)}
 	case sampler.MethodCluster:
 		each = 5e-6
 	}
-	r := &sampler.Result{Samples: o.Samples, Chains: 1, Seconds: each * float64(o.Samples), Observables: map[string]stats.Estimate{}}
+	r := &sampler.Result{Samples: o.Samples, Chains: 1, Seconds: each * float64(o.Samples)}
+	r.Observables = map[string]stats.Estimate{}
 	for i, name := range theories.Declare(NearCritical(8)).Timed {
-		r.Observables[name] = stats.Estimate{Mean: 1, Error: 1, TauInt: stats.Number(taus[i]), TauIntError: stats.Number(taus[i] * math.Sqrt(20*taus[i]/float64(o.Samples)))}
+		tau := stats.Number(taus[i])
+		relative := stats.Number(math.Sqrt(20 * taus[i] / float64(o.Samples)))
+		r.Observables[name] = stats.Estimate{Mean: 1, Error: 1, TauInt: tau, TauIntError: tau * relative}
 	}
 	if o.Method == sampler.MethodIMH {
 		r.Warnings = []string{"low ESS"}
@@ -64,7 +71,8 @@ func knownChains(o sampler.Options) (*sampler.Result, error) {
 }
 
 func TestSamplersReport(t *testing.T) {
-	flow := Flow{&model.Model{Theory: lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 16}}, &Training{Seconds: 7, Threads: 2}}
+	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 16}
+	flow := Flow{&model.Model{Theory: theory}, &Training{Seconds: 7, Threads: 2}}
 	o := SamplersOptions{Precision: 0.01, Seconds: 1000, Log: io.Discard}
 	r := new(SamplersReport)
 	if err := r.compare(flow, knownChains, o); err != nil {
@@ -74,13 +82,16 @@ func TestSamplersReport(t *testing.T) {
 		leapfrog          int
 		micros, breakEven float64
 	}{{0, 20, 0}, {40, 160, 1e5}, {0, 10, 0}, {0, 15, 0}, {5, 20, 2.8e6}, {0, 7.5, 0}} {
-		c, breakEven := r.Points[0].Costs[i], 0.0
+		c := r.Points[0].Costs[i]
+		breakEven := 0.0
 		if c.BreakEven != nil {
 			breakEven = float64(c.BreakEven.Mean)
 		}
 		cost := c.PerIndependent
-		if c.Leapfrog != want.leapfrog || math.Abs(1e6*float64(cost.Mean)-want.micros) > 1e-6 || math.Abs(breakEven-want.breakEven) > 1 || !(cost.Error > 0 && cost.Error <= 0.01*cost.Mean) {
-			t.Errorf("%s, %s: %d steps, %s µs, break-even at %g; want %v", c.Observable, c.Method, c.Leapfrog, scaled(cost, 1e6), breakEven, want)
+		if c.Leapfrog != want.leapfrog || math.Abs(1e6*float64(cost.Mean)-want.micros) > 1e-6 ||
+			math.Abs(breakEven-want.breakEven) > 1 || !(cost.Error > 0 && cost.Error <= 0.01*cost.Mean) {
+			t.Errorf("%s, %s: %d steps, %s µs, break-even at %g; want %v",
+				c.Observable, c.Method, c.Leapfrog, scaled(cost, 1e6), breakEven, want)
 		}
 	}
 	if len(r.Warnings) != 1 || r.Warnings[0] != "L = 16, flow: low ESS" {
@@ -108,15 +119,19 @@ func TestSamplersReport(t *testing.T) {
 	}
 
 	failure := errors.New("no chain")
-	if err := r.compare(flow, func(sampler.Options) (*sampler.Result, error) { return nil, failure }, o); !errors.Is(err, failure) {
+	failing := func(sampler.Options) (*sampler.Result, error) { return nil, failure }
+	if err := r.compare(flow, failing, o); !errors.Is(err, failure) {
 		t.Errorf("a chain that fails gives %v", err)
 	}
 }
 
 // Plain HMC never changes Q here, and with winding moves it does on every other step.
 func TestAFrozenChainGivesABound(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	chains := func(o sampler.Options) (*sampler.Result, error) {
-		e, changes := stats.Estimate{Mean: 1, Error: stats.Number(1 / math.Sqrt(float64(o.Samples))), TauInt: 0.5, TauIntError: 0.001}, o.Samples/2
+		e := stats.Estimate{Mean: 1, TauInt: 0.5, TauIntError: 0.001}
+		e.Error = stats.Number(1 / math.Sqrt(float64(o.Samples)))
+		changes := o.Samples / 2
 		if o.Method == sampler.MethodHMC {
 			changes = 0
 		}
@@ -125,24 +140,34 @@ func TestAFrozenChainGivesABound(t *testing.T) {
 			Observables: map[string]stats.Estimate{lattice.TopologicalSusceptibility: e},
 		}, nil
 	}
-	flow := Flow{&model.Model{Theory: lattice.Theory{Action: lattice.U1, Dim: 2, Size: 16, Beta: 7}}, &Training{Seconds: 2, Threads: 1}}
+	theory := lattice.Theory{Action: lattice.U1, Dim: 2, Size: 16, Beta: 7}
+	flow := Flow{&model.Model{Theory: theory}, &Training{Seconds: 2, Threads: 1}}
+	o := SamplersOptions{Precision: 0.01, Seconds: 100, Error: 0.01, Threads: 1, Log: io.Discard}
 	r := new(SamplersReport)
-	if err := r.compare(flow, chains, SamplersOptions{Precision: 0.01, Seconds: 100, Error: 0.01, Threads: 1, Log: io.Discard}); err != nil {
+	if err := r.compare(flow, chains, o); err != nil {
 		t.Fatal(err)
 	}
 	costs := r.Points[0].Costs
+	if len(costs) != 3 || costs[0].Bound || !costs[1].Bound || costs[2].Bound || costs[2].Method != "hmc-winding" {
+		t.Fatalf("the costs are %+v", costs)
+	}
 	// No event in a time T bounds the rate by 3.0/T.
-	if want := 1e-5 * float64(costs[1].Samples) / 2.9957; len(costs) != 3 || costs[0].Bound || !costs[1].Bound || costs[2].Bound ||
-		costs[2].Method != sampler.MethodWinding || math.Abs(float64(costs[1].PerIndependent.Mean)/want-1) > 1e-4 || want < 50/3.0 ||
-		math.Abs(float64(costs[1].Answer.Seconds)/(1e4*want)-1) > 1e-3 || math.Abs(float64(costs[0].Answer.PerIndependent)-2e-4) > 2e-5 {
-		t.Errorf("the costs are %+v", costs)
+	frozen := costs[1]
+	want := 1e-5 * float64(frozen.Samples) / 2.9957
+	if math.Abs(float64(frozen.PerIndependent.Mean)/want-1) > 1e-4 || want < 50/3.0 {
+		t.Errorf("an independent sample takes over %v s, want %g", frozen.PerIndependent.Mean, want)
+	}
+	if math.Abs(float64(frozen.Answer.Seconds)/(1e4*want)-1) > 1e-3 ||
+		math.Abs(float64(costs[0].Answer.PerIndependent)-2e-4) > 2e-5 {
+		t.Errorf("the answers are %+v and %+v", costs[0].Answer, frozen.Answer)
 	}
 	var text strings.Builder
 	r.Print(&text)
 	if strings.Count(text.String(), "> ") < 6 || !strings.Contains(text.String(), "frozen") {
 		t.Errorf("printed\n%s", &text)
 	}
-	if _, err := json.Marshal(r); errors.Join(err, r.Save(t.TempDir())) != nil {
+	_, err := json.Marshal(r)
+	if errors.Join(err, r.Save(t.TempDir())) != nil {
 		t.Error("the report cannot be saved")
 	}
 }

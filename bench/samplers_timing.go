@@ -14,8 +14,19 @@ import (
 	"trimap/sampler/stats"
 )
 
-// shortBurnIn is the least that lets HMC tune its step.
-const shortBurnIn = 150
+const (
+	// A chain's burn-in is burnInTaus times its τ_int, and at least shortBurnIn, which lets HMC tune its step.
+	burnInTaus, shortBurnIn = 20, 150
+	mostSamples             = 1e9
+)
+
+// options gives the sampler's defaults for all that a setting leaves open.
+func (s setting) options(seed uint64, threads int) sampler.Options {
+	o := sampler.DefaultOptions()
+	o.Method, o.Leapfrog, o.TargetAcceptance = s.method, s.leapfrog, s.acceptance
+	o.Seed, o.Threads = seed, threads
+	return o
+}
 
 // timings runs one chain for each setting that it is asked about, and keeps the first error.
 type timings struct {
@@ -29,69 +40,94 @@ type timings struct {
 	err    error
 }
 
-func (t *timings) cost(s setting, observable string) SamplerCost {
-	for _, c := range t.chains {
-		if c.setting == s {
-			return c.cost(observable)
-		}
+// chain returns nil after an error.
+func (t *timings) chain(s setting) *timedChain {
+	if i := slices.IndexFunc(t.chains, func(c *timedChain) bool { return c.setting == s }); i >= 0 {
+		return t.chains[i]
 	}
 	c := &timedChain{setting: s}
 	if t.err == nil {
 		t.err = t.lengthen(c)
 	}
 	if t.err != nil {
-		return SamplerCost{}
+		return nil
 	}
 	t.chains = append(t.chains, c)
 	line := fmt.Sprintf("  %-28s", s)
 	for _, name := range t.compared {
-		line += fmt.Sprintf("  %s %s µs", name, c.cost(name).show(c.cost(name).PerIndependent, 1e6))
+		cost := c.cost(name)
+		line += fmt.Sprintf("  %s %s µs", name, cost.show(cost.PerIndependent, 1e6))
 	}
 	fmt.Fprintln(t.options.Log, line)
-	return c.cost(observable)
+	return c
 }
 
-// rank is the cost that the search compares. A chain that has never changed its sector has none.
-func (t *timings) rank(s setting, observable string) float64 {
-	cost := t.cost(s, observable)
-	if slices.ContainsFunc(t.chains, func(c *timedChain) bool { return c.setting == s && cost.Bound && *c.result.SectorChanges == 0 }) {
-		return math.Inf(1)
+func (t *timings) cost(s setting, observable string) SamplerCost {
+	if c := t.chain(s); c != nil {
+		return c.cost(observable)
 	}
-	return float64(cost.PerIndependent.Mean)
+	return SamplerCost{}
+}
+
+// cheapest returns the least cost among some settings.
+func (t *timings) cheapest(settings []setting, observable string) SamplerCost {
+	least := t.cost(settings[0], observable)
+	for _, s := range settings[1:] {
+		if c := t.cost(s, observable); c.PerIndependent.Mean < least.PerIndependent.Mean {
+			least = c
+		}
+	}
+	return least
+}
+
+// candidates returns the settings of a method that may be its best for an observable.
+func (t *timings) candidates(method string, size int, observable string) []setting {
+	if only := (setting{method: method}); !only.hybrid() {
+		return []setting{only}
+	}
+	return searchHMC(method, size, func(s setting) float64 {
+		cost := t.cost(s, observable)
+		// The bound of a chain that has never changed its sector depends on its length alone.
+		if cost.Bound && *t.chain(s).result.SectorChanges == 0 {
+			return math.Inf(1)
+		}
+		return float64(cost.PerIndependent.Mean)
+	})
 }
 
 // lengthen draws longer and longer chains, until τ_int is known well enough or time is up.
 func (t *timings) lengthen(c *timedChain) error {
-	// steady is long enough to average over the scheduler's noise, in seconds.
-	const steady, mostSamples = 0.25, 1e9
-	o := sampler.DefaultOptions()
-	o.Method, o.Leapfrog, o.TargetAcceptance, o.Seed, o.Threads = c.method, c.leapfrog, c.acceptance, t.options.Seed, 1
+	// A chain of this many seconds averages over the noise of the system's scheduler.
+	const leastSeconds = 0.25
+	o := c.options(t.options.Seed, 1)
 	o.Samples, o.BurnIn = 2048, shortBurnIn
 	for {
 		if err := c.run(t.draw, o); err != nil {
 			return err
 		}
-		seconds := c.seconds
-		factor, tau := max(float64(t.least)/float64(o.Samples), steady/seconds), 0.0
+		tau := 0.0
 		for _, e := range c.result.Observables {
 			if e.TauInt.Known() {
 				tau = max(tau, float64(e.TauInt))
 			}
 		}
+		// The chain should be longer by factor, and time allows it to be longer by room.
+		factor := max(float64(t.least)/float64(o.Samples), leastSeconds/c.seconds)
 		for _, name := range t.compared {
 			// A chain that has not moved has no τ_int, and is to be as long as it may.
-			e, relative := c.result.Observables[name], 1.0
+			relative := 1.0
+			e := c.result.Observables[name]
 			if e.TauIntError.Known() && !c.frozen() {
 				relative = float64(e.TauIntError / e.TauInt)
 			}
 			factor = max(factor, math.Pow(relative/t.options.Precision, 2))
 		}
-		room := min(t.options.Seconds/seconds, mostSamples/float64(o.Samples))
+		room := min(t.options.Seconds/c.seconds, mostSamples/float64(o.Samples))
 		if factor <= 1 || room < 2 {
 			return nil
 		}
 		o.Samples = int(float64(o.Samples) * min(1.5*factor, room, 64))
-		o.BurnIn = max(o.BurnIn, min(int(20*tau), o.Samples/c.result.Chains))
+		o.BurnIn = max(o.BurnIn, min(int(burnInTaus*tau), o.Samples/c.result.Chains))
 	}
 }
 
@@ -122,15 +158,18 @@ func (c *timedChain) run(draw drawChain, o sampler.Options) (err error) {
 // frozen reports whether a baseline has changed its sector too seldom for an estimate of τ_int.
 func (c *timedChain) frozen() bool {
 	const fewest = 200
-	return c.method != sampler.MethodIMH && c.result.SectorChanges != nil && *c.result.SectorChanges < fewest
+	return !c.weighted() && c.result.SectorChanges != nil && *c.result.SectorChanges < fewest
 }
 
 func (c *timedChain) cost(observable string) SamplerCost {
 	r := c.result
-	e, each := r.Observables[observable], stats.Number(c.seconds/float64(r.Samples))
-	independent := stats.Value{Mean: 2 * e.TauInt * each, Error: 2 * e.TauInt * each * hypot(c.timeError, e.TauIntError/e.TauInt)}
+	e := r.Observables[observable]
+	each := stats.Number(c.seconds / float64(r.Samples))
+	independent := stats.Value{Mean: 2 * e.TauInt * each}
+	independent.Error = independent.Mean * hypot(c.timeError, e.TauIntError/e.TauInt)
 	if c.frozen() {
-		// An independent sample takes a change of sector at the least. Their rate is below this one at 95 % confidence.
+		// Each independent sample needs at least one change of sector. The changes are a Poisson process,
+		// whose mean number is below most at 95 % confidence.
 		most := distuv.ChiSquared{K: float64(2**r.SectorChanges + 2)}.Quantile(0.95) / 2
 		independent = stats.Value{Mean: stats.Number(c.seconds / most)}
 	}

@@ -59,10 +59,12 @@ func TestStepCountsWhatRanksExchange(t *testing.T) {
 	}
 	for _, timing := range timings {
 		c := timing.Communication
-		if gradientAndLoss := float64(4*len(m.Weights) + 8*4); c.Bytes != gradientAndLoss || c.Seconds > c.SecondsWithWaiting {
+		gradientAndLoss := float64(4*len(m.Weights) + 8*4)
+		if c.Bytes != gradientAndLoss || c.Seconds > c.SecondsWithWaiting {
 			t.Errorf("communication %+v, want %g bytes", c, gradientAndLoss)
 		}
-		if timing.Steps != timings[0].Steps || !(timing.SecondsPerStep > 0 && timing.SecondsPerProposal > 0 && timing.SecondsPerSample > 0) {
+		shortest := min(timing.SecondsPerStep, timing.SecondsPerProposal, timing.SecondsPerSample)
+		if timing.Steps != timings[0].Steps || !(shortest > 0) {
 			t.Errorf("timing %+v", timing)
 		}
 	}
@@ -78,7 +80,7 @@ func TestRatesAreRelativeToTheCoresInUse(t *testing.T) {
 }
 
 func TestScalingFitsAKnownLawAndNotesWhatItSkips(t *testing.T) {
-	r, err := Scaling(ScalingOptions{Maps: []string{"dense"}, Devices: []string{"cpu"}, Log: io.Discard, Measure: func(flags []string) (*StepReport, error) {
+	measure := func(flags []string) (*StepReport, error) {
 		size, err := strconv.Atoi(flags[slices.Index(flags, "--size")+1])
 		if err != nil || size == 64 {
 			return nil, errors.New("too large")
@@ -86,13 +88,18 @@ func TestScalingFitsAKnownLawAndNotesWhatItSkips(t *testing.T) {
 		n := size * size
 		p := &StepReport{Theory: lattice.Theory{Dim: 2, Size: size}, Parameters: n * n, PeakMemory: 5}
 		// L = 4 is off the law, and outside the fit.
-		p.SecondsPerStep, p.SecondsPerProposal = math.Pow(float64(max(n, 64)), 1.5), float64(n)
+		p.SecondsPerStep = math.Pow(float64(max(n, 64)), 1.5)
+		p.SecondsPerProposal = float64(n)
 		return p, nil
-	}})
+	}
+	o := ScalingOptions{Maps: []string{"dense"}, Devices: []string{"cpu"}, Log: io.Discard, Measure: measure}
+	r, err := Scaling(o)
 	if err != nil {
 		t.Fatal(err)
 	}
-	for key, want := range map[string]float64{"seconds_per_step": 1.5, "seconds_per_proposal": 1, "peak_memory_bytes": 0, "parameters": 2} {
+	for key, want := range map[string]float64{
+		"seconds_per_step": 1.5, "seconds_per_proposal": 1, "peak_memory_bytes": 0, "parameters": 2,
+	} {
 		if got := float64(r.Curves[0].Exponents[key]); !(math.Abs(got-want) < 1e-9) {
 			t.Errorf("%s grows as N^%g, want %g", key, got, want)
 		}

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math"
 	"os"
 	"runtime"
 	"slices"
@@ -24,9 +25,11 @@ import (
 // each tensor of the gradient relative to that tensor's norm. Both sides round in float32.
 const lossTolerance, gradientTolerance = 1e-5, 1e-3
 
-// A peer whose name has this ending rounds its factors to bfloat16. It may differ by that
-// rounding in the loss, and in the gradient by as much as the conformance suite allows.
-const rounded, rounding = "-bf16", 1.0 / (1 << simd.BFloatBits)
+// A peer whose name has this ending rounds its factors to bfloat16.
+const rounded = "-bf16"
+
+// Such a peer may differ by this rounding in the loss, and in the gradient by as much as the conformance suite allows.
+const rounding = 1.0 / (1 << simd.BFloatBits)
 
 // outcome is one implementation's result. The Python peers print it as JSON.
 type outcome struct {
@@ -94,14 +97,16 @@ func compare(p *problem, peers []string, asJSON bool) (err error) {
 		}
 		o, err := run(name)
 		if err == nil {
-			outcomes, err = append(outcomes, o), o.agrees(ours, p.size*p.size, strings.HasSuffix(name, rounded))
+			outcomes = append(outcomes, o)
+			err = o.agrees(ours, p.size*p.size, strings.HasSuffix(name, rounded))
 		}
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", name, err))
 		}
 	}
 	if asJSON {
-		err = json.NewEncoder(os.Stdout).Encode(map[string]any{"processor": machine.Processor(), "threads": p.threads, "results": outcomes})
+		report := map[string]any{"processor": machine.Processor(), "threads": p.threads, "results": outcomes}
+		err = json.NewEncoder(os.Stdout).Encode(report)
 	} else {
 		p.print(outcomes)
 	}
@@ -113,7 +118,7 @@ func (o outcome) agrees(ours outcome, sites int, rounds bool) error {
 	if rounds {
 		inLoss, inGradient = rounding, 32*rounding
 	}
-	if gap := max(o.Loss-ours.Loss, ours.Loss-o.Loss); !(gap <= inLoss*float64(sites)) {
+	if !(math.Abs(o.Loss-ours.Loss) <= inLoss*float64(sites)) {
 		return fmt.Errorf("its loss is %.8g and trimap's %.8g", o.Loss, ours.Loss)
 	}
 	if !(o.GradientError <= inGradient) {
@@ -123,14 +128,16 @@ func (o outcome) agrees(ours outcome, sites int, rounds bool) error {
 }
 
 func (p *problem) print(outcomes []outcome) {
-	fmt.Printf("%s\n%s; batch %d\n%d threads of %s\n\n", p.model.Theory, p.model.Spec, p.batch, p.threads, cmp.Or(machine.Processor(), runtime.GOARCH))
+	fmt.Printf("%s\n%s; batch %d\n", p.model.Theory, p.model.Spec, p.batch)
+	fmt.Printf("%d threads of %s\n\n", p.threads, machine.Processor())
 	t := table.New("implementation", "step (ms)", "× trimap", "steps timed", "loss", "gradient differs by")
 	for i, o := range outcomes {
 		difference := ""
 		if i > 0 {
 			difference = fmt.Sprintf("%.1e", o.GradientError)
 		}
-		t.Add(o.Name, fmt.Sprintf("%.1f", 1000*o.Seconds), fmt.Sprintf("%.1f", o.Seconds/outcomes[0].Seconds), o.Steps, fmt.Sprintf("%.5f", o.Loss), difference)
+		t.Add(o.Name, fmt.Sprintf("%.1f", 1000*o.Seconds), fmt.Sprintf("%.1f", o.Seconds/outcomes[0].Seconds),
+			o.Steps, fmt.Sprintf("%.5f", o.Loss), difference)
 	}
 	t.Print(os.Stdout)
 }

@@ -18,7 +18,10 @@ func TestAPeerMustAgree(t *testing.T) {
 	if err := peer.agrees(ours, 4, false); err != nil {
 		t.Error(err)
 	}
-	for _, wrong := range []outcome{{Loss: ours.Loss + 1e-3}, {Loss: math.NaN()}, {Loss: ours.Loss, GradientError: 0.01}, {Loss: ours.Loss, GradientError: math.NaN()}} {
+	for _, wrong := range []outcome{
+		{Loss: ours.Loss + 1e-3}, {Loss: math.NaN()},
+		{Loss: ours.Loss, GradientError: 0.01}, {Loss: ours.Loss, GradientError: math.NaN()},
+	} {
 		if wrong.agrees(ours, 4, false) == nil {
 			t.Errorf("%+v passed", wrong)
 		}

@@ -78,12 +78,13 @@ func (p *problem) runRounded(string) (outcome, error) {
 	return o, err
 }
 
-// distance is that of a gradient from trimap's, relative to its norm.
+// distance is that of a gradient from trimap's, relative to the norm of trimap's.
 func (p *problem) distance(gradient []float32) float64 {
 	var gap, norm float64
 	for i, x := range gradient {
 		ours := float64(p.gradient[i])
-		gap, norm = gap+(float64(x)-ours)*(float64(x)-ours), norm+ours*ours
+		gap += (float64(x) - ours) * (float64(x) - ours)
+		norm += ours * ours
 	}
 	return math.Sqrt(gap / norm)
 }
@@ -133,10 +134,12 @@ func (p *problem) runPython(name string) (o outcome, err error) {
 	if name == "jax" {
 		script = "jax_peer.py"
 	}
-	cmd := exec.Command(p.python, filepath.Join(p.scripts, script), name, p.dir, fmt.Sprint(p.threads), fmt.Sprint(p.seconds))
+	cmd := exec.Command(p.python, filepath.Join(p.scripts, script),
+		name, p.dir, fmt.Sprint(p.threads), fmt.Sprint(p.seconds))
 	// By default glibc returns every large tensor to the kernel, and a step would
 	// then be spent on page faults. These settings are in the peers' favour.
-	cmd.Env = append(os.Environ(), "MALLOC_MMAP_MAX_=0", "MALLOC_TRIM_THRESHOLD_=17179869184", "MALLOC_ARENA_MAX=1", "JAX_PLATFORMS=cpu")
+	cmd.Env = append(os.Environ(),
+		"MALLOC_MMAP_MAX_=0", "MALLOC_TRIM_THRESHOLD_=17179869184", "MALLOC_ARENA_MAX=1", "JAX_PLATFORMS=cpu")
 	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
 	if err == nil {

@@ -10,6 +10,7 @@ import (
 	"trimap/internal/figure"
 	"trimap/internal/table"
 	"trimap/kernels"
+	"trimap/lattice"
 	"trimap/model"
 	"trimap/ordering"
 )
@@ -29,9 +30,11 @@ type comparison struct {
 
 func newComparison(name string) *comparison {
 	c := &comparison{
-		curves:  table.New("map", "seed", "step", "ess", "ess_error", "loss"),
-		finals:  table.New("map", "seed", "mean_context", "parameters", "steps", "batch", "proposals", "ess", "batch_ess", "loss"),
-		summary: table.New("map", "mean set", "parameters", "seeds", "ESS of fresh proposals", "ESS of the last batches", "loss"),
+		curves: table.New("map", "seed", "step", "ess", "ess_error", "loss"),
+		finals: table.New("map", "seed", "mean_context", "parameters", "steps", "batch",
+			"proposals", "ess", "batch_ess", "loss"),
+		summary: table.New("map", "mean set", "parameters", "seeds",
+			"ESS of fresh proposals", "ESS of the last batches", "loss"),
 	}
 	c.data = map[string]*table.Table{name + ".csv": c.finals, name + "-curves.csv": c.curves}
 	c.summaries = []*table.Table{c.summary}
@@ -45,22 +48,37 @@ func (c *comparison) add(r *run, v variant, label string) (figure.Series, error)
 		c.warnings = append(c.warnings, fmt.Sprintf("%s has no finished training, and is left out", label))
 		return figure.Series{}, err
 	}
-	m, err := model.Load(done[0].path(modelFile))
+	m, err := model.Load(done[0].Path(modelFile))
 	if err != nil {
 		return figure.Series{}, err
 	}
-	parameters, context, shown := len(m.Weights), math.NaN(), "–"
+	context, shown := math.NaN(), "–"
 	if mean := kernels.MeanContext(m.Plan); mean > 0 {
 		context, shown = mean, fmt.Sprintf("%.1f", mean)
 	}
+	var fresh, batch, loss []float64
+	for i, t := range done {
+		steps := t.Options.Steps
+		last := steps - max(1, steps/20)
+		fresh = append(fresh, t.finalESS[0])
+		batch = append(batch, stat.Mean(t.ess[last:], nil))
+		loss = append(loss, stat.Mean(t.loss[last:], nil))
+		c.finals.Add(v.name, t.Options.Seed, context, len(m.Weights), steps, t.Options.Batch,
+			t.Proposals, fresh[i], batch[i], loss[i])
+	}
+	c.summary.Add(label, shown, len(m.Weights), len(done),
+		overSeeds("%.3f", fresh), overSeeds("%.3f", batch), overSeeds("%.2f", loss))
+	return c.curve(v, done), nil
+}
 
+// curve averages the ESS of the batches over runs of steps, and over the trainings of a map.
+func (c *comparison) curve(v variant, done []*training) figure.Series {
 	steps := done[0].Options.Steps
 	points := min(steps, max(10, min(curvePoints, steps/30)))
 	curve := figure.Series{
 		Name: v.label, X: make([]float64, points), Y: make([]float64, points),
 		Low: slices.Repeat([]float64{1}, points), High: make([]float64, points),
 	}
-	var fresh, batch, loss []float64
 	for _, t := range done {
 		for i := range points {
 			from, to := i*steps/points, (i+1)*steps/points
@@ -69,17 +87,13 @@ func (c *comparison) add(r *run, v variant, label string) (figure.Series, error)
 			if to-from > 1 {
 				sem = stat.StdErr(spread, float64(to-from))
 			}
-			curve.X[i], curve.Y[i] = float64(from+to+1)/2, curve.Y[i]+mean/float64(len(done))
+			curve.X[i] = float64(from+to+1) / 2
+			curve.Y[i] += mean / float64(len(done))
 			curve.Low[i], curve.High[i] = min(curve.Low[i], mean-sem), max(curve.High[i], mean+sem)
-			c.curves.Add(v.name(), t.Options.Seed, curve.X[i], mean, sem, stat.Mean(t.loss[from:to], nil))
+			c.curves.Add(v.name, t.Options.Seed, curve.X[i], mean, sem, stat.Mean(t.loss[from:to], nil))
 		}
-		last := steps - max(1, steps/20)
-		batchESS, batchLoss := stat.Mean(t.ess[last:], nil), stat.Mean(t.loss[last:], nil)
-		fresh, batch, loss = append(fresh, t.finalESS[0]), append(batch, batchESS), append(loss, batchLoss)
-		c.finals.Add(v.name(), t.Options.Seed, context, parameters, steps, t.Options.Batch, t.Proposals, t.finalESS[0], batchESS, batchLoss)
 	}
-	c.summary.Add(label, shown, parameters, len(done), overSeeds("%.3f", fresh), overSeeds("%.3f", batch), overSeeds("%.2f", loss))
-	return curve, nil
+	return curve
 }
 
 // overSeeds writes the mean, and the range if there are several values.
@@ -92,7 +106,9 @@ func overSeeds(format string, values []float64) string {
 }
 
 func essChart(title string) figure.Chart {
-	return figure.Chart{Title: title, X: figure.Axis{Label: "training step"}, Y: figure.Axis{Label: "ESS of a batch", Max: 1}}
+	return figure.Chart{
+		Title: title, X: figure.Axis{Label: "training step"}, Y: figure.Axis{Label: "ESS of a batch", Max: 1},
+	}
 }
 
 // describe says how a map was trained.
@@ -103,12 +119,14 @@ func (r *run) describe(v variant) string {
 }
 
 func (r *run) tableNote(v variant) string {
-	return fmt.Sprintf("The table gives the mean over seeds and their range, for %d fresh proposals and for the last 5 %% of the steps. "+
-		"The loss is the mean of S − log det: the lower, the smaller the KL divergence.", r.training(v, r.Seed).Proposals)
+	const note = "The table gives the mean over seeds and their range, for %d fresh proposals and for the last " +
+		"5 %% of the steps. The loss is the mean of S − log det: the lower, the smaller the KL divergence."
+	return fmt.Sprintf(note, r.training(v, r.Seed).Proposals)
 }
 
 func (r *run) orderings() (*section, error) {
-	c, maps := newComparison("orderings"), r.orderingMaps()
+	c := newComparison("orderings")
+	maps := r.orderingMaps()
 	var charts []figure.Chart
 	top := 0.1
 	for group := range slices.Chunk(maps, len(orderNames)) {
@@ -120,8 +138,10 @@ func (r *run) orderings() (*section, error) {
 			}
 			// Each pair of neighbours counts once, so the mean is the same in every panel.
 			mean := ordering.EstimateContext(r.Theory.Lattice(), v.spec.Ordering, v.spec.Neighbors)
-			curve.Name, curve.Color = fmt.Sprintf("%s (mean set %.3g)", v.label, mean), figure.Nth(i)
-			chart.Series, top = append(chart.Series, curve), slices.Max(append(curve.High, top))
+			curve.Name = fmt.Sprintf("%s (mean set %.3g)", v.label, mean)
+			curve.Color = figure.Nth(i)
+			chart.Series = append(chart.Series, curve)
+			top = slices.Max(append(curve.High, top))
 		}
 		charts = append(charts, chart)
 	}
@@ -139,7 +159,8 @@ func (r *run) orderings() (*section, error) {
 var parameterSizes = []int{4, 8, 16, 32, 64}
 
 func (r *run) architectures() (*section, error) {
-	c, maps := newComparison("architectures"), r.architectureMaps()
+	c := newComparison("architectures")
+	maps := r.architectureMaps()
 	chart := essChart("")
 	counts := figure.Chart{X: figure.Axis{Label: "sites N", Log: true}, Y: figure.Axis{Label: "parameters", Log: true}}
 	c.data["parameters.csv"] = table.New("map", "size", "sites", "parameters")
@@ -156,17 +177,34 @@ func (r *run) architectures() (*section, error) {
 			if err != nil {
 				return nil, err
 			}
-			count.X, count.Y = append(count.X, float64(size*size)), append(count.Y, float64(n))
-			c.data["parameters.csv"].Add(v.name(), size, size*size, n)
+			count.Add(float64(size*size), float64(n))
+			c.data["parameters.csv"].Add(v.name, size, size*size, n)
 		}
 		curve.Color = count.Color
-		chart.Series, counts.Series = append(chart.Series, curve), append(counts.Series, count)
+		chart.Series = append(chart.Series, curve)
+		counts.Series = append(counts.Series, count)
 	}
-	c.text = fmt.Sprintf("The triangular maps have %s. RealNVP has 8 coupling layers with %s. The multiscale map is not in the paper, and has %s. %s",
-		r.describe(maps[0]), r.describe(maps[1]), r.describe(maps[5]), r.tableNote(maps[0]))
+	const text = "The triangular maps have %s. RealNVP has 8 coupling layers with %s. " +
+		"The multiscale map is not in the paper, and has %s. %s"
+	const countNote = "Parameter counts in two dimensions. The first-order and second-order maps nearly coincide."
+	c.text = fmt.Sprintf(text, r.describe(maps[0]), r.describe(maps[1]), r.describe(maps[5]), r.tableNote(maps[0]))
 	c.figures = []namedFigure{
 		{"architectures", curveNote, figure.New(chart)},
-		{"parameters", "Parameter counts in two dimensions. The first-order and second-order maps nearly coincide.", figure.New(counts)},
+		{"parameters", countNote, figure.New(counts)},
 	}
 	return &c.section, nil
+}
+
+// countParameters builds a map's plan to count them, unless the map is very large. Only the paper's
+// maps become so large here, and their estimate is a count up to 4,096 sites.
+func countParameters(t lattice.Theory, s model.Spec) (int64, error) {
+	const mostBuilt = 1e6
+	if estimate := model.EstimateParameters(t, s); estimate > mostBuilt {
+		return estimate, nil
+	}
+	plan, err := model.NewPlan(t, s)
+	if err != nil {
+		return 0, err
+	}
+	return int64(plan.Parameters()), nil
 }

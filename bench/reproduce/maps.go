@@ -2,25 +2,20 @@ package reproduce
 
 import (
 	"fmt"
-	"strings"
 
 	"trimap/graph"
+	"trimap/internal/rundir"
 	"trimap/model"
 	"trimap/ordering"
 )
 
-// variant is a map under the name that a figure gives it.
+// variant is one of the maps that the experiments train.
 type variant struct {
-	label string
-	spec  model.Spec
-}
-
-// name is the same in every experiment.
-func (v variant) name() string {
-	if v.spec.Map != model.Paper {
-		return v.spec.Map
-	}
-	return strings.Join([]string{v.spec.Ordering, v.spec.Neighbors}, "-")
+	// label is what a figure calls it. name is the same in every experiment, and names its files.
+	label, name string
+	spec        model.Spec
+	// quickLR multiplies its learning rate in a quick run, which has too few steps for the paper's small rates.
+	quickLR float64
 }
 
 var (
@@ -28,14 +23,15 @@ var (
 	orderNames    = []string{"first order", "second order", "third order"}
 )
 
-func (r *run) defaultMap(label, name string) variant {
+func (r *run) defaultMap(label, name string, quickLR float64) variant {
 	spec, _ := model.DefaultSpec(name, r.Theory) // Validate has checked the theory
-	return variant{label, spec}
+	return variant{label, name, spec, quickLR}
 }
 
-func (r *run) paperMap(label, name, neighbors string) variant {
-	v := r.defaultMap(label, model.Paper)
-	v.spec.Ordering, v.spec.Neighbors = name, neighbors
+func (r *run) paperMap(label, order, neighbors string) variant {
+	v := r.defaultMap(label, model.Paper, 3)
+	v.name = order + "-" + neighbors
+	v.spec.Ordering, v.spec.Neighbors = order, neighbors
 	if r.Quick {
 		v.spec.Layers, v.spec.Hidden, v.spec.Quadrature = 2, 16, 7
 	}
@@ -54,11 +50,11 @@ func (r *run) orderingMaps() (maps []variant) {
 func (r *run) architectureMaps() []variant {
 	return []variant{
 		r.paperMap("dense lexicographic", ordering.Lexicographic, "dense"),
-		r.defaultMap("RealNVP", model.RealNVP),
+		r.defaultMap("RealNVP", model.RealNVP, 3),
 		r.paperMap("max-min, first order", ordering.MaxMin, "1"),
 		r.paperMap("max-min, second order", ordering.MaxMin, "2"),
 		r.paperMap("max-min, exact", ordering.MaxMin, "exact"),
-		r.defaultMap("multiscale", model.Multiscale),
+		r.defaultMap("multiscale", model.Multiscale, 1),
 	}
 }
 
@@ -71,15 +67,16 @@ func (r *run) training(v variant, seed uint64) *training {
 	s := settings{Theory: r.Theory, Spec: v.spec, Options: graph.DefaultOptions(r.Theory, v.spec), Proposals: 50000}
 	s.Options.Seed = seed
 	if r.Quick {
-		s.Options.Steps, s.Options.Batch, s.Proposals = min(s.Options.Steps, 600), min(s.Options.Batch, 128), 5000
-		if v.spec.Map != model.Multiscale {
-			s.Options.LR *= 3
-		}
+		s.Options.Steps = min(s.Options.Steps, 600)
+		s.Options.Batch = min(s.Options.Batch, 128)
+		s.Options.LR *= v.quickLR
+		s.Proposals = 5000
 	}
 	if r.Steps != 0 {
 		s.Options.Steps = r.Steps
 	}
-	return &training{settings: s, dir: r.path(fmt.Sprintf("trainings/%s-seed%d", v.name(), seed))}
+	dir := r.folder.Path(fmt.Sprintf("trainings/%s-seed%d", v.name, seed))
+	return &training{settings: s, Folder: rundir.Folder{Dir: dir}}
 }
 
 // finished returns the finished trainings of a map, in the order of their seeds.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"trimap/internal/figure"
+	"trimap/internal/split"
 	"trimap/lattice"
 	"trimap/ordering"
 )
@@ -19,7 +20,7 @@ type Pattern struct {
 
 // NewPattern builds the pattern of the named ordering and kind of set.
 func NewPattern(l lattice.Lattice, name, neighbors string) (p Pattern, err error) {
-	p.Lattice, p.name, p.neighbors = l, name, neighbors
+	p = Pattern{Lattice: l, name: name, neighbors: neighbors}
 	if p.Order, err = ordering.Order(l, name); err == nil {
 		p.Contexts, err = ordering.Contexts(l, p.Order, neighbors)
 	}
@@ -29,7 +30,8 @@ func NewPattern(l lattice.Lattice, name, neighbors string) (p Pattern, err error
 // size returns the number of dependencies and the largest set.
 func (p Pattern) size() (total, largest int) {
 	for _, context := range p.Contexts {
-		total, largest = total+len(context), max(largest, len(context))
+		total += len(context)
+		largest = max(largest, len(context))
 	}
 	return total, largest
 }
@@ -65,9 +67,10 @@ const (
 // matrix draws the dependencies: row j marks the positions that j conditions on.
 // far names those that are not nearest neighbours.
 func (p Pattern) matrix(title, far string) figure.Matrix {
-	n, positions, neighbors, degree := len(p.Order), p.positions(), p.Lattice.Neighbors(), 2*p.Lattice.Dim
-	stride := (n + mostCells - 1) / mostCells
-	side := (n + stride - 1) / stride
+	positions := p.positions()
+	neighbors, degree := p.Lattice.Neighbors(), 2*p.Lattice.Dim
+	stride := split.CeilDiv(len(p.Order), mostCells)
+	side := split.CeilDiv(len(p.Order), stride)
 	cells := make([]float64, side*side)
 	for j, site := range p.Order {
 		row := cells[j/stride*side:]
@@ -82,8 +85,13 @@ func (p Pattern) matrix(title, far string) figure.Matrix {
 		}
 	}
 	return figure.Matrix{
-		Title: title, X: "position of the past site", Y: "position of the site", Columns: side, Values: cells, Stride: stride,
-		Classes: []figure.Class{{Name: far, Color: figure.Orange}, {Name: "nearest neighbour", Color: figure.Blue}, {Name: "the site itself", Color: figure.Grey}},
+		Title: title, X: "position of the past site", Y: "position of the site",
+		Columns: side, Values: cells, Stride: stride,
+		Classes: []figure.Class{
+			{Name: far, Color: figure.Orange},
+			{Name: "nearest neighbour", Color: figure.Blue},
+			{Name: "the site itself", Color: figure.Grey},
+		},
 	}
 }
 
@@ -105,6 +113,10 @@ func (p Pattern) plane(title string, j int) figure.Matrix {
 	}
 	return figure.Matrix{
 		Title: title, X: "x₀", Y: "x₁", Columns: width, Values: cells,
-		Classes: []figure.Class{{Name: "past", Color: figure.Sky}, {Name: "conditioned on", Color: figure.Red}, {Name: "the site", Color: figure.Black}},
+		Classes: []figure.Class{
+			{Name: "past", Color: figure.Sky},
+			{Name: "conditioned on", Color: figure.Red},
+			{Name: "the site", Color: figure.Black},
+		},
 	}
 }

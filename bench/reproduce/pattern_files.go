@@ -21,10 +21,14 @@ func (p Pattern) Save(dir string) error {
 		return err
 	}
 	var maps figure.Figure
+	inPlane := func(site int32) bool {
+		x := p.Lattice.Coords(int(site))
+		return x[2] == 0 && x[3] == 0
+	}
 	for _, share := range []float64{0.14, 0.4, 0.8} {
 		j := int(share * float64(len(p.Order)))
-		for x := p.Lattice.Coords(int(p.Order[j])); x[2]+x[3] > 0; x = p.Lattice.Coords(int(p.Order[j])) {
-			j-- // back to the plane that is drawn, which holds position 0
+		for !inPlane(p.Order[j]) {
+			j-- // This ends, since position 0 lies in the plane that is drawn.
 		}
 		maps.Panels = append(maps.Panels, p.plane(fmt.Sprintf("position %d", j), j))
 	}
@@ -56,15 +60,15 @@ func (p Pattern) WriteJSON(w io.Writer) error {
 
 // Print sums the pattern up, and lists its first sets.
 func (p Pattern) Print(w io.Writer) {
-	name, neighbors := p.name, p.neighbors
 	l, n := p.Lattice, len(p.Order)
 	total, largest := p.size()
-	t := table.New("ordering", fmt.Sprintf("%s, D = %d, L = %d, %d sites", name, l.Dim, l.Size, n))
-	t.Add("neighbors", neighbors)
-	t.Add("conditioning sets", fmt.Sprintf("mean %.2f, largest %d, %d dependencies in all", float64(total)/float64(n), largest, total))
-	fill := ordering.EstimateContext(l, name, "exact")*float64(n) - float64(bonds(l))
+	t := table.New("ordering", fmt.Sprintf("%s, D = %d, L = %d, %d sites", p.name, l.Dim, l.Size, n))
+	t.Add("neighbors", p.neighbors)
+	mean := float64(total) / float64(n)
+	t.Add("conditioning sets", fmt.Sprintf("mean %.2f, largest %d, %d dependencies in all", mean, largest, total))
+	fill := ordering.EstimateContext(l, p.name, "exact")*float64(n) - float64(bonds(l))
 	switch {
-	case neighbors == "exact":
+	case p.neighbors == "exact":
 		t.Add("fill-in", fmt.Sprintf("%d beyond the %d bonds", total-bonds(l), bonds(l)))
 	case n <= 4096: // up to here the estimate is a count
 		t.Add("fill-in if exact", fmt.Sprintf("%.0f beyond the %d bonds", max(fill, 0), bonds(l)))

@@ -60,16 +60,17 @@ type namedFigure struct {
 // report writes the chosen experiments. The page also takes in those that
 // earlier runs left in the folder, so that --only adds to it.
 func (r *run) report() (*Result, error) {
-	result := &Result{Theory: r.Theory, Quick: r.Quick, Report: r.path(reportFile), Warnings: []string{}}
+	result := &Result{Theory: r.Theory, Quick: r.Quick, Report: r.folder.Path(reportFile), Warnings: []string{}}
 	page := figure.Page{Title: "Neural triangular transport maps: the paper's experiments"}
 	page.Text(fmt.Sprintf("%s, with %s.", r.Theory, r.Theory.Formula()))
 	page.Text(actionNote)
 	if r.Quick {
-		page.Warning("This is the quick version, with small networks and short trainings. Its numbers are not those of the paper's settings.")
+		page.Warning("This is the quick version, with small networks and short trainings. " +
+			"Its numbers are not those of the paper's settings.")
 	}
 	var sections []*section
 	for _, e := range experiments {
-		if !r.chose(e) && !r.has(e.name+".csv") {
+		if !r.chose(e) && !r.folder.Has(e.name+".csv") {
 			continue
 		}
 		s, err := e.write(r)
@@ -87,7 +88,8 @@ func (r *run) report() (*Result, error) {
 			for _, t := range s.summaries {
 				summary.Tables = append(summary.Tables, Table(*t))
 			}
-			result.Experiments, result.Warnings = append(result.Experiments, summary), append(result.Warnings, s.warnings...)
+			result.Experiments = append(result.Experiments, summary)
+			result.Warnings = append(result.Warnings, s.warnings...)
 		}
 	}
 	// Nothing is written until all is computed: a stopped run must not look done.
@@ -99,8 +101,9 @@ func (r *run) report() (*Result, error) {
 	return result, page.Save(result.Report)
 }
 
-const actionNote = "The paper calls L = 8, m² = −4, λ = 8 the symmetric phase. That holds in the albergo spelling of the action, " +
-	"which is therefore the default here. Under the paper's own Eq. 1, the standard spelling, the point lies deep in the broken phase."
+const actionNote = "The paper calls L = 8, m² = −4, λ = 8 the symmetric phase. " +
+	"That holds in the albergo spelling of the action, which is therefore the default here. " +
+	"Under the paper's own Eq. 1, the standard spelling, the point lies deep in the broken phase."
 
 func (s *section) addTo(page *figure.Page) {
 	page.Text(s.text)
@@ -117,12 +120,12 @@ func (s *section) addTo(page *figure.Page) {
 
 func (s *section) save(r *run) error {
 	for _, f := range s.figures {
-		if err := f.Save(r.path(f.name)); err != nil {
+		if err := f.Save(r.folder.Path(f.name)); err != nil {
 			return err
 		}
 	}
 	for name, t := range s.data {
-		if err := t.Save(r.path(name)); err != nil {
+		if err := t.Save(r.folder.Path(name)); err != nil {
 			return err
 		}
 	}

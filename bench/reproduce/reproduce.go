@@ -11,13 +11,13 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/rundir"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/model"
@@ -72,6 +72,7 @@ type run struct {
 	Options
 	ctx     context.Context
 	backend kernels.Backend
+	folder  rundir.Folder
 }
 
 // Validate refuses unknown names, and settings outside their limits.
@@ -86,8 +87,8 @@ func (o Options) Validate() error {
 		}
 	}
 	for _, name := range o.Maps {
-		if name != model.Paper && name != model.RealNVP && name != model.Multiscale {
-			return fault.Flag("maps", name, "must be paper, realnvp or multiscale")
+		if known := []string{model.Paper, model.RealNVP, model.Multiscale}; !slices.Contains(known, name) {
+			return fault.Flag("maps", name, "must be %s", fault.OneOf(known))
 		}
 	}
 	if o.Seeds < 1 || o.Seeds > maxSeeds {
@@ -140,11 +141,12 @@ func Run(ctx context.Context, b kernels.Backend, o Options) (*Result, error) {
 	if o.Log == nil {
 		o.Log = io.Discard
 	}
-	r := &run{o, ctx, b}
+	r := &run{o, ctx, b, rundir.Folder{Dir: o.Dir}}
 	for _, v := range r.needed() {
 		t := r.training(v, o.Seed)
-		if err := graph.CheckMemory(b, model.Outline(t.Theory, t.Spec), t.Options.Batch, 1); err != nil && !o.ReportOnly {
-			return nil, fmt.Errorf("%s: %w", v.name(), err)
+		err := graph.CheckMemory(b, model.Outline(t.Theory, t.Spec), t.Options.Batch, 1)
+		if err != nil && !o.ReportOnly {
+			return nil, fmt.Errorf("%s: %w", v.name, err)
 		}
 	}
 	var queue []*training
@@ -152,7 +154,8 @@ func Run(ctx context.Context, b kernels.Backend, o Options) (*Result, error) {
 		for _, v := range r.needed() {
 			t := r.training(v, o.Seed+seed)
 			if o.Restart && !o.ReportOnly {
-				if err := t.discard(); err != nil {
+				// The curve goes first, since it is what claims the other files.
+				if err := t.Remove(curveFile, checkpointFile, modelFile); err != nil {
 					return nil, err
 				}
 			}
@@ -164,18 +167,11 @@ func Run(ctx context.Context, b kernels.Backend, o Options) (*Result, error) {
 	}
 	for i, t := range queue {
 		if !o.ReportOnly && !t.finished() {
-			label := fmt.Sprintf("[%d/%d] %s", i+1, len(queue), filepath.Base(t.dir))
+			label := fmt.Sprintf("[%d/%d] %s", i+1, len(queue), filepath.Base(t.Dir))
 			if err := t.complete(ctx, b, o.Log, label); err != nil {
 				return nil, err
 			}
 		}
 	}
 	return r.report()
-}
-
-func (r *run) path(name string) string { return filepath.Join(r.Dir, name) }
-
-func (r *run) has(name string) bool {
-	_, err := os.Stat(r.path(name))
-	return err == nil
 }

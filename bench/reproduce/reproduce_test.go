@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"trimap/internal/fault"
+	"trimap/internal/rundir"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -78,7 +79,9 @@ func TestEveryExperiment(t *testing.T) {
 	if trainings, _ := os.ReadDir(filepath.Join(o.Dir, "trainings")); len(trainings) != 13 {
 		t.Errorf("%d trainings, want the 13 distinct maps once each", len(trainings))
 	}
-	for name, want := range map[string]int{"orderings.csv": 9, "architectures.csv": 6, "errors.csv": 28, "dependencies.csv": 85 + 59 + 59 + 3*32} {
+	for name, want := range map[string]int{
+		"orderings.csv": 9, "architectures.csv": 6, "errors.csv": 28, "dependencies.csv": 85 + 59 + 59 + 3*32,
+	} {
 		if got := len(rows(t, o, name)); got != want {
 			t.Errorf("%s has %d rows, want %d", name, got, want)
 		}
@@ -89,15 +92,19 @@ func TestEveryExperiment(t *testing.T) {
 			t.Errorf("%s is listed with %s parameters, not those of its file (%v)", row["map"], row["parameters"], err)
 		}
 	}
+	at := run{Options: o}
+	at.Theory.Size = 4
+	specs := map[string]model.Spec{}
+	for _, v := range at.architectureMaps() {
+		specs[v.name] = v.spec
+	}
 	for _, row := range rows(t, o, "parameters.csv") {
-		at := run{Options: o}
-		at.Theory.Size = 4
-		maps := at.architectureMaps()
-		if row["size"] == "4" {
-			m, err := model.New(at.Theory, maps[slices.IndexFunc(maps, func(v variant) bool { return v.name() == row["map"] })].spec, 1)
-			if err != nil || row["parameters"] != strconv.Itoa(len(m.Weights)) {
-				t.Errorf("%s is plotted with %s parameters, not those of a built map (%v)", row["map"], row["parameters"], err)
-			}
+		if row["size"] != "4" {
+			continue
+		}
+		m, err := model.New(at.Theory, specs[row["map"]], 1)
+		if err != nil || row["parameters"] != strconv.Itoa(len(m.Weights)) {
+			t.Errorf("%s is plotted with %s parameters, unlike a built map (%v)", row["map"], row["parameters"], err)
 		}
 	}
 	if figures := bytes.Count(read(t, o, reportFile), []byte("<svg ")); figures != 6 {
@@ -107,7 +114,8 @@ func TestEveryExperiment(t *testing.T) {
 	for _, row := range rows(t, o, "errors.csv") {
 		mean, _ := strconv.ParseFloat(row["mean"], 64)
 		bar, _ := strconv.ParseFloat(row["gamma_error"], 64)
-		if row["observable"] == lattice.ActionDensity && row["samples"] == "20000" && !(math.Abs(mean-0.5) < 4*bar && bar < 0.02) {
+		checked := row["observable"] == lattice.ActionDensity && row["samples"] == "20000"
+		if checked && !(math.Abs(mean-0.5) < 4*bar && bar < 0.02) {
 			t.Errorf("%s gives an energy of %g ± %g", row["method"], mean, bar)
 		}
 	}
@@ -152,7 +160,8 @@ func TestAStoppedRunContinuesWhereItWas(t *testing.T) {
 	if _, err := Run(rest, backend(t), o); err != nil {
 		t.Fatalf("the remaining steps were not enough: %v", err)
 	}
-	for _, name := range []string{"orderings.csv", "orderings-curves.csv", "trainings/lexicographic-2-seed2/" + modelFile} {
+	const resumedModel = "trainings/lexicographic-2-seed2/" + modelFile
+	for _, name := range []string{"orderings.csv", "orderings-curves.csv", resumedModel} {
 		if !bytes.Equal(read(t, o, name), read(t, whole, name)) {
 			t.Errorf("%s differs from an unbroken run's", name)
 		}
@@ -196,14 +205,15 @@ func TestBadOptions(t *testing.T) {
 }
 
 func TestCurveOfFormat1Opens(t *testing.T) {
-	stored := &training{dir: "testdata"}
+	stored := &training{Folder: rundir.Folder{Dir: "testdata"}}
 	stored.Theory = lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 3, Mass2: 2}
 	stored.Spec = model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 2}
 	stored.Options.Steps, stored.Proposals = 2, 10
 	if err := stored.load(); err != nil {
 		t.Fatal(err)
 	}
-	if got := slices.Concat(stored.ess, stored.loss, stored.finalESS); !slices.Equal(got, []float64{0.25, 0.5, 9, 8, 0.375}) {
+	got := slices.Concat(stored.ess, stored.loss, stored.finalESS)
+	if !slices.Equal(got, []float64{0.25, 0.5, 9, 8, 0.375}) {
 		t.Errorf("read %v", got)
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"trimap/graph"
 	"trimap/internal/fault"
 	"trimap/internal/progress"
+	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -44,29 +45,17 @@ type settings struct {
 // training is one map trained from one seed.
 type training struct {
 	settings
-	dir string
+	rundir.Folder
 
 	ess, loss []float64 // of each step's batch
 	finalESS  []float64 // of fresh proposals; one value once finished
 }
 
-func (t *training) path(name string) string { return filepath.Join(t.dir, name) }
-
 func (t *training) finished() bool { return len(t.finalESS) > 0 }
-
-// discard removes the curve first, since that is what claims the others.
-func (t *training) discard() error {
-	for _, name := range []string{curveFile, checkpointFile, modelFile} {
-		if err := os.Remove(t.path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	return nil
-}
 
 // load reads what an earlier run left, if anything, and refuses other settings.
 func (t *training) load() error {
-	path := t.path(curveFile)
+	path := t.Path(curveFile)
 	f, err := store.Load(path, curveFormat)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -77,10 +66,12 @@ func (t *training) load() error {
 	if err := f.JSON("settings", &stored); err != nil {
 		return f.Invalid(path, err)
 	}
-	for _, pair := range [][2]any{{stored.Theory, t.Theory}, {stored.Spec, t.Spec}, {stored.Options, t.Options}, {stored.Proposals, t.Proposals}} {
-		if pair[0] != pair[1] {
-			return fault.Input("%s was trained with other settings (%+v, not %+v): repeat the earlier flags, choose another --out, or add --force to train afresh",
-				t.dir, pair[0], pair[1])
+	const differs = "%s was trained with other settings (%+v, not %+v): " +
+		"repeat the earlier flags, choose another --out, or add --force to train afresh"
+	was := []any{stored.Theory, stored.Spec, stored.Options, stored.Proposals}
+	for i, now := range []any{t.Theory, t.Spec, t.Options, t.Proposals} {
+		if was[i] != now {
+			return fault.Input(differs, t.Dir, was[i], now)
 		}
 	}
 	for name, values := range t.arrays() {
@@ -110,14 +101,14 @@ func (t *training) save() error {
 	if err := f.SetJSON("settings", t.settings); err != nil {
 		return err
 	}
-	return f.Save(t.path(curveFile))
+	return f.Save(t.Path(curveFile))
 }
 
 // open resumes from the checkpoint, or starts afresh. The curve is always saved
 // before the checkpoint, so it is at least as long.
 func (t *training) open(b kernels.Backend) (*graph.Trainer, error) {
 	if len(t.ess) > 0 {
-		trainer, err := graph.Resume(b, comm.Solo{}, t.path(checkpointFile), t.Theory, t.Spec, t.Options)
+		trainer, err := graph.Resume(b, comm.Solo{}, t.Path(checkpointFile), t.Theory, t.Spec, t.Options)
 		switch {
 		case err == nil && trainer.Done() <= len(t.ess):
 			return trainer, nil
@@ -136,14 +127,14 @@ func (t *training) open(b kernels.Backend) (*graph.Trainer, error) {
 
 // complete takes the remaining steps, exports the model and evaluates it.
 func (t *training) complete(ctx context.Context, b kernels.Backend, log io.Writer, label string) error {
-	if err := os.MkdirAll(t.dir, 0o777); err != nil {
+	if err := os.MkdirAll(t.Dir, 0o777); err != nil {
 		return err
 	}
 	m, err := t.train(ctx, b, log, label)
 	if err != nil {
-		return fmt.Errorf("%s: %w", filepath.Base(t.dir), err)
+		return fmt.Errorf("%s: %w", filepath.Base(t.Dir), err)
 	}
-	if err := m.Save(t.path(modelFile)); err != nil {
+	if err := m.Save(t.Path(modelFile)); err != nil {
 		return err
 	}
 	ess, err := sampler.Evaluate(b, comm.Solo{}, m, t.Proposals, t.Options.Seed)
@@ -154,7 +145,7 @@ func (t *training) complete(ctx context.Context, b kernels.Backend, log io.Write
 	if err := t.save(); err != nil {
 		return err
 	}
-	_ = os.Remove(t.path(checkpointFile)) // a short training has none
+	_ = os.Remove(t.Path(checkpointFile)) // a short training has none
 	fmt.Fprintf(log, "%s: ESS %.3f\n", label, ess)
 	return nil
 }
@@ -168,7 +159,8 @@ func (t *training) train(ctx context.Context, b kernels.Backend, log io.Writer, 
 	t.ess, t.loss = t.ess[:trainer.Done()], t.loss[:trainer.Done()]
 	meter := progress.New(log, label, t.Options.Steps)
 	defer meter.Close()
-	for saved := time.Now(); trainer.Done() < t.Options.Steps; {
+	saved := time.Now()
+	for trainer.Done() < t.Options.Steps {
 		p, err := trainer.Step()
 		if err != nil {
 			return nil, err
@@ -180,7 +172,7 @@ func (t *training) train(ctx context.Context, b kernels.Backend, log io.Writer, 
 			if err := t.save(); err != nil {
 				return nil, err
 			}
-			if err := cmp.Or(trainer.SaveCheckpoint(t.path(checkpointFile)), stop); err != nil {
+			if err := cmp.Or(trainer.SaveCheckpoint(t.Path(checkpointFile)), stop); err != nil {
 				return nil, err
 			}
 			saved = time.Now()
