@@ -20,7 +20,8 @@ var ring = lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 8, Mass2: -1.5
 func calibrate(t *testing.T, minTau float64, sample func(seed uint64) *sampler.Result) {
 	const seeds = 200
 	exact, logZ := transfer(cases.ActionOf(ring), 3.5)
-	pulls, tau, warned := map[string][]float64{}, 0.0, 0
+	pulls := map[string][]float64{}
+	tau, warned := 0.0, 0
 	for seed := range uint64(seeds) {
 		r := sample(seed)
 		for name, e := range r.Observables {
@@ -38,7 +39,8 @@ func calibrate(t *testing.T, minTau float64, sample func(seed uint64) *sampler.R
 			if math.Abs(p) < 1 {
 				within += 1.0 / seeds
 			}
-			mean, square = mean+p/seeds, square+p*p/seeds
+			mean += p / seeds
+			square += p * p / seeds
 		}
 		t.Logf("%-17s %.0f %% within one error, pulls %+.2f ± %.2f", name, 100*within, mean, math.Sqrt(square))
 		if math.Abs(within-0.683) > 0.1 || !(math.Abs(mean) < 0.3) || math.Abs(math.Sqrt(square)-1) > 0.2 {

@@ -29,8 +29,10 @@ func TestCoverage(t *testing.T) {
 	seeds, samples := 100, 2000
 	if *large {
 		wide := local
-		wide.spec.Layers, wide.spec.Quadrature, wide.options.Batch, wide.options.LR = 2, 15, 128, 5e-3
-		recipes = append(recipes, steps(wide, 300), steps(wide, 600), steps(multiscale(theory), 40), steps(multiscale(theory), 80))
+		wide.spec.Layers, wide.spec.Quadrature = 2, 15
+		wide.options.Batch, wide.options.LR = 128, 5e-3
+		recipes = append(recipes, steps(wide, 300), steps(wide, 600),
+			steps(multiscale(theory), 40), steps(multiscale(theory), 80))
 		seeds, samples = 400, 10000
 	}
 	for _, r := range recipes {
@@ -43,14 +45,10 @@ func TestCoverage(t *testing.T) {
 // The allowance was fitted to the free field above. These theories did not set it, and their maps are
 // trained only briefly, so that it has something to do.
 func TestCoverageOfOtherTheories(t *testing.T) {
-	broken := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: 8}
 	deep := lattice.Theory{Action: lattice.Hopping, Dim: 1, Size: 12, Kappa: 0.6, Lambda: 8}
 	fermions := testkit.Schwingers[lattice.Theory]()[0]
 	fermions.Theory.Dim = 2
-	seeds := 60
-	if *large {
-		seeds = 400
-	}
+	seeds := ifLarge(400, 60)
 	for _, c := range []struct {
 		name   string
 		theory lattice.Theory
@@ -66,6 +64,7 @@ func TestCoverageOfOtherTheories(t *testing.T) {
 		}
 		for _, steps := range c.steps {
 			t.Run(fmt.Sprintf("%s-%d", c.name, steps), func(t *testing.T) {
+				cases.Need(t, c.theory.Action)
 				r := multiscale(c.theory)
 				r.options.Steps = steps
 				covers(t, r.train(c.theory), c.want, seeds, 2000)
@@ -87,7 +86,8 @@ func covers(t *testing.T, m *model.Model, exact answer, seeds, samples int) {
 	split.Parallel(split.Threads(0), seeds, func(_, from, to int) {
 		for seed := from; seed < to; seed++ {
 			o := options(sampler.MethodIMH, samples, uint64(seed))
-			o.Threads, o.BurnIn = 1, 100
+			o.Threads = 1
+			o.BurnIn = 100
 			r := imh(t, m, o)
 			lock.Lock()
 			ess += float64(r.ESS) / float64(seeds)

@@ -38,7 +38,8 @@ func checkFree(t *testing.T, r *sampler.Result) {
 		t.Fatalf("%d values of G and %d effective masses", len(r.TwoPoint), len(r.EffectiveMass))
 	}
 	for d, g := range r.TwoPoint {
-		agree(t, fmt.Sprintf("G(%d)", d), g, testkit.Value{Mean: math.Cosh(m*(float64(d)-half)) / (2 * a.K * math.Sinh(m) * math.Sinh(m*half))})
+		want := math.Cosh(m*(float64(d)-half)) / (2 * a.K * math.Sinh(m) * math.Sinh(m*half))
+		agree(t, fmt.Sprintf("G(%d)", d), g, testkit.Value{Mean: want})
 	}
 	for d, mass := range r.EffectiveMass {
 		agree(t, fmt.Sprintf("m(%d)", d), mass, testkit.Value{Mean: m})
@@ -59,7 +60,8 @@ func TestConnectedInTheBrokenPhase(t *testing.T) {
 		agree(t, fmt.Sprintf("m(%d)", d), mass, testkit.Value{Mean: 2 * math.Asinh(math.Sqrt(mass2)/2)})
 	}
 	// A light free field has ξ₂ > L too, and that is its true length.
-	checkFree(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 0.01}, options(sampler.MethodCluster, 40000, 1)))
+	light := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 0.01}
+	checkFree(t, baseline(t, light, options(sampler.MethodCluster, 40000, 1)))
 }
 
 func TestFreeBaselines(t *testing.T) {
@@ -90,7 +92,8 @@ func freeIMH(t *testing.T, all bool, sample func(*testing.T, lattice.Theory) *sa
 			r := quiet(t, sample(t, theory))
 			checkFree(t, r)
 			// A nearly exact map has errors so small that float32 rounding, 1e-7 a site, counts.
-			agreeLogZ(t, r, testkit.Value{Mean: testkit.FreeLogZ(theory), Error: 1e-7 * float64(theory.Lattice().Sites())})
+			rounding := 1e-7 * float64(theory.Lattice().Sites())
+			agreeLogZ(t, r, testkit.Value{Mean: testkit.FreeLogZ(theory), Error: rounding})
 			t.Logf("log Z %v, exact %.5f, ESS %.3f", r.LogZ, testkit.FreeLogZ(theory), r.ESS)
 		})
 	}

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -59,15 +60,17 @@ func (g pureGauge) sector(q float64) float64 {
 func exactGauge(t lattice.Theory) (map[string]testkit.Value, testkit.Value) {
 	g := pureGauge{t.Beta, float64(t.Lattice().Sites())}
 	z, v := g.loop(0), g.sites
-	bend := g.sum(func(f func(_, _ float64) float64) float64 {
+	curvature := g.sum(func(f func(_, _ float64) float64) float64 { // of Z(θ) at θ = 0, times 4π²
 		return v * math.Pow(f(0, 0), v-2) * (f(0, 0)*f(0, 2) + (v-1)*f(0, 1)*f(0, 1))
 	})
 	values := map[string]float64{
 		lattice.Plaquette: g.loop(1) / z, lattice.ActionDensity: -t.Beta * g.loop(1) / z, lattice.SchwingerDyson: 1,
-		lattice.TopologicalSusceptibility: -bend / z / (4 * math.Pi * math.Pi * v),
+		lattice.TopologicalSusceptibility: -curvature / z / (4 * math.Pi * math.Pi * v),
 	}
 	if min(t.Size, t.Lattice().Duration()) > 3 {
-		values["wilson_1x2"], values["wilson_2x2"], values["wilson_2x3"], values["wilson_3x3"] = g.loop(2)/z, g.loop(4)/z, g.loop(6)/z, g.loop(9)/z
+		for name, area := range map[string]float64{"wilson_1x2": 2, "wilson_2x2": 4, "wilson_2x3": 6, "wilson_3x3": 9} {
+			values[name] = g.loop(area) / z
+		}
 		if t.Beta > 1.5 { // below, the loops are lost in noise
 			values[lattice.StringTension] = -math.Log(g.loop(1) * g.loop(4) / (g.loop(2) * g.loop(2)))
 		}
@@ -82,15 +85,21 @@ func exactGauge(t lattice.Theory) (map[string]testkit.Value, testkit.Value) {
 func TestTheExactGaugeAnswersAreThePublishedOnes(t *testing.T) {
 	all, logZ := exactGauge(u1(16, 0, 7))
 	got := []float64{logZ.Mean, all[lattice.Plaquette].Mean, 256 * all[lattice.TopologicalSusceptibility].Mean}
-	if want := []float64{1312.638186, 0.925532, 1.006414}; !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-6 }) {
+	want := []float64{1312.638186, 0.925532, 1.006414}
+	if !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-6 }) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
 
 func TestPureGaugeTheory(t *testing.T) {
-	theories := []lattice.Theory{u1(2, 0, 1), u1(3, 0, 0.5), u1(3, 0, 5), u1(3, 0, 50), u1(4, 0, 0), u1(5, 11, 2.3), u1(13, 2, 4), u1(8, 0, 1000), u1(16, 0, 7)}
+	cases.Need(t, lattice.U1)
+	theories := []lattice.Theory{
+		u1(2, 0, 1), u1(3, 0, 0.5), u1(3, 0, 5), u1(3, 0, 50), u1(4, 0, 0),
+		u1(5, 11, 2.3), u1(13, 2, 4), u1(8, 0, 1000), u1(16, 0, 7),
+	}
 	if *large {
-		theories = append(theories, u1(16, 0, 0.5), u1(16, 0, 50), u1(37, 0, 3.3), u1(64, 0, 0.5), u1(64, 0, 2), u1(64, 0, 7), u1(64, 0, 50), u1(63, 61, 20))
+		theories = append(theories, u1(16, 0, 0.5), u1(16, 0, 50), u1(37, 0, 3.3),
+			u1(64, 0, 0.5), u1(64, 0, 2), u1(64, 0, 7), u1(64, 0, 50), u1(63, 61, 20))
 	}
 	for _, theory := range theories {
 		t.Run(theory.String(), func(t *testing.T) {
@@ -103,15 +112,19 @@ func TestPureGaugeTheory(t *testing.T) {
 				t.Errorf("the ESS is %v", r.ESS)
 			}
 			exact := pureGauge{theory.Beta, float64(theory.Lattice().Sites())}
-			for q := 0; q < min(len(r.Sectors), 3) && exact.sites >= 16; q++ {
+			if exact.sites < 16 {
+				return
+			}
+			for q := range min(len(r.Sectors), 3) {
 				agree(t, "a sector", r.Sectors[q], testkit.Value{Mean: exact.sector(float64(q)), Error: 1e-9})
 			}
 		})
 	}
 }
 
-// There Q = ±1 is a uniform field with Gaussian fluctuations, far too rare for the sums above.
+// At such a β, Q = ±1 is a uniform field with Gaussian fluctuations, and far too rare for the sums above.
 func TestATinySusceptibilityHasAValueAndAnError(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	const sites, beta = 64.0, 400
 	cos := math.Cos(2 * math.Pi / sites)
 	want := 2 * math.Exp(-beta*sites*(1-cos)) * math.Pow(cos, -(sites-1)/2) / sites
@@ -123,6 +136,7 @@ func TestATinySusceptibilityHasAValueAndAnError(t *testing.T) {
 }
 
 func TestTheErrorsOfAGaugeTheoryCover(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	const seeds = 100
 	theory := u1(6, 0, 2)
 	want, logZ := exactGauge(theory)
@@ -131,8 +145,8 @@ func TestTheErrorsOfAGaugeTheoryCover(t *testing.T) {
 		squares := map[string]float64{}
 		for seed := range uint64(seeds) {
 			o := options(method, 4000, seed)
-			var r *sampler.Result
 			o.BurnIn = 60
+			var r *sampler.Result
 			if method == sampler.MethodIMH {
 				r = imh(t, m, o)
 				squares["log Z"] += math.Pow(pull(r.LogZ.Mean, r.LogZ.Error, logZ), 2) / seeds
@@ -158,7 +172,10 @@ func winding(t *testing.T, theory lattice.Theory) *sampler.Result {
 }
 
 func TestHMCOfAGaugeFieldIsRightOrSaysThatItIsFrozen(t *testing.T) {
-	for theory, frozen := range map[lattice.Theory]bool{u1(5, 8, 1.7): false, u1(4, 0, 0): false, u1(16, 0, 7): true, u1(20, 0, 30): true} {
+	cases.Need(t, lattice.U1)
+	for theory, frozen := range map[lattice.Theory]bool{
+		u1(5, 8, 1.7): false, u1(4, 0, 0): false, u1(16, 0, 7): true, u1(20, 0, 30): true,
+	} {
 		want, _ := exactGauge(theory)
 		agreeAll(t, quiet(t, winding(t, theory)), want)
 		r := baseline(t, theory, options(sampler.MethodHMC, 20000, 1))
@@ -176,26 +193,31 @@ func TestHMCOfAGaugeFieldIsRightOrSaysThatItIsFrozen(t *testing.T) {
 
 // HMC is frozen here, so a cross-check that rested on it would miss the sectors too.
 func TestAMissedSectorIsNoticed(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	theory := u1(16, 0, 7)
 	for _, largest := range []float32{0, 1, 2} {
 		m := untrained(theory)
 		plan := m.Plan.(*kernels.Multiscale)
 		plan.Nets[0].Floor = 0
-		for k, cut := 0, plan.Flux.Cuts[0]; k < len(cut.Knots); k += 2 {
+		cut := plan.Flux.Cuts[0]
+		for k := 0; k < len(cut.Knots); k += 2 {
 			if q := cut.Knots[k] + 0.5; max(q, -q) > largest {
 				cut.Base[k], cut.Base[k+1] = -50, -50
 			}
 		}
-		if r := imh(t, m, options(sampler.MethodIMH, 20000, 1)); !warns(r, "misses part of the distribution") || r.LogZ != nil {
+		r := imh(t, m, options(sampler.MethodIMH, 20000, 1))
+		if !warns(r, "misses part of the distribution") || r.LogZ != nil {
 			t.Errorf("with |Q| ≤ %v: ESS %v, log Z %v, warnings %q", largest, r.ESS, r.LogZ, r.Warnings)
 		}
 	}
 }
 
 func TestFermionsThatCannotHopChangeNothing(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	theory := u1(4, 5, 2.5)
 	want, logZ := exactGauge(theory)
-	theory.Action, want[lattice.Condensate] = lattice.Schwinger, testkit.Value{Mean: 2, Error: 1e-12}
+	theory.Action = lattice.Schwinger
+	want[lattice.Condensate] = testkit.Value{Mean: 2, Error: 1e-12}
 	r := quiet(t, byDefault(t, theory))
 	agreeAll(t, r, want)
 	agreeLogZ(t, r, logZ)
@@ -204,22 +226,31 @@ func TestFermionsThatCannotHopChangeNothing(t *testing.T) {
 
 // To the lowest order in κ a quark goes straight along time, and each step costs 2κ in amplitude.
 func TestAHeavyPionFollowsTheHoppingExpansion(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	const kappa = 0.01
-	r := quiet(t, byDefault(t, lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 4, Time: 8, Beta: 2, Kappa: kappa}))
-	for at, want := range []float64{2, math.Pow(2*kappa, 2), math.Pow(2*kappa, 4), math.Pow(2*kappa, 6), 2 * math.Pow(2*kappa, 8)} {
+	theory := lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 4, Time: 8, Beta: 2, Kappa: kappa}
+	r := quiet(t, byDefault(t, theory))
+	const step = 4 * kappa * kappa // for a quark and an antiquark
+	for at, want := range []float64{2, step, math.Pow(step, 2), math.Pow(step, 3), 2 * math.Pow(step, 4)} {
 		agree(t, "G(t)", r.TwoPoint[at], testkit.Value{Mean: want, Error: want * 20 * kappa * kappa})
 	}
 	if r.Mass == nil {
 		t.Fatal("there is no mass")
 	}
-	agree(t, "the mass", stats.Estimate{Mean: r.Mass.Mean, Error: r.Mass.Error}, testkit.Value{Mean: -2 * math.Log(2*kappa), Error: 20 * kappa * kappa})
+	want := testkit.Value{Mean: -2 * math.Log(2*kappa), Error: 20 * kappa * kappa}
+	agree(t, "the mass", stats.Estimate{Mean: r.Mass.Mean, Error: r.Mass.Error}, want)
 }
 
 func TestTheSchwingerModel(t *testing.T) {
-	// Albergo, Boyda, Cranmer, Hackett, Kanwar, Racanière, Rezende, Romero-López, Shanahan and Urban, Phys. Rev. D 106, 014514.
+	cases.Need(t, lattice.Schwinger)
+	// Albergo, Boyda, Cranmer, Hackett, Kanwar, Racanière, Rezende, Romero-López, Shanahan and Urban,
+	// Phys. Rev. D 106, 014514.
 	benchmark := testkit.Point[lattice.Theory]{
-		Theory:      lattice.Theory{Action: lattice.Schwinger, Size: 16, Beta: 2, Kappa: 0.276},
-		Observables: map[string]testkit.Value{lattice.Condensate: {Mean: 1.50918, Error: 9e-5}, lattice.TopologicalSusceptibility: {Mean: 0.003875, Error: 4e-6}},
+		Theory: lattice.Theory{Action: lattice.Schwinger, Size: 16, Beta: 2, Kappa: 0.276},
+		Observables: map[string]testkit.Value{
+			lattice.Condensate:                {Mean: 1.50918, Error: 9e-5},
+			lattice.TopologicalSusceptibility: {Mean: 0.003875, Error: 4e-6},
+		},
 	}
 	for _, p := range append(testkit.Schwingers[lattice.Theory](), benchmark) {
 		p.Theory.Dim = 2
@@ -227,7 +258,8 @@ func TestTheSchwingerModel(t *testing.T) {
 			continue
 		}
 		t.Run(p.Theory.String(), func(t *testing.T) {
-			r, least := quiet(t, byDefault(t, p.Theory)), 0.5
+			r := quiet(t, byDefault(t, p.Theory))
+			least := 0.5
 			if p.Theory.Size == 16 && p.Theory.Kappa == benchmark.Theory.Kappa {
 				least = 0.3
 			}
@@ -243,7 +275,7 @@ func TestTheSchwingerModel(t *testing.T) {
 				t.Errorf("winding moves leave the warnings %q", other.Warnings)
 			}
 			agreeAll(t, other, p.Observables)
-			agree(t, "G(1)", r.TwoPoint[1], testkit.Value{Mean: float64(other.TwoPoint[1].Mean), Error: float64(other.TwoPoint[1].Error)})
+			agree(t, "G(1)", r.TwoPoint[1], valueOf(other.TwoPoint[1]))
 			if p.Theory.Lattice().Sites() <= 24 {
 				agreeAll(t, quiet(t, baseline(t, p.Theory, options(sampler.MethodHMC, 20000, 1))), p.Observables)
 			}
@@ -251,8 +283,10 @@ func TestTheSchwingerModel(t *testing.T) {
 	}
 }
 
-// At the critical κ nearly 1 % of these configurations have det D < 0. They lower the condensate, and no trajectory reaches them.
+// At the critical κ nearly 1 % of these configurations have det D < 0. They lower the condensate,
+// and no trajectory reaches them.
 func TestHMCSaysThatTheSignOfTheDeterminantIsFrozen(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	theory := lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 8, Beta: 2, Kappa: 0.276}
 	o := options(sampler.MethodHMC, 12000, 1)
 	o.BurnIn = 100

@@ -28,7 +28,7 @@ func TestHardPointsNeverMislead(t *testing.T) {
 				worst := 0.0
 				for name, e := range want.Observables {
 					got := r.Observables[name]
-					worst = max(worst, math.Abs(pull(got.Mean, got.Error, testkit.Value{Mean: float64(e.Mean), Error: float64(e.Error)})))
+					worst = max(worst, math.Abs(pull(got.Mean, got.Error, valueOf(e))))
 				}
 				t.Logf("%d steps: ESS %.3f, %.1f errors off, %d warnings", steps, r.ESS, worst, len(r.Warnings))
 				if !(worst < sigmas) && (!warns(r, "misses part of the distribution") || r.LogZ != nil) {
@@ -44,10 +44,11 @@ func TestHMCBehindABarrierWarns(t *testing.T) {
 	for _, theory := range []lattice.Theory{
 		{Action: lattice.Hopping, Dim: 1, Size: 8, Kappa: 0.8, Lambda: 30},
 		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.5, Lambda: 30},
-		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.85, Lambda: 3000}, // too rare for the judge itself
+		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.85, Lambda: 3000}, // too rare even for the reference chain
 	} {
 		for seed := range uint64(4) {
-			if r := baseline(t, theory, options(sampler.MethodHMC, 20000, seed)); !warns(r, "the chain misses") && !warns(r, "too short") {
+			r := baseline(t, theory, options(sampler.MethodHMC, 20000, seed))
+			if !warns(r, "the chain misses") && !warns(r, "too short") {
 				t.Errorf("%v: warnings %q", theory, r.Warnings)
 			}
 		}
@@ -56,14 +57,17 @@ func TestHMCBehindABarrierWarns(t *testing.T) {
 
 // Without hopping every cluster is one site, and the signs are eight fair coins.
 func TestClustersReachBothParities(t *testing.T) {
-	r := quiet(t, baseline(t, lattice.Theory{Action: lattice.Hopping, Dim: 3, Size: 2, Lambda: 1e6}, options(sampler.MethodCluster, 20000, 1)))
+	r := quiet(t, baseline(t, hopping(3, 2, 1e6, 0), options(sampler.MethodCluster, 20000, 1)))
 	agree(t, "⟨|M|⟩", r.Observables[lattice.AbsMagnetization], testkit.Value{Mean: 35.0 / 128, Error: 2e-4})
 }
 
-// About a far minimum the field is free, with the mass² −2m². In a light free field M is as large.
+// About a far minimum the field is free, with the mass² −2m², and its fluctuations are tiny beside its mean.
+// In a very light free field they are tiny beside M too. Neither may be lost to rounding.
 func TestLargeMeansDoNotCancel(t *testing.T) {
+	o := options(sampler.MethodCluster, 20000, 1)
 	for _, lambda := range []float64{1e-6, 1e-12} {
-		r := quiet(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: lambda}, options(sampler.MethodCluster, 20000, 1)))
+		theory := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: lambda}
+		r := quiet(t, baseline(t, theory, o))
 		chi, mass := r.Observables[lattice.ChiAbs], r.EffectiveMass[0]
 		agree(t, "chi_abs", chi, testkit.Value{Mean: 0.125})
 		agree(t, "the mass", mass, testkit.Value{Mean: 2 * math.Asinh(math.Sqrt2)})
@@ -71,15 +75,17 @@ func TestLargeMeansDoNotCancel(t *testing.T) {
 			t.Errorf("λ = %g: chi_abs %v, mass %v", lambda, chi, mass)
 		}
 	}
-	checkFree(t, quiet(t, baseline(t, lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 1e-14}, options(sampler.MethodCluster, 20000, 1))))
+	light := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 1e-14}
+	checkFree(t, quiet(t, baseline(t, light, o)))
 }
 
 // Far out G(t) is noise, and a mass from it must not look precise.
 func TestMassesFromNoise(t *testing.T) {
 	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 64, Mass2: 40}
+	want := testkit.Value{Mean: 2 * math.Asinh(math.Sqrt(theory.Mass2)/2)}
 	for seed := range uint64(10) {
 		for d, mass := range baseline(t, theory, options(sampler.MethodCluster, 2000, seed)).EffectiveMass {
-			if p := pull(mass.Mean, mass.Error, testkit.Value{Mean: 2 * math.Asinh(math.Sqrt(theory.Mass2)/2)}); math.Abs(p) > sigmas {
+			if p := pull(mass.Mean, mass.Error, want); math.Abs(p) > sigmas {
 				t.Errorf("seed %d: m(%d) = %v is %.1f errors off", seed, d, mass, p)
 			}
 		}

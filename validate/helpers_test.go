@@ -12,6 +12,7 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 	"trimap/model"
@@ -35,7 +36,8 @@ type recipe struct {
 // paper is the paper's map, small enough to train in a second.
 func paper(t lattice.Theory) recipe {
 	s := testkit.Must(model.DefaultSpec(model.Paper, t))
-	s.Layers, s.Hidden, s.Quadrature, s.Condition, s.Neighbors = 1, 16, 4, model.Field, "dense"
+	s.Layers, s.Hidden, s.Quadrature = 1, 16, 4
+	s.Condition, s.Neighbors = model.Field, "dense"
 	o := graph.DefaultOptions(t, s)
 	o.Steps, o.Batch, o.LR = 1200, 64, 1e-2
 	return recipe{s, o}
@@ -52,12 +54,14 @@ func multiscale(t lattice.Theory) recipe {
 	return recipe{s, o}
 }
 
-func threads() int {
+func ifLarge(with, without int) int {
 	if *large {
-		return 0
+		return with
 	}
-	return 1
+	return without
 }
+
+func threads() int { return ifLarge(0, 1) }
 
 func (r recipe) train(t lattice.Theory) *model.Model {
 	return testkit.Must(r.tryTraining(t, threads()))
@@ -82,7 +86,7 @@ func (r recipe) tryTraining(t lattice.Theory, threads int) (*model.Model, error)
 
 // anySample runs any method, IMH on the default map after some steps of training.
 func anySample(ctx context.Context, t lattice.Theory, o sampler.Options, steps int) (*sampler.Result, error) {
-	if o.Method != sampler.MethodIMH {
+	if !theories.Method(o.Method).Weighted {
 		return sampler.Baseline(ctx, nil, t, o)
 	}
 	recipe := multiscale(t)
@@ -117,6 +121,11 @@ func imh(t *testing.T, m *model.Model, o sampler.Options) *sampler.Result {
 
 func baseline(t *testing.T, theory lattice.Theory, o sampler.Options) *sampler.Result {
 	return testkit.Must(sampler.Baseline(t.Context(), comm.Solo{}, theory, o))
+}
+
+// valueOf turns one sampler's estimate into the expected value of another's.
+func valueOf(e stats.Estimate) testkit.Value {
+	return testkit.Value{Mean: float64(e.Mean), Error: float64(e.Error)}
 }
 
 // pull is the distance from the expected value in combined errors.

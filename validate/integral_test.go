@@ -41,7 +41,8 @@ func (w well) spacing(n, stiffness float64) float64 {
 func asRing(t lattice.Theory) lattice.Action {
 	a := cases.ActionOf(t)
 	if a.Dim == 2 && a.Size == 2 {
-		a.Lattice, a.K = lattice.Lattice{Dim: 1, Size: 4}, 2*a.K
+		a.Lattice = lattice.Lattice{Dim: 1, Size: 4}
+		a.K *= 2
 	}
 	return a
 }
@@ -52,8 +53,9 @@ func asRing(t lattice.Theory) lattice.Action {
 func integral(a lattice.Action) answer {
 	type point [4]int64
 	const reach, farthest = 24, 90 // in the action, from a well's floor and from the lowest floor
-	n, w := a.Size, newWell(a)
-	sites, volume := float64(n), 1.0
+	w := newWell(a)
+	n, sites := a.Size, float64(a.Size)
+	volume := 1.0
 	var modes [4][4]float64 // Hartley's basis, times the spacing
 	var spacings [4]float64
 	for k := range n {
@@ -75,8 +77,10 @@ func integral(a lattice.Action) answer {
 			}
 		}
 		for x := range n {
-			phi, step := float64(p[0])*modes[0][0]+rest[x], rest[(x+1)%n]-rest[x]
-			action, phi2 = action+a.K/2*step*step+w.at(phi), phi2+(phi-w.minimum)*(phi+w.minimum)/sites
+			phi := float64(p[0])*modes[0][0] + rest[x]
+			step := rest[(x+1)%n] - rest[x]
+			action = action + a.K/2*step*step + w.at(phi)
+			phi2 += (phi - w.minimum) * (phi + w.minimum) / sites
 		}
 		return action, phi2
 	}
@@ -84,14 +88,17 @@ func integral(a lattice.Action) answer {
 	descend := func(p point) (point, float64) {
 		least, _ := measure(p)
 		for step := int64(1) << 40; step > 0; step /= 2 {
-			for moves, moved := 0, true; moved && moves < 1000; moves++ {
-				moved = false
+			for range 1000 {
+				before := p
 				for i := range 2 * n {
 					q := p
 					q[i/2] += step * int64(1-2*(i%2))
 					if s, _ := measure(q); s < least && step <= 1+int64(0.02*w.minimum/spacings[i/2]) {
-						p, least, moved = q, s, true
+						p, least = q, s
 					}
+				}
+				if p == before {
+					break
 				}
 			}
 		}
@@ -118,10 +125,15 @@ func integral(a lattice.Action) answer {
 		for queue := []point{seed}; len(queue) > 0; queue = queue[1:] {
 			p := queue[0]
 			s, squares := measure(p)
-			weight, d := math.Exp(-s), math.Abs(float64(p[0])*modes[0][0])-w.minimum
-			z, action, phi2 = z+weight, action+weight*s, phi2+weight*squares
-			for i, power := 0, weight; i < len(excess); i, power = i+1, power*d {
-				excess[i] += power
+			weight := math.Exp(-s)
+			z += weight
+			action += weight * s
+			phi2 += weight * squares
+			d := math.Abs(float64(p[0])*modes[0][0]) - w.minimum
+			term := weight
+			for i := range excess {
+				excess[i] += term
+				term *= d
 			}
 			// Euler and Maclaurin's terms for the kink, from M's density at 0 and its curvature.
 			switch p[0] {
@@ -130,17 +142,23 @@ func integral(a lattice.Action) answer {
 			case 1, -1:
 				kink -= weight * modes[0][0] / 120
 			}
-			for i := 0; i < 2*n && s < floor+reach; i++ {
+			if s >= floor+reach {
+				continue
+			}
+			for i := range 2 * n {
 				q := p
 				q[i/2] += int64(1 - 2*(i%2))
 				if !seen[q] {
-					seen[q], queue = true, append(queue, q)
+					seen[q] = true
+					queue = append(queue, q)
 				}
 			}
 		}
 	}
-	v, d1, d2, d3, d4 := w.minimum, excess[1]/z, excess[2]/z, excess[3]/z, excess[4]/z
-	m2, variance2 := v*v+2*v*d1+d2, 4*v*v*(d2-d1*d1)+4*v*(d3-d1*d2)+d4-d2*d2
+	v := w.minimum
+	d1, d2, d3, d4 := excess[1]/z, excess[2]/z, excess[3]/z, excess[4]/z
+	m2 := v*v + 2*v*d1 + d2
+	variance2 := 4*v*v*(d2-d1*d1) + 4*v*(d3-d1*d2) + d4 - d2*d2 // of M²
 	kink /= z
 	return answer{
 		lattice.ActionDensity:    rounded(w.depth + action/z/sites),

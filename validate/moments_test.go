@@ -65,8 +65,9 @@ func moments(a lattice.Action) answer {
 	}
 	summed := func(x float64) testkit.Value { return testkit.Value{Mean: x, Error: 1e-14 * math.Abs(x)} }
 	m2 := mat.Trace(path[2]) / z
+	energy := onLink(func(x, y float64) float64 { return a.K/2*(x-y)*(x-y) + w.at(y) })
 	return answer{
-		lattice.ActionDensity: rounded(w.depth + onLink(func(x, y float64) float64 { return a.K/2*(x-y)*(x-y) + w.at(y) })),
+		lattice.ActionDensity: rounded(w.depth + energy),
 		lattice.ChiTwoPoint:   summed(m2 / sites),
 		lattice.Binder:        summed(1 - mat.Trace(path[4])/z/(3*m2*m2)),
 		lattice.Phi2:          summed(onLink(func(_, y float64) float64 { return y * y })),

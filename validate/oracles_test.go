@@ -35,19 +35,22 @@ func gaussian(t lattice.Theory) exact {
 		}
 		n *= extents[mu]
 	}
-	duration, twist := extents[t.Dim-1], map[bool]float64{true: -1, false: 1}[t.Boundary == "antiperiodic"]
+	duration := extents[t.Dim-1]
+	boundary := boundarySign(t)
 	q := mat.NewSymDense(n, nil)
 	for x := range n {
 		q.SetSym(x, x, t.Mass2+2*float64(t.Dim))
-		for mu, stride := 0, 1; mu < t.Dim; mu, stride = mu+1, stride*extents[mu] {
+		stride := 1
+		for mu, extent := range extents {
 			y, sign := x+stride, 1.0
-			if x/stride%extents[mu] == extents[mu]-1 {
-				y -= stride * extents[mu]
+			if x/stride%extent == extent-1 {
+				y -= stride * extent
 				if mu == t.Dim-1 {
-					sign = twist
+					sign = boundary
 				}
 			}
 			q.SetSym(x, y, q.At(x, y)-sign)
+			stride *= extent
 		}
 	}
 	var factor mat.Cholesky
@@ -59,16 +62,22 @@ func gaussian(t lattice.Theory) exact {
 	for x := range mean {
 		mean[x] = t.Field * floats.Sum(mat.Row(nil, x, &covariance))
 	}
-	sites, gain, slice := float64(n), t.Field*floats.Sum(mean)/2, n/duration
-	e := exact{logZ: (sites*math.Log(2*math.Pi)-factor.LogDet())/2 + gain, twoPoint: make([]float64, duration), observables: map[string]float64{
-		"action_density": 0.5 - gain/sites, "virial": 1, "phi2": (mat.Trace(&covariance) + floats.Dot(mean, mean)) / sites,
-		"chi_two_point": (mat.Sum(&covariance) + math.Pow(floats.Sum(mean), 2)) / sites,
-	}}
+	sites, slice := float64(n), n/duration
+	gain := t.Field * floats.Sum(mean) / 2
+	e := exact{logZ: (sites*math.Log(2*math.Pi)-factor.LogDet())/2 + gain, twoPoint: make([]float64, duration)}
+	e.observables = map[string]float64{
+		"action_density": 0.5 - gain/sites,
+		"virial":         1,
+		"phi2":           (mat.Trace(&covariance) + floats.Dot(mean, mean)) / sites,
+		"chi_two_point":  (mat.Sum(&covariance) + math.Pow(floats.Sum(mean), 2)) / sites,
+	}
 	for x := range n {
 		for y := range n {
-			g, d := (covariance.At(x, y)+mean[x]*mean[y])/sites, y/slice-x/slice
+			g := (covariance.At(x, y) + mean[x]*mean[y]) / sites
+			d := y/slice - x/slice
 			if d < 0 {
-				g, d = twist*g, d+duration
+				g *= boundary
+				d += duration
 			}
 			e.twoPoint[d] += g
 		}
@@ -76,17 +85,26 @@ func gaussian(t lattice.Theory) exact {
 	if t.Field != 0 {
 		e.observables["magnetization"] = floats.Sum(mean) / sites
 	}
-	if t.Field == 0 || twist > 0 {
+	if t.Field == 0 || boundary > 0 {
 		e.mass = 2 * math.Asinh(math.Sqrt(t.Mass2)/2)
 	}
 	return e
 }
 
+// boundarySign is the factor that the field gains once round the last axis.
+func boundarySign(t lattice.Theory) float64 {
+	if t.Boundary == "antiperiodic" {
+		return -1
+	}
+	return 1
+}
+
 // quantum solves S = Σ [k/2 (∇φ)² + v(φ)] on n sites by the eigenvectors of its transfer matrix, on a grid
-// within ±reach. The mass is the gap between the two lowest energies.
-func quantum(n int, k float64, v func(float64) float64, reach float64, twisted bool) exact {
+// within ±reach. boundary is a boundarySign. The mass is the gap between the two lowest energies.
+func quantum(n int, k float64, v func(float64) float64, reach, boundary float64) exact {
 	const points = 241
-	x, step := floats.Span(make([]float64, points), -reach, reach), mat.NewSymDense(points, nil)
+	x := floats.Span(make([]float64, points), -reach, reach)
+	step := mat.NewSymDense(points, nil)
 	lowest := math.Inf(1)
 	for _, phi := range x {
 		lowest = min(lowest, v(phi))
@@ -116,7 +134,7 @@ func quantum(n int, k float64, v func(float64) float64, reach float64, twisted b
 	seam := mat.NewDense(points, points, nil)
 	for i := range x {
 		for j := range x {
-			other := map[bool]float64{false: x[j], true: -x[j]}[twisted]
+			other := boundary * x[j]
 			seam.Set(i, j, (x[1]-x[0])*math.Exp(-k/2*(x[i]-other)*(x[i]-other)-(v(x[i])+v(x[j]))/2+lowest)/top)
 		}
 	}
@@ -126,7 +144,10 @@ func quantum(n int, k float64, v func(float64) float64, reach float64, twisted b
 		m := operator(f)
 		for a, p := range values {
 			for b, q := range values {
-				for t := 0; t < n && min(math.Abs(p), math.Abs(q)) > 1e-14; t++ {
+				if min(math.Abs(p), math.Abs(q)) <= 1e-14 {
+					continue
+				}
+				for t := range n {
 					sum += math.Pow(p, float64(t)) * m.At(a, b) * math.Pow(q, float64(n-1-t)) * seam.At(b, a)
 				}
 			}
@@ -134,19 +155,20 @@ func quantum(n int, k float64, v func(float64) float64, reach float64, twisted b
 		return sum
 	}
 	z := inserted(func(float64) float64 { return 1 })
-	e := exact{logZ: math.Log(z/float64(n)) + float64(n)*(math.Log(top)-lowest), mass: -math.Log(values[points-2]), observables: map[string]float64{
-		"virial": 1, "phi2": inserted(func(phi float64) float64 { return phi * phi }) / z,
-	}}
+	e := exact{logZ: math.Log(z/float64(n)) + float64(n)*(math.Log(top)-lowest), mass: -math.Log(values[points-2])}
+	phi2 := inserted(func(phi float64) float64 { return phi * phi }) / z
+	e.observables = map[string]float64{"virial": 1, "phi2": phi2}
 	if v(1) != v(-1) {
 		e.observables["magnetization"] = inserted(func(phi float64) float64 { return phi }) / z
 	}
-	if !twisted {
+	if boundary > 0 {
 		phi := operator(func(phi float64) float64 { return phi })
 		for t := range n {
 			g := 0.0
+			long, short := float64(max(t, n-t)), float64(min(t, n-t))
 			for a, p := range values[points-24:] {
 				for b, q := range values {
-					g += math.Pow(phi.At(points-24+a, b), 2) * math.Pow(p, float64(max(t, n-t))) * math.Pow(q, float64(min(t, n-t)))
+					g += math.Pow(phi.At(points-24+a, b), 2) * math.Pow(p, long) * math.Pow(q, short)
 				}
 			}
 			e.twoPoint = append(e.twoPoint, g*float64(n)/z)
@@ -157,7 +179,7 @@ func quantum(n int, k float64, v func(float64) float64, reach float64, twisted b
 }
 
 // ising sums over all signs on 4 × 4 sites, which is the hopping action at infinite λ.
-func ising(kappa, field float64, twisted bool) exact {
+func ising(kappa, field, boundary float64) exact {
 	var z, m1, m2, size float64
 	for signs := range 1 << 16 {
 		spin := func(x, t int) float64 { return float64(signs>>(x%4+4*(t%4))&1*2 - 1) }
@@ -165,15 +187,20 @@ func ising(kappa, field float64, twisted bool) exact {
 		for site := range 16 {
 			x, t := site%4, site/4
 			later := spin(x, t+1)
-			if twisted && t == 3 {
-				later = -later
+			if t == 3 {
+				later *= boundary
 			}
-			bonds, m = bonds+spin(x, t)*(spin(x+1, t)+later), m+spin(x, t)/16
+			bonds += spin(x, t) * (spin(x+1, t) + later)
+			m += spin(x, t) / 16
 		}
 		w := math.Exp(2*kappa*bonds + 16*field*m)
-		z, m1, m2, size = z+w, m1+w*m, m2+w*m*m, size+w*math.Abs(m)
+		z += w
+		m1 += w * m
+		m2 += w * m * m
+		size += w * math.Abs(m)
 	}
-	e := exact{logZ: math.Log(z), observables: map[string]float64{"abs_magnetization": size / z, "chi_two_point": 16 * m2 / z}}
+	e := exact{logZ: math.Log(z)}
+	e.observables = map[string]float64{"abs_magnetization": size / z, "chi_two_point": 16 * m2 / z}
 	if field != 0 {
 		e.observables["magnetization"] = m1 / z
 	}

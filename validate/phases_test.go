@@ -23,14 +23,17 @@ func hopping(dim, size int, lambda, kappa float64) lattice.Theory {
 	return lattice.Theory{Action: lattice.Hopping, Dim: dim, Size: size, Lambda: lambda, Kappa: kappa}
 }
 
-// heavyShare is the share of the theory's configurations whose weight under a map is over exp(excess) times the typical one.
+// heavyShare is the share of the theory's configurations whose weight under a map is over exp(excess)
+// times the typical one.
 func heavyShare(m *model.Model, configurations int, excess float64) float64 {
 	const lanes, burnIn = 16, 50
 	d := theories.Declare(m.Theory)
 	chain := testkit.Must(mcmc.New(m.Theory, mcmc.Options{Method: d.Reference, Seed: 2}))
 	chain.Start(context.Background())
-	meter, density := d.NewMeter(), m.LogDensity()
-	row, fields := make([]float64, len(d.Columns)), make([]float32, d.Sites*lanes)
+	meter := d.NewMeter()
+	density := m.LogDensity()
+	row := make([]float64, len(d.Columns))
+	fields := make([]float32, d.Sites*lanes)
 	var logW []float64
 	for step := range burnIn + configurations {
 		chain.Advance(step)
@@ -55,7 +58,9 @@ func heavyShare(m *model.Model, configurations int, excess float64) float64 {
 // In a weakly ordered field the first site is reversed in about 1 % of the configurations. At large λ about
 // 0.1 % have a site high on the inner flank of its well. A map must reach both after a short training.
 func TestAMapReachesTheRareConfigurations(t *testing.T) {
-	for _, theory := range []lattice.Theory{hopping(2, 12, 0.022, 0.29), hopping(3, 5, 0.1, 0.23), hopping(2, 6, 50, 0.2)} {
+	for _, theory := range []lattice.Theory{
+		hopping(2, 12, 0.022, 0.29), hopping(3, 5, 0.1, 0.23), hopping(2, 6, 50, 0.2),
+	} {
 		each(t, theory, func(t *testing.T) {
 			r := multiscale(theory)
 			r.options.Steps = 300
@@ -92,7 +97,8 @@ func ordinaryRun(number int) string {
 	l := lines[rng.IntN(len(lines))]
 	kappa := l.kappa * factors[rng.IntN(len(factors))]
 	size := sizes[l.dim][rng.IntN(len(sizes[l.dim]))]
-	return fmt.Sprintf("--action hopping --dim %d --lambda %g --kappa %.4f --size %d --seed %d", l.dim, l.lambda, kappa, size, number)
+	const flags = "--action hopping --dim %d --lambda %g --kappa %.4f --size %d --seed %d"
+	return fmt.Sprintf(flags, l.dim, l.lambda, kappa, size, number)
 }
 
 func TestDefaultRunsSeldomWarn(t *testing.T) {

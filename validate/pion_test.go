@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"trimap/internal/cases"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -16,14 +17,15 @@ import (
 // A chain's values of the pion's correlator have no variance, and its errors get an allowance. That was
 // fitted to independent draws. Here it meets real chains: long ones, ones of a few dozen blocks, and merges.
 func TestThePionOfAChainCovers(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	point := testkit.Pion[lattice.Theory]()
 	point.Theory.Dim = 2
 	type chains struct{ seeds, samples, merged int }
-	cases := []chains{{64, 640, 1}}
+	lengths := []chains{{64, 640, 1}}
 	if *large {
-		cases = []chains{{300, 96, 1}, {300, 640, 1}, {200, 4800, 1}, {100, 640, 8}}
+		lengths = []chains{{300, 96, 1}, {300, 640, 1}, {200, 4800, 1}, {100, 640, 8}}
 	}
-	for _, c := range cases {
+	for _, c := range lengths {
 		t.Run(fmt.Sprintf("%d×%d", c.merged, c.samples), func(t *testing.T) {
 			results := make([]*sampler.Result, c.seeds)
 			split.Parallel(split.Threads(0), c.seeds, func(_, from, to int) {
@@ -31,7 +33,8 @@ func TestThePionOfAChainCovers(t *testing.T) {
 					var dirs []string
 					for part := range c.merged {
 						o := options(sampler.MethodWinding, c.samples, uint64(i*c.merged+part))
-						o.BurnIn, o.Leapfrog, o.Threads, o.Dir = 20, 4, 1, t.TempDir()
+						o.BurnIn, o.Leapfrog = 20, 4
+						o.Threads, o.Dir = 1, t.TempDir()
 						results[i] = baseline(t, point.Theory, o)
 						dirs = append(dirs, o.Dir)
 					}
@@ -72,14 +75,16 @@ func massCovers(t *testing.T, results []*sampler.Result) {
 	var fitted []*sampler.Result
 	for _, r := range results {
 		if r.Mass != nil {
-			masses, fitted = append(masses, float64(r.Mass.Mean)), append(fitted, r)
+			masses = append(masses, float64(r.Mass.Mean))
+			fitted = append(fitted, r)
 		}
 	}
 	n := float64(len(fitted))
 	if 2*len(fitted) < len(results) {
 		t.Fatalf("only %d of %d chains have a mass", len(fitted), len(results))
 	}
-	centre, two := testkit.Value{Mean: stat.Mean(masses, nil)}, 0.0
+	centre := testkit.Value{Mean: stat.Mean(masses, nil)}
+	two := 0.0
 	for _, r := range fitted {
 		two += share(math.Abs(pull(r.Mass.Mean, r.Mass.Error, centre)) < 2, n)
 	}
@@ -99,6 +104,7 @@ func share(counts bool, n float64) float64 {
 
 // A heavy pion's correlator soon falls below the least float32, and a heavier one's below the least float64 too.
 func TestALongCorrelatorKeepsItsTail(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	for _, kappa := range []float64{0.01, 1e-5} {
 		theory := lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 2, Time: 80, Beta: 1, Kappa: kappa}
 		o := options(sampler.MethodWinding, 800, 1)

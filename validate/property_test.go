@@ -1,6 +1,7 @@
 package validate
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"maps"
@@ -36,7 +37,8 @@ func anyTheory(number int) (lattice.Theory, answer) {
 		return testkit.Must(strconv.ParseFloat(fmt.Sprintf("%.3g", math.Pow(10, low+(high-low)*rng.Float64())), 64))
 	}
 	for {
-		t := lattice.Theory{Action: []string{lattice.Standard, lattice.Albergo, lattice.Hopping}[rng.IntN(3)], Dim: 1, Size: 2 + rng.IntN(3), Lambda: size(-1, 3)}
+		action := []string{lattice.Standard, lattice.Albergo, lattice.Hopping}[rng.IntN(3)]
+		t := lattice.Theory{Action: action, Dim: 1, Size: 2 + rng.IntN(3), Lambda: size(-1, 3)}
 		t.Mass2 = size(-1, 2)
 		if rng.IntN(3) > 0 {
 			t.Mass2 = -t.Mass2
@@ -92,12 +94,10 @@ func hasMap(t lattice.Theory) bool {
 }
 
 func TestEverySamplerIsRightOrWarns(t *testing.T) {
-	n := *draws
-	if n == 0 {
-		n = map[bool]int{false: 36, true: 1500}[*large]
-	}
+	n := cmp.Or(*draws, ifLarge(1500, 36))
 	var lock sync.Mutex
-	warned, compared, beyond := map[string]int{}, 0, 0
+	var compared, beyond int
+	warned := map[string]int{}
 	split.Parallel(split.Threads(0), n, func(_, from, to int) {
 		for number := *firstDraw + from; number < *firstDraw+to; number++ {
 			theory, exact := anyTheory(number)
@@ -121,7 +121,8 @@ func TestEverySamplerIsRightOrWarns(t *testing.T) {
 							beyond++
 						}
 						if !(math.Abs(p) < 5) {
-							t.Errorf("draw %d, %v, %s: %s is %.1f errors from %.17g, with no warning", number, theory, method, name, p, exact[name].Mean)
+							t.Errorf("draw %d, %v, %s: %s is %.1f errors from %.17g, with no warning",
+								number, theory, method, name, p, exact[name].Mean)
 						}
 					}
 				}
@@ -131,7 +132,9 @@ func TestEverySamplerIsRightOrWarns(t *testing.T) {
 	})
 	t.Logf("of %d theories these warned: %v; %d of %d other numbers lie beyond 3 errors", n, warned, beyond, compared)
 	// Gaussian errors leave 0.3 %, and one run's numbers go astray together.
-	if beyond > 4+compared/100 || warned[sampler.MethodCluster] > n/5 || warned[sampler.MethodHMC] > n*2/3 || warned[sampler.MethodIMH] > n*2/3 {
+	oftenWarned := warned[sampler.MethodCluster] > n/5 ||
+		warned[sampler.MethodHMC] > n*2/3 || warned[sampler.MethodIMH] > n*2/3
+	if beyond > 4+compared/100 || oftenWarned {
 		t.Error("too many numbers are off, or too many runs warn for the test to mean much")
 	}
 }

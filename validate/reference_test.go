@@ -26,9 +26,9 @@ func eachPoint(t *testing.T, all bool, sample func(t *testing.T, theory lattice.
 		t.Run(label(p.Theory), func(t *testing.T) {
 			r := sample(t, p.Theory)
 			for _, name := range lattice.Observables() {
-				got := r.Observables[name]
-				agree(t, name, got, p.Observables[name])
-				t.Logf("%-17s %-14v τ_int %6.1f  pull %+.1f", name, got, got.TauInt, pull(got.Mean, got.Error, p.Observables[name]))
+				got, want := r.Observables[name], p.Observables[name]
+				agree(t, name, got, want)
+				t.Logf("%-17s %-14v τ_int %6.1f  pull %+.1f", name, got, got.TauInt, pull(got.Mean, got.Error, want))
 			}
 			t.Logf("acceptance %.2f, ESS %.3f, warnings %q", r.Acceptance, r.ESS, r.Warnings)
 		})

@@ -10,6 +10,7 @@ import (
 	"trimap/internal/cases"
 	"trimap/internal/split"
 	"trimap/internal/testkit"
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/sampler"
@@ -49,10 +50,10 @@ func agreeAll(t *testing.T, r *sampler.Result, want map[string]testkit.Value) {
 func (e exact) holds(t *testing.T, r *sampler.Result) {
 	t.Helper()
 	agreeAll(t, quiet(t, r), e.values())
-	for d := 0; d < min(len(r.TwoPoint), 6) && e.twoPoint != nil; d++ {
+	for d := range min(len(r.TwoPoint), len(e.twoPoint), 6) {
 		agree(t, fmt.Sprintf("%s G(%d)", r.Method, d), r.TwoPoint[d], testkit.Value{Mean: e.twoPoint[d]})
 	}
-	if r.Method == sampler.MethodIMH {
+	if theories.Method(r.Method).Weighted {
 		agreeLogZ(t, r, testkit.Value{Mean: e.logZ})
 	}
 }
@@ -114,7 +115,8 @@ func TestFreeFieldsOfEveryShape(t *testing.T) {
 					want.holdsMass(t, r, 0.1)
 					agree(t, r.Method+" ξ₂", r.CorrelationLength, testkit.Value{Mean: 1 / math.Sqrt(theory.Mass2)})
 				} else if r.Mass != nil || r.CorrelationLength.Mean.Known() {
-					t.Errorf("%s: a mass of %v and a length of %v where there are none", r.Method, r.Mass, r.CorrelationLength)
+					t.Errorf("%s: a mass of %v and a length of %v where there are none",
+						r.Method, r.Mass, r.CorrelationLength)
 				}
 			}
 		})
@@ -122,7 +124,8 @@ func TestFreeFieldsOfEveryShape(t *testing.T) {
 }
 
 func polynomial(dim, size int, c ...float64) lattice.Theory {
-	return lattice.Theory{Action: lattice.Polynomial, Dim: dim, Size: size, Coefficients: testkit.Must(lattice.NewCoefficients(c))}
+	coefficients := testkit.Must(lattice.NewCoefficients(c))
+	return lattice.Theory{Action: lattice.Polynomial, Dim: dim, Size: size, Coefficients: coefficients}
 }
 
 func exactRing(t lattice.Theory, reach float64) exact {
@@ -131,13 +134,15 @@ func exactRing(t lattice.Theory, reach float64) exact {
 			v += c * math.Pow(phi, float64(i+1))
 		}
 		return v - t.Field*phi
-	}, reach, t.Boundary == lattice.Antiperiodic)
+	}, reach, boundarySign(t))
 }
 
 // In one dimension the mass is the gap between the two lowest energies.
 func TestTheMassIsTheEnergyGap(t *testing.T) {
 	for _, theory := range []lattice.Theory{
-		polynomial(1, 64, 0, 0.02, 0, 0.02), polynomial(1, 48, 0, -0.5, 0, 0.2), polynomial(1, 40, 0.1, -0.1, 0.05, 0.04),
+		polynomial(1, 64, 0, 0.02, 0, 0.02),
+		polynomial(1, 48, 0, -0.5, 0, 0.2),
+		polynomial(1, 40, 0.1, -0.1, 0.05, 0.04),
 	} {
 		each(t, theory, func(t *testing.T) {
 			want := exactRing(theory, 6)
@@ -154,9 +159,14 @@ func TestTheErrorOfTheMassCovers(t *testing.T) {
 	if !*large {
 		t.Skip("it runs with make validate")
 	}
-	for _, theory := range []lattice.Theory{polynomial(1, 64, 0, 0.02, 0, 0.02), polynomial(1, 32, 0, -1, 0, 0.5), polynomial(1, 40, 0.1, -0.1, 0.05, 0.04)} {
+	for _, theory := range []lattice.Theory{
+		polynomial(1, 64, 0, 0.02, 0, 0.02),
+		polynomial(1, 32, 0, -1, 0, 0.5),
+		polynomial(1, 40, 0.1, -0.1, 0.05, 0.04),
+	} {
 		const runs = 40
-		want, squares := exactRing(theory, 6).mass, 0.0
+		want := exactRing(theory, 6).mass
+		squares := 0.0
 		for seed := range uint64(runs) {
 			m := baseline(t, theory, options(sampler.MethodCluster, 10000, seed)).Mass
 			squares += math.Pow(pull(m.Mean, m.Error, testkit.Value{Mean: want}), 2)
@@ -171,17 +181,19 @@ func TestTheErrorOfTheMassCovers(t *testing.T) {
 }
 
 func TestKinksAndThreeWells(t *testing.T) {
-	twisted, tilted := polynomial(1, 24, 0, -2, 0, 0.25), polynomial(1, 32, 0.01, -2, 0, 0.25)
-	twisted.Boundary = lattice.Antiperiodic
-	both := twisted
-	both.Field = 0.05
-	theories := []lattice.Theory{twisted, both, polynomial(1, 32, 0, 4, 0, -2.06, 0, 0.25)}
+	kinked := polynomial(1, 24, 0, -2, 0, 0.25)
+	kinked.Boundary = lattice.Antiperiodic
+	inAField := kinked
+	inAField.Field = 0.05
+	rings := []lattice.Theory{kinked, inAField, polynomial(1, 32, 0, 4, 0, -2.06, 0, 0.25)}
 	if *large {
-		theories = append(theories, tilted, polynomial(1, 100, 0, -2, 0, 0.25), polynomial(1, 21, 0.1, 6, 0.2, -3.1, -0.05, 0.4), polynomial(1, 16, 0, -1, 0, 9, 0, -6, 0, 1))
+		rings = append(rings, polynomial(1, 32, 0.01, -2, 0, 0.25), polynomial(1, 100, 0, -2, 0, 0.25),
+			polynomial(1, 21, 0.1, 6, 0.2, -3.1, -0.05, 0.4), polynomial(1, 16, 0, -1, 0, 9, 0, -6, 0, 1))
 	}
-	for _, theory := range theories {
+	for _, theory := range rings {
 		each(t, theory, func(t *testing.T) {
-			want, r := exactRing(theory, 4), byDefault(t, theory)
+			want := exactRing(theory, 4)
+			r := byDefault(t, theory)
 			want.holds(t, r)
 			if r.ESS < 0.7 {
 				t.Errorf("ESS %.3f", r.ESS)
@@ -198,16 +210,19 @@ func TestTheIsingLimit(t *testing.T) {
 		kappa, field float64
 		boundary     string
 	}{{0.22, 0, ""}, {0.4, 0.05, ""}, {0.35, 0.1, lattice.Antiperiodic}} {
-		theory := lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 4, Kappa: c.kappa, Lambda: lambda, Field: c.field, Boundary: c.boundary}
+		theory := hopping(2, 4, lambda, c.kappa)
+		theory.Field, theory.Boundary = c.field, c.boundary
 		each(t, theory, func(t *testing.T) {
-			want, r := ising(c.kappa, c.field, c.boundary != ""), quiet(t, byDefault(t, theory))
+			want := ising(c.kappa, c.field, boundarySign(theory))
+			r := quiet(t, byDefault(t, theory))
 			values := want.values()
 			for name, v := range values {
 				values[name] = testkit.Value{Mean: v.Mean, Error: 1e-3 * v.Mean} // what a finite λ changes
 			}
 			agreeAll(t, r, values)
 			agreeAll(t, cluster(t, theory), values)
-			agreeLogZ(t, r, testkit.Value{Mean: want.logZ + 16*(lambda-1+math.Log(math.Pi/4/lambda)/2), Error: 4.0 / lambda})
+			perSite := lambda - 1 + math.Log(math.Pi/4/lambda)/2
+			agreeLogZ(t, r, testkit.Value{Mean: want.logZ + 16*perSite, Error: 4.0 / lambda})
 			if r.ESS < 0.7 {
 				t.Errorf("ESS %.3f", r.ESS)
 			}
@@ -218,9 +233,9 @@ func TestTheIsingLimit(t *testing.T) {
 // Near a first-order transition the field lies wholly at 0, or wholly in an outer well.
 func TestPhasesInCoexistence(t *testing.T) {
 	theory := polynomial(2, 4, 0, 1.9, 0, -1, 0, 0.125)
-	r, judge := quiet(t, byDefault(t, theory)), quiet(t, cluster(t, theory))
-	for name, e := range judge.Observables {
-		agree(t, name, r.Observables[name], testkit.Value{Mean: float64(e.Mean), Error: float64(e.Error)})
+	r := quiet(t, byDefault(t, theory))
+	for name, e := range quiet(t, cluster(t, theory)).Observables {
+		agree(t, name, r.Observables[name], valueOf(e))
 	}
 	if size := r.Observables[lattice.AbsMagnetization].Mean; size < 0.4 || size > 1.6 {
 		t.Errorf("⟨|M|⟩ = %.2f, so the phases do not coexist", size)
@@ -243,11 +258,13 @@ func TestPhasesInCoexistence(t *testing.T) {
 
 func TestOwnPotential(t *testing.T) {
 	v := func(phi float64) float64 { return 0.1*phi*phi + 0.8*(1-math.Cos(2*phi)) }
-	potential := testkit.Must(trimap.NewPotential("sine-Gordon", v, func(phi float64) float64 { return 0.2*phi + 1.6*math.Sin(2*phi) }))
+	slope := func(phi float64) float64 { return 0.2*phi + 1.6*math.Sin(2*phi) }
+	potential := testkit.Must(trimap.NewPotential("sine-Gordon", v, slope))
 	for _, theory := range []lattice.Theory{{Size: 16}, {Size: 9, Field: 0.3, Boundary: lattice.Antiperiodic}} {
 		theory.Action, theory.Dim, theory.Potential = lattice.Custom, 1, potential
 		each(t, theory, func(t *testing.T) {
-			want := quantum(theory.Size, 1, func(phi float64) float64 { return v(phi) - theory.Field*phi }, 14, theory.Boundary != "")
+			tilted := func(phi float64) float64 { return v(phi) - theory.Field*phi }
+			want := quantum(theory.Size, 1, tilted, 14, boundarySign(theory))
 			want.holds(t, byDefault(t, theory))
 			want.holds(t, cluster(t, theory))
 			if r := hmc(t, theory); len(r.Warnings) == 0 {
@@ -261,11 +278,13 @@ func TestEveryMapTakesEveryTheory(t *testing.T) {
 	theory := polynomial(1, 8, 0.2, 0.5, -0.1, 0.1, 0, 0.01)
 	theory.Time, theory.Boundary, theory.Field = 6, lattice.Antiperiodic, 0.5
 	want := exactRing(theory.On(theory.Lattice()), 5)
-	free := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Time: 5, Mass2: 1, Field: 0.5, Boundary: lattice.Antiperiodic}
+	free := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: 1}
+	free.Time, free.Boundary, free.Field = 5, lattice.Antiperiodic, 0.5
 	for theory, want := range map[lattice.Theory]exact{theory: want, free: gaussian(free)} {
 		realNVP, untapered := paper(theory), multiscale(theory)
 		realNVP.spec = model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 8}
-		untapered.spec, untapered.options.Optimizer, untapered.options.LR, untapered.options.Steps = model.Untapered(theory), "", 0.01, 300
+		untapered.spec = model.Untapered(theory)
+		untapered.options.Optimizer, untapered.options.LR, untapered.options.Steps = "", 0.01, 300
 		for _, r := range []recipe{paper(theory), realNVP, untapered} {
 			each(t, theory, func(t *testing.T) {
 				result := imh(t, r.train(theory), widened(theory, 20000, 1))
@@ -276,12 +295,13 @@ func TestEveryMapTakesEveryTheory(t *testing.T) {
 	}
 }
 
-// anyRing draws a polynomial of up to four wells on a ring, perhaps with a twist.
+// anyRing draws a polynomial of up to four wells on a ring, perhaps with an antiperiodic boundary.
 func anyRing(number int) lattice.Theory {
 	rng := rand.New(rand.NewPCG(uint64(number), 1))
 	round := func(x float64) float64 { return math.Round(1000*x) / 1000 }
 	// V′ is a product of factors φ − root, which sets the wells, and its size sets their depth.
-	slope, even := []float64{math.Pow(10, 2*rng.Float64()-1.3)}, rng.IntN(2) == 0
+	slope := []float64{math.Pow(10, 2*rng.Float64()-1.3)}
+	even := rng.IntN(2) == 0
 	times := func(root float64) {
 		slope = append([]float64{0}, slope...)
 		for i := range len(slope) - 1 {
@@ -312,11 +332,12 @@ func anyRing(number int) lattice.Theory {
 }
 
 func TestEverySamplerIsRightOrWarnsForAnyPolynomial(t *testing.T) {
-	for number := range map[bool]int{false: 6, true: 100}[*large] {
+	for number := range ifLarge(100, 6) {
 		theory := anyRing(number)
 		each(t, theory, func(t *testing.T) {
 			low, high := cases.ActionOf(theory).OnSite().Range(20)
-			want, flow := exactRing(theory, max(-low, high)), byDefault(t, theory)
+			want := exactRing(theory, max(-low, high))
+			flow := byDefault(t, theory)
 			if flow.ESS < 0.7 {
 				t.Errorf("ESS %.3f", flow.ESS)
 			}

@@ -30,7 +30,7 @@ type scanPoint struct {
 	Observables map[string]stats.Value
 }
 
-// scanner builds trimap, since a scan is a command alone, and returns a function that runs one.
+// scanner builds trimap, and returns a function that runs a scan with it.
 func scanner(t *testing.T) func(flags string) scanResult {
 	trimap := command(t)
 	return func(flags string) (r scanResult) {
@@ -75,28 +75,30 @@ func (p scanPoint) pulls(exact map[string]testkit.Value) map[string]float64 {
 // The errors of a scan's points cover as Gaussian ones do, with maps that are trained afresh for each
 // seed. No constant of a scan was fitted to these cases.
 func TestTheErrorsOfAScanCover(t *testing.T) {
-	const ring = "--action hopping --dim 1 --lambda 1 --vary kappa=0.2:0.8 --size 6 --points 5 --samples 4096"
+	const ring = "--dim 1 --lambda 1 --vary kappa=0.2:0.8 --size 6 --points 5 --samples 4096"
 	type family struct {
-		flags string
-		exact solution
-		seeds int
+		action, flags string
+		exact         solution
+		seeds         int
 	}
-	families := []family{{"--action u1 --vary beta=1:2.5 --size 3 --points 4 --samples 2048", gaugeSolution, 8}}
+	families := []family{{lattice.U1, "--vary beta=1:2.5 --size 3 --points 4 --samples 2048", gaugeSolution, 8}}
 	if *large {
 		families = []family{
-			{"--action u1 --vary beta=2:6 --size 4 --points 5 --samples 8192", gaugeSolution, 50},
-			{ring, chainSolution, 50},
-			{ring + " --steps 150", chainSolution, 50},
+			{lattice.U1, "--vary beta=2:6 --size 4 --points 5 --samples 8192", gaugeSolution, 50},
+			{lattice.Hopping, ring, chainSolution, 50},
+			{lattice.Hopping, ring + " --steps 150", chainSolution, 50},
 		}
 	}
 	scan := scanner(t)
 	for _, f := range families {
-		t.Run(f.flags, func(t *testing.T) {
+		flags := "--action " + f.action + " " + f.flags
+		t.Run(flags, func(t *testing.T) {
+			cases.Need(t, f.action)
 			var quiet []scanResult
 			var lock sync.Mutex
 			split.Parallel(split.Threads(0), f.seeds, func(_, from, to int) {
 				for seed := from; seed < to; seed++ {
-					if r := scan(fmt.Sprint(f.flags, " --threads 1 --seed ", seed)); len(r.Warnings) == 0 {
+					if r := scan(fmt.Sprint(flags, " --threads 1 --seed ", seed)); len(r.Warnings) == 0 {
 						lock.Lock()
 						quiet = append(quiet, r)
 						lock.Unlock()
@@ -132,7 +134,7 @@ func scansCover(t *testing.T, scans []scanResult, exact solution) {
 		100*one, 100*two, 100*four, count)
 	// The aims are those of a run. The numbers of one scan go together, and count as four:
 	// two ends of the range, and two kinds of observable.
-	slack := func(p float64) float64 { return 2.5 * math.Sqrt(p*(1-p)/float64(4*len(scans))) }
+	slack := func(p float64) float64 { return slack(p, float64(4*len(scans))) }
 	if !(one > 0.63-slack(0.63) && one < 0.75+slack(0.75) && two > 0.93-slack(0.93) && four > 0.995-slack(0.995)) {
 		t.Error("the errors do not cover")
 	}
@@ -172,6 +174,7 @@ func TestTheTwoExactSusceptibilitiesAgree(t *testing.T) {
 
 // Over wide ranges, where χ falls by hundreds of powers of ten, each number is right or is not given.
 func TestScansOfRareSectors(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	if !*large {
 		t.Skip("needs -large")
 	}
@@ -180,7 +183,8 @@ func TestScansOfRareSectors(t *testing.T) {
 		"--vary beta=10:100 --points 10 --sizes 3,4,5,8", "--vary beta=100:10 --points 4 --size 4 --samples 2000",
 		"--vary beta=20:1000 --points 8 --sizes 4,6,12", "--vary beta=0:30 --points 4 --sizes 4,7 --samples 20000",
 	} {
-		r, given, worst := scan("--action u1 "+flags), 0, 0.0
+		r := scan("--action u1 " + flags)
+		given, worst := 0, 0.0
 		for _, p := range r.Points {
 			const name = lattice.TopologicalSusceptibility
 			exact := map[string]testkit.Value{}
@@ -194,7 +198,8 @@ func TestScansOfRareSectors(t *testing.T) {
 				t.Errorf("%s: χ is missing at L = %d and β = %v, without a warning", flags, p.Size, p.Value)
 			}
 			for name, pull := range p.pulls(exact) {
-				given, worst = given+1, max(worst, math.Abs(pull))
+				given++
+				worst = max(worst, math.Abs(pull))
 				if !(math.Abs(pull) < sigmas) {
 					t.Errorf("%s: %s at L = %d and β = %v is %.1f errors off", flags, name, p.Size, p.Value, pull)
 				}

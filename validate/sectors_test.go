@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/lattice"
 	"trimap/sampler"
@@ -48,6 +49,7 @@ func susceptibility(theory lattice.Theory, sectors []float64) (chi float64) {
 
 // On the smallest lattices the cheapest field with Q = 1 is not uniform: one plaquette has a flux near π.
 func TestTheRarestSectorsOfSmallLattices(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	theories := []lattice.Theory{u1(2, 0, 50), u1(2, 0, 150), u1(2, 3, 30), u1(2, 4, 14), u1(3, 0, 10)}
 	if *large {
 		for _, extents := range [][2]int{{2, 2}, {2, 3}, {4, 2}, {3, 3}, {2, 5}, {3, 4}, {4, 4}, {5, 5}} {
@@ -72,13 +74,15 @@ func TestTheRarestSectorsOfSmallLattices(t *testing.T) {
 
 // The outer sectors rest on a few events, and some on none.
 func TestEverySectorIsWithinItsError(t *testing.T) {
+	cases.Need(t, lattice.U1)
 	theory := u1(3, 40, 0)
 	want := rareSectors(theory, 40)
 	m := untrained(theory)
 	for seed := range uint64(6) {
 		o := options(sampler.MethodWinding, 20000, seed)
 		o.BurnIn, o.Leapfrog = 100, 2
-		for _, r := range []*sampler.Result{imh(t, m, options(sampler.MethodIMH, 20000, seed)), baseline(t, theory, o)} {
+		flow := imh(t, m, options(sampler.MethodIMH, 20000, seed))
+		for _, r := range []*sampler.Result{flow, baseline(t, theory, o)} {
 			for q, got := range quiet(t, r).Sectors {
 				agree(t, fmt.Sprintf("%s: sector %d", r.Method, q), got, testkit.Value{Mean: want[q]})
 			}

@@ -43,10 +43,11 @@ func transfer(a lattice.Action, reach float64) (map[string]testkit.Value, float6
 				ring[i][j] = step[i][j] * complex(f(s), 0)
 			}
 		}
-		for rest := a.Size - 1; rest > 0; rest, step = rest/2, multiply(step, step) {
+		for rest := a.Size - 1; rest > 0; rest /= 2 {
 			if rest%2 == 1 {
 				ring = multiply(ring, step)
 			}
+			step = multiply(step, step)
 		}
 		sum := 0.0
 		for i := range points {
@@ -89,7 +90,9 @@ func TestTransferMatrix(t *testing.T) {
 	}
 	free := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 6, Mass2: 2}
 	exact, logZ := transfer(cases.ActionOf(free), 4)
-	for _, d := range []float64{logZ - testkit.FreeLogZ(free), exact[lattice.Binder].Mean, exact[lattice.ChiAbs].Mean - (1-2/math.Pi)/2} {
+	for _, d := range []float64{
+		logZ - testkit.FreeLogZ(free), exact[lattice.Binder].Mean, exact[lattice.ChiAbs].Mean - (1-2/math.Pi)/2,
+	} {
 		if math.Abs(d) > 1e-6 {
 			t.Errorf("the free field is off by %g", d)
 		}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"trimap/internal/figure"
+	"trimap/internal/maps"
 	"trimap/internal/table"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -126,10 +127,10 @@ func (r *run) tableNote(v variant) string {
 
 func (r *run) orderings() (*section, error) {
 	c := newComparison("orderings")
-	maps := r.orderingMaps()
+	variants := r.orderingMaps()
 	var charts []figure.Chart
 	top := 0.1
-	for group := range slices.Chunk(maps, len(orderNames)) {
+	for group := range slices.Chunk(variants, len(orderNames)) {
 		chart := essChart(group[0].spec.Ordering)
 		for i, v := range group {
 			curve, err := c.add(r, v, v.spec.Ordering+", "+v.label)
@@ -150,7 +151,7 @@ func (r *run) orderings() (*section, error) {
 		chart.Y.Max = min(1, 1.08*top)
 		f.Panels = append(f.Panels, chart)
 	}
-	c.text = fmt.Sprintf("The paper's map with %s. %s", r.describe(maps[0]), r.tableNote(maps[0]))
+	c.text = fmt.Sprintf("The paper's map with %s. %s", r.describe(variants[0]), r.tableNote(variants[0]))
 	c.figures = []namedFigure{{"orderings", curveNote, f}}
 	return &c.section, nil
 }
@@ -160,20 +161,23 @@ var parameterSizes = []int{4, 8, 16, 32, 64}
 
 func (r *run) architectures() (*section, error) {
 	c := newComparison("architectures")
-	maps := r.architectureMaps()
+	variants := r.architectureMaps()
 	chart := essChart("")
 	counts := figure.Chart{X: figure.Axis{Label: "sites N", Log: true}, Y: figure.Axis{Label: "parameters", Log: true}}
 	c.data["parameters.csv"] = table.New("map", "size", "sites", "parameters")
-	for i, v := range maps {
+	for i, v := range variants {
 		curve, err := c.add(r, v, v.label)
 		if err != nil {
 			return nil, err
+		}
+		if !slices.Contains(maps.Drawing(r.Theory), v.spec.Map) {
+			continue // A map that cannot draw the theory has no parameters to count.
 		}
 		count := figure.Series{Name: v.label, Color: figure.Nth(i), Style: figure.LinePoints}
 		for _, size := range parameterSizes {
 			other := *r
 			other.Theory.Dim, other.Theory.Size = 2, size
-			n, err := countParameters(other.Theory, other.architectureMaps()[i].spec)
+			n, err := countParameters(other.Theory, other.architectureMaps()[i])
 			if err != nil {
 				return nil, err
 			}
@@ -187,7 +191,8 @@ func (r *run) architectures() (*section, error) {
 	const text = "The triangular maps have %s. RealNVP has 8 coupling layers with %s. " +
 		"The multiscale map is not in the paper, and has %s. %s"
 	const countNote = "Parameter counts in two dimensions. The first-order and second-order maps nearly coincide."
-	c.text = fmt.Sprintf(text, r.describe(maps[0]), r.describe(maps[1]), r.describe(maps[5]), r.tableNote(maps[0]))
+	c.text = fmt.Sprintf(text, r.describe(variants[0]), r.describe(variants[1]), r.describe(variants[5]),
+		r.tableNote(variants[0]))
 	c.figures = []namedFigure{
 		{"architectures", curveNote, figure.New(chart)},
 		{"parameters", countNote, figure.New(counts)},
@@ -195,14 +200,13 @@ func (r *run) architectures() (*section, error) {
 	return &c.section, nil
 }
 
-// countParameters builds a map's plan to count them, unless the map is very large. Only the paper's
-// maps become so large here, and their estimate is a count up to 4,096 sites.
-func countParameters(t lattice.Theory, s model.Spec) (int64, error) {
-	const mostBuilt = 1e6
-	if estimate := model.EstimateParameters(t, s); estimate > mostBuilt {
-		return estimate, nil
+// countParameters is exact up to 4,096 sites. The paper's maps can be too large to build
+// there, but their estimate is a count. Any other map's plan must be built.
+func countParameters(t lattice.Theory, v variant) (int64, error) {
+	if !v.added {
+		return model.EstimateParameters(t, v.spec), nil
 	}
-	plan, err := model.NewPlan(t, s)
+	plan, err := model.NewPlan(t, v.spec)
 	if err != nil {
 		return 0, err
 	}

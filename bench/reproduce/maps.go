@@ -14,8 +14,8 @@ type variant struct {
 	// label is what a figure calls it. name is the same in every experiment, and names its files.
 	label, name string
 	spec        model.Spec
-	// quickLR multiplies its learning rate in a quick run, which has too few steps for the paper's small rates.
-	quickLR float64
+	// added is set for a map that the paper does not have.
+	added bool
 }
 
 var (
@@ -23,13 +23,13 @@ var (
 	orderNames    = []string{"first order", "second order", "third order"}
 )
 
-func (r *run) defaultMap(label, name string, quickLR float64) variant {
+func (r *run) defaultMap(label, name string) variant {
 	spec, _ := model.DefaultSpec(name, r.Theory) // Validate has checked the theory
-	return variant{label, name, spec, quickLR}
+	return variant{label: label, name: name, spec: spec}
 }
 
 func (r *run) paperMap(label, order, neighbors string) variant {
-	v := r.defaultMap(label, model.Paper, 3)
+	v := r.defaultMap(label, model.Paper)
 	v.name = order + "-" + neighbors
 	v.spec.Ordering, v.spec.Neighbors = order, neighbors
 	if r.Quick {
@@ -48,13 +48,15 @@ func (r *run) orderingMaps() (maps []variant) {
 }
 
 func (r *run) architectureMaps() []variant {
+	ours := r.defaultMap("multiscale", model.Multiscale)
+	ours.added = true
 	return []variant{
 		r.paperMap("dense lexicographic", ordering.Lexicographic, "dense"),
-		r.defaultMap("RealNVP", model.RealNVP, 3),
+		r.defaultMap("RealNVP", model.RealNVP),
 		r.paperMap("max-min, first order", ordering.MaxMin, "1"),
 		r.paperMap("max-min, second order", ordering.MaxMin, "2"),
 		r.paperMap("max-min, exact", ordering.MaxMin, "exact"),
-		r.defaultMap("multiscale", model.Multiscale, 1),
+		ours,
 	}
 }
 
@@ -69,8 +71,10 @@ func (r *run) training(v variant, seed uint64) *training {
 	if r.Quick {
 		s.Options.Steps = min(s.Options.Steps, 600)
 		s.Options.Batch = min(s.Options.Batch, 128)
-		s.Options.LR *= v.quickLR
 		s.Proposals = 5000
+		if !v.added { // The paper's learning rates are meant for many more steps.
+			s.Options.LR *= 3
+		}
 	}
 	if r.Steps != 0 {
 		s.Options.Steps = r.Steps

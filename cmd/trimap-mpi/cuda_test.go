@@ -24,7 +24,8 @@ func TestTwoRanksOnTwoGPUs(t *testing.T) {
 	onGPUs := func(name, dir string, flags ...[]string) []string {
 		return append([]string{withCUDA}, command(name, dir, append(flags, words("--device cuda"))...)[1:]...)
 	}
-	training, sampling := words("--steps 60 --layers 2 --hidden 8 --taper=false"), words("--samples 20001 --proposal-scale 1.4")
+	training := words("--steps 60 --layers 2 --hidden 8 --taper=false")
+	sampling := words("--samples 20001 --proposal-scale 1.4")
 	gpus, cpu, one := t.TempDir(), t.TempDir(), t.TempDir()
 	wantReference(t, "two GPUs", succeed(t, 2, onGPUs("run", gpus, pointFlags, training, sampling)))
 
@@ -44,7 +45,8 @@ func TestTwoRanksOnTwoGPUs(t *testing.T) {
 	dir := t.TempDir()
 	train := append(words("train --device cuda --size 8 --steps 0 --layers 1 --hidden 2 --out"), dir)
 	o := mpitest.Start(t, mpitest.Ranks(2, append([]string{withCUDA}, train...)...)...).Wait()
-	if settings := read(dir, "settings.toml"); !strings.Contains(o.Stderr, "1 on cuda:0, 1 on cuda:1") || !bytes.Contains(settings, []byte("batch = 64")) {
+	settings := read(dir, "settings.toml")
+	if !strings.Contains(o.Stderr, "1 on cuda:0, 1 on cuda:1") || !bytes.Contains(settings, []byte("batch = 64")) {
 		t.Errorf("%+v\n%s", o, settings)
 	}
 }

@@ -14,7 +14,7 @@ import (
 	"trimap/internal/testkit"
 )
 
-// takesHangup does in MPI_Init what UCX does where MPI loads it there. Where it is linked, it does so at the start.
+// takesHangup is a library that takes SIGHUP as UCX does: at the start, and again in MPI_Init.
 const takesHangup = `
 #include <mpi.h>
 #include <signal.h>
@@ -41,15 +41,15 @@ func TestAHangupStopsTheRanksExceptUnderNohup(t *testing.T) {
 	defer signal.Reset(syscall.SIGHUP)
 
 	for _, prefix := range [][]string{nil, {"nohup"}} {
-		dir, deaf := t.TempDir(), prefix != nil
+		dir := t.TempDir()
+		ignored := prefix != nil
 		train := command("train", dir, words("--size 4 --steps 300"), mapFlags)
 		job, process := watched(t, slices.Concat(prefix, []string{"env", "LD_PRELOAD=" + library}, train))
-		await(t, "train.csv", exists(filepath.Join(dir, "train.csv")))
+		await(t, "train.csv", func() bool { return has(dir, "train.csv") })
 		testkit.OK(syscall.Kill(process(1), syscall.SIGHUP))
 		o := job.Wait()
-		saved := exists(filepath.Join(dir, "checkpoint.safetensors"))()
-		finished := exists(filepath.Join(dir, "model.safetensors"))()
-		if !saved || finished != deaf || (o.Status == 0) != deaf {
+		saved, finished := has(dir, "checkpoint.safetensors"), has(dir, "model.safetensors")
+		if !saved || finished != ignored || (o.Status == 0) != ignored {
 			t.Errorf("%v: saved %v, finished %v: %+v", prefix, saved, finished, o)
 		}
 	}

@@ -30,7 +30,8 @@ var binary = testkit.Must(filepath.Abs("../../bin/trimap-mpi"))
 var (
 	point      = lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 2, Mass2: -1, Lambda: 6}
 	pointFlags = strings.Fields("--size 2 --mass2 -1 --lambda 6")
-	mapFlags   = strings.Fields("--map paper --condition field --layers 1 --hidden 16 --quadrature 8 --batch 100 --lr 0.03 --device cpu")
+	mapFlags   = strings.Fields(`--map paper --condition field --layers 1 --hidden 16 --quadrature 8
+		--batch 100 --lr 0.03 --device cpu`)
 )
 
 func command(name, dir string, flags ...[]string) []string {
@@ -38,6 +39,11 @@ func command(name, dir string, flags ...[]string) []string {
 }
 
 func words(format string, args ...any) []string { return strings.Fields(fmt.Sprintf(format, args...)) }
+
+// fromModel gives the flags that sample on the CPU from the model in a folder.
+func fromModel(dir string) []string {
+	return []string{"--device", "cpu", "--model", filepath.Join(dir, "model.safetensors")}
+}
 
 type result struct {
 	Sample struct {
@@ -62,7 +68,8 @@ func wantReference(t *testing.T, label string, r result) {
 	for name, want := range testkit.PointAt(point) {
 		// The bound on the error keeps a useless chain from passing.
 		got := r.Sample.Observables[name]
-		if !(math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error) && got.Error < 0.04*math.Abs(want.Mean)) {
+		agrees := math.Abs(got.Mean-want.Mean) < 4*math.Hypot(got.Error, want.Error)
+		if !(agrees && got.Error < 0.04*math.Abs(want.Mean)) {
 			t.Errorf("%s: %s is %v, want %v", label, name, got, want)
 		}
 	}
@@ -82,7 +89,8 @@ func TestRanksAgree(t *testing.T) {
 	sampling := words("--samples 40001")
 	for ranks := 1; ranks <= 3; ranks++ {
 		dir := t.TempDir()
-		wantReference(t, fmt.Sprint(ranks, " ranks"), succeed(t, ranks, command("run", dir, pointFlags, mapFlags, sampling, words("--steps 80"))))
+		r := succeed(t, ranks, command("run", dir, pointFlags, mapFlags, sampling, words("--steps 80")))
+		wantReference(t, fmt.Sprint(ranks, " ranks"), r)
 		if ranks == 1 {
 			one = dir
 			continue
@@ -90,11 +98,12 @@ func TestRanksAgree(t *testing.T) {
 		got, want := losses(dir), losses(one)
 		for step := range 10 {
 			if len(got) != 80 || !(math.Abs(got[step]-want[step]) < 1e-5*math.Abs(want[step])) {
-				t.Fatalf("%d ranks: %d steps with losses %v, and one rank gives %v", ranks, len(got), got[:10], want[:10])
+				t.Fatalf("%d ranks: %d steps with losses %v, and one rank gives %v",
+					ranks, len(got), got[:10], want[:10])
 			}
 		}
 		dir = t.TempDir()
-		succeed(t, ranks, command("sample", dir, sampling, []string{"--device", "cpu", "--model", filepath.Join(one, "model.safetensors")}))
+		succeed(t, ranks, command("sample", dir, sampling, fromModel(one)))
 		if !bytes.Equal(read(dir, "chain.csv"), read(one, "chain.csv")) {
 			t.Errorf("%d ranks draw another chain from the same model", ranks)
 		}
@@ -103,7 +112,8 @@ func TestRanksAgree(t *testing.T) {
 
 func TestBaselines(t *testing.T) {
 	for _, method := range []string{"hmc", "cluster"} {
-		r := succeed(t, 3, command("sample", t.TempDir(), pointFlags, words("--method %s --samples 40001 --burn-in 300", method)))
+		flags := words("--method %s --samples 40001 --burn-in 300", method)
+		r := succeed(t, 3, command("sample", t.TempDir(), pointFlags, flags))
 		wantReference(t, method, r)
 		if r.Sample.Samples != 40001 {
 			t.Errorf("%s: %d samples", method, r.Sample.Samples)
@@ -123,9 +133,7 @@ func TestFailuresEndAllRanksWithOneMessage(t *testing.T) {
 	succeed(t, 1, command("train", dir, pointFlags, mapFlags, words("--steps 1")))
 	other := t.TempDir()
 	succeed(t, 1, command("train", other, pointFlags, mapFlags, words("--steps 2")))
-	sample := func(from string) []string {
-		return command("sample", t.TempDir(), []string{"--device", "cpu", "--model", filepath.Join(from, "model.safetensors")})
-	}
+	sample := func(from string) []string { return command("sample", t.TempDir(), fromModel(from)) }
 	for _, c := range []struct {
 		name   string
 		args   []string
@@ -134,16 +142,20 @@ func TestFailuresEndAllRanksWithOneMessage(t *testing.T) {
 	}{
 		{"bad input on all", mpitest.Ranks(2, train("--lr", "-1")...), 2, []string{"--lr -1"}},
 		{"divergence", mpitest.Ranks(2, train("--lr", "1e30")...), 1, []string{"diverged"}},
-		{"a folder that only rank 0 looks at", mpitest.Ranks(2, command("train", dir, pointFlags, mapFlags)...), 2, []string{"already holds"}},
+		{"a folder that only rank 0 looks at",
+			mpitest.Ranks(2, command("train", dir, pointFlags, mapFlags)...), 2, []string{"already holds"}},
 		{"a model that one rank cannot see", unequal(sample(dir), sample(missing)), 2, []string{"rank 1", missing}},
-		{"a rank that fails before it tells the others", unequal(train(), train("--config", missing)), 2, []string{"rank 1", missing}},
-		{"other settings on one rank", unequal(train(), train("--seed", "2")), 2, []string{"rank 1", "different settings"}},
+		{"a rank that fails before it tells the others",
+			unequal(train(), train("--config", missing)), 2, []string{"rank 1", missing}},
+		{"other settings on one rank",
+			unequal(train(), train("--seed", "2")), 2, []string{"rank 1", "different settings"}},
 		{"another model on one rank", unequal(sample(dir), sample(other)), 2, []string{"rank 1"}},
 		{"a command for one rank", mpitest.Ranks(2, binary, "ordering"), 2, []string{"one rank"}},
 	} {
 		o := mpitest.Start(t, c.args...).Wait()
 		m := o.Messages()
-		if o.Status != c.status || len(m) != 1 || slices.ContainsFunc(c.says, func(s string) bool { return !strings.Contains(m[0], s) }) {
+		unsaid := func(text string) bool { return !strings.Contains(m[0], text) }
+		if o.Status != c.status || len(m) != 1 || slices.ContainsFunc(c.says, unsaid) {
 			t.Errorf("%s: %+v", c.name, o)
 		}
 	}
@@ -159,11 +171,9 @@ func await(t *testing.T, what string, ready func() bool) {
 	}
 }
 
-func exists(path string) func() bool {
-	return func() bool {
-		_, err := os.Stat(path)
-		return err == nil
-	}
+func has(dir, name string) bool {
+	_, err := os.Stat(filepath.Join(dir, name))
+	return err == nil
 }
 
 // watched starts two ranks, and returns with them a function that gives the
@@ -172,7 +182,8 @@ func watched(t *testing.T, command []string) (*mpitest.Job, func(rank int) int) 
 	ids := t.TempDir()
 	rank := func(r int) []string {
 		const script = `echo $$ >"$0"; exec "$@"`
-		return mpitest.Ranks(1, append([]string{"/bin/sh", "-c", script, filepath.Join(ids, strconv.Itoa(r))}, command...)...)
+		shell := []string{"/bin/sh", "-c", script, filepath.Join(ids, strconv.Itoa(r))}
+		return mpitest.Ranks(1, append(shell, command...)...)
 	}
 	return mpitest.Start(t, slices.Concat(rank(0), []string{":"}, rank(1))...), func(rank int) int {
 		return testkit.Must(strconv.Atoi(strings.TrimSpace(string(read(ids, strconv.Itoa(rank))))))
@@ -198,22 +209,24 @@ func TestStoppedTrainingResumes(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			// After SIGTERM, a checkpoint can only come from the signal.
-			dir, flags, sign := t.TempDir(), "", "train.csv"
+			dir := t.TempDir()
+			flags, sign := "", "train.csv"
 			if c.signal == syscall.SIGKILL {
 				flags, sign = "--checkpoint-every 10", "checkpoint.safetensors"
 			}
 			job, process := watched(t, train(dir, flags))
-			await(t, sign, exists(filepath.Join(dir, sign)))
+			await(t, sign, func() bool { return has(dir, sign) })
 			target := job.Process.Pid
 			if c.rank >= 0 {
 				target = process(c.rank)
 			}
 			testkit.OK(syscall.Kill(target, c.signal))
 			o := job.Wait()
-			if o.Status == 0 || !exists(filepath.Join(dir, "checkpoint.safetensors"))() || exists(filepath.Join(dir, "model.safetensors"))() {
+			if o.Status == 0 || !has(dir, "checkpoint.safetensors") || has(dir, "model.safetensors") {
 				t.Fatalf("the job did not stop part way with a checkpoint: %+v", o)
 			}
-			if m := o.Messages(); c.signal == syscall.SIGTERM && c.rank >= 0 && (len(m) != 1 || !strings.Contains(m[0], "--resume")) {
+			m := o.Messages()
+			if c.signal == syscall.SIGTERM && c.rank >= 0 && (len(m) != 1 || !strings.Contains(m[0], "--resume")) {
 				t.Errorf("messages %q", m)
 			}
 
@@ -231,13 +244,14 @@ func TestStoppedTrainingResumes(t *testing.T) {
 func TestStoppedChainResumesOnOtherRanks(t *testing.T) {
 	trained, whole, dir := t.TempDir(), t.TempDir(), t.TempDir()
 	succeed(t, 1, command("train", trained, pointFlags, mapFlags, words("--steps 80")))
-	flags := append(words("--device cpu --samples 300000 --resume --model"), filepath.Join(trained, "model.safetensors"))
+	flags := append(fromModel(trained), words("--samples 300000 --resume")...)
 	succeed(t, 1, command("sample", whole, flags))
 
 	job, process := watched(t, command("sample", dir, flags))
-	await(t, "partial chain", func() bool { return len(testkit.Must(filepath.Glob(filepath.Join(dir, "*.partial")))) > 0 })
+	partial := filepath.Join(dir, "*.partial")
+	await(t, "partial chain", func() bool { return len(testkit.Must(filepath.Glob(partial))) > 0 })
 	testkit.OK(syscall.Kill(process(1), syscall.SIGTERM))
-	if o := job.Wait(); o.Status == 0 || len(o.Messages()) != 1 || exists(filepath.Join(dir, "chain.csv"))() {
+	if o := job.Wait(); o.Status == 0 || len(o.Messages()) != 1 || has(dir, "chain.csv") {
 		t.Fatalf("the chain did not stop part way: %+v", o)
 	}
 	succeed(t, 1, command("sample", dir, flags))
@@ -247,8 +261,8 @@ func TestStoppedChainResumesOnOtherRanks(t *testing.T) {
 }
 
 func TestBenchReportsCommunication(t *testing.T) {
-	args := slices.Concat(words("bench step --json --quiet --steps 3 --samples 256 --map realnvp --layers 1 --hidden 2 --device cpu"), pointFlags)
-	o := mpitest.Start(t, mpitest.Ranks(2, append([]string{binary}, args...)...)...).Wait()
+	const line = "bench step --json --quiet --steps 3 --samples 256 --map realnvp --layers 1 --hidden 2 --device cpu"
+	o := mpitest.Start(t, mpitest.Ranks(2, slices.Concat([]string{binary}, words(line), pointFlags)...)...).Wait()
 	var report struct {
 		Ranks, Parameters int
 		Step              float64 `json:"seconds_per_step"`
@@ -260,7 +274,9 @@ func TestBenchReportsCommunication(t *testing.T) {
 	}
 	err := json.Unmarshal([]byte(o.Stdout), &report)
 	// A step sums the gradient and gathers four float64.
-	if c := report.Communication; err != nil || report.Ranks != 2 || c.Bytes != 4*report.Parameters+32 || min(c.Seconds, report.Step, report.Sample) <= 0 {
+	c := report.Communication
+	shortest := min(c.Seconds, report.Step, report.Sample)
+	if err != nil || report.Ranks != 2 || c.Bytes != 4*report.Parameters+32 || shortest <= 0 {
 		t.Errorf("%v: %+v", err, o)
 	}
 }

@@ -62,7 +62,10 @@ all. Under mpirun it adds the communication of a step.`,
 		details: `Runs bench step for each map, size and device in a process of its own, skips what does
 not fit, and fits exponents in N from L = 8 to 64. The sparse, exact and dense maps are
 the paper's, with third-order, exact and all past neighbours.`,
-		examples: []string{"trimap bench scaling", "trimap bench scaling --maps sparse,multiscale --sizes 8,16,32 --json"},
+		examples: []string{
+			"trimap bench scaling",
+			"trimap bench scaling --maps sparse,multiscale --sizes 8,16,32 --json",
+		},
 		flags: slices.Concat([]flag{
 			wordsFlag("maps", "", "among sparse, exact, dense, realnvp and multiscale (default all)"),
 			intsFlag("sizes", "", "values of L (default 4, 8, … 64, and 128 for multiscale)"),
@@ -132,7 +135,8 @@ func benchStep(c *call) error {
 	}
 	variant, onCPU := strings.CutPrefix(b.Name(), "cpu/")
 	if onCPU {
-		report.Processor, report.PeakGFLOPS = machine.Processor(), cpu.PeakFLOPS(variant)/1e9
+		report.Processor = machine.Processor()
+		report.PeakGFLOPS = cpu.PeakFLOPS(variant) / 1e9
 		report.Parallelism = cpu.Parallelism(graph.TrainedPlan(m.Plan, options), options.Batch)
 	}
 	fmt.Fprintf(c.Log, "timing %s\n", b.Name())
@@ -198,10 +202,12 @@ func (c *call) scalingDevices() ([]string, error) {
 		name, _, _ := strings.Cut(b.Name(), "/")
 		return []string{name}, nil
 	}
-	names, seen := []string{"cpu"}, map[string]bool{}
+	names := []string{"cpu"}
+	seen := map[string]bool{}
 	for _, gpu := range device.List(c.CUDA).GPUs {
 		if gpu.Problem == "" && !seen[gpu.Name] {
-			names, seen[gpu.Name] = append(names, fmt.Sprint("cuda:", gpu.Index)), true
+			names = append(names, fmt.Sprint("cuda:", gpu.Index))
+			seen[gpu.Name] = true
 		}
 	}
 	return names, nil
@@ -215,7 +221,8 @@ func (c *call) stepInChild(flags []string) (*bench.StepReport, error) {
 	}
 	args := append([]string{
 		"bench", "step", "--json", "--quiet", "--samples", "0", "--action", lattice.Albergo,
-		"--threads", fmt.Sprint(c.Threads()), "--dim", fmt.Sprint(c.Int("dim")), "--seconds", fmt.Sprint(c.Float("seconds")),
+		"--threads", fmt.Sprint(c.Threads()), "--dim", fmt.Sprint(c.Int("dim")),
+		"--seconds", fmt.Sprint(c.Float("seconds")),
 	}, flags...)
 	for _, name := range []string{"steps", "batch"} {
 		if c.IsSet(name) {
@@ -223,7 +230,7 @@ func (c *call) stepInChild(flags []string) (*bench.StepReport, error) {
 		}
 	}
 	out, err := exec.Command(program, args...).Output()
-	if exit := (*exec.ExitError)(nil); errors.As(err, &exit) && len(exit.Stderr) > 0 {
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok && len(exit.Stderr) > 0 {
 		line, _, _ := bytes.Cut(exit.Stderr, []byte("\n"))
 		err = errors.New(strings.TrimPrefix(string(line), "trimap: "))
 		if exit.ExitCode() == 2 {

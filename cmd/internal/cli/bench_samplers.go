@@ -13,12 +13,16 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/jobs/stages"
 	"trimap/internal/machine"
+	"trimap/internal/maps"
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
 )
 
 // couplingFlags are the theory's flags but for the size.
-var couplingFlags = slices.DeleteFunc(command{flags: theoryFlags}.flagNames(), func(name string) bool { return name == "size" })
+var couplingFlags = slices.DeleteFunc(command{flags: theoryFlags}.flagNames(), func(name string) bool {
+	return name == "size"
+})
 
 func init() {
 	registerBench(command{
@@ -42,18 +46,25 @@ Without --beta, β grows with the size at the fixed V/β of --volume. A frozen c
 		flags: slices.Concat([]flag{
 			intsFlag("sizes", "", "values of L to train a map for (default 8, 16, 32, or none with --models)"),
 			pathFlag("models", "FILE,…", "trained models, each of which brings its own theory"),
-			floatFlag("volume", "", "V/β of a gauge theory, in place of --beta (default 256/7, which is β = 7 at L = 16)"),
+			floatFlag("volume", "",
+				"V/β of a gauge theory, in place of --beta (default 256/7, which is β = 7 at L = 16)"),
 			floatFlag("precision", "0.05", "relative error of τ_int that each chain runs for"),
-			floatFlag("error", "0.005", "relative error of the slowest observable that each sampler is timed to, from nothing"),
+			floatFlag("error", "0.005",
+				"relative error of the slowest observable that each sampler is timed to, from nothing"),
 			floatFlag("seconds", "60", "longest time of one chain"),
-			intFlag("threads", "", "CPU threads that train and run to --error, and that trained --models (default all)"),
-		}, shared(couplingFlags...), shared("target-ess", "steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
+			intFlag("threads", "",
+				"CPU threads that train and run to --error, and that trained --models (default all)"),
+		}, shared(couplingFlags...),
+			shared("target-ess", "steps", "seed", "device", "config", "out", "force", "resume", "json", "quiet")),
 		run: benchSamplers,
 	})
 }
 
 func benchSamplers(c *call) error {
-	o := bench.SamplersOptions{Precision: c.Float("precision"), Seconds: c.Float("seconds"), Seed: c.Seed(), Log: c.Log, Error: c.Float("error"), Threads: c.Threads()}
+	o := bench.SamplersOptions{
+		Precision: c.Float("precision"), Seconds: c.Float("seconds"), Error: c.Float("error"),
+		Seed: c.Seed(), Threads: c.Threads(), Log: c.Log,
+	}
 	if err := o.Validate(); err != nil {
 		return err
 	}
@@ -92,7 +103,8 @@ func benchSamplers(c *call) error {
 
 	report, err := bench.Samplers(ctx, flows, o)
 	if errors.Is(err, context.Canceled) {
-		return fmt.Errorf("interrupted; to keep the trained maps, repeat the command with --resume and with --out set to %s", folder.Dir)
+		const advice = "to keep the trained maps, repeat the command with --resume and with --out set to"
+		return fmt.Errorf("interrupted; %s %s", advice, folder.Dir)
 	} else if err != nil {
 		return err
 	}
@@ -113,11 +125,13 @@ func (c *call) flowJobs(haveModels bool) (jobs []*stages.Job, err error) {
 	sizes := slices.Compact(slices.Sorted(slices.Values(c.Ints("sizes"))))
 	if len(sizes) == 0 {
 		if haveModels {
-			return nil, c.reject("to --models, whose files fix the theory and the map; add --sizes to train more", append([]string{"target-ess", "steps", "device", "volume"}, couplingFlags...)...)
+			unread := append([]string{"target-ess", "steps", "device", "volume"}, couplingFlags...)
+			const why = "to --models, whose files fix the theory and the map; add --sizes to train more"
+			return nil, c.reject(why, unread...)
 		}
 		sizes = []int{8, 16, 32}
 	}
-	c.settings["map"] = setting{value: model.Multiscale}
+	c.settings["map"] = setting{value: maps.Default}
 	for _, size := range sizes {
 		j := &stages.Job{
 			Group: c.Group, LocalRanks: c.LocalSize, Threads: c.Threads(), Log: c.Log,
@@ -147,13 +161,18 @@ func (c *call) flowJobs(haveModels bool) (jobs []*stages.Job, err error) {
 	return jobs, err
 }
 
-// theoryAt is the theory of the flags at another size, or without any that of bench.NearCritical.
+// theoryAt is the theory of the flags at another size. Without such flags it is that of bench.NearCritical.
 func (c *call) theoryAt(size int) (lattice.Theory, error) {
-	if (lattice.Lattice{Dim: c.Int("dim"), Size: 2}).Validate() == nil && (lattice.Lattice{Dim: c.Int("dim"), Size: size}).Validate() != nil {
-		return lattice.Theory{}, fault.Flag("sizes", size, "must each be at least 2, and give at most %d sites", lattice.MaxSites)
+	// A wrong --dim gets its own error later.
+	valid := func(size int) bool { return lattice.Lattice{Dim: c.Int("dim"), Size: size}.Validate() == nil }
+	if valid(2) && !valid(size) {
+		const allowed = "must each be at least 2, and give at most %d sites"
+		return lattice.Theory{}, fault.Flag("sizes", size, allowed, lattice.MaxSites)
 	}
-	hasBeta := slices.ContainsFunc(lattice.Theory{Action: c.String("action")}.Couplings(), func(x lattice.Coupling) bool { return x.Name == "beta" })
-	if !hasBeta || c.IsSet("beta") {
+	// --volume stands in for --beta, in any action that reads that flag.
+	spelling, _ := theories.Spelling(c.String("action"))
+	needsBeta := slices.Contains(spelling.Flags, "beta") && !c.IsSet("beta")
+	if !needsBeta {
 		if err := c.reject("beside --beta, or to an action without it", "volume"); err != nil {
 			return lattice.Theory{}, err
 		}
@@ -161,13 +180,14 @@ func (c *call) theoryAt(size int) (lattice.Theory, error) {
 	if !slices.ContainsFunc(couplingFlags, c.IsSet) {
 		return bench.NearCritical(size), nil
 	}
-	c.settings["size"] = (setting{value: size})
-	if hasBeta && !c.IsSet("beta") {
-		volume, sites := 256.0/7, size*size
+	c.settings["size"] = setting{value: size}
+	if needsBeta {
+		volume := 256.0 / 7
 		override(c, "volume", &volume)
 		if !(volume > 0) {
 			return lattice.Theory{}, fault.Flag("volume", volume, "must be above 0")
 		}
+		sites := size * size
 		if c.IsSet("time") {
 			sites = size * c.Int("time")
 		}

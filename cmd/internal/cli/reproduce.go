@@ -27,7 +27,8 @@ which is true in that spelling and not in the paper's own Eq. 1 (standard).`,
 			"trimap reproduce --out runs/paper --report-only",
 		},
 		flags: slices.Concat([]flag{
-			wordsFlag("only", "", "experiments to run: dependencies, fill-in, orderings, architectures, errors (default all)"),
+			wordsFlag("only", "",
+				"experiments to run: dependencies, fill-in, orderings, architectures, errors (default all)"),
 			boolFlag("quick", "small networks and short trainings"),
 			intFlag("seeds", "", "trainings of each map, from --seed upwards (default 3, or 2 with --quick)"),
 			wordsFlag("maps", "", "train only these of paper, realnvp and multiscale"),
@@ -48,12 +49,10 @@ func reproducePaper(c *call) error {
 		Seed: c.Seed(), Seeds: 3, ReportOnly: c.Bool("report-only"), Threads: c.Threads(), Log: c.Log,
 	}
 	o.Restart = c.Bool("force") && !c.Bool("resume")
-	switch {
-	case c.IsSet("seeds"):
-		o.Seeds = c.Int("seeds")
-	case o.Quick:
+	if o.Quick {
 		o.Seeds = 2
 	}
+	override(c, "seeds", &o.Seeds)
 	switch {
 	case c.IsSet("steps") && o.Steps < 1:
 		return fault.Flag("steps", o.Steps, "must be at least 1")
@@ -80,7 +79,8 @@ func reproducePaper(c *call) error {
 	o.Dir = folder.Dir
 	fmt.Fprintf(c.Log, "writing in %s\n", o.Dir)
 	if !c.IsSet("action") {
-		fmt.Fprintln(c.Log, "note: the action is albergo, the spelling in which the paper's point lies in the symmetric phase, as the paper says it does")
+		fmt.Fprintln(c.Log, "note: the action is albergo, the spelling in which the paper's point lies "+
+			"in the symmetric phase, as the paper says it does")
 	}
 	result, err := reproduce.Run(c.interruptible(), b, o)
 	if errors.Is(err, context.Canceled) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 )
 
@@ -45,17 +46,17 @@ func checkLauncher(size int, getenv func(string) string) error {
 // over the localSize ranks of this machine.
 func shareCores(localSize int, sum func([]int32) error) (int, error) {
 	mine := affinity()
-	users := append([]int32(nil), mine...)
+	users := slices.Clone(mine)
 	if err := sum(users); err != nil {
 		return 0, err
 	}
-	return share(mine, users, localSize, runtime.NumCPU(), runtime.GOMAXPROCS(0), os.Getenv("GOMAXPROCS") != ""), nil
+	explicit := os.Getenv("GOMAXPROCS") != ""
+	return share(mine, users, localSize, runtime.NumCPU(), runtime.GOMAXPROCS(0), explicit), nil
 }
 
-// share divides each core that this rank may use among all ranks that may, which
-// is right whether the launcher binds ranks to cores, to sockets or not at all.
-// A limit below cpus is the user's own for each rank if explicit, and otherwise
-// a container's quota, which the ranks share too.
+// share divides each core that this rank may use among all ranks that may, which is right whether the
+// launcher binds ranks to cores, to sockets or not at all. limit is Go's limit on threads. If it is explicit,
+// the user has set it for each rank. Otherwise a limit below cpus is a container's quota, which the ranks share.
 func share(mine, users []int32, localSize, cpus, limit int, explicit bool) int {
 	cores := 0.0
 	for cpu, allowed := range mine {

@@ -26,7 +26,8 @@ func TestShare(t *testing.T) {
 			t.Errorf("%s: %d threads, want %d", c.name, got, c.want)
 		}
 	}
-	if got, _ := shareCores(1, func([]int32) error { return nil }); got != min(runtime.NumCPU(), runtime.GOMAXPROCS(0)) {
+	got, _ := shareCores(1, func([]int32) error { return nil })
+	if got != min(runtime.NumCPU(), runtime.GOMAXPROCS(0)) {
 		t.Errorf("one rank gets %d of %d cores", got, runtime.NumCPU())
 	}
 }
@@ -45,7 +46,8 @@ func TestForeignLauncher(t *testing.T) {
 	} {
 		getenv := func(key string) string { return c.env[key] }
 		err := checkLauncher(c.size, getenv)
-		if (err != nil) != c.refused || err != nil && !strings.Contains(err.Error(), "4 tasks") || isFirstTask(getenv) != c.first {
+		unexplained := err != nil && !strings.Contains(err.Error(), "4 tasks")
+		if (err != nil) != c.refused || unexplained || isFirstTask(getenv) != c.first {
 			t.Errorf("%v on %d ranks: %v", c.env, c.size, err)
 		}
 	}

@@ -19,7 +19,7 @@ const (
 	// patience is how long a rank that has failed waits for the others to end
 	// by themselves, as they do when all have the same error.
 	patience = 3 * time.Second
-	// election is how long it then listens for a lower rank that has failed too.
+	// election is how long it then listens for a lower rank that has failed too, which speaks in its place.
 	election = 500 * time.Millisecond
 	poll     = time.Millisecond
 )
@@ -39,18 +39,18 @@ func runRank(run func(*World) (int, error)) int {
 		if !isFirstTask(os.Getenv) {
 			time.Sleep(election) // If the first task has the same limit, the launcher ends this one meanwhile.
 		}
-		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+		printError(err)
 		return 2
 	}
 	w, err := start()
 	if err != nil {
-		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+		printError(err)
 		return 1
 	}
 	if err := checkLauncher(w.size, os.Getenv); err != nil {
 		// No rank knows of another, so the launcher's numbering picks who speaks.
 		if isFirstTask(os.Getenv) {
-			fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+			printError(err)
 		} else {
 			time.Sleep(election) // a launcher kills the rest when one task fails
 		}
@@ -58,7 +58,8 @@ func runRank(run func(*World) (int, error)) int {
 		return 1
 	}
 	status := 1
-	if w.Cores, err = shareCores(w.LocalSize, sumOnNode); err == nil {
+	w.Cores, err = shareCores(w.LocalSize, sumOnNode)
+	if err == nil {
 		// The work must not be tied to one thread, or each wait costs a switch.
 		done := make(chan struct{})
 		go func() {
@@ -70,20 +71,23 @@ func runRank(run func(*World) (int, error)) int {
 	return w.end(status, err)
 }
 
+// end meets the other ranks, and returns the status of the lowest that has failed.
 func (w *World) end(status int, cause error) int {
+	// A vote holds the rank above its status, so that the least vote is that of the lowest rank.
 	const success, statuses = math.MaxInt64, 256
 	vote := int64(success)
 	if status != 0 {
 		vote = int64(w.rank*statuses + status%statuses)
 	}
+	var done bool
+	var least int64
 	began := time.Now()
-	done, least, err := false, int64(0), meet(vote)
-	for err == nil && (status == 0 || time.Since(began) < patience) {
+	err := meet(vote)
+	for ; err == nil; time.Sleep(poll) {
 		done, least, err = met()
-		if done {
+		if done || status != 0 && time.Since(began) >= patience {
 			break
 		}
-		time.Sleep(poll)
 	}
 	switch {
 	case err != nil && status == 0:
@@ -124,9 +128,11 @@ func (w *World) report(err error) {
 	switch {
 	case err == nil:
 	case w.rank == 0:
-		fmt.Fprintf(os.Stderr, "trimap: %v\n", err)
+		printError(err)
 	default:
 		host, _ := os.Hostname()
-		fmt.Fprintf(os.Stderr, "trimap: rank %d on %s: %v\n", w.rank, host, err)
+		printError(fmt.Errorf("rank %d on %s: %w", w.rank, host, err))
 	}
 }
+
+func printError(err error) { fmt.Fprintf(os.Stderr, "trimap: %v\n", err) }

@@ -48,8 +48,14 @@ static int sum_on_node(int *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n,
 static int broadcast(void *x, int n) { return MPI_Bcast(x, n, MPI_BYTE, 0, MPI_COMM_WORLD); }
 
 // Rank r gets the r-th n bytes of every rank's src.
-static int deal(void *dst, void *src, int n) { return MPI_Alltoall(src, n, MPI_BYTE, dst, n, MPI_BYTE, MPI_COMM_WORLD); }
-static int collect(void *dst, void *src, int n) { return MPI_Allgather(src, n, MPI_BYTE, dst, n, MPI_BYTE, MPI_COMM_WORLD); }
+static int deal(void *dst, void *src, int n) {
+	return MPI_Alltoall(src, n, MPI_BYTE, dst, n, MPI_BYTE, MPI_COMM_WORLD);
+}
+
+// Every rank gets the n bytes of every rank's src.
+static int collect(void *dst, void *src, int n) {
+	return MPI_Allgather(src, n, MPI_BYTE, dst, n, MPI_BYTE, MPI_COMM_WORLD);
+}
 
 static int gather64(double *dst, double *src, int n) {
 	return MPI_Allgather(src, n, MPI_DOUBLE, dst, n, MPI_DOUBLE, MPI_COMM_WORLD);
@@ -155,21 +161,22 @@ func (w *World) Sum32(x []float32) error { return sum(w, x, &w.room32) }
 // Sum64 replaces x by its sum over the ranks.
 func (w *World) Sum64(x []float64) error { return sum(w, x, &w.room64) }
 
-// sum adds in the order of the ranks. MPI_Allreduce may choose another order from one
-// job to the next, which would change the rounding of a resumed run. Each rank adds
-// up one block of x, so no more travels than in the best all-reduce.
+// sum adds in the order of the ranks. MPI_Allreduce may choose another order from one job to the next, which
+// would change the rounding of a resumed run. Each rank adds up one block of x and then sends it to all, so no
+// more data travels than in the best all-reduce. Each adds up all of a short x, which saves the second call.
 func sum[T float32 | float64](w *World, x []T, room *[]T) error {
 	for part := range slices.Chunk(x, chunk) {
-		block, exchange := split.CeilDiv(len(part), w.size), func(dst, src unsafe.Pointer, n C.int) C.int { return C.deal(dst, src, n) }
 		short := len(part)*w.size <= shortSum
+		block, exchange := split.CeilDiv(len(part), w.size), deal
 		if short {
-			block, exchange = len(part), func(dst, src unsafe.Pointer, n C.int) C.int { return C.collect(dst, src, n) }
+			block, exchange = len(part), collect
 		}
-		all, bytes := block*w.size, C.int(block*int(unsafe.Sizeof(part[0])))
+		all := block * w.size
+		bytes := block * int(unsafe.Sizeof(part[0]))
 		*room = slices.Grow((*room)[:0], 2*all)[:2*all]
 		mine, theirs := (*room)[:all], (*room)[all:]
 		clear(mine[copy(mine, part):])
-		if err := check("a sum over the ranks", exchange(unsafe.Pointer(&theirs[0]), unsafe.Pointer(&mine[0]), bytes)); err != nil {
+		if err := exchange(unsafe.Pointer(&theirs[0]), unsafe.Pointer(&mine[0]), bytes); err != nil {
 			return err
 		}
 		total := theirs[:block]
@@ -179,7 +186,7 @@ func sum[T float32 | float64](w *World, x []T, room *[]T) error {
 			}
 		}
 		if !short {
-			if err := check("a sum over the ranks", C.collect(unsafe.Pointer(&mine[0]), unsafe.Pointer(&total[0]), bytes)); err != nil {
+			if err := collect(unsafe.Pointer(&mine[0]), unsafe.Pointer(&total[0]), bytes); err != nil {
 				return err
 			}
 			total = mine
@@ -187,6 +194,14 @@ func sum[T float32 | float64](w *World, x []T, room *[]T) error {
 		copy(part, total)
 	}
 	return nil
+}
+
+func deal(dst, src unsafe.Pointer, bytes int) error {
+	return check("a sum over the ranks", C.deal(dst, src, C.int(bytes)))
+}
+
+func collect(dst, src unsafe.Pointer, bytes int) error {
+	return check("a sum over the ranks", C.collect(dst, src, C.int(bytes)))
 }
 
 // Gather64 sets dst to the ranks' src in rank order. They must not overlap.

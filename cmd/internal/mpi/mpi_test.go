@@ -55,14 +55,18 @@ func collectives(w *World) error {
 	chunk, shortSum = 3, w.Size() // so that each call is split, and sums go both ways
 	r, n := float64(w.Rank()), float64(w.Size())
 	total := n * (n - 1) / 2
-	x32, x64 := []float32{1, float32(r), 0, 0, 0, 0, -2}, []float64{r, 1 + 0x1p-40, 0, -r}
-	all, want := make([]float64, 2*w.Size()), []float64(nil)
+	x32 := []float32{1, float32(r), 0, 0, 0, 0, -2}
+	x64 := []float64{r, 1 + 0x1p-40, 0, -r}
+	all := make([]float64, 2*w.Size())
+	var want []float64
 	for i := range w.Size() {
 		want = append(want, float64(i), 7)
 	}
 	text, err := w.Broadcast(bytes.Repeat([]byte{byte('a' + w.Rank())}, 8+w.Rank()))
 	none, noneErr := w.Broadcast(make([]byte, w.Rank()))
-	if err := errors.Join(err, noneErr, w.Sum32(x32), w.Sum64(x64), w.Sum32(nil), w.Gather64(all, []float64{r, 7}), w.Gather64(nil, nil)); err != nil {
+	err = errors.Join(err, noneErr, w.Sum32(x32), w.Sum64(x64), w.Sum32(nil),
+		w.Gather64(all, []float64{r, 7}), w.Gather64(nil, nil))
+	if err != nil {
 		return err
 	}
 	switch {
@@ -117,7 +121,8 @@ func TestCollectives(t *testing.T) {
 	for ranks := 1; ranks <= 3; ranks++ {
 		o := launch(t, ranks, "collectives")
 		for r := range ranks {
-			if want := fmt.Sprintf("rank %d of %d is %[1]d of %[2]d here", r, ranks); o.Status != 0 || !strings.Contains(o.Stdout, want) {
+			want := fmt.Sprintf("rank %d of %d is %[1]d of %[2]d here", r, ranks)
+			if o.Status != 0 || !strings.Contains(o.Stdout, want) {
 				t.Errorf("want %q, got %+v", want, o)
 			}
 		}

@@ -48,9 +48,11 @@ func Start(t *testing.T, args ...string) *Job {
 	t.Cleanup(cancel)
 	j := &Job{Cmd: exec.CommandContext(ctx, cmp.Or(os.Getenv("TRIMAP_MPIEXEC"), "mpiexec"), args...), t: t, ctx: ctx}
 	j.Stdout, j.Stderr = &j.stdout, &j.stderr
-	j.Cancel, j.WaitDelay = func() error { return j.Process.Signal(syscall.SIGTERM) }, 10*time.Second
+	j.Cancel = func() error { return j.Process.Signal(syscall.SIGTERM) }
+	j.WaitDelay = 10 * time.Second
 	// Open MPI 4 and 5 refuse more ranks than cores unless asked.
-	j.Env = append(os.Environ(), "OMPI_MCA_rmaps_base_oversubscribe=1", "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe")
+	j.Env = append(os.Environ(),
+		"OMPI_MCA_rmaps_base_oversubscribe=1", "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe")
 	if os.Geteuid() == 0 {
 		j.Env = append(j.Env, "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1")
 	}
