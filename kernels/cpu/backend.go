@@ -87,7 +87,7 @@ func (b *backend) Close() error {
 }
 
 func (*backend) Computes(f kernels.Feature) bool {
-	return slices.Contains(feature.Common, f) || f == kernels.FeatureTable || f == kernels.FeatureFlux
+	return slices.Contains(feature.Common, f) || components[f] != nil
 }
 
 func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transport, error) {
@@ -95,13 +95,7 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Rectified:
 		return newRectified(b, p, batch, train, new(arena)), nil
 	case *kernels.Multiscale:
-		m := newMultiscale(b, p, batch, train, new(arena))
-		if p.Flux != nil {
-			return flux{tabulated{m}}, nil
-		} else if p.Table != nil {
-			return tabulated{m}, nil
-		}
-		return m, nil
+		return newMultiscale(b, p, batch, train, new(arena)).transport(), nil
 	case *kernels.Coupling:
 		return newCoupling(b, p, batch, train, new(arena)), nil
 	}

@@ -1,8 +1,6 @@
 package cpu
 
 import (
-	"math/bits"
-
 	"trimap/internal/simd"
 	"trimap/internal/split"
 	"trimap/kernels"
@@ -11,7 +9,8 @@ import (
 // Workspace is about the number of bytes that a compiled plan comes to hold. For an Outline it
 // is the part of that which grows with the lattice, the weights and the threads.
 func Workspace(p kernels.Plan, batch, threads int, train bool) int64 {
-	return (&backend{bfloat: simd.WantsBFloat(""), pool: &pool{size: split.Threads(threads)}}).Workspace(p, batch, train)
+	b := &backend{bfloat: simd.WantsBFloat(""), pool: &pool{size: split.Threads(threads)}}
+	return b.Workspace(p, batch, train)
 }
 
 func (b *backend) Workspace(p kernels.Plan, batch int, train bool) int64 {
@@ -21,7 +20,7 @@ func (b *backend) Workspace(p kernels.Plan, batch int, train bool) int64 {
 		newRectified(b, p, batch, train, a)
 	case *kernels.Multiscale:
 		m := newMultiscale(b, p, batch, train, a)
-		a.bytes += m.listBytes() + int64(b.pool.size)*threadBytes(p, train)
+		a.bytes += m.listBytes() + int64(b.pool.size)*soapBytes(p, train)
 	case *kernels.Coupling:
 		newCoupling(b, p, batch, train, a)
 	case *kernels.Outline:
@@ -47,9 +46,12 @@ func (b *backend) outlined(o *kernels.Outline, batch int, train bool) int64 {
 }
 
 func (b *backend) outlinedMultiscale(o *kernels.Outline, like *kernels.Multiscale, batch int, train bool) int64 {
-	worker := &arena{dry: true}
-	newWaveWorker(b.Variant, like, train, worker)
-	threads := worker.bytes + threadBytes(like, train)
+	a := &arena{dry: true}
+	var each, shared int64
+	if c, ok := newWaveWorker(b.Variant, like, train, a).component.(outliner); ok {
+		each, shared = c.outlinedBytes(o, batch, train)
+	}
+	each += a.bytes + soapBytes(like, train)
 	tracks := tracksFor(o.N, batch, b.pool.size)
 	floats := 2*o.N*lanes*tracks + o.N*int(o.Context)
 	if train {
@@ -58,17 +60,10 @@ func (b *backend) outlinedMultiscale(o *kernels.Outline, like *kernels.Multiscal
 		gradients := min(o.N/4/shortestPiece(o.N, true)*like.Parameters(), mostCopies*2/3*o.Weights)
 		floats += tracks*(o.N*lanes*(1+int(o.Context)/4)+gradients+o.Weights) + 2*o.N*int(o.Context)
 	}
-	if like.Table != nil { // Only the outline of a Flux has one, and its N counts the rows.
-		const cutsPerLevel, cutBytes = 3, 100 << 10
-		threads += cutsPerLevel * cutBytes * int64(bits.Len(uint(o.N)))
-		if train {
-			floats += groupsIn(batch) * o.N * lanes
-		}
-	}
-	return 4*int64(floats) + int64(b.pool.size)*threads
+	return 4*int64(floats) + shared + int64(b.pool.size)*each
 }
 
-// listBytes covers the pieces' own copies of the contexts, their routes, and their tasks in the relays.
+// listBytes covers the pieces' own copies of the contexts, their routes, and their tasks in the pipelines.
 func (m *multiscale) listBytes() int64 {
 	const pieceBytes = 256
 	entries := len(m.sources) + 2*m.sites
@@ -79,22 +74,16 @@ func (m *multiscale) listBytes() int64 {
 	return 4*int64(entries) + int64(len(m.pieces))*int64(pieceBytes+totals)
 }
 
-// threadBytes is what a thread takes later on: the bins of each Cut as it meets them, and SOAP's matrices.
-func threadBytes(p *kernels.Multiscale, train bool) int64 {
-	floats := 0
-	if p.Flux != nil {
-		for _, c := range p.Flux.Cuts {
-			floats += 2*len(c.Base) + 4*simd.BinWidth*simd.Round(len(c.Knots))
-		}
+// soapBytes is what each thread needs for the optimizer's matrices.
+func soapBytes(p *kernels.Multiscale, train bool) int64 {
+	if !train {
+		return 0
 	}
-	if train {
-		side := 0
-		for _, n := range p.Nets {
-			side = max(side, p.Inputs(n), n.Hidden+lanes)
-		}
-		floats += len(soapWorker{}.room) * side * side
+	side := 0
+	for _, n := range p.Nets {
+		side = max(side, p.Inputs(n), n.Hidden+lanes)
 	}
-	return 4 * int64(floats)
+	return 4 * int64(len(soapWorker{}.room)*side*side)
 }
 
 // arena hands out a transport's workspace, or when dry only counts it.
@@ -109,6 +98,13 @@ func (a *arena) floats(n int) []float32 {
 		return nil
 	}
 	return simd.Floats(n)
+}
+
+// fill gives each of some arrays n floats.
+func (a *arena) fill(n int, arrays ...*[]float32) {
+	for _, x := range arrays {
+		*x = a.floats(n)
+	}
 }
 
 // several returns count arrays of n floats.

@@ -6,6 +6,30 @@ import (
 	"trimap/kernels"
 )
 
+// flux is the component kernels.Flux.
+type flux struct {
+	*kernels.Flux
+	nets []kernels.Net
+}
+
+func newFlux(p *kernels.Multiscale) component { return flux{p.Flux, p.Nets} }
+
+// tableOf returns the table that a site draws its u from.
+func (f flux) tableOf(s site, rows []num) table {
+	cut := &f.Cuts[f.CutOf[s.net]]
+	return table{&cut.Table, f.nets, mix(cut, rows[f.Parents[s.number]].v)}
+}
+
+func (f flux) draw(t *tape, s site, x *sample) {
+	f.tableOf(s, x.rows).draw(t, s, x)
+	x.logDet.v += f.derive(s.net, s.number, x.rows)
+}
+
+// addLogDensity leaves out the step from u to the links, which does not depend on the weights.
+func (f flux) addLogDensity(t *tape, logQ num, s site, x *sample) num {
+	return f.tableOf(s, x.rows).addLogDensity(t, logQ, s, x)
+}
+
 // mix is a cut's base at a flux.
 func mix(c *kernels.Cut, flux float64) []float64 {
 	base, last := make([]float64, len(c.Knots)), float64(c.Rows()-1)
@@ -17,7 +41,7 @@ func mix(c *kernels.Cut, flux float64) []float64 {
 }
 
 // derive sets the rows that follow from a site's u, and returns what that adds to log det.
-func derive(f *kernels.Flux, net int, site int32, rows []num) (logSlope float64) {
+func (f flux) derive(net int, site int32, rows []num) (logSlope float64) {
 	n, u, flux := int32(len(f.Parents)), rows[site].v, rows[f.Parents[site]].v
 	first, second := &rows[n+site].v, &rows[2*n+site].v
 	switch {
@@ -36,14 +60,15 @@ func derive(f *kernels.Flux, net int, site int32, rows []num) (logSlope float64)
 	}
 	c := f.Cuts[f.CutOf[net]]
 	a, b, reach := float64(c.A), float64(c.B), float64(c.Reach)
-	low, high := max(-math.Pi*a, flux-math.Pi*b, flux*a/(a+b)-reach), min(math.Pi*a, flux+math.Pi*b, flux*a/(a+b)+reach)
+	low := max(-math.Pi*a, flux-math.Pi*b, flux*a/(a+b)-reach)
+	high := min(math.Pi*a, flux+math.Pi*b, flux*a/(a+b)+reach)
 	*first = low + (high-low)*(u+1)/2
 	*second = flux - *first
 	return math.Log((high - low) / 2 / (2 * math.Pi))
 }
 
-// links adds the plaquettes up.
-func links(f *kernels.Flux, rows []num) []num {
+// configuration adds the plaquettes up to links.
+func (f flux) configuration(rows []num) []num {
 	size, time, n := f.Size, f.Duration(), len(f.Parents)
 	angles := make([]float64, 2*size*time)
 	along, last := angles[:size*time], angles[len(angles)-size:]

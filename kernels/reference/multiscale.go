@@ -7,13 +7,45 @@ import (
 	"trimap/kernels"
 )
 
-type multiscale struct {
-	*kernels.Multiscale
-	layouts []kernels.NetLayout
+// components has one line for each kernels.Component.
+var components = map[kernels.Feature]func(p *kernels.Multiscale) component{
+	kernels.FeatureTerms: newTerms,
+	kernels.FeatureTable: newTable,
+	kernels.FeatureFlux:  newFlux,
 }
 
-// each visits the sites after the root in order, with their networks and those networks' outputs.
-func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, net int, odd, even []num)) {
+type component interface {
+	// draw sets a site's rows from its noise, and adds to the sample's sums.
+	draw(t *tape, s site, x *sample)
+	// addLogDensity adds to logQ the site's log q, as a function of the rows and of the network's outputs.
+	addLogDensity(t *tape, logQ num, s site, x *sample) num
+	// configuration returns φ.
+	configuration(rows []num) []num
+}
+
+// site is one site of a sample, with its network and that network's outputs.
+type site struct {
+	number    int32
+	net       int
+	odd, even []num
+}
+
+// sample is what the map has made of the noise z. lift is log q̃ − log q.
+type sample struct {
+	z      []float64
+	rows   []num
+	logDet num
+	lift   float64
+}
+
+type multiscale struct {
+	*kernels.Multiscale
+	layouts   []kernels.NetLayout
+	component component
+}
+
+// each visits the sites after the root in order.
+func (p multiscale) each(t *tape, w, rows []num, visit func(s site)) {
 	for _, wave := range p.Waves {
 		n := p.Nets[wave.Net]
 		w := w
@@ -23,9 +55,9 @@ func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, net int, 
 				w[i] = constant(w[i].v)
 			}
 		}
-		for i, site := range wave.Sites {
+		for i, number := range wave.Sites {
 			own := wave.Part(i, i+1, n.In)
-			context := gather(phi, own.Context)
+			context := gather(rows, own.Context)
 			for j, flipped := range own.Flipped {
 				if flipped {
 					context[j] = t.scale(-1, context[j])
@@ -37,40 +69,66 @@ func (p multiscale) each(t *tape, w, phi []num, visit func(site int32, net int, 
 				context = append(context, constant(0))
 			}
 			odd, even := t.network(context, w, p.layouts[wave.Net])
-			visit(site, wave.Net, odd, even)
+			visit(site{number, wave.Net, odd, even})
 		}
 	}
 }
 
-func (p multiscale) apply(t *tape, w []num, z []float64) (phi []num, logDet num) {
-	phi = make([]num, len(z))
+func (p multiscale) draw(t *tape, w []num, z []float64) *sample {
+	x := &sample{z: z, rows: make([]num, p.Rows())}
 	if p.Pairs > 0 {
-		phi[p.Root] = p.quantile(t, w, z[p.Root])
-		_, density := p.mixture(t, w, phi[p.Root])
-		logDet = t.sub(constant(logNormal(z[p.Root])), t.log(density))
+		x.rows[p.Root] = p.quantile(t, w, z[p.Root])
+		_, density := p.mixture(t, w, x.rows[p.Root])
+		x.logDet = t.sub(constant(logNormal(z[p.Root])), t.log(density))
 	}
-	p.each(t, w, phi, func(site int32, _ int, odd, even []num) {
-		value, slope := p.component(t, constant(z[site]), odd, even)
-		phi[site] = value
-		logDet = t.add(logDet, t.log(slope))
-	})
-	return phi, logDet
+	p.each(t, w, x.rows, func(s site) { p.component.draw(t, s, x) })
+	return x
 }
 
-// logQ needs z as a function of φ. One Newton step from the known z leaves its
-// value unchanged and has the right first derivative.
-func (p multiscale) logQ(t *tape, w []num, z []float64, phi []num) (logQ num) {
+func (p multiscale) apply(t *tape, w []num, z []float64) (phi []num, logDet num) {
+	x := p.draw(t, w, z)
+	return p.component.configuration(x.rows), x.logDet
+}
+
+func (p multiscale) logQ(t *tape, w []num, x *sample) (logQ num) {
 	if p.Pairs > 0 {
-		_, density := p.mixture(t, w, phi[p.Root])
+		_, density := p.mixture(t, w, x.rows[p.Root])
 		logQ = t.log(density)
 	}
-	p.each(t, w, phi, func(site int32, _ int, odd, even []num) {
-		value, slope := p.component(t, constant(z[site]), odd, even)
-		inverse := t.axpy(1/slope.v, t.sub(phi[site], value), constant(z[site]))
-		_, slope = p.component(t, inverse, odd, even)
-		logQ = t.sub(t.axpy(-0.5, t.mul(inverse, inverse), logQ), t.log(slope))
-	})
+	p.each(t, w, x.rows, func(s site) { logQ = p.component.addLogDensity(t, logQ, s, x) })
 	return logQ
+}
+
+// scorer is a multiscale map whose component is scored.
+type scorer struct {
+	*transport
+	plan    multiscale
+	samples []*sample // of the last Forward
+}
+
+func (m *scorer) Forward(phi, logDet, weights, z kernels.Buffer) {
+	m.samples = nil
+	m.apply = func(t *tape, w []num, z []float64) ([]num, num) {
+		x := m.plan.draw(t, w, z)
+		m.samples = append(m.samples, x)
+		return m.plan.component.configuration(x.rows), x.logDet
+	}
+	m.transport.Forward(phi, logDet, weights, z)
+}
+
+func (m *scorer) Lifts(lifts kernels.Buffer) {
+	for b, x := range m.samples {
+		data(lifts)[b] = x.lift
+	}
+}
+
+func (m *scorer) Score(gradWeights, factors, weights, _ kernels.Buffer) {
+	clear(data(gradWeights))
+	for b, x := range m.samples {
+		t := new(tape)
+		w := t.variables(data(weights))
+		t.addGradient(data(gradWeights), data(factors)[b], m.plan.logQ(t, w, x), w)
+	}
 }
 
 func (t *tape) network(c, w []num, layout kernels.NetLayout) (odd, even []num) {
@@ -80,8 +138,12 @@ func (t *tape) network(c, w []num, layout kernels.NetLayout) (odd, even []num) {
 		even = append(even, t.mul(x, x))
 	}
 	for l, layer := range layout.Layers {
-		odd, even = t.product(odd, w[layer.Odd.Offset:], layer.Odd.Out), t.dense(even, w, layer.Even)
-		for i := 0; l < len(layout.Layers)-1 && i < len(odd); i++ {
+		odd = t.product(odd, w[layer.Odd.Offset:], layer.Odd.Out)
+		even = t.dense(even, w, layer.Even)
+		if l == len(layout.Layers)-1 {
+			break
+		}
+		for i := range odd {
 			plus, minus := h(t.add(even[i], odd[i])), h(t.sub(even[i], odd[i]))
 			odd[i], even[i] = t.scale(0.5, t.sub(plus, minus)), t.axpy(0.5, t.add(plus, minus), constant(-1))
 		}
@@ -90,26 +152,6 @@ func (t *tape) network(c, w []num, layout kernels.NetLayout) (odd, even []num) {
 		odd[i] = t.add(odd[i], skip)
 	}
 	return odd, even
-}
-
-// component returns φ and ∂φ/∂z.
-func (p multiscale) component(t *tape, z num, odd, even []num) (value, slope num) {
-	positive := func(x num) num {
-		if math.Abs(x.v) > kernels.MaxLog {
-			x = constant(math.Copysign(kernels.MaxLog, x.v))
-		}
-		return t.exp(x)
-	}
-	slope = positive(even[0])
-	value = t.add(odd[0], t.mul(slope, z))
-	for i := 1; i <= p.Terms; i++ {
-		a, b := positive(even[i]), positive(even[p.Terms+i])
-		u := t.add(t.mul(b, z), odd[i])
-		square := t.add(t.mul(u, u), constant(1))
-		value = t.add(value, t.mul(t.mul(a, u), t.pow(square, -0.5)))
-		slope = t.add(slope, t.mul(t.mul(a, b), t.pow(square, -1.5)))
-	}
-	return value, slope
 }
 
 // mixture returns the root's lower tail probability and density at x.

@@ -35,21 +35,31 @@ func (t *tape) variable(v float64) num {
 	return num{v, t.count}
 }
 
+func (t *tape) variables(values []float64) []num {
+	x := make([]num, len(values))
+	for i, v := range values {
+		x[i] = t.variable(v)
+	}
+	return x
+}
+
 func (t *tape) link(y, x num, slope float64) {
 	if x.id != 0 {
 		t.edges = append(t.edges, edge{x.id, y.id, slope})
 	}
 }
 
-// gradient returns the derivative of y in every number, by place.
-func (t *tape) gradient(y num) []float64 {
+// addGradient adds factor · ∂y/∂x to dst.
+func (t *tape) addGradient(dst []float64, factor float64, y num, x []num) {
 	g := make([]float64, t.count+1)
 	g[y.id] = 1
 	for i := len(t.edges) - 1; i >= 0; i-- {
 		e := t.edges[i]
 		g[e.from] += e.slope * g[e.to]
 	}
-	return g
+	for i := range x {
+		dst[i] += factor * g[x[i].id]
+	}
 }
 
 func (t *tape) unary(x num, value, slope float64) num {

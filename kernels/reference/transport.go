@@ -14,11 +14,11 @@ type transport struct {
 	// apply is φ = T(z) and its log det.
 	apply func(t *tape, w []num, z []float64) (phi []num, logDet num)
 	// logQ, where set, is log q(φ) as a function of φ alone, for a path gradient.
-	logQ func(t *tape, w []num, z []float64, phi []num) num
+	logQ func(t *tape, w []num, x *sample) num
 }
 
 func (backend) Computes(f kernels.Feature) bool {
-	return slices.Contains(feature.Common, f) || f == kernels.FeatureTable || f == kernels.FeatureFlux
+	return slices.Contains(feature.Common, f) || components[f] != nil
 }
 
 func (backend) Compile(p kernels.Plan, batch int, _ bool) (kernels.Transport, error) {
@@ -29,11 +29,11 @@ func (backend) Compile(p kernels.Plan, batch int, _ bool) (kernels.Transport, er
 	case *kernels.Coupling:
 		m.apply = coupling{p}.apply
 	case *kernels.Multiscale:
-		ms := multiscale{p, p.Layouts()}
-		m.apply, m.logQ = ms.apply, ms.logQ
-		if p.Tabulated() {
-			return newTabulated(m, ms), nil
+		ms := multiscale{p, p.Layouts(), components[p.Component().Feature()](p)}
+		if p.Component().Scored() {
+			return &scorer{transport: m, plan: ms}, nil
 		}
+		m.apply, m.logQ = ms.apply, ms.logQ
 	default:
 		return nil, fmt.Errorf("unknown plan %T", p)
 	}
@@ -57,26 +57,21 @@ func (m *transport) Forward(phi, logDet, weights, z kernels.Buffer) {
 
 func (m *transport) Backward(gradWeights, gradPhi, weights, z, _ kernels.Buffer, scale float64) {
 	clear(data(gradWeights))
-	fixed, w := constants(data(weights)), make([]num, weights.Len())
+	fixed := constants(data(weights))
 	var t tape
 	for b := range m.batch {
 		t = tape{edges: t.edges[:0]}
-		for i := range w {
-			w[i] = t.variable(fixed[i].v)
-		}
+		w := t.variables(data(weights))
 		noise := column(z, m.sites, m.batch, b)
 		phi, logDet := m.apply(&t, w, noise)
 		objective := t.scale(-scale, logDet)
 		if m.logQ != nil {
-			objective = t.scale(scale, m.logQ(&t, fixed, noise, phi))
+			objective = t.scale(scale, m.logQ(&t, fixed, &sample{z: noise, rows: phi}))
 		}
 		for site, p := range phi {
 			objective = t.axpy(data(gradPhi)[site*m.batch+b], p, objective)
 		}
-		g := t.gradient(objective)
-		for i := range w {
-			data(gradWeights)[i] += g[w[i].id]
-		}
+		t.addGradient(data(gradWeights), 1, objective, w)
 	}
 }
 

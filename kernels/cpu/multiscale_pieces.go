@@ -23,42 +23,49 @@ const (
 // one group of samples. The cut depends on the plan alone.
 type piece struct {
 	net            int
+	layout         *kernels.NetLayout
+	frozen         bool
 	sites, context []int32
 	flipped        []int32 // the places in context that count with a minus sign
-	// The gradient that a piece hands to its context adds up in rows of its own, one
+	// The gradient that a piece passes to its context adds up in rows of its own, one
 	// for each distinct site, so that no two threads write one place. slots is context
 	// as numbers of those rows, counted from firstRow.
 	slots          []int32
 	firstRow, rows int
-	gradient       int // where its copy of the network's gradient starts, or −1 if it is frozen
+	gradient       int // where its copy of the network's gradient starts, unless it is frozen
 }
 
 // cutting is a multiscale plan as pieces.
 type cutting struct {
 	pieces []piece
-	stages []int // where each stage ends in pieces
+	stages []stage
 
 	// For training: the rows that site s collects are sources[starts[s]:starts[s+1]].
 	starts, sources []int32
 	rows, gradients int
 	padded          []paddedNet
-	teachers        [][]int // the starts of each network's copies of the gradient
+	copies          [][]int // the starts of each network's copies of the gradient
 }
+
+// stage is a range of pieces that do not depend on each other.
+type stage struct{ first, end int }
 
 // paddedNet is a network's gradient with each row padded to whole groups, which
 // spares its products a ragged edge.
 type paddedNet struct {
-	layout kernels.NetLayout
-	size   int
+	layout, plain kernels.NetLayout
+	size          int
 }
 
 func pad(net kernels.NetLayout) (p paddedNet) {
+	p.plain = net
 	place := func(rows, columns int) int {
 		p.size += rows * simd.Round(columns)
 		return p.size - rows*simd.Round(columns)
 	}
 	for _, l := range net.Layers {
-		l.Odd.Offset, l.Even.Offset = place(l.Odd.In, l.Odd.Out), place(l.Even.In+1, l.Even.Out)
+		l.Odd.Offset = place(l.Odd.In, l.Odd.Out)
+		l.Even.Offset = place(l.Even.In+1, l.Even.Out)
 		p.layout.Layers = append(p.layout.Layers, l)
 	}
 	p.layout.Skip = kernels.Linear{Offset: place(net.Skip.In, net.Skip.Out), In: net.Skip.In, Out: net.Skip.Out}
@@ -66,7 +73,8 @@ func pad(net kernels.NetLayout) (p paddedNet) {
 }
 
 // unpad copies a padded gradient to its place among all weights.
-func (p paddedNet) unpad(dst, src []float32, net kernels.NetLayout) {
+func (p paddedNet) unpad(dst, src []float32) {
+	net := p.plain
 	block := func(to, from, rows, columns int) {
 		for i := range rows {
 			copy(dst[to+i*columns:][:columns], src[from+i*simd.Round(columns):])
@@ -79,9 +87,9 @@ func (p paddedNet) unpad(dst, src []float32, net kernels.NetLayout) {
 	block(net.Skip.Offset, p.layout.Skip.Offset, net.Skip.In, net.Skip.Out)
 }
 
-// shortestPiece trades a few per cent of a thread's speed for threads. A step waits for the
-// coarse stages, which have few sites, and the larger the lattice, the less of its work they
-// are. Sampling has samples enough for every thread.
+// shortestPiece is the fewest sites in a piece. A training step waits for the coarse stages, which have few
+// sites, so short pieces let more threads share those. They make each thread slower, which matters less on a
+// large lattice, where the coarse stages are little of the work. Sampling has samples enough for every thread.
 func shortestPiece(sites int, train bool) int {
 	switch {
 	case !train:
@@ -96,72 +104,73 @@ func shortestPiece(sites int, train bool) int {
 
 func cut(p *kernels.Multiscale, train bool) *cutting {
 	c, shortest := new(cutting), shortestPiece(p.Sites(), train)
-	teachers := make([]int, len(p.Nets))
+	layouts := p.Layouts()
+	learning := make([]int, len(p.Nets)) // counts each network's sites that are not frozen
 	for _, wave := range p.Waves {
 		if !wave.Frozen {
-			teachers[wave.Net] += len(wave.Sites)
+			learning[wave.Net] += len(wave.Sites)
 		}
 	}
-	for _, stage := range p.Stages() {
-		sites := 0
-		for _, i := range stage {
+	for _, waves := range p.Stages() {
+		first, sites := len(c.pieces), 0
+		for _, i := range waves {
 			sites += len(p.Waves[i].Sites)
 		}
 		size := max(split.CeilDiv(sites, piecesPerStage), shortest)
 		if size > sitesPerTile/2 {
 			size = min(split.CeilDiv(size, sitesPerTile)*sitesPerTile, longestPiece)
 		}
-		for _, i := range stage {
+		for _, i := range waves {
 			wave, size := &p.Waves[i], size
 			if train && !wave.Frozen {
-				size = max(size, min(split.CeilDiv(teachers[wave.Net], mostCopies), longestPiece))
+				size = max(size, min(split.CeilDiv(learning[wave.Net], mostCopies), longestPiece))
 			}
-			c.addWave(wave, p.Nets[wave.Net].In, size)
+			c.addWave(wave, &layouts[wave.Net], p.Nets[wave.Net].In, size)
 		}
-		c.stages = append(c.stages, len(c.pieces))
+		c.stages = append(c.stages, stage{first, len(c.pieces)})
 	}
 	if train {
-		c.route(p)
+		c.route(p, layouts)
 	}
 	return c
 }
 
 // addWave cuts a wave in the order of its sites' numbers, which keeps a piece's contexts together.
-func (c *cutting) addWave(wave *kernels.Wave, k, size int) {
+func (c *cutting) addWave(wave *kernels.Wave, layout *kernels.NetLayout, k, size int) {
 	members := make([]int, len(wave.Sites))
 	for i := range members {
 		members[i] = i
 	}
 	slices.SortFunc(members, func(a, b int) int { return cmp.Compare(wave.Sites[a], wave.Sites[b]) })
 	for part := range slices.Chunk(members, size) {
-		x := piece{net: wave.Net, context: make([]int32, 0, len(part)*k)}
-		if wave.Frozen {
-			x.gradient = -1
-		}
+		x := piece{net: wave.Net, layout: layout, frozen: wave.Frozen, context: make([]int32, 0, len(part)*k)}
 		for _, i := range part {
-			for j := 0; wave.Flipped != nil && j < k; j++ {
-				if wave.Flipped[i*k+j] {
+			own := wave.Part(i, i+1, k)
+			for j, flipped := range own.Flipped {
+				if flipped {
 					x.flipped = append(x.flipped, int32(len(x.context)+j))
 				}
 			}
-			x.sites, x.context = append(x.sites, wave.Sites[i]), append(x.context, wave.Context[i*k:][:k]...)
+			x.sites = append(x.sites, own.Sites...)
+			x.context = append(x.context, own.Context...)
 		}
 		c.pieces = append(c.pieces, x)
 	}
 }
 
 // route gives each piece its rows and its copy of the gradient.
-func (c *cutting) route(p *kernels.Multiscale) {
-	for _, net := range p.Layouts() {
+func (c *cutting) route(p *kernels.Multiscale, layouts []kernels.NetLayout) {
+	for _, net := range layouts {
 		c.padded = append(c.padded, pad(net))
 	}
-	c.teachers, c.starts = make([][]int, len(p.Nets)), make([]int32, p.Sites()+1)
+	c.copies = make([][]int, len(p.Nets))
+	c.starts = make([]int32, p.Sites()+1)
 	var owners []int32 // the site of each row
 	latest := make([]int, p.Sites())
 	for i := range c.pieces {
 		x := &c.pieces[i]
 		x.firstRow = len(owners)
-		if !p.Tabulated() { // whose contexts get no gradient
+		if !p.Component().Scored() { // A scored component passes no gradient to its context.
 			x.slots = make([]int32, len(x.context))
 		}
 		for j, site := range x.context[:len(x.slots)] {
@@ -173,8 +182,9 @@ func (c *cutting) route(p *kernels.Multiscale) {
 			x.slots[j] = int32(latest[site] - 1 - x.firstRow)
 		}
 		x.rows = len(owners) - x.firstRow
-		if x.gradient >= 0 {
-			x.gradient, c.teachers[x.net] = c.gradients, append(c.teachers[x.net], c.gradients)
+		if !x.frozen {
+			x.gradient = c.gradients
+			c.copies[x.net] = append(c.copies[x.net], x.gradient)
 			c.gradients += c.padded[x.net].size
 		}
 	}
@@ -191,11 +201,13 @@ func (c *cutting) route(p *kernels.Multiscale) {
 
 // cost is a piece's multiply-adds in a training step, with the other arithmetic
 // counted as so many more.
-func (c *cutting) cost(x *piece, p *kernels.Multiscale) int {
+func (x *piece) cost(p *kernels.Multiscale) int {
 	const activation, component = 30, 300
 	n := p.Nets[x.net]
-	pass := (n.In+n.Hidden)*(1+p.Terms) + n.Hidden*(n.In+n.Squares+1+2*p.Terms+2*(n.Layers-1)*n.Hidden+activation*n.Layers) + component
-	if x.gradient < 0 {
+	odd, even := p.Outputs()
+	hidden := n.Hidden * (n.In + n.Squares + 2*(n.Layers-1)*n.Hidden + activation*n.Layers)
+	pass := hidden + (n.In+n.Hidden)*odd + n.Hidden*even + component
+	if x.frozen {
 		return 3 * pass * len(x.sites)
 	}
 	return 5 * pass * len(x.sites)
@@ -209,14 +221,15 @@ func Parallelism(plan kernels.Plan, batch int) float64 {
 	if !ok {
 		return 0
 	}
-	c, work, path, first := cut(p, true), 0, 0, 0
-	for _, end := range c.stages {
+	c := cut(p, true)
+	var work, path int
+	for _, stage := range c.stages {
 		longest := 0
-		for i := first; i < end; i++ {
-			cost := c.cost(&c.pieces[i], p)
-			work, longest = work+cost, max(longest, cost)
+		for _, x := range c.pieces[stage.first:stage.end] {
+			work += x.cost(p)
+			longest = max(longest, x.cost(p))
 		}
-		path, first = path+longest, end
+		path += longest
 	}
 	return float64(groupsIn(batch)) * float64(work) / float64(max(path, 1))
 }
