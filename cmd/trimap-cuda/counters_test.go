@@ -66,7 +66,7 @@ func perStep(t *testing.T, name string, size, batch, nodes int) counters {
 	if step["launches"] == 0 || step["allocations"]+step["frees"]+step["uploads"] != 0 || step["downloaded_bytes"] > 5*8 {
 		t.Errorf("a step of %s must launch kernels, allocate and upload nothing, and download five scalars at most: %v", name, step)
 	}
-	// Each task of a relay releases once, so more acquires than that were repeated by a block that waited.
+	// Each task of a pipeline releases once, so more acquires than that were repeated by a block that waited.
 	if step["acquires"] > step["releases"] || name == model.Multiscale && step["acquires"] == 0 {
 		t.Errorf("a task of %s must acquire once at most: %v", name, step)
 	}

@@ -23,7 +23,7 @@ type backend struct {
 	partial *buffer
 	// tensorCores is set if the paper's map trains with products in TF32.
 	tensorCores bool
-	// launchSeconds is the constant of that name, but for tests.
+	// launchSeconds is the constant of that name, unless a test has lowered it.
 	launchSeconds float64
 	closed        bool
 }
@@ -41,9 +41,10 @@ func New(index int) (kernels.Backend, error) {
 	if err := devices[index].Unusable; err != nil {
 		return nil, err
 	}
-	b := &backend{thread: newThread(fmt.Sprintf("cuda:%d", index)), device: devices[index], buffers: map[*buffer]struct{}{}}
-	b.modules = map[string]cu.Module{}
-	b.launchSeconds = launchSeconds
+	b := &backend{
+		thread: newThread(fmt.Sprintf("cuda:%d", index)), device: devices[index], launchSeconds: launchSeconds,
+		modules: map[string]cu.Module{}, buffers: map[*buffer]struct{}{},
+	}
 	// NVIDIA's own libraries heed this variable too.
 	b.tensorCores = b.device.Major >= oldestTensorMajor && os.Getenv("NVIDIA_TF32_OVERRIDE") != "0"
 	if err := b.do(b.attach); err != nil {
@@ -54,7 +55,7 @@ func New(index int) (kernels.Backend, error) {
 		err = b.selfTest()
 	}
 	if err != nil {
-		_ = b.Close() // it could only repeat err
+		_ = b.Close() // It could only repeat err.
 		return nil, err
 	}
 	return b, nil
@@ -141,7 +142,7 @@ func (b *backend) Close() error {
 }
 
 func (*backend) Computes(f kernels.Feature) bool {
-	return slices.Contains(feature.Common, f) || f == kernels.FeatureTable || f == kernels.FeatureFlux
+	return slices.Contains(feature.Common, f) || components[f].transport != nil
 }
 
 func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transport, error) {
@@ -154,15 +155,7 @@ func (b *backend) Compile(p kernels.Plan, batch int, train bool) (kernels.Transp
 	case *kernels.Rectified:
 		t = newRectified(w, p, train)
 	case *kernels.Multiscale:
-		m := newMultiscale(w, p, train)
-		switch {
-		case p.Flux != nil:
-			t = newFlux(m)
-		case p.Table != nil:
-			t = newTabulated(m, knotsOf(p.Table))
-		default:
-			t = m
-		}
+		t = componentOf(p).transport(newMultiscale(w, p, train))
 	case *kernels.Coupling:
 		t = newCoupling(w, p, train)
 	default:

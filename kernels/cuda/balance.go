@@ -13,8 +13,11 @@ func balance(costs []int, parts int) (ends []int) {
 	for i, cost := range costs {
 		// A run ends where the next item would take it further from its share than it is.
 		sum += cost
-		if open := parts - len(ends); i+1 == len(costs) || open > 1 && (2*sum+costs[i+1])*open > 2*left {
-			ends, left, sum = append(ends, i+1), left-sum, 0
+		open := parts - len(ends)
+		if i+1 == len(costs) || open > 1 && (2*sum+costs[i+1])*open > 2*left {
+			ends = append(ends, i+1)
+			left -= sum
+			sum = 0
 		}
 	}
 	return ends

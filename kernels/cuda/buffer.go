@@ -56,7 +56,8 @@ func (b *backend) alloc(n, size int) (*buffer, error) {
 		x.address, err = cu.MemAlloc(bytes)
 		if errors.Is(err, cu.OutOfMemory) {
 			if free, total, err := cu.MemInfo(); err == nil {
-				return fault.DeviceFull(fmt.Errorf("%s is out of memory: %.1f MiB more are needed, and %.1f of %.0f MiB are free; try a smaller --batch or map, or --device cpu",
+				return fault.DeviceFull(fmt.Errorf("%s is out of memory: %.1f MiB more are needed, "+
+					"and %.1f of %.0f MiB are free; try a smaller --batch or map, or --device cpu",
 					b.name, mebibytes(bytes), mebibytes(free), mebibytes(total)))
 			}
 		}
@@ -108,15 +109,21 @@ func upload[T any](b *backend, dst kernels.Buffer, src []T) error {
 
 // download waits for all kernels, as a copy in the default stream does.
 func download[T any](b *backend, dst []T, src kernels.Buffer) error {
-	return transfer(b, "running kernels or copying their results", src, dst, func(device cu.DevicePtr, host unsafe.Pointer, bytes int64) error {
-		return cu.MemcpyDtoH(host, device, bytes)
-	})
+	return transfer(b, "running kernels or copying their results", src, dst, toHost)
 }
 
-func transfer[T any](b *backend, doing string, device kernels.Buffer, host []T, move func(cu.DevicePtr, unsafe.Pointer, int64) error) error {
+// A mover copies bytes between the device and the host.
+type mover func(device cu.DevicePtr, host unsafe.Pointer, bytes int64) error
+
+func toHost(device cu.DevicePtr, host unsafe.Pointer, bytes int64) error {
+	return cu.MemcpyDtoH(host, device, bytes)
+}
+
+func transfer[T any](b *backend, doing string, device kernels.Buffer, host []T, move mover) error {
 	x, size := device.(*buffer), int(unsafe.Sizeof(host[0]))
 	if size != x.size || len(host) > x.n {
-		return fmt.Errorf("copy of %d elements of %d bytes does not fit a buffer of %d of %d", len(host), size, x.n, x.size)
+		return fmt.Errorf("copy of %d elements of %d bytes does not fit a buffer of %d of %d",
+			len(host), size, x.n, x.size)
 	}
 	return b.try(doing, func() error {
 		if len(host) == 0 {

@@ -17,7 +17,7 @@ type coupling struct {
 	pitch, columns, taps int
 	slowest              float64 // the seconds of the slowest convolution on a tile
 
-	neighbors, parity *buffer
+	neighbors, parity arg
 	halves            *buffer   // [couplings + 2, columns]
 	logScales         *buffer   // [couplings, columns]
 	values            []*buffer // [hidden, columns] for each layer; two in turn without training
@@ -46,7 +46,7 @@ func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
 			parity[site] = 1
 		}
 	}
-	m.neighbors, m.parity = table(w, neighbors), table(w, parity)
+	m.neighbors, m.parity = gpu.Table(w, neighbors), gpu.Table(w, parity)
 	m.halves, m.logScales = w.floats((p.Couplings+2)*m.columns), w.floats(p.Couplings*m.columns)
 	m.values, m.slopes = make([]*buffer, p.Layers), make([]*buffer, p.Layers)
 	for l := range p.Layers {
@@ -68,7 +68,8 @@ func newCoupling(w *workspace, p *kernels.Coupling, train bool) *coupling {
 		}
 		m.span = tileColumns * tiles
 		m.blocks = min(blocks, split.CeilDiv(m.columns, m.span))
-		m.outputDelta, m.copies = w.floats(2*m.columns), w.newCopies(segment{size: size, copies: m.blocks})
+		m.outputDelta = w.floats(2 * m.columns)
+		m.copies = w.newCopies(segment{size: size, copies: m.blocks})
 	}
 	return m
 }
@@ -100,8 +101,10 @@ func convolutionGradientSeconds(conv kernels.Dense) float64 {
 // gets at most perLaunch of them, and a block for every perBlock, as far as the device has room.
 func (m *coupling) overColumns(k kernel, perLaunch, perBlock int, args ...arg) {
 	for from, to := range gpu.Pieces(m.columns, perLaunch) {
-		all := [maxArgs]arg{m.neighbors.at(0), num(m.taps), num(m.pitch), num(m.columns), num(from), num(to)}
-		m.launch(k, m.grid(split.CeilDiv(to-from, perBlock)), slabBytes, append(all[:6], args...)...)
+		all := [maxArgs]arg{
+			m.neighbors, gpu.Int(m.taps), gpu.Int(m.pitch), gpu.Int(m.columns), gpu.Int(from), gpu.Int(to),
+		}
+		m.Launch(k, m.grid(split.CeilDiv(to-from, perBlock)), slabBytes, append(all[:6], args...)...)
 	}
 }
 
@@ -110,26 +113,31 @@ func (m *coupling) convolve(k kernel, args ...arg) {
 	m.overColumns(k, m.Width()*m.turns(m.slowest), tileColumns, args...)
 }
 
+// elementwise launches a kernel that has a thread for each column, and whose parameters end (pitch, columns, batch).
+func (m *coupling) elementwise(k kernel, args ...arg) {
+	m.Each(k, m.columns, append(args, gpu.Int(m.pitch), gpu.Int(m.columns), gpu.Int(m.batch))...)
+}
+
 func (m *coupling) hiddenLayers(c int, weights *buffer, withSlopes bool) {
 	for l := range m.plan.Layers {
 		conv, slopes := m.plan.Conv(c, l), arg(0)
 		if withSlopes {
 			slopes = m.slopes[l].at(0)
 		}
-		m.convolve(couplingHidden, weights.at(conv.Offset), m.input(c, l), num(conv.In/m.taps), num(conv.Out),
-			m.values[l].at(0), slopes)
+		m.convolve("coupling_hidden", weights.at(conv.Offset), m.input(c, l),
+			gpu.Int(conv.In/m.taps), gpu.Int(conv.Out), m.values[l].at(0), slopes)
 	}
 }
 
 func (m *coupling) Forward(phi, logDet, weights, z kernels.Buffer) {
 	p, w := m.plan, weights.(*buffer)
-	m.each(couplingSplit, m.columns, m.half(0), ptr(z), m.parity.at(0), num(m.pitch), num(m.columns), num(m.batch))
+	m.elementwise("coupling_split", m.half(0), ptr(z), m.parity)
 	for c := range p.Couplings {
 		m.hiddenLayers(c, w, false)
-		m.convolve(couplingUpdate, w.at(p.Conv(c, p.Layers).Offset), m.input(c, p.Layers), num(p.Hidden),
-			m.parity.at(0), num(c%2), m.half(c), m.logScales.at(c*m.columns))
+		m.convolve("coupling_update", w.at(p.Conv(c, p.Layers).Offset), m.input(c, p.Layers), gpu.Int(p.Hidden),
+			m.parity, gpu.Int(c%2), m.half(c), m.logScales.at(c*m.columns))
 	}
-	m.each(couplingMerge, m.columns, ptr(phi), m.half(p.Couplings), num(m.pitch), num(m.columns), num(m.batch))
+	m.elementwise("coupling_merge", ptr(phi), m.half(p.Couplings))
 	m.sumRows(ptr(logDet), m.logScales, p.Couplings*p.Sites(), m.pitch)
 }
 
@@ -139,21 +147,21 @@ func (m *coupling) Backward(gradWeights, gradPhi, weights, _, _ kernels.Buffer, 
 		m.hiddenLayers(c, w, true)
 		m.zero(m.copies.data)
 		delta := m.outputDelta
-		m.each(couplingSeed, m.columns, delta.at(0), ptr(gradPhi), m.half(c), m.logScales.at(c*m.columns), m.parity.at(0), num(c%2),
-			num(m.pitch), num(m.columns), num(m.batch), f32(scale))
+		m.elementwise("coupling_seed", delta.at(0), ptr(gradPhi), m.half(c), m.logScales.at(c*m.columns),
+			m.parity, gpu.Int(c%2), gpu.Float(scale))
 		for l := p.Layers; l >= 0; l-- {
 			conv := p.Conv(c, l)
-			in, out := num(conv.In/m.taps), num(conv.Out)
-			m.overColumns(couplingGradient, m.blocks*m.span, m.span, m.input(c, l), in, delta.at(0), out,
-				m.copies.data.at(p.Conv(0, l).Offset), num(m.copies.widest), num(m.span))
+			in, out := gpu.Int(conv.In/m.taps), gpu.Int(conv.Out)
+			m.overColumns("coupling_gradient", m.blocks*m.span, m.span, m.input(c, l), in, delta.at(0), out,
+				m.copies.data.at(p.Conv(0, l).Offset), gpu.Int(m.copies.widest), gpu.Int(m.span))
 			var below *buffer
 			if l > 0 {
 				below = m.slopes[l-1]
 			} else if c == 0 {
 				break // z needs no gradient
 			}
-			m.convolve(couplingAdjoint, w.at(conv.Offset), delta.at(0), in, out, below.at(0),
-				ptr(gradPhi), m.parity.at(0), num(c%2), num(m.batch))
+			m.convolve("coupling_adjoint", w.at(conv.Offset), delta.at(0), in, out, below.at(0),
+				ptr(gradPhi), m.parity, gpu.Int(c%2), gpu.Int(m.batch))
 			delta = below
 		}
 		m.sumCopies(gradWeights.(*buffer).at(p.Conv(c, 0).Offset), m.copies)

@@ -9,7 +9,7 @@ import (
 	"gorgonia.org/cu"
 )
 
-// What the embedded PTX needs: its .version in the driver's numbering, and its .target.
+// These are what the embedded PTX needs: its .version in the driver's numbering, and its .target.
 const (
 	oldestDriver      = 12000
 	oldestCapability  = 70
@@ -38,12 +38,15 @@ func Devices() ([]Device, error) {
 	case errors.Is(err, cu.SharedObjectInitFailed), errors.Is(err, stubLibrary):
 		return nil, errors.New("no NVIDIA driver: libcuda.so.1 is missing, or is the toolkit's stub")
 	case version > 0 && version < oldestDriver:
-		return nil, fmt.Errorf("the NVIDIA driver is too old: it supports CUDA %s, and trimap needs %s (driver 525 or later)",
+		return nil, fmt.Errorf("the NVIDIA driver is too old: it supports CUDA %s, "+
+			"and trimap needs %s (driver 525 or later)",
 			versionText(version), versionText(oldestDriver))
 	case errors.Is(err, cu.NoDevice), err == nil && count == 0:
-		return nil, errors.New("no CUDA device: the driver is installed but sees no GPU (check nvidia-smi and CUDA_VISIBLE_DEVICES)")
+		return nil, errors.New("no CUDA device: the driver is installed but sees no GPU " +
+			"(check nvidia-smi and CUDA_VISIBLE_DEVICES)")
 	case errors.Is(err, cu.SystemDriverMismatch):
-		return nil, errors.New("the NVIDIA driver's library and kernel module differ in version, as after an update without a reboot")
+		return nil, errors.New("the NVIDIA driver's library and kernel module differ in version, " +
+			"as after an update without a reboot")
 	case err != nil:
 		return nil, fmt.Errorf("the NVIDIA driver does not start: %w", err)
 	}
@@ -61,7 +64,7 @@ func Devices() ([]Device, error) {
 	return devices, nil
 }
 
-// Results of cuda.h for which cu has no name.
+// These are results of cuda.h for which cu has no name.
 const (
 	stubLibrary       = cu.Success + 34
 	deviceUnavailable = cu.Success + 46

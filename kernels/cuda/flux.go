@@ -2,13 +2,16 @@
 
 package cuda
 
-import "trimap/kernels"
+import (
+	"trimap/internal/theory/gpu"
+	"trimap/kernels"
+)
 
 // flux launches the kernels of src/flux.cuh.
 type flux struct {
-	*tabulated
-	cuts, bases, parents, phases, plaquettes *buffer
-	rows, columns                            *buffer // [Rows, batch] and f64 [2, size, batch]
+	scorer
+	cuts, knots, bases, parents, phases, plaquettes arg
+	rows, columns                                   *buffer // [Rows, batch] and f64 [2, size, batch]
 }
 
 // fluxCut is Cut of src/flux.cuh.
@@ -18,34 +21,43 @@ type fluxCut struct {
 	step, a, b, reach float32
 }
 
-func newFlux(m *multiscale) *flux {
+func newFlux(m *multiscale) kernels.Transport {
 	f := m.plan.Flux
 	var knots []tableKnot
 	var bases []float32
 	var cuts, ofWave []fluxCut
 	for _, c := range f.Cuts {
-		cuts = append(cuts, fluxCut{len(knots), len(bases), int32(len(c.Floor)), int32(c.Rows() - 1), c.Step, float32(c.A), float32(c.B), c.Reach})
-		knots, bases = append(knots, knotsOf(&c.Table)...), append(bases, c.Base...)
+		cuts = append(cuts, fluxCut{
+			knots: len(knots), base: len(bases), bins: int32(len(c.Floor)), lastRow: int32(c.Rows() - 1),
+			step: c.Step, a: float32(c.A), b: float32(c.B), reach: c.Reach,
+		})
+		knots = append(knots, knotsOf(&c.Table)...)
+		bases = append(bases, c.Base...)
 	}
 	for _, wave := range m.plan.Waves {
 		ofWave = append(ofWave, cuts[f.CutOf[wave.Net]])
 	}
-	w := m.workspace
 	return &flux{
-		newTabulated(m, knots), table(w, ofWave), table(w, bases), table(w, f.Parents), table(w, f.Phases), table(w, f.Plaquettes),
-		w.floats(m.plan.Rows() * w.batch), w.array(2*f.Size*w.batch, 8),
+		scorer: newScorer(m), cuts: gpu.Table(m, ofWave), knots: gpu.Table(m, knots), bases: gpu.Table(m, bases),
+		parents: gpu.Table(m, f.Parents), phases: gpu.Table(m, f.Phases), plaquettes: gpu.Table(m, f.Plaquettes),
+		rows: m.floats(m.plan.Rows() * m.batch), columns: m.array(2*f.Size*m.batch, 8),
 	}
 }
 
-func (m *flux) Forward(phi, logDet, weights, z kernels.Buffer) {
-	f, n := m.plan.Flux, m.plan.Sites()
-	m.relay(fluxDraw, m.forward, m.relays, weights, z, m.rows, m.logSlope.at(0), m.lift.at(0),
-		m.cuts.at(0), m.knots.at(0), m.bases.at(0), m.parents.at(0), num(n), m.phases.at(0), num(len(f.Phases)))
-	m.sumRows(ptr(logDet), m.logSlope, n, m.batch)
-	m.each(fluxColumns, f.Size*m.batch, ptr(phi), m.columns.at(0), m.rows.at(0), m.plaquettes.at(0), num(f.Size), num(f.Duration()), num(m.batch))
-	m.each(fluxLoops, m.batch, ptr(phi), m.columns.at(0), m.rows.at((n+1)*m.batch), num(f.Size), num(f.Duration()), num(m.batch))
+func fluxSeconds(p *kernels.Multiscale, net int) float64 {
+	return secondsPerBin * float64(len(p.Flux.Cuts[p.Flux.CutOf[net]].Floor))
 }
 
-func (m *flux) Score(gradWeights, factors, weights, _ kernels.Buffer) {
-	m.teach(fluxScore, gradWeights, weights, m.rows, m.rows, ptr(factors), m.copies.data.at(0), m.cuts.at(0), m.knots.at(0), m.bases.at(0), m.parents.at(0))
+func (c *flux) Forward(phi, logDet, weights, z kernels.Buffer) {
+	f, n := c.plan.Flux, c.plan.Sites()
+	c.draw("flux_draw", logDet, inputs{weights, z, c.rows},
+		ptr(c.lift), c.cuts, c.knots, c.bases, c.parents, gpu.Int(n), c.phases, gpu.Int(len(f.Phases)))
+	size, time, batch := gpu.Int(f.Size), gpu.Int(f.Duration()), gpu.Int(c.batch)
+	c.Each("flux_columns", f.Size*c.batch, ptr(phi), ptr(c.columns), ptr(c.rows), c.plaquettes, size, time, batch)
+	holonomies := c.rows.at((n + 1) * c.batch)
+	c.Each("flux_loops", c.batch, ptr(phi), ptr(c.columns), holonomies, size, time, batch)
+}
+
+func (c *flux) Score(gradWeights, factors, weights, _ kernels.Buffer) {
+	c.score("flux_score", gradWeights, factors, weights, c.rows, c.cuts, c.knots, c.bases, c.parents)
 }

@@ -27,47 +27,6 @@ type kernel = string
 // tensorPrefix tells the kernels of tensorPTX from those of the same names in ptx.
 const tensorPrefix = "tensor "
 
-const (
-	sumRows            = "sum_rows"
-	sumGroups          = "sum_groups"
-	sumCopies          = "sum_copies"
-	collect            = "collect"
-	normal             = "normal"
-	measure            = "measure"
-	measurePolynomial  = "measure_polynomial"
-	sliceSums          = "slices"
-	force              = "force"
-	loss               = "loss"
-	sumSquares         = "sum_squares"
-	adamW              = "adamw"
-	soapGather         = "soap_gather"
-	soapStep           = "soap_step"
-	soapScatter        = "soap_scatter"
-	rectifiedForward   = "rectified_forward"
-	rectifiedBackward  = "rectified_backward"
-	couplingSplit      = "coupling_split"
-	couplingMerge      = "coupling_merge"
-	couplingHidden     = "coupling_hidden"
-	couplingUpdate     = "coupling_update"
-	couplingSeed       = "coupling_seed"
-	couplingGradient   = "coupling_gradient"
-	couplingAdjoint    = "coupling_adjoint"
-	rootForward        = "root_forward"
-	rootBackward       = "root_backward"
-	multiscaleForward  = "multiscale_forward"
-	multiscaleEdges    = "multiscale_edges"
-	multiscaleSweep    = "multiscale_sweep"
-	multiscaleGradient = "multiscale_gradient"
-	multiscaleDraw     = "multiscale_draw"
-	multiscaleScore    = "multiscale_score"
-	fluxDraw           = "flux_draw"
-	fluxScore          = "flux_score"
-	fluxColumns        = "flux_columns"
-	fluxLoops          = "flux_loops"
-	tensorForward      = tensorPrefix + "rectified_forward"
-	tensorBackward     = tensorPrefix + "rectified_backward"
-)
-
 // load compiles PTX in the current context, unless it has done so before. Its kernels get a prefix to their names.
 func (b *backend) load(text, prefix string) error {
 	if _, loaded := b.modules[text]; loaded {

@@ -7,19 +7,19 @@ import (
 	"trimap/kernels"
 )
 
-// multiscale launches the kernels of src/root.cuh, src/multiscale.cuh and src/sweep.cuh. Waves
-// that do not depend on each other form a stage, and one launch relays through many stages.
+// multiscale runs the schedule of a plan for any component, by src/root.cuh, src/multiscale.cuh and src/sweep.cuh.
+// Waves that do not depend on each other form a stage, and one launch is a pipeline through many stages.
 type multiscale struct {
 	*workspace
 	plan  *kernels.Multiscale
 	pitch int
-	// relays are the launches of a forward pass, as stretches of the spans.
-	relays []gpu.Stretch
+	// launches are those of a forward pass, as stretches of the spans.
+	launches []gpu.Stretch
 
-	waves, sites, contexts *buffer
-	spans                  *buffer // by stage
-	counters               *buffer // two Counters of src/relay.cuh
-	logSlope               *buffer // [sites, batch]
+	waves, sites, contexts arg
+	spans                  kernels.Buffer // by stage
+	counters               *buffer        // two Counters of src/pipeline.cuh
+	logSlope               *buffer        // [sites, batch]
 	forward                scratch
 	multiscaleBackward
 }
@@ -63,9 +63,11 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 			net := p.Nets[wave.Net]
 			waves[i] = multiscaleWave{
 				layouts[wave.Net].Layers[0].Odd.Offset, len(sites), len(contexts),
-				int32(len(wave.Sites)), int32(net.In), int32(net.Layers), int32(net.Hidden), int32(net.Squares), int32(p.Inputs(net)), constant, net.Floor,
+				int32(len(wave.Sites)), int32(net.In), int32(net.Layers), int32(net.Hidden), int32(net.Squares),
+				int32(p.Inputs(net)), constant, net.Floor,
 			}
-			sites, contexts = append(sites, wave.Sites...), append(contexts, wave.Context...)
+			sites = append(sites, wave.Sites...)
+			contexts = append(contexts, wave.Context...)
 			for j, flipped := range wave.Flipped {
 				entry := &contexts[waves[i].context+j]
 				if flipped {
@@ -80,14 +82,16 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 	}
 	m.forward = w.newScratch(m.scratchRows(false), tileBlocks, len(spans))
 	seconds := spanSeconds(p)
-	m.cutRelay(spans, seconds)
-	m.waves, m.sites, m.contexts, m.spans = table(w, waves), table(w, sites), table(w, contexts), table(w, spans)
-	m.counters, m.logSlope = w.array(2, countersBytes), w.floats(p.Sites()*w.batch)
+	m.cutForward(spans, seconds)
+	m.waves, m.sites, m.contexts = gpu.Table(w, waves), gpu.Table(w, sites), gpu.Table(w, contexts)
+	m.spans = gpu.Entries(w, spans)
+	m.counters = w.array(2, countersBytes)
+	m.logSlope = w.floats(p.Sites() * w.batch)
 	if train && w.err == nil {
 		m.backward = w.newScratch(m.scratchRows(true), backwardBlocks, len(spans))
-		if !p.Tabulated() {
+		if !p.Component().Scored() {
 			m.edges = w.floats(len(contexts) * 2 * m.pitch)
-			m.edgeRelays = w.stretches(0, len(spans), func(i int) float64 {
+			m.edgeLaunches = w.stretches(0, len(spans), func(i int) float64 {
 				return backwardFactor * seconds[spans[i].wave] / float64(m.backward.blocks)
 			})
 			m.planSweep(sites, stages, m.linkEdges(waves, len(contexts)))
@@ -99,19 +103,14 @@ func newMultiscale(w *workspace, p *kernels.Multiscale, train bool) *multiscale 
 
 // spanSeconds is about a block's time for the forward pass of a span, for each wave.
 func spanSeconds(p *kernels.Multiscale) []float64 {
-	// These were fitted to the stand-in's clock for the default maps. A thread passes over its table three times.
-	const perSpan, perBin = 4e-6, 0.7e-6
+	const perSpan = 4e-6 // This was fitted to the stand-in's clock for the default maps.
 	ofNet := make([]float64, len(p.Nets))
 	for net, layout := range p.Layouts() {
 		ofNet[net] = perSpan + productSeconds(layout.Skip.Out, layout.Skip.In)
 		for _, layer := range layout.Layers {
 			ofNet[net] += productSeconds(layer.Odd.Out, layer.Odd.In) + productSeconds(layer.Even.Out, layer.Even.In)
 		}
-		if p.Flux != nil {
-			ofNet[net] += perBin * float64(len(p.Flux.Cuts[p.Flux.CutOf[net]].Floor))
-		} else if p.Table != nil {
-			ofNet[net] += perBin * float64(len(p.Table.Floor))
-		}
+		ofNet[net] += componentOf(p).seconds(p, net)
 	}
 	seconds := make([]float64, len(p.Waves))
 	for i, wave := range p.Waves {
@@ -120,16 +119,16 @@ func spanSeconds(p *kernels.Multiscale) []float64 {
 	return seconds
 }
 
-// cutRelay cuts a forward pass into launches. A launch finds the earlier ones finished, so each
+// cutForward cuts a forward pass into launches. A launch finds the earlier ones finished, so each
 // span's after is counted from the start of its own.
-func (m *multiscale) cutRelay(spans []multiscaleSpan, seconds []float64) {
-	m.relays = m.stretches(0, len(spans), func(i int) float64 {
-		if int(spans[i].after) == i { // a stage lasts as long as one span, however few it has
+func (m *multiscale) cutForward(spans []multiscaleSpan, seconds []float64) {
+	m.launches = m.stretches(0, len(spans), func(i int) float64 {
+		if int(spans[i].after) == i { // A stage lasts as long as one span, however few it has.
 			return seconds[spans[i].wave]
 		}
 		return seconds[spans[i].wave] / float64(m.forward.blocks)
 	})
-	for _, launch := range m.relays {
+	for _, launch := range m.launches {
 		for i := launch.First; i < launch.End; i++ {
 			spans[i].after = max(spans[i].after-int32(launch.First), 0)
 		}
@@ -153,33 +152,39 @@ func (m *multiscale) scratchRows(train bool) (most int) {
 	return most
 }
 
+// inputs are the arrays that all the network kernels get. rows is φ, unless the component has rows of its own.
+type inputs struct{ weights, z, rows kernels.Buffer }
+
 // networks launches a kernel whose parameters start with MAP_PARAMETERS.
-func (m *multiscale) networks(k kernel, s scratch, items int, weights, z, phi kernels.Buffer, args ...arg) {
+func (m *multiscale) networks(k kernel, s scratch, items int, in inputs, args ...arg) {
 	odd, even := m.plan.Outputs()
-	all := [maxArgs]arg{m.waves.at(0), m.sites.at(0), m.contexts.at(0), num(odd), num(even), num(m.batch), ptr(weights), ptr(z), ptr(phi)}
+	all := [maxArgs]arg{
+		m.waves, m.sites, m.contexts, gpu.Int(odd), gpu.Int(even), gpu.Int(m.batch),
+		ptr(in.weights), ptr(in.z), ptr(in.rows),
+	}
 	m.launchTiles(k, s, items, append(all[:9], args...)...)
 }
 
-// relay takes all spans through a kernel whose parameters after its counters are args. It leaves the
-// second Counters at zero.
-func (m *multiscale) relay(k kernel, s scratch, launches []gpu.Stretch, weights, z, phi kernels.Buffer, args ...arg) {
+// pipeline takes all spans through a kernel whose parameters after PIPELINE_PARAMETERS are out and args.
+// It leaves the second Counters at zero.
+func (m *multiscale) pipeline(k kernel, s scratch, launches []gpu.Stretch, in inputs, out *buffer, args ...arg) {
 	for _, launch := range launches {
 		count := launch.End - launch.First
-		all := [maxArgs]arg{m.spans.at(launch.First), num(count), m.counters.at(0)}
+		all := [maxArgs]arg{m.At(m.spans, launch.First), gpu.Int(count), ptr(m.counters), ptr(out)}
 		m.zero(m.counters)
-		m.networks(k, s, count, weights, z, phi, append(all[:3], args...)...)
+		m.networks(k, s, count, in, append(all[:4], args...)...)
 	}
 }
 
 // root is the address of the root's row of a field.
-func (m *multiscale) root(field kernels.Buffer) arg {
-	return field.(*buffer).at(int(m.plan.Root) * m.batch)
-}
+func (m *multiscale) root(field kernels.Buffer) arg { return m.At(field, int(m.plan.Root)*m.batch) }
 
-func (m *multiscale) Forward(phi, logDet, weights, z kernels.Buffer) {
+// draw is a forward pass, by a component's kernel whose parameters after logSlope are args.
+func (m *multiscale) draw(k kernel, logDet kernels.Buffer, in inputs, args ...arg) {
 	if m.plan.Pairs > 0 {
-		m.each(rootForward, m.batch*rootLanes, m.root(phi), m.root(m.logSlope), m.root(z), ptr(weights), num(m.plan.Pairs), num(m.batch))
+		m.Each("root_forward", m.batch*rootLanes,
+			m.root(in.rows), m.root(m.logSlope), m.root(in.z), ptr(in.weights), gpu.Int(m.plan.Pairs), gpu.Int(m.batch))
 	}
-	m.relay(multiscaleForward, m.forward, m.relays, weights, z, phi, m.logSlope.at(0))
+	m.pipeline(k, m.forward, m.launches, in, m.logSlope, args...)
 	m.sumRows(ptr(logDet), m.logSlope, m.plan.Sites(), m.batch)
 }

@@ -13,15 +13,16 @@ import (
 
 // multiscaleBackward is what training adds to a multiscale map.
 type multiscaleBackward struct {
-	backward            scratch
-	edges               *buffer       // [context entries, 2, pitch]
-	edgeRelays          []gpu.Stretch // the launches that find them
-	starts, links, runs *buffer
-	sweeps              int // the number of runs
-	spansByNet          *buffer
-	shares, firstShares *buffer // block i takes the shares from firstShares[i] to firstShares[i+1]
-	gradientLaunches    int     // each has its own part of shares
-	copies              copies
+	backward                         scratch
+	edges                            *buffer       // [context entries, 2, pitch]
+	edgeLaunches                     []gpu.Stretch // the launches that find them
+	starts, links, runs              arg
+	sweeps                           int // the number of runs
+	spansByNet                       arg
+	shares                           kernels.Buffer // [gradientLaunches, shares]
+	firstShares                      arg            // Block i takes the shares from firstShares[i] to firstShares[i+1].
+	gradientLaunches, gradientBlocks int
+	copies                           copies
 }
 
 // These are the types of the same names in src/sweep.cuh and src/multiscale.cuh.
@@ -55,15 +56,15 @@ func (m *multiscale) linkEdges(waves []multiscaleWave, edges int) (starts []int)
 			next[site]++
 		}
 	}
-	m.starts, m.links = table(m.workspace, starts), table(m.workspace, links)
+	m.starts, m.links = gpu.Table(m, starts), gpu.Table(m, links)
 	return starts
 }
 
 // planSweep cuts each stage into a run for each block, from fine to coarse. The stages lie
 // between the given places in sites.
 func (m *multiscale) planSweep(sites []int32, stages, starts []int) {
-	const linksAtOnce = 8 * warps // see kAtOnce in src/sweep.cuh
-	strips := split.CeilDiv(m.batch, warpSize)
+	const linksAtOnce = 8 * gpu.Warps // see kAtOnce in src/sweep.cuh
+	strips := split.CeilDiv(m.batch, gpu.WarpSize)
 	var runs []sweepRun
 	for s := len(stages) - 3; s >= 0; s-- { // nothing reads the last stage
 		var costs []int
@@ -74,13 +75,14 @@ func (m *multiscale) planSweep(sites []int32, stages, starts []int) {
 		}
 		base, first, after := stages[s]*strips, 0, len(runs)
 		for _, end := range balance(costs, m.slots(sweepBlocks)) {
-			runs, first = append(runs, sweepRun{int32(base + first), int32(base + end), int32(after)}), end
+			runs = append(runs, sweepRun{int32(base + first), int32(base + end), int32(after)})
+			first = end
 		}
 	}
-	m.runs, m.sweeps = table(m.workspace, runs), len(runs)
+	m.runs, m.sweeps = gpu.Table(m, runs), len(runs)
 }
 
-// gradientCost is about the number of instructions, in warps, that multiscale_gradient spends
+// gradientCost is about the number of instructions, in warps, that the gradient in the weights spends
 // on a span of so many columns.
 func gradientCost(layout kernels.NetLayout, columns int) (cost int) {
 	// A matrix is applied, gets its gradient, and after the first layer passes that on.
@@ -112,14 +114,15 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 	}
 	costs := make([]int, len(spans))
 	for i, s := range spans {
-		costs[i] = gradientCost(layouts[netOf(s)], min(tileColumns, len(m.plan.Waves[s.wave].Sites)*m.pitch-int(s.column)))
+		left := len(m.plan.Waves[s.wave].Sites)*m.pitch - int(s.column)
+		costs[i] = gradientCost(layouts[netOf(s)], min(tileColumns, left))
 	}
 
 	var shares []multiscaleShare
 	firstShares, next, floats := []int32{0}, 0, 0
 	var launches [][]gpu.Stretch // of each block
 	for _, end := range balance(costs, max(1, min(m.backward.blocks, maxCopyFloats/widest))) {
-		// The cost leaves out the gathering and the table, which the forward pass has too.
+		// The cost leaves out the gathering and the component, which the forward pass has too.
 		launches = append(launches, m.stretches(next, end, func(i int) float64 {
 			return seconds[spans[i].wave] + secondsPerInstruction*float64(costs[i])
 		}))
@@ -132,25 +135,27 @@ func (m *multiscale) shareSpans(spans []multiscaleSpan, layouts []kernels.NetLay
 			if s.copies == 1 {
 				s.from = floats
 			}
-			shares, floats = append(shares, multiscaleShare{floats, int32(first), int32(next - first)}), floats+s.size
+			shares = append(shares, multiscaleShare{floats, int32(first), int32(next - first)})
+			floats += s.size
 		}
 		firstShares = append(firstShares, int32(len(shares)))
 	}
 	for _, own := range launches {
 		m.gradientLaunches = max(m.gradientLaunches, len(own))
 	}
-	shares = m.cutShares(shares, firstShares, launches)
-	w := m.workspace
-	m.spansByNet, m.shares, m.firstShares, m.copies = table(w, spans), table(w, shares), table(w, firstShares), w.newCopies(segments...)
+	m.gradientBlocks = len(launches)
+	m.shares = gpu.Entries(m, m.cutShares(shares, firstShares, launches))
+	m.spansByNet, m.firstShares = gpu.Table(m, spans), gpu.Table(m, firstShares)
+	m.copies = m.newCopies(segments...)
 }
 
 // cutShares returns a table [launches, shares] of the part of each share that lies in its block's
 // stretch for that launch.
-func (m *multiscale) cutShares(shares []multiscaleShare, firstShares []int32, launches [][]gpu.Stretch) []multiscaleShare {
+func (m *multiscale) cutShares(shares []multiscaleShare, firsts []int32, launches [][]gpu.Stretch) []multiscaleShare {
 	parts := make([]multiscaleShare, m.gradientLaunches*len(shares))
 	for block, own := range launches {
 		for launch, spans := range own {
-			for i := firstShares[block]; i < firstShares[block+1]; i++ {
+			for i := firsts[block]; i < firsts[block+1]; i++ {
 				s := shares[i]
 				first, end := max(s.first, int32(spans.First)), min(s.first+s.count, int32(spans.End))
 				parts[launch*len(shares)+int(i)] = multiscaleShare{s.copy, first, max(end-first, 0)}
@@ -160,24 +165,45 @@ func (m *multiscale) cutShares(shares []multiscaleShare, firstShares []int32, la
 	return parts
 }
 
-func (m *multiscale) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
-	m.relay(multiscaleEdges, m.backward, m.edgeRelays, weights, z, phi, m.edges.at(0))
-	m.launch(multiscaleSweep, max(1, min(m.sweeps, m.slots(sweepBlocks))), sumBytes, ptr(gradPhi), m.sites.at(0), m.runs.at(0), num(m.sweeps), m.counters.at(1),
-		m.starts.at(0), m.links.at(0), m.edges.at(0), num(m.batch), num(m.pitch), f32(scale))
-	m.teach(multiscaleGradient, gradWeights, weights, z, phi, ptr(gradPhi), f32(scale), m.copies.data.at(0))
-	if m.plan.Pairs > 0 {
-		m.launch(rootBackward, m.grid(m.plan.Pairs), 8*warps, ptr(gradWeights), m.root(gradPhi), m.root(phi), ptr(weights),
-			num(m.plan.Pairs), num(m.batch), f64(scale))
+// pathGradient is Transport.Backward, by a component's kernels for the edges and for the weights.
+func (m *multiscale) pathGradient(edges, toWeights kernel, grad, gradPhi kernels.Buffer, in inputs, scale float64) {
+	m.pipeline(edges, m.backward, m.edgeLaunches, in, m.edges)
+	m.Launch("multiscale_sweep", max(1, min(m.sweeps, m.slots(sweepBlocks))), sumBytes,
+		ptr(gradPhi), m.sites, m.runs, gpu.Int(m.sweeps), m.counters.at(1),
+		m.starts, m.links, ptr(m.edges), gpu.Int(m.batch), gpu.Int(m.pitch), gpu.Float(scale))
+	m.backToWeights(toWeights, grad, in, ptr(gradPhi), gpu.Float(scale))
+	if pairs := m.plan.Pairs; pairs > 0 {
+		m.Launch("root_backward", m.grid(pairs), 8*gpu.Warps, ptr(grad), m.root(gradPhi), m.root(in.rows),
+			ptr(in.weights), gpu.Int(pairs), gpu.Int(m.batch), gpu.Double(scale))
 	}
 }
 
-// teach sets the networks' gradient, by a kernel whose parameters after the shares are args.
-func (m *multiscale) teach(k kernel, gradWeights, weights, z, phi kernels.Buffer, args ...arg) {
+// backToWeights sets the networks' gradient, by a kernel whose parameters after SHARE_PARAMETERS are args.
+func (m *multiscale) backToWeights(k kernel, grad kernels.Buffer, in inputs, args ...arg) {
 	m.zero(m.copies.data)
 	for launch := range m.gradientLaunches {
-		shares := m.shares.at(launch * m.shares.n / m.gradientLaunches)
-		all := [maxArgs]arg{m.spansByNet.at(0), shares, m.firstShares.at(0)}
-		m.networks(k, m.backward, m.firstShares.n-1, weights, z, phi, append(all[:3], args...)...)
+		shares := m.At(m.shares, launch*m.shares.Len()/m.gradientLaunches)
+		all := [maxArgs]arg{m.spansByNet, shares, m.firstShares, ptr(m.copies.data)}
+		m.networks(k, m.backward, m.gradientBlocks, in, append(all[:4], args...)...)
 	}
-	m.sumCopies(ptr(gradWeights), m.copies)
+	m.sumCopies(ptr(grad), m.copies)
+}
+
+// scorer is what all scored components share.
+type scorer struct {
+	*multiscale
+	lift *buffer // [sites, batch] holds log q̃ − log q.
+}
+
+func newScorer(m *multiscale) scorer { return scorer{m, m.floats(m.plan.Sites() * m.batch)} }
+
+func (s scorer) Lifts(lifts kernels.Buffer) { s.sumRows(ptr(lifts), s.lift, s.plan.Sites(), s.batch) }
+
+func (scorer) Backward(_, _, _, _, _ kernels.Buffer, _ float64) {
+	panic("a kernels.Scorer has no path gradient")
+}
+
+// score is Scorer.Score, by a component's kernel whose parameters after the factors are args. It does not read z.
+func (s scorer) score(k kernel, grad, factors, weights, rows kernels.Buffer, args ...arg) {
+	s.backToWeights(k, grad, inputs{weights, rows, rows}, append([]arg{ptr(factors)}, args...)...)
 }

@@ -18,14 +18,15 @@ type rectified struct {
 	pass       float64 // the seconds of passSeconds
 	waves      []rectifiedWave
 	routes     routes
-	kernels    struct{ forward, backward kernel }
+	prefix     string // of its kernels
 
-	sites, contexts, passes *buffer
-	terms                   *buffer // [sites of a wave, parts, batch]
-	logSlope                *buffer // [sites, batch]
-	edges                   *buffer // [context entries of a wave, parts, batch]; nil with latent context
-	forward, backward       scratch
-	copies                  copies
+	sites             kernels.Buffer
+	contexts, passes  arg
+	terms             *buffer // [sites of a wave, parts, batch]
+	logSlope          *buffer // [sites, batch]
+	edges             *buffer // [context entries of a wave, parts, batch]; nil with latent context
+	forward, backward scratch
+	copies            copies
 }
 
 // rectifiedSite and rectifiedPass are a Site and a Pass of src/rectified.cuh.
@@ -47,9 +48,8 @@ func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	offsets := p.Offsets()
 	m := &rectified{workspace: w, plan: p, parameters: offsets[p.Sites()], pass: passSeconds(p)}
 	// A proposal's weight rests on its log det, so the sampler's products are never rounded.
-	m.kernels.forward, m.kernels.backward = rectifiedForward, rectifiedBackward
 	if train && w.tensorCores {
-		m.kernels.forward, m.kernels.backward = tensorForward, tensorBackward
+		m.prefix = tensorPrefix
 	}
 	passes := []rectifiedPass{{}}
 	for q, node := range p.Nodes {
@@ -60,14 +60,17 @@ func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	var sites []rectifiedSite
 	var contexts []int32
 	var most struct{ terms, edges, items, copies int }
-	tiles, copyLimit := split.CeilDiv(w.batch, tileColumns), max(1, min(maxRectifiedCopies, maxCopyFloats/m.parameters))
+	tiles := split.CeilDiv(w.batch, tileColumns)
+	copyLimit := max(1, min(maxRectifiedCopies, maxCopyFloats/m.parameters))
 	for _, members := range p.Waves {
 		if len(members) == 0 {
 			continue
 		}
-		wave, start := rectifiedWave{first: len(sites), count: len(members), toSites: m.routes.add(members)}, len(contexts)
+		wave := rectifiedWave{first: len(sites), count: len(members), toSites: m.routes.add(members)}
+		start := len(contexts)
 		for _, site := range members {
-			sites = append(sites, rectifiedSite{int(site), offsets[site], len(contexts), len(p.Context[site]), len(contexts) - start})
+			at, size := len(contexts), len(p.Context[site])
+			sites = append(sites, rectifiedSite{int(site), offsets[site], at, size, at - start})
 			contexts = append(contexts, p.Context[site]...)
 		}
 		// A site gets as many blocks as fill the device, by samples first.
@@ -86,7 +89,7 @@ func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	}
 
 	m.routes.upload(w)
-	m.sites, m.contexts, m.passes = table(w, sites), table(w, contexts), table(w, passes)
+	m.sites, m.contexts, m.passes = gpu.Entries(w, sites), gpu.Table(w, contexts), gpu.Table(w, passes)
 	m.terms, m.logSlope = w.floats(most.terms*w.batch), w.floats(p.Sites()*w.batch)
 	m.forward = w.newScratch(3*p.Hidden, tileBlocks, most.terms*tiles)
 	if train {
@@ -99,12 +102,16 @@ func newRectified(w *workspace, p *kernels.Rectified, train bool) *rectified {
 	return m
 }
 
-// source is the field that contexts are read from.
-func (m *rectified) source(z, phi kernels.Buffer) arg {
-	if m.plan.Field {
-		return ptr(phi)
+// arguments are the parameters that both kernels have after their scratch.
+func (m *rectified) arguments(wave rectifiedWave, parts int, weights, z, phi kernels.Buffer) []arg {
+	p, source := m.plan, z // Contexts are read from the source.
+	if p.Field {
+		source = phi
 	}
-	return ptr(z)
+	return []arg{
+		m.At(m.sites, wave.first), m.contexts, m.passes, gpu.Int(len(p.Nodes) + 2), gpu.Int(parts),
+		gpu.Int(p.Layers), gpu.Int(p.Hidden), gpu.Int(m.batch), ptr(weights), ptr(z), ptr(source),
+	}
 }
 
 // passSeconds is about a block's time for one network of one site on a tile of samples. The context
@@ -121,17 +128,16 @@ func passSeconds(p *kernels.Rectified) float64 {
 
 // partSeconds is about a block's time for a tile's passes in one of so many parts.
 func (m *rectified) partSeconds(parts int) float64 {
-	return m.pass * float64(split.CeilDiv(m.passes.n, parts))
+	return m.pass * float64(split.CeilDiv(len(m.plan.Nodes)+2, parts))
 }
 
 func (m *rectified) Forward(phi, logDet, weights, z kernels.Buffer) {
 	for _, wave := range m.waves {
 		items := wave.count * wave.forwardParts * split.CeilDiv(m.batch, tileColumns)
+		args := append(m.arguments(wave, wave.forwardParts, weights, z, phi), ptr(m.terms), ptr(m.logSlope))
 		for first, end := range gpu.Pieces(items, m.forward.blocks*m.turns(m.partSeconds(wave.forwardParts))) {
-			m.launchTiles(m.kernels.forward, m.forward, end-first,
-				m.sites.at(wave.first), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.forwardParts),
-				num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
-				m.terms.at(0), m.logSlope.at(0), num(first), num(end))
+			m.launchTiles(m.prefix+"rectified_forward", m.forward, end-first,
+				append(args, gpu.Int(first), gpu.Int(end))...)
 		}
 		m.routes.collect(m.workspace, ptr(phi), m.terms, wave.toSites, wave.forwardParts, overwrite)
 	}
@@ -144,13 +150,12 @@ func (m *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffe
 		// A block's turns go to the tiles of one item first, and what is left to further items.
 		turns, stride := m.turns(backwardFactor*m.partSeconds(wave.parts)), wave.splits*tileColumns
 		tiles := min(turns, split.CeilDiv(m.batch, stride))
+		args := append(m.arguments(wave, wave.parts, weights, z, phi), ptr(gradPhi), gpu.Float(scale),
+			ptr(m.copies.data), gpu.Int(m.parameters), gpu.Int(wave.splits), ptr(m.edges))
 		for first, end := range gpu.Pieces(wave.count*wave.parts*wave.splits, m.backward.blocks*(turns/tiles)) {
 			for firstSample, endSample := range gpu.Pieces(m.batch, tiles*stride) {
-				m.launchTiles(m.kernels.backward, m.backward, end-first,
-					m.sites.at(wave.first), m.contexts.at(0), m.passes.at(0), num(m.passes.n), num(wave.parts),
-					num(m.plan.Layers), num(m.plan.Hidden), num(m.batch), ptr(weights), ptr(z), m.source(z, phi),
-					ptr(gradPhi), f32(scale), m.copies.data.at(0), num(m.parameters), num(wave.splits), m.edges.at(0),
-					num(first), num(end), num(firstSample), num(endSample))
+				m.launchTiles(m.prefix+"rectified_backward", m.backward, end-first,
+					append(args, gpu.Int(first), gpu.Int(end), gpu.Int(firstSample), gpu.Int(endSample))...)
 			}
 		}
 		m.routes.collect(m.workspace, ptr(gradPhi), m.edges, wave.toContexts, wave.parts, accumulate)

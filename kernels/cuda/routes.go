@@ -5,6 +5,9 @@ package cuda
 import (
 	"cmp"
 	"slices"
+
+	"trimap/internal/theory/gpu"
+	"trimap/kernels"
 )
 
 // routes are the tables of the kernel collect, which sends each row of an array
@@ -12,7 +15,7 @@ import (
 type routes struct {
 	targets, sources []int32
 	starts           []int
-	device           struct{ targets, starts, sources *buffer }
+	device           struct{ targets, starts, sources kernels.Buffer }
 }
 
 // route is a range of targets.
@@ -36,8 +39,8 @@ func (r *routes) add(sites []int32) route {
 
 // upload follows the last add.
 func (r *routes) upload(w *workspace) {
-	r.device.targets, r.device.sources = table(w, r.targets), table(w, r.sources)
-	r.device.starts = table(w, append(r.starts, len(r.sources)))
+	r.device.targets, r.device.sources = gpu.Entries(w, r.targets), gpu.Entries(w, r.sources)
+	r.device.starts = gpu.Entries(w, append(r.starts, len(r.sources)))
 	r.targets, r.sources, r.starts = nil, nil, nil
 }
 
@@ -50,7 +53,8 @@ const (
 // collect sends the rows of x [rows, parts, batch] along a route into field.
 func (r *routes) collect(w *workspace, field arg, x *buffer, along route, parts int, mode arg) {
 	if along.count > 0 {
-		w.each(collect, along.count*w.batch, field, x.at(0), r.device.targets.at(along.first), r.device.starts.at(along.first),
-			r.device.sources.at(0), num(along.count), num(parts), num(w.batch), mode)
+		targets, starts := w.At(r.device.targets, along.first), w.At(r.device.starts, along.first)
+		w.Each("collect", along.count*w.batch, field, ptr(x), targets, starts,
+			ptr(r.device.sources), gpu.Int(along.count), gpu.Int(parts), gpu.Int(w.batch), mode)
 	}
 }

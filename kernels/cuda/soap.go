@@ -4,14 +4,17 @@ package cuda
 
 import (
 	"trimap/internal/simd"
+	"trimap/internal/theory/gpu"
 	"trimap/kernels"
 )
 
 // soap launches the kernels of src/soap.cuh.
 type soap struct {
 	*workspace
-	entries, places, pieces, work, scratch *buffer
-	blocks, room                           int
+	entries, places, pieces arg
+	work, scratch           *buffer
+	entryCount, pieceCount  int
+	blocks, room            int
 }
 
 // These are an Entry and a Piece of src/soap.cuh.
@@ -34,16 +37,21 @@ func (b *backend) CompileSOAP(matrices []kernels.Matrix) (kernels.SOAP, error) {
 	var pieces []soapPiece
 	for i, m := range matrices {
 		rows, columns := m.Shape()
-		entries[i] = soapEntry{len(places), work, frames[i].Mean, frames[i].Bases, int32(rows), int32(m.Columns[0]), int32(columns), int32(len(m.Places) / rows)}
+		entries[i] = soapEntry{
+			len(places), work, frames[i].Mean, frames[i].Bases,
+			int32(rows), int32(m.Columns[0]), int32(columns), int32(len(m.Places) / rows),
+		}
 		places = append(places, m.Places...)
-		for first := 0; first < rows*simd.Round(columns); first += threads {
+		for first := 0; first < rows*simd.Round(columns); first += gpu.Threads {
 			pieces = append(pieces, soapPiece{int32(i), int32(first)})
 		}
 		side, size := simd.Round(min(max(rows, columns), kernels.MaxBasis)), simd.Round(rows)*simd.Round(columns)
-		s.room, work = max(s.room, side*side, size), work+size
+		s.room = max(s.room, side*side, size)
+		work += size
 	}
+	s.entryCount, s.pieceCount = len(entries), len(pieces)
 	s.blocks = min(len(entries), s.slots(perMultiprocessor))
-	s.entries, s.places, s.pieces = table(w, entries), table(w, places), table(w, pieces)
+	s.entries, s.places, s.pieces = gpu.Table(w, entries), gpu.Table(w, places), gpu.Table(w, pieces)
 	s.work, s.scratch = s.floats(work), s.floats(s.blocks*rooms*s.room)
 	if s.err != nil {
 		s.Free()
@@ -61,11 +69,12 @@ func (s *soap) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels
 		renews = 1
 	}
 	onCopies := func(k kernel, args ...arg) {
-		all := [maxArgs]arg{s.work.at(0), s.entries.at(0), s.places.at(0), s.pieces.at(0), num(s.pieces.n), ptr(norm2), ptr(rates)}
-		s.launch(k, s.grid(s.pieces.n), 0, append(all[:7], args...)...)
+		all := [maxArgs]arg{s.work.at(0), s.entries, s.places, s.pieces, gpu.Int(s.pieceCount), ptr(norm2), ptr(rates)}
+		s.Launch(k, s.grid(s.pieceCount), 0, append(all[:7], args...)...)
 	}
-	onCopies(soapGather, ptr(grad), f64(h.Clip))
-	s.launch(soapStep, s.blocks, slabBytes, s.work.at(0), ptr(state), ptr(norm2), s.entries.at(0), num(s.entries.n),
-		s.scratch.at(0), num(s.room), f32(1-h.Beta1), f32(1-h.Beta2), f32(h.Epsilon), first, renews)
-	onCopies(soapScatter, ptr(weights), f32(h.Stride()), f32(h.LR*h.Decay))
+	onCopies("soap_gather", ptr(grad), gpu.Double(h.Clip))
+	s.Launch("soap_step", s.blocks, slabBytes, ptr(s.work), ptr(state), ptr(norm2), s.entries, gpu.Int(s.entryCount),
+		ptr(s.scratch), gpu.Int(s.room),
+		gpu.Float(1-h.Beta1), gpu.Float(1-h.Beta2), gpu.Float(h.Epsilon), first, renews)
+	onCopies("soap_scatter", ptr(weights), gpu.Float(h.Stride()), gpu.Float(h.LR*h.Decay))
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"unsafe"
 
+	"trimap/internal/theory/gpu"
+
 	"gorgonia.org/cu"
 )
 
@@ -20,18 +22,18 @@ func TestStandInRefuses(t *testing.T) {
 		for i := range args {
 			pointers[i] = unsafe.Pointer(&args[i])
 		}
-		return errors.Join(b.functions[sumGroups].Launch(blocks, 1, 1, width, 1, 1, shared, cu.NoStream, pointers), cu.Synchronize())
+		return errors.Join(b.functions["sum_groups"].Launch(blocks, 1, 1, width, 1, 1, shared, cu.NoStream, pointers), cu.Synchronize())
 	}
 	for _, c := range []struct {
 		name string
 		want error
 		call func(b *backend) error
 	}{
-		{"nothing in a sound launch", nil, func(b *backend) error { return launch(b, 1, threads, sumBytes, b.partial.at(0)) }},
-		{"an empty grid", cu.InvalidValue, func(b *backend) error { return launch(b, 0, threads, sumBytes, b.partial.at(0)) }},
-		{"too many threads", cu.InvalidValue, func(b *backend) error { return launch(b, 1, 2*threads, sumBytes, b.partial.at(0)) }},
-		{"too much shared memory", cu.InvalidValue, func(b *backend) error { return launch(b, 1, threads, maxShared+1, b.partial.at(0)) }},
-		{"a host pointer in a launch", cu.IllegalAddress, func(b *backend) error { return launch(b, 1, threads, sumBytes, arg(hostAddress)) }},
+		{"nothing in a sound launch", nil, func(b *backend) error { return launch(b, 1, gpu.Threads, sumBytes, b.partial.at(0)) }},
+		{"an empty grid", cu.InvalidValue, func(b *backend) error { return launch(b, 0, gpu.Threads, sumBytes, b.partial.at(0)) }},
+		{"too many threads", cu.InvalidValue, func(b *backend) error { return launch(b, 1, 2*gpu.Threads, sumBytes, b.partial.at(0)) }},
+		{"too much shared memory", cu.InvalidValue, func(b *backend) error { return launch(b, 1, gpu.Threads, maxShared+1, b.partial.at(0)) }},
+		{"a host pointer in a launch", cu.IllegalAddress, func(b *backend) error { return launch(b, 1, gpu.Threads, sumBytes, arg(hostAddress)) }},
 		{"a host pointer in a copy", cu.InvalidValue, func(*backend) error { return cu.MemcpyHtoD(hostAddress, unsafe.Pointer(&host[0]), 4) }},
 		{"a copy past the end", cu.InvalidValue, func(b *backend) error {
 			return cu.MemcpyDtoH(unsafe.Pointer(&host[0]), cu.DevicePtr(b.partial.at(partialLen-1)), 16)

@@ -5,9 +5,10 @@ package cuda
 import (
 	"errors"
 	"fmt"
-	"math"
 	"runtime"
 	"unsafe"
+
+	"trimap/internal/theory/gpu"
 
 	"gorgonia.org/cu"
 )
@@ -37,16 +38,12 @@ type request struct {
 
 // arg is a kernel parameter. cu copies 8 bytes for each, of which the driver
 // takes the low ones that the parameter needs.
-type arg = uint64
+type arg = gpu.Arg
 
 const (
 	maxArgs     = 24
 	queueLength = 256
 )
-
-func num(n int) arg     { return arg(n) }
-func f32(x float64) arg { return arg(math.Float32bits(float32(x))) }
-func f64(x float64) arg { return math.Float64bits(x) }
 
 func newThread(name string) *thread {
 	t := &thread{name: name, requests: make(chan request, queueLength), replies: make(chan error)}
@@ -56,7 +53,7 @@ func newThread(name string) *thread {
 }
 
 func (t *thread) serve() {
-	// Never unlocked: the OS thread ends with the goroutine, and its context with it.
+	// It is never unlocked, so the OS thread ends with the goroutine, and its context with it.
 	runtime.LockOSThread()
 	var slots [maxArgs]arg
 	pointers := make([]unsafe.Pointer, maxArgs)
@@ -72,7 +69,9 @@ func (t *thread) serve() {
 			t.failure = r.call()
 		default:
 			slots = r.args
-			if err := t.functions[r.kernel].Launch(r.blocks, 1, 1, threads, 1, 1, r.shared, cu.NoStream, pointers[:r.count]); err != nil {
+			function := t.functions[r.kernel]
+			err := function.Launch(r.blocks, 1, 1, gpu.Threads, 1, 1, r.shared, cu.NoStream, pointers[:r.count])
+			if err != nil {
 				t.failure = t.explain("launching "+r.kernel, err)
 			}
 		}
@@ -101,8 +100,8 @@ func (t *thread) queue(doing string, call func() error) {
 	t.requests <- request{call: func() error { return t.explain(doing, call()) }}
 }
 
-// launch queues a kernel, with shared bytes of shared memory for each block.
-func (t *thread) launch(k kernel, blocks, shared int, args ...arg) {
+// Launch queues a kernel, with shared bytes of shared memory for each block.
+func (t *thread) Launch(k kernel, blocks, shared int, args ...arg) {
 	r := request{kernel: k, blocks: blocks, shared: shared, count: len(args)}
 	copy(r.args[:len(args)], args)
 	t.requests <- r
@@ -123,11 +122,14 @@ func (t *thread) explain(doing string, err error) error {
 			"a GPU that drives a display has a watchdog; choose one without a display, lower --batch or --hidden, "+
 			"or use --device cpu", t.name)
 	case errors.Is(err, cu.JitCompilerNotFound):
-		return fmt.Errorf("%s cannot compile the kernels: the driver's libnvidia-ptxjitcompiler.so.1 is missing", t.name)
+		return fmt.Errorf("%s cannot compile the kernels: "+
+			"the driver's libnvidia-ptxjitcompiler.so.1 is missing", t.name)
 	case errors.Is(err, unsupportedPTX):
-		return fmt.Errorf("%s cannot compile the kernels: the driver's compiler is too old for their PTX (error 222, CUDA_ERROR_UNSUPPORTED_PTX_VERSION); update the NVIDIA driver", t.name)
+		return fmt.Errorf("%s cannot compile the kernels: the driver's compiler is too old for their PTX "+
+			"(error 222, CUDA_ERROR_UNSUPPORTED_PTX_VERSION); update the NVIDIA driver", t.name)
 	case errors.Is(err, jitDisabled):
-		return fmt.Errorf("%s cannot compile the kernels: JIT compilation is disabled (error 223, CUDA_ERROR_JIT_COMPILATION_DISABLED); unset CUDA_DISABLE_PTX_JIT and CUDA_DISABLE_JIT", t.name)
+		return fmt.Errorf("%s cannot compile the kernels: JIT compilation is disabled "+
+			"(error 223, CUDA_ERROR_JIT_COMPILATION_DISABLED); unset CUDA_DISABLE_PTX_JIT and CUDA_DISABLE_JIT", t.name)
 	}
 	return fmt.Errorf("%s failed while %s: %w", t.name, doing, err)
 }

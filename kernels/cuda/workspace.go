@@ -4,9 +4,10 @@ package cuda
 
 import (
 	"fmt"
-	"unsafe"
 
 	"trimap/internal/split"
+	"trimap/internal/theory/gpu"
+	"trimap/kernels"
 )
 
 // The shape of a tile, as in src/tile.cuh.
@@ -30,7 +31,7 @@ const (
 	maxCopyFloats = 64 << 20
 )
 
-// workspace owns the device memory of one transport. After a failure it
+// workspace is the gpu.Device of one transport or theory, and owns its memory. After a failure it
 // allocates nothing more, and Compile returns err.
 type workspace struct {
 	*backend
@@ -52,7 +53,8 @@ func (w *workspace) paddedBatch(sites int) int {
 	const maxColumns = 1 << 30
 	pitch := 4 * split.CeilDiv(w.batch, 4)
 	if sites*pitch > maxColumns {
-		w.err = fmt.Errorf("%s takes at most %d sites times samples, not %d: try a smaller --batch", w.name, maxColumns, sites*pitch)
+		w.err = fmt.Errorf("%s takes at most %d sites times samples, not %d: try a smaller --batch",
+			w.name, maxColumns, sites*pitch)
 	}
 	return pitch
 }
@@ -70,11 +72,14 @@ func (w *workspace) array(n, size int) (x *buffer) {
 
 func (w *workspace) floats(n int) *buffer { return w.array(n, 4) }
 
-// table puts entries on the device. T must match the kernel's type field by field.
-func table[T any](w *workspace, entries []T) *buffer {
-	x := w.array(len(entries), int(unsafe.Sizeof(entries[0])))
-	if w.err == nil {
-		w.err = upload(w.backend, x, entries)
+func (w *workspace) Multiprocessors() int           { return w.device.Multiprocessors }
+func (w *workspace) LaunchSeconds() float64         { return w.launchSeconds }
+func (w *workspace) At(b kernels.Buffer, i int) arg { return b.(*buffer).at(i) }
+
+func (w *workspace) Array(n, size int, data []byte) kernels.Buffer {
+	x := w.array(n, size)
+	if w.err == nil && len(data) > 0 {
+		w.err = upload(w.backend, &buffer{address: x.address, n: n * size, size: 1}, data)
 	}
 	return x
 }
@@ -92,7 +97,8 @@ type scratch struct {
 // of them in a multiprocessor. No launch has more than items items.
 func (w *workspace) newScratch(rows, perUnit, items int) scratch {
 	shared := min(maxShared, w.device.sharedMemory/perUnit-reservedShared)
-	s := scratch{blocks: max(1, min(items, w.slots(perUnit))), rows: rows, nearRows: min(rows, max(0, shared-slabBytes)/rowBytes)}
+	s := scratch{blocks: max(1, min(items, w.slots(perUnit))), rows: rows}
+	s.nearRows = min(rows, max(0, shared-slabBytes)/rowBytes)
 	if s.nearRows < rows {
 		s.far = w.floats(s.blocks * rows * tileColumns)
 	}
@@ -101,13 +107,13 @@ func (w *workspace) newScratch(rows, perUnit, items int) scratch {
 
 // launchTiles launches a kernel whose parameters start (far, rows, nearRows).
 func (w *workspace) launchTiles(k kernel, s scratch, items int, args ...arg) {
-	all := [maxArgs]arg{s.far.at(0), num(s.rows), num(s.nearRows)}
-	w.launch(k, max(1, min(items, s.blocks)), slabBytes+s.nearRows*rowBytes, append(all[:3], args...)...)
+	all := [maxArgs]arg{s.far.at(0), gpu.Int(s.rows), gpu.Int(s.nearRows)}
+	w.Launch(k, max(1, min(items, s.blocks)), slabBytes+s.nearRows*rowBytes, append(all[:3], args...)...)
 }
 
 // sumRows sets out f64 [batch] to the sums of the columns of x [rows, pitch].
 func (w *workspace) sumRows(out arg, x *buffer, rows, pitch int) {
-	w.sumColumns(sumRows, out, 1, rows, w.batch, x.at(0), num(rows), num(pitch))
+	w.SumColumns("sum_rows", out, 1, rows, w.batch, x.at(0), gpu.Int(rows), gpu.Int(pitch))
 }
 
 // segment is a Segment of src/reduce.cuh.
@@ -115,21 +121,25 @@ type segment struct{ to, size, from, copies int }
 
 // copies are the blocks' private weight gradients, which stand in for atomics.
 type copies struct {
-	data, segments *buffer
-	widest         int
+	data          *buffer
+	segments      arg
+	count, widest int // of the segments
 }
 
 func (w *workspace) newCopies(segments ...segment) (c copies) {
 	n := 0
 	for _, s := range segments {
-		n, c.widest = max(n, s.from+s.copies*s.size), max(c.widest, s.size)
+		n = max(n, s.from+s.copies*s.size)
+		c.widest = max(c.widest, s.size)
 	}
-	c.data, c.segments = w.floats(n), table(w, segments)
+	c.data = w.floats(n)
+	c.segments, c.count = gpu.Table(w, segments), len(segments)
 	return c
 }
 
 // sumCopies sets the gradient at the given address.
 func (w *workspace) sumCopies(gradient arg, c copies) {
-	spread := w.grid(split.CeilDiv(c.widest, threads))
-	w.launch(sumCopies, w.grid(c.segments.n*spread), 0, gradient, c.data.at(0), c.segments.at(0), num(c.segments.n), num(spread))
+	spread := w.grid(split.CeilDiv(c.widest, gpu.Threads))
+	w.Launch("sum_copies", w.grid(c.count*spread), 0,
+		gradient, ptr(c.data), c.segments, gpu.Int(c.count), gpu.Int(spread))
 }

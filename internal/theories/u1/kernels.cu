@@ -99,7 +99,7 @@ struct Machine {
 
 #define FIELD_PARAMETERS int batch, const float *links, int size, int time
 #define DIRAC_PARAMETERS FIELD_PARAMETERS, const gauge::Dirac *dirac, double2 *slots
-#define DIRAC_KERNEL extern "C" __global__ void __launch_bounds__(kThreads, 8)
+#define DIRAC_KERNEL KERNEL(8)
 // OWN_SAMPLE gives block b sample b, and slots of its own. D has n rows.
 #define OWN_SAMPLE                                 \
   using namespace gauge;                           \
@@ -109,7 +109,7 @@ struct Machine {
   const Machine machine { slots + (i64)b * d.slots }
 
 // gauge_action sets partial [groups, batch] to parts of −β Σ cos F.
-extern "C" __global__ void __launch_bounds__(kThreads) gauge_action(double* partial, int groups, FIELD_PARAMETERS, double beta) {
+LIGHT_KERNEL gauge_action(double* partial, int groups, FIELD_PARAMETERS, double beta) {
   sumColumns<1>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
     const gauge::Field f{links + b, size, time, batch};
     for (int site = group * kWarps + warp; site < f.sites(); site += groups * kWarps) sums[0] += beta * (versine(wrap(f.curl(site % size, site / size))) - 1.);
@@ -117,13 +117,13 @@ extern "C" __global__ void __launch_bounds__(kThreads) gauge_action(double* part
 }
 
 // gauge_force sets grad to scale times the gradient of −Σ cos F.
-extern "C" __global__ void __launch_bounds__(kThreads) gauge_force(float* grad, FIELD_PARAMETERS, float scale) {
+LIGHT_KERNEL gauge_force(float* grad, FIELD_PARAMETERS, float scale) {
   for (i64 e = firstElement(); e < 2ll * size * time * batch; e += elementStride())
     grad[e] = scale * gauge::Field{links + e % batch, size, time, batch}.staple(e / batch);
 }
 
 // gauge_measure sets partial [groups, kLogDet, batch] to parts of the raw sums.
-extern "C" __global__ void __launch_bounds__(kThreads) gauge_measure(double* partial, int groups, FIELD_PARAMETERS) {
+LIGHT_KERNEL gauge_measure(double* partial, int groups, FIELD_PARAMETERS) {
   using namespace gauge;
   sumColumns<kLogDet>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
     const Field f{links + b, size, time, batch};

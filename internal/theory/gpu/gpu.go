@@ -65,10 +65,13 @@ func Float(x float64) Arg { return Arg(math.Float32bits(float32(x))) }
 func Double(x float64) Arg { return math.Float64bits(x) }
 
 // Table puts some entries on the device, and returns their address. T must match the kernel's type field by field.
-func Table[T any](d Device, entries []T) Arg {
+func Table[T any](d Device, entries []T) Arg { return d.At(Entries(d, entries), 0) }
+
+// Entries is Table for a caller that needs the addresses of later entries too.
+func Entries[T any](d Device, entries []T) kernels.Buffer {
 	size := int(unsafe.Sizeof(entries[0]))
 	data := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(entries))), len(entries)*size)
-	return d.At(d.Array(len(entries), size, data), 0)
+	return d.Array(len(entries), size, data)
 }
 
 // Pieces cuts n items into runs of at most size, and yields where each starts and ends.

@@ -3,7 +3,7 @@
 #include "reduce.cuh"
 
 // sum_squares sets partial [blocks] to parts of Σ x².
-extern "C" __global__ void __launch_bounds__(kThreads) sum_squares(double* partial, const float* __restrict__ x, i64 n) {
+LIGHT_KERNEL sum_squares(double* partial, const float* __restrict__ x, i64 n) {
   double sum = 0;
 #pragma unroll 4
   for (i64 i = firstElement(); i < n; i += elementStride()) sum += (double)x[i] * x[i];
@@ -14,10 +14,9 @@ extern "C" __global__ void __launch_bounds__(kThreads) sum_squares(double* parti
 // adamw reads the gradient's norm on the device, so a step never waits for it.
 // The host folds the bias corrections into step = LR/(1 − β₁ᵗ) and
 // unbias = 1/(1 − β₂ᵗ), and passes gain = 1 − β, which float32 could not form.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    adamw(float* __restrict__ weights, float* __restrict__ m, float* __restrict__ v, const float* __restrict__ grad,
-          const float* __restrict__ rates, const double* norm2, i64 n, double clip, float gain1, float gain2, float step,
-          float unbias, float epsilon, float decay) {
+LIGHT_KERNEL adamw(float* __restrict__ weights, float* __restrict__ m, float* __restrict__ v,
+                   const float* __restrict__ grad, const float* __restrict__ rates, const double* norm2, i64 n,
+                   double clip, float gain1, float gain2, float step, float unbias, float epsilon, float decay) {
   const double norm = sqrt(*norm2);
   if (!isfinite(norm)) return;
   const float shrink = clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;

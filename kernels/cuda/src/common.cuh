@@ -7,6 +7,9 @@
 #pragma once
 
 #define DEVICE __device__ __forceinline__
+// A KERNEL gets few enough registers that a multiprocessor holds so many of its blocks. A LIGHT_KERNEL needs few.
+#define KERNEL(blocks) extern "C" __global__ void __launch_bounds__(kThreads, blocks)
+#define LIGHT_KERNEL extern "C" __global__ void __launch_bounds__(kThreads)
 
 typedef long long i64;
 

@@ -64,8 +64,8 @@ DEVICE void convolve(const Weights& weights, int out, const Patches& patches, un
   const int *neighbors, unsigned taps, unsigned pitch, unsigned columns, unsigned from, unsigned to
 
 // coupling_split sets halves 0 and 1 from z [sites, batch].
-extern "C" __global__ void __launch_bounds__(kThreads)
-    coupling_split(float* halves, const float* z, const int* parity, unsigned pitch, unsigned columns, unsigned batch) {
+LIGHT_KERNEL coupling_split(float* halves, const float* z, const int* parity, unsigned pitch, unsigned columns,
+                            unsigned batch) {
   for (i64 e = firstElement(); e < columns; e += elementStride()) {
     const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
     const float x = b < batch ? z[site * batch + b] : 0.f;
@@ -75,8 +75,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 }
 
 // coupling_merge sets phi [sites, batch] from the last two halves.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    coupling_merge(float* phi, const float* halves, unsigned pitch, unsigned columns, unsigned batch) {
+LIGHT_KERNEL coupling_merge(float* phi, const float* halves, unsigned pitch, unsigned columns, unsigned batch) {
   for (i64 e = firstElement(); e < columns; e += elementStride()) {
     const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
     if (b < batch) phi[site * batch + b] = halves[e] + halves[columns + e];
@@ -85,9 +84,8 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 
 // coupling_hidden sets values to the GELU of a convolution of x, and slopes,
 // unless null, to its derivative.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_hidden(CONVOLUTION_PARAMETERS, const float* weights,
-                    const float* x, unsigned in, int out, float* values, float* slopes) {
+KERNEL(4) coupling_hidden(CONVOLUTION_PARAMETERS, const float* weights, const float* x, unsigned in, int out,
+                          float* values, float* slopes) {
   using namespace coupling;
   const float* bias = weights + (i64)taps * in * out;
   const Patches patches{x, neighbors, taps, in, pitch, columns, 0, to};
@@ -102,9 +100,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 
 // coupling_update applies the output convolution to x, and sets half 2 from
 // half 0 on the sites of the given parity. It keeps s, or 0, in logScale.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_update(CONVOLUTION_PARAMETERS, const float* weights,
-                    const float* x, unsigned in, const int* parity, int changing, float* halves, float* logScale) {
+KERNEL(4) coupling_update(CONVOLUTION_PARAMETERS, const float* weights, const float* x, unsigned in, const int* parity,
+                          int changing, float* halves, float* logScale) {
   using namespace coupling;
   const float* bias = weights + (i64)taps * in * 2;
   const Patches patches{x, neighbors, taps, in, pitch, columns, 0, to};
@@ -123,9 +120,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 
 // coupling_seed takes grad [sites, batch] back through x exp(s) + t, and sets
 // delta [2, columns] to the gradient in the network's outputs.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    coupling_seed(float* delta, float* grad, const float* x, const float* logScale, const int* parity, int changing,
-                  unsigned pitch, unsigned columns, unsigned batch, float scale) {
+LIGHT_KERNEL coupling_seed(float* delta, float* grad, const float* x, const float* logScale, const int* parity,
+                           int changing, float scale, unsigned pitch, unsigned columns, unsigned batch) {
   for (i64 e = firstElement(); e < columns; e += elementStride()) {
     const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
     float ds = 0.f, dt = 0.f;
@@ -143,9 +139,8 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 
 // coupling_gradient adds a convolution's weight gradient to copies that lie
 // stride apart. Block i takes the launch's span columns from i · span on.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_gradient(CONVOLUTION_PARAMETERS, const float* x, unsigned in,
-                      const float* delta, unsigned out, float* copies, i64 stride, unsigned span) {
+KERNEL(4) coupling_gradient(CONVOLUTION_PARAMETERS, const float* x, unsigned in, const float* delta, unsigned out,
+                            float* copies, i64 stride, unsigned span) {
   using namespace coupling;
   const unsigned first = from + blockIdx.x * span, end = min(to, first + span);
   addGradient<4, true>(copies + blockIdx.x * stride, Patches{x, neighbors, taps, in, pitch, columns, first, end}, taps * in,
@@ -155,10 +150,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 // coupling_adjoint takes delta back through a convolution. It turns the slopes
 // of the layer below into that layer's delta. For the first layer slopes is null,
 // and it adds to grad [sites, batch] on the sites that the network read.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    coupling_adjoint(CONVOLUTION_PARAMETERS, const float* weights,
-                     const float* delta, unsigned in, unsigned out, float* slopes, float* grad, const int* parity,
-                     int changing, unsigned batch) {
+KERNEL(4) coupling_adjoint(CONVOLUTION_PARAMETERS, const float* weights, const float* delta, unsigned in, unsigned out,
+                           float* slopes, float* grad, const int* parity, int changing, unsigned batch) {
   using namespace coupling;
   const Patches patches{delta, neighbors, taps, out, pitch, columns, 0, to};
   convolve(Mirrored{weights, taps, in, out}, in, patches, from, [&](const Tile<4>& t, unsigned column) {

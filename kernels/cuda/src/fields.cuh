@@ -19,9 +19,8 @@ DEVICE void philox(unsigned (&c)[4], unsigned k0, unsigned k1) {
 }
 
 // normal fills z, and sets partial [groups, batch] to parts of its log density.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    normal(double* partial, int groups, int batch, float* z, int sites, unsigned long long seed, unsigned stream,
-           unsigned long long first, double scale) {
+LIGHT_KERNEL normal(double* partial, int groups, int batch, float* z, int sites, unsigned long long seed,
+                    unsigned stream, unsigned long long first, double scale) {
   const double curvature = -0.5 / (scale * scale), constant = -(kHalfLog2Pi + log(scale));
   sumColumns<1>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
     const unsigned long long sample = first + b;
@@ -47,10 +46,10 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   });
 }
 
-// Torus is a lattice.Lattice. twist is the sign of the bonds that wrap around in time.
+// Torus is a lattice.Lattice. boundary is the sign of the bonds that wrap around in time.
 struct Torus {
   int sites, dim, size, time;
-  float twist;
+  float boundary;
 
   // eachNeighbor calls f(up, its bond, down, its bond) for each direction.
   template <class F>
@@ -58,7 +57,7 @@ struct Torus {
     unsigned rest = site;
     for (int mu = 0, stride = 1; mu < dim; mu++, stride *= size) {
       const int extent = mu + 1 < dim ? size : time, x = rest % extent, wrap = (extent - 1) * stride;
-      const float sign = mu + 1 < dim ? 1.f : twist;
+      const float sign = mu + 1 < dim ? 1.f : boundary;
       const bool last = x + 1 == extent, first = x == 0;
       rest /= size;
       f(last ? site - wrap : site + stride, last ? sign : 1.f, first ? site + wrap : site - stride, first ? sign : 1.f);
@@ -66,8 +65,8 @@ struct Torus {
   }
 };
 
-#define TORUS_PARAMETERS int sites, int dim, int size, int time, float twist
-#define TORUS_ARGUMENTS {sites, dim, size, time, twist}
+#define TORUS_PARAMETERS int sites, int dim, int size, int time, float boundary
+#define TORUS_ARGUMENTS {sites, dim, size, time, boundary}
 
 // measureSums sets partial [groups, Sums, batch] to parts of the first lattice.Sums.
 template <int Sums>
@@ -93,18 +92,16 @@ DEVICE void measureSums(double* partial, int groups, int batch, const float* __r
   });
 }
 
-extern "C" __global__ void __launch_bounds__(kThreads) measure(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
+LIGHT_KERNEL measure(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
   measureSums<4>(partial, groups, batch, phi, TORUS_ARGUMENTS);
 }
 
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    measure_polynomial(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
+KERNEL(4) measure_polynomial(double* partial, int groups, int batch, const float* __restrict__ phi, TORUS_PARAMETERS) {
   measureSums<9>(partial, groups, batch, phi, TORUS_ARGUMENTS);
 }
 
 // slices sets out [slices, batch] to the sums over the sites with x_μ = t.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    slices(double* out, const float* __restrict__ phi, int sites, int dim, int size, int time, int batch) {
+LIGHT_KERNEL slices(double* out, const float* __restrict__ phi, int sites, int dim, int size, int time, int batch) {
   sumColumns<1>(out, (dim - 1) * size + time, batch, [&](int group, int warp, int b, double* sums) {
     const int axis = min(group / size, dim - 1), extent = axis + 1 < dim ? size : time;
     int stride = 1;
@@ -117,8 +114,8 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 }
 
 // force sets grad to −k ∇²φ + c0 + c1 φ + … + c7 φ⁷.
-extern "C" __global__ void __launch_bounds__(kThreads) force(float* __restrict__ grad, const float* __restrict__ phi, TORUS_PARAMETERS, int batch, float k,
-                                                             float c0, float c1, float c2, float c3, float c4, float c5, float c6, float c7) {
+LIGHT_KERNEL force(float* __restrict__ grad, const float* __restrict__ phi, TORUS_PARAMETERS, int batch, float k,
+                   float c0, float c1, float c2, float c3, float c4, float c5, float c6, float c7) {
   const Torus torus TORUS_ARGUMENTS;
   for (i64 e = firstElement(); e < (i64)sites * batch; e += elementStride()) {
     const int site = e / batch;
@@ -137,9 +134,8 @@ extern "C" __global__ void __launch_bounds__(kThreads) force(float* __restrict__
 
 // loss runs as one block. See kernels.Backend for its four outputs. The action is the first
 // count sums, with the weights w0, w1, …
-extern "C" __global__ void __launch_bounds__(kThreads)
-    loss(double* out, const double* sums, const double* logDet, const double* logP, int batch, int count, double w0, double w1, double w2, double w3,
-         double w4, double w5, double w6, double w7, double w8) {
+LIGHT_KERNEL loss(double* out, const double* sums, const double* logDet, const double* logP, int batch, int count,
+                  double w0, double w1, double w2, double w3, double w4, double w5, double w6, double w7, double w8) {
   const auto energy = [&](i64 i) {
     const double weights[] = {w0, w1, w2, w3, w4, w5, w6, w7, w8};
     double action = 0;

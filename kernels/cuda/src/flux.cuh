@@ -1,10 +1,12 @@
-// The multiscale map of a gauge field, a kernels.Flux. Its networks read and write rows
+// The component kernels.Flux, which draws a gauge field. Its networks read and write rows
 // [Rows, batch] where a scalar field's have φ, and two more kernels add the plaquettes up to links.
 #pragma once
 #include "angles.cuh"
-#include "multiscale.cuh"
+#include "table.cuh"
 
 namespace flux {
+
+using namespace table;
 
 constexpr int kFirstSplit = 3;  // kernels.FirstSplit
 
@@ -22,7 +24,7 @@ struct Phase {
 
 struct Tables {
   const Cut* cuts;
-  const table::Knot* knots;
+  const Knot* knots;
   const float* bases;
   const int* parents;
 };
@@ -37,72 +39,76 @@ struct Site {
   float flux;
 
   template <bool Train>
-  DEVICE Site(const Tables& t, const multiscale::Network<Train>& net, multiscale::Column c)
-      : cut(t.cuts[net.number]), number(net.map.sites[net.wave.sites + c.member]), flux(net.map.phi[(i64)t.parents[number] * net.map.batch + c.b]) {}
+  DEVICE Site(const Tables& t, const Network<Train>& net, Column c)
+      : cut(t.cuts[net.number]),
+        number(net.map.sites[net.wave.sites + c.member]),
+        flux(net.map.phi[(i64)t.parents[number] * net.map.batch + c.b]) {}
 
-  DEVICE table::Density<table::Mixed> density(const Tables& t, const multiscale::Channels& out) const {
+  DEVICE Density<Mixed> density(const Tables& t, const Channels& out) const {
     const float place = fminf(fmaxf(flux / cut.step + 0.5f * cut.lastRow, 0.f), (float)cut.lastRow);
     const int row = (int)place;
     const float* base = t.bases + cut.base + (i64)row * (cut.bins + 1);
-    return multiscale::tabulate(t.knots + cut.knots, cut.bins, out, table::Mixed{base, row < cut.lastRow ? cut.bins + 1 : 0, place - row});
+    return {t.knots + cut.knots, cut.bins, out, Mixed{base, row < cut.lastRow ? cut.bins + 1 : 0, place - row}};
   }
 };
 
 }  // namespace flux
 
 // flux_draw is multiscale_draw for a plan of n sites.
-extern "C" __global__ void __launch_bounds__(kThreads, 4) flux_draw(MAP_PARAMETERS, int count, Counters* counters, float* logSlope, float* lift,
-                                                                    FLUX_PARAMETERS, int n, const flux::Phase* phases, int phaseCount) {
-  using namespace multiscale;
-  const Map map{MAP_ARGUMENTS};
-  const flux::Tables tables{FLUX_ARGUMENTS};
-  relay(counters, count, [&](int i) { return spans[i].after; }, [&](int i) {
-    const Network<false> net(map, spans[i]);
-    net.evaluate();
-    const Column c = net.column(thread());
-    if (thread() >= kColumns || c.samples <= 0) return;
-    const flux::Site site(tables, net, c);
-    const table::Draw d = site.density(tables, net.outputs()).draw(z[net.at(c)], net.wave.floor);
+FORWARD_KERNEL flux_draw(PIPELINE_PARAMETERS, float* logSlope, float* lift, FLUX_PARAMETERS, int n,
+                         const flux::Phase* phases, int phaseCount) {
+  using namespace flux;
+  const Tables tables{FLUX_ARGUMENTS};
+  draw(PIPELINE_ARGUMENTS, [&](const Network<false>& net, Column c) {
+    const Site site(tables, net, c);
+    const Draw d = site.density(tables, net.outputs()).draw(z[net.at(c)], net.wave.floor);
     const auto row = [&](int r) -> float& { return phi[(i64)r * batch + c.b]; };
-    float first, second = 0.f, share;  // the last is ∂first/∂u over 2π
-    if (site.number >= flux::kFirstSplit) {
-      const flux::Cut& cut = site.cut;
+    float first, second = 0.f, share;  // The last is ∂first/∂u over 2π.
+    if (site.number >= kFirstSplit) {
+      const Cut& cut = site.cut;
       const float centre = site.flux * (cut.a / (cut.a + cut.b));
       const float low = fmaxf(fmaxf(-kPi * cut.a, site.flux - kPi * cut.b), centre - cut.reach);
-      const float high = fminf(fminf(kPi * cut.a, site.flux + kPi * cut.b), centre + cut.reach), half = fmaxf(0.5f * (high - low), 1e-6f);
-      first = 0.5f * (high + low) + half * d.value, second = site.flux - first, share = half * (0.5f / kPi);
+      const float high = fminf(fminf(kPi * cut.a, site.flux + kPi * cut.b), centre + cut.reach);
+      const float middle = 0.5f * (high + low), half = fmaxf(0.5f * (high - low), 1e-6f);
+      first = middle + half * d.value;
+      second = site.flux - first;
+      share = half * (0.5f / kPi);
     } else if (site.number == 0) {
-      first = 2.f * kPi * rintf(d.value), second = fminf(fmaxf(rintf(d.value), -1.f), 1.f), share = 1.f;
+      first = 2.f * kPi * rintf(d.value);
+      second = fminf(fmaxf(rintf(d.value), -1.f), 1.f);
+      share = 1.f;
     } else {
-      first = kPi * d.value, share = 0.5f;
+      first = kPi * d.value;
+      share = 0.5f;
 #pragma unroll 1
       for (int p = 0; p < phaseCount; p++) {
+        if (phases[p].site != site.number) continue;
         const float angle = wrap(first + site.flux * phases[p].turns);
-        if (phases[p].site == site.number) row(3 * n + 1 + 2 * p) = sine(angle), row(3 * n + 2 + 2 * p) = sine(0.5f * angle);
+        row(3 * n + 1 + 2 * p) = sine(angle);
+        row(3 * n + 2 + 2 * p) = sine(0.5f * angle);
       }
     }
-    row(site.number) = d.value, row(n + site.number) = first, row(2 * n + site.number) = second;
+    row(site.number) = d.value;
+    row(n + site.number) = first;
+    row(2 * n + site.number) = second;
     logSlope[net.at(c)] = d.logSlope + logf(share);
     lift[net.at(c)] = d.lift;
   });
 }
 
 // flux_score is multiscale_score, on the rows that flux_draw left.
-extern "C" __global__ void __launch_bounds__(kThreads, 3)
-    flux_score(MAP_PARAMETERS, const multiscale::Share* shares, const int* firstShares, const float* factors, float* copies, FLUX_PARAMETERS) {
-  using namespace multiscale;
-  const flux::Tables tables{FLUX_ARGUMENTS};
-  teach({MAP_ARGUMENTS}, spans, shares, firstShares, copies, [&](const Network<true>& net, Column c) {
-    table::Slopes s{splat(0.f), splat(0.f)};
-    if (c.samples > 0) s = flux::Site(tables, net, c).density(tables, net.outputs()).score(phi[net.at(c)], factors[c.b]);
-    seedSlopes(net.seeds(), s);
+BACKWARD_KERNEL flux_score(SHARE_PARAMETERS, const float* factors, FLUX_PARAMETERS) {
+  using namespace flux;
+  const Tables tables{FLUX_ARGUMENTS};
+  backToWeights(SHARE_ARGUMENTS, [&](const Network<true>& net, Column c) {
+    seedScore(net, c, factors, [&] { return Site(tables, net, c).density(tables, net.outputs()); });
   });
 }
 
 // flux_columns sets the links above each x as if both holonomies were free. It leaves in sums
 // [2, size, batch] the flux through that column, and the sum of its links along x.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    flux_columns(float* links, double* sums, const float* rows, const int* plaquettes, int size, int time, int batch) {
+LIGHT_KERNEL flux_columns(float* links, double* sums, const float* rows, const int* plaquettes, int size, int time,
+                          int batch) {
   for (i64 e = firstElement(); e < (i64)size * batch; e += elementStride()) {
     const int b = e % batch;
     double column = 0, along = 0;
@@ -113,23 +119,33 @@ extern "C" __global__ void __launch_bounds__(kThreads)
       along -= column;
       column += rows[(i64)plaquettes[site] * batch + b];
     }
-    sums[e] = column, sums[(i64)size * batch + e] = along;
+    sums[e] = column;
+    sums[(i64)size * batch + e] = along;
   }
 }
 
 // flux_loops turns the winding loops until their means are the holonomies [2, batch].
-extern "C" __global__ void __launch_bounds__(kThreads)
-    flux_loops(float* links, const double* sums, const float* holonomies, int size, int time, int batch) {
+LIGHT_KERNEL flux_loops(float* links, const double* sums, const float* holonomies, int size, int time, int batch) {
   for (i64 b = firstElement(); b < batch; b += elementStride()) {
     double loop = 0, up = 0, along = 0;
 #pragma unroll 1
-    for (int x = 0; x < size; x++) up += loop, loop += sums[(i64)x * batch + b], along += sums[(i64)(size + x) * batch + b];
+    for (int x = 0; x < size; x++) {
+      up += loop;
+      loop += sums[(i64)x * batch + b];
+      along += sums[(i64)(size + x) * batch + b];
+    }
     loop = holonomies[batch + b] - up / size;
 #pragma unroll 1
-    for (int x = 0; x < size; x++) links[(i64)(2 * size * time - size + x) * batch + b] = wrap(loop), loop += sums[(i64)x * batch + b];
+    for (int x = 0; x < size; x++) {
+      links[(i64)(2 * size * time - size + x) * batch + b] = wrap(loop);
+      loop += sums[(i64)x * batch + b];
+    }
     const double turn = holonomies[b] - along / time;
 #pragma unroll 1
-    for (int t = 0; t < time; t++) links[(i64)size * t * batch + b] = wrap(links[(i64)size * t * batch + b] + turn);
+    for (int t = 0; t < time; t++) {
+      float& link = links[(i64)size * t * batch + b];
+      link = wrap(link + turn);
+    }
   }
 }
 

@@ -1,24 +1,20 @@
-// The multiscale map after its root. A block takes 64 columns of a wave through
-// its whole network and component. A column is a site and a sample, with the
-// batch rounded up to a pitch that is a multiple of 4, so a small batch still
-// fills the tiles.
+// The schedule of the multiscale map after its root, for any component. A block takes 64 columns of a wave
+// through its whole network, and thread t < 64 then gives the outputs of column t to the component. A column is a
+// site and a sample, with the batch rounded up to a pitch that is a multiple of 4, so a small batch fills the tiles.
 //
 // Only the forward pass has to run its networks coarse to fine. The gradient
-// that a site hands to its context is linear in its own,
+// that a site passes to its context is linear in its own,
 //
 //   upstream ∂T/∂c − scale ∂log T′/∂c,
 //
-// so multiscale_edges finds both derivatives for all sites at once,
+// so findEdges finds both derivatives for all sites at once,
 // multiscale_sweep (sweep.cuh) carries the gradient from fine to coarse with no network in
-// the way, and multiscale_gradient takes it to the weights for all sites at once.
+// the way, and backToWeights takes it to the weights for all sites at once.
 #pragma once
-#include "relay.cuh"
-#include "table.cuh"
+#include "pipeline.cuh"
 #include "tile.cuh"
 
 namespace multiscale {
-
-constexpr float kMaxLog = 20.f;  // kernels.MaxLog
 
 struct Wave {
   i64 weights;  // where its network starts
@@ -29,7 +25,7 @@ struct Wave {
   float constant, floor;
 };
 
-// Span is the tile of a wave that starts at a column. After is as in relay.
+// Span is the tile of a wave that starts at a column. After is as in pipeline.
 struct Span {
   int wave, column, after;
 };
@@ -44,10 +40,18 @@ struct Map {
   DEVICE unsigned pitch() const { return (opaque(batch) + 3) & ~3; }
 };
 
-#define MAP_PARAMETERS                                                                                              \
-  float *far, int rows, int nearRows, const multiscale::Wave *waves, const int *sites, const int *contexts, int odd, \
-      int even, int batch, const float *weights, const float *z, float *phi, const multiscale::Span *spans
-#define MAP_ARGUMENTS {far, rows, nearRows}, waves, sites, contexts, odd, even, batch, weights, z, phi
+// A component's kernel starts with PIPELINE_PARAMETERS if it calls draw or findEdges, and with
+// SHARE_PARAMETERS if it calls backToWeights.
+#define MAP_PARAMETERS                                                                                       \
+  float *far, int rows, int nearRows, const multiscale::Wave *waves, const int *sites, const int *contexts, \
+      int odd, int even, int batch, const float *weights, const float *z, float *phi, const multiscale::Span *spans
+#define MAP_ARGUMENTS {{far, rows, nearRows}, waves, sites, contexts, odd, even, batch, weights, z, phi}, spans
+#define PIPELINE_PARAMETERS MAP_PARAMETERS, int count, Counters *counters
+#define PIPELINE_ARGUMENTS MAP_ARGUMENTS, count, counters
+#define SHARE_PARAMETERS MAP_PARAMETERS, const multiscale::Share *shares, const int *firstShares, float *copies
+#define SHARE_ARGUMENTS MAP_ARGUMENTS, shares, firstShares, copies
+#define FORWARD_KERNEL KERNEL(4)
+#define BACKWARD_KERNEL KERNEL(3)
 
 // Channels are a layer's odd and even planes.
 struct Channels {
@@ -94,59 +98,6 @@ struct Mirror {
     const float4 p = plus * plusScale * (v + u), m = minus * minusScale * (v - u);
     to.odd.mine(row) = p - m;
     to.even.mine(row) = p + m;
-  }
-};
-
-// Component is T(z) for the column of thread t < 64, from the network's outputs.
-struct Component {
-  Channels out;
-  int terms;
-  float z;
-
-  struct Term {
-    float a, b, u, r;  // u = b z + c and r = 1/√(1 + u²)
-  };
-  struct Derivatives {
-    float value, slope, curve;
-  };
-
-  // The clamp keeps a NaN, which fminf and fmaxf would hide.
-  DEVICE float positive(int row) const {
-    const float x = out.even.at(row, thread());
-    return expf(fabsf(x) > kMaxLog ? copysignf(kMaxLog, x) : x);
-  }
-
-  DEVICE Term term(int i) const {
-    const float b = positive(terms + i), u = b * z + out.odd.at(i, thread());
-    return {positive(i), b, u, rsqrtf(1.f + u * u)};
-  }
-
-  DEVICE Derivatives evaluate() const {
-    const float s = positive(0);
-    Derivatives d{out.odd.at(0, thread()) + s * z, s, 0.f};
-#pragma unroll 1
-    for (int i = 1; i <= terms; i++) {
-      const Term t = term(i);
-      const float slope = t.a * t.b * t.r * (t.r * t.r);
-      d = {d.value + t.a * t.r * t.u, d.slope + slope, d.curve - 3.f * t.b * (slope * t.r * t.r * t.u)};
-    }
-    return d;
-  }
-
-  // seed sets delta to the gradient of g T + h T′ in the outputs.
-  DEVICE void seed(const Channels& delta, float g, float h) const {
-    const auto setEven = [&](int row, float x) { delta.even.at(row, thread()) = fabsf(out.even.at(row, thread())) > kMaxLog ? 0.f : x; };
-    delta.odd.at(0, thread()) = g;
-    setEven(0, (g * z + h) * positive(0));
-#pragma unroll 1
-    for (int i = 1; i <= terms; i++) {
-      const Term t = term(i);
-      const float first = t.a * t.r * (t.r * t.r), pulled = h * t.b * first;
-      const float byC = first * (g - 3.f * t.u * t.r * t.r * h * t.b);
-      delta.odd.at(i, thread()) = byC;
-      setEven(i, g * t.a * t.r * t.u + pulled);
-      setEven(terms + i, byC * t.b * z + pulled);
-    }
   }
 };
 
@@ -203,8 +154,9 @@ struct Network {
   DEVICE Channels outputs() const { return outputsAt(outputsRow()); }
   DEVICE Plane context() const { return map.scratch.plane(outputsRow() + outputRows(), wave.inputs); }
   DEVICE Plane squares() const { return map.scratch.plane(outputsRow() + outputRows() + wave.inputs, wave.squares); }
-  DEVICE Channels seeds() const { return outputsAt(outputsRow() + outputRows() + wave.inputs + wave.squares); }
-  DEVICE Channels sums(int l) const { return hiddenAt(outputsRow() + 2 * outputRows() + wave.inputs + wave.squares + 2 * l * wave.hidden); }
+  DEVICE int seedsRow() const { return outputsRow() + outputRows() + wave.inputs + wave.squares; }
+  DEVICE Channels seeds() const { return outputsAt(seedsRow()); }
+  DEVICE Channels sums(int l) const { return hiddenAt(seedsRow() + outputRows() + 2 * l * wave.hidden); }
   DEVICE Channels input(int l) const { return l > 0 ? work(l - 1) : Channels{context(), squares()}; }
   DEVICE Channels delta(int l) const { return l < wave.layers ? work(l) : seeds(); }
 
@@ -248,9 +200,6 @@ struct Network {
     __syncthreads();
   }
 
-  // Past the batch or the wave z is 0, as the context is, so all values stay finite.
-  DEVICE Component component(Column c) const { return {outputs(), map.odd - 1, c.samples > 0 ? map.z[at(c)] : 0.f}; }
-
   // back takes the delta of layer l to that of layer l − 1.
   DEVICE void back(int l) const {
     for (int m = 0; m < wave.hidden; m += Rows::kRows) {
@@ -269,6 +218,49 @@ struct Network {
   }
 };
 
+// draw runs the networks of count spans, and calls set(net, column) for each site and sample.
+template <class Set>
+DEVICE void draw(const Map& map, const Span* spans, int count, Counters* counters, Set set) {
+  pipeline(counters, count, [&](int i) { return spans[i].after; }, [&](int i) {
+    const Network<false> net(map, spans[i]);
+    net.evaluate();
+    const Column c = net.column(thread());
+    if (thread() < kColumns && c.samples > 0) set(net, c);
+  });
+}
+
+// findEdges sets edges [context entries, 2, pitch] to ∂T/∂c and ∂log T′/∂c. seed(net, column, ofValue) sets the
+// gradient in a column's outputs: that of T if ofValue is true, and otherwise that of log T′.
+template <class Seed>
+DEVICE void findEdges(const Map& map, const Span* spans, int count, Counters* counters, float* edges, Seed seed) {
+  // No span waits for another. The pipeline only keeps all blocks busy.
+  pipeline(counters, count, [](int) { return 0; }, [&](int i) {
+    const Network<true> net(map, spans[i]);
+    net.evaluate();
+#pragma unroll 1
+    for (int which = 0; which < 2; which++) {
+      if (thread() < kColumns) seed(net, net.column(thread()), which == 0);
+#pragma unroll 1
+      for (int l = net.wave.layers; l > 0; l--) net.back(l);
+      for (int m = 0; m < net.wave.in; m += Tile<4>::kRows) {
+        Tile<4> t(m, net.wave.in);
+        if (m < net.wave.squares) {
+          t.add<kAcross, kDown>(net.even(net.layer(0)), net.work(0).even, 0, net.wave.hidden);
+          t.each([&](int r, int k) { t.v[r] = 2.f * t.v[r] * net.context().mine(k); });
+        }
+        t.add<kAcross, kDown>(net.odd(net.layer(0)), net.work(0).odd, 0, net.wave.hidden);
+        t.add<kAcross, kDown>(net.skip(), net.seeds().odd, 0, map.odd);
+        const Column c = net.column(firstColumn());
+        if (c.samples <= 0) continue;
+        t.each([&](int r, int k) {
+          const i64 edge = net.edge(c) + k;
+          quad(edges + (2 * edge + which) * map.pitch() + c.b) = net.signOf(map.contexts[edge]) * t.v[r];
+        });
+      }
+    }
+  });
+}
+
 // Share is a block's run of spans, all with one network, and its copy of that
 // network's gradient.
 struct Share {
@@ -276,9 +268,10 @@ struct Share {
   int first, count;
 };
 
-// teach adds to copies the gradient in the weights, for the gradient in a column's outputs that seed sets.
+// backToWeights adds to copies the gradient in the weights, for the gradient in a column's outputs that seed sets.
 template <class Seed>
-DEVICE void teach(const Map& map, const Span* spans, const Share* shares, const int* firstShares, float* copies, Seed seed) {
+DEVICE void backToWeights(const Map& map, const Span* spans, const Share* shares, const int* firstShares, float* copies,
+                          Seed seed) {
   for (int share = firstShares[blockIdx.x]; share < firstShares[blockIdx.x + 1]; share++) {
     for (int i = 0; i < shares[share].count; i++) {
       const Network<true> net(map, spans[shares[share].first + i]);
@@ -286,8 +279,10 @@ DEVICE void teach(const Map& map, const Span* spans, const Share* shares, const 
       net.evaluate();
       if (thread() < kColumns) seed(net, net.column(thread()));
       const auto copy = [&](i64 offset) { return copies + shares[opaque(share)].copy + offset; };
-      const int layers = net.wave.layers, columns = min((unsigned)kColumns, net.wave.count * map.pitch() - net.first);
-      addGradient<4, false>(copy(net.layer(layers).end()), net.context(), net.wave.inputs, net.seeds().odd, map.odd, columns);
+      const int layers = net.wave.layers;
+      const int columns = min((unsigned)kColumns, net.wave.count * map.pitch() - net.first);
+      float* skip = copy(net.layer(layers).end());
+      addGradient<4, false>(skip, net.context(), net.wave.inputs, net.seeds().odd, map.odd, columns);
 #pragma unroll 1
       for (int l = layers; l >= 0; l--) {
         if (0 < l && l < layers - 1) net.reactivate(l - 1);
@@ -301,105 +296,4 @@ DEVICE void teach(const Map& map, const Span* spans, const Share* shares, const 
   }
 }
 
-// tabulate is the density of the column of thread t < 64, from the network's outputs.
-template <class Base = table::Fixed>
-DEVICE table::Density<Base> tabulate(const table::Knot* knots, int bins, const Channels& out, Base base = {}) {
-  const auto load = [](const Plane& p) { return make_float4(p.at(0, thread()), p.at(1, thread()), p.at(2, thread()), p.at(3, thread())); };
-  return {knots, bins, load(out.odd), load(out.even), base};
-}
-
-// seedSlopes makes a table's slopes that column's gradient in the outputs.
-DEVICE void seedSlopes(const Channels& seeds, table::Slopes s) {
-  const auto store = [](const Plane& p, float4 x) { p.at(0, thread()) = x.x, p.at(1, thread()) = x.y, p.at(2, thread()) = x.z, p.at(3, thread()) = x.w; };
-  store(seeds.odd, s.odd);
-  store(seeds.even, s.even);
-}
-
 }  // namespace multiscale
-
-// multiscale_forward sets phi and logSlope [sites, batch] on count spans.
-extern "C" __global__ void __launch_bounds__(kThreads, 4) multiscale_forward(MAP_PARAMETERS, int count, Counters* counters, float* logSlope) {
-  using namespace multiscale;
-  const Map map{MAP_ARGUMENTS};
-  relay(counters, count, [&](int i) { return spans[i].after; }, [&](int i) {
-    const Network<false> net(map, spans[i]);
-    net.evaluate();
-    const Column c = net.column(thread());
-    if (thread() >= kColumns || c.samples <= 0) return;
-    const Component::Derivatives d = net.component(c).evaluate();
-    phi[net.at(c)] = d.value;
-    logSlope[net.at(c)] = logf(d.slope);
-  });
-}
-
-// multiscale_edges sets edges [context entries, 2, pitch] to ∂T/∂c and ∂log T′/∂c.
-extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_edges(MAP_PARAMETERS, int count, Counters* counters, float* edges) {
-  using namespace multiscale;
-  const Map map{MAP_ARGUMENTS};
-  // No span waits for another. The relay only keeps all blocks busy.
-  relay(counters, count, [](int) { return 0; }, [&](int i) {
-    const Network<true> net(map, spans[i]);
-    net.evaluate();
-#pragma unroll 1
-    for (int which = 0; which < 2; which++) {
-      if (thread() < kColumns) {
-        const Component t = net.component(net.column(thread()));
-        t.seed(net.seeds(), which == 0 ? 1.f : 0.f, which == 0 ? 0.f : 1.f / t.evaluate().slope);
-      }
-#pragma unroll 1
-      for (int l = net.wave.layers; l > 0; l--) net.back(l);
-      for (int m = 0; m < net.wave.in; m += Tile<4>::kRows) {
-        Tile<4> t(m, net.wave.in);
-        if (m < net.wave.squares) {
-          t.add<kAcross, kDown>(net.even(net.layer(0)), net.work(0).even, 0, net.wave.hidden);
-          t.each([&](int r, int k) { t.v[r] = 2.f * t.v[r] * net.context().mine(k); });
-        }
-        t.add<kAcross, kDown>(net.odd(net.layer(0)), net.work(0).odd, 0, net.wave.hidden);
-        t.add<kAcross, kDown>(net.skip(), net.seeds().odd, 0, odd);
-        const Column c = net.column(firstColumn());
-        if (c.samples > 0)
-          t.each([&](int r, int k) { quad(edges + (2 * (net.edge(c) + k) + which) * map.pitch() + c.b) = net.signOf(contexts[net.edge(c) + k]) * t.v[r]; });
-      }
-    }
-  });
-}
-
-// multiscale_gradient adds the path gradient to copies: each site's weights see
-// (grad + scale ∂log q/∂φ) ∂T/∂weights, with log q = −z²/2 − log T′.
-extern "C" __global__ void __launch_bounds__(kThreads, 3)
-    multiscale_gradient(MAP_PARAMETERS, const multiscale::Share* shares, const int* firstShares, const float* grad, float scale, float* copies) {
-  using namespace multiscale;
-  teach({MAP_ARGUMENTS}, spans, shares, firstShares, copies, [&](const Network<true>& net, Column c) {
-    const Component t = net.component(c);
-    const Component::Derivatives d = t.evaluate();
-    t.seed(net.seeds(), c.samples > 0 ? grad[net.at(c)] - scale * (t.z + d.curve / d.slope) / d.slope : 0.f, 0.f);
-  });
-}
-
-// multiscale_draw is multiscale_forward for a table. It also sets lift [sites, batch] to log q̃ − log q.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    multiscale_draw(MAP_PARAMETERS, int count, Counters* counters, float* logSlope, float* lift, const table::Knot* knots, int bins) {
-  using namespace multiscale;
-  const Map map{MAP_ARGUMENTS};
-  relay(counters, count, [&](int i) { return spans[i].after; }, [&](int i) {
-    const Network<false> net(map, spans[i]);
-    net.evaluate();
-    const Column c = net.column(thread());
-    if (thread() >= kColumns || c.samples <= 0) return;
-    const table::Draw d = tabulate(knots, bins, net.outputs()).draw(z[net.at(c)], net.wave.floor);
-    phi[net.at(c)] = d.value;
-    logSlope[net.at(c)] = d.logSlope;
-    lift[net.at(c)] = d.lift;
-  });
-}
-
-// multiscale_score adds to copies the gradient of Σ factor · log q(φ), for a table.
-extern "C" __global__ void __launch_bounds__(kThreads, 3) multiscale_score(MAP_PARAMETERS, const multiscale::Share* shares, const int* firstShares,
-                                                                           const float* factors, float* copies, const table::Knot* knots, int bins) {
-  using namespace multiscale;
-  teach({MAP_ARGUMENTS}, spans, shares, firstShares, copies, [&](const Network<true>& net, Column c) {
-    table::Slopes s{splat(0.f), splat(0.f)};
-    if (c.samples > 0) s = tabulate(knots, bins, net.outputs()).score(phi[net.at(c)], factors[c.b]);
-    seedSlopes(net.seeds(), s);
-  });
-}

@@ -223,11 +223,10 @@ struct Wave {
 
 // rectified_forward sets terms [sites of the wave, parts, batch], which sum over parts to φ
 // at the wave's sites, and their rows of logSlope [sites, batch]. An item is a site, a part and a tile.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    rectified_forward(float* far, int rows, int nearRows, const rectified::Site* sites, const int* contexts,
-                      const rectified::Pass* table, int passes, unsigned parts, int layers, int hidden, int batch,
-                      const float* weights, const float* z, const float* source, float* terms, float* logSlope,
-                      unsigned firstItem, unsigned endItem) {
+KERNEL(4) rectified_forward(float* far, int rows, int nearRows, const rectified::Site* sites, const int* contexts,
+                            const rectified::Pass* table, int passes, unsigned parts, int layers, int hidden, int batch,
+                            const float* weights, const float* z, const float* source, float* terms, float* logSlope,
+                            unsigned firstItem, unsigned endItem) {
   using namespace rectified;
   const Wave wave{{far, rows, nearRows}, sites, contexts, table, layers, hidden, batch, weights, z, source};
   const unsigned tiles = (batch + kColumns - 1) / kColumns;
@@ -255,12 +254,11 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 // parameters]; a block takes every splits-th tile of samples. Unless edges is
 // null it sets edges [context entries of the wave, parts, batch] to the gradient
 // in the context. An item is a site, a part and a split. firstSample is a multiple of splits tiles.
-extern "C" __global__ void __launch_bounds__(kThreads, 3)
-    rectified_backward(float* far, int rows, int nearRows, const rectified::Site* sites, const int* contexts,
-                       const rectified::Pass* table, int passes, unsigned parts, int layers, int hidden, int batch,
-                       const float* weights, const float* z, const float* source, const float* gradPhi, float scale,
-                       float* copies, i64 parameters, unsigned splits, float* edges, unsigned firstItem,
-                       unsigned endItem, int firstSample, int endSample) {
+KERNEL(3) rectified_backward(float* far, int rows, int nearRows, const rectified::Site* sites, const int* contexts,
+                             const rectified::Pass* table, int passes, unsigned parts, int layers, int hidden,
+                             int batch, const float* weights, const float* z, const float* source, const float* gradPhi,
+                             float scale, float* copies, i64 parameters, unsigned splits, float* edges,
+                             unsigned firstItem, unsigned endItem, int firstSample, int endSample) {
   using namespace rectified;
   const Wave wave{{far, rows, nearRows}, sites, contexts, table, layers, hidden, batch, weights, z, source};
   for (unsigned item = firstItem + blockIdx.x; item < endItem; item += gridDim.x) {

@@ -52,8 +52,7 @@ DEVICE void sumColumns(double* out, int groups, int batch, Visit visit) {
 }
 
 // sum_rows sets partial [groups, batch] to sums over the rows of x [rows, pitch].
-extern "C" __global__ void __launch_bounds__(kThreads)
-    sum_rows(double* partial, int groups, int batch, const float* x, i64 rows, int pitch) {
+LIGHT_KERNEL sum_rows(double* partial, int groups, int batch, const float* x, i64 rows, int pitch) {
   sumColumns<1>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
     for (i64 row = group * kWarps + warp; row < rows; row += groups * kWarps) sums[0] += x[row * pitch + b];
   });
@@ -61,7 +60,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 
 // sum_groups sets out [n] to the sum over the rows of partial [groups, n]. With
 // one group the two may be the same array.
-extern "C" __global__ void __launch_bounds__(kThreads) sum_groups(double* out, const double* partial, int groups, int n) {
+LIGHT_KERNEL sum_groups(double* out, const double* partial, int groups, int n) {
   sumColumns<1>(out, 1, n, [&](int, int warp, int i, double* sums) {
     for (int group = warp; group < groups; group += kWarps) sums[0] += partial[(i64)group * n + i];
   });
@@ -75,8 +74,8 @@ struct Segment {
 
 // sum_copies adds up the blocks' private weight gradients. Each segment is
 // shared among spread blocks. Without the second bound it would spill on sm_70.
-extern "C" __global__ void __launch_bounds__(kThreads, 8)
-    sum_copies(float* __restrict__ gradient, const float* __restrict__ partial, const Segment* segments, int count, int spread) {
+KERNEL(8) sum_copies(float* __restrict__ gradient, const float* __restrict__ partial, const Segment* segments,
+                     int count, int spread) {
   for (i64 item = blockIdx.x; item < (i64)count * spread; item += gridDim.x) {
     const Segment s = segments[item / spread];
     for (i64 i = item % spread * kThreads + threadIdx.x; i < s.size; i += (i64)spread * kThreads) {
@@ -91,9 +90,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 8)
 // collect is a scatter turned into a gather. For each of count targets, row
 // targets[i] of field [sites, batch] receives the rows sources[starts[i] …
 // starts[i+1]) of x [rows, parts, batch], summed over their parts.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    collect(float* __restrict__ field, const float* __restrict__ x, const int* targets, const i64* starts, const int* sources,
-            int count, int parts, int batch, int add) {
+LIGHT_KERNEL collect(float* __restrict__ field, const float* __restrict__ x, const int* targets, const i64* starts,
+                     const int* sources, int count, int parts, int batch, int add) {
   for (i64 e = firstElement(); e < (i64)count * batch; e += elementStride()) {
     const int i = e / batch, b = e % batch;
     float* to = field + (i64)targets[i] * batch + b;

@@ -59,8 +59,7 @@ constexpr int kLanes = 8;  // for each sample of root_forward
 // root_forward sets the root's rows of phi and logSlope. It solves for the upper
 // tail at |z| by Halley's method, and bisects whenever a step would leave the
 // bracket or the density changes much along it.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    root_forward(float* phi, float* logSlope, const float* z, const float* weights, int pairs, int batch) {
+KERNEL(4) root_forward(float* phi, float* logSlope, const float* z, const float* weights, int pairs, int batch) {
   using namespace root;
   const Mixture mixture(weights, pairs);
   for (int first = blockIdx.x * (kThreads / kLanes); first < batch; first += gridDim.x * (kThreads / kLanes)) {
@@ -100,8 +99,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
 
 // root_backward sets the root's gradient [3, pairs] to the batch's sum of
 // (upstream + scale ∂log q/∂φ) ∂φ/∂weights. A block takes a pair.
-extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    root_backward(float* gradient, const float* upstream, const float* phi, const float* weights, int pairs, int batch, double scale) {
+KERNEL(4) root_backward(float* gradient, const float* upstream, const float* phi, const float* weights, int pairs,
+                        int batch, double scale) {
   using namespace root;
   const Mixture mixture(weights, pairs);
   for (int p = blockIdx.x; p < pairs; p += gridDim.x) {

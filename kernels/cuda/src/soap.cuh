@@ -166,9 +166,9 @@ struct Element {
 }  // namespace soap
 
 // soap_gather sets each matrix's part of work to rate ∘ g, summed over its copies.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    soap_gather(float* __restrict__ work, const soap::Entry* entries, const int* places, const soap::Piece* pieces, int count,
-                const double* norm2, const float* __restrict__ rates, const float* __restrict__ grad, double clip) {
+LIGHT_KERNEL soap_gather(float* __restrict__ work, const soap::Entry* entries, const int* places,
+                         const soap::Piece* pieces, int count, const double* norm2, const float* __restrict__ rates,
+                         const float* __restrict__ grad, double clip) {
   using namespace soap;
   const double norm = sqrt(*norm2);
   const float shrink = clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;
@@ -190,9 +190,9 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 }
 
 // soap_scatter moves every copy by its matrix's part of work.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    soap_scatter(const float* __restrict__ work, const soap::Entry* entries, const int* places, const soap::Piece* pieces, int count,
-                 const double* norm2, const float* __restrict__ rates, float* __restrict__ weights, float stride, float decay) {
+LIGHT_KERNEL soap_scatter(const float* __restrict__ work, const soap::Entry* entries, const int* places,
+                          const soap::Piece* pieces, int count, const double* norm2, const float* __restrict__ rates,
+                          float* __restrict__ weights, float stride, float decay) {
   using namespace soap;
   if (!isfinite(*norm2)) return;
   for (int i = blockIdx.x; i < count; i += gridDim.x) {
@@ -213,9 +213,8 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 }
 
 // soap_step gives each block kRooms arrays of room floats in scratch. The host passes gain = 1 − β.
-extern "C" __global__ void __launch_bounds__(kThreads, 2)
-    soap_step(float* work, float* state, const double* norm2, const soap::Entry* entries, int count, float* scratch, i64 room, float gain1,
-              float gain2, float epsilon, int first, int renews) {
+KERNEL(2) soap_step(float* work, float* state, const double* norm2, const soap::Entry* entries, int count,
+                    float* scratch, i64 room, float gain1, float gain2, float epsilon, int first, int renews) {
   using namespace soap;
   constexpr int kRooms = 4;
   if (!isfinite(*norm2)) return;

@@ -1,8 +1,8 @@
 // The multiscale map's gradient in φ, carried from fine to coarse along the edges that
-// multiscale_edges has found.
+// multiscale::findEdges has found.
 #pragma once
 #include "reduce.cuh"
-#include "relay.cuh"
+#include "pipeline.cuh"
 
 namespace sweep {
 
@@ -23,10 +23,9 @@ constexpr int kAtOnce = 8;
 
 // multiscale_sweep completes grad [sites, batch]. The links of site s are those from starts[s]
 // to starts[s + 1], and lead to sites of earlier runs.
-extern "C" __global__ void __launch_bounds__(kThreads, 6)
-    multiscale_sweep(float* grad, const int* __restrict__ sites, const sweep::Run* __restrict__ runs, int count, Counters* counters,
-                     const i64* __restrict__ starts, const sweep::Link* __restrict__ links, const float* __restrict__ edges, int batch,
-                     int pitch, float scale) {
+KERNEL(6) multiscale_sweep(float* grad, const int* __restrict__ sites, const sweep::Run* __restrict__ runs, int count,
+                           Counters* counters, const i64* __restrict__ starts, const sweep::Link* __restrict__ links,
+                           const float* __restrict__ edges, int batch, int pitch, float scale) {
   using namespace sweep;
   const auto visit = [&](int i, int warp, int b, double* sums) {
     const i64 end = starts[sites[i] + 1];
@@ -52,7 +51,7 @@ extern "C" __global__ void __launch_bounds__(kThreads, 6)
     }
   };
   const auto emit = [&](int i, int, int b, double sum) { grad[(i64)sites[i] * batch + b] += sum; };
-  relay(
+  pipeline(
       counters, count, [&](int task) { return runs[task].after; },
       [&](int task) {
         for (int item = runs[task].first; item < runs[task].end; item++) reduceStrip<1>(item, batch, visit, emit);

@@ -1,8 +1,10 @@
-// The density of a kernels.Table, for one site and sample in one thread.
+// The component kernels.Table. A thread takes one site and sample.
 #pragma once
-#include "common.cuh"
+#include "multiscale.cuh"
 
 namespace table {
+
+using namespace multiscale;
 
 // Knot holds a knot, the floor of the bin that it starts, and the sum of those before.
 struct Knot {
@@ -42,6 +44,17 @@ struct Mixed {
   DEVICE float operator()(const Knot*, int k) const { return row[k] + share * (row[k + next] - row[k]); }
 };
 
+DEVICE float4 outputsOf(const Plane& p) {
+  return make_float4(p.at(0, thread()), p.at(1, thread()), p.at(2, thread()), p.at(3, thread()));
+}
+
+DEVICE void setOutputs(const Plane& p, float4 x) {
+  p.at(0, thread()) = x.x;
+  p.at(1, thread()) = x.y;
+  p.at(2, thread()) = x.z;
+  p.at(3, thread()) = x.w;
+}
+
 // Density keeps no array: each pass over the knots forms the logits again.
 template <class Base>
 struct Density {
@@ -51,7 +64,9 @@ struct Density {
   Base base;
   float top = 0.f;
 
-  DEVICE Density(const Knot* knots, int bins, float4 odd, float4 even, Base base) : knots(knots), bins(bins), odd(odd), even(even), base(base) {
+  // The outputs are those in the column of thread t < 64.
+  DEVICE Density(const Knot* knots, int bins, const Channels& out, Base base = {})
+      : knots(knots), bins(bins), odd(outputsOf(out.odd)), even(outputsOf(out.even)), base(base) {
     float highest = logit(0);
 #pragma unroll 2
     for (int k = 1; k <= bins; k++) highest = fmaxf(highest, logit(k));
@@ -118,4 +133,32 @@ struct Density {
   }
 };
 
+// seedScore sets a column's gradient in the outputs to that of factor · log q. density() returns its Density.
+template <class F>
+DEVICE void seedScore(const Network<true>& net, Column c, const float* factors, F density) {
+  Slopes s{splat(0.f), splat(0.f)};
+  if (c.samples > 0) s = density().score(net.map.phi[net.at(c)], factors[c.b]);
+  setOutputs(net.seeds().odd, s.odd);
+  setOutputs(net.seeds().even, s.even);
+}
+
 }  // namespace table
+
+// multiscale_draw sets phi, logSlope and lift [sites, batch] on count spans. lift is log q̃ − log q.
+FORWARD_KERNEL multiscale_draw(PIPELINE_PARAMETERS, float* logSlope, float* lift, const table::Knot* knots, int bins) {
+  using namespace table;
+  draw(PIPELINE_ARGUMENTS, [&](const Network<false>& net, Column c) {
+    const Draw d = Density<Fixed>(knots, bins, net.outputs()).draw(z[net.at(c)], net.wave.floor);
+    phi[net.at(c)] = d.value;
+    logSlope[net.at(c)] = d.logSlope;
+    lift[net.at(c)] = d.lift;
+  });
+}
+
+// multiscale_score adds to copies the gradient of Σ factor · log q(φ).
+BACKWARD_KERNEL multiscale_score(SHARE_PARAMETERS, const float* factors, const table::Knot* knots, int bins) {
+  using namespace table;
+  backToWeights(SHARE_ARGUMENTS, [&](const Network<true>& net, Column c) {
+    seedScore(net, c, factors, [&] { return Density<Fixed>(knots, bins, net.outputs()); });
+  });
+}

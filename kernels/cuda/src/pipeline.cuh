@@ -36,11 +36,11 @@ DEVICE void await(const unsigned* count, unsigned needed) {
 
 DEVICE void release(unsigned* count) { asm volatile("red.release.gpu.global.add.u32 [%0], 1;" ::"l"(__cvta_generic_to_global(count)) : "memory"); }
 
-// relay calls task(i) for each i < count, on one whole block. The tasks form stages, and
+// pipeline calls task(i) for each i < count, on one whole block. The tasks form stages, and
 // after(i) is the number in the stages before that of task i. No task of a later stage can
 // finish before those have, so one count tells when they have. Shared memory holds an int.
 template <class After, class Task>
-DEVICE void relay(Counters* counters, int count, After after, Task task) {
+DEVICE void pipeline(Counters* counters, int count, After after, Task task) {
   int& ticket = *reinterpret_cast<int*>(sharedMemory);
 #pragma unroll 1
   for (;;) {
