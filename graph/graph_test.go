@@ -131,11 +131,11 @@ func TestTheResultsNeedEveryNode(t *testing.T) {
 			}
 		}
 
-		wantLogW := testkit.Must(whole.propose(m.Weights, philox.Look, 0, 8))
+		wantLogW := testkit.Must(whole.propose(m.Weights, philox.QuickCheck, 0, 8))
 		for name := range opsOf(whole.step.evaluation) {
 			tr := solo(t, reference.New(), m, settings)
 			opsOf(tr.step.evaluation)[name].run = skip
-			if logW, err := tr.propose(m.Weights, philox.Look, 0, 8); err == nil && slices.Equal(logW, wantLogW) {
+			if logW, err := tr.propose(m.Weights, philox.QuickCheck, 0, 8); err == nil && slices.Equal(logW, wantLogW) {
 				t.Errorf("the evaluation does not need the node %q", name)
 			}
 		}

@@ -90,11 +90,11 @@ func (t *Trainer) worseThanStart(weights []float32) (bool, error) {
 		}
 		first := uint64(firstSample + len(before))
 		count := n - len(before)
-		moreBefore, err := t.propose(t.initial, philox.Look, first, count)
+		moreBefore, err := t.propose(t.initial, philox.QuickCheck, first, count)
 		if err != nil {
 			return false, err
 		}
-		moreAfter, err := t.propose(weights, philox.Look, first, count)
+		moreAfter, err := t.propose(weights, philox.QuickCheck, first, count)
 		if err != nil {
 			return false, err
 		}

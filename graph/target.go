@@ -82,7 +82,7 @@ func (t *Trainer) evaluate(steps int) error {
 	if theories.Of(t.model.Theory).Training().HeavyTailed {
 		count *= heavyTailFactor
 	}
-	logW, err := t.propose(t.average, philox.Look, 0, count)
+	logW, err := t.propose(t.average, philox.QuickCheck, 0, count)
 	if err != nil {
 		return err
 	}
@@ -158,7 +158,7 @@ func (t *Trainer) finalCheck(weights []float32, whole bool) (*Outcome, error) {
 		if len(logW) == firstRound {
 			t.announce(fmt.Sprintf("measuring the ESS at step %d on up to %d fresh proposals", t.done, total))
 		}
-		more, err := t.propose(weights, philox.Trial, first+uint64(len(logW)), n-len(logW))
+		more, err := t.propose(weights, philox.FinalCheck, first+uint64(len(logW)), n-len(logW))
 		if err != nil {
 			return nil, err
 		}

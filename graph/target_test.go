@@ -111,7 +111,7 @@ func TestAStalledTrainingKeepsItsBestMap(t *testing.T) {
 	}
 	// Two thirds of the steps must pass with no progress, and quick checks are up to a factor 1.6 apart.
 	level := checks[slices.IndexFunc(checks, func(c quickCheck) bool { return progress*c.Divergence < least })].Step
-	kept := tr.divergence(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, philox.Look, 0, 1024)))
+	kept := tr.divergence(testkit.Must(tr.propose(testkit.Must(tr.Model()).Weights, philox.QuickCheck, 0, 1024)))
 	if x := tr.Outcome(); !x.Stalled || x.Reached || tr.Done() > max(5*level, 2*patience) || kept != least {
 		t.Errorf("%+v after %d steps, with a divergence of %g where the least was %g", x, tr.Done(), kept, least)
 	}

@@ -30,7 +30,8 @@ func freeTheories(all bool) []lattice.Theory {
 func checkFree(t *testing.T, r *sampler.Result) {
 	t.Helper()
 	a := cases.ActionOf(r.Theory)
-	m, half := 2*math.Asinh(math.Sqrt(a.A/(2*a.K))), float64(a.Size)/2
+	m := 2 * math.Asinh(math.Sqrt(a.A/(2*a.K)))
+	half := float64(a.Size) / 2
 	agree(t, lattice.ChiTwoPoint, r.Observables[lattice.ChiTwoPoint], testkit.Value{Mean: 1 / (2 * a.A)})
 	agree(t, lattice.ActionDensity, r.Observables[lattice.ActionDensity], testkit.Value{Mean: 0.5})
 	agree(t, "ξ₂", r.CorrelationLength, testkit.Value{Mean: math.Sqrt(a.K / (2 * a.A))})

@@ -59,7 +59,8 @@ func (g pureGauge) sector(q float64) float64 {
 // exactGauge gives the observables, each with an error for the rounding of its sums, and log Z.
 func exactGauge(t lattice.Theory) (map[string]testkit.Value, testkit.Value) {
 	g := pureGauge{t.Beta, float64(t.Lattice().Sites())}
-	z, v := g.loop(0), g.sites
+	z := g.loop(0)
+	v := g.sites
 	curvature := g.sum(func(f func(_, _ float64) float64) float64 { // of Z(θ) at θ = 0, times 4π²
 		return v * math.Pow(f(0, 0), v-2) * (f(0, 0)*f(0, 2) + (v-1)*f(0, 1)*f(0, 1))
 	})

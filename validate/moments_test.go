@@ -17,7 +17,8 @@ import (
 // would be too large. Each power of Σφ up to the fourth has a matrix of its own.
 func moments(a lattice.Action) answer {
 	const maxPoints, reach = 120, 30
-	w, sites := newWell(a), float64(a.Size)
+	w := newWell(a)
+	sites := float64(a.Size)
 	h := w.spacing(1, 4*a.K)
 	var grid []float64
 	centre := math.Round(w.minimum / h)
@@ -79,7 +80,8 @@ func moments(a lattice.Action) answer {
 // free gives a theory with λ = 0, in which M is Gaussian.
 func free(t lattice.Theory) answer {
 	a := cases.ActionOf(t)
-	chi, n := 1/(2*a.A), float64(a.Sites())
+	chi := 1 / (2 * a.A)
+	n := float64(a.Sites())
 	phi2 := 0.0
 	for site := range a.Sites() {
 		energy := 2 * a.A

@@ -62,7 +62,8 @@ func gaussian(t lattice.Theory) exact {
 	for x := range mean {
 		mean[x] = t.Field * floats.Sum(mat.Row(nil, x, &covariance))
 	}
-	sites, slice := float64(n), n/duration
+	sites := float64(n)
+	slice := n / duration
 	gain := t.Field * floats.Sum(mean) / 2
 	e := exact{logZ: (sites*math.Log(2*math.Pi)-factor.LogDet())/2 + gain, twoPoint: make([]float64, duration)}
 	e.observables = map[string]float64{

@@ -19,7 +19,8 @@ import (
 // exponentially on them, and M's density follows as a Fourier series.
 func transfer(a lattice.Action, reach float64) (map[string]testkit.Value, float64) {
 	const points, modes = 41, 60
-	h, n := 2*reach/(points-1), float64(a.Size)
+	h := 2 * reach / (points - 1)
+	n := float64(a.Size)
 	type matrix [points][points]complex128
 	multiply := func(x, y *matrix) *matrix {
 		z := new(matrix)

@@ -171,6 +171,7 @@ func (p *problem) runStock(string) (o outcome, err error) {
 		}
 		times = append(times, time.Since(start).Seconds())
 	}
-	o.Seconds, o.Steps = fit.Median(times), len(times)
+	o.Seconds = fit.Median(times)
+	o.Steps = len(times)
 	return o, nil
 }

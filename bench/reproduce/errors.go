@@ -69,7 +69,8 @@ func (r *run) errors() (*section, error) {
 	summary := table.New("method", "seed", "acceptance", "energy", "⟨|M|⟩", "χ₂")
 	for _, method := range methods {
 		for _, t := range done {
-			title, seed := strings.ToUpper(method), t.Options.Seed
+			title := strings.ToUpper(method)
+			seed := t.Options.Seed
 			fmt.Fprintf(r.Log, "sampling with %s, seed %d\n", method, seed)
 			result, err := r.chain(method, t)
 			if err != nil {

@@ -11,20 +11,20 @@ type Stream uint32
 
 // The streams in use.
 const (
-	Init     Stream = 1  // initial weights
-	Train    Stream = 2  // training batches
-	Evaluate Stream = 3  // fresh proposals that evaluate a trained map
-	Propose  Stream = 4  // IMH proposals
-	Accept   Stream = 5  // Metropolis tests and overall signs
-	Pilot    Stream = 6  // short runs that tune or start something
-	Momentum Stream = 7  // HMC momenta
-	Cluster  Stream = 8  // local and cluster updates
-	Resample Stream = 9  // bootstrap
-	Jump     Stream = 10 // the cross-check's jumps
-	Look     Stream = 11 // the proposals that follow a training's progress
-	Trial    Stream = 12 // fresh proposals that decide whether it has reached its target
-	Survey   Stream = 13 // the proposals that tell a scan how far a map reaches
-	Winding  Stream = 14 // HMC with winding moves
+	Init       Stream = 1  // initial weights
+	Train      Stream = 2  // training batches
+	Evaluate   Stream = 3  // fresh proposals that evaluate a trained map
+	Propose    Stream = 4  // IMH proposals
+	Accept     Stream = 5  // Metropolis tests and overall signs
+	Pilot      Stream = 6  // short runs that tune or start something
+	Momentum   Stream = 7  // HMC momenta
+	Cluster    Stream = 8  // local and cluster updates
+	Resample   Stream = 9  // bootstrap
+	Jump       Stream = 10 // the cross-check's jumps
+	QuickCheck Stream = 11 // the proposals that follow a training's progress
+	FinalCheck Stream = 12 // fresh proposals that decide whether it has reached its target
+	Survey     Stream = 13 // the proposals that tell a scan how far a map reaches
+	Winding    Stream = 14 // HMC with winding moves
 )
 
 // The round multipliers and key increments.

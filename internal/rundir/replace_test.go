@@ -9,7 +9,8 @@ import (
 )
 
 func TestALaterAttemptKeepsWhatAnEarlierOneSetAside(t *testing.T) {
-	dir, name := t.TempDir(), filepath.Join("maps", "model")
+	dir := t.TempDir()
+	name := filepath.Join("maps", "model")
 	contents := []string{"finished", "first attempt", "second attempt"}
 	for _, content := range contents {
 		f := open(t, dir)

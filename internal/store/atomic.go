@@ -27,7 +27,8 @@ func WriteFile(path string, write func(io.Writer) error) error {
 }
 
 func replace(path string, write func(io.Writer) error) error {
-	dir, prefix := filepath.Dir(path), "."+filepath.Base(path)+".tmp-"
+	dir := filepath.Dir(path)
+	prefix := "." + filepath.Base(path) + ".tmp-"
 	removeLeftovers(dir, prefix)
 	temp := filepath.Join(dir, prefix+rand.Text()[:8])
 	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)

@@ -101,7 +101,8 @@ func Bytes[T Element](x []T) []byte {
 
 // Elements is the inverse of Bytes.
 func Elements[T Element](data []byte) []T {
-	size, first := unsafe.Sizeof(T(0)), unsafe.Pointer(unsafe.SliceData(data))
+	size := unsafe.Sizeof(T(0))
+	first := unsafe.Pointer(unsafe.SliceData(data))
 	n := len(data) / int(size)
 	if littleEndian && n > 0 && uintptr(first)%size == 0 {
 		return unsafe.Slice((*T)(first), n)

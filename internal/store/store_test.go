@@ -103,7 +103,8 @@ func TestEveryFlippedBitIsRefused(t *testing.T) {
 }
 
 func TestLoadNamesTheCause(t *testing.T) {
-	dir, data := t.TempDir(), sample(t, testFormat, false)
+	dir := t.TempDir()
+	data := sample(t, testFormat, false)
 	foreign, err := safetensors.Serialize(map[string]safetensors.TensorView{}, map[string]string{"format": "pt"})
 	testkit.Check(t, err)
 	for cause, content := range map[string][]byte{
