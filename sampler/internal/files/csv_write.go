@@ -70,16 +70,15 @@ func writeCSV(ctx context.Context, w io.Writer, s *spool, threads int) error {
 	if _, err := fmt.Fprintln(w, header+",format"); err != nil {
 		return err
 	}
-	size := 8 * s.record.Len()
+	size := s.record.Len()
 	texts := make([][]byte, threads)
 	for chain := range s.record.Chains {
 		_, count := s.record.Span(chain)
-		err := s.read(chain, count, func(at int, block []byte) error {
+		err := s.read(chain, count, func(at int, block []float64) error {
 			split.Parallel(threads, len(block)/size, func(thread, from, to int) {
 				text := texts[thread]
-				row := make([]float64, s.record.Len())
 				for i := from; i < to; i++ {
-					text = appendLine(text, chain, at+i, readFloats(row, block[i*size:]), cols, s.record)
+					text = appendLine(text, chain, at+i, block[i*size:][:size], cols, s.record)
 				}
 				texts[thread] = text
 			})

@@ -125,10 +125,9 @@ func (f *Folder) copyPart(from *part, shorter *record.Record, count int) (err er
 func (f *Folder) spoolText(st *State, r *record.Record) error {
 	rows := f.spool.parts[rowData]
 	out := bufio.NewWriterSize(nil, blockBytes)
-	previous := readFloats(make([]float64, len(st.FirstRow)/8), st.FirstRow)
+	previous := slices.Clone(store.Elements[float64](st.FirstRow))
 	taken := make([]int, r.Chains)
 	current := -1 // the chain that out writes to
-	var data []byte
 	var failure error
 	err := f.visitText(r, func(chain int, row []float64) {
 		if taken[chain] == st.Steps-r.BurnIn || failure != nil {
@@ -144,8 +143,7 @@ func (f *Folder) spoolText(st *State, r *record.Record) error {
 			restoreAuxiliary(r, row, previous)
 			copy(previous, row)
 		}
-		data = appendFloats(data[:0], row)
-		_, _ = out.Write(data) // Flush reports a failure
+		_, _ = out.Write(store.Bytes(row)) // Flush reports a failure
 		taken[chain]++
 	})
 	return errors.Join(err, failure, out.Flush())

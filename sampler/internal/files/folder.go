@@ -149,7 +149,7 @@ func (f *Folder) Save(steps int, engine []float64) error {
 		return err
 	}
 	st := &State{
-		Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: appendFloats(nil, engine),
+		Record: r, Steps: steps, Checksums: f.spool.checksums, Engine: store.Bytes(engine),
 		Tag: f.spool.tag, Landmarks: f.landmarks,
 	}
 	if f.spool.record.HasProposals() && steps > f.spool.record.BurnIn {
@@ -157,7 +157,7 @@ func (f *Folder) Save(steps int, engine []float64) error {
 		if err != nil {
 			return f.explain(err)
 		}
-		st.FirstRow = appendFloats(nil, row)
+		st.FirstRow = store.Bytes(row)
 	}
 	data, err := st.encode(f.spool.record.Format)
 	if err != nil {

@@ -122,7 +122,7 @@ func (s *spool) write(kind, chain, at int, rows []float64) error {
 	s.buffer = s.buffer[:0]
 	for row := range slices.Chunk(rows, s.record.Width()) {
 		if kind == rowData {
-			s.buffer = appendFloats(s.buffer, row[:measurements])
+			s.buffer = append(s.buffer, store.Bytes(row[:measurements])...)
 			continue
 		}
 		for _, v := range row[measurements:] {
@@ -137,7 +137,7 @@ func (s *spool) write(kind, chain, at int, rows []float64) error {
 
 // read passes a chain's first count rows to visit in blocks, with the sample
 // number of each block's first row.
-func (s *spool) read(chain, count int, visit func(at int, block []byte) error) error {
+func (s *spool) read(chain, count int, visit func(at int, block []float64) error) error {
 	first, _ := s.record.Span(chain)
 	rows := s.parts[rowData]
 	step := max(blockBytes/int(rows.size), 1)
@@ -147,7 +147,7 @@ func (s *spool) read(chain, count int, visit func(at int, block []byte) error) e
 		if _, err := rows.file.ReadAt(s.buffer, rows.offset(first+at)); err != nil {
 			return fmt.Errorf("%s cannot be read to its end: %w", rows.partial, err)
 		}
-		if err := visit(at, s.buffer); err != nil {
+		if err := visit(at, store.Elements[float64](s.buffer)); err != nil {
 			return err
 		}
 	}
@@ -164,15 +164,14 @@ func (s *spool) row(chain, sample int) ([]float64, error) {
 // replay checks what a state covers against its checksums, and returns its accumulator.
 func (s *spool) replay(st *State) (*accumulator.Accumulator, error) {
 	a := accumulator.New(s.record)
-	row := make([]float64, s.record.Len())
 	for chain := range s.record.Chains {
 		first, count := s.record.Span(chain)
 		count = min(count, max(st.Steps-s.record.BurnIn, 0))
 		sums := &s.checksums[chain]
-		err := s.read(chain, count, func(_ int, block []byte) error {
-			sums[rowData] = crc32.Update(sums[rowData], castagnoli, block)
-			for data := range slices.Chunk(block, 8*len(row)) {
-				a.Add(chain, readFloats(row, data))
+		err := s.read(chain, count, func(_ int, block []float64) error {
+			sums[rowData] = crc32.Update(sums[rowData], castagnoli, store.Bytes(block))
+			for row := range slices.Chunk(block, s.record.Len()) {
+				a.Add(chain, row)
 			}
 			return nil
 		})

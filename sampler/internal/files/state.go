@@ -2,14 +2,13 @@ package files
 
 import (
 	"bytes"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"math"
 
 	"trimap/internal/rundir"
+	"trimap/internal/store"
 	"trimap/sampler/internal/record"
 )
 
@@ -37,8 +36,8 @@ type State struct {
 	Landmarks []Landmark `json:"landmarks,omitempty"`
 }
 
-// Numbers decodes Engine.
-func (s *State) Numbers() []float64 { return readFloats(make([]float64, len(s.Engine)/8), s.Engine) }
+// Numbers decodes Engine, whose memory it may share.
+func (s *State) Numbers() []float64 { return store.Elements[float64](s.Engine) }
 
 func (s *State) encode(format int) ([]byte, error) {
 	body, err := json.Marshal(s)
@@ -71,19 +70,4 @@ func parseState(data []byte) (*State, *record.Record, error) {
 		return nil, nil, errors.New("its parts do not fit together")
 	}
 	return s, r, nil
-}
-
-func appendFloats(dst []byte, values []float64) []byte {
-	for _, v := range values {
-		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(v))
-	}
-	return dst
-}
-
-// readFloats fills dst from the start of src.
-func readFloats(dst []float64, src []byte) []float64 {
-	for i := range dst {
-		dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(src[8*i:]))
-	}
-	return dst
 }
