@@ -12,7 +12,6 @@ import (
 	"trimap/comm"
 	"trimap/internal/fault"
 	"trimap/internal/store"
-	"trimap/internal/transport/planfile"
 )
 
 var checkpointFormat = store.Format{Kind: "checkpoint", Version: 2}
@@ -42,10 +41,7 @@ func (c *Checkpoint) Save(path string) error {
 	for name, x := range c.State {
 		store.Put(f, name, x)
 	}
-	if err := cmp.Or(
-		f.SetJSON("theory", c.Theory), f.SetJSON("map", c.Spec), f.SetJSON("options", c.Options),
-		f.SetJSON("step", c.Step), planfile.PutPlan(f, c.Plan),
-	); err != nil {
+	if err := cmp.Or(c.encodePlan(f), f.SetJSON("options", c.Options), f.SetJSON("step", c.Step)); err != nil {
 		return err
 	}
 	return f.Save(path)
@@ -87,7 +83,7 @@ func decodeCheckpoint(f *store.File) (c *Checkpoint, err error) {
 		case "weights":
 			c.Weights = x
 		case "rates":
-			c.Rates = slices.Clone(x) // outlives the file's bytes
+			c.Rates = slices.Clone(x) // The rates must not keep the whole file alive.
 		default:
 			c.State[name] = x
 		}
@@ -99,7 +95,8 @@ func readOnRoot(g comm.Group, path string) (data []byte, err error) {
 	const missing, unreadable = "m", "u"
 	var status string
 	if g.Rank() == 0 {
-		if data, err = store.Read(path, checkpointFormat); errors.Is(err, fs.ErrNotExist) {
+		data, err = store.Read(path, checkpointFormat)
+		if errors.Is(err, fs.ErrNotExist) {
 			status = missing
 		} else if err != nil {
 			status = unreadable + err.Error()

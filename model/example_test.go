@@ -9,7 +9,8 @@ import (
 )
 
 func ExampleNew() {
-	m, err := model.New(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}, model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 4}, 1)
+	theory := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}
+	m, err := model.New(theory, model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 4}, 1)
 	if err != nil {
 		log.Fatal(err)
 	}

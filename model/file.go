@@ -3,9 +3,12 @@ package model
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"trimap/internal/fault"
+	"trimap/internal/maps"
 	"trimap/internal/store"
+	"trimap/internal/transport"
 	"trimap/internal/transport/planfile"
 )
 
@@ -33,10 +36,10 @@ func (m *Model) Digest() string {
 
 // version is the lowest that holds the model, so that an old one keeps its digest.
 func (m *Model) version() int {
-	if m.Spec.Taper {
+	if m.Spec.Taper { // Format 1 has no such setting.
 		return 2
 	}
-	return max(planfile.Version(m.Plan), m.Theory.Format())
+	return max(maps.OfPlan(m.Plan).Version(m.Plan), m.Theory.Format())
 }
 
 func (m *Model) encode() (*store.File, error) {
@@ -44,8 +47,13 @@ func (m *Model) encode() (*store.File, error) {
 		return nil, err
 	}
 	f := store.New(store.Format{Kind: format.Kind, Version: m.version()})
-	planfile.PutWeights(f, m.Plan, m.Weights)
-	return f, cmp.Or(f.SetJSON("theory", m.Theory), f.SetJSON("map", m.Spec), planfile.PutPlan(f, m.Plan))
+	planfile.PutWeights(f, maps.OfPlan(m.Plan).Tensors(m.Plan), m.Weights)
+	return f, m.encodePlan(f)
+}
+
+// encodePlan stores all but the weights.
+func (m *Model) encodePlan(f *store.File) error {
+	return cmp.Or(f.SetJSON("theory", m.Theory), f.SetJSON("map", m.Spec), maps.OfPlan(m.Plan).Put(f, m.Plan))
 }
 
 // Load reads a model file. It refuses, with the cause, one that is truncated,
@@ -67,7 +75,8 @@ func decode(f *store.File) (m *Model, err error) {
 	if err := m.decodePlan(f); err != nil {
 		return nil, err
 	}
-	if m.Weights, err = planfile.GetWeights(f, m.Plan); err != nil {
+	m.Weights, err = planfile.GetWeights(f, maps.OfPlan(m.Plan).Tensors(m.Plan), m.Plan.Parameters())
+	if err != nil {
 		return nil, err
 	}
 	return m, m.Validate()
@@ -78,9 +87,18 @@ func (m *Model) decodePlan(f *store.File) (err error) {
 	if err := cmp.Or(f.JSON("theory", &m.Theory), f.JSON("map", &m.Spec)); err != nil {
 		return err
 	}
-	if err := fault.ButLimits(m.Theory.Validate()); err != nil {
+	var header struct{ Type string }
+	err = cmp.Or(fault.ButLimits(m.Theory.Validate()), f.JSON(planfile.Key, &header), m.Spec.exists())
+	if err != nil {
 		return err
 	}
-	m.Plan, err = planfile.GetPlan(f, m.Theory.Lattice())
+	if !slices.ContainsFunc(maps.List, func(k *transport.Kind) bool { return k.Type() == header.Type }) {
+		return fmt.Errorf("the plan has the unknown type %q", header.Type)
+	}
+	kind := m.asMap().Kind()
+	if kind.Type() != header.Type || m.Spec.canDraw(m.Theory) != nil {
+		return m.otherPlan()
+	}
+	m.Plan, err = kind.ReadPlan(f, m.Theory.Lattice())
 	return err
 }

@@ -9,7 +9,6 @@ import (
 	"trimap/internal/maps"
 	"trimap/internal/store"
 	"trimap/internal/transport"
-	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -120,12 +119,12 @@ func (m *Model) Validate() error {
 	if err := m.Spec.validateSettings(); err != nil {
 		return err
 	}
-	if err := planfile.Validate(m.Plan, m.Theory.Lattice()); err != nil {
+	if err := maps.OfPlan(m.Plan).ValidatePlan(m.Plan, m.Theory.Lattice()); err != nil {
 		return err
 	}
 	own := m.asMap()
 	if m.Spec.canDraw(m.Theory) != nil || !own.Kind().Owns(m.Plan) || !own.Describes(m.Plan) {
-		return fmt.Errorf("the plan is not that of the map described (%v)", m.Spec)
+		return m.otherPlan()
 	}
 	n := m.Plan.Parameters()
 	if len(m.Weights) != n || m.Rates != nil && len(m.Rates) != n {
@@ -135,4 +134,8 @@ func (m *Model) Validate() error {
 		return err
 	}
 	return store.Finite("rates", m.Rates)
+}
+
+func (m *Model) otherPlan() error {
+	return fmt.Errorf("the plan is not that of the map described (%v)", m.Spec)
 }

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -16,8 +17,10 @@ import (
 )
 
 var (
-	smallTheory  = lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 3, Mass2: -1, Lambda: 0.5}
-	smallPaper   = Spec{Map: Paper, Ordering: "maxmin", Neighbors: "2", Condition: Field, Layers: 2, Hidden: 3, Quadrature: 4}
+	smallTheory = lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 3, Mass2: -1, Lambda: 0.5}
+	smallPaper  = Spec{
+		Map: Paper, Ordering: "maxmin", Neighbors: "2", Condition: Field, Layers: 2, Hidden: 3, Quadrature: 4,
+	}
 	smallRealNVP = Spec{Map: RealNVP, Layers: 1, Hidden: 2}
 )
 
@@ -35,14 +38,18 @@ func scrambled(t lattice.Theory, s Spec) *Model {
 
 // transportOne applies a model to one fixed z.
 func transportOne(m *Model) (z, phi []float32, logDet float64) {
-	b, n := testkit.Must(cpu.New(1, "")), m.Plan.Sites()
+	n := m.Plan.Sites()
+	b := testkit.Must(cpu.New(1, ""))
 	defer b.Close()
-	w, noise, field, sums := testkit.Must(b.Alloc(len(m.Weights))), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(1))
+	w, sums := testkit.Must(b.Alloc(len(m.Weights))), testkit.Must(b.Alloc64(1))
+	noise, field := testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(kernels.Variables(m.Plan)))
 	testkit.OK(b.Upload(w, m.Weights))
 	b.Normal(noise, sums, n, 1, kernels.Draw{Seed: 1, Stream: philox.Evaluate, Scale: 1})
 	testkit.Must(b.Compile(m.Plan, 1, false)).Forward(field, sums, w, noise)
-	z, phi, out := make([]float32, n), make([]float32, n), []float64{0}
-	return testkit.Must(z, b.Download(z, noise)), testkit.Must(phi, b.Download(phi, field)), testkit.Must(out, b.Download64(out, sums))[0]
+	z, phi = make([]float32, n), make([]float32, field.Len())
+	out := []float64{0}
+	testkit.OK(errors.Join(b.Download(z, noise), b.Download(phi, field), b.Download64(out, sums)))
+	return z, phi, out[0]
 }
 
 func wantBadInput(t *testing.T, err error, cause string) {
@@ -94,7 +101,8 @@ func TestNewStartsAtMeanField(t *testing.T) {
 			if !(math.Abs(logDet/float64(len(z))-math.Log(sigma)) < 1e-5) {
 				t.Errorf("%v, %v: log det %g with σ = %g", c.Theory, s, logDet, sigma)
 			}
-			if !slices.Equal(m.Weights, testkit.Must(New(c.Theory, s, 1)).Weights) || slices.Equal(m.Weights, testkit.Must(New(c.Theory, s, 2)).Weights) {
+			again, other := testkit.Must(New(c.Theory, s, 1)), testkit.Must(New(c.Theory, s, 2))
+			if !slices.Equal(m.Weights, again.Weights) || slices.Equal(m.Weights, other.Weights) {
 				t.Errorf("%v: the weights do not follow the seed", s)
 			}
 		}
@@ -102,7 +110,9 @@ func TestNewStartsAtMeanField(t *testing.T) {
 }
 
 func TestExtremeCouplingsStartFinite(t *testing.T) {
-	for _, c := range [][2]float64{{1e6, 0}, {1e-300, 0}, {0, 1e-300}, {0, 1e6}, {-1e6, 1e6}, {-1e6, 1e-3}, {-4, 1e-300}} {
+	for _, c := range [][2]float64{
+		{1e6, 0}, {1e-300, 0}, {0, 1e-300}, {0, 1e6}, {-1e6, 1e6}, {-1e6, 1e-3}, {-4, 1e-300},
+	} {
 		for _, s := range []Spec{smallPaper, smallRealNVP} {
 			m, err := New(with(smallTheory, func(t *lattice.Theory) { t.Mass2, t.Lambda = c[0], c[1] }), s, 1)
 			if err != nil {
@@ -121,7 +131,8 @@ func TestEstimateParameters(t *testing.T) {
 		specs = append(specs, with(testkit.Must(DefaultSpec(Paper, theory)), func(s *Spec) { s.Neighbors = neighbors }))
 	}
 	for _, s := range specs {
-		if got, want := EstimateParameters(theory, s), len(testkit.Must(New(theory, s, 1)).Weights); math.Abs(float64(got)/float64(want)-1) > 0.05 {
+		got, want := EstimateParameters(theory, s), len(testkit.Must(New(theory, s, 1)).Weights)
+		if math.Abs(float64(got)/float64(want)-1) > 0.05 {
 			t.Errorf("%v: estimated %d weights of %d", s, got, want)
 		}
 	}
@@ -174,7 +185,8 @@ func TestStartFrom(t *testing.T) {
 	} {
 		wantBadInput(t, dst.StartFrom(paper), cause)
 	}
-	wantBadInput(t, testkit.Must(New(smallTheory, with(smallRealNVP, func(s *Spec) { s.Hidden = 3 }), 1)).StartFrom(realNVP), "--hidden 2")
+	wider := testkit.Must(New(smallTheory, with(smallRealNVP, func(s *Spec) { s.Hidden = 3 }), 1))
+	wantBadInput(t, wider.StartFrom(realNVP), "--hidden 2")
 }
 
 // The rule with Q nodes integrates t^(2Q−1) exactly.
@@ -183,7 +195,8 @@ func TestWithQuadrature(t *testing.T) {
 	for _, q := range []int{1, 2, 15, 101, MaxQuadrature} {
 		other := m.WithQuadrature(q)
 		testkit.OK(other.Validate())
-		p, sum := other.Plan.(*kernels.Rectified), 0.0
+		p := other.Plan.(*kernels.Rectified)
+		sum := 0.0
 		for i, node := range p.Nodes {
 			sum += p.Weights[i] * math.Pow(node, float64(2*q-1))
 		}
@@ -211,7 +224,8 @@ func TestAnOutlinesWorkspaceIsMostOfTheExactOne(t *testing.T) {
 			batch, threads int
 			train          bool
 		}{{32, 1, true}, {1000, 2, true}, {128, 8, true}, {256, 8, false}} {
-			rough, exact := float64(cpu.Workspace(outline, c.batch, c.threads, c.train)), float64(cpu.Workspace(m.Plan, c.batch, c.threads, c.train))
+			rough := float64(cpu.Workspace(outline, c.batch, c.threads, c.train))
+			exact := float64(cpu.Workspace(m.Plan, c.batch, c.threads, c.train))
 			if rough > exact || rough < exact/2 {
 				t.Errorf("%s, %+v: %.3g bytes for %.3g", name, c, rough, exact)
 			}

@@ -9,6 +9,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/maps"
 	"trimap/internal/transport"
+	"trimap/internal/transport/planfile"
 	"trimap/lattice"
 )
 
@@ -27,10 +28,10 @@ const (
 
 // Limits on a Spec.
 const (
-	MaxLayers     = transport.MaxLayers
-	MaxHidden     = transport.MaxHidden
-	MaxQuadrature = transport.MaxQuadrature
-	MaxParameters = transport.MaxParameters
+	MaxLayers     = planfile.MaxLayers
+	MaxHidden     = planfile.MaxHidden
+	MaxQuadrature = planfile.MaxQuadrature
+	MaxParameters = planfile.MaxParameters
 )
 
 // Spec describes a map as the flags of the same names do. A field that its map

@@ -2,11 +2,14 @@ package transport
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"trimap/internal/fault"
+	"trimap/internal/philox"
 	"trimap/internal/theories"
 	"trimap/internal/theory"
+	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -55,7 +58,7 @@ func (b Base) Optimizer() Optimizer {
 
 // Target is the theory's own, or else the one that suits a map which learns by the path gradient.
 func (b Base) Target(samples, steps int) theory.Target {
-	// These were fitted to the default map near the critical point of φ⁴ in two dimensions.
+	// "When to stop" in docs/multiscale.md explains these constants, which are empirical.
 	const costPerSite, quickSites, highest = 2.5, 4096, 0.995
 	if own := theories.Of(b.Theory).Training().Target; own != nil {
 		return own(samples)
@@ -83,21 +86,12 @@ func TargetESS(v, highest float64) float64 {
 	return math.Round(1000*min(max(math.Exp(-v), lowest), highest)) / 1000
 }
 
-// Limits on a map. Under them no count of weights overflows an int64, and every offset fits the int32
-// that device kernels use.
-const (
-	MaxLayers     = 16
-	MaxHidden     = 1024
-	MaxQuadrature = 1024
-	MaxParameters = math.MaxInt32
-)
-
 // CheckSize refuses a map that would have too many weights.
 func CheckSize(t lattice.Theory, m Map) error {
-	if n := m.Outline().Weights; n > MaxParameters {
+	if n := m.Outline().Weights; n > planfile.MaxParameters {
 		return fault.Input("--map %s at --size %d would have about %.2g weights, and the limit is %d; "+
 			"lower --size, --hidden or --layers, or condition on fewer sites",
-			m.Kind().Name, t.Size, float64(n), MaxParameters)
+			m.Kind().Name, t.Size, float64(n), planfile.MaxParameters)
 	}
 	return nil
 }
@@ -123,10 +117,7 @@ func (m *Model) settings() map[string]any {
 	}
 }
 
-// NoPlans owns no plan. A map's Plans embed it, and replace the methods that do not suit them.
-type NoPlans struct{}
-
-func (NoPlans) Owns(kernels.Plan) bool                      { return false }
-func (NoPlans) Networks(kernels.Plan) (networks, waves int) { return 0, 0 }
-func (NoPlans) Odd(kernels.Plan) bool                       { return false }
-func (NoPlans) Trained(p kernels.Plan, _ bool) kernels.Plan { return p }
+// Random returns the generator for the first weights of one network, or of one family.
+func Random(seed uint64, network int) *rand.Rand {
+	return rand.New(&philox.Source{Seed: seed, Stream: philox.Init, Sample: uint64(network)})
+}

@@ -66,18 +66,6 @@ type Kind struct {
 	New func(Base) Map
 }
 
-// Plans answers what follows from a plan alone. All methods but Owns may assume that the plan is their own.
-type Plans interface {
-	// Owns reports whether a plan is one of this kind's. No kind owns a kernels.Outline, but one owns its Like.
-	Owns(p kernels.Plan) bool
-	// Networks counts the networks, and the waves: the groups of sites that are computed one after another.
-	Networks(p kernels.Plan) (networks, waves int)
-	// Odd reports whether T(−z) = −T(z) for any weights.
-	Odd(p kernels.Plan) bool
-	// Trained is the plan as a training compiles it, with SOAP or with AdamW. It has the same weights.
-	Trained(p kernels.Plan, soap bool) kernels.Plan
-}
-
 // Map is a kind of map with its settings, for one valid theory. Base answers for what a map does not have.
 type Map interface {
 	Kind() *Kind

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/internal/transport/waves"
 	"trimap/kernels"
 )
 
@@ -13,12 +14,12 @@ import (
 const usualKnots = 48
 
 // shapes gives the odd and then the even functions of a cut's basis at u.
-type shapes func(u float64) [2 * kernels.Shapes]float64
+type shapes func(u float64) [waves.Functions]float64
 
 // orthonormal tabulates the shapes at some places, after Gram-Schmidt under a symmetric distribution
 // on the points. An output y of a network then costs y²/2 in divergence, whichever it is.
 func orthonormal(f shapes, points, weights []float64, places []float32) []float32 {
-	const count = 2 * kernels.Shapes
+	const count = waves.Functions
 	all := slices.Clone(points)
 	for _, u := range places {
 		all = append(all, float64(u))
@@ -56,37 +57,36 @@ func midpoints(n int) []float64 {
 	return floats.Span(make([]float64, n), 1/float64(n)-1, 1-1/float64(n))
 }
 
-func single(x []float64) (y []float32) {
-	for _, v := range x {
-		y = append(y, float32(v))
-	}
-	return y
-}
-
-// evenFloor is never used, since its network's ε is 0.
+// evenFloor only fills the table's place for one, since the networks of these cuts have ε = 0.
 func evenFloor(knots int) []float32 { return slices.Repeat([]float32{1 / float32(knots-1)}, knots-1) }
 
 // chargeCut has a flat bin for each Q, and one of no width between two. Its floor visits the
 // sectors beside the likely ones, so that even a tiny ⟨Q²⟩ gets a value and an error.
 func (f *free) chargeCut() kernels.Cut {
-	var charges, logP, floor []float64
+	// The base keeps every sector above exp(lowest). The basis is orthonormal under the sectors'
+	// probabilities plus this share of the floor, so that it also tells the rare ones apart.
+	const lowest, floorShare = -50, 0.03
+	logP := func(q float64) float64 { return f.logDensity(f.sites, 2*math.Pi*q) - f.logDensity(f.sites, 0) }
+	var charges, weights, floor []float64
 	var places []float32
 	c := kernels.Cut{Step: 1}
-	for q := -f.charges; q <= f.charges; q++ {
-		x := f.logDensity(f.sites, 2*math.Pi*float64(q)) - f.logDensity(f.sites, 0)
-		charges, logP, places = append(charges, float64(q)), append(logP, x), append(places, float32(q), float32(q))
-		c.Knots, c.Base = append(c.Knots, float32(q)-0.5, float32(q)+0.5), append(c.Base, float32(max(x, -50)), float32(max(x, -50)))
-	}
-	weights := make([]float64, len(logP))
-	for i, x := range logP {
-		weights[i] = math.Exp(x) + 0.03*math.Exp(min(x-logP[f.charges+1], 0)/2)
-		floor = append(floor, min(math.Abs(charges[i]), 1)*math.Exp(min(x-logP[f.charges+1], 0)/2), 0)
+	for charge := -f.charges; charge <= f.charges; charge++ {
+		q := float64(charge)
+		base := float32(max(logP(q), lowest))
+		c.Knots = append(c.Knots, float32(q)-0.5, float32(q)+0.5)
+		c.Base = append(c.Base, base, base)
+		places = append(places, float32(q), float32(q))
+		// The floor falls as the root of the probability from |Q| = 1, and leaves out Q = 0.
+		wide := math.Exp(min(logP(q)-logP(1), 0) / 2)
+		floor = append(floor, min(math.Abs(q), 1)*wide, 0)
+		charges = append(charges, q)
+		weights = append(weights, math.Exp(logP(q))+floorShare*wide)
 	}
 	floats.Scale(1/floats.Sum(floor), floor)
-	c.Floor = single(floor[:len(floor)-1])
-	c.Basis = orthonormal(func(q float64) [8]float64 {
+	c.Floor = waves.Float32s(floor[:len(floor)-1])
+	c.Basis = orthonormal(func(q float64) [waves.Functions]float64 {
 		q = math.Abs(q)
-		return [8]float64{4: q, min(q, 1), min(q, 2), q * q}
+		return [...]float64{kernels.Shapes: q, min(q, 1), min(q, 2), q * q}
 	}, charges, weights, places)
 	return c
 }
@@ -95,8 +95,10 @@ func (f *free) chargeCut() kernels.Cut {
 func holonomyCut() kernels.Cut {
 	const knots = usualKnots
 	c := kernels.Cut{Step: 1}
-	c.Knots, c.Base, c.Floor = single(floats.Span(make([]float64, knots), -1, 1)), make([]float32, knots), evenFloor(knots)
-	c.Basis = orthonormal(func(u float64) (y [8]float64) {
+	c.Knots = waves.Float32s(floats.Span(make([]float64, knots), -1, 1))
+	c.Base = make([]float32, knots)
+	c.Floor = evenFloor(knots)
+	c.Basis = orthonormal(func(u float64) (y [waves.Functions]float64) {
 		for i := range kernels.Shapes {
 			y[i], y[kernels.Shapes+i] = math.Sincos(math.Pi * u * float64(i+1))
 		}
@@ -108,13 +110,16 @@ func holonomyCut() kernels.Cut {
 // survey returns, at the points, the density of u over all fluxes and the same weighted with the
 // square of the log density's curvature.
 func (s split) survey(points []float64) (density, bent []float64) {
+	const stepsPerSigma, negligible = 2, -20
 	density, bent = make([]float64, len(points)), make([]float64, len(points))
-	step, steps := s.grid(s.a+s.b, 2)
-	l, h, last := make([]float64, len(points)), points[1]-points[0], len(points)-1
+	step, steps := s.grid(s.a+s.b, stepsPerSigma)
+	l := make([]float64, len(points)) // the log density
+	h := points[1] - points[0]
+	last := len(points) - 1
 	for i := range steps {
 		flux := inside(s.a+s.b, (float64(i)+0.5)*step)
 		likelihood := s.free.logDensity(s.a+s.b, flux)
-		if i > 0 && likelihood < -20 {
+		if i > 0 && likelihood < negligible {
 			break
 		}
 		for k, u := range points {
@@ -124,7 +129,7 @@ func (s split) survey(points []float64) (density, bent []float64) {
 		for k := range l {
 			at := min(max(k, 1), last-1)
 			curvature := (l[at-1] - 2*l[at] + l[at+1]) / (h * h)
-			for _, side := range [2]int{k, last - k} { // the second for the opposite flux
+			for _, side := range [2]int{k, last - k} { // The second is for the opposite flux.
 				density[side] += math.Exp(l[k])
 				bent[side] += math.Exp(l[k]) * curvature * curvature
 			}
@@ -142,7 +147,8 @@ func place(density, bent []float64, spread float64) []float32 {
 	for k := range density {
 		sums[k+1] = sums[k] + math.Pow(bent[k]+density[k]/math.Pow(spread, 4), 0.2)
 	}
-	for k, total := 0, sums[len(density)]; k < len(sums); k++ {
+	total := sums[len(density)]
+	for k := range sums {
 		sums[k] = (1-even)*sums[k]/total + even*float64(k)/float64(len(density))
 	}
 	places := make([]float32, knots)
@@ -164,8 +170,9 @@ func evenKnots(knots int) []float32 {
 	return places
 }
 
-// cut also returns the spread of u.
+// cut tabulates the split, and also returns the spread of u.
 func (s split) cut() (_ kernels.Cut, spread float64) {
+	const rowsPerSigma = 6
 	knots := s.knots()
 	points := midpoints(10 * knots / 3)
 	density, bent := s.survey(points)
@@ -173,16 +180,17 @@ func (s split) cut() (_ kernels.Cut, spread float64) {
 		spread += density[k] * u * u / floats.Sum(density)
 	}
 	spread = math.Sqrt(spread)
-	step, steps := s.grid(s.a+s.b, 6)
+	step, steps := s.grid(s.a+s.b, rowsPerSigma)
 	c := kernels.Cut{Step: float32(step), A: int32(s.a), B: int32(s.b), Reach: float32(s.reach)}
-	c.Knots, c.Floor = place(density, bent, spread), evenFloor(knots)
+	c.Floor = evenFloor(knots)
+	c.Knots = place(density, bent, spread)
 	if s.dislocation > 0 { // The peaks of a rare sector may then lie anywhere.
 		c.Knots = evenKnots(knots)
 	}
-	c.Basis = orthonormal(func(u float64) [8]float64 {
+	c.Basis = orthonormal(func(u float64) [waves.Functions]float64 {
 		x := u / spread
-		t := x / math.Hypot(1, x/3) // whose powers stay finite
-		return [8]float64{x, t, math.Pow(t, 3), math.Pow(t, 5), x * t, t * t, math.Pow(t, 4), math.Pow(t, 6)}
+		t := x / math.Hypot(1, x/3) // It saturates, so its powers stay finite.
+		return [...]float64{x, t, math.Pow(t, 3), math.Pow(t, 5), x * t, t * t, math.Pow(t, 4), math.Pow(t, 6)}
 	}, points, density, c.Knots)
 	// The higher shapes reach some hundreds in the tails, where noise in their outputs would raise false peaks.
 	for i := range c.Basis {
@@ -191,7 +199,8 @@ func (s split) cut() (_ kernels.Cut, spread float64) {
 	c.Base = make([]float32, (2*steps+1)*knots)
 	for i := range steps + 1 {
 		for k, x := range s.row(inside(s.a+s.b, float64(i)*step), c.Knots) {
-			c.Base[(steps+i)*knots+k], c.Base[(steps-i+1)*knots-1-k] = float32(x), float32(x)
+			c.Base[(steps+i)*knots+k] = float32(x)
+			c.Base[(steps-i+1)*knots-1-k] = float32(x) // The opposite flux has the mirror image.
 		}
 	}
 	return c, spread
@@ -199,6 +208,7 @@ func (s split) cut() (_ kernels.Cut, spread float64) {
 
 // row is the base at one flux.
 func (s split) row(flux float64, places []float32) []float64 {
+	// The density may vanish at the ends, so the outermost bins fall by at most steepest.
 	const steepest, lowest = 2, -60
 	knots := len(places)
 	l, lifts := make([]float64, knots), make([]float64, knots)
@@ -208,11 +218,13 @@ func (s split) row(flux float64, places []float32) []float64 {
 	// A chord lies below an arc by two thirds of the gap at its middle, on average.
 	for k := 1; k < knots-2; k++ {
 		gap := s.logDensity(flux, float64(places[k]+places[k+1])/2) - (l[k]+l[k+1])/2
-		lifts[k], lifts[k+1] = lifts[k]+gap/3, lifts[k+1]+gap/3
+		lifts[k] += gap / 3
+		lifts[k+1] += gap / 3
 	}
 	floats.Add(l, lifts)
 	l[0], l[knots-1] = max(l[0], l[1]-steepest), max(l[knots-1], l[knots-2]-steepest)
-	for k, top := 0, floats.Max(l); k < knots; k++ {
+	top := floats.Max(l)
+	for k := range l {
 		l[k] = max(l[k]-top, lowest)
 	}
 	return l

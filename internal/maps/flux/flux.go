@@ -1,3 +1,6 @@
+// Package flux is the multiscale map of a U(1) gauge field. It draws the topological charge, and then splits
+// the flux between ever smaller blocks. Its tables hold the theory without fermions, which convolutions solve,
+// and its networks learn what the determinant adds. docs/gauge-map.md explains the construction.
 package flux
 
 import (
@@ -27,22 +30,11 @@ func defaultSpec(t lattice.Theory, taper bool) transport.Spec {
 	}
 }
 
-// plans lets every site add to the gradient, because a sample with a determinant is expensive.
-type plans struct{ waves.Plans }
-
-func (plans) Owns(plan kernels.Plan) bool {
-	p, ok := plan.(*kernels.Multiscale)
-	return ok && p.Flux != nil
-}
-
 type fluxMap struct{ waves.Base }
 
-func (m fluxMap) angles() theory.Angles { return m.Space().(theory.Angles) }
-
-func (m fluxMap) size() Size { return Size{waves.Neighbors(m.Spec), m.Spec.Layers, m.Spec.Hidden} }
-
 func (m fluxMap) Suits() error {
-	switch action := m.Theory.Action; {
+	action := m.Theory.Action
+	switch {
 	case !m.Spec.Taper:
 		return fault.Flag("taper", false, "applies to a scalar field, not to --action %s", action)
 	case !m.Spec.Table:
@@ -68,32 +60,9 @@ func (m fluxMap) Outline() *kernels.Outline {
 	}
 }
 
-func (m fluxMap) Work() (products, tables float64) { return m.WorkOf(m.Outline()) }
-
-func (m fluxMap) NewPlan() (kernels.Plan, error) { return NewPlan(m.angles(), m.size()), nil }
-
-func (m fluxMap) Start(seed uint64) (*transport.Model, error) {
-	return m.Model(Start(m.angles(), m.size(), seed)), nil
-}
-
-func (m fluxMap) Matrices(plan kernels.Plan) transport.Matrices {
-	p, ok := plan.(*kernels.Multiscale)
-	if !ok {
-		return transport.Matrices{}
-	}
-	shared, own := Matrices(p)
-	return transport.Matrices{Shared: shared, Own: own, OwnPace: m.OwnPace()}
-}
-
-func (m fluxMap) Inherit(dst, src *transport.Model) error {
-	if err := transport.NeedSame(dst, src, "action", "neighbors", "layers", "hidden"); err != nil {
-		return err
-	}
-	if Inherit(dst.Plan.(*kernels.Multiscale), dst.Weights, src.Plan.(*kernels.Multiscale), src.Weights) == 0 {
-		return waves.SharesNothing(dst, src)
-	}
-	return nil
-}
+func (m fluxMap) Work() (products, tables float64)           { return m.WorkOf(m.Outline()) }
+func (m fluxMap) NewPlan() (kernels.Plan, error)             { return m.build().plan, nil }
+func (m fluxMap) Matrices(p kernels.Plan) transport.Matrices { return m.MatricesOf(p, families) }
 
 // LogDensity runs the CPU's kernels on one thread.
 func (fluxMap) LogDensity(m *transport.Model) func(links []float32) []float64 {

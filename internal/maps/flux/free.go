@@ -3,9 +3,9 @@ package flux
 import (
 	"math"
 
-	"trimap/internal/theory"
-
 	"gonum.org/v1/gonum/floats"
+
+	"trimap/internal/theory"
 )
 
 const (
@@ -59,7 +59,8 @@ func (f *free) dislocates(charge int) bool {
 	if f.sigma > wide {
 		return false
 	}
-	v, flux := float64(f.sites), 2*math.Pi*float64(charge)
+	v := float64(f.sites)
+	flux := 2 * math.Pi * float64(charge)
 	uniform := v * f.logDensity(1, flux/v)
 	dislocated := math.Log(v) + f.logDensity(1, math.Pi) + (v-1)*f.logDensity(1, (flux-math.Pi)/(v-1))
 	return dislocated-uniform > negligible && dislocated > underflow
@@ -73,7 +74,8 @@ func (f *free) grid(n int, perSigma float64) (step float64, steps int) {
 	if step < math.Pi {
 		step = math.Pi / math.Ceil(math.Pi/step)
 	}
-	largest := min(2*math.Pi*float64(f.charges*n)/float64(f.sites)+fluxSigmas*spread+f.dislocation, math.Pi*float64(n))
+	uniform := 2 * math.Pi * float64(f.charges*n) / float64(f.sites) // in the farthest sector
+	largest := min(uniform+fluxSigmas*spread+f.dislocation, math.Pi*float64(n))
 	return step, int(math.Ceil(largest/step - 1e-9))
 }
 
@@ -104,9 +106,12 @@ func (f *free) logDensity(n int, flux float64) float64 {
 	return c.smooth[i] + (flux/c.step-float64(i))*(c.smooth[i+1]-c.smooth[i]) + edge(n, flux)
 }
 
+// convolve integrates over the ways in which the two halves of n plaquettes share their flux.
 func (f *free) convolve(n int) *convolution {
-	step, steps := f.grid(n, 24)
-	c, s := &convolution{step: step}, f.split(n-n/2, n/2)
+	const stepsPerSigma = 24
+	step, steps := f.grid(n, stepsPerSigma)
+	c := &convolution{step: step}
+	s := f.split(n-n/2, n/2)
 	terms := make([]float64, 4*s.knots()/3)
 	points := float64(len(terms))
 	for i := range steps + 1 {
@@ -138,10 +143,11 @@ func (s split) knots() int {
 	return 2 * int(math.Ceil(usualKnots/2*longer))
 }
 
-// window is that of kernels.Flux.
+// window is the range of the first half's flux, as kernels.Flux defines it.
 func (s split) window(flux float64) (middle, half float64) {
 	a, b := math.Pi*float64(s.a), math.Pi*float64(s.b)
-	low, high := max(-a, flux-b, flux*a/(a+b)-s.reach), min(a, flux+b, flux*a/(a+b)+s.reach)
+	even := flux * a / (a + b)
+	low, high := max(-a, flux-b, even-s.reach), min(a, flux+b, even+s.reach)
 	return (low + high) / 2, (high - low) / 2
 }
 

@@ -9,7 +9,7 @@ import (
 	"trimap/lattice"
 )
 
-// The barriers, in −log p, from which a path gradient does worse than a table.
+// These are the barriers, in −log p, from which a path gradient does worse than a table. They are empirical.
 const (
 	// deep lies between a site's wells when its neighbours are undecided. With no more than a
 	// dent there, an ordered field still has rare reversed sites.
@@ -20,22 +20,23 @@ const (
 	negligible = 30
 )
 
-// NeedsTable reports whether some conditionals will have separate peaks whose weights must be
+// needsTable reports whether some conditionals will have separate peaks whose weights must be
 // learned, which a path gradient cannot do.
-func NeedsTable(a lattice.Action) bool {
+func needsTable(a lattice.Action) bool {
 	v := a.OnSite()
 	if v.Flat() || v.Degree() == 2 || a.Quartic() && a.A >= 0 {
 		return false
 	}
-	s, wells := newSurvey(a), a.Wells()
+	s := newSurvey(a)
+	wells := a.Wells()
 	if _, bins := s.knotDensity(); bins > 2*mostBins {
-		return false // the field is far larger than its fluctuations, and keeps to one well
+		return false // The field is far larger than its fluctuations, and keeps to one well.
 	}
 	own, barrier := floats.Max(s.excess), s.marginalBarrier(wells)
 	switch {
 	case own > deep || own > dent && barrier > wellOrdered:
 		return true
-	case a.Dim == 1 && !a.Quartic(): // a ring has domains in any dent of V, however high it lies
+	case a.Dim == 1 && !a.Quartic(): // A ring has domains in any dent of V, however high it lies.
 		potential := make([]float64, len(s.x))
 		for i, x := range s.x {
 			potential[i] = v.Value(x)
@@ -69,7 +70,9 @@ func (s *survey) marginalBarrier(wells []float64) float64 {
 	for i := len(p) - 2; i >= 0; i-- {
 		right[i] = min(right[i], right[i+1])
 	}
-	barrier, left := 0.0, math.Inf(1)
+	// A point is on a barrier as far as it lies above the lowest points on both its sides.
+	barrier := 0.0
+	left := math.Inf(1)
 	for i, y := range p {
 		left = min(left, y)
 		barrier = max(barrier, y-max(left, right[i]))

@@ -11,66 +11,28 @@ import (
 
 	"trimap/internal/philox"
 	"trimap/internal/testkit"
-	"trimap/internal/transport/planfile"
+	"trimap/internal/transport"
+	"trimap/internal/transport/schedule"
+	"trimap/internal/transport/waves"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
 )
 
 var (
-	small   = Size{Neighbors: 12, Layers: 2, Hidden: 8}
-	tapered = Size{Neighbors: 16, Layers: 3, Hidden: 8, Fine: 12}
+	small   = transport.Spec{Neighbors: "nearest:12", Layers: 2, Hidden: 8}
+	tapered = transport.Spec{Neighbors: "nearest:16", Layers: 3, Hidden: 8, Taper: true}
 )
 
-func even(l lattice.Lattice) *Theory {
-	return TheoryOf(lattice.Theory{Action: lattice.Standard, Mass2: -4, Lambda: 8}.On(l))
+func square(size int) lattice.Theory {
+	return lattice.Theory{Action: lattice.Standard, Dim: 2, Size: size, Mass2: -4, Lambda: 8}
 }
 
-func TestPlansAreTriangularOnEveryLattice(t *testing.T) {
-	for dim, largest := range map[int]int{1: 40, 2: 19, 3: 7, 4: 4} {
-		for size := 2; size <= largest; size++ {
-			l := lattice.Lattice{Dim: dim, Size: size}
-			p := NewPlan(even(l), small)
-			if err := planfile.Validate(p, l); err != nil {
-				t.Fatalf("%v: %v", l, err)
-			}
-			// Sites may share a network only if they see the same distances.
-			shared := stencils(l, p)
-			for _, wave := range p.Waves {
-				k := p.Nets[wave.Net].In
-				for i, near := range wave.Context {
-					if l.Offset(int(wave.Sites[i/k]), int(near)).Norm2() != shared[wave.Net][i%k].Norm2() {
-						t.Fatalf("%v: site %d does not fit network %d", l, wave.Sites[i/k], wave.Net)
-					}
-				}
-			}
-		}
-	}
-}
-
-func TestHalfTheSitesSeeOnlyTheirNeighbours(t *testing.T) {
-	for _, l := range []lattice.Lattice{{Dim: 1, Size: 16}, {Dim: 2, Size: 14}, {Dim: 3, Size: 6}, {Dim: 4, Size: 4}} {
-		p := NewPlan(even(l), small)
-		last := p.Waves[len(p.Waves)-1]
-		if len(last.Sites) != l.Sites()/2 || p.Nets[last.Net].In != 2*l.Dim {
-			t.Errorf("%v: the last wave has %d sites with %d inputs", l, len(last.Sites), p.Nets[last.Net].In)
-		}
-	}
-}
-
-func TestWeightsGrowAsLogN(t *testing.T) {
-	var nets []int
-	for _, size := range []int{16, 32, 64} {
-		l := lattice.Lattice{Dim: 2, Size: size}
-		p := NewPlan(even(l), small)
-		nets = append(nets, len(p.Nets))
-		if ratio := float64(EstimateParameters(even(l), small)) / float64(p.Parameters()); ratio < 0.5 || ratio > 2 {
-			t.Errorf("L = %d: the estimate is %.2g times the count", size, ratio)
-		}
-	}
-	if nets[2]-nets[1] != nets[1]-nets[0] {
-		t.Errorf("networks at L = 16, 32, 64: %v", nets)
-	}
+// randomMap has weights of the given spread in every layer.
+func randomMap(t lattice.Theory, s transport.Spec, spread float64) (*transport.Model, *kernels.Multiscale) {
+	m := Kind.For(t, s).(multiscale)
+	p := m.plan()
+	return m.Model(p, testkit.Noise(p.Parameters(), spread), nil), p
 }
 
 // The free chain has ⟨φ(x) | φ(x ± 1)⟩ = (φ(x−1) + φ(x+1))/(2 + m²), of variance 1/(2 + m²).
@@ -78,16 +40,17 @@ func TestPilotFindsTheFreeConditional(t *testing.T) {
 	a := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 64, Mass2: 1}
 	const n = 40000
 	p := testkit.Must(runPilot(a, 1, rand.New(rand.NewPCG(1, 1))))
-	d := p.draw(view{stencil: stencil{{-1}, {1}}, time: -1}, n, 1)
-	f := p.leastSquares(d, 2, d.values, func(float64) float64 { return 0 }, tail{})
+	d := p.draw(view{Stencil: schedule.Stencil{{-1}, {1}}, time: anyTime}, n, 1)
+	f, _ := p.leastSquares(d, 2, d.values, func(float64) float64 { return 0 }, tail{})
 	bound := 5 / math.Sqrt(n)
-	if math.Abs(f.slopes[0]-1./3) > bound || math.Abs(f.slopes[1]-1./3) > bound || math.Abs(f.width*f.width-1./3) > bound {
+	off := func(x float64) bool { return math.Abs(x-1./3) > bound }
+	if off(f.slopes[0]) || off(f.slopes[1]) || off(f.width*f.width) {
 		t.Errorf("slopes %v and variance %g, want 1/3 for all", f.slopes, f.width*f.width)
 	}
 }
 
 // propose returns 16 proposals and their log q.
-func propose(t *testing.T, m Map) (out []float32, logQ []float64) {
+func propose(t *testing.T, m *transport.Model) (out []float32, logQ []float64) {
 	t.Helper()
 	b, err := cpu.New(1, "")
 	if err != nil {
@@ -114,17 +77,12 @@ func propose(t *testing.T, m Map) (out []float32, logQ []float64) {
 	return out, floats.SubTo(logQ, logQ, volume)
 }
 
-func randomMap(size int, s Size) Map {
-	l := lattice.Lattice{Dim: 2, Size: size}
-	p := NewPlan(even(l), s)
-	return Map{Theory: even(l), Plan: p, Weights: testkit.Noise(p.Parameters(), 0.15)}
-}
-
 func TestWiderMapInheritsTheSameFunction(t *testing.T) {
-	src, dst := randomMap(8, small), randomMap(8, Size{Neighbors: small.Neighbors, Layers: 2, Hidden: 11})
+	src, _ := randomMap(square(8), small, 0.15)
+	dst, p := randomMap(square(8), transport.Spec{Neighbors: small.Neighbors, Layers: 2, Hidden: 11}, 0.15)
 	slices.Reverse(dst.Weights)
-	if copied := Inherit(dst, src); copied != len(dst.Plan.Nets) {
-		t.Fatalf("copied %d of %d networks", copied, len(dst.Plan.Nets))
+	if copied := inherit(dst, *src); copied != len(p.Nets) {
+		t.Fatalf("copied %d of %d networks", copied, len(p.Nets))
 	}
 	want, _ := propose(t, src)
 	phi, _ := propose(t, dst)
@@ -136,12 +94,14 @@ func TestWiderMapInheritsTheSameFunction(t *testing.T) {
 }
 
 func TestDoubledLatticeInheritsItsFineLevels(t *testing.T) {
-	src, dst := randomMap(16, small), randomMap(32, Size{Neighbors: 18, Layers: 2, Hidden: 11})
+	src, _ := randomMap(square(16), small, 0.15)
+	dst, p := randomMap(square(32), transport.Spec{Neighbors: "nearest:18", Layers: 2, Hidden: 11}, 0.15)
 	slices.Reverse(dst.Weights)
 	before := slices.Clone(dst.Weights)
-	Inherit(dst, src)
-	layouts, inherited := dst.Plan.Layouts(), 0
-	for _, wave := range dst.Plan.Waves {
+	inherit(dst, *src)
+	layouts := p.Layouts()
+	inherited := 0
+	for _, wave := range p.Waves {
 		if at := layouts[wave.Net].Skip.Offset; dst.Weights[at] != before[at] {
 			inherited += len(wave.Sites)
 		}
@@ -151,10 +111,57 @@ func TestDoubledLatticeInheritsItsFineLevels(t *testing.T) {
 	}
 }
 
+// In the broken phase the field is nearly uniform, and far larger than a site's width. A
+// network that lost a weight on its way to another stencil would miss by many widths.
+func TestInheritanceKeepsTheAnswerToAUniformField(t *testing.T) {
+	for _, sizes := range [][2]int{{8, 16}, {16, 21}, {21, 16}} {
+		src, trained := randomMap(square(sizes[0]), tapered, 0.15)
+		dst, p := randomMap(square(sizes[1]), tapered, 0.15)
+		for _, net := range trained.Layouts() {
+			for k := range net.Skip.In {
+				src.Weights[net.Skip.Offset+k*net.Skip.Out] = 1 / float32(net.Skip.In)
+			}
+		}
+		copied := inherit(dst, *src)
+		whole := 0
+		for _, net := range p.Layouts() {
+			sum := 0.0
+			for k := range net.Skip.In {
+				sum += float64(dst.Weights[net.Skip.Offset+k*net.Skip.Out])
+			}
+			if math.Abs(sum-1) < 1e-5 {
+				whole++
+			}
+		}
+		// The last sites along a seam are not enclosed. An even lattice has no such family.
+		if want := len(p.Nets) - sizes[1]%2; copied != want || whole != want {
+			t.Errorf("L = %v: %d networks are copied and %d keep their sum, want %d", sizes, copied, whole, want)
+		}
+	}
+}
+
+func TestAFamilyStartsAlike(t *testing.T) {
+	theory := lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 16, Mass2: -4, Lambda: 5}
+	m := testkit.Must(Kind.For(theory, tapered).Start(1))
+	p := m.Plan.(*kernels.Multiscale)
+	layouts := p.Layouts()
+	second := func(member waves.Member) []float32 {
+		layer := layouts[member.Net].Layers[1]
+		return m.Weights[layer.Odd.Offset:layer.Even.End()]
+	}
+	for _, f := range schedule.New(theory, tapered).Families(p) {
+		for _, member := range f.Members {
+			if !slices.Equal(second(member), second(f.Members[0])) {
+				t.Errorf("the members of %+v differ", f.Class)
+			}
+		}
+	}
+}
+
 func TestDensityInvertsTheMap(t *testing.T) {
-	m := randomMap(6, tapered)
+	m, _ := randomMap(square(6), tapered, 0.15)
 	phi, want := propose(t, m)
-	if got := NewDensity(m).LogQ(phi); !floats.EqualApprox(got[:], want, 1e-4) {
+	if got := newDensity(m).logQ(phi); !floats.EqualApprox(got, want, 1e-4) {
 		t.Errorf("log q = %v, want %v", got, want)
 	}
 }

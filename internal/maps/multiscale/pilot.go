@@ -3,12 +3,13 @@ package multiscale
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"trimap/internal/theories"
+	"trimap/internal/transport/meanfield"
+	"trimap/internal/transport/schedule"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/mcmc"
@@ -25,16 +26,18 @@ const (
 // starting weights: a path gradient hardly moves mass between wells, so the map
 // has to start in the right phase.
 type pilot struct {
-	*Theory
+	lattice.Action
+	even   bool // whether the action is
 	fields [][]float32
 	size   float64 // √⟨φ²⟩
 	random *rand.Rand
 }
 
 func runPilot(t lattice.Theory, seed uint64, random *rand.Rand) (*pilot, error) {
-	p := &pilot{Theory: TheoryOf(t), random: random}
+	declared := theories.Declare(t)
+	p := &pilot{Action: meanfield.ActionOf(t), even: declared.Symmetries.Sign, random: random}
 	sweeps := min(max(pilotValues/p.Sites(), fewestSweeps), mostSweeps)
-	chain, err := mcmc.New(t, mcmc.Options{Method: theories.Declare(t).Reference, Seed: seed, Pilot: true})
+	chain, err := mcmc.New(t, mcmc.Options{Method: declared.Reference, Seed: seed, Pilot: true})
 	if err != nil {
 		return nil, err
 	}
@@ -55,20 +58,36 @@ func runPilot(t lattice.Theory, seed uint64, random *rand.Rand) (*pilot, error) 
 	return p, nil
 }
 
-// view is how a network sees the field: its stencil, and whether the constant follows. A site
-// that is tied to one time gives it, and time is otherwise −1.
+// view is how a network sees the field: its stencil, and whether the constant input follows.
 type view struct {
-	stencil
+	schedule.Stencil
 	constant bool
-	time     int
+	// time is that of a site at a seam, whose conditional holds nowhere else. Other sites have anyTime.
+	time int
+}
+
+const anyTime = -1
+
+func viewOf(s schedule.Schedule, p *kernels.Multiscale, first kernels.Wave) view {
+	v := view{Stencil: s.StencilOf(first), time: anyTime}
+	v.constant = p.Inputs(p.Nets[first.Net]) > len(v.Stencil)
+	if site := first.Sites[0]; s.Seam(site, v.Stencil) != 0 {
+		v.time = s.Coords(int(site))[s.Dim-1]
+	}
+	return v
 }
 
 func (v view) inputs() int {
 	if v.constant {
-		return len(v.stencil) + 1
+		return len(v.Stencil) + 1
 	}
-	return len(v.stencil)
+	return len(v.Stencil)
 }
+
+// manyDraws serve the first sites, and draws is enough to fit any other.
+const manyDraws = 4096
+
+func (v view) draws() int { return 1024 + 32*len(v.Stencil) }
 
 // draws are some random places in the pilot's fields.
 type draws struct {
@@ -79,23 +98,27 @@ type draws struct {
 // draw leaves some spare columns of the context for the caller.
 func (p *pilot) draw(v view, n, spare int) draws {
 	d := draws{make([]float64, n), make([]float64, n), mat.NewDense(n, v.inputs()+spare, nil)}
+	slice := p.Sites() / p.Duration()
 	for i := range n {
-		field, site := p.fields[i%len(p.fields)], p.random.IntN(len(p.fields[0]))
-		slice := len(field) / p.Duration()
-		if v.time >= 0 {
+		field := p.fields[i%len(p.fields)]
+		site := p.random.IntN(len(field))
+		if v.time != anyTime {
 			site = site%slice + v.time*slice
 		}
 		at := func(offset lattice.Vector) float64 {
 			return p.Bond(site, offset) * float64(field[p.Shift(site, offset)])
 		}
 		d.values[i] = float64(field[site])
-		for k, offset := range v.stencil {
+		for k, offset := range v.Stencil {
 			d.context.Set(i, k, at(offset))
 		}
-		if v.constant && !p.Sign {
-			d.context.Set(i, len(v.stencil), p.size)
+		if v.constant && !p.even {
+			d.context.Set(i, len(v.Stencil), p.size)
 		}
-		for mu := 0; spare > 1 && mu < p.Dim; mu++ {
+		if spare <= 1 {
+			continue // Only a table, which asks for more columns, needs the neighbours.
+		}
+		for mu := range p.Dim {
 			var up, down lattice.Vector
 			up[mu], down[mu] = 1, -1
 			d.around[i] += at(up) + at(down)
@@ -104,96 +127,57 @@ func (p *pilot) draw(v view, n, spare int) draws {
 	return d
 }
 
-// fit is the prediction slopes·c + amplitude·feature(direction·c), in which the constant input
-// counts as the size of the field.
-type fit struct {
-	slopes, direction []float64
-	amplitude         float64
-	width             float64   // of what is left
-	further           []float64 // the coefficients of any further columns
+// residual subtracts a linear fit from a target, and returns the size of what is left.
+func (d draws) residual(target, coefficients []float64) float64 {
+	for i := range target {
+		target[i] -= floats.Dot(coefficients, d.context.RawRowView(i))
+	}
+	return rms(target)
 }
 
-// regress fits a site's mean to its stencil by least squares. direction is the
-// best purely linear prediction, scaled to at most unit size. The saturating
-// feature of it is what the broken phase needs: there a site takes its sign from
-// the context, and little of the context's fluctuations. The fit leaves out
-// what the step in the tail adds.
-func (p *pilot) regress(v view, feature func(float64) float64, step tail) fit {
-	mean := func(n int) fit {
-		d := p.draw(v, n, 1)
-		return p.leastSquares(d, v.inputs(), d.values, feature, step)
-	}
-	n := 1024 + 32*len(v.stencil)
-	f := mean(n)
-	// In a deep well training moves the slopes slowly, so they must start right.
-	if depth := p.size / f.width; depth > 12 && math.Abs(f.amplitude) > p.size/2 {
-		f = mean(n * int(min(depth/4, 48)))
-	}
-	return f
-}
-
-// regressTable fits the g of a table. Its slope at φ is K times the mean sum of the site's
-// neighbours, given φ and the context. The context's part of that multiplies the straight line,
-// and each other function gets a constant.
-func (p *pilot) regressTable(v view, feature func(float64) float64, t *kernels.Table) fit {
-	k, n := v.inputs(), 1024+32*len(v.stencil)
-	d := p.draw(v, n, 2*kernels.Shapes)
-	for i, phi := range d.values {
-		bin, _ := slices.BinarySearch(t.Knots[1:len(t.Knots)-1], float32(phi))
-		rows := t.Basis[bin*2*kernels.Shapes:]
-		for j := 1; j < 2*kernels.Shapes; j++ {
-			if j >= kernels.Shapes || !p.Sign {
-				d.context.Set(i, k+j, float64(rows[2*kernels.Shapes+j]-rows[j])/float64(rows[2*kernels.Shapes]-rows[0])*p.size)
-			}
-		}
-	}
-	f := p.leastSquares(d, k, d.around, feature, tail{})
-	last := len(t.Knots) - 1
-	unit := p.K * float64(t.Knots[last]-t.Knots[0]) / float64(t.Basis[last*2*kernels.Shapes]-t.Basis[0])
-	floats.Scale(unit, f.slopes)
-	floats.Scale(unit*p.size, f.further)
-	f.amplitude, f.width = unit*f.amplitude, 1
-	return f
-}
-
-// leastSquares fits a target, which it destroys, to the draws' columns. The first k are the
-// inputs, and it puts the feature into the next.
-func (p *pilot) leastSquares(d draws, k int, target []float64, feature func(float64) float64, step tail) (f fit) {
+// leastSquares fits a target, which it destroys, to the draws' columns. The first k are the inputs, it puts
+// the feature into the next, and it returns the coefficients of any further ones.
+//
+// The direction is the best purely linear prediction of φ, scaled to at most unit size. The saturating
+// feature of it is what the broken phase needs: there a site takes its sign from the context, and
+// little of the context's fluctuations.
+func (p *pilot) leastSquares(
+	d draws, k int, target []float64, feature func(float64) float64, step tail,
+) (c conditional, further []float64) {
+	// A prediction under leastPrediction times the size of the field is not scaled up. Where the context and
+	// the further columns say the same, furtherRidge gives the weight to the context.
+	const leastPrediction, furtherRidge = 0.3, 1e-3
 	_, columns := d.context.Dims()
 	var gram mat.SymDense
 	gram.SymOuterK(1, d.context.T())
-	f.direction = solve(&gram, d.context, d.values, k)
+	c.direction = solve(&gram, d.context, d.values, k)
 	prediction := make([]float64, len(target))
 	for i := range prediction {
-		prediction[i] = floats.Dot(f.direction, d.context.RawRowView(i)[:k])
+		prediction[i] = floats.Dot(c.direction, d.context.RawRowView(i)[:k])
 	}
-	size := max(rms(prediction), 0.3*p.size)
-	floats.Scale(1/size, f.direction)
-	for i, x := range prediction {
-		target[i] -= step.shift(feature(x / size))
-	}
+	size := max(rms(prediction), leastPrediction*p.size)
+	floats.Scale(1/size, c.direction)
 	// A field that keeps to one well shows nothing of the feature that a line would not.
-	if p.Sign || floats.Min(prediction)*floats.Max(prediction) < 0 {
-		for i, x := range prediction {
-			d.context.Set(i, k, p.size*feature(x/size))
+	bothSigns := p.even || floats.Min(prediction)*floats.Max(prediction) < 0
+	for i, x := range prediction {
+		y := feature(x / size)
+		target[i] -= step.shift(y)
+		if bothSigns {
+			d.context.Set(i, k, p.size*y)
 		}
 	}
 	for j := range columns {
 		gram.SetSym(j, k, mat.Dot(d.context.ColView(j), d.context.ColView(k)))
 	}
-	// Where the context and the further columns say the same, the context is to get the weight.
 	for j := k + 1; j < columns; j++ {
 		gram.SetSym(j, j, gram.At(j, j)+furtherRidge*float64(len(target))*p.size*p.size)
 	}
 	all := solve(&gram, d.context, target, columns)
-	for i := range target {
-		target[i] -= floats.Dot(all, d.context.RawRowView(i))
-	}
-	f.slopes, f.amplitude, f.further, f.width = all[:k], all[k]*p.size, all[k+1:], max(rms(target), 1e-6*p.size)
-	return f
+	c.slopes = all[:k]
+	c.amplitude = all[k] * p.size
+	c.width = max(d.residual(target, all), 1e-6*p.size)
+	return c, all[k+1:]
 }
-
-const furtherRidge = 1e-3
 
 func rms(x []float64) float64 { return floats.Norm(x, 2) / math.Sqrt(float64(len(x))) }
 

@@ -9,114 +9,121 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"trimap/internal/philox"
+	"trimap/internal/transport"
+	"trimap/internal/transport/waves"
 	"trimap/kernels"
-	"trimap/lattice"
 )
 
-// Start returns weights whose conditionals have about the right means and
-// widths, and for each weight a factor on the learning rate. The factors carry
-// the physical units, so that one learning rate suits every theory. With tied
-// set, all networks start from the same random numbers, so that a family can move as one.
-func Start(t lattice.Theory, p *kernels.Multiscale, seed uint64, tied bool) (weights, rates []float32, err error) {
-	s := starter{weights: make([]float32, p.Parameters()), rates: make([]float32, p.Parameters()), pace: 1}
-	if s.pilot, err = runPilot(t, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init)))); err != nil {
-		return nil, nil, err
+// The spreads and the rates in this file are empirical. They decide only how fast a map learns.
+
+// conditional is how one network starts. The site's mean, or with a table its tilt, is
+//
+//	slopes·c + amplitude·feature(direction·c),
+//
+// where c is the context and the constant input counts as the size of the field.
+type conditional struct {
+	slopes, direction []float64
+	amplitude         float64
+	// width is the spread that this prediction leaves.
+	width float64
+	// shape sets the other outputs, which give the conditional its form.
+	shape func(net kernels.NetLayout)
+}
+
+// starter sets the first weights, and for each a factor on the learning rate. The factors carry the
+// physical units, so that one learning rate suits every theory.
+type starter struct {
+	*pilot
+	plan           *kernels.Multiscale
+	ballot         *ballot
+	weights, rates []float32
+	// pace is a factor on all rates of the present network.
+	pace float64
+}
+
+// Start gives the conditionals about the right means and widths.
+func (m multiscale) Start(seed uint64) (*transport.Model, error) {
+	pilot, err := runPilot(m.Theory, seed, rand.New(rand.NewPCG(seed, uint64(philox.Init))))
+	if err != nil {
+		return nil, err
 	}
+	p, schedule := m.plan(), m.schedule()
+	s := &starter{pilot: pilot, plan: p, ballot: pilot.newBallot(), pace: 1}
+	s.weights, s.rates = make([]float32, p.Parameters()), make([]float32, p.Parameters())
 	if p.Pairs > 0 {
 		s.root(p.Pairs)
 	}
-	var ballot *ballot
-	if p.Table == nil {
-		ballot = s.newBallot()
-	}
-	mayVote := firstNets(s.Theory, p)
-	sites := make([]int, len(p.Nets))
-	for _, wave := range p.Waves {
-		sites[wave.Net] += len(wave.Sites)
-	}
-	layouts, spots := p.Layouts(), make([][]spot, len(p.Nets))
-	levels := make([]int, len(p.Nets))
-	if tied {
-		for _, f := range families(s.Theory, p) {
-			for _, m := range f.members {
-				spots[m.net], levels[m.net] = m.rows, f.level
-			}
+	spots, levels := make([][]waves.Spot, len(p.Nets)), make([]int, len(p.Nets))
+	for _, f := range schedule.Families(p) {
+		for _, member := range f.Members {
+			spots[member.Net], levels[member.Net] = member.Spots, f.Level
 		}
 	}
-	first := firstSites(p)
-	for net, offsets := range stencils(s.Lattice, p) {
-		v := view{offsets, p.Inputs(p.Nets[net]) > len(offsets), -1}
-		if seamOf(s.Theory, first[net], offsets) != 0 {
-			v.time = s.Coords(int(first[net]))[s.Dim-1]
-		}
-		// More sites give a less noisy gradient, which bears a longer step.
-		s.pace = math.Pow(float64(min(sites[net], 256))/16, 0.2)
-		layers := layouts[net].Layers
-		feature := func(x float64) float64 { return saturate(x, len(layers)-1) }
-		var f fit
-		var step tail
-		if len(offsets) > 0 {
-			step = ballot.tail(feature)
-		}
-		if p.Table != nil {
-			f = s.regressTable(v, feature, p.Table)
-		} else {
-			f = s.regress(v, feature, step)
-		}
-		var twoPeaks *vote
-		if ballot != nil && mayVote[net] {
-			twoPeaks = s.fitVote(ballot, v)
-		}
-		if twoPeaks != nil {
-			f.slopes, f.amplitude, f.width = twoPeaks.slopes, 0, twoPeaks.width
-		}
-		common, rows := s.random, slices.Repeat([]*rand.Rand{s.random}, v.inputs())
-		if tied {
-			s.pace, common = 0.8, spot{}.random(seed)
-			if levels[net] == 0 && len(offsets) > 2*t.Dim {
-				s.pace *= 1.5 // the finest centres have the most sites
-			}
-			for i, x := range spots[net] {
-				rows[i] = x.random(seed)
+	layouts, sites := p.Layouts(), waves.SiteCounts(p)
+	mayVote := voterNets(schedule.Lattice, p)
+	for _, first := range waves.FirstWaves(p) {
+		net := first.Net
+		v := viewOf(schedule, p, first)
+		c := s.conditionalOf(v, p.Nets[net].Layers, mayVote[net])
+
+		s.pace = lonePace(sites[net])
+		common := s.random
+		rows := slices.Repeat([]*rand.Rand{common}, v.inputs())
+		if m.Spec.Taper { // All networks start from the same random numbers, so that a family can move as one.
+			s.pace = familyPace(levels[net] == 0 && len(v.Stencil) > 2*s.Dim)
+			common = randomAt(waves.Spot{}, seed)
+			for i, spot := range spots[net] {
+				rows[i] = randomAt(spot, seed)
 			}
 		}
-		s.hidden(layers[:len(layers)-1], f, common, rows)
-		out, skip := layers[len(layers)-1], layouts[net].Skip
-		s.output(out, skip, f)
-		switch {
-		case p.Table != nil:
-			s.shapes(out, skip, f)
-		case twoPeaks != nil:
-			s.vote(out, skip, twoPeaks)
-		case step.height > 0:
-			s.tail(out, f.width, step)
-		default:
-			s.terms(out, f.width, p.Terms)
-		}
-		if v.constant { // which the fit took as the size of the field
-			for _, block := range []kernels.Linear{layers[0].Odd, skip} {
-				for i := block.End() - block.Out; i < block.End(); i++ {
-					s.weights[i], s.rates[i] = s.weights[i]*float32(s.size), s.rates[i]*float32(s.size)
-				}
-			}
+		s.hidden(layouts[net], c, common, rows)
+		s.output(layouts[net], c)
+		c.shape(layouts[net])
+		if v.constant {
+			s.rescaleConstant(layouts[net])
 		}
 	}
-	return s.weights, s.rates, nil
+	return m.Model(p, s.weights, s.rates), nil
 }
 
-// random gives the same numbers to every network that reads a spot.
-func (s spot) random(seed uint64) *rand.Rand {
-	key := uint64(s.twin)
-	for _, x := range s.offset {
+// conditionalOf chooses between the starts: a table, two peaks, or one peak with or without a long tail.
+func (s *starter) conditionalOf(v view, layers int, mayVote bool) conditional {
+	feature := func(x float64) float64 { return saturate(x, layers) }
+	if s.plan.Table != nil {
+		return s.tabulated(v, feature)
+	}
+	one := s.onePeak(v, feature)
+	if mayVote && s.ballot != nil {
+		if two, found := s.twoPeaks(v); found {
+			two.direction = one.direction // The hidden layers start alike in both cases.
+			return two
+		}
+	}
+	return one
+}
+
+// lonePace is that of a network with so many sites. More give a less noisy gradient, which bears a longer step.
+func lonePace(sites int) float64 {
+	const usual, most = 16, 256
+	return math.Pow(float64(min(sites, most))/usual, 0.2)
+}
+
+// familyPace is higher for the centres of the finest level, which have the most sites.
+func familyPace(finestCentres bool) float64 {
+	pace := 0.8
+	if finestCentres {
+		pace *= 1.5
+	}
+	return pace
+}
+
+// randomAt gives the same numbers to every network that reads a spot.
+func randomAt(s waves.Spot, seed uint64) *rand.Rand {
+	key := uint64(s.Twin)
+	for _, x := range s.Offset {
 		key = key<<12 + uint64(x)
 	}
 	return rand.New(rand.NewPCG(seed, ^key))
-}
-
-type starter struct {
-	*pilot
-	weights, rates []float32
-	pace           float64
 }
 
 func (s *starter) set(i int, weight, rate float64) {
@@ -125,7 +132,9 @@ func (s *starter) set(i int, weight, rate float64) {
 
 // root spreads the mirror pairs over the values of |φ|.
 func (s *starter) root(pairs int) {
-	values := s.draw(view{time: -1}, 4096, 1).values
+	// The means reach so far to either side, and each Gaussian is so wide, in units of the spread of |φ|.
+	const reach, width = 1.4, 0.7
+	values := s.draw(view{time: anyTime}, manyDraws, 1).values
 	for i, v := range values {
 		values[i] = math.Abs(v)
 	}
@@ -134,13 +143,13 @@ func (s *starter) root(pairs int) {
 	for i := range pairs {
 		place := (2*float64(i)+1)/float64(pairs) - 1
 		s.set(i, -place*place, 1)
-		s.set(pairs+i, mean+1.4*spread*place, spread)
-		s.set(2*pairs+i, math.Log(0.7*spread), 1)
+		s.set(pairs+i, mean+reach*spread*place, spread)
+		s.set(2*pairs+i, math.Log(width*spread), 1)
 	}
 }
 
-// Channel 0 of each hidden layer starts with α equal to its input and β = 1,
-// which carries the saturating feature of the pilot's fit to the output.
+// saturate is the feature. Channel 0 of each hidden layer starts with α equal to its input and β = 1,
+// and so carries this function of direction·c to the output.
 func saturate(x float64, layers int) float64 {
 	for range layers {
 		x = (math.Hypot(1, 1+x) - math.Hypot(1, 1-x)) / 2
@@ -149,16 +158,24 @@ func saturate(x float64, layers int) float64 {
 }
 
 // hidden draws each row of the first layer from its own source, and the rest from common.
-func (s *starter) hidden(layers []kernels.NetLayer, f fit, common *rand.Rand, rows []*rand.Rand) {
-	normal := common.NormFloat64
-	// The feature is worth many widths in a deep well, and must then move slowly.
-	slow := min(1, 4*f.width/math.Abs(f.amplitude))
-	first, norm := layers[0].Odd, floats.Norm(f.direction, 2)+1e-9/s.size
+func (s *starter) hidden(net kernels.NetLayout, c conditional, common *rand.Rand, rows []*rand.Rand) {
+	const (
+		// A first channel reads a random multiple of the direction, and noise in each input.
+		alongSpread, noiseSpread, leastShare = 0.7, 0.8, 0.02
+		biasSpread, biasRate, squareRate     = 0.6, 2, 0.5
+		// The feature is worth many widths in a deep well. Beyond so many, channel 0 must move slowly.
+		widthsAtFullRate = 4
+	)
+	slow := min(1, widthsAtFullRate*c.width/math.Abs(c.amplitude))
+	layers := net.Layers[:len(net.Layers)-1]
+	first := layers[0].Odd
+	norm := floats.Norm(c.direction, 2) + 1e-9/s.size
 	for h := range first.Out {
-		along := 0.7 * normal()
-		for k, d := range f.direction {
+		along := alongSpread * common.NormFloat64()
+		for k, d := range c.direction {
 			// Context that predicts little starts with little weight.
-			weight, rate := along*d+0.8*(math.Abs(d)/norm+0.02)*rows[k].NormFloat64()/s.size, 1/s.size
+			weight := along*d + noiseSpread*(math.Abs(d)/norm+leastShare)*rows[k].NormFloat64()/s.size
+			rate := 1 / s.size
 			if h == 0 {
 				weight, rate = d, slow*rate
 			}
@@ -166,7 +183,7 @@ func (s *starter) hidden(layers []kernels.NetLayer, f fit, common *rand.Rand, ro
 		}
 	}
 	for i := first.End(); i < layers[0].Even.Bias(); i++ {
-		rate := 0.5 / (s.size * s.size)
+		rate := squareRate / (s.size * s.size)
 		if (i-first.End())%first.Out == 0 {
 			rate *= slow
 		}
@@ -174,70 +191,48 @@ func (s *starter) hidden(layers []kernels.NetLayer, f fit, common *rand.Rand, ro
 	}
 	for l, layer := range layers {
 		width := layer.Odd.Out
-		for i := layer.Odd.Offset; l > 0 && i < layer.Even.Bias(); i++ {
-			if (i-layer.Odd.Offset)%width == 0 {
-				s.set(i, 0, slow)
-			} else {
-				s.set(i, normal()/math.Sqrt(float64(width)), 1)
-			}
-		}
 		if l > 0 {
+			for i := layer.Odd.Offset; i < layer.Even.Bias(); i++ {
+				if (i-layer.Odd.Offset)%width == 0 {
+					s.set(i, 0, slow)
+				} else {
+					s.set(i, common.NormFloat64()/math.Sqrt(float64(width)), 1)
+				}
+			}
 			s.set(layer.Odd.Offset, 1, slow)
 		}
 		s.set(layer.Even.Bias(), 1, slow)
 		for h := 1; h < width; h++ {
-			s.set(layer.Even.Bias()+h, 0.6*normal(), 2)
+			s.set(layer.Even.Bias()+h, biasSpread*common.NormFloat64(), biasRate)
 		}
 	}
 }
 
-func (s *starter) output(out kernels.NetLayer, skip kernels.Linear, f fit) {
+// output makes the first odd output the conditional's prediction, and all others 0.
+func (s *starter) output(net kernels.NetLayout, c conditional) {
 	const outRate, skipRate = 0.5, 0.1
+	out, skip := waves.Output(net), net.Skip
 	for i := out.Odd.Offset; i < out.Even.Bias(); i++ {
 		s.set(i, 0, outRate)
 	}
 	for h := range out.Odd.In {
-		s.set(out.Odd.Offset+h*out.Odd.Out, 0, outRate*f.width)
+		s.set(out.Odd.Offset+h*out.Odd.Out, 0, outRate*c.width)
 	}
-	s.set(out.Odd.Offset, f.amplitude, outRate*f.width)
-	for k, slope := range f.slopes {
-		s.set(skip.Offset+k*skip.Out, slope, skipRate*f.width/s.size)
+	s.set(out.Odd.Offset, c.amplitude, outRate*c.width)
+	for k, slope := range c.slopes {
+		s.set(skip.Offset+k*skip.Out, slope, skipRate*c.width/s.size)
 		for i := 1; i < skip.Out; i++ {
 			s.set(skip.Offset+k*skip.Out+i, 0, skipRate/s.size)
 		}
 	}
 }
 
-// shapes gives a table's functions, after the first, their constants.
-func (s *starter) shapes(out kernels.NetLayer, skip kernels.Linear, f fit) {
-	for j, c := range f.further {
-		j++
-		if j >= kernels.Shapes {
-			s.set(out.Even.Bias()+j-kernels.Shapes, c, 1)
-		} else if !s.Sign {
-			s.weights[skip.End()-skip.Out+j] = float32(c / s.size)
+// rescaleConstant allows for the constant input being 1, where the fit took it as the size of the field.
+func (s *starter) rescaleConstant(net kernels.NetLayout) {
+	for _, m := range []kernels.Linear{net.Layers[0].Odd, net.Skip} {
+		for i := m.End() - m.Out; i < m.End(); i++ {
+			s.weights[i] *= float32(s.size)
+			s.rates[i] *= float32(s.size)
 		}
-	}
-}
-
-// step gives the last σ term a height and a steepness, and the others a width. It returns the output that
-// is the last term's c.
-func (s *starter) step(out kernels.NetLayer, width, height, steepness float64) (last int) {
-	last = out.Odd.Out - 1
-	s.terms(out, width, last-1)
-	s.set(out.Even.Bias()+last, math.Log(height), 1)
-	s.set(out.Even.Bias()+2*last, math.Log(steepness), 1)
-	return last
-}
-
-// terms shares a width between the linear part and the first count σ terms, with b from 1/4 upwards.
-func (s *starter) terms(out kernels.NetLayer, width float64, count int) {
-	const linear = 0.3
-	terms := out.Odd.Out - 1
-	s.set(out.Even.Bias(), math.Log(linear*width), 1)
-	for i := range count {
-		b := 0.25 * math.Pow(1.7, float64(i))
-		s.set(out.Even.Bias()+1+i, math.Log((1-linear)*width*math.Sqrt(1+1.5*b*b)/b/float64(count)), 1)
-		s.set(out.Even.Bias()+1+terms+i, math.Log(b), 1)
 	}
 }

@@ -2,6 +2,7 @@ package multiscale
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -9,7 +10,11 @@ import (
 
 	"trimap/internal/simd"
 	"trimap/internal/split"
+	"trimap/internal/transport"
+	"trimap/internal/transport/schedule"
+	"trimap/internal/transport/waves"
 	"trimap/kernels"
+	"trimap/lattice"
 )
 
 // In an ordered phase the first site only votes for a well: a few sites in a hundred may lie on the
@@ -17,7 +22,7 @@ import (
 // next one has two peaks. A path gradient cannot grow a second peak, and a map without it misses every
 // configuration whose first site is reversed. The first sites therefore start with both peaks:
 //
-//	φ = slopes·context + width·z + amplitude·σ(steepness·(z + lead)).
+//	φ = slopes·context + width·z + height·σ(steepness·(z + lead)).
 //
 // The last term is a step from one well to the other. It lies at z = −lead, so that the upper well
 // has the probability Φ(lead), and lead grows with the votes of the context.
@@ -33,12 +38,6 @@ const (
 	steepest = 5
 )
 
-// vote is the conditional of a site with two peaks.
-type vote struct {
-	slopes, lead     []float64 // for each site of the context
-	amplitude, width float64
-}
-
 // ballot is what the pilot shows of single sites in an ordered field.
 type ballot struct {
 	// wells holds the sign of each field's mean.
@@ -51,7 +50,7 @@ type ballot struct {
 
 // newBallot is nil unless the field is even and ordered, and some of its sites are reversed.
 func (p *pilot) newBallot() *ballot {
-	if !p.Sign || p.Antiperiodic {
+	if !p.even || p.Antiperiodic {
 		return nil
 	}
 	b := new(ballot)
@@ -98,12 +97,11 @@ func logisticSlope(values []float64, gaussian float64) float64 {
 	})
 }
 
-// fitVote fits a site within one well by least squares. It is nil if the context leaves the site one peak.
-func (p *pilot) fitVote(b *ballot, v view) *vote {
-	const n = 4096
-	k := len(v.stencil)
-	d := p.draw(v, n, 0)
-	for i := range n {
+// twoPeaks fits a site within one well by least squares. It finds nothing if the context leaves the site one peak.
+func (s *starter) twoPeaks(v view) (c conditional, found bool) {
+	b, k := s.ballot, len(v.Stencil)
+	d := s.draw(v, manyDraws, 0)
+	for i := range d.values {
 		well := b.wells[i%len(b.wells)]
 		d.values[i] = well*d.values[i] - b.mean
 		row := d.context.RawRowView(i)
@@ -112,77 +110,76 @@ func (p *pilot) fitVote(b *ballot, v view) *vote {
 	}
 	var gram mat.SymDense
 	gram.SymOuterK(1, d.context.T())
-	x := &vote{slopes: solve(&gram, d.context, d.values, k)}
-	for i := range n {
-		d.values[i] -= floats.Dot(x.slopes, d.context.RawRowView(i))
-	}
-	x.amplitude = b.mean * (1 - floats.Sum(x.slopes))
-	x.width = rms(d.values)
-	if !(x.amplitude > x.width) {
-		return nil
-	}
-	// Sites that fluctuate together share one vote.
-	for j := range k {
-		overlap := 0.0
+	c.slopes = solve(&gram, d.context, d.values, k)
+	c.width = d.residual(d.values, c.slopes)
+	height := b.mean * (1 - floats.Sum(c.slopes))
+	leads := make([]float64, k)
+	for j := range leads {
+		overlap := 0.0 // Sites that fluctuate together share one vote.
 		for i := range k {
 			overlap += max(gram.At(i, j)/gram.At(j, j), 0)
 		}
-		x.lead = append(x.lead, leadPerOdds*b.trust/overlap)
+		leads[j] = leadPerOdds * b.trust / overlap
 	}
-	return x
+	c.shape = func(net kernels.NetLayout) { s.stepBetweenWells(net, c.width, height, leads) }
+	return c, height > c.width
 }
 
-// vote turns a network's last σ term into the step between the wells, after output has set the rest.
-func (s *starter) vote(out kernels.NetLayer, skip kernels.Linear, x *vote) {
+// stepBetweenWells turns a network's last σ term into that step. leads has an entry for each site of the context.
+func (s *starter) stepBetweenWells(net kernels.NetLayout, width, height float64, leads []float64) {
+	out, skip := waves.Output(net), net.Skip
 	// This slope gives the gap between the wells the density that two Gaussians have there.
-	distance := x.amplitude / x.width
+	distance := height / width
 	steepness := min(math.Expm1(distance*distance/2)/distance, steepest)
-	last := s.step(out, x.width, x.amplitude, steepness)
-	for k, lead := range x.lead {
+	last := s.step(out, width, height, steepness)
+	for k, lead := range leads {
 		s.weights[skip.Offset+k*skip.Out+last] = float32(steepness * lead)
 	}
-	// Only the samples between the wells hold the step in its place, and all others wear it down. So it
-	// learns as slowly as those samples are rare.
+	// Only the samples between the wells hold the step in its place, and all others wear it down. So the
+	// weights that lead to it learn as slowly as those samples are rare.
 	pace := math.Exp((1 - distance*distance) / 2)
-	s.slowOutput(out.Odd, last, pace)
-	s.slowOutput(skip, last, pace)
-	s.slowOutput(withBias(out.Even), last, pace)
-	s.slowOutput(withBias(out.Even), 2*last, pace)
+	slow := func(m kernels.Linear, output int) {
+		for row := range m.In {
+			s.rates[m.Offset+row*m.Out+output] *= float32(pace)
+		}
+	}
+	slow(out.Odd, last)
+	slow(skip, last)
+	slow(waves.WithBias(out.Even), last)
+	slow(waves.WithBias(out.Even), 2*last)
 }
 
-// slowOutput multiplies the learning rates of the weights that lead to one output.
-func (s *starter) slowOutput(m kernels.Linear, output int, factor float64) {
-	for row := range m.In {
-		s.rates[m.Offset+row*m.Out+output] *= float32(factor)
+// voterNets marks the networks of the first sites, if the map has a root.
+func voterNets(l lattice.Lattice, p *kernels.Multiscale) []bool {
+	mayVote := make([]bool, len(p.Nets))
+	first := schedule.Order(l)[:min(voters, l.Sites())]
+	for _, wave := range waves.FirstWaves(p) {
+		mayVote[wave.Net] = p.Pairs > 0 && slices.Contains(first, wave.Sites[0])
+	}
+	return mayVote
+}
+
+// peakTest returns a test of whether a fresh network of dst has two peaks where its parent in src has one.
+func peakTest(dst, src *transport.Model) func(waves.Heir) bool {
+	// A second peak at least doubles the spread, so this lies halfway between having one and not.
+	const narrower = 0.75
+	fresh, trained := newDensity(dst), newDensity(src)
+	mayVote := voterNets(dst.Theory.Lattice(), fresh.plan)
+	return func(heir waves.Heir) bool {
+		return mayVote[heir.Net] && trained.undecidedSpread(heir.Parent) < narrower*fresh.undecidedSpread(heir.Net)
 	}
 }
 
 // undecidedSpread is how far a network's site lies from 0 at z = 1 when its whole context is 0. That
 // is about the place of a well if the network has two peaks, and the width of one if it has not.
-func (d *Density) undecidedSpread(net int) float64 {
+func (d *density) undecidedSpread(net int) float64 {
 	clear(d.context)
 	_, even := d.network(d.layouts[net])
 	output := func(i int) float64 { return math.Exp(float64(even[i*simd.Lanes])) }
 	spread := output(0)
-	for i := 1; i <= d.Plan.Terms; i++ {
-		b := output(d.Plan.Terms + i)
+	for i := 1; i <= d.plan.Terms; i++ {
+		b := output(d.plan.Terms + i)
 		spread += output(i) * b / math.Hypot(1, b)
 	}
 	return spread
-}
-
-// firstNets marks the networks of the first sites.
-func firstNets(t *Theory, p *kernels.Multiscale) []bool {
-	isFirst := make([]bool, len(p.Nets))
-	if p.Pairs == 0 {
-		return isFirst
-	}
-	first := map[int32]bool{}
-	for _, site := range order(t.Lattice)[:min(voters, t.Sites())] {
-		first[site] = true
-	}
-	for net, site := range firstSites(p) {
-		isFirst[net] = first[site]
-	}
-	return isFirst
 }

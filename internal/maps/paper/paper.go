@@ -11,6 +11,7 @@ import (
 	"trimap/internal/fault"
 	"trimap/internal/transport"
 	"trimap/internal/transport/meanfield"
+	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/lattice"
 	"trimap/ordering"
@@ -44,8 +45,8 @@ func check(s transport.Spec) error {
 	if s.Condition != latent && s.Condition != field {
 		return fault.Flag("condition", s.Condition, "must be latent or field")
 	}
-	if s.Quadrature < 1 || s.Quadrature > transport.MaxQuadrature {
-		return fault.Flag("quadrature", s.Quadrature, "must be from 1 to %d", transport.MaxQuadrature)
+	if s.Quadrature < 1 || s.Quadrature > planfile.MaxQuadrature {
+		return fault.Flag("quadrature", s.Quadrature, "must be from 1 to %d", planfile.MaxQuadrature)
 	}
 	return nil
 }
@@ -112,7 +113,7 @@ func (m paper) Start(seed uint64) (*transport.Model, error) {
 	offsets := p.Offsets()
 	weights := make([]float32, offsets[p.Sites()])
 	for site, context := range p.Context {
-		random := meanfield.Random(seed, site)
+		random := transport.Random(seed, site)
 		f, g := p.Networks(offsets[site], len(context))
 		for l := range p.Layers {
 			meanfield.DrawHidden(weights, f.Layer(l), random)

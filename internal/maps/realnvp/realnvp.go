@@ -11,7 +11,7 @@ import (
 	"trimap/lattice"
 )
 
-// couplings is the number of layers, as in the paper.
+// couplings is the number of coupling layers.
 const couplings = 8
 
 // Kind is this map's line in the list.
@@ -52,7 +52,7 @@ func (m realNVP) Start(seed uint64) (*transport.Model, error) {
 	logScale := min(max(math.Log(sigma)/(couplings/2), -unsaturated), unsaturated)
 	weights := make([]float32, p.Parameters())
 	for c := range couplings {
-		random := meanfield.Random(seed, c)
+		random := transport.Random(seed, c)
 		for l := range p.Layers {
 			meanfield.DrawHidden(weights, p.Conv(c, l), random)
 		}

@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 
 	"trimap/internal/fault"
-	"trimap/internal/philox"
 	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
@@ -85,11 +84,6 @@ func deeplyOrdered(a lattice.Action, mu2 float64) bool {
 		return a.K*mu2 > 1+math.Log(float64(a.Size))/2
 	}
 	return a.K*mu2 > 2*isingCritical/float64(a.Dim-1)
-}
-
-// Random returns the generator for one network's first weights.
-func Random(seed uint64, network int) *rand.Rand {
-	return rand.New(&philox.Source{Seed: seed, Stream: philox.Init, Sample: uint64(network)})
 }
 
 // DrawHidden draws a hidden layer uniformly, with variance 1/In for the matrix

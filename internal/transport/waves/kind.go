@@ -4,7 +4,6 @@ package waves
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -65,44 +64,19 @@ func Holding(s, trained transport.Spec) transport.Spec {
 	return s
 }
 
-// Plans is the part of transport.Plans that these maps share.
-type Plans struct{}
+// Base is the part of a transport.Map that these maps share.
+type Base struct{ transport.Base }
 
-func (Plans) Odd(p kernels.Plan) bool { return !p.(*kernels.Multiscale).Uneven }
-
-func (Plans) Networks(plan kernels.Plan) (networks, waves int) {
-	p := plan.(*kernels.Multiscale)
-	return len(p.Nets), len(p.Waves) + min(p.Pairs, 1)
+// Describes does not compare the networks, which may differ in shape.
+func (b Base) Describes(p kernels.Plan) bool {
+	return b.Spec.Table == p.(*kernels.Multiscale).Tabulated()
 }
 
-// Trained raises the floors of the tables. The networks must learn what follows a rare choice, such as
-// where the kinks around a reversed site lie, and they need many examples of that.
-func (Plans) Trained(plan kernels.Plan, _ bool) kernels.Plan {
-	const factor = 12
-	p := *plan.(*kernels.Multiscale)
-	p.Nets = slices.Clone(p.Nets)
-	for i := range p.Nets {
-		p.Nets[i].Floor *= factor
+// WorkOf is the Work of a map with this outline.
+func (b Base) WorkOf(o *kernels.Outline) (products, tables float64) {
+	sites := float64(b.Sites())
+	if b.Spec.Table {
+		tables = sites
 	}
-	return &p
-}
-
-// Subsampled returns the plan with all but some sites of each network left out of the weights' gradient.
-// A network of a fine level has thousands of sites, and learns as well from a few dozen. It keeps the
-// first in the order, which lie far apart.
-func Subsampled(p *kernels.Multiscale) *kernels.Multiscale {
-	const sitesPerNetwork = 64
-	q := *p
-	q.Waves = nil
-	taken := make([]int, len(p.Nets))
-	for _, wave := range p.Waves {
-		in := p.Nets[wave.Net].In
-		n := min(len(wave.Sites), sitesPerNetwork-taken[wave.Net])
-		taken[wave.Net] += n
-		rest := wave.Part(n, len(wave.Sites), in)
-		rest.Frozen = true
-		q.Waves = append(q.Waves, wave.Part(0, n, in), rest)
-	}
-	q.Waves = slices.DeleteFunc(q.Waves, func(w kernels.Wave) bool { return len(w.Sites) == 0 })
-	return &q
+	return sites * float64(o.Like.Parameters()), tables
 }

@@ -1,4 +1,4 @@
-package multiscale
+package schedule
 
 import (
 	"cmp"
@@ -8,17 +8,18 @@ import (
 
 	"gonum.org/v1/gonum/stat/combin"
 
+	"trimap/kernels"
 	"trimap/lattice"
 )
 
-// stencil is a list of offsets from a site.
-type stencil []lattice.Vector
+// Stencil is a list of offsets from a site.
+type Stencil []lattice.Vector
 
 func compareOffsets(a, b lattice.Vector) int {
 	return cmp.Or(cmp.Compare(a.Norm2(), b.Norm2()), slices.Compare(a[:], b[:]))
 }
 
-func (s stencil) key() string {
+func (s Stencil) key() string {
 	var key []byte
 	for _, d := range s {
 		for _, x := range d {
@@ -39,6 +40,7 @@ type searcher struct {
 
 type visit struct{ distance2, site int32 }
 
+// frontier is a heap of the sites that a search has reached, the nearest first.
 type frontier []visit
 
 func (f *frontier) Len() int           { return len(*f) }
@@ -54,7 +56,8 @@ func (f *frontier) Pop() any {
 }
 
 func newSearcher(l lattice.Lattice, order []int32) *searcher {
-	s := &searcher{Lattice: l, position: make([]int32, len(order)), neighbors: l.Neighbors(), visitor: make([]int32, len(order))}
+	s := &searcher{Lattice: l, neighbors: l.Neighbors()}
+	s.position, s.visitor = make([]int32, len(order)), make([]int32, len(order))
 	for i, site := range order {
 		s.position[site] = int32(i)
 	}
@@ -64,7 +67,7 @@ func newSearcher(l lattice.Lattice, order []int32) *searcher {
 // nearest returns the k nearest past sites that site reaches through later
 // ones, and any as near as the last. By the Markov property no other past site
 // matters: a site whose neighbours are all past gets only those.
-func (s *searcher) nearest(site int32, k int) (found stencil) {
+func (s *searcher) nearest(site int32, k int) (found Stencil) {
 	s.frontier = append(s.frontier[:0], visit{0, site})
 	s.visitor[site] = site + 1
 	reach := int32(0)
@@ -72,7 +75,8 @@ func (s *searcher) nearest(site int32, k int) (found stencil) {
 		v := s.frontier[0]
 		heap.Pop(&s.frontier)
 		if s.position[v.site] < s.position[site] {
-			found, reach = append(found, s.Offset(int(site), int(v.site))), max(reach, v.distance2)
+			found = append(found, s.Offset(int(site), int(v.site)))
+			reach = max(reach, v.distance2)
 			continue
 		}
 		for _, next := range s.neighbors[2*s.Dim*int(v.site):][:2*s.Dim] {
@@ -89,8 +93,8 @@ func (s *searcher) nearest(site int32, k int) (found stencil) {
 
 // shape is a stencil up to the rotations and reflections of the lattice.
 type shape struct {
-	canonical stencil  // the same for all stencils of the shape
-	offsets   stencil  // the stencil's own offsets, in the canonical order
+	canonical Stencil  // the same for all stencils of the shape
+	offsets   Stencil  // the stencil's own offsets, in the canonical order
 	frame     symmetry // takes the one to the other
 }
 
@@ -126,15 +130,16 @@ func (f freedom) frames(dim int) (frames []symmetry) {
 
 // shapeOf keeps the k nearest offsets, in the frame where their sorted image
 // comes first. Each shell of equally distant offsets narrows the choice of frame.
-func shapeOf(l lattice.Lattice, s stencil, k int, f freedom) shape {
+func shapeOf(l lattice.Lattice, s Stencil, k int, f freedom) shape {
 	frames := f.frames(l.Dim)
-	s, k = slices.SortedFunc(slices.Values(s), compareOffsets), min(k, len(s))
-	var canonical, image stencil
+	s = slices.SortedFunc(slices.Values(s), compareOffsets)
+	k = min(k, len(s))
+	var canonical, image Stencil
 	for from, to := 0, 0; from < k; from = to {
 		for to < len(s) && s[to].Norm2() == s[from].Norm2() {
 			to++
 		}
-		var best stencil
+		var best Stencil
 		var kept []symmetry
 		for _, g := range frames {
 			image = image[:0]
@@ -145,44 +150,49 @@ func shapeOf(l lattice.Lattice, s stencil, k int, f freedom) shape {
 			image = image[:min(to, k)-from]
 			switch c := slices.CompareFunc(image, best, compareOffsets); {
 			case best == nil || c < 0:
-				best, kept = slices.Clone(image), append(kept[:0], g)
+				best = slices.Clone(image)
+				kept = append(kept[:0], g)
 			case c == 0:
 				kept = append(kept, g)
 			}
 		}
-		canonical, frames = append(canonical, best...), kept
+		canonical = append(canonical, best...)
+		frames = kept
 	}
-	slices.SortFunc(s, func(a, b lattice.Vector) int { return compareOffsets(frames[0].apply(l, a), frames[0].apply(l, b)) })
-	return shape{canonical, s[:k], frames[0]}
+	frame := frames[0]
+	slices.SortFunc(s, func(a, b lattice.Vector) int { return compareOffsets(frame.apply(l, a), frame.apply(l, b)) })
+	return shape{canonical, s[:k], frame}
 }
 
 // flipped marks the offsets that cross an antiperiodic boundary. One of half the time
 // extent leads forwards in the canonical frame, which may be backwards on the lattice.
-func (s shape) flipped(a lattice.Action, site int32) (flipped []bool) {
+func (s shape) flipped(l lattice.Lattice, site int32) (flipped []bool) {
+	time := l.Dim - 1
 	for _, d := range s.offsets {
-		if time := a.Dim - 1; 2*d[time] == a.Duration() && s.frame.flips>>time == 1 {
+		if 2*d[time] == l.Duration() && s.frame.flips>>time == 1 {
 			d[time] = -d[time]
 		}
-		flipped = append(flipped, a.Wraps(int(site), d))
+		flipped = append(flipped, l.Wraps(int(site), d))
 	}
 	return flipped
 }
 
 // enclosed reports whether a stencil is all of a site's neighbours.
-func (s stencil) enclosed(dim int) bool { return len(s) == 2*dim && s[len(s)-1].Norm2() == 1 }
+func (s Stencil) enclosed(dim int) bool { return len(s) == 2*dim && s[len(s)-1].Norm2() == 1 }
 
-// seamOf is 0 for a site that may share its network with those at other times. If the action
-// is not even, a twist is a seam that no shift moves. A site whose stencil reaches it gets t + 1,
-// or t − T if that is shorter.
-func seamOf(t *Theory, site int32, s stencil) int {
-	if t.Translations || s.enclosed(t.Dim) {
+// Seam is 0 for a site that may share its network with those at other times. Without the symmetry of
+// translations, the boundary in time is a seam that no shift moves. A site at time t whose stencil reaches
+// it gets t + 1, or t − T if that is shorter.
+func (s Schedule) Seam(site int32, stencil Stencil) int {
+	if s.Translations || stencil.enclosed(s.Dim) {
 		return 0
 	}
-	reach, time := 0, t.Coords(int(site))[t.Dim-1]
-	for _, d := range s {
-		reach = max(reach, d[t.Dim-1], -d[t.Dim-1])
+	reach := 0
+	for _, d := range stencil {
+		reach = max(reach, d[s.Dim-1], -d[s.Dim-1])
 	}
-	switch rest := t.Duration() - time; {
+	time := s.Coords(int(site))[s.Dim-1]
+	switch rest := s.Duration() - time; {
 	case reach > 0 && time >= reach && rest > reach:
 		return 0
 	case time < rest:
@@ -190,4 +200,12 @@ func seamOf(t *Theory, site int32, s stencil) int {
 	default:
 		return -rest
 	}
+}
+
+// StencilOf returns the offsets of a wave's contexts, as seen from its first site.
+func (s Schedule) StencilOf(w kernels.Wave) (offsets Stencil) {
+	for _, near := range w.Context[:len(w.Context)/len(w.Sites)] {
+		offsets = append(offsets, s.Offset(int(w.Sites[0]), int(near)))
+	}
+	return offsets
 }

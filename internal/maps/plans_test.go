@@ -1,4 +1,4 @@
-package planfile
+package maps
 
 import (
 	"bytes"
@@ -10,6 +10,7 @@ import (
 
 	"trimap/internal/store"
 	"trimap/internal/testkit"
+	"trimap/internal/transport/planfile"
 	"trimap/kernels"
 	"trimap/lattice"
 )
@@ -46,7 +47,8 @@ func fieldPlan() *kernels.Rectified {
 
 func latentPlan() *kernels.Rectified {
 	p := fieldPlan()
-	p.Field, p.Waves = false, [][]int32{slices.Concat(p.Waves...)}
+	p.Field = false
+	p.Waves = [][]int32{slices.Concat(p.Waves...)}
 	return p
 }
 
@@ -61,7 +63,8 @@ func multiscalePlan() *kernels.Multiscale {
 		for _, site := range sites {
 			wave.Context = append(wave.Context, past(i+1, site, 4)...)
 		}
-		p.Nets, p.Waves = append(p.Nets, kernels.Net{In: len(wave.Context) / len(sites), Layers: 2 - i%2, Hidden: 5 - i}), append(p.Waves, wave)
+		p.Nets = append(p.Nets, kernels.Net{In: len(wave.Context) / len(sites), Layers: 2 - i%2, Hidden: 5 - i})
+		p.Waves = append(p.Waves, wave)
 	}
 	return p
 }
@@ -73,8 +76,8 @@ func counted(t *testing.T, p kernels.Plan) (*store.File, []float32) {
 		weights[i] = float32(i)
 	}
 	f := store.New(format)
-	testkit.Check(t, PutPlan(f, p))
-	PutWeights(f, p, weights)
+	testkit.Check(t, OfPlan(p).Put(f, p))
+	planfile.PutWeights(f, OfPlan(p).Tensors(p), weights)
 	var data bytes.Buffer
 	testkit.Check(t, f.Encode(&data))
 	f, err := store.Decode("test", data.Bytes(), format)
@@ -82,12 +85,16 @@ func counted(t *testing.T, p kernels.Plan) (*store.File, []float32) {
 	return f, weights
 }
 
+func getWeights(f *store.File, p kernels.Plan) ([]float32, error) {
+	return planfile.GetWeights(f, OfPlan(p).Tensors(p), p.Parameters())
+}
+
 func TestRoundTrip(t *testing.T) {
 	for _, p := range []kernels.Plan{latentPlan(), fieldPlan(), couplingPlan(), multiscalePlan()} {
 		f, weights := counted(t, p)
-		plan, err := GetPlan(f, grid)
+		plan, err := OfPlan(p).ReadPlan(f, grid)
 		testkit.Check(t, err)
-		got, err := GetWeights(f, plan)
+		got, err := getWeights(f, plan)
 		testkit.Check(t, err)
 		if !reflect.DeepEqual(plan, p) || !slices.Equal(got, weights) {
 			t.Errorf("%T changed in its file", p)
@@ -152,7 +159,7 @@ func TestBrokenPlansAreRefused(t *testing.T) {
 		{"twice", broken(latentPlan(), func(p r) { p.Context[3] = []int32{5, 5} })},
 		{"twice", broken(latentPlan(), func(p r) { p.Waves[0][2] = p.Waves[0][3] })},
 		{"cycle", broken(latentPlan(), func(p r) { p.Context[3] = []int32{3} })},
-		{"cycle", broken(latentPlan(), func(p r) { p.Context[3], p.Context[4], p.Context[5] = []int32{4}, []int32{5}, []int32{3} })},
+		{"cycle", broken(latentPlan(), func(p r) { copy(p.Context[3:], [][]int32{{4}, {5}, {3}}) })},
 		{"waves, not 1", broken(fieldPlan(), func(p r) { p.Field = false })},
 		{"no earlier wave", broken(fieldPlan(), func(p r) { slices.Reverse(p.Waves) })},
 		{"no earlier wave", broken(latentPlan(), func(p r) { p.Field = true })},
@@ -169,7 +176,9 @@ func TestBrokenPlansAreRefused(t *testing.T) {
 		{"-1 mixture pairs", broken(multiscalePlan(), func(p m) { p.Pairs = -1 })},
 		{"hold 15 of the 16 sites", broken(multiscalePlan(), func(p m) { p.Pairs = 0 })},
 		{"do not fit together", broken(multiscalePlan(), func(p m) { p.Table = new(kernels.Table) })},
-		{"does not rise within", broken(multiscalePlan(), func(p m) { p.Waves[1].Flipped = append(make([]bool, 9999), true) })},
+		{"does not rise within", broken(multiscalePlan(), func(p m) {
+			p.Waves[1].Flipped = append(make([]bool, 9999), true)
+		})},
 		{"-1 terms", broken(multiscalePlan(), func(p m) { p.Terms = -1 })},
 		{"0 networks", broken(multiscalePlan(), func(p m) { p.Nets = nil })},
 		{"-1 context sites", broken(multiscalePlan(), func(p m) { p.Nets[1].In = -1 })},
@@ -178,8 +187,9 @@ func TestBrokenPlansAreRefused(t *testing.T) {
 		{"no earlier wave", broken(multiscalePlan(), func(p m) { p.Waves[2].Context[0] = p.Waves[2].Sites[1] })},
 	} {
 		f := store.New(format)
-		testkit.Check(t, PutPlan(f, test.plan))
-		if _, err := GetPlan(f, grid); err == nil || !strings.Contains(err.Error(), test.cause) {
+		testkit.Check(t, OfPlan(test.plan).Put(f, test.plan))
+		_, err := OfPlan(test.plan).ReadPlan(f, grid)
+		if err == nil || !strings.Contains(err.Error(), test.cause) {
 			t.Errorf("want %q, got %v", test.cause, err)
 		}
 	}
@@ -189,21 +199,23 @@ func TestBrokenTensorsAreRefused(t *testing.T) {
 	for _, start := range [][]int64{{}, {1, 16}, {0, 15}, {0, 17, 16}, {0, -1, 16}} {
 		f, _ := counted(t, latentPlan())
 		store.Put(f, "plan.waves.start", start)
-		if _, err := GetPlan(f, grid); err == nil || !strings.Contains(err.Error(), "plan.waves.start") {
+		_, err := OfPlan(latentPlan()).ReadPlan(f, grid)
+		if err == nil || !strings.Contains(err.Error(), "plan.waves.start") {
 			t.Errorf("starts %v: got %v", start, err)
 		}
 	}
 	p := multiscalePlan()
-	for cause, x := range map[string][]float32{"+Inf": {0, float32(math.Inf(1))}, "NaN": {float32(math.NaN()), 0}, "shape": {1, 2, 3}} {
+	infinite, nan := float32(math.Inf(1)), float32(math.NaN())
+	for cause, x := range map[string][]float32{"+Inf": {0, infinite}, "NaN": {nan, 0}, "shape": {1, 2, 3}} {
 		f, _ := counted(t, p)
 		store.Put(f, "root.mean", x)
-		if _, err := GetWeights(f, p); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := getWeights(f, p); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("want %q, got %v", cause, err)
 		}
 	}
 	f, _ := counted(t, p)
-	p.Nets[0].Hidden = MaxHidden
-	if _, err := GetWeights(f, p); err == nil || !strings.Contains(err.Error(), "more than the file holds") {
+	p.Nets[0].Hidden = planfile.MaxHidden
+	if _, err := getWeights(f, p); err == nil || !strings.Contains(err.Error(), "more than the file holds") {
 		t.Errorf("a plan larger than its file: got %v", err)
 	}
 }

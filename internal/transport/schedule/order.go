@@ -1,6 +1,4 @@
-// Package multiscale builds the multiscale map for a theory: its coarse-to-fine
-// order, its stencils and shared networks, and its starting weights.
-package multiscale
+package schedule
 
 import (
 	"cmp"
@@ -33,23 +31,34 @@ func parities(dim int) (rank []int) {
 	return rank
 }
 
-// order sorts the sites by their corner in the finest cells, then in the next
+// Order sorts the sites by their corner in the finest cells, then in the next
 // coarser ones, and so on. Where L is no power of two the pattern is the same
 // and only has a seam, so that all sites away from it share their stencils.
-func order(l lattice.Lattice) []int32 {
-	rank, levels := parities(l.Dim), bits.Len(uint(max(l.Size, l.Time)-1))
+func Order(l lattice.Lattice) []int32 {
+	rank := parities(l.Dim)
+	levels := bits.Len(uint(l.Longest() - 1))
 	sites, keys := make([]int32, l.Sites()), make([]int, l.Sites())
 	for site := range sites {
 		sites[site] = int32(site)
 		x := l.Coords(site)
 		for level := range levels {
-			corner := 0
-			for mu := range l.Dim {
-				corner |= x[mu] >> level & 1 << mu
-			}
-			keys[site] = keys[site]<<l.Dim | rank[corner]
+			keys[site] = keys[site]<<l.Dim | rank[cornerOf(x, level)]
 		}
 	}
 	slices.SortFunc(sites, func(a, b int32) int { return cmp.Compare(keys[a], keys[b]) })
 	return sites
+}
+
+// cornerOf says which corner of a level's cell a site lies in, with one bit for each axis.
+func cornerOf(x lattice.Vector, level int) (corner int) {
+	for mu := range x {
+		corner |= x[mu] >> level & 1 << mu
+	}
+	return corner
+}
+
+// Level counts from the finest, 0. The first site lies far above all others.
+func Level(l lattice.Lattice, site int32) int {
+	x := l.Coords(int(site))
+	return bits.TrailingZeros(uint(x[0] | x[1] | x[2] | x[3]))
 }
