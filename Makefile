@@ -11,7 +11,7 @@ PYTHON  ?= python3
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 
 TOOLS      := $(CURDIR)/.tools
-GO_LDFLAGS := -X trimap/cmd/internal/cli.version=$(VERSION)
+GO_LDFLAGS := -X trimap/internal/jobs.version=$(VERSION)
 GO_BUILD    = $(GO) build -ldflags '$(GO_LDFLAGS)'
 
 # For every go command, so that builds, tests and lint share their compiled packages.
@@ -31,7 +31,7 @@ test-go:
 
 # The packages that share memory between goroutines. -short leaves out the tests
 # that take minutes under the detector.
-RACE_PACKAGES := ./kernels/cpu ./sampler/... ./comm ./graph ./run ./internal/split ./internal/rundir ./internal/progress
+RACE_PACKAGES := ./kernels/cpu ./sampler/... ./comm ./graph ./internal/jobs/stages ./internal/split ./internal/rundir ./internal/progress
 
 test-race:
 	$(GO) test -race -short -timeout 30m $(RACE_PACKAGES)

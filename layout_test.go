@@ -21,7 +21,7 @@ var layers = []string{
 	ground, "comm", "kernels", "internal/theory", "internal/theories", "lattice", "internal/cases", "ordering", "mcmc",
 	"kernels/internal", "kernels/reference", "kernels/cpu", "kernels/cuda", "kernels/physics", "internal/compile",
 	"kernels/conformance", "internal/transport", "internal/maps", "model", "internal/draw", "sampler", "graph",
-	"internal/jobs", "run", "", "bench", "cmd", "examples", "validate", "scripts",
+	"internal/jobs", "run", "job", "", "bench", "cmd", "examples", "validate", "scripts",
 }
 
 // ground holds the packages that know no theory and no map.

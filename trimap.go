@@ -2,16 +2,17 @@
 // draws exact samples with it, in this process and on the CPU.
 //
 // It is the short way through the packages lattice, model, graph and sampler.
-// Run folders, checkpoints, GPUs and MPI belong to the trimap command.
+// Package job adds folders, checkpoints, other backends, several ranks and scans.
 package trimap
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"reflect"
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/jobs/settings"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -74,28 +75,8 @@ type SampleOptions struct {
 // Train fits a map to a theory. It gives the weights that
 // "trimap train" gives with the same settings.
 func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
-	var err error
-	if o.Map == (model.Spec{}) {
-		if o.Map, err = model.DefaultSpec(model.Multiscale, t); err != nil {
-			return nil, err
-		}
-		if o.Init != nil {
-			o.Map = o.Map.Holding(o.Init.Spec)
-		}
-	}
-	if err := o.Map.Validate(t); err != nil {
-		return nil, err
-	}
-	options := graph.DefaultOptions(t, o.Map)
-	if o.TargetESS != 0 {
-		options = options.Towards(o.TargetESS)
-	} else if o.Steps == 0 && options.Optimizer == graph.SOAP {
-		options = options.ForSamples(t, o.Map, sampler.DefaultOptions().Samples)
-	}
-	options.Steps, options.Batch = cmp.Or(o.Steps, options.Steps), cmp.Or(o.Batch, options.Batch)
-	options.LR, options.Seed = cmp.Or(o.LR, options.LR), cmp.Or(o.Seed, options.Seed)
-	options.MinLR = min(options.MinLR, options.LR)
-	if err := options.Validate(); err != nil {
+	options, err := o.resolve(t)
+	if err != nil {
 		return nil, err
 	}
 	backend, err := cpu.New(o.Threads, "")
@@ -133,6 +114,36 @@ func Train(ctx context.Context, t Theory, o TrainOptions) (*Model, error) {
 	return trainer.Model()
 }
 
+// given leaves out the options that are zero, so that they take their defaults.
+func given(options map[string]any) settings.Values {
+	v := settings.Values{}
+	for flag, value := range options {
+		if !reflect.ValueOf(value).IsZero() {
+			v.Give(flag, value)
+		}
+	}
+	return v
+}
+
+// resolve fills in the map if there is none, and returns the optimizer's settings.
+func (o *TrainOptions) resolve(t Theory) (_ graph.Options, err error) {
+	v := given(map[string]any{
+		"steps": o.Steps, "batch": o.Batch, "lr": o.LR, "target-ess": o.TargetESS, "seed": o.Seed,
+	})
+	switch {
+	case o.Map != model.Spec{}:
+		err = o.Map.Validate(t)
+	case o.Init != nil:
+		o.Map, err = v.Spec(t, nil, &o.Init.Spec)
+	default:
+		o.Map, err = v.Spec(t, nil, nil)
+	}
+	if err != nil {
+		return graph.Options{}, err
+	}
+	return v.TrainOptions(t, o.Map, nil)
+}
+
 func newTrainer(b kernels.Backend, t Theory, o TrainOptions, options graph.Options) (*graph.Trainer, error) {
 	if o.Init == nil {
 		return graph.Begin(b, comm.Solo{}, t, o.Map, options)
@@ -155,10 +166,8 @@ func Sample(ctx context.Context, m *Model, o SampleOptions) (*Result, error) {
 	if err := m.Validate(); err != nil {
 		return nil, err
 	}
-	options := sampler.DefaultOptions()
-	options.Samples, options.BurnIn = cmp.Or(o.Samples, options.Samples), cmp.Or(o.BurnIn, options.BurnIn)
-	options.Seed, options.Threads = cmp.Or(o.Seed, options.Seed), o.Threads
-	if err := options.Validate(); err != nil {
+	options, err := given(map[string]any{"samples": o.Samples, "burn-in": o.BurnIn, "seed": o.Seed}).Sampling(o.Threads)
+	if err != nil {
 		return nil, err
 	}
 	backend, err := cpu.New(o.Threads, "")

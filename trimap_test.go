@@ -16,7 +16,8 @@ var free = trimap.Theory{Action: "standard", Dim: 2, Size: 4, Mass2: 1}
 
 func TestTrainAndSampleGiveTheFreeField(t *testing.T) {
 	steps := 0
-	m, err := trimap.Train(t.Context(), free, trimap.TrainOptions{Steps: 150, Seed: 3, Progress: func(step int, _, _ float64) { steps = step }})
+	count := func(step int, _, _ float64) { steps = step }
+	m, err := trimap.Train(t.Context(), free, trimap.TrainOptions{Steps: 150, Seed: 3, Progress: count})
 	if err != nil || steps != 150 {
 		t.Fatal(steps, err)
 	}
@@ -24,15 +25,18 @@ func TestTrainAndSampleGiveTheFreeField(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	chi, exact := r.Observables["chi_two_point"], testkit.FreeLogZ(free)
-	if math.Abs(float64(chi.Mean-1)) > 4*float64(chi.Error) || math.Abs(float64(r.LogZ.Mean)-exact) > 4*float64(r.LogZ.Error) || r.Samples != 20000 {
+	chi := r.Observables["chi_two_point"]
+	exact := testkit.FreeLogZ(free)
+	wrongChi := math.Abs(float64(chi.Mean-1)) > 4*float64(chi.Error)
+	wrongLogZ := math.Abs(float64(r.LogZ.Mean)-exact) > 4*float64(r.LogZ.Error)
+	if wrongChi || wrongLogZ || r.Samples != 20000 {
 		t.Errorf("χ₂ = %v for 1, and log Z = %v for %g, from %d samples", chi, r.LogZ, exact, r.Samples)
 	}
 }
 
 func TestBadInputIsAnError(t *testing.T) {
-	huge, wide := free, model.Spec{Map: model.RealNVP, Layers: 4, Hidden: 1024}
-	huge.Size = 1024
+	huge := free.With("size", 1024)
+	wide := model.Spec{Map: model.RealNVP, Layers: 4, Hidden: 1024}
 	m, err := trimap.Train(t.Context(), free, trimap.TrainOptions{Steps: 1})
 	if err != nil {
 		t.Fatal(err)
@@ -56,7 +60,10 @@ func TestBadInputIsAnError(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	for _, err := range []error{second(trimap.Train(ctx, free, trimap.TrainOptions{})), second(trimap.Sample(ctx, m, trimap.SampleOptions{}))} {
+	for _, err := range []error{
+		second(trimap.Train(ctx, free, trimap.TrainOptions{})),
+		second(trimap.Sample(ctx, m, trimap.SampleOptions{})),
+	} {
 		if !errors.Is(err, context.Canceled) {
 			t.Errorf("a cancelled context gave %v", err)
 		}

@@ -31,20 +31,50 @@ type savedOptions struct {
 // SaveCheckpoint atomically writes all that Resume needs. The step is also the
 // position in the schedule and in the random stream. Like Model it refuses
 // weights whose loss is not finite. On ranks other than 0 it does nothing.
-func (t *Trainer) SaveCheckpoint(path string) (err error) {
+func (t *Trainer) SaveCheckpoint(path string) error {
 	if t.group.Rank() != 0 {
 		return nil
 	}
-	c := model.Checkpoint{Model: t.model, Step: t.done, State: map[string][]float32{}}
-	if c.Weights, err = t.verified(); err != nil {
+	c, err := t.checkpoint()
+	if err != nil {
 		return err
+	}
+	return c.Save(path)
+}
+
+// Suspend is a checkpoint in memory, which outlives the trainer. Every rank calls it, and may later call
+// resume once. That is Resume with options that Options.Retargets allows.
+func (t *Trainer) Suspend() (resume func(kernels.Backend, Options) (*Trainer, error), err error) {
+	c, err := t.checkpoint()
+	if err != nil {
+		return nil, err
+	}
+	c.Weights = slices.Clone(c.Weights)
+	for name, x := range c.State {
+		c.State[name] = slices.Clone(x)
+	}
+	saved, err := restore(c)
+	g := t.group
+	return func(b kernels.Backend, o Options) (*Trainer, error) {
+		if !o.Retargets(saved.Options) {
+			return nil, errors.New("a suspended training can only go on towards another target")
+		}
+		return retarget(b, g, c, o, saved)
+	}, err
+}
+
+// checkpoint may share its vectors with the trainer.
+func (t *Trainer) checkpoint() (c *model.Checkpoint, err error) {
+	c = &model.Checkpoint{Model: t.model, Step: t.done, State: map[string][]float32{}}
+	if c.Weights, err = t.verified(); err != nil {
+		return nil, err
 	}
 	for name, moment := range t.optimizer.state {
 		if c.State[name], err = t.view(moment, nil); err != nil {
-			return err
+			return nil, err
 		}
 		if store.Finite(name, c.State[name]) != nil {
-			return t.diverged("after", t.done, "the optimizer's state is not finite")
+			return nil, t.diverged("after", t.done, "the optimizer's state is not finite")
 		}
 	}
 	s := savedOptions{Options: t.options, KeptStart: t.schedule.keptStart}
@@ -60,10 +90,8 @@ func (t *Trainer) SaveCheckpoint(path string) (err error) {
 	if s.TargetESS > 0 || s.Optimizer != "" {
 		c.Version = 2
 	}
-	if c.Options, err = json.Marshal(s); err != nil {
-		return err
-	}
-	return c.Save(path)
+	c.Options, err = json.Marshal(s)
+	return c, err
 }
 
 // Resume continues from a checkpoint, which rank 0 reads. Any number of ranks

@@ -20,7 +20,8 @@ func ExampleJob() {
 	defer os.RemoveAll(dir)
 	o := sampler.DefaultOptions()
 	o.Method = sampler.MethodCluster
-	job := run.Job{Command: "sample", Out: dir, Theory: lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}, Sample: &run.Sampling{Options: o}}
+	free := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}
+	job := run.Job{Command: "sample", Out: dir, Theory: free, Sample: &run.Sampling{Options: o}}
 	result, err := job.Run(context.Background())
 	if err != nil {
 		log.Fatal(err)

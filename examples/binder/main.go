@@ -67,7 +67,8 @@ func main() {
 	}
 
 	p := plot.New()
-	p.X.Label.Text, p.Y.Label.Text, p.Legend.Top, p.Legend.Left = "κ", "Binder cumulant", true, true
+	p.X.Label.Text, p.Y.Label.Text = "κ", "Binder cumulant"
+	p.Legend.Top, p.Legend.Left = true, true
 	for i, size := range slices.Sorted(maps.Keys(curves)) {
 		c := curves[size]
 		slices.SortFunc(c, func(a, b result) int { return cmp.Compare(a.Theory.Kappa, b.Theory.Kappa) })
@@ -76,7 +77,8 @@ func main() {
 		if err := cmp.Or(lineErr, barsErr); err != nil {
 			log.Fatal(err)
 		}
-		line.Color, bars.Color = plotutil.DarkColors[i%len(plotutil.DarkColors)], plotutil.DarkColors[i%len(plotutil.DarkColors)]
+		line.Color = plotutil.DarkColors[i%len(plotutil.DarkColors)]
+		bars.Color = line.Color
 		p.Add(line, bars)
 		p.Legend.Add(fmt.Sprint("L = ", size), line)
 	}

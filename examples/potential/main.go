@@ -29,7 +29,8 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%v\nESS %.2f\n⟨φ²⟩ = %v\nmass = %v\nlog Z = %v\n", theory, result.ESS, result.Observables[lattice.Phi2], result.Mass, result.LogZ)
+	fmt.Printf("%v\nESS %.2f\n", theory, result.ESS)
+	fmt.Printf("⟨φ²⟩ = %v\nmass = %v\nlog Z = %v\n", result.Observables[lattice.Phi2], result.Mass, result.LogZ)
 	for _, warning := range result.Warnings {
 		fmt.Println("warning:", warning)
 	}

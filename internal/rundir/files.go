@@ -24,9 +24,14 @@ type elapsed struct {
 // ReadClock returns the seconds in a ClockFile. A command can do without one, so a damaged file counts as none.
 func ReadClock(path string) (seconds float64, found bool) {
 	var saved elapsed
-	data, err := os.ReadFile(path)
-	found = err == nil && json.Unmarshal(data, &saved) == nil
+	found = ReadJSON(path, &saved)
 	return saved.Seconds, found
+}
+
+// ReadJSON reports whether a file could be read into v. It serves the files that a command can do without.
+func ReadJSON(path string, v any) bool {
+	data, err := os.ReadFile(path)
+	return err == nil && json.Unmarshal(data, v) == nil
 }
 
 // SaveClock writes a ClockFile.

@@ -53,6 +53,7 @@ type Measurements struct {
 	// Crossings names the quantities that do not depend on the size at a critical point, the
 	// best first: observables, or LengthRatio.
 	Crossings []string
+	Critical  Critical
 	// Sharpness is the size of the field over that of its fluctuations at one
 	// site. A number format must resolve the one against the other.
 	Sharpness func(results Results) float64

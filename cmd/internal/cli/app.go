@@ -1,5 +1,5 @@
 // Package cli is the command line that all trimap binaries share. It parses,
-// calls and prints; it holds no numerics.
+// calls a job and prints; it holds no numerics and resolves no default.
 package cli
 
 import (
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"slices"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"trimap/cmd/internal/device"
 	"trimap/comm"
 	"trimap/internal/fault"
+	"trimap/internal/jobs"
 	"trimap/internal/machine"
 	"trimap/internal/progress"
 )
@@ -52,7 +54,9 @@ type command struct {
 var commands []command
 
 // helpOrder lists the commands as a new user meets them. Others follow.
-var helpOrder = []string{"run", "train", "sample", "scan", "analyze", "inspect", "ordering", "reproduce", "bench", "devices"}
+var helpOrder = []string{
+	"run", "train", "sample", "scan", "analyze", "inspect", "ordering", "reproduce", "bench", "devices",
+}
 
 func register(c command) {
 	commands = append(commands, c)
@@ -81,7 +85,8 @@ func Main(args []string, env Env) int {
 func Run(args []string, env Env) (status int, err error) {
 	machine.LimitGarbage()
 	env.Group = cmp.Or[comm.Group](env.Group, comm.Solo{})
-	env.Stdout, env.Stderr = cmp.Or[io.Writer](env.Stdout, os.Stdout), cmp.Or[io.Writer](env.Stderr, os.Stderr)
+	env.Stdout = cmp.Or[io.Writer](env.Stdout, os.Stdout)
+	env.Stderr = cmp.Or[io.Writer](env.Stderr, os.Stderr)
 	env.LocalSize = max(env.LocalSize, 1)
 	if env.Group.Rank() != 0 {
 		env.Stdout, env.Stderr = io.Discard, io.Discard
@@ -114,8 +119,8 @@ func dispatch(args []string, env Env) (err error) {
 	app := &urfave.App{
 		Name:                  "trimap",
 		HelpName:              "trimap",
-		Usage:                 "exact samples of scalar and U(1) gauge theories on a lattice, from neural transport maps",
-		Description:           appDescription,
+		Usage:                 "exact samples of lattice field theories, from neural transport maps",
+		Description:           theoryList() + appDescription,
 		CustomAppHelpTemplate: appHelp,
 		Version:               versionText(),
 		Writer:                env.Stdout,
@@ -130,6 +135,10 @@ func dispatch(args []string, env Env) (err error) {
 		app.Commands = append(app.Commands, c.build("", args, env))
 	}
 	return app.Run(append([]string{"trimap"}, tidy...))
+}
+
+func versionText() string {
+	return fmt.Sprintf("%s (%s, %s/%s)", jobs.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 func usageError(_ *urfave.Context, err error, _ bool) error { return fault.Input("%w", err) }
@@ -151,29 +160,35 @@ func (c command) build(parent string, args []string, env Env) *urfave.Command {
 		built.Subcommands = append(built.Subcommands, sub.build(path+" ", args, env))
 	}
 	if c.run != nil {
-		built.Action = func(parsed *urfave.Context) error {
-			if n := env.Group.Size(); n > 1 && !c.collective {
-				return fault.Input("%s runs on one rank, not %d: start it without mpirun", path, n)
-			}
-			if err := machine.CheckStart(0); err != nil {
-				return err
-			}
-			call := &call{Env: env, Log: env.Stderr, Args: args, Operands: parsed.Args().Slice(), path: path}
-			call.began = time.Now()
-			defer call.close()
-			if err := call.read(c, parsed); err != nil {
-				return call.locate(err)
-			}
-			log := progress.NewLog(call.Log)
-			defer log.Close()
-			call.Log, call.Stdout, call.Stderr = log, log.Beside(env.Stdout), log.Beside(env.Stderr)
-			err := c.run(call)
-			if call.leaveGPU(err) {
-				call.close()
-				err = c.run(call)
-			}
-			return call.locate(err)
-		}
+		built.Action = func(parsed *urfave.Context) error { return c.invoke(path, args, env, parsed) }
 	}
 	return built
+}
+
+// invoke reads the flags and runs the command. It runs that again on the CPU if a GPU proves too small.
+func (c command) invoke(path string, args []string, env Env, parsed *urfave.Context) error {
+	if n := env.Group.Size(); n > 1 && !c.collective {
+		return fault.Input("%s runs on one rank, not %d: start it without mpirun", path, n)
+	}
+	if err := machine.CheckStart(0); err != nil {
+		return err
+	}
+	call := &call{Env: env, Log: env.Stderr, Args: args, Operands: parsed.Args().Slice(), path: path, began: time.Now()}
+	defer call.close()
+	if err := call.read(c, parsed); err != nil {
+		return call.locate(err)
+	}
+	log := progress.NewLog(call.Log)
+	defer log.Close()
+	call.Log, call.Stdout, call.Stderr = log, log.Beside(env.Stdout), log.Beside(env.Stderr)
+	call.devices = device.Chooser{
+		Values: call.Values, Group: env.Group, LocalRank: env.LocalRank, Cores: env.Cores,
+		Driver: env.CUDA, Args: args, Log: log, Warnings: call.Stderr,
+	}
+	err := c.run(call)
+	if call.devices.LeaveGPU(err) {
+		call.close()
+		err = c.run(call)
+	}
+	return call.locate(err)
 }

@@ -25,9 +25,11 @@ func tidyArgs(args []string) ([]string, error) {
 	case "--version", "-version", "-v", "version":
 		return []string{"--version"}, nil
 	case "help":
-		args, help = args[1:], true
+		help = true
+		args = args[1:]
 	}
-	help = help || slices.ContainsFunc(args, func(arg string) bool { return arg == "--help" || arg == "-help" || arg == "-h" })
+	asksForHelp := func(arg string) bool { return arg == "--help" || arg == "-help" || arg == "-h" }
+	help = help || slices.ContainsFunc(args, asksForHelp)
 
 	var path []string
 	current := command{subcommands: commands}
@@ -36,7 +38,8 @@ func tidyArgs(args []string) ([]string, error) {
 		for _, c := range current.subcommands {
 			names = append(names, c.name)
 		}
-		prefix, choices := strings.Join(append([]string{"trimap"}, path...), " "), strings.Join(names, ", ")
+		prefix := strings.Join(append([]string{"trimap"}, path...), " ")
+		choices := strings.Join(names, ", ")
 		if len(args) == 0 || strings.HasPrefix(args[0], "-") {
 			if help {
 				break
@@ -48,9 +51,11 @@ func tidyArgs(args []string) ([]string, error) {
 		}
 		i := slices.Index(names, args[0])
 		if i < 0 {
-			return nil, fault.Input("unknown command %q%s; the commands of %q are %s", args[0], hint("", args[0], names), prefix, choices)
+			return nil, fault.Input("unknown command %q%s; the commands of %q are %s",
+				args[0], hint("", args[0], names), prefix, choices)
 		}
-		current, path, args = current.subcommands[i], append(path, args[0]), args[1:]
+		current = current.subcommands[i]
+		path, args = append(path, args[0]), args[1:]
 	}
 	if help {
 		return append(path, "--help"), nil
@@ -101,12 +106,13 @@ func (c command) split(path string, args []string) (flags, operands []string, er
 		}
 		flags = append(flags, "--"+f.name+"="+value)
 	}
+	seeHelp := fmt.Sprintf(`(see "trimap %s --help")`, path)
 	switch {
 	case c.operand == "" && len(operands) > 0:
-		err = fault.Input("unexpected argument %q: %s takes only flags (see \"trimap %s --help\")", operands[0], path, path)
+		err = fault.Input("unexpected argument %q: %s takes only flags %s", operands[0], path, seeHelp)
 	case strings.HasSuffix(c.operand, "...") && len(operands) > 0:
 	case c.operand != "" && len(operands) != 1:
-		err = fault.Input("%s takes one argument, %s, and got %d (see \"trimap %s --help\")", path, c.operand, len(operands), path)
+		err = fault.Input("%s takes one argument, %s, and got %d %s", path, c.operand, len(operands), seeHelp)
 	}
 	return flags, operands, err
 }
@@ -130,7 +136,8 @@ func (c command) unknownFlag(path, typed string) error {
 	if owners := commandsWith(config.Name(typed)); len(owners) > 0 {
 		return fault.Input("%s does not apply to %s: it is a flag of %s", typed, path, strings.Join(owners, ", "))
 	}
-	return fault.Input("unknown flag %s%s; \"trimap %s --help\" lists the flags", typed, hint("--", typed, c.flagNames()), path)
+	return fault.Input("unknown flag %s%s; \"trimap %s --help\" lists the flags",
+		typed, hint("--", typed, c.flagNames()), path)
 }
 
 // commandsWith lists the commands that have a flag.

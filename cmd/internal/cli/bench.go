@@ -17,6 +17,7 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/machine"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
@@ -77,7 +78,7 @@ the paper's, with third-order, exact and all past neighbours.`,
 func (c *call) effort() (bench.Effort, error) {
 	const mostSeconds, mostSteps = 3600, 1_000_000
 	e := bench.Effort{Steps: c.Int("steps"), Seconds: c.Float("seconds"), Samples: -1}
-	override(c, "samples", &e.Samples)
+	settings.Override(c.Values, "samples", &e.Samples)
 	switch {
 	case !(e.Seconds >= 0 && e.Seconds <= mostSeconds):
 		return e, fault.Flag("seconds", e.Seconds, "must be from 0 to %d", mostSeconds)
@@ -94,15 +95,15 @@ func benchStep(c *call) error {
 	if err != nil {
 		return err
 	}
-	theory, err := c.theory()
+	theory, err := c.Theory()
 	if err != nil {
 		return err
 	}
-	spec, err := c.spec(theory)
+	spec, err := c.Spec(theory, nil, nil)
 	if err != nil {
 		return err
 	}
-	options, err := c.trainOptions(theory, spec)
+	options, err := c.TrainOptions(theory, spec, nil)
 	if err != nil {
 		return err
 	}
@@ -110,7 +111,7 @@ func benchStep(c *call) error {
 	if err != nil {
 		return err
 	}
-	if err := c.fillDevice(&options, theory, b); err != nil {
+	if err := c.FillDevice(&options, theory, b, c.Group); err != nil {
 		return err
 	}
 	_, share := comm.Split(c.Group, options.Batch)
@@ -140,13 +141,13 @@ func benchStep(c *call) error {
 		report.Parallelism = cpu.Parallelism(graph.TrainedPlan(m.Plan, options), options.Batch)
 	}
 	fmt.Fprintf(c.Log, "timing %s\n", b.Name())
-	timing, err := bench.Step(b, c.Group, m, options, c.Threads(), effort)
+	timing, err := bench.Step(b, c.Group, m, options, c.threads(), effort)
 	if err != nil {
 		return err
 	}
 	report.Add(timing)
 	report.PeakMemory = machine.PeakMemory()
-	if onCPU && !c.IsSet("threads") && c.Threads() > 1 && c.Group.Size() == 1 {
+	if onCPU && !c.IsSet("threads") && c.threads() > 1 && c.Group.Size() == 1 {
 		fmt.Fprintln(c.Log, "timing one thread")
 		debug.FreeOSMemory()
 		single, err := cpu.New(1, variant)
@@ -221,7 +222,7 @@ func (c *call) stepInChild(flags []string) (*bench.StepReport, error) {
 	}
 	args := append([]string{
 		"bench", "step", "--json", "--quiet", "--samples", "0", "--action", lattice.Albergo,
-		"--threads", fmt.Sprint(c.Threads()), "--dim", fmt.Sprint(c.Int("dim")),
+		"--threads", fmt.Sprint(c.threads()), "--dim", fmt.Sprint(c.Int("dim")),
 		"--seconds", fmt.Sprint(c.Float("seconds")),
 	}, flags...)
 	for _, name := range []string{"steps", "batch"} {

@@ -8,12 +8,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"trimap/bench"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages"
 	"trimap/internal/machine"
-	"trimap/internal/maps"
 	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
@@ -63,7 +64,7 @@ Without --beta, β grows with the size at the fixed V/β of --volume. A frozen c
 func benchSamplers(c *call) error {
 	o := bench.SamplersOptions{
 		Precision: c.Float("precision"), Seconds: c.Float("seconds"), Error: c.Float("error"),
-		Seed: c.Seed(), Threads: c.Threads(), Log: c.Log,
+		Seed: c.Seed(), Threads: c.threads(), Log: c.Log,
 	}
 	if err := o.Validate(); err != nil {
 		return err
@@ -127,28 +128,24 @@ func (c *call) flowJobs(haveModels bool) (jobs []*stages.Job, err error) {
 		if haveModels {
 			unread := append([]string{"target-ess", "steps", "device", "volume"}, couplingFlags...)
 			const why = "to --models, whose files fix the theory and the map; add --sizes to train more"
-			return nil, c.reject(why, unread...)
+			return nil, c.Reject(why, unread...)
 		}
 		sizes = []int{8, 16, 32}
 	}
-	c.settings["map"] = setting{value: maps.Default}
 	for _, size := range sizes {
-		j := &stages.Job{
-			Group: c.Group, LocalRanks: c.LocalSize, Threads: c.Threads(), Log: c.Log,
-			Command: "train", Version: release(), Force: c.Bool("force"), Resume: c.Bool("resume"),
-		}
+		var begun *settings.Begun
 		if c.Bool("resume") {
-			c.begun = stages.BegunIn(filepath.Join(c.String("out"), fmt.Sprint("L", size)))
+			begun = stages.BegunIn(filepath.Join(c.String("out"), fmt.Sprint("L", size)))
 		}
-		if j.Theory, err = c.theoryAt(size); err != nil {
+		t, err := c.theoryAt(size)
+		if err != nil {
 			return nil, err
 		}
-		if j.Train, err = c.training(j.Theory); err != nil {
+		j, err := c.request(t).Resolve("train", begun)
+		if err != nil {
 			return nil, err
 		}
-		if j.Settings, err = c.settingsFile(j); err != nil {
-			return nil, err
-		}
+		j.Began = time.Time{} // Each training is timed alone.
 		jobs = append(jobs, j)
 	}
 	b, err := c.backend()
@@ -173,17 +170,17 @@ func (c *call) theoryAt(size int) (lattice.Theory, error) {
 	spelling, _ := theories.Spelling(c.String("action"))
 	needsBeta := slices.Contains(spelling.Flags, "beta") && !c.IsSet("beta")
 	if !needsBeta {
-		if err := c.reject("beside --beta, or to an action without it", "volume"); err != nil {
+		if err := c.Reject("beside --beta, or to an action without it", "volume"); err != nil {
 			return lattice.Theory{}, err
 		}
 	}
 	if !slices.ContainsFunc(couplingFlags, c.IsSet) {
 		return bench.NearCritical(size), nil
 	}
-	c.settings["size"] = setting{value: size}
+	c.Imply("size", size)
 	if needsBeta {
 		volume := 256.0 / 7
-		override(c, "volume", &volume)
+		settings.Override(c.Values, "volume", &volume)
 		if !(volume > 0) {
 			return lattice.Theory{}, fault.Flag("volume", volume, "must be above 0")
 		}
@@ -191,10 +188,10 @@ func (c *call) theoryAt(size int) (lattice.Theory, error) {
 		if c.IsSet("time") {
 			sites = size * c.Int("time")
 		}
-		c.settings["beta"] = setting{value: math.Round(1e6*float64(sites)/volume) / 1e6}
-		defer delete(c.settings, "beta")
+		c.Imply("beta", math.Round(1e6*float64(sites)/volume)/1e6)
+		defer delete(c.Values, "beta")
 	}
-	return c.theory()
+	return c.Theory()
 }
 
 // loadFlow reads a model, and its training from the record beside it if that is this model's.
@@ -205,7 +202,7 @@ func (c *call) loadFlow(path string) (flow bench.Flow, err error) {
 	if t, continued := stages.TrainingOf(filepath.Dir(path), flow.Model.Digest()); t != nil {
 		flow.Training = &bench.Training{Device: t.Device, Seconds: t.Seconds, Threads: 1}
 		if strings.HasPrefix(t.Device, "cpu") {
-			flow.Training.Threads = c.Threads()
+			flow.Training.Threads = c.threads()
 		}
 		if continued {
 			c.warn(fmt.Sprintf("%s started from another model, whose training is not counted", path))

@@ -1,51 +1,44 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
 	"io"
-	"runtime"
 	"slices"
 	"strings"
 	"time"
 
 	urfave "github.com/urfave/cli/v2"
 
+	"trimap/cmd/internal/device"
 	"trimap/internal/fault"
-	"trimap/internal/jobs/stages"
+	"trimap/internal/jobs"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
+	"trimap/kernels"
+	"trimap/lattice"
 )
 
-// maxThreads is far above any machine's cores, and below what exhausts one.
-const maxThreads = 1024
-
-// call is one invocation of a command, with every flag parsed. Its getters
-// return the zero value for a flag that has neither a value nor a default.
+// call is one invocation of a command, with every flag parsed.
 type call struct {
+	settings.Values
 	Env                // on ranks other than 0, Stdout and Stderr discard
 	Log      io.Writer // Stderr, or nowhere under --quiet
 	Args     []string  // the whole command line, as Main received it
 	Operands []string
 
-	path     string
-	began    time.Time
-	settings map[string]setting
-	cleanup  []func()
-	begun    *stages.Begun // the training that --resume continues, if any
-}
-
-type setting struct {
-	value  any
-	given  bool   // by the user, not by default
-	origin string // "FILE line N" for a value from --config
+	path    string
+	began   time.Time
+	devices device.Chooser
+	cleanup []func()
 }
 
 // read takes the settings from the command line, --config and the defaults.
 func (c *call) read(cmd command, parsed *urfave.Context) error {
-	c.settings = map[string]setting{}
+	c.Values = settings.Values{}
 	for _, f := range cmd.flags {
-		text, given := f.fallback, parsed.IsSet(f.name)
+		text := f.fallback
+		given := parsed.IsSet(f.name)
 		if given {
 			text = parsed.String(f.name)
 		} else if text == "" {
@@ -55,7 +48,7 @@ func (c *call) read(cmd command, parsed *urfave.Context) error {
 		if err != nil {
 			return fault.Flag(f.name, text, "%v", err)
 		}
-		c.settings[f.name] = setting{value: value, given: given}
+		c.Values[f.name] = settings.Value{Is: value, Given: given}
 	}
 	skipped, err := c.loadConfig(cmd)
 	if err != nil {
@@ -65,12 +58,10 @@ func (c *call) read(cmd command, parsed *urfave.Context) error {
 		c.Log = io.Discard
 	}
 	if len(skipped) > 0 {
-		fmt.Fprintf(c.Log, "note: %s skips these keys of %s: %s\n", c.path, c.String("config"), strings.Join(skipped, ", "))
+		fmt.Fprintf(c.Log, "note: %s skips these keys of %s: %s\n",
+			c.path, c.String("config"), strings.Join(skipped, ", "))
 	}
-	if n := c.Int("threads"); n < 0 || n > maxThreads {
-		return fault.Flag("threads", n, "must be from 1 to %d, or 0 for all cores", maxThreads)
-	}
-	return nil
+	return c.CheckThreads()
 }
 
 // onClose runs f when the command has returned.
@@ -81,38 +72,21 @@ func (c *call) close() {
 		f()
 	}
 	c.cleanup = nil
+	c.devices.Close()
 }
 
-func get[T any](c *call, name string) (value T) {
-	if s, ok := c.settings[name]; ok {
-		value = s.value.(T)
+// threads is --threads, or else this rank's share of the machine's cores.
+func (c *call) threads() int { return c.Threads(c.Cores) }
+
+// backend opens --device until the command returns. Call it before anything is written.
+func (c *call) backend() (kernels.Backend, error) { return c.devices.Open(false) }
+
+// request hands the flags to a job.
+func (c *call) request(t lattice.Theory) jobs.Request {
+	return jobs.Request{
+		Values: c.Values, Theory: t, Devices: &c.devices,
+		Group: c.Group, LocalRanks: c.LocalSize, Cores: c.Cores, Log: c.Log, Began: c.began,
 	}
-	return value
-}
-
-func (c *call) IsSet(name string) bool       { return c.settings[name].given }
-func (c *call) String(name string) string    { return get[string](c, name) }
-func (c *call) Strings(name string) []string { return get[[]string](c, name) }
-func (c *call) Bool(name string) bool        { return get[bool](c, name) }
-func (c *call) Int(name string) int          { return get[int](c, name) }
-func (c *call) Ints(name string) []int       { return get[[]int](c, name) }
-func (c *call) Float(name string) float64    { return get[float64](c, name) }
-func (c *call) Seed() uint64                 { return get[uint64](c, "seed") }
-
-// Threads is --threads, or else this rank's share of the machine's cores.
-func (c *call) Threads() int {
-	return cmp.Or(c.Int("threads"), c.Cores, runtime.GOMAXPROCS(0))
-}
-
-// reject refuses the first of the named flags that the user gave. The reason
-// completes "does not apply", as in "to --method hmc".
-func (c *call) reject(reason string, names ...string) error {
-	for _, name := range names {
-		if s := c.settings[name]; s.given && s.value != false {
-			return fault.Flag(name, s.value, "does not apply %s", reason)
-		}
-	}
-	return nil
 }
 
 // folder claims --out, or a new folder under runs/, until the command returns.

@@ -10,6 +10,8 @@ import (
 
 	"trimap/internal/config"
 	"trimap/internal/fault"
+	"trimap/internal/maps"
+	"trimap/internal/theories"
 	"trimap/lattice"
 )
 
@@ -43,11 +45,11 @@ complete -c trimap-mpi -w trimap
 // flagChoices are the values offered after a flag.
 var flagChoices = map[string][]string{
 	"action":    lattice.Actions(),
-	"map":       {"multiscale", "paper", "realnvp"},
+	"map":       maps.Names(),
 	"ordering":  {"maxmin", "lexicographic", "checkerboard"},
 	"neighbors": {"1", "2", "3", "exact", "dense"},
 	"condition": {"latent", "field"},
-	"method":    {"imh", "hmc", "cluster", "hmc-winding"},
+	"method":    theories.MethodNames(),
 	"device":    {"auto", "cpu", "cuda"},
 }
 

@@ -2,18 +2,16 @@ package cli
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 
 	"trimap/internal/config"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
+	"trimap/internal/jobs/stages"
 )
-
-// runFlags are the flags of run, which is train and then sample.
-func runFlags() []flag {
-	imh := slices.DeleteFunc(slices.Clone(sampleFlags), func(f flag) bool { return f.name == "leapfrog" })
-	return slices.Concat(theoryFlags, mapFlags, trainFlags, retriesFlag, imh, commonFlags, resumeFlag)
-}
 
 // loadConfig fills in, from --config, the flags that the command line left out.
 // It returns the keys that it skipped: a file written for run also serves the
@@ -35,9 +33,6 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 	if len(entries) == 0 { // as a failed script leaves it
 		c.warn(fmt.Sprintf("%s holds no settings, so the flags and the defaults apply", path))
 	}
-	if _, has := cmd.flag("taper"); has && config.SavedFormat(path) == 1 && !c.IsSet("taper") {
-		c.settings["taper"] = setting{value: false} // no map was tapered then
-	}
 	for _, e := range entries {
 		origin := fmt.Sprintf("%s line %d", path, e.Line)
 		_, own := cmd.flag(e.Name)
@@ -47,38 +42,43 @@ func (c *call) loadConfig(cmd command) (skipped []string, err error) {
 			if (e.Name == "model" || e.Name == "init") && config.SavedBy(path) != "" {
 				e.Value = findModel(path, e.Name, e.Value.(string))
 			}
-			c.settings[e.Name] = setting{value: e.Value, given: true, origin: origin}
+			c.Values[e.Name] = settings.Value{Is: e.Value, Given: true, Origin: origin}
 		case own:
 		case ofRun:
 			skipped = append(skipped, e.Name)
 		default:
-			return nil, fault.Input("%s: %s does not apply to %s: remove it, or use trimap sample", origin, e.Name, c.path)
+			return nil, fault.Input("%s: %s does not apply to %s: remove it, or use trimap sample",
+				origin, e.Name, c.path)
 		}
+	}
+	if _, has := cmd.flag("taper"); has && config.SavedFormat(path) == 1 && !c.IsSet("taper") {
+		c.Give("taper", false) // Format 1 has no tapered maps, and no key that says so.
 	}
 	return skipped, nil
 }
 
-// sampleCommandFlags are the flags of sample.
-func sampleCommandFlags() []flag {
-	source := grouped("Source",
-		pathFlag("model", "FILE", "a model, a checkpoint or a run's folder; its map also fixes the theory"),
-		wordFlag("method", "imh", "imh (needs --model), hmc, cluster for a scalar field, or hmc-winding for a gauge field"),
-	)
-	return slices.Concat(source, sampleFlags, grouped("Theory (unless --model gives it)", slices.Clone(theoryFlags)...), commonFlags, resumeFlag)
-}
-
-// typed reports whether a flag was given on the command line itself.
-func (c *call) typed(name string) bool { return c.IsSet(name) && c.settings[name].origin == "" }
-
-// exclude is reject for flags that another, the cause, rules out. Flags win
-// over the file, so that a cause on the command line drops the file's values.
-func (c *call) exclude(cause, reason string, names ...string) error {
-	for _, name := range names {
-		if c.typed(cause) && !c.typed(name) {
-			delete(c.settings, name)
+// findModel resolves the path of a model in a settings file that trimap saved. The model lies beside the
+// file. Format 1 may hold an absolute path, and where that leads nowhere the folders may have moved together.
+func findModel(file, key, path string) string {
+	dir := filepath.Dir(file)
+	exists := func(path string) bool {
+		_, err := os.Stat(path)
+		return err == nil
+	}
+	if !filepath.IsAbs(path) {
+		if beside := filepath.Join(dir, path); exists(beside) {
+			return beside
+		}
+		return path
+	}
+	name := filepath.Base(path)
+	sibling := filepath.Join(dir, "..", filepath.Base(filepath.Dir(path)))
+	for _, moved := range []string{filepath.Join(dir, name), filepath.Join(sibling, name)} {
+		if !exists(path) && stages.StartedFrom(dir, moved, key == "init") {
+			return moved
 		}
 	}
-	return c.reject(reason, names...)
+	return path
 }
 
 var blamedFlag = regexp.MustCompile(`^--([a-z0-9-]+) `)
@@ -88,8 +88,8 @@ func (c *call) locate(err error) error {
 	if !fault.IsInput(err) {
 		return err
 	}
-	if m := blamedFlag.FindStringSubmatch(err.Error()); m != nil && c.settings[m[1]].origin != "" {
-		return fmt.Errorf("%s: %w", c.settings[m[1]].origin, err)
+	if m := blamedFlag.FindStringSubmatch(err.Error()); m != nil && c.Values[m[1]].Origin != "" {
+		return fmt.Errorf("%s: %w", c.Values[m[1]].Origin, err)
 	}
 	return err
 }

@@ -22,7 +22,7 @@ func init() {
 		summary: "list the CPU and GPUs, and check one",
 		details: `Lists what --device can select, and says why CUDA is unavailable where it is. With
 --check it compares every kernel on that device with the float64 reference, trains each map
-and both gauge theories for a few timed steps, and prints a short report to send to trimap's developers.
+and each theory for a few timed steps, and prints a short report to send to trimap's developers.
 The check also fails if any listed GPU cannot load the kernels, unless --device names another.`,
 		examples: []string{"trimap devices", "trimap devices --check --device cuda"},
 		flags: slices.Concat([]flag{boolFlag("check", "run the conformance suite and timed steps on --device")},
@@ -48,19 +48,21 @@ func listDevices(c *call) error {
 	if err := device.Validate(c.String("device")); err != nil {
 		return err
 	}
-	if c.typed("device") && !c.Bool("check") {
-		return c.reject("without --check", "device")
+	if c.Typed("device") && !c.Bool("check") {
+		return c.Reject("without --check", "device")
 	}
 	if _, solo := c.Group.(comm.Solo); c.CUDA == nil && solo {
 		c.CUDA = device.HandOver("auto", c.Args)
+		c.devices.Driver = c.CUDA
 	}
-	host, err := cpu.New(c.Threads(), "")
+	host, err := cpu.New(c.threads(), "")
 	if err != nil {
 		return err
 	}
 	defer host.Close()
 	r := deviceReport{Version: versionText(), Listing: device.List(c.CUDA)}
-	r.CPU.Device, r.CPU.Processor, r.CPU.Threads, r.CPU.Variants = host.Name(), machine.Processor(), c.Threads(), cpu.Variants()
+	r.CPU.Device, r.CPU.Processor = host.Name(), machine.Processor()
+	r.CPU.Threads, r.CPU.Variants = c.threads(), cpu.Variants()
 	var broken error
 	if name := c.String("device"); c.Bool("check") && name != "cpu" && !strings.Contains(name, ":") {
 		broken = r.TryAll(c.CUDA)

@@ -7,6 +7,13 @@ import (
 	urfave "github.com/urfave/cli/v2"
 
 	"trimap/internal/config"
+	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
+	"trimap/internal/maps"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
+	"trimap/lattice"
+	"trimap/sampler"
 )
 
 // flag describes an option. Its value comes from the command line, else from
@@ -64,22 +71,28 @@ func grouped(group string, flags ...flag) []flag {
 	return flags
 }
 
+// chain holds the defaults of sampling, for the help.
+var chain = sampler.DefaultOptions()
+
 // The flags that commands share.
 var (
 	theoryFlags = grouped("Theory", declaredFlags()...)
 	mapFlags    = grouped("Map (defaults follow --map and the lattice)",
-		wordFlag("map", "multiscale", "multiscale, paper or realnvp"),
+		wordFlag("map", maps.Default, fault.OneOf(maps.Names())),
 		wordFlag("ordering", "", "order of the sites: maxmin, lexicographic or checkerboard"),
 		wordFlag("neighbors", "", "conditioning sets: 1, 2, 3, exact, dense or nearest:K"),
 		wordFlag("condition", "", "what a site's context holds: latent or field"),
 		intFlag("layers", "", "hidden layers of each network"),
 		intFlag("hidden", "", "width of a hidden layer"),
 		intFlag("quadrature", "", "Gauss-Legendre nodes of the paper's map"),
-		boolFlag("taper", "smaller networks on the finest levels of multiscale (default true); =false also trains it with AdamW"),
-		boolFlag("table", "draw multiscale's sites from tabulated densities (default true where the potential has deep wells)"),
+		boolFlag("taper", "smaller networks on the finest levels of multiscale (default true); "+
+			"=false also trains it with AdamW"),
+		boolFlag("table", "draw multiscale's sites from tabulated densities "+
+			"(default true where the potential has deep wells)"),
 	)
 	retriesFlag = grouped(trainingGroup,
-		intFlag("retries", "2", "times that a default training goes on if its chain fails its check"),
+		intFlag("retries", fmt.Sprint(settings.MostRetries),
+			"times that a default training goes on if its chain fails its check"),
 	)
 	trainFlags = grouped(trainingGroup,
 		floatFlag("target-ess", "", "train until fresh proposals reach this ESS (default what --samples repay)"),
@@ -95,16 +108,16 @@ var (
 		intFlag("checkpoint-every", "", "steps between checkpoints (default about once a minute)"),
 	)
 	sampleFlags = grouped("Sampling",
-		intFlag("samples", "20000", "samples kept after burn-in"),
-		intFlag("burn-in", "2000", "samples that each chain discards first; 200 for --method cluster"),
-		floatFlag("proposal-scale", "1", "width of the normal that feeds the map"),
+		intFlag("samples", fmt.Sprint(chain.Samples), "samples kept after burn-in"),
+		intFlag("burn-in", fmt.Sprint(chain.BurnIn), "samples that each chain discards first"+ownBurnIns()),
+		floatFlag("proposal-scale", fmt.Sprint(chain.ProposalScale), "width of the normal that feeds the map"),
 		floatFlag("target-acceptance", "", "tune the proposal scale, or HMC's step, to this acceptance in burn-in"),
-		intFlag("leapfrog", "10", "leapfrog steps in an HMC trajectory"),
+		intFlag("leapfrog", fmt.Sprint(chain.Leapfrog), "leapfrog steps in an HMC trajectory"),
 		boolFlag("save-configs", "also write the chain's configurations, which count equally, to configs.npy"),
 		boolFlag("save-proposals", "also write the map's proposals, which count with log_weight, to proposals.npy"),
 	)
 	commonFlags = grouped("General",
-		flag{name: "seed", kind: config.Uint, placeholder: "N", fallback: "1", usage: "seed of all random numbers"},
+		flag{"seed", config.Uint, "N", fmt.Sprint(settings.DefaultSeed), "seed of all random numbers", ownGroup},
 		intFlag("threads", "", "CPU threads (default all); results do not depend on it"),
 		wordFlag("device", "auto", "auto, cpu, cuda or cuda:N"),
 		pathFlag("config", "FILE", "TOML file with flags' names as keys; flags win over it"),
@@ -113,8 +126,56 @@ var (
 		boolFlag("json", "print one JSON object on stdout"),
 		boolFlag("quiet", "print no progress; warnings and errors remain"),
 	)
-	resumeFlag = grouped("General", boolFlag("resume", "continue this command's run, or start it if it has no checkpoint"))
+	resumeFlag = grouped("General",
+		boolFlag("resume", "continue this command's run, or start it if it has no checkpoint"),
+	)
 )
+
+// declaredFlags makes a flag of every setting that a theory can have.
+func declaredFlags() (flags []flag) {
+	for _, s := range (lattice.Theory{}).AllSettings() {
+		kind := wordFlag
+		switch s.Value.(type) {
+		case int:
+			kind = intFlag
+		case float64:
+			kind = floatFlag
+		case lattice.Coefficients:
+			kind = floatsFlag
+		}
+		if s.Usage != "" {
+			flags = append(flags, kind(s.Flag, s.Default, s.Usage))
+		}
+	}
+	return flags
+}
+
+// ownBurnIns names the methods that have another default of --burn-in.
+func ownBurnIns() (text string) {
+	for _, method := range theories.Methods() {
+		if method.BurnIn != 0 {
+			text += fmt.Sprintf("; %d for --method %s", method.BurnIn, method.Name)
+		}
+	}
+	return text
+}
+
+// runFlags are the flags of run, which is train and then sample.
+func runFlags() []flag {
+	ofFlow := slices.DeleteFunc(slices.Clone(sampleFlags), func(f flag) bool { return !theory.Flow.Reads(f.name) })
+	return slices.Concat(theoryFlags, mapFlags, trainFlags, retriesFlag, ofFlow, commonFlags, resumeFlag)
+}
+
+// sampleCommandFlags are the flags of sample.
+func sampleCommandFlags() []flag {
+	source := grouped("Source",
+		pathFlag("model", "FILE", "a model, a checkpoint or a run's folder; its map also fixes the theory"),
+		wordFlag("method", chain.Method, fault.OneOf(theories.MethodNames())+
+			"; the first needs --model, and each theory has some of the others"),
+	)
+	unlessModel := grouped("Theory (unless --model gives it)", slices.Clone(theoryFlags)...)
+	return slices.Concat(source, sampleFlags, unlessModel, commonFlags, resumeFlag)
+}
 
 // shared picks shared flags by name.
 func shared(names ...string) []flag {

@@ -4,14 +4,23 @@ import (
 	"fmt"
 	"strings"
 	"text/tabwriter"
+
+	"trimap/lattice"
 )
 
-const appDescription = `Theories (--action):
-  standard, albergo, hopping  φ⁴ theory, in three conventions
-  polynomial                  a scalar field with any polynomial potential
-  u1                          compact U(1) gauge theory in two dimensions
-  schwinger                   the same with two flavours of Wilson fermions
+// theoryList names each action, with its formula.
+func theoryList() string {
+	var b strings.Builder
+	b.WriteString("Theories (--action):\n")
+	columns := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+	for _, action := range lattice.Actions() {
+		fmt.Fprintf(columns, "  %s\t%s\n", action, lattice.Theory{Action: action}.Formula())
+	}
+	_ = columns.Flush() // a strings.Builder cannot fail
+	return b.String()
+}
 
+const appDescription = `
 Examples:
   trimap run                                            train a map for φ⁴ and sample, in under a minute
   trimap run --action albergo --size 32 --lambda 4.572  a larger lattice, near criticality
@@ -41,7 +50,8 @@ func (c command) help(path string) string {
 	if len(c.subcommands) > 0 {
 		operand = "COMMAND"
 	}
-	fmt.Fprintf(&b, "trimap %s: %s\n\nUsage:\n  trimap %s [flags]\n", path, c.summary, strings.TrimSpace(path+" "+operand))
+	fmt.Fprintf(&b, "trimap %s: %s\n\n", path, c.summary)
+	fmt.Fprintf(&b, "Usage:\n  trimap %s [flags]\n", strings.TrimSpace(path+" "+operand))
 	if c.details != "" {
 		fmt.Fprintf(&b, "\n%s\n", strings.TrimSpace(c.details))
 	}

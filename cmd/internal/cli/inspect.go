@@ -13,12 +13,15 @@ import (
 
 func init() {
 	register(command{
-		name:     "inspect",
-		summary:  "check a model file and describe it",
-		examples: []string{"trimap inspect runs/L32/model.safetensors", "trimap inspect runs/L32/model.safetensors --json"},
-		operand:  "FILE",
-		flags:    shared("config", "json", "quiet"),
-		run:      inspect,
+		name:    "inspect",
+		summary: "check a model file and describe it",
+		examples: []string{
+			"trimap inspect runs/L32/model.safetensors",
+			"trimap inspect runs/L32/model.safetensors --json",
+		},
+		operand: "FILE",
+		flags:   shared("config", "json", "quiet"),
+		run:     inspect,
 	})
 }
 
@@ -41,9 +44,11 @@ func inspect(c *call) error {
 	if err != nil {
 		return err
 	}
-	d := description{Theory: m.Theory, Formula: m.Theory.Formula(), Map: m.Spec, Sites: m.Theory.Lattice().Sites(), Parameters: len(m.Weights), ModelDigest: m.Digest()}
+	d := description{
+		Theory: m.Theory, Formula: m.Theory.Formula(), Map: m.Spec, Sites: m.Theory.Lattice().Sites(),
+		Parameters: len(m.Weights), MeanContext: kernels.MeanContext(m.Plan), ModelDigest: m.Digest(),
+	}
 	d.Networks, d.Waves = m.Networks()
-	d.MeanContext = kernels.MeanContext(m.Plan)
 
 	return c.print(d, func(w io.Writer) {
 		columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)

@@ -23,7 +23,9 @@ A site's number is x₀ + L x₁ + L² x₂ + …`,
 			"trimap ordering --size 4 --neighbors nearest:3 --json",
 		},
 		flags: slices.Concat(
-			withDefault(withDefault(shared("dim", "size", "ordering", "neighbors"), "ordering", ordering.MaxMin), "neighbors", "3"),
+			shared("dim", "size"),
+			withDefault(shared("ordering"), "ordering", ordering.MaxMin),
+			withDefault(shared("neighbors"), "neighbors", "3"),
 			shared("config", "out", "force", "json", "quiet")),
 		run: showOrdering,
 	})
@@ -40,7 +42,8 @@ func showOrdering(c *call) error {
 	}
 	const bytesPerEntry = 12 // the sets and the garbage of building them
 	entries := float64(l.Sites()) * ordering.EstimateContext(l, name, neighbors)
-	if err := machine.CheckMemory("--neighbors "+neighbors, bytesPerEntry*entries, 1, "lower --size, or condition on fewer sites"); err != nil {
+	const advice = "lower --size, or condition on fewer sites"
+	if err := machine.CheckMemory("--neighbors "+neighbors, bytesPerEntry*entries, 1, advice); err != nil {
 		return err
 	}
 	var dir string

@@ -8,6 +8,7 @@ import (
 
 	"trimap/bench/reproduce"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
 	"trimap/lattice"
 )
 
@@ -40,19 +41,19 @@ which is true in that spelling and not in the paper's own Eq. 1 (standard).`,
 }
 
 func reproducePaper(c *call) error {
-	theory, err := c.theory()
+	theory, err := c.Theory()
 	if err != nil {
 		return err
 	}
 	o := reproduce.Options{
 		Theory: theory, Only: c.Strings("only"), Maps: c.Strings("maps"), Quick: c.Bool("quick"), Steps: c.Int("steps"),
-		Seed: c.Seed(), Seeds: 3, ReportOnly: c.Bool("report-only"), Threads: c.Threads(), Log: c.Log,
+		Seed: c.Seed(), Seeds: 3, ReportOnly: c.Bool("report-only"), Threads: c.threads(), Log: c.Log,
 	}
 	o.Restart = c.Bool("force") && !c.Bool("resume")
 	if o.Quick {
 		o.Seeds = 2
 	}
-	override(c, "seeds", &o.Seeds)
+	settings.Override(c.Values, "seeds", &o.Seeds)
 	switch {
 	case c.IsSet("steps") && o.Steps < 1:
 		return fault.Flag("steps", o.Steps, "must be at least 1")

@@ -1,26 +1,23 @@
 package cli
 
 import (
-	"cmp"
+	"context"
 	"fmt"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
 
 	"trimap/cmd/internal/device"
-	"trimap/comm"
-	"trimap/internal/fault"
+	"trimap/internal/jobs"
 	"trimap/internal/jobs/stages"
-	"trimap/kernels"
-	"trimap/mcmc"
-	"trimap/sampler"
+	"trimap/lattice"
 )
 
 func init() {
 	register(command{
 		name:    "run",
 		summary: "train a map, then sample from the exported file",
-		details: `Trains a triangular map for a scalar or a gauge field by reverse KL, exports it, and uses it as the
+		details: `Trains a triangular map by reverse KL, exports it, and uses it as the
 proposal of an independence Metropolis-Hastings chain. Prints the observables with errors, and writes
 the model, the chain, result.json and report.html into the run's folder.
 
@@ -36,12 +33,12 @@ With --resume, more --samples extend the chain, and another --target-ess continu
 		},
 		flags:      runFlags(),
 		collective: true,
-		run:        func(c *call) error { return trainThen(c, true) },
+		run:        ofTheory(jobs.Run, stages.ReportFile),
 	})
 	register(command{
 		name:    "train",
 		summary: "train a map and export it",
-		details: `Trains a map for a scalar or a gauge field, and writes model.safetensors, train.csv and
+		details: `Trains a map, and writes model.safetensors, train.csv and
 checkpoint.safetensors. Sample from the model with trimap sample.
 
 With --resume, another --target-ess continues the training, or ends it if the map already meets that.`,
@@ -52,7 +49,7 @@ With --resume, another --target-ess continues the training, or ends it if the ma
 		},
 		flags:      slices.Concat(theoryFlags, mapFlags, trainFlags, commonFlags, resumeFlag),
 		collective: true,
-		run:        func(c *call) error { return trainThen(c, false) },
+		run:        ofTheory(jobs.Train, stages.ModelFile),
 	})
 	register(command{
 		name:    "sample",
@@ -72,119 +69,50 @@ With --resume, more --samples extend the chain, finished or not.`,
 	})
 }
 
-// trainThen is train, or with thenSample run.
-func trainThen(c *call, thenSample bool) error {
-	build := func() (j *stages.Job, err error) {
-		j = &stages.Job{Command: c.path}
-		if j.Theory, err = c.theory(); err != nil {
-			return nil, err
+// ofTheory is a command that runs a job on the theory of its flags. The job writes the file last.
+func ofTheory(job runJob, last string) func(*call) error {
+	return func(c *call) error {
+		t, err := c.Theory()
+		if err != nil {
+			return err
 		}
-		if j.Train, err = c.training(j.Theory); err == nil && thenSample {
-			j.Sample, err = c.sampling(sampler.MethodIMH)
-		}
-		return j, err
+		return c.execute(job, t, last)
 	}
-	c.begun = nil
-	if c.Bool("resume") && c.Group.Rank() == 0 {
-		c.findBegun(build)
+}
+
+func sample(c *call) error {
+	method := c.Method()
+	if method.Weighted { // The model gives the theory.
+		return c.execute(jobs.Sample, lattice.Theory{}, stages.ReportFile)
 	}
-	if err := comm.Share(c.Group, &c.begun); err != nil {
-		return err
+	name := c.String("device")
+	err := device.Validate(name)
+	if err == nil && jobs.IsGPU(name) {
+		err = c.Exclude("method", fmt.Sprintf("to --method %s, which runs on the CPU", method.Name), "device")
 	}
-	j, err := build()
 	if err != nil {
 		return err
 	}
-	return c.execute(j)
+	return ofTheory(jobs.Sample, stages.ReportFile)(c)
 }
 
-func sample(c *call) (err error) {
-	var j stages.Job
-	method := c.String("method")
-	if j.Sample, err = c.sampling(method); err != nil {
-		return err
-	}
-	if method != sampler.MethodIMH {
-		if j.Theory, err = c.theory(); err != nil {
-			return err
-		}
-		if err := cmp.Or(mcmc.Check(j.Theory, method), c.cpuOnly(method)); err != nil {
-			return err
-		}
-		if err := c.keepBurnIn(&j); err != nil {
-			return err
-		}
-		return c.execute(&j)
-	}
-	j.Sample.ModelPath = c.String("model")
-	if j.Sample.ModelPath == "" {
-		return fault.Input("sample needs --model FILE, a map from trimap train, or else --method hmc, cluster or hmc-winding")
-	}
-	var note string
-	j.Sample.Model, note, err = stages.LoadModel(j.Sample.ModelPath)
-	if err = comm.Agree(c.Group, err); err != nil {
-		return err
-	}
-	if note != "" {
-		fmt.Fprintf(c.Log, "note: %s\n", note)
-	}
-	j.Theory = j.Sample.Model.Theory
-	if err := c.theoryFromModel(j.Theory); err != nil {
-		return err
-	}
-	return c.execute(&j)
-}
+// runJob is jobs.Run, jobs.Train or jobs.Sample.
+type runJob func(context.Context, jobs.Request) (*stages.Result, string, error)
 
-func (c *call) cpuOnly(method string) error {
-	name := c.String("device")
-	if err := device.Validate(name); err != nil || name == "auto" || name == "cpu" {
-		return err
-	}
-	return c.exclude("method", fmt.Sprintf("to --method %s, which runs on the CPU", method), "device")
-}
-
-// execute runs a job whose stages have been read, and prints its result.
-func (c *call) execute(j *stages.Job) (err error) {
-	j.Group, j.LocalRanks, j.Threads, j.Log = c.Group, c.LocalSize, c.Threads(), c.Log
-	j.Command, j.Version, j.Began = c.path, release(), c.began
-	j.Out, j.Force, j.Resume = c.String("out"), c.Bool("force"), c.Bool("resume")
-	if j.Train != nil || j.Sample.Model != nil {
-		if j.Backend, err = c.backendFor(j); err != nil {
-			return err
-		}
-	}
-	if j.Train != nil {
-		if err := c.fillDevice(&j.Train.Options, j.Theory, j.Backend); err != nil {
-			return err
-		}
-	}
-	if j.Settings, err = c.settingsFile(j); err != nil {
-		return err
-	}
-	j.Fallback = func(cause error) (kernels.Backend, error) {
-		if !c.leaveGPU(cause) {
-			return nil, cause
-		}
-		return c.backend()
-	}
+func (c *call) execute(job runJob, t lattice.Theory, last string) error {
 	// The heap is a few large arrays of numbers, which cost the collector
 	// nothing, so it need not be allowed to double.
 	defer debug.SetGCPercent(debug.SetGCPercent(20))
-
-	res, err := j.Run(c.interruptible())
+	res, dir, err := job(c.interruptible(), c.request(t))
 	if err != nil {
 		return err
 	}
-	last := stages.ReportFile
-	if j.Sample == nil {
-		last = stages.ModelFile
-	}
-	return c.report(res, filepath.Join(j.Dir(), last))
+	return c.report(res, dir, last)
 }
 
 // report prints a result, then its warnings, where they cannot scroll away, and
 // the file to open next.
-func (c *call) report(res *stages.Result, next string) error {
+func (c *call) report(res *stages.Result, dir, next string) error {
 	err := c.print(res, res.WriteText)
 	if res.Sample != nil {
 		for _, note := range res.Sample.Notes {
@@ -194,8 +122,8 @@ func (c *call) report(res *stages.Result, next string) error {
 	for _, warning := range res.Warnings {
 		c.warn(warning)
 	}
-	if next != "" {
-		fmt.Fprintf(c.Log, "wrote %s\n", next)
+	if dir != "" {
+		fmt.Fprintf(c.Log, "wrote %s\n", filepath.Join(dir, next))
 	}
 	return err
 }

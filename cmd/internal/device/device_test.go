@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"trimap/internal/fault"
+	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/reference"
 )
@@ -53,7 +54,8 @@ func TestOpenChoosesAndSaysWhy(t *testing.T) {
 			}
 			continue
 		}
-		if onCPU := strings.HasPrefix(b.Name(), "cpu/"); note != c.note || c.err != "" || onCPU == strings.HasPrefix(note, "using cuda") {
+		onCPU := strings.HasPrefix(b.Name(), "cpu/")
+		if note != c.note || c.err != "" || onCPU == strings.HasPrefix(note, "using cuda") {
 			t.Errorf("%+v: opened %s and said %q", c, b.Name(), note)
 		}
 		b.Close()
@@ -61,7 +63,7 @@ func TestOpenChoosesAndSaysWhy(t *testing.T) {
 }
 
 func TestBadNamesAreBadInput(t *testing.T) {
-	for _, name := range []string{"gpu", "cuda:", "cuda:-1", "cuda:+1", "cuda:1.5", "cuda:99999999999999999999", "cpu:0"} {
+	for _, name := range strings.Fields("gpu cuda: cuda:-1 cuda:+1 cuda:1.5 cuda:99999999999999999999 cpu:0") {
 		if err := Validate(name); !fault.IsInput(err) || !strings.Contains(err.Error(), "cuda:N") {
 			t.Errorf("%q: %v", name, err)
 		}
@@ -79,9 +81,7 @@ func TestHandOverExplainsAnUnusableHelper(t *testing.T) {
 		dir := t.TempDir()
 		t.Setenv("PATH", dir)
 		if script != "" {
-			if err := os.WriteFile(filepath.Join(dir, helperName), []byte("#!/bin/sh\n"+script+"\n"), 0o755); err != nil {
-				t.Fatal(err)
-			}
+			testkit.OK(os.WriteFile(filepath.Join(dir, helperName), []byte("#!/bin/sh\n"+script+"\n"), 0o755))
 		}
 		if got := List(HandOver("auto", []string{"trimap"})).Unavailable; !strings.Contains(got, want) {
 			t.Errorf("%q: %q, want %q", script, got, want)

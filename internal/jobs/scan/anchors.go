@@ -39,7 +39,7 @@ type Anchor struct {
 	Value float64 `json:"value"`
 	// ESS is that of its proposals at its own value.
 	ESS    stats.Number `json:"ess"`
-	Folder string       `json:"folder"` // within the scan's
+	Folder string       `json:"folder"` // within the scan's, if that has one
 }
 
 // anchor is what the ranks share of one.
@@ -55,6 +55,9 @@ type anchor struct {
 	LogWeight [sectors]float64
 	// Reach is its ESS at each value, over that at its own. Change is the variance of the change in the action.
 	Reach, Change []float64
+
+	// model is its map, in a scan without a folder. neighbour is then the map of Start.
+	model, neighbour *model.Model
 }
 
 func ofSize(anchors []*anchor, size int) []*anchor {
@@ -77,13 +80,7 @@ func (s *Scan) anchor(ctx context.Context) (all []*anchor, err error) {
 			return all, nil
 		}
 		progress.Announce(s.Log, "%d anchors are done, and %d come next", len(all), len(round))
-		for i := s.Group.Rank(); i < len(round) && err == nil; i += s.Group.Size() {
-			err = s.prepare(ctx, round[i])
-			if err != nil {
-				err = fmt.Errorf("at %s: %w", s.place(round[i]), err)
-			}
-		}
-		if err := s.agree(ctx, err); err != nil {
+		if err := s.agree(ctx, s.prepareShare(ctx, round)); err != nil {
 			return nil, err
 		}
 		if err := s.exchange(round); err != nil {
@@ -91,6 +88,16 @@ func (s *Scan) anchor(ctx context.Context) (all []*anchor, err error) {
 		}
 		all = append(all, round...)
 	}
+}
+
+// prepareShare prepares those anchors of a round that fall to this rank.
+func (s *Scan) prepareShare(ctx context.Context, round []*anchor) error {
+	for i := s.Group.Rank(); i < len(round); i += s.Group.Size() {
+		if err := s.prepare(ctx, round[i]); err != nil {
+			return fmt.Errorf("at %s: %w", s.place(round[i]), err)
+		}
+	}
+	return nil
 }
 
 // gaps picks the values that need an anchor next: the middle, then both ends, so that nothing is
@@ -144,7 +151,8 @@ func (s *Scan) newAnchor(size, i int, own []*anchor) *anchor {
 	least := alike * float64(s.At(size, a.Value).Lattice().Sites())
 	for _, other := range own {
 		if other.Run.trusted() && other.Change[i] < least {
-			a.Start, least = other.Folder, other.Change[i]
+			a.Start, a.neighbour = other.Folder, other.model
+			least = other.Change[i]
 		}
 	}
 	return a
@@ -166,6 +174,9 @@ func (s *Scan) prepare(ctx context.Context, a *anchor) error {
 		if err != nil {
 			return err
 		}
+		if s.Dir == "" {
+			a.model = res.Model
+		}
 		v = s.newSurvey(summarise(res))
 	}
 	if v.Drawn < surveyProposals {
@@ -178,25 +189,41 @@ func (s *Scan) prepare(ctx context.Context, a *anchor) error {
 
 // train runs an anchor's job. A neighbour's map only saves time, so a training that diverges from it starts afresh.
 func (s *Scan) train(ctx context.Context, a *anchor) (*stages.Result, error) {
-	theory, dir, start := s.At(a.Size, a.Value), filepath.Join(s.Dir, a.Folder), ""
-	if a.Start != "" && !begunAfresh(dir) {
-		start = filepath.Join(s.Dir, a.Start)
-	}
-	j, err := s.Job(theory, a.Seed, dir, start)
+	j, warm, err := s.jobOf(a, a.Start != "")
 	if err != nil {
 		return nil, err
 	}
 	res, err := j.Run(ctx)
-	if j.Train.Init == "" || !errors.Is(err, graph.ErrDiverged) {
+	if !warm || !errors.Is(err, graph.ErrDiverged) {
 		return res, err
 	}
 	progress.Announce(s.Log, "note: at %s, training from a neighbour's map diverged, so it starts afresh", s.place(a))
-	j, err = s.Job(theory, a.Seed, dir, "")
+	j, _, err = s.jobOf(a, false)
 	if err != nil {
 		return nil, err
 	}
 	j.Resume, j.Force = false, true
 	return j.Run(ctx)
+}
+
+// jobOf returns an anchor's job, and whether that starts from the neighbour's map.
+func (s *Scan) jobOf(a *anchor, fromNeighbour bool) (j *stages.Job, warm bool, err error) {
+	var dir, start string
+	if s.Dir != "" {
+		dir = filepath.Join(s.Dir, a.Folder)
+		if fromNeighbour && !begunAfresh(dir) {
+			start = filepath.Join(s.Dir, a.Start)
+		}
+	}
+	j, err = s.Job(s.At(a.Size, a.Value), a.Seed, dir, start)
+	if err != nil {
+		return nil, false, err
+	}
+	if fromNeighbour && a.neighbour != nil && a.neighbour.Spec == j.Train.Spec {
+		stages.WithoutFolder(j, a.neighbour)
+		return j, true, nil
+	}
+	return j, j.Train.Init != "", nil
 }
 
 // begunAfresh reports whether a folder holds a training that started from no other map.
@@ -206,22 +233,30 @@ func begunAfresh(dir string) bool {
 }
 
 func (s *Scan) load(a *anchor) (*model.Model, error) {
+	if a.model != nil {
+		return a.model, nil
+	}
 	return model.Load(filepath.Join(s.Dir, a.Folder, stages.ModelFile))
 }
 
 // exchange gives every rank the anchors that the others have trained.
 func (s *Scan) exchange(round []*anchor) error {
-	for first := 0; first < len(round) && s.Group.Size() > 1; first += s.Group.Size() {
+	if s.Group.Size() == 1 {
+		return nil
+	}
+	for byRank := range slices.Chunk(round, s.Group.Size()) {
 		var text []byte
-		if i := first + s.Group.Rank(); i < len(round) {
-			text, _ = json.Marshal(round[i]) // its numbers are finite, or else stats.Number
+		if rank := s.Group.Rank(); rank < len(byRank) {
+			text, _ = json.Marshal(byRank[rank]) // its numbers are finite, or else stats.Number
 		}
 		texts, err := comm.Collect(s.Group, string(text))
-		for rank := 0; err == nil && rank < len(texts) && first+rank < len(round); rank++ {
-			err = json.Unmarshal([]byte(texts[rank]), round[first+rank])
-		}
 		if err != nil {
 			return err
+		}
+		for rank, a := range byRank {
+			if err := json.Unmarshal([]byte(texts[rank]), a); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -49,7 +49,8 @@ func (p *pair) lengthGrows(c Crossing) bool {
 	})
 }
 
-// lacksLength reports whether ξ is unknown at a crossing, as it is near the critical point with a twist.
+// lacksLength reports whether ξ is unknown at a crossing, as it is near the critical point with an
+// antiperiodic boundary.
 func (p *pair) lacksLength(c Crossing) bool {
 	small, large := p.small.estimates[lattice.LengthRatio], p.large.estimates[lattice.LengthRatio]
 	return small != nil && !(small[c.before].known() && large[c.before].known())
@@ -134,11 +135,15 @@ func (r *Result) findCritical() {
 	if len(pairs) > 1 {
 		earlier = pairs[len(pairs)-2].continuation(found[0])
 	}
-	if earlier != nil {
-		r.Critical = newCritical(extrapolate(earlier, found[0]))
+	declared := largest.large.critical
+	if earlier != nil && declared.Power > 0 {
+		r.Critical = newCritical(extrapolate(earlier, found[0], declared))
 		return
 	}
-	r.Critical = newCritical(bound(found[0]))
+	r.Critical = newCritical(bound(found[0], declared.Correction))
+	if declared.Power == 0 {
+		return // No further size would help, since the theory gives no exponents.
+	}
 	r.warn("only %v cross, so the drift of the critical point with the size is bounded and not measured: "+
 		"that needs the next smaller size to cross too, so add a size or widen the range", largest)
 }
@@ -192,11 +197,11 @@ func (r *Result) doubt(p *pair, found []transition) {
 		r.warn("the curves at %v cross together %d times, so the range may hold several transitions; "+
 			"the steepest is taken: narrow the range to see each", p, len(found))
 	}
-	// Two phases that coexist make the Binder cumulant negative.
-	const sigmas = 5
+	const sigmas = 5 // A curve has many values, so noise must not pass for a dip.
+	cumulant := p.large.critical.Cumulant
 	negative := func(e estimate) bool { return e.mean < -sigmas*e.err() }
-	if slices.ContainsFunc(p.large.estimates[lattice.Binder], negative) {
+	if slices.ContainsFunc(p.large.estimates[cumulant], negative) {
 		r.warn("%s falls below 0 at L = %d, so the transition may be of first order, and no critical point: "+
-			"see whether that dip deepens on larger lattices", lattice.Binder, p.large.size)
+			"see whether that dip deepens on larger lattices", cumulant, p.large.size)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/theories"
 	"trimap/lattice"
 )
 
@@ -26,10 +27,11 @@ func criticalOf(from, to float64, sizes []int, binder, length shape) *Result {
 	for i := range values {
 		s.values = append(s.values, from+(to-from)*float64(i)/(values-1))
 	}
+	declared := theories.Declare(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Lambda: 1})
 	r := &Result{scan: s}
 	for _, size := range sizes {
 		c := &curve{size: size, estimates: map[string][]estimate{}}
-		c.crossing = []string{lattice.Binder, lattice.LengthRatio}
+		c.crossing, c.critical = declared.Crossings, declared.Critical
 		terms := make([]float64, blocks)
 		for i := range terms {
 			terms[i] = random.NormFloat64() * err / math.Sqrt(blocks)
@@ -58,6 +60,19 @@ func TestACriticalPointHoldsTheTruth(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestWithoutExponentsTheDriftIsOnlyBounded(t *testing.T) {
+	binder, length := scaling(0.6, 0.5), scaling(0.9, 0.5)
+	three := criticalOf(0.4, 0.6, []int{8, 16, 32}, binder, length)
+	for _, c := range three.curves {
+		c.critical.Power, c.critical.SlowPower = 0, 0
+	}
+	three.findCritical()
+	two := criticalOf(0.4, 0.6, []int{16, 32}, binder, length)
+	if got, want := three.Critical, two.Critical; got.Mean != want.Mean || got.Drift != want.Drift {
+		t.Errorf("got %v, and from the two largest sizes %v", got, want)
 	}
 }
 

@@ -69,7 +69,8 @@ func (s *Scan) root(gaps []estimate, from, to int) (c Crossing) {
 		first, last = i-1, i+2
 	}
 	at := func(x float64) estimate { return interpolate(gaps[first:last+1], x+float64(i-first)) }
-	x := split.Bisect(0, 1, 40, func(x float64) bool { return at(x).mean < 0 == (gaps[i].mean < 0) })
+	const bisections = 40
+	x := split.Bisect(0, 1, bisections, func(x float64) bool { return at(x).mean < 0 == (gaps[i].mean < 0) })
 	step := s.values[i+1] - s.values[i]
 
 	c.before = i
@@ -77,7 +78,7 @@ func (s *Scan) root(gaps []estimate, from, to int) (c Crossing) {
 	c.slope = (gaps[to].mean - gaps[from].mean) / (s.values[to] - s.values[from])
 	c.estimate = mix([]estimate{at(x)}, -1/c.slope)
 	c.mean = s.values[i] + step*x
-	// A cubic is held against the straight line. Without one, the zero may lie anywhere in its step.
+	// The error of a cubic is its distance from the straight line. Without one, the zero may lie anywhere in its step.
 	c.coarse = math.Abs(step) * max(x, 1-x)
 	if cubic {
 		straight := gaps[i].mean / (gaps[i].mean - gaps[i+1].mean)

@@ -37,12 +37,13 @@ type curve struct {
 	// crossing names the quantities that cross at a critical point, and estimates has them at each value.
 	crossing  []string
 	estimates map[string][]estimate
+	critical  theory.Critical
 }
 
 // newCurve estimates everything from the finished sums of one size.
 func (s *Scan) newCurve(anchors []*anchor, targets []*target, m *sums) *curve {
 	c := &curve{size: anchors[0].Size, unseen: map[string]bool{}, estimates: map[string][]estimate{}}
-	c.crossing = commonCrossings(targets)
+	c.crossing, c.critical = commonCrossings(targets), targets[0].critical
 	for _, name := range c.crossing {
 		c.estimates[name] = make([]estimate, len(targets))
 	}
@@ -54,7 +55,8 @@ func (s *Scan) newCurve(anchors []*anchor, targets []*target, m *sums) *curve {
 			at[o.Name] = unknown
 			c.list(o)
 		}
-		c.at, c.effective = append(c.at, at), append(c.effective, j.total.effective())
+		c.at = append(c.at, at)
+		c.effective = append(c.effective, j.total.effective())
 		if !(j.total.effective() >= fewestEffective) {
 			continue
 		}
@@ -98,9 +100,10 @@ func (c *curve) value(i int, name string) stats.Value {
 }
 
 func (j *jackknife) logZ(perBlock, variables int, allowance float64) stats.Value {
+	const float32ULP = 0x1p-23
 	e := j.estimate(1, func(sums weighted, blocks int) float64 { return sums.logMean(float64(blocks * perBlock)) })
 	// As in a run, float32 leaves an ulp in the log-determinant for each variable.
-	statistical := math.Hypot(e.err(), 0x1p-23*float64(variables))
+	statistical := math.Hypot(e.err(), float32ULP*float64(variables))
 	err := stats.Number(math.Hypot(statistical, allowance))
 	if !e.known() || !err.Known() {
 		return unknown
@@ -108,7 +111,7 @@ func (j *jackknife) logZ(perBlock, variables int, allowance float64) stats.Value
 	return stats.Value{Mean: stats.Number(e.mean), Error: err, Statistical: stats.Number(statistical)}
 }
 
-// barelySeen reports whether an observable rests on too few events for an error. A steady one
+// barelySeen reports whether an observable rests on too few events for an error. A Gaussian one
 // has no rare events, and if it is 0 in every proposal, as the action is at β = 0, that is exact.
 func (j *jackknife) barelySeen(o theory.Observable) bool {
 	return !o.Gaussian && slices.ContainsFunc(o.Primaries, func(p int) bool { return j.events(p) < fewestEvents })

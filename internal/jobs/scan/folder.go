@@ -2,7 +2,6 @@ package scan
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -12,6 +11,7 @@ import (
 
 	"trimap/internal/config"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
@@ -38,11 +38,9 @@ type Folder struct {
 // Claim locks the folder out, or a new one, and saves the settings there. With resume it takes
 // over a scan with the same settings, and with force it sets an earlier one aside.
 func Claim(out string, settings []byte, resume, force bool) (*Folder, error) {
-	same := (&stages.Job{Command: command, Settings: settings, Sample: &stages.Sampling{}}).Made
-	for _, dir := range slices.Backward(rundir.Made(command)) {
-		if out == "" && resume && same(dir) {
-			out = dir
-		}
+	same := (&stages.Job{Command: command, Settings: settings}).Made
+	if out == "" && resume {
+		out = stages.Newest(command, same)
 	}
 	locked, err := rundir.Open(out, command)
 	if err != nil {
@@ -90,10 +88,7 @@ func (f *Folder) begin(resume, force bool) error {
 	if err := f.SetAside(slices.Concat(earlier, []string{rundir.ClockFile, f.settingsName})...); err != nil {
 		return f.Explain(err)
 	}
-	return f.Explain(store.WriteFile(f.Path(f.settingsName), func(w io.Writer) error {
-		_, err := w.Write(f.settings)
-		return err
-	}))
+	return f.Explain(stages.WriteBytes(f.Path(f.settingsName), f.settings))
 }
 
 // otherSettings says how the folder's scan differs from this one.
@@ -102,33 +97,12 @@ func (f *Folder) otherSettings() string {
 	if err != nil {
 		return fmt.Sprintf("it has no %s that says which scan it holds; add --force to start afresh", f.settingsName)
 	}
-	advice := "repeat those of " + f.settingsName
-	changes := differences(saved, f.settings)
-	if changes == "" {
-		return fmt.Sprintf("its %s has been edited; restore it, add --force to start afresh", f.settingsName)
+	var changes []string
+	for _, c := range store.Changes(settings.Deciding(saved), settings.Deciding(f.settings)) {
+		changes = append(changes, fmt.Sprintf("--%s was %s and is now %s", c.Flag, c.Was, c.Now))
 	}
-	return fmt.Sprintf("its scan has other settings: %s; %s", changes, advice)
-}
-
-// differences names the flags in which two files of settings differ, but for those that a resume may change.
-func differences(saved, now []byte) string {
-	var found []string
-	for _, c := range store.Changes(deciding(saved), deciding(now)) {
-		found = append(found, fmt.Sprintf("--%s was %s and is now %s", c.Flag, c.Was, c.Now))
-	}
-	return strings.Join(found, ", ")
-}
-
-func deciding(settings []byte) map[string]string {
-	values := map[string]string{}
-	for line := range strings.Lines(string(settings)) {
-		key, value, isSetting := strings.Cut(line, "=")
-		key = config.Name(key)
-		if isSetting && !strings.HasPrefix(line, "#") && key != "threads" && key != "device" {
-			values[key] = strings.Trim(strings.TrimSpace(value), "'")
-		}
-	}
-	return values
+	return fmt.Sprintf("its scan has other settings: %s; repeat those of %s",
+		strings.Join(changes, ", "), f.settingsName)
 }
 
 // anchorFiles are those that an anchor's folder gets. The ones that a resume starts from
@@ -155,7 +129,7 @@ func ownFiles(dir string) []string {
 		for _, name := range anchorFiles {
 			names = append(names, filepath.Join(anchor, name))
 		}
-		for _, name := range []string{stages.SettingsFile, "settings-run.toml"} {
+		for _, name := range []string{stages.SettingsFile, stages.SettingsOf("run")} {
 			if config.SavedBy(filepath.Join(dir, anchor, name)) != "" {
 				names = append(names, filepath.Join(anchor, name))
 			}
@@ -182,10 +156,10 @@ func matching(dir, subfolder string, pattern *regexp.Regexp) (names []string) {
 // Publish writes the table, the report and the result, and then deletes what any attempt has set aside.
 // The result comes last, so that a script may take it as the sign of a finished scan.
 func (f *Folder) Publish(r *Result) error {
-	if err := r.Table().Save(f.Path(TableFile)); err != nil {
+	if err := r.pointTable().Save(f.Path(TableFile)); err != nil {
 		return err
 	}
-	if err := r.Report(string(f.settings)).Save(f.Path(stages.ReportFile)); err != nil {
+	if err := r.report(string(f.settings)).Save(f.Path(stages.ReportFile)); err != nil {
 		return err
 	}
 	r.Seconds = f.clock.seconds()

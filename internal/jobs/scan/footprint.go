@@ -24,10 +24,15 @@ func (s *Scan) Check(localRanks int) error {
 		most = max(most, s.footprint(j.Theory, model.Outline(j.Theory, j.Train.Spec)))
 	}
 	err = machine.CheckMemory("the scan", float64(most), localRanks, "lower --points, --sizes or --threads")
-	for i := 0; i < len(jobs) && err == nil; i++ {
-		err = jobs[i].CheckMemory()
+	if err != nil {
+		return err
 	}
-	return err
+	for _, j := range jobs {
+		if err := j.CheckMemory(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // typicalJobs has the anchor's run at both ends of the range and wherever the map changes along
@@ -67,7 +72,8 @@ const churnBytes = 32e6
 // footprint is about the most host memory that a rank takes while it surveys or reweights one size with a map.
 func (s *Scan) footprint(t lattice.Theory, p kernels.Plan) int64 {
 	targets := []*target{newTarget(t), newTarget(s.At(t.Size, s.From)), newTarget(s.At(t.Size, s.To))}
-	d, values := theories.Declare(t), int64(len(s.values))
+	d := theories.Declare(t)
+	values := int64(len(s.values))
 	sums := values * blocks * 8 * int64(widthOf(targets))
 	// Each quantity that crosses keeps two sets of jackknife terms.
 	curve := reachBytes + quantityBytes*(len(d.Observables)+3) + len(d.Crossings)*2*blocks*8

@@ -99,7 +99,7 @@ func (r *Result) addPoints(c *curve) {
 }
 
 func (r *Result) warnOfPoorValues(c *curve) {
-	const thin = 0.02 // of an anchor's samples
+	const thin = 0.02 // A value that is worth a smaller share of an anchor's samples gets a warning.
 	s := r.scan
 	var poor []float64
 	for i, effective := range c.effective {
@@ -148,8 +148,8 @@ func (r *Result) crossing() []string {
 	return names
 }
 
-// Table has a row for each point, and two columns for each quantity. An unknown number is left empty.
-func (r *Result) Table() *table.Table {
+// pointTable has a row for each point, and two columns for each quantity. An unknown number is left empty.
+func (r *Result) pointTable() *table.Table {
 	names := append([]string{logZ, freeEnergy}, r.names()...)
 	t := table.New("size", r.Vary, "effective_samples")
 	for _, name := range names {
@@ -180,7 +180,8 @@ func (r *Result) eachPoint(visit func(c *curve, i int)) {
 // title names the theory without the two settings that vary.
 func (r *Result) title() string {
 	s := r.scan
-	c, parts := s.coupling(s.Sizes[0]), []string{r.Theory.Action}
+	c := s.coupling(s.Sizes[0])
+	parts := []string{r.Theory.Action}
 	for _, setting := range r.Theory.Stated() {
 		switch {
 		case setting.Flag == "action" || setting.Flag == "size" || setting.Flag == c.Name:

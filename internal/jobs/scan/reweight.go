@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/comm"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/philox"
 	"trimap/internal/progress"
 	"trimap/internal/split"
@@ -51,11 +52,12 @@ func (s *Scan) reweight(ctx context.Context, anchors []*anchor, targets []*targe
 	save := func() error {
 		err := m.gather(s.Group)
 		if err == nil && s.Group.Rank() == 0 {
-			err = m.save(s.sumsPath(size))
+			err = s.saveSums(size, m)
 		}
 		return comm.Agree(s.Group, err)
 	}
-	for pace := newPace(); ; {
+	pace := newPace()
+	for {
 		if err := comm.Agree(s.Group, w.work(ctx, pace)); err != nil {
 			return nil, err
 		}
@@ -94,7 +96,7 @@ func (w *worker) work(ctx context.Context, pace *pace) error {
 		for i := range drawn {
 			for int(drawn[i]) < (k+1)*perBlock {
 				n, err := w.batch(ctx, a, w.first+i, int(drawn[i])-k*perBlock)
-				if errors.Is(err, ErrInterrupted) {
+				if errors.Is(err, stages.ErrInterrupted) {
 					return nil
 				}
 				if err != nil {
@@ -146,13 +148,14 @@ func (w *worker) batch(ctx context.Context, a *anchor, block, has int) (n int, e
 func (w *worker) logShares(n int) []float64 {
 	x := w.source
 	shares, logP := make([]float64, n), make([]float64, len(w.anchors))
-	own, row := slices.Index(w.anchors, x.anchor), x.newRow()
+	own := slices.Index(w.anchors, x.anchor)
+	row := x.newRow()
 	for i := range shares {
 		sector := x.sector(i)
 		for k, a := range w.anchors {
 			logP[k] = -x.at(row, i, a.Index) - a.LogWeight[sector]
 		}
-		shares[i] = logP[own] - floats.LogSumExp(logP) - x.logQ[i]
+		shares[i] = logP[own] - floats.LogSumExp(logP) - x.densities.LogQ(i)
 	}
 	return shares
 }

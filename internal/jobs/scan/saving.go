@@ -3,6 +3,7 @@ package scan
 import (
 	"errors"
 	"io/fs"
+	"path/filepath"
 	"time"
 
 	"trimap/internal/fault"
@@ -32,8 +33,20 @@ func (p *pace) save(save func() error) error {
 	return err
 }
 
-// loadSaved gives read the file at path, if there is one.
-func loadSaved(path string, format store.Format, read func(*store.File) error) error {
+// save writes a file under a name within the scan's folder, if it has one.
+func (s *Scan) save(name string, f *store.File) error {
+	if s.Dir == "" {
+		return nil
+	}
+	return f.Save(filepath.Join(s.Dir, name))
+}
+
+// loadSaved gives read the file that save wrote, if there is one.
+func (s *Scan) loadSaved(name string, format store.Format, read func(*store.File) error) error {
+	if s.Dir == "" {
+		return nil
+	}
+	path := filepath.Join(s.Dir, name)
 	f, err := store.Load(path, format)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil

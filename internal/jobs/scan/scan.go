@@ -21,6 +21,7 @@ import (
 	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/lattice"
+	"trimap/sampler/stats"
 )
 
 const (
@@ -47,20 +48,36 @@ type Scan struct {
 	Backend kernels.Backend
 	Threads int
 	Log     io.Writer
-	// Dir is the scan's folder, which every rank can write.
+	// Dir is the scan's folder, which every rank can write. If it is "", the scan has one rank and writes nothing.
 	Dir string
 	// Job returns the run of an anchor, for one rank alone. It is to continue whatever the
 	// folder holds. start is the folder of a neighbour whose map it may start from, or "".
 	Job func(t lattice.Theory, seed uint64, dir, start string) (*stages.Job, error)
 
 	values []float64
-	every  int // of the values is a point
+	// every is the number of values from one point to the next.
+	every int
 }
 
 // coupling is the one that varies, at one size.
 func (s *Scan) coupling(size int) lattice.Coupling {
 	all := s.Theory.With("size", size).Couplings()
 	return all[slices.IndexFunc(all, func(c lattice.Coupling) bool { return c.Name == s.Vary })]
+}
+
+// CheckCoupling refuses a name that is not one of the action's couplings. typed is the whole value of --vary.
+func CheckCoupling(t lattice.Theory, name, typed string) error {
+	if _, exists := theories.Spelling(t.Action); !exists {
+		return t.Validate()
+	}
+	var names []string
+	for _, c := range t.Couplings() {
+		names = append(names, c.Name)
+	}
+	if !slices.Contains(names, name) {
+		return fault.Flag("vary", typed, "must name a coupling of --action %s: %s", t.Action, fault.OneOf(names))
+	}
+	return nil
 }
 
 // At is the theory at a size and a value.
@@ -78,7 +95,7 @@ func (s *Scan) Remeasured() bool {
 }
 
 // Validate refuses settings outside their limits, and a range that leaves the valid theories.
-// Vary must be one of the theory's couplings. It sorts the sizes.
+// Vary must have passed CheckCoupling. It sorts the sizes.
 func (s *Scan) Validate() error {
 	slices.Sort(s.Sizes)
 	switch {
@@ -86,10 +103,13 @@ func (s *Scan) Validate() error {
 		return fault.Flag("points", s.Points, "must be from 2 to %d", maxPoints)
 	case s.Samples < fewestSamples || s.Samples > mostSamples:
 		return fault.Flag("samples", s.Samples, "must be from %d to %d for a scan", fewestSamples, mostSamples)
+	case !stats.Number(s.To - s.From).Known():
+		return fault.Input("--vary %s=%v:%v: the two ends must be finite", s.Vary, s.From, s.To)
 	case len(slices.Compact(slices.Clone(s.Sizes))) < len(s.Sizes):
 		return fault.Input("--sizes names a size twice")
 	case len(s.Sizes) > 1 && s.At(s.Sizes[0], s.From).Lattice() == s.At(s.Sizes[1], s.From).Lattice():
-		return fault.Input("--sizes changes nothing, since --time is the only extent in one dimension: leave --time out")
+		return fault.Input("--sizes changes nothing, since --time is the only extent in one dimension: " +
+			"leave --time out")
 	}
 	s.every = split.CeilDiv(fewestValues-1, s.Points-1)
 	if s.Remeasured() {
@@ -100,12 +120,14 @@ func (s *Scan) Validate() error {
 	places := 13 - int(math.Ceil(math.Log10(max(math.Abs(s.From), math.Abs(s.To), 1e-200))))
 	s.values = nil
 	for i := range n + 1 {
-		value, _ := strconv.ParseFloat(strconv.FormatFloat(s.From+(s.To-s.From)*float64(i)/float64(n), 'f', max(places, 0), 64), 64)
-		s.values = append(s.values, value+0)
+		exact := s.From + (s.To-s.From)*float64(i)/float64(n)
+		value, _ := strconv.ParseFloat(strconv.FormatFloat(exact, 'f', max(places, 0), 64), 64)
+		s.values = append(s.values, value+0) // Adding 0 turns −0 into 0.
 	}
 	s.values[0], s.values[n] = s.From, s.To
 	if len(slices.Compact(slices.Clone(s.values))) <= n {
-		return fault.Input("--vary %s=%v:%v: the two ends must differ, and by more than their last digits", s.Vary, s.From, s.To)
+		return fault.Input("--vary %s=%v:%v: the two ends must differ, and by more than their last digits",
+			s.Vary, s.From, s.To)
 	}
 	for _, size := range s.Sizes {
 		// The ends come first, so that a message quotes what the user wrote.
@@ -118,10 +140,7 @@ func (s *Scan) Validate() error {
 	return nil
 }
 
-// ErrInterrupted is returned once the context has ended and all work is saved.
-var ErrInterrupted = errors.New("interrupted")
-
-// agree is comm.Agree, or ErrInterrupted if the context of any rank has ended. A
+// agree is comm.Agree, or stages.ErrInterrupted if the context of any rank has ended. A
 // file that could not be written comes first, because the work is then not saved.
 func (s *Scan) agree(ctx context.Context, err error) error {
 	const stopped, unsaved = 0, 1
@@ -130,7 +149,7 @@ func (s *Scan) agree(ctx context.Context, err error) error {
 	case failure != nil:
 		return failure
 	case votes[stopped] && !votes[unsaved]:
-		return ErrInterrupted
+		return stages.ErrInterrupted
 	case votes[unsaved] && !errors.As(err, new(syscall.Errno)):
 		err = nil // another rank has the cause
 	}
@@ -145,7 +164,8 @@ func (s *Scan) Run(ctx context.Context) (*Result, error) {
 	}
 	var curves []*curve
 	for _, size := range s.Sizes {
-		own, targets := ofSize(anchors, size), s.targets(size)
+		own := ofSize(anchors, size)
+		targets := s.targets(size)
 		sums, err := s.reweight(ctx, own, targets)
 		if err != nil {
 			return nil, err

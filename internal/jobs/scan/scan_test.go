@@ -9,6 +9,7 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages"
 	"trimap/internal/testkit"
 	"trimap/kernels/cpu"
@@ -50,7 +51,7 @@ func hasty(t *testing.T, retries int) *Scan {
 
 func TestAnAnchorThatFailsItsCheckTriesAgain(t *testing.T) {
 	once := testkit.Must(hasty(t, 0).Run(t.Context()))
-	retried := testkit.Must(hasty(t, stages.MostRetries).Run(t.Context()))
+	retried := testkit.Must(hasty(t, settings.MostRetries).Run(t.Context()))
 	if once.Notes != nil || len(retried.Warnings) >= len(once.Warnings) {
 		t.Errorf("the warnings are %q, and with retries %q", once.Warnings, retried.Warnings)
 	}

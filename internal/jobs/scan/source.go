@@ -2,12 +2,11 @@ package scan
 
 import (
 	"context"
-	"errors"
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
+	"trimap/internal/draw"
+	"trimap/internal/jobs/stages"
 	"trimap/internal/philox"
 	"trimap/internal/split"
 	"trimap/internal/theories"
@@ -15,28 +14,26 @@ import (
 	"trimap/kernels"
 	"trimap/kernels/physics"
 	"trimap/lattice"
-	"trimap/model"
 )
 
 // source draws an anchor's proposals, and measures them at any of the scan's values.
 type source struct {
-	backend   kernels.Backend
-	transport kernels.Transport
-	anchor    *anchor
-	targets   []*target
-	declared  *theory.Declaration // at the anchor
-	batch     int
-
-	weights, z, phi, logP, logDet kernels.Buffer
+	held     theory.Holdings
+	flow     *draw.Map
+	weights  kernels.Buffer
+	anchor   *anchor
+	targets  []*target
+	declared *theory.Declaration // at the anchor
+	batch    int
 
 	// physics is nil where each value has its own measurement.
 	physics *physics.Batch
 	// measured has one entry for each value then, and otherwise one for all.
 	measured []measurement
 
-	// Of the last batch: log q, and the measurements at the anchor.
-	logQ, stretch []float64
-	rows          [][]float64
+	// These describe the last batch. rows holds its measurements at the anchor.
+	densities draw.Densities
+	rows      [][]float64
 }
 
 // measurement holds the raw sums of a batch, and the meter that reads them.
@@ -67,84 +64,46 @@ func (s *Scan) open(a *anchor, targets []*target, proposals int) (*source, error
 	if err != nil {
 		return nil, err
 	}
-	d, batch := theories.Declare(targets[a.Index].theory), s.batchSize(m.Theory, m.Plan, proposals)
-	x := &source{backend: s.Backend, anchor: a, targets: targets, declared: d, batch: batch}
-	x.logQ, x.stretch = make([]float64, batch), make([]float64, batch)
+	d := theories.Declare(targets[a.Index].theory)
+	batch := s.batchSize(m.Theory, m.Plan, proposals)
+	x := &source{held: theory.Holdings{Backend: s.Backend}, anchor: a, targets: targets, declared: d, batch: batch}
 	x.rows = slices.Collect(slices.Chunk(make([]float64, batch*len(d.Columns)), len(d.Columns)))
-	if s.Remeasured() {
-		for _, t := range targets {
-			x.measured = append(x.measured, measurement{theories.Declare(t.theory).NewMeter(), make([]float64, d.Raw*batch)})
-		}
-	} else {
-		x.measured = []measurement{{d.NewMeter(), make([]float64, d.Raw*batch)}}
-		x.physics, err = physics.New(s.Backend, m.Theory, batch)
+	measuredAt := targets
+	if !s.Remeasured() {
+		measuredAt = targets[a.Index:][:1]
+		x.physics = draw.Physics(&x.held, m.Theory, batch)
 	}
-	if err == nil {
-		err = x.compile(m)
+	for _, t := range measuredAt {
+		meter := theories.Declare(t.theory).NewMeter()
+		x.measured = append(x.measured, measurement{meter, make([]float64, d.Raw*batch)})
 	}
-	if err != nil {
+	x.weights = draw.Upload(&x.held, m.Weights)
+	x.flow = draw.NewMap(&x.held, m.Plan, batch, false)
+	if x.held.Err != nil {
 		x.close()
-		return nil, err
+		return nil, x.held.Err
 	}
 	return x, nil
 }
 
-func (x *source) compile(m *model.Model) error {
-	b := x.backend
-	var failure error
-	take := func(alloc func(int) (kernels.Buffer, error), n int) kernels.Buffer {
-		if failure != nil {
-			return nil
-		}
-		buffer, err := alloc(n)
-		if err != nil {
-			failure = err
-			return nil
-		}
-		return buffer
-	}
-	x.weights = take(b.Alloc, len(m.Weights))
-	x.z, x.phi = take(b.Alloc, m.Plan.Sites()*x.batch), take(b.Alloc, x.declared.Variables()*x.batch)
-	x.logP, x.logDet = take(b.Alloc64, x.batch), take(b.Alloc64, x.batch)
-	if failure != nil {
-		return failure
-	}
-	if err := b.Upload(x.weights, m.Weights); err != nil {
-		return err
-	}
-	transport, err := b.Compile(m.Plan, x.batch, false)
-	if err == nil {
-		x.transport = transport
-	}
-	return err
-}
-
 // close frees the source, which may be nil.
 func (x *source) close() {
-	if x == nil {
-		return
-	}
-	if x.transport != nil {
-		x.transport.Free()
-	}
-	x.physics.Free()
-	for _, buffer := range []kernels.Buffer{x.weights, x.z, x.phi, x.logP, x.logDet} {
-		if buffer != nil {
-			x.backend.Free(buffer)
-		}
+	if x != nil {
+		x.held.Free()
 	}
 }
 
 // draw makes a batch of a stream's proposals, from first on.
-func (x *source) draw(ctx context.Context, stream philox.Stream, first int) error {
-	b := x.backend
+func (x *source) draw(ctx context.Context, stream philox.Stream, first int) (err error) {
 	noise := kernels.Draw{Seed: x.anchor.Seed, Stream: stream, First: uint64(first), Scale: 1}
-	b.Normal(x.z, x.logP, x.z.Len()/x.batch, x.batch, noise)
-	x.transport.Forward(x.phi, x.logDet, x.weights, x.z)
-	if err := errors.Join(x.measure(ctx), b.Download64(x.logQ, x.logP), b.Download64(x.stretch, x.logDet)); err != nil {
+	fields := x.flow.Propose(x.weights, noise)
+	if err := x.measure(ctx, fields.Phi); err != nil {
 		return err
 	}
-	floats.Sub(x.logQ, x.stretch)
+	x.densities, err = x.flow.Densities(fields)
+	if err != nil {
+		return err
+	}
 	own := x.measured[0]
 	if x.physics == nil {
 		own = x.measured[x.anchor.Index]
@@ -156,19 +115,19 @@ func (x *source) draw(ctx context.Context, stream philox.Stream, first int) erro
 }
 
 // measure fills the raw sums. Each value's workspace is freed at once, since that of a determinant is large.
-func (x *source) measure(ctx context.Context) error {
+func (x *source) measure(ctx context.Context, phi kernels.Buffer) error {
 	if x.physics != nil {
-		return x.physics.Measure(x.measured[0].raw, x.phi)
+		return x.physics.Measure(x.measured[0].raw, phi)
 	}
 	for v, t := range x.targets {
 		if ctx.Err() != nil {
-			return ErrInterrupted
+			return stages.ErrInterrupted
 		}
-		p, err := physics.New(x.backend, t.theory, x.batch)
+		p, err := physics.New(x.held.Backend, t.theory, x.batch)
 		if err != nil {
 			return err
 		}
-		err = p.Measure(x.measured[v].raw, x.phi)
+		err = p.Measure(x.measured[v].raw, phi)
 		p.Free()
 		if err != nil {
 			return err
@@ -199,7 +158,7 @@ const sectors = 32
 // sector is that of a proposal. A theory without sectors has just the first.
 func (x *source) sector(proposal int) int {
 	size := math.Abs(x.rows[proposal][x.declared.Order.Column])
-	if x.declared.Sectors == nil || math.IsNaN(size) {
+	if !x.declared.Order.Integer || math.IsNaN(size) {
 		return 0
 	}
 	return int(min(math.Round(size), sectors-1))

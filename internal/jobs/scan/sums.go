@@ -56,9 +56,7 @@ func (m *sums) at(block, value int) weighted {
 // finished reports whether every block has all its proposals.
 func (m *sums) finished() bool { return int(slices.Min(m.drawn)) == len(m.Digests)*m.PerBlock }
 
-func (s *Scan) sumsPath(size int) string {
-	return filepath.Join(s.Dir, AnchorsDir, fmt.Sprint("L", size, sumsSuffix))
-}
+func sumsFile(size int) string { return filepath.Join(AnchorsDir, fmt.Sprint("L", size, sumsSuffix)) }
 
 // loadSums gives every rank the sums that were saved for these anchors, or else empty ones.
 func (s *Scan) loadSums(anchors []*anchor, targets []*target) (*sums, error) {
@@ -68,7 +66,7 @@ func (s *Scan) loadSums(anchors []*anchor, targets []*target) (*sums, error) {
 	}
 	var err error
 	if s.Group.Rank() == 0 {
-		err = loadSaved(s.sumsPath(anchors[0].Size), sumsFormat, m.read)
+		err = s.loadSaved(sumsFile(anchors[0].Size), sumsFormat, m.read)
 	}
 	if err := comm.Agree(s.Group, err); err != nil {
 		return nil, err
@@ -94,14 +92,14 @@ func (m *sums) read(f *store.File) error {
 	return errors.Join(errData, errDrawn)
 }
 
-func (m *sums) save(path string) error {
+func (s *Scan) saveSums(size int, m *sums) error {
 	f := store.New(sumsFormat)
 	if err := f.SetJSON("origin", m.origin); err != nil {
 		return err
 	}
 	store.Put(f, "sums", m.data, blocks, m.values, m.width)
 	store.Put(f, "drawn", m.drawn)
-	return f.Save(path)
+	return s.save(sumsFile(size), f)
 }
 
 // gather gives every rank the blocks of the others.

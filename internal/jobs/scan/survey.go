@@ -7,6 +7,7 @@ import (
 	"math"
 	"path/filepath"
 
+	"trimap/internal/jobs/stages"
 	"trimap/internal/philox"
 	"trimap/internal/progress"
 	"trimap/internal/store"
@@ -22,7 +23,7 @@ const (
 	surveyProposals = 4096
 	surveyBatch     = 256
 	// farthest is the largest variance of the change in the action over which an anchor can reach.
-	// An ESS can never read below one proposal, so it cannot tell by itself.
+	// A measured ESS is never below that of one proposal, so it cannot show by itself that a value is out of reach.
 	farthest = 10
 )
 
@@ -54,12 +55,10 @@ func (s *Scan) newSurvey(summary runSummary) *survey {
 
 func surveyRow(rows []float64, i int) weighted { return rows[i*surveyWidth:][:surveyWidth] }
 
-func (s *Scan) surveyPath(a *anchor) string { return filepath.Join(s.Dir, a.Folder, surveyFile) }
-
 // loadSurvey is nil unless the anchor has a survey of the map that its folder holds.
 func (s *Scan) loadSurvey(a *anchor) (*survey, error) {
 	v := new(survey)
-	err := loadSaved(s.surveyPath(a), surveyFormat, func(f *store.File) error {
+	err := s.loadSaved(filepath.Join(a.Folder, surveyFile), surveyFormat, func(f *store.File) error {
 		var errValues, errSectors error
 		v.values, errValues = store.Get[float64](f, "values", len(s.values), surveyWidth)
 		v.sectors, errSectors = store.Get[float64](f, "sectors", sectors, surveyWidth)
@@ -75,19 +74,19 @@ func (s *Scan) loadSurvey(a *anchor) (*survey, error) {
 	return v, nil
 }
 
-func (v *survey) save(path string) error {
+func (s *Scan) saveSurvey(a *anchor, v *survey) error {
 	f := store.New(surveyFormat)
 	if err := f.SetJSON("survey", v); err != nil {
 		return err
 	}
 	store.Put(f, "values", v.values, len(v.values)/surveyWidth, surveyWidth)
 	store.Put(f, "sectors", v.sectors, sectors, surveyWidth)
-	return f.Save(path)
+	return s.save(filepath.Join(a.Folder, surveyFile), f)
 }
 
 // finishSurvey draws what a survey lacks, and saves it as it goes.
 func (s *Scan) finishSurvey(ctx context.Context, a *anchor, v *survey) error {
-	save := func() error { return v.save(s.surveyPath(a)) }
+	save := func() error { return s.saveSurvey(a, v) }
 	if err := save(); err != nil {
 		return err
 	}
@@ -99,13 +98,14 @@ func (s *Scan) finishSurvey(ctx context.Context, a *anchor, v *survey) error {
 	defer x.close()
 	meter := progress.New(s.Log, "survey", surveyProposals)
 	defer meter.Close()
-	for pace := newPace(); v.Drawn < surveyProposals; {
+	pace := newPace()
+	for v.Drawn < surveyProposals {
 		if err := x.draw(ctx, philox.Survey, v.Drawn); err != nil {
 			return cmp.Or(save(), err)
 		}
 		v.add(x, min(x.batch, surveyProposals-v.Drawn))
 		if ctx.Err() != nil {
-			return cmp.Or(save(), ErrInterrupted)
+			return cmp.Or(save(), stages.ErrInterrupted)
 		}
 		if v.Drawn == surveyProposals {
 			break
@@ -126,11 +126,12 @@ func (v *survey) add(x *source, n int) {
 	for i := range n {
 		own := x.at(row, i, x.anchor.Index)
 		sector := surveyRow(v.sectors, x.sector(i))
-		sector[:firstPrimary].add(-own - x.logQ[i])
+		sector[:firstPrimary].add(x.densities.LogWeight(i, own))
 		sector[counted]++
 		for value := range x.targets {
-			sums, action := surveyRow(v.values, value), x.at(row, i, value)
-			sums[:firstPrimary].add(-action - x.logQ[i])
+			sums := surveyRow(v.values, value)
+			action := x.at(row, i, value)
+			sums[:firstPrimary].add(x.densities.LogWeight(i, action))
 			if change := action - own; stats.Number(change).Known() {
 				sums[counted]++
 				deviation := change - sums[meanChange]

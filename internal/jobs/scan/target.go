@@ -14,11 +14,12 @@ type target struct {
 	theory lattice.Theory
 	sites  int
 
-	// These four are the declaration's.
+	// These five are the declaration's.
 	coupled       theory.Meter
 	primaries     func(dst, measurements []float64)
 	mainPrimaries int
 	crossings     []string
+	critical      theory.Critical
 
 	// observables are the theory's, and then ξ/L where that crosses.
 	observables []theory.Observable
@@ -36,7 +37,8 @@ func newTarget(theory lattice.Theory) *target {
 	d := theories.Declare(theory)
 	t := &target{
 		theory: theory, sites: d.Sites,
-		coupled: d.Coupled, primaries: d.Primaries, mainPrimaries: d.MainPrimaries, crossings: d.Crossings,
+		coupled: d.Coupled, primaries: d.Primaries, mainPrimaries: d.MainPrimaries,
+		crossings: d.Crossings, critical: d.Critical,
 		observables: slices.Clone(d.Observables),
 	}
 	if slices.Contains(d.Crossings, lattice.LengthRatio) {

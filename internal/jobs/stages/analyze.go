@@ -26,15 +26,18 @@ func Analyze(dir, version string) (*Analysis, error) {
 	// The rest of the folder only adds context to the report.
 	res.ModelDigest = sampledDigest(dir)
 	page := report.Run{Result: res, Training: findTraining(dir, res.ModelDigest)}
-	for _, name := range []string{settingsOf("sample"), settingsOf("run"), SettingsFile} {
+	for _, name := range []string{SettingsOf("sample"), SettingsOf("run"), SettingsFile} {
 		path := filepath.Join(dir, name)
-		if by := config.SavedBy(path); page.Settings == "" && (by == "run" || by == "sample") {
-			settings, _ := os.ReadFile(path)
-			page.Settings = string(settings)
-			if r := recordOf(dir, res.ModelDigest); r != nil && by == "run" {
-				r.noteRetries(res)
-			}
+		by := config.SavedBy(path)
+		if by != "run" && by != "sample" {
+			continue
 		}
+		text, _ := os.ReadFile(path)
+		page.Settings = string(text)
+		if r := recordOf(dir, res.ModelDigest); r != nil && by == "run" {
+			r.noteRetries(res)
+		}
+		break
 	}
 	return &Analysis{page}, nil
 }

@@ -1,8 +1,6 @@
 package stages
 
 import (
-	"encoding/json"
-	"os"
 	"time"
 
 	"trimap/internal/jobs/stages/internal/result"
@@ -21,27 +19,22 @@ type clock struct {
 	saved   time.Time
 }
 
-// readJSON reports whether a file could be read into v. It serves files that a job can do without.
-func readJSON(path string, v any) bool {
-	data, err := os.ReadFile(path)
-	return err == nil && json.Unmarshal(data, v) == nil
-}
-
 // readClock takes over the time of the run that is resumed.
 func (j *Job) readClock() {
 	c := &j.clock
-	c.saved, c.running = j.Began, !j.start.resumes()
+	c.saved = j.Began
+	c.running = !j.start.resumes()
 	if c.running {
 		return
 	}
 	c.earlier, c.running = rundir.ReadClock(j.path(rundir.ClockFile))
 	c.running = c.running || j.Sample != nil && !j.folder.Has(ResultFile)
-	// A result without the whole time has those of the stages.
+	// An older result.json holds the times of the stages alone.
 	var finished struct {
 		Seconds       float64
 		Train, Sample struct{ Seconds float64 }
 	}
-	if j.Sample != nil && readJSON(j.path(ResultFile), &finished) {
+	if j.Sample != nil && rundir.ReadJSON(j.path(ResultFile), &finished) {
 		c.earlier = max(c.earlier, finished.Seconds, finished.Train.Seconds+finished.Sample.Seconds)
 	}
 	if r, err := loadRecord(j.path(RecordFile)); j.Train != nil && err == nil {
@@ -80,5 +73,5 @@ func (j *Job) saveClock() {
 		return
 	}
 	j.clock.saved = time.Now()
-	_ = rundir.SaveClock(j.path(rundir.ClockFile), j.seconds()) // a time is not worth a run
+	_ = rundir.SaveClock(j.path(rundir.ClockFile), j.seconds()) // a run must not fail for want of its time
 }

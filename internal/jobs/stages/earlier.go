@@ -19,7 +19,7 @@ import (
 // failed their check. The model goes last, so that a process that is killed here
 // leaves the rest to the next.
 func (t *training) putAway() error {
-	err := t.onRoot(func() error {
+	err := t.inFolder(func() error {
 		if !t.folder.Has(ModelFile) {
 			return t.putAwayEarlyChain()
 		}
@@ -30,7 +30,8 @@ func (t *training) putAway() error {
 		t.saveClock()
 		var names []string
 		if chain, known := chainIn(t.Dir()); !known || chain.Model == m.Digest() {
-			names, t.start.Chain = t.chainFiles(), false
+			names = t.chainFiles()
+			t.start.Chain = false
 		}
 		names = append(names, ModelFile)
 		if len(t.record.Retries) > 0 {
@@ -77,7 +78,7 @@ func (j *Job) archive(dir string, names []string) error {
 		if err != nil {
 			continue // most folders have only some of them
 		}
-		if err := writeBytes(filepath.Join(dir, name), data); err != nil {
+		if err := WriteBytes(filepath.Join(dir, name), data); err != nil {
 			return err
 		}
 	}
@@ -89,11 +90,12 @@ func (j *Job) archive(dir string, names []string) error {
 			return store.WriteError(dir, err)
 		}
 	}
-	j.note(fmt.Sprintf("the earlier results are kept in %s", dir))
+	j.note("the earlier results are kept in %s", dir)
 	return nil
 }
 
-func writeBytes(path string, data []byte) error {
+// WriteBytes replaces a file, atomically.
+func WriteBytes(path string, data []byte) error {
 	return store.WriteFile(path, func(w io.Writer) error {
 		_, err := w.Write(data)
 		return err

@@ -8,6 +8,7 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/machine"
+	"trimap/internal/maps"
 	"trimap/kernels"
 	"trimap/model"
 	"trimap/sampler"
@@ -25,19 +26,20 @@ func (j *Job) CheckMemory() error {
 	return j.checkPlan(nil)
 }
 
-// checkNewMap judges by the outline where that leaves no doubt. It cannot tell how many networks the
-// seams of a multiscale map need, so a closer case is judged by the plan itself.
+// checkNewMap goes by the outline where that leaves no doubt. Some maps' outlines only guess the number
+// of weights, so a closer case needs the plan itself.
 func (j *Job) checkNewMap() error {
 	const (
-		doubt = 3 // A plan needs at most twice what its outline says.
+		// margin leaves no doubt, since a plan needs at most twice what its outline says.
+		margin = 3
 		// A plan of up to so many entries in its contexts is built in seconds, with so many bytes for each.
 		mostEntries, entryBytes = 1 << 22, 32
 	)
 	outline := model.Outline(j.Theory, j.Train.Spec)
 	larger := *outline
-	larger.N, larger.Weights = doubt*outline.N, doubt*outline.Weights
+	larger.N, larger.Weights = margin*outline.N, margin*outline.Weights
 	entries := float64(outline.N) * (outline.Context + 1)
-	quick := j.Train.Spec.Map == model.Multiscale && entries <= mostEntries
+	quick := maps.Of(j.Theory, j.Train.Spec).Kind().RoughOutline && entries <= mostEntries
 	if !quick || j.checkPlan(&larger) == nil || entryBytes*entries > float64(machine.Available()) {
 		return j.checkPlan(outline)
 	}
@@ -89,7 +91,8 @@ func (j *Job) checkDisk() error {
 		}
 	}
 	if free, known := machine.FreeDisk(j.Dir()); known && bytes > free {
-		return fmt.Errorf("no space for this run: it needs about %s, and the disk of %s has %s free;%s free some space or choose another --out",
+		return fmt.Errorf("no space for this run: it needs about %s, and the disk of %s has %s free;"+
+			"%s free some space or choose another --out",
 			machine.Bytes(bytes), j.Dir(), machine.Bytes(free), advice)
 	}
 	return nil

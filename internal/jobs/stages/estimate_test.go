@@ -26,7 +26,9 @@ func TestTheDiskEstimateIsTheSamplersOwn(t *testing.T) {
 	for _, saveConfigs := range []bool{false, true} {
 		j := tiny(t, comm.Solo{}, "")
 		o := &j.Sample.Options
-		j.Theory.Size, o.Method, o.Samples, o.SaveConfigs, o.Dir = 20001, sampler.MethodCluster, 2e9, saveConfigs, t.TempDir()
+		j.Theory.Size = 20001
+		o.Method, o.Samples = sampler.MethodCluster, 2e9
+		o.SaveConfigs, o.Dir = saveConfigs, t.TempDir()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute) // on a disk that does not tell its size
 		_, err := sampler.Baseline(ctx, comm.Solo{}, j.Theory, *o)
 		cancel()

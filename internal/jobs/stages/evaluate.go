@@ -4,10 +4,11 @@ import (
 	"fmt"
 
 	"trimap/graph"
-	"trimap/internal/fault"
 	"trimap/internal/jobs/stages/internal/result"
+	"trimap/internal/maps"
 	"trimap/internal/progress"
 	"trimap/internal/table"
+	"trimap/model"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
@@ -20,37 +21,35 @@ const fullEvaluation = 20000
 // than the training itself. A proposal calls a network calls times, and costs
 // about a third of a sample in training.
 func evaluationSize(calls, steps, batch int) int {
-	const quickCalls = 64 * fullEvaluation
+	const quickCalls, fewest = 64 * fullEvaluation, 256
 	trained := min(steps, fullEvaluation) * min(batch, fullEvaluation)
-	return min(fullEvaluation, max(4*trained, quickCalls/calls, 256))
+	return min(fullEvaluation, max(4*trained, quickCalls/calls, fewest))
 }
 
-// evaluate measures the ESS of the exported file, unless that is on record.
-func (t *training) evaluate() error {
-	m, err := t.exported()
-	if err != nil {
-		return err
-	}
+// evaluate measures the ESS of the exported map, unless that is on record.
+func (t *training) evaluate(m *model.Model) error {
 	digest := m.Digest()
 	if digest == t.record.ModelDigest {
 		return nil
 	}
 	if t.start.Trained {
-		return fault.Input("cannot resume in %s: %s is not the model that its training ended with", t.Dir(), ModelFile)
+		return t.cannotResume("%s is not the model that its training ended with", ModelFile)
 	}
-	o := t.options
-	n, ess := evaluationSize(m.Plan.Sites()*(1+m.Spec.Quadrature), o.Steps, o.Batch), 0.0
+	summary, o := &t.record.Train, t.options
 	if x := t.outcome; x != nil {
-		n, ess, t.record.Train.Ended = x.Proposals, x.ESS, ended(x)
+		summary.ESS, summary.Proposals, summary.Ended = stats.Number(x.ESS), x.Proposals, ended(x)
 	} else {
+		n := evaluationSize(m.Plan.Sites()*(1+maps.Of(m.Theory, m.Spec).Nodes()), o.Steps, o.Batch)
 		progress.Announce(t.Log, "measuring the ESS on %s fresh proposals", table.Count(n))
-		if ess, err = sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed); err != nil {
+		ess, err := sampler.Evaluate(t.Backend, t.Group, m, n, o.Seed)
+		if err != nil {
 			return err
 		}
+		summary.ESS, summary.Proposals = stats.Number(ess), n
 	}
+	summary.Parameters = len(m.Weights)
 	t.record.ModelDigest = digest
-	t.record.Train.Parameters, t.record.Train.ESS, t.record.Train.Proposals = len(m.Weights), stats.Number(ess), n
-	return t.onRoot(func() error { return t.record.save(t.path(RecordFile)) })
+	return t.inFolder(t.saveRecord)
 }
 
 func ended(x *graph.Outcome) string {
@@ -80,23 +79,24 @@ func (t *training) notes() (all []string) {
 	return all
 }
 
-// warnings tells of a target that the user set and the map missed. Before a chain, that
-// judges the map otherwise.
+// warnings tells of a target that the user set and the map missed. It tells of a low ESS only
+// where no chain follows, since a chain has its own warning for that.
 func (t *training) warnings() (all []string) {
 	const lowESS = 0.1
 	r := t.record.Train
 	ess := result.Number("%.3g", r.ESS)
 	if r.Ended == result.Stalled && !t.Train.DefaultTarget {
 		all = append(all, fmt.Sprintf("the target ESS of %g was not reached: progress ended after %s steps, "+
-			"when the training stalled, and the best map, which is kept, has %s; raise --hidden, --neighbors or --batch",
-			r.TargetESS, table.Count(r.Steps), ess))
+			"when the training stalled, and the best map, which is kept, has %s; "+
+			"raise --hidden, --neighbors or --batch", r.TargetESS, table.Count(r.Steps), ess))
 	} else if r.Ended == result.OutOfSteps && !t.Train.DefaultTarget {
-		all = append(all, fmt.Sprintf("the target ESS of %g was not reached within %s steps, and the best map, which is kept, has %s; raise --steps",
-			r.TargetESS, table.Count(r.Steps), ess))
+		all = append(all, fmt.Sprintf("the target ESS of %g was not reached within %s steps, "+
+			"and the best map, which is kept, has %s; raise --steps", r.TargetESS, table.Count(r.Steps), ess))
 	}
 	if t.Sample == nil && !(r.ESS >= lowESS) {
 		all = append(all, fmt.Sprintf("low ESS: the map's ESS is %s, so a chain would reject most of its proposals; "+
-			"raise --steps, or start with --init from a model at a nearby coupling or at half the size", result.Number("%.2g", r.ESS)))
+			"raise --steps, or start with --init from a model at a nearby coupling or at half the size",
+			result.Number("%.2g", r.ESS)))
 	}
 	return all
 }

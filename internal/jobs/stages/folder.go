@@ -54,45 +54,56 @@ type start struct {
 func (s start) resumes() bool { return s.Checkpoint || s.Trained || s.Chain }
 
 // settingsFiles are the names that a folder's settings may have.
-var settingsFiles = []string{SettingsFile, settingsOf("run"), settingsOf("train"), settingsOf("sample")}
+var settingsFiles = []string{SettingsFile, SettingsOf("run"), SettingsOf("train"), SettingsOf("sample")}
 
-// settingsOf names a command's settings where SettingsFile is taken.
-func settingsOf(command string) string { return "settings-" + command + ".toml" }
+// SettingsOf names a command's settings where SettingsFile is taken.
+func SettingsOf(command string) string { return "settings-" + command + ".toml" }
 
 func (j *Job) path(name string) string { return filepath.Join(j.start.Dir, name) }
 
 // claim locks the folder and decides where to start. It changes no result.
 func (j *Job) claim() error {
-	err := j.onRoot(func() (err error) {
-		dir := j.Out
-		if dir == "" && j.Resume {
-			dir = j.latestRun()
-			if dir == "" {
-				fmt.Fprintln(j.Log, "no folder under runs/ has these settings, so --resume starts afresh")
-			}
+	if err := j.inFolder(j.openFolder); err != nil {
+		return err
+	}
+	if err := comm.Share(j.Group, &j.start); err != nil {
+		return err
+	}
+	if j.Train == nil || j.memory != nil {
+		return nil
+	}
+	return CheckShared(j.Group, j.Dir()) // every rank reads the exported model
+}
+
+// CheckShared refuses a folder that some rank cannot see.
+func CheckShared(g comm.Group, dir string) (err error) {
+	if g.Size() > 1 && !rundir.Visible(dir) {
+		err = fault.Flag("out", dir, "cannot be read here, and every rank must see it: "+
+			"choose a folder on a shared file system")
+	}
+	return comm.Agree(g, err)
+}
+
+func (j *Job) openFolder() (err error) {
+	dir := j.Out
+	if dir == "" && j.Resume {
+		dir = Newest(j.Command, j.Made, func(dir string) bool { return Extends(j, dir) })
+		if dir == "" {
+			fmt.Fprintln(j.Log, "no folder under runs/ has these settings, so --resume starts afresh")
 		}
-		if j.folder, err = rundir.Open(dir, j.Command); err != nil {
-			return err
-		}
-		if err := j.survey(); err != nil {
-			return err
-		}
-		j.readClock()
-		return j.checkDisk()
-	})
+	}
+	j.folder, err = rundir.Open(dir, j.Command)
 	if err != nil {
 		return err
 	}
-	if err := comm.Share(j.Group, &j.start); err != nil || j.Train == nil || j.Group.Size() == 1 {
+	if err := j.survey(); err != nil {
 		return err
 	}
-	// Every rank reads the checkpoint and the exported model.
-	if !rundir.Visible(j.Dir()) {
-		err = fault.Flag("out", j.Dir(), "cannot be read here, and every rank must see it: choose a folder on a shared file system")
-	}
-	return comm.Agree(j.Group, err)
+	j.readClock()
+	return j.checkDisk()
 }
 
+// survey finds the work that the folder holds, and refuses to overwrite any unless that was asked for.
 func (j *Job) survey() error {
 	f, s := j.folder, &j.start
 	s.Dir = f.Dir
@@ -115,7 +126,7 @@ func (j *Job) survey() error {
 	s.settings = SettingsFile
 	owner := config.SavedBy(f.Path(SettingsFile))
 	if f.Has(SettingsFile) && owner != j.Command && (owner == "" || j.Command != "run") {
-		s.settings = settingsOf(j.Command)
+		s.settings = SettingsOf(j.Command)
 	}
 
 	for _, name := range s.replace {
@@ -149,7 +160,7 @@ func (j *Job) begin() error {
 		return nil
 	}
 	j.begun = true
-	return j.onRoot(func() error {
+	return j.inFolder(func() error {
 		s := &j.start
 		if !s.resumes() {
 			s.replace = append(s.replace, s.settings, rundir.ClockFile)
@@ -171,8 +182,9 @@ func (j *Job) begin() error {
 // this job replaces.
 func (j *Job) outdatedSettings() (names []string) {
 	for command, stageFile := range map[string]string{"train": ModelFile, "sample": sampler.ChainFile} {
-		name := settingsOf(command)
-		if name != j.start.settings && slices.Contains(j.start.replace, stageFile) && config.SavedBy(j.path(name)) == command {
+		name := SettingsOf(command)
+		replaced := slices.Contains(j.start.replace, stageFile)
+		if replaced && name != j.start.settings && config.SavedBy(j.path(name)) == command {
 			names = append(names, name)
 		}
 	}
@@ -183,7 +195,7 @@ func (j *Job) saveSettings() error {
 	if err := j.saveInput(); err != nil {
 		return err
 	}
-	return writeBytes(j.path(j.start.settings), j.Settings)
+	return WriteBytes(j.path(j.start.settings), j.Settings)
 }
 
 // superseded lists the set-aside files that a job which has succeeded may delete. Those of a stage that
@@ -214,7 +226,7 @@ func (j *Job) release(err error) error {
 	switch {
 	case err == nil:
 		f.Discard(j.superseded()...)
-	case errors.Is(err, errInterrupted):
+	case errors.Is(err, ErrInterrupted):
 		j.saveClock()
 	case f.Aside() == "":
 	case j.start.moved && (saved(CheckpointFile) || saved(sampler.StateFile) || saved(sampler.ChainFile)):

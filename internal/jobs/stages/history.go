@@ -17,8 +17,7 @@ import (
 )
 
 // train.csv holds no times, so that a resumed run writes the same bytes as an
-// unbroken one.
-// Towards a target, the size of the step's lattice follows.
+// unbroken one. A training towards a target adds a column for the size of the step's lattice.
 const historyHeader = "step,loss,ess,lr"
 
 // historyRowBytes is about the length of a row.
@@ -29,13 +28,14 @@ const historyRowBytes = 50
 type history struct {
 	file  *os.File
 	line  []byte
-	loss  float64 // of the last row
+	loss  float64 // of the last row that openHistory kept
 	sized bool
 }
 
 // openHistory keeps the rows up to step done and drops any that follow.
 func openHistory(path string, done int, sized bool) (*history, error) {
-	h, header := &history{loss: math.NaN(), sized: sized}, historyHeader
+	h := &history{loss: math.NaN(), sized: sized}
+	header := historyHeader
 	if sized {
 		header += ",size"
 	}
@@ -51,7 +51,8 @@ func openHistory(path string, done int, sized bool) (*history, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	if h.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666); err != nil {
+	h.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	if err != nil {
 		return nil, err
 	}
 	err = os.Truncate(path, end) // On Windows a file that is open for appending cannot cut itself.
@@ -66,7 +67,6 @@ func openHistory(path string, done int, sized bool) (*history, error) {
 }
 
 func (h *history) add(p graph.Progress) error {
-	h.loss = p.Loss
 	h.line = strconv.AppendInt(h.line[:0], int64(p.Step), 10)
 	for _, x := range [...]float64{p.Loss, p.ESS, p.LR} {
 		h.line = strconv.AppendFloat(append(h.line, ','), x, 'g', -1, 64)
@@ -89,7 +89,8 @@ func scanHistory(path string, visit func(graph.Progress) bool) (end int64, err e
 		return 0, err
 	}
 	defer f.Close()
-	for rows := bufio.NewReader(f); ; {
+	rows := bufio.NewReader(f)
+	for {
 		line, err := rows.ReadSlice('\n')
 		if errors.Is(err, io.EOF) || errors.Is(err, bufio.ErrBufferFull) {
 			return end, nil
@@ -115,7 +116,8 @@ func parseRow(line []byte) (p graph.Progress, ok bool) {
 			return p, false
 		}
 	}
-	return graph.Progress{Step: int(values[0]), Loss: values[1], ESS: values[2], LR: values[3], Size: int(values[4])}, true
+	p = graph.Progress{Step: int(values[0]), Loss: values[1], ESS: values[2], LR: values[3], Size: int(values[4])}
+	return p, true
 }
 
 // readCurves returns train.csv for a report, averaged over runs of steps.
@@ -126,7 +128,8 @@ func readCurves(path string, steps int) (c report.Curves, err error) {
 	size := 0
 	_, err = scanHistory(path, func(p graph.Progress) bool {
 		if p.Size != size { // the loss of a smaller lattice is on another scale
-			size, c.Step, c.Loss, c.ESS, c.Grown = p.Size, nil, nil, nil, p.Step-1
+			size = p.Size
+			c = report.Curves{Averaged: c.Averaged, Grown: p.Step - 1}
 			step, loss, ess, n = 0, 0, 0, 0
 		}
 		step, loss, ess, n = step+float64(p.Step), loss+p.Loss, ess+p.ESS, n+1

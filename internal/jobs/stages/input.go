@@ -14,7 +14,7 @@ func (j *Job) InputName() (path, name string) {
 	switch {
 	case j.Train != nil && j.Train.Init != "":
 		return j.Train.Init, InitFile
-	case j.Train != nil || j.Sample.ModelPath == "":
+	case j.Train != nil || j.Sample == nil || j.Sample.ModelPath == "":
 		return "", ""
 	case j.Out != "" && sameFile(modelFile(j.Sample.ModelPath), filepath.Join(j.Out, ModelFile)):
 		return j.Sample.ModelPath, ModelFile

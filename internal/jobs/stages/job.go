@@ -1,9 +1,12 @@
 // Package stages runs the stages of a command, training and sampling, in a run
-// folder. It owns the folder's files, when checkpoints are taken, what --resume
-// and --force mean, and the estimates that refuse a run before it starts.
+// folder or in memory. It owns the folder's files, when checkpoints are taken, what
+// --resume and --force mean, and the estimates that refuse a run before it starts.
 //
 // Every rank runs the same job. Rank 0 alone touches the folder, and whatever
 // could differ between ranks is agreed before anyone acts on it.
+//
+// Package run exports the types of this one, and so their fields and methods. What only
+// the other jobs need is therefore a function.
 package stages
 
 import (
@@ -20,6 +23,7 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
@@ -54,12 +58,26 @@ type Job struct {
 	Sample *Sampling
 
 	folder *rundir.Folder // on rank 0
+	memory *memory        // nil for a job that has a folder
 	start  start
 	// input is the model that the job starts from, once it is known to be the right one.
 	input  *model.Model
 	begun  bool    // whether the folder has been changed
 	record *record // train.json, once the training is done
 	clock  clock
+}
+
+// memory holds what a job without a folder would otherwise read back from its files.
+type memory struct {
+	init, trained *model.Model
+	// resume continues the finished training with other options.
+	resume func(kernels.Backend, graph.Options) (*graph.Trainer, error)
+}
+
+// WithoutFolder makes a job write nothing. Its training starts from init, unless that is nil.
+func WithoutFolder(j *Job, init *model.Model) {
+	j.memory = &memory{init: init}
+	j.clock.running = true
 }
 
 // Result is the outcome of a job: the object of --json and of result.json. Its
@@ -70,24 +88,12 @@ type Result = result.Result
 type TrainResult = result.Train
 
 // Training holds the settings of the first stage.
-type Training struct {
-	Spec    model.Spec
-	Options graph.Options
-	// DefaultTarget is set if trimap chose Options.TargetESS, so that missing it is no fault.
-	DefaultTarget bool
-	// Retries is how often the training may go on, and the chain be drawn afresh, when that
-	// fails its check for want of a better map. It needs a target.
-	Retries int
-	// Init is the path of a map to start from, as LoadModel takes it, or "".
-	Init string
-	// CheckpointEvery is in steps. At 0 the clock decides.
-	CheckpointEvery int
-}
+type Training = settings.Training
 
 // Sampling holds the settings of the second stage.
 type Sampling struct {
 	Options sampler.Options
-	// Model, read from ModelPath, is the map of an IMH chain that follows no training.
+	// Model, read from ModelPath, is the map of a chain that follows no training.
 	Model     *model.Model
 	ModelPath string
 }
@@ -95,7 +101,8 @@ type Sampling struct {
 // Run does the stages and writes their files. When ctx is cancelled it saves
 // its work and returns an error that says how to go on.
 func (j *Job) Run(ctx context.Context) (res *Result, err error) {
-	j.Group, j.Log = cmp.Or[comm.Group](j.Group, comm.Solo{}), cmp.Or(j.Log, io.Discard)
+	j.Group = cmp.Or[comm.Group](j.Group, comm.Solo{})
+	j.Log = cmp.Or(j.Log, io.Discard)
 	if j.Began.IsZero() {
 		j.Began = time.Now()
 	}
@@ -106,27 +113,40 @@ func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 	if err := j.claim(); err != nil {
 		return nil, err
 	}
-	for again := true; again; {
-		if res, err = j.stages(ctx); err != nil {
-			return nil, err
-		}
-		if again, err = j.retries(res); err != nil {
-			return nil, err
-		}
+	res, err = j.attempts(ctx)
+	if err != nil {
+		return nil, err
 	}
 	if j.Train != nil && j.Sample != nil {
 		j.record.noteRetries(res)
 	}
-	return res, j.onRoot(func() error { return j.publish(res) })
+	res.Seconds = j.totalSeconds(res)
+	return res, j.inFolder(func() error { return j.publish(res) })
+}
+
+// attempts runs the stages, and runs them again for each retry.
+func (j *Job) attempts(ctx context.Context) (*Result, error) {
+	for {
+		res, err := j.stages(ctx)
+		if err != nil {
+			return nil, err
+		}
+		again, err := j.retries(res)
+		if err != nil || !again {
+			return res, err
+		}
+	}
 }
 
 // stages trains and samples, each from where the folder stands.
 func (j *Job) stages(ctx context.Context) (*Result, error) {
 	res := result.New(j.Version, j.Theory)
 	if j.Train != nil {
-		if err := j.train(ctx, res); store.DiskFull(err) && j.folder != nil && j.folder.Has(CheckpointFile) {
-			return nil, fmt.Errorf("%w; make room, and %s", err, j.howToResume())
-		} else if err != nil {
+		err := j.train(ctx, res)
+		if store.DiskFull(err) && j.folder != nil && j.folder.Has(CheckpointFile) {
+			err = fmt.Errorf("%w; make room, and %s", err, j.howToResume())
+		}
+		if err != nil {
 			return nil, err
 		}
 		// The sampler's memory must not come on top of the trainer's.
@@ -140,12 +160,13 @@ func (j *Job) stages(ctx context.Context) (*Result, error) {
 	return res, nil
 }
 
-func (j *Job) note(text string) { fmt.Fprintf(j.Log, "note: %s\n", text) }
+func (j *Job) note(format string, args ...any) { fmt.Fprintf(j.Log, "note: "+format+"\n", args...) }
 
 // withRoom runs a step that allocates on the backend, and again on the Fallback if
 // that fails. Such a failure comes before the step has changed anything.
-func (j *Job) withRoom(step func() error) (err error) {
-	if err = step(); !fault.IsDeviceFull(err) || j.Fallback == nil {
+func (j *Job) withRoom(step func() error) error {
+	err := step()
+	if !fault.IsDeviceFull(err) || j.Fallback == nil {
 		return err
 	}
 	b, err := j.Fallback(err)
@@ -162,11 +183,23 @@ func (j *Job) withRoom(step func() error) (err error) {
 // Dir is the run's folder, once Run has claimed it.
 func (j *Job) Dir() string { return j.start.Dir }
 
-var errInterrupted = errors.New("interrupted")
+// Within names a job's folder in a message. It is empty for a job without one.
+func Within(dir string) string {
+	if dir == "" {
+		return ""
+	}
+	return " in " + dir
+}
+
+// ErrInterrupted is wrapped by the error of a job whose context has ended.
+var ErrInterrupted = errors.New("interrupted")
 
 // interrupted is the error of a job that a signal stopped.
 func (j *Job) interrupted(where string) error {
-	return fmt.Errorf("%w %s; to continue, %s", errInterrupted, where, j.howToResume())
+	if j.memory != nil {
+		return fmt.Errorf("%w %s", ErrInterrupted, where)
+	}
+	return fmt.Errorf("%w %s, and saved; to continue, %s", ErrInterrupted, where, j.howToResume())
 }
 
 func (j *Job) howToResume() string {
@@ -186,9 +219,9 @@ func shellWord(s string) string {
 	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }
 
-// onRoot runs f on rank 0 and gives every rank its error.
-func (j *Job) onRoot(f func() error) (err error) {
-	if j.Group.Rank() == 0 {
+// inFolder runs f on rank 0, if the job has a folder, and gives every rank its error.
+func (j *Job) inFolder(f func() error) (err error) {
+	if j.Group.Rank() == 0 && j.memory == nil {
 		err = f()
 	}
 	return comm.Agree(j.Group, err)

@@ -15,6 +15,7 @@ import (
 	"trimap/graph"
 	"trimap/internal/fault"
 	"trimap/internal/jobs/stages/internal/result"
+	"trimap/internal/store"
 	"trimap/internal/testkit"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -32,11 +33,15 @@ func tiny(t *testing.T, g comm.Group, out string) *Job {
 	chain := sampler.DefaultOptions()
 	chain.Samples, chain.BurnIn, chain.Threads, chain.SaveConfigs = 1500, 300, 1, true
 	return &Job{
-		Group: g, Threads: 1, Backend: backend, Log: io.Discard, Command: "run", Version: "test", Out: out, Resume: true,
+		Group: g, Threads: 1, Backend: backend, Log: io.Discard,
+		Command: "run", Version: "test", Out: out, Resume: true,
 		Settings: []byte("# Settings of trimap run (format 1).\n"),
 		Theory:   lattice.Theory{Action: lattice.Albergo, Dim: 1, Size: 3, Mass2: 1, Lambda: 2},
 		Train: &Training{
-			Spec:    model.Spec{Map: model.Paper, Ordering: "maxmin", Neighbors: "1", Condition: model.Field, Layers: 1, Hidden: 2, Quadrature: 4},
+			Spec: model.Spec{
+				Map: model.Paper, Ordering: "maxmin", Neighbors: "1", Condition: model.Field,
+				Layers: 1, Hidden: 2, Quadrature: 4,
+			},
 			Options: graph.Options{Steps: 6, Batch: 20, LR: 0.01, Beta1: 0.9, Beta2: 0.99, Seed: 1},
 		},
 		Sample: &Sampling{Options: chain},
@@ -96,7 +101,7 @@ func TestAnInterruptionAtAnyPointChangesNothing(t *testing.T) {
 				break
 			}
 			for rank, err := range errs {
-				if !errors.Is(err, errInterrupted) {
+				if !errors.Is(err, ErrInterrupted) {
 					t.Fatalf("rank %d of %d, stopped at point %d: %v", rank, ranks, asked, err)
 				}
 			}
@@ -168,13 +173,13 @@ func TestCheckpointsFollowTheFlagOrTheClock(t *testing.T) {
 
 func TestResumingOnAnotherDeviceSaysSo(t *testing.T) {
 	dir := t.TempDir()
-	if _, err := tiny(t, comm.Solo{}, dir).Run(&countdown{t.Context(), 1}); !errors.Is(err, errInterrupted) {
+	if _, err := tiny(t, comm.Solo{}, dir).Run(&countdown{t.Context(), 1}); !errors.Is(err, ErrInterrupted) {
 		t.Fatal(err)
 	}
 	r, err := loadRecord(filepath.Join(dir, RecordFile))
 	testkit.Check(t, err)
 	r.Train.Device = "cuda:0"
-	testkit.Check(t, r.save(filepath.Join(dir, RecordFile)))
+	testkit.Check(t, store.SaveJSON(filepath.Join(dir, RecordFile), r))
 	var log strings.Builder
 	j := tiny(t, comm.Solo{}, dir)
 	j.Log = &log
@@ -188,7 +193,8 @@ func TestAFolderOfFormat1Resumes(t *testing.T) {
 	testkit.Check(t, os.CopyFS(dir, os.DirFS("testdata/format1")))
 	res, err := tiny(t, comm.Solo{}, dir).Run(t.Context())
 	testkit.Check(t, err)
-	if res.ModelDigest != sampledDigest("testdata/format1-result") || read(t, dir, RecordFile) != read(t, "testdata/format1", RecordFile) {
+	sameRecord := read(t, dir, RecordFile) == read(t, "testdata/format1", RecordFile)
+	if res.ModelDigest != sampledDigest("testdata/format1-result") || !sameRecord {
 		t.Error("it was trained again")
 	}
 	training := findTraining(dir, res.ModelDigest)
@@ -198,7 +204,8 @@ func TestAFolderOfFormat1Resumes(t *testing.T) {
 
 	newer := strings.Replace(read(t, dir, RecordFile), `"format": 1`, `"format": 3`, 1)
 	testkit.Check(t, os.WriteFile(filepath.Join(dir, RecordFile), []byte(newer), 0o666))
-	if _, err := tiny(t, comm.Solo{}, dir).Run(t.Context()); !fault.IsInput(err) || !strings.Contains(err.Error(), "format 3") {
+	_, err = tiny(t, comm.Solo{}, dir).Run(t.Context())
+	if !fault.IsInput(err) || !strings.Contains(err.Error(), "format 3") {
 		t.Errorf("format 3: %v", err)
 	}
 }
@@ -220,7 +227,7 @@ func TestAChainLeavesASetAsideMapAlone(t *testing.T) {
 	}
 	testkit.Must(training().Run(t.Context()))
 	earlier := read(t, dir, ModelFile)
-	if _, err := training().Run(&countdown{Context: t.Context(), left: 2}); !errors.Is(err, errInterrupted) {
+	if _, err := training().Run(&countdown{Context: t.Context(), left: 2}); !errors.Is(err, ErrInterrupted) {
 		t.Fatalf("the second training ends with %v", err)
 	}
 
@@ -235,7 +242,7 @@ func TestAChainLeavesASetAsideMapAlone(t *testing.T) {
 
 func TestAChainBesideAStoppedTrainingDoesNotBlockIt(t *testing.T) {
 	dir, unbroken := t.TempDir(), t.TempDir()
-	if _, err := tiny(t, nil, dir).Run(&countdown{Context: t.Context(), left: 2}); !errors.Is(err, errInterrupted) {
+	if _, err := tiny(t, nil, dir).Run(&countdown{Context: t.Context(), left: 2}); !errors.Is(err, ErrInterrupted) {
 		t.Fatalf("the training ends with %v", err)
 	}
 	early := tiny(t, nil, dir)

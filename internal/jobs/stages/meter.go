@@ -25,8 +25,9 @@ func newMeter(w io.Writer, o graph.Options) *meter {
 }
 
 func (m *meter) show(p graph.Progress) {
+	const averagedSteps = 20
 	m.steps++
-	m.ess += (p.ESS - m.ess) / float64(min(m.steps, 20))
+	m.ess += (p.ESS - m.ess) / float64(min(m.steps, averagedSteps))
 	switch {
 	case !m.Due() && p.Step != m.options.Steps:
 	case m.options.TargetESS == 0:

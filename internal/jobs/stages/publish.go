@@ -1,7 +1,6 @@
 package stages
 
 import (
-	"fmt"
 	"path/filepath"
 
 	"trimap/internal/jobs/stages/internal/report"
@@ -21,7 +20,8 @@ func (j *Job) publish(res *result.Result) error {
 	}
 	if j.Sample == nil {
 		if digest := sampledDigest(j.Dir()); digest != "" && digest != res.ModelDigest {
-			fmt.Fprintf(j.Log, "note: the chain in %s and its %s come from another model; sample --force replaces them\n", j.Dir(), ResultFile)
+			j.note("the chain in %s and its %s come from another model; sample --force replaces them",
+				j.Dir(), ResultFile)
 		}
 		return j.publishTraining(res)
 	}
@@ -43,12 +43,11 @@ func (j *Job) publish(res *result.Result) error {
 
 // publishTraining keeps the time of a job that has no result.json.
 func (j *Job) publishTraining(res *result.Result) error {
-	res.Seconds = j.totalSeconds(res)
 	if !j.clock.running {
 		return nil
 	}
 	j.record.Seconds = res.Seconds
-	if err := j.record.save(j.path(RecordFile)); err != nil {
+	if err := j.saveRecord(); err != nil {
 		return err
 	}
 	return j.folder.Remove(rundir.ClockFile)
@@ -70,7 +69,7 @@ func sampledDigest(dir string) string {
 	var earlier struct {
 		ModelDigest string `json:"model_digest"`
 	}
-	if !readJSON(filepath.Join(dir, ResultFile), &earlier) {
+	if !rundir.ReadJSON(filepath.Join(dir, ResultFile), &earlier) {
 		return ""
 	}
 	return earlier.ModelDigest

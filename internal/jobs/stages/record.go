@@ -10,6 +10,7 @@ import (
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/store"
 	"trimap/lattice"
@@ -47,7 +48,7 @@ type record struct {
 	Seconds float64 `json:"seconds,omitempty"`
 }
 
-func (r *record) save(path string) error { return store.SaveJSON(path, r) }
+func (j *Job) saveRecord() error { return store.SaveJSON(j.path(RecordFile), j.record) }
 
 func loadRecord(path string) (*record, error) {
 	r := new(record)
@@ -59,18 +60,18 @@ func loadRecord(path string) (*record, error) {
 		return nil, fault.Input("cannot read %s: %w", path, err)
 	}
 	if r.Format < 1 || r.Format > recordFormat {
-		return nil, fault.Input("cannot read %s: it has format %d, and this trimap reads up to %d", path, r.Format, recordFormat)
+		return nil, fault.Input("cannot read %s: it has format %d, and this trimap reads up to %d",
+			path, r.Format, recordFormat)
 	}
 	return r, nil
 }
 
 // differences names the settings in which a later run, now, departs from r.
 func (r *record) differences(now *record) string {
-	if r == nil {
-		return ""
-	}
+	changes := slices.Concat(
+		store.Changes(r.Theory, now.Theory), store.Changes(r.Map, now.Map), store.Changes(r.Options, now.Options))
 	var found []string
-	for _, c := range slices.Concat(store.Changes(r.Theory, now.Theory), store.Changes(r.Map, now.Map), store.Changes(r.Options, now.Options)) {
+	for _, c := range changes {
 		found = append(found, fmt.Sprintf("%s was %s and is now %s", c.Flag, c.Was, c.Now))
 	}
 	return strings.Join(found, ", ")
@@ -80,27 +81,34 @@ func (r *record) differences(now *record) string {
 func (r *record) retargeted(o graph.Options) *record {
 	next := *r
 	next.Options.TargetESS, next.Options.Steps, next.Options.MinSteps = o.TargetESS, o.Steps, o.MinSteps
-	next.Format, next.Train.TargetESS = formatFor(r.Theory, o), o.TargetESS
+	next.Format = formatFor(r.Theory, o)
+	next.Train.TargetESS = o.TargetESS
 	next.Retries, next.CheckedSamples = nil, 0
 	return &next
 }
 
 // Begun holds the settings of a training that a folder has begun.
-type Begun struct {
-	Spec    model.Spec
-	Options graph.Options
-}
+type Begun = settings.Begun
 
 // BegunIn returns the training in dir, or nil. It lets a resumed run keep what its
 // first command left to defaults that depend on the release or the machine.
 func BegunIn(dir string) *Begun {
 	if r, err := loadRecord(filepath.Join(dir, RecordFile)); err == nil {
-		return &Begun{r.Map, r.Options}
+		return &Begun{Spec: r.Map, Options: r.Options}
 	}
 	if s, o, err := graph.SettingsOf(filepath.Join(dir, CheckpointFile)); err == nil {
-		return &Begun{s, o}
+		return &Begun{Spec: s, Options: o}
 	}
 	return nil
+}
+
+// TrainedOn names the device of the training in dir, and is "" if there is no readable record of one.
+func TrainedOn(dir string) string {
+	r, err := loadRecord(filepath.Join(dir, RecordFile))
+	if err != nil {
+		return ""
+	}
+	return r.Train.Device
 }
 
 // TrainingOf returns the summary of the training in dir if that made the model

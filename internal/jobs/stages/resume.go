@@ -1,6 +1,7 @@
 package stages
 
 import (
+	"fmt"
 	"math"
 	"path/filepath"
 
@@ -12,26 +13,30 @@ import (
 
 // readRecord starts train.json, or takes over that of the run being resumed.
 func (t *training) readRecord() error {
+	if t.memory != nil && t.start.Checkpoint {
+		return nil // a retry, whose record is still in memory
+	}
 	o, unknown := t.Train.Options, stats.Number(math.NaN())
 	t.record = &record{Format: formatFor(t.Theory, o), Theory: t.Theory, Map: t.Train.Spec, Options: o}
 	t.record.Train = result.Train{
 		Map: t.Train.Spec.Map, Device: t.Backend.Name(), Steps: o.Steps, Batch: o.Batch, TargetESS: o.TargetESS,
 		SecondsPerStep: unknown, Loss: unknown, ESS: unknown,
 	}
-	if t.start.Checkpoint || t.start.Trained {
-		if err := t.onRoot(t.adoptRecord); err != nil {
-			return err
-		}
-		// The other ranks start from nothing, since JSON leaves out what is zero.
-		if t.Group.Rank() != 0 {
-			t.record = new(record)
-		}
-		if err := comm.Share(t.Group, &[]any{t.record, &t.retargeted}); err != nil {
-			return err
-		}
+	if !t.start.Checkpoint && !t.start.Trained {
+		return nil
 	}
-	t.options, t.earlier = t.record.present(), t.record.Train.Seconds
-	return nil
+	if err := t.inFolder(t.adoptRecord); err != nil {
+		return err
+	}
+	// The other ranks start from nothing, since JSON leaves out what is zero.
+	if t.Group.Rank() != 0 {
+		t.record = new(record)
+	}
+	return comm.Share(t.Group, &[]any{t.record, &t.retargeted})
+}
+
+func (t *training) cannotResume(format string, args ...any) error {
+	return fault.Input("cannot resume in %s: %s", t.Dir(), fmt.Sprintf(format, args...))
 }
 
 // adoptRecord replaces the new record by the stored one, if this job may continue that.
@@ -46,22 +51,23 @@ func (t *training) adoptRecord() error {
 	if o.Retargets(old.Options) {
 		switch {
 		case t.Train.DefaultTarget && old.Options.TargetESS == 0:
-			return fault.Input("cannot resume in %s: that training had --steps %d, and this one has not; "+
-				"repeat that, or give --target-ess to train on", t.Dir(), old.Options.Steps)
+			return t.cannotResume("that training had --steps %d, and this one has not; "+
+				"repeat that, or give --target-ess to train on", old.Options.Steps)
 		case t.start.Trained:
-			return fault.Input("cannot resume in %s: %s, and without %s the training cannot go on; "+
-				"start another from it with --init", t.Dir(), old.differences(t.record), CheckpointFile)
+			return t.cannotResume("%s, and without %s the training cannot go on; start another from it with --init",
+				old.differences(t.record), CheckpointFile)
 		}
-		old, t.retargeted = old.retargeted(o), true
+		old = old.retargeted(o)
+		t.retargeted = true
 	}
 	switch differences := old.differences(t.record); {
 	case differences != "" && t.start.Checkpoint && len(old.Retries) == 0:
-		return nil // the checkpoint judges the settings itself
+		return nil // graph.Resume compares the settings with those of the checkpoint
 	case differences != "":
-		return fault.Input("cannot resume in %s: %s", t.Dir(), differences)
+		return t.cannotResume("%s", differences)
 	case t.start.Trained && old.ModelDigest == "":
-		return fault.Input("cannot resume in %s: it has no checkpoint, and its training is not recorded as finished; "+
-			"add --force to start afresh", t.Dir())
+		return t.cannotResume("it has no checkpoint, and its training is not recorded as finished; " +
+			"add --force to start afresh")
 	}
 	t.record = old
 	return t.checkInit()
@@ -73,11 +79,11 @@ func (t *training) checkInit() error {
 	had := t.record.InitDigest
 	switch {
 	case t.Train.Init == "" && had != "":
-		return fault.Input("cannot resume in %s: that run had --init, and this one has not", t.Dir())
+		return t.cannotResume("that run had --init, and this one has not")
 	case t.Train.Init == "":
 		return nil
 	case had == "":
-		return fault.Input("cannot resume in %s: this run has --init, and that one had not", t.Dir())
+		return t.cannotResume("this run has --init, and that one had not")
 	}
 	switch m, _, err := LoadModel(t.Train.Init); {
 	case err != nil:

@@ -12,9 +12,6 @@ import (
 	"trimap/lattice"
 )
 
-// MostRetries is the number of times that a default run trains further when its chain fails its check.
-const MostRetries = 2
-
 // retry is a further part of a training, which follows a chain that failed its check.
 type retry struct {
 	Options graph.Options `json:"options"`
@@ -45,7 +42,7 @@ func (j *Job) allowRetries() error {
 		return nil
 	}
 	j.record.CheckedSamples = j.Sample.Options.Samples
-	return j.onRoot(func() error { return j.record.save(j.path(RecordFile)) })
+	return j.inFolder(j.saveRecord)
 }
 
 // retries reports whether the map is to be trained further. It puts that on record, so
@@ -63,14 +60,15 @@ func (j *Job) retries(res *result.Result) (bool, error) {
 		return false, nil
 	}
 	findings := res.Sample.MapFaults()
-	note := fmt.Sprintf("retry %d: the chain failed its check after %s steps of training (%s), so the run tried again, "+
-		"with more training towards an ESS of %g and a fresh chain",
+	note := fmt.Sprintf("retry %d: the chain failed its check after %s steps of training (%s), "+
+		"so the run tried again, with more training towards an ESS of %g and a fresh chain",
 		len(r.Retries)+1, table.Count(r.Train.Steps), strings.Join(findings, "; "), next.TargetESS)
-	j.note(note)
+	j.note("%s", note)
 	r.Retries = append(r.Retries, retry{next, note})
-	r.ModelDigest, r.Train.TargetESS = "", next.TargetESS
+	r.ModelDigest = ""
+	r.Train.TargetESS = next.TargetESS
 	j.start.Checkpoint = true
-	return true, j.onRoot(func() error { return r.save(j.path(RecordFile)) })
+	return true, j.inFolder(j.saveRecord)
 }
 
 // present holds the options of the training's latest part.

@@ -10,6 +10,8 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/cases"
+	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages/internal/result"
 	"trimap/internal/testkit"
 	"trimap/lattice"
@@ -22,7 +24,7 @@ func hasty(t *testing.T, g comm.Group, out string, lr float64) *Job {
 	j.Theory = lattice.Theory{Action: lattice.Albergo, Dim: 1, Size: 12, Mass2: 0.1, Lambda: 0.01}
 	j.Train.Spec.Neighbors, j.Train.Spec.Hidden = "exact", 6
 	j.Train.Options = graph.Options{Steps: 1000, Batch: 16, LR: lr, Beta1: 0.9, Beta2: 0.99, Seed: 1, TargetESS: 1e-4}
-	j.Train.DefaultTarget, j.Train.Retries = true, MostRetries
+	j.Train.DefaultTarget, j.Train.Retries = true, settings.MostRetries
 	return j
 }
 
@@ -65,7 +67,7 @@ func TestRetriesEndAndSurviveInterruptions(t *testing.T) {
 	}
 	whole, broken := t.TempDir(), t.TempDir()
 	want := testkit.Must(run(whole, math.MaxInt))
-	if retriesOf(want) != MostRetries || want.Sample.MapFaults() == nil {
+	if retriesOf(want) != settings.MostRetries || want.Sample.MapFaults() == nil {
 		t.Fatalf("%q, %q", want.Warnings, want.Sample.Notes)
 	}
 	stops := 0
@@ -73,7 +75,7 @@ func TestRetriesEndAndSurviveInterruptions(t *testing.T) {
 		_, err := run(broken, 15+20*stops)
 		if err == nil {
 			break
-		} else if !errors.Is(err, errInterrupted) {
+		} else if !errors.Is(err, ErrInterrupted) {
 			t.Fatal(err)
 		}
 	}
@@ -94,7 +96,7 @@ func TestAnExtendedChainKeepsItsMap(t *testing.T) {
 			break
 		}
 		_, err := hasty(t, comm.Solo{}, dir, hopeless).Run(&countdown{t.Context(), asked})
-		if !errors.Is(err, errInterrupted) {
+		if !errors.Is(err, ErrInterrupted) {
 			t.Fatal(err)
 		}
 	}
@@ -117,7 +119,19 @@ func TestNoRetryWhereTrainingCannotHelp(t *testing.T) {
 	if _, helps := furtherTraining(scalar, o, result.Train{Steps: 900, ESS: 0.5, Ended: result.Stalled}); helps {
 		t.Error("a stalled training goes on")
 	}
+	cases.Need(t, lattice.U1)
 	if _, helps := furtherTraining(lattice.Theory{Action: lattice.U1, Dim: 2, Size: 4, Beta: 1}, o, reached); helps {
 		t.Error("an exact map is trained further")
+	}
+}
+
+func TestRetriesNeedNoFolder(t *testing.T) {
+	want := testkit.Must(hasty(t, comm.Solo{}, t.TempDir(), hopeless).Run(t.Context()))
+	j := hasty(t, comm.Solo{}, "", hopeless)
+	WithoutFolder(j, nil)
+	got := testkit.Must(j.Run(t.Context()))
+	same := got.ModelDigest == want.ModelDigest && got.Train.ESS == want.Train.ESS
+	if retriesOf(got) != settings.MostRetries || !same {
+		t.Errorf("got %+v, and in a folder %+v", got.Train, want.Train)
 	}
 }

@@ -10,17 +10,13 @@ import (
 	"trimap/sampler"
 )
 
-// sample runs the chain. After a training it reads the map from the exported
-// file, as the sample command would.
+// sample runs the chain, on the map that the training has exported or that the job was given.
 func (j *Job) sample(ctx context.Context, res *result.Result) (err error) {
-	m, o := j.Sample.Model, j.Sample.Options
-	if j.Train != nil {
-		if m, err = j.exported(); err != nil {
-			return err
-		}
-	} else if m != nil {
-		res.ModelDigest, j.input = m.Digest(), m
+	if m := j.Sample.Model; j.Train == nil && m != nil {
+		res.Model, res.ModelDigest = m, m.Digest()
+		j.input = m
 	}
+	o := j.Sample.Options
 	if err := j.begin(); err != nil {
 		return err
 	}
@@ -32,8 +28,8 @@ func (j *Job) sample(ctx context.Context, res *result.Result) (err error) {
 	if j.start.Chain {
 		verb = "resuming the chain"
 	}
-	progress.Announce(j.Log, "%s in %s: %s, %s samples after %s of burn-in",
-		verb, j.Dir(), o.Method, table.Count(o.Samples), table.Count(o.BurnIn))
+	progress.Announce(j.Log, "%s%s: %s, %s samples after %s of burn-in",
+		verb, Within(j.Dir()), o.Method, table.Count(o.Samples), table.Count(o.BurnIn))
 
 	meter := progress.New(j.Log, "sample", o.BurnIn+o.Samples)
 	defer meter.Close()
@@ -52,13 +48,13 @@ func (j *Job) sample(ctx context.Context, res *result.Result) (err error) {
 		j.tick()
 	}
 	var chain *sampler.Result
-	if m != nil {
-		chain, err = sampler.IMH(ctx, j.Backend, j.Group, m, o)
+	if res.Model != nil {
+		chain, err = sampler.IMH(ctx, j.Backend, j.Group, res.Model, o)
 	} else {
 		chain, err = sampler.Baseline(ctx, j.Group, j.Theory, o)
 	}
-	if errors.Is(err, context.Canceled) {
-		return j.interrupted("while sampling, and saved")
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return j.interrupted("while sampling")
 	}
 	if err != nil {
 		return err

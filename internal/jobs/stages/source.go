@@ -3,13 +3,13 @@ package stages
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 
 	"trimap/graph"
 	"trimap/internal/fault"
+	"trimap/internal/rundir"
 	"trimap/model"
 	"trimap/sampler"
 )
@@ -65,7 +65,7 @@ type storedChain struct {
 
 // chainIn describes the chain in a folder, finished or not.
 func chainIn(dir string) (chain storedChain, known bool) {
-	if readJSON(filepath.Join(dir, sampler.RecordFile), &chain) {
+	if rundir.ReadJSON(filepath.Join(dir, sampler.RecordFile), &chain) {
 		return chain, true
 	}
 	data, _ := os.ReadFile(filepath.Join(dir, sampler.StateFile))
@@ -82,7 +82,7 @@ func (j *Job) noteRepeatedSeed() {
 		return
 	}
 	if chain, known := chainIn(dir); known && chain.Model != "" && chain.Seed == seed {
-		j.note(fmt.Sprintf("--seed %d is also that of the chain in %s, so this one repeats its random numbers "+
-			"and is not independent of it; give another --seed for new samples", seed, dir))
+		j.note("--seed %d is also that of the chain in %s, so this one repeats its random numbers "+
+			"and is not independent of it; give another --seed for new samples", seed, dir)
 	}
 }

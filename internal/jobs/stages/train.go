@@ -10,6 +10,7 @@ import (
 	"trimap/comm"
 	"trimap/graph"
 	"trimap/internal/jobs/stages/internal/result"
+	"trimap/internal/maps"
 	"trimap/internal/progress"
 	"trimap/model"
 	"trimap/sampler/stats"
@@ -43,40 +44,41 @@ type training struct {
 	durations []float64 // of the latest steps
 }
 
-// train leaves the exported model in the folder, and its summary in res.
+// train leaves the exported model and its summary in res.
 func (j *Job) train(ctx context.Context, res *result.Result) error {
 	t := &training{Job: j, began: time.Now()}
 	if err := t.readRecord(); err != nil {
 		return err
 	}
+	t.options = t.record.present()
+	t.earlier = t.record.Train.Seconds
 	if !j.start.Trained {
 		if err := j.withRoom(func() error { return t.fit(ctx) }); err != nil {
 			return err
 		}
 		debug.FreeOSMemory()
 	}
-	if err := j.withRoom(t.evaluate); err != nil {
+	m, err := j.exported()
+	if err != nil {
+		return err
+	}
+	if err := j.withRoom(func() error { return t.evaluate(m) }); err != nil {
 		return err
 	}
 	summary := t.record.Train
 	summary.Notes, summary.Retries = t.notes(), len(t.record.Retries)
 	for _, note := range summary.Notes {
-		t.note(note)
+		t.note("%s", note)
 	}
-	res.Train, res.ModelDigest = &summary, t.record.ModelDigest
+	res.Train = &summary
+	res.Model, res.ModelDigest = m, t.record.ModelDigest
 	res.Warnings = append(res.Warnings, t.warnings()...)
 	return nil
 }
 
 // fit trains from the start or from the checkpoint, and exports the model.
 func (t *training) fit(ctx context.Context) (err error) {
-	if t.start.Checkpoint {
-		progress.Announce(t.Log, "reading %s", CheckpointFile)
-		t.trainer, err = graph.Resume(t.Backend, t.Group, t.path(CheckpointFile), t.Theory, t.Train.Spec, t.options)
-	} else {
-		progress.Announce(t.Log, "setting up the map")
-		t.trainer, err = t.newTrainer()
-	}
+	t.trainer, err = t.openTrainer()
 	if t.trainer != nil {
 		defer t.trainer.Close()
 	}
@@ -101,7 +103,7 @@ func (t *training) fit(ctx context.Context) (err error) {
 	if working {
 		t.record.ModelDigest = ""
 	}
-	err = t.onRoot(t.openFiles)
+	err = t.inFolder(t.openFiles)
 	if t.history != nil {
 		defer t.history.file.Close()
 	}
@@ -115,7 +117,19 @@ func (t *training) fit(ctx context.Context) (err error) {
 	}
 	t.record.Train.Steps, t.record.Train.KeptStart = t.trainer.Done(), t.trainer.KeptStart()
 	t.outcome = t.trainer.Outcome()
-	return t.onRoot(func() error {
+	return t.export()
+}
+
+// export stores the finished map. A job without a folder also keeps what a retry goes on from.
+func (t *training) export() (err error) {
+	if kept := t.memory; kept != nil {
+		kept.trained, err = t.trainer.Model()
+		if err == nil && t.Sample != nil && t.Train.Retries > 0 {
+			kept.resume, err = t.trainer.Suspend()
+		}
+		return comm.Agree(t.Group, err)
+	}
+	return t.inFolder(func() error {
 		progress.Announce(t.Log, "writing %s", ModelFile)
 		m, err := t.trainer.Model()
 		if err != nil {
@@ -132,26 +146,26 @@ func (t *training) announceStart() {
 		length = fmt.Sprintf("up to an ESS of %g, in at most %s", o.TargetESS, length)
 	}
 	if !t.start.Checkpoint {
-		progress.Announce(t.Log, "training in %s: %s; %s; %s of batch %d",
-			t.Dir(), t.Theory, t.Train.Spec, length, o.Batch)
+		progress.Announce(t.Log, "training%s: %s; %s; %s of batch %d",
+			Within(t.Dir()), t.Theory, t.Train.Spec, length, o.Batch)
 		return
 	}
-	progress.Announce(t.Log, "resuming the training in %s at step %d of %d", t.Dir(), t.trainer.Done(), o.Steps)
+	progress.Announce(t.Log, "resuming the training%s at step %d of %d", Within(t.Dir()), t.trainer.Done(), o.Steps)
 	if x := t.trainer.Outcome(); t.retargeted && x != nil && x.Reached {
-		t.note(fmt.Sprintf("the map already meets the target of %g, so the training ends here", o.TargetESS))
+		t.note("the map already meets the target of %g, so the training ends here", o.TargetESS)
 	} else if t.retargeted {
-		t.note("the training goes on " + length)
+		t.note("the training goes on %s", length)
 	}
 	if was, now := t.record.Train.Device, t.Backend.Name(); was != now && !t.trainer.Finished() {
-		t.note(fmt.Sprintf("the checkpoint comes from %s, and %s may round differently, "+
-			"so the weights need not equal an unbroken run's", was, now))
+		t.note("the checkpoint comes from %s, and %s may round differently, "+
+			"so the weights need not equal an unbroken run's", was, now)
 	}
 }
 
 // openFiles brings the folder's description of the training up to date, and opens train.csv.
 func (t *training) openFiles() (err error) {
 	if !t.start.Checkpoint || t.retargeted {
-		if err := t.record.save(t.path(RecordFile)); err != nil {
+		if err := t.saveRecord(); err != nil {
 			return err
 		}
 	}
@@ -160,45 +174,70 @@ func (t *training) openFiles() (err error) {
 			return err
 		}
 	}
-	if t.history, err = openHistory(t.path(HistoryFile), t.trainer.Done(), t.options.TargetESS > 0); err != nil {
+	t.history, err = openHistory(t.path(HistoryFile), t.trainer.Done(), t.options.TargetESS > 0)
+	if err != nil {
 		return err
 	}
 	t.record.Train.Loss = stats.Number(t.history.loss)
 	return nil
 }
 
-func (t *training) newTrainer() (*graph.Trainer, error) {
-	if t.Train.Init == "" && t.Train.Spec.Map == model.Multiscale {
-		return graph.Begin(t.Backend, t.Group, t.Theory, t.Train.Spec, t.Train.Options)
+// openTrainer goes on from the checkpoint, or starts from the model of --init, or from nothing.
+func (t *training) openTrainer() (*graph.Trainer, error) {
+	switch {
+	case t.start.Checkpoint && t.memory != nil:
+		return t.memory.resume(t.Backend, t.options)
+	case t.start.Checkpoint:
+		progress.Announce(t.Log, "reading %s", CheckpointFile)
+		return graph.Resume(t.Backend, t.Group, t.path(CheckpointFile), t.Theory, t.Train.Spec, t.options)
 	}
-	m, err := t.newModel()
+	progress.Announce(t.Log, "setting up the map")
+	source, err := t.initialModel()
 	if err = comm.Agree(t.Group, err); err != nil {
 		return nil, err
 	}
-	return graph.NewTrainer(t.Backend, t.Group, m, t.Train.Options)
+	if source == nil && maps.Of(t.Theory, t.Train.Spec).Kind().Grows {
+		return graph.Begin(t.Backend, t.Group, t.Theory, t.Train.Spec, t.options)
+	}
+	m, err := t.newModel(source)
+	if err = comm.Agree(t.Group, err); err != nil {
+		return nil, err
+	}
+	return graph.NewTrainer(t.Backend, t.Group, m, t.options)
 }
 
-func (t *training) newModel() (*model.Model, error) {
-	var source *model.Model
-	if t.Train.Init != "" {
-		var note string
-		var err error
-		if source, note, err = LoadModel(t.Train.Init); err != nil {
-			return nil, fmt.Errorf("--init: %w", err)
-		}
-		if note != "" {
-			t.note(note)
-		}
-		t.record.InitDigest, t.input = source.Digest(), source
+// initialModel is the model that the training starts from, or nil.
+func (t *training) initialModel() (*model.Model, error) {
+	if t.memory != nil && t.memory.init != nil {
+		return t.memory.init, nil
 	}
-	m, err := model.New(t.Theory, t.Train.Spec, t.Train.Options.Seed)
+	if t.Train.Init == "" {
+		return nil, nil
+	}
+	source, note, err := LoadModel(t.Train.Init)
+	if err != nil {
+		return nil, fmt.Errorf("--init: %w", err)
+	}
+	if note != "" {
+		t.note("%s", note)
+	}
+	t.record.InitDigest = source.Digest()
+	t.input = source
+	return source, nil
+}
+
+// newModel builds the map, with what it can take over from a source, which may be nil.
+func (t *training) newModel(source *model.Model) (*model.Model, error) {
+	m, err := model.New(t.Theory, t.Train.Spec, t.options.Seed)
 	if err == nil && source != nil {
-		if err = m.StartFrom(source); err == nil && source.Spec.Table != m.Spec.Table {
-			fmt.Fprintf(t.Log, "note: the model of --init has --table=%v, and its weights mean nothing to this map, which starts afresh\n", source.Spec.Table)
-		}
+		err = m.StartFrom(source)
 	}
 	if err != nil {
 		return nil, err
+	}
+	if source != nil && source.Spec.Table != m.Spec.Table {
+		t.note("the model of --init has --table=%v, and its weights mean nothing to this map, which starts afresh",
+			source.Spec.Table)
 	}
 	return m, t.checkPlan(m.Plan)
 }
@@ -220,15 +259,17 @@ func (t *training) loop(ctx context.Context) error {
 		if p.Size == t.Theory.Lattice().Longest() {
 			t.timeStep(n, now.Sub(before).Seconds())
 		}
+		t.record.Train.Loss = stats.Number(p.Loss)
 		if t.history != nil {
 			err = t.history.add(p)
 		}
 		meter.show(p)
 		t.tick()
 
+		// The ranks must fail, stop and save together, so each does what any of them wants to.
 		const failed, stop, due = 0, 1, 2
-		carried, voteErr := comm.Any(t.Group, err != nil, ctx.Err() != nil,
-			every > 0 && p.Step%every == 0 || every == 0 && !now.Before(next))
+		isDue := every > 0 && p.Step%every == 0 || every == 0 && !now.Before(next)
+		carried, voteErr := comm.Any(t.Group, err != nil, ctx.Err() != nil, isDue)
 		if voteErr != nil {
 			return voteErr
 		}
@@ -240,7 +281,7 @@ func (t *training) loop(ctx context.Context) error {
 			if err := t.checkpoint(); err != nil {
 				return err
 			}
-			return t.interrupted(fmt.Sprintf("at step %d of %d, and saved", p.Step, steps))
+			return t.interrupted(fmt.Sprintf("at step %d of %d", p.Step, steps))
 		case carried[due]:
 			if err := t.checkpoint(); err != nil {
 				return err
@@ -248,7 +289,9 @@ func (t *training) loop(ctx context.Context) error {
 			next = time.Now().Add(t.interval(time.Since(now)))
 		}
 	}
-	meter.Announce("writing " + CheckpointFile)
+	if t.memory == nil {
+		meter.Announce("writing " + CheckpointFile)
+	}
 	return t.checkpoint()
 }
 
@@ -261,28 +304,32 @@ func (t *training) timeStep(n int, seconds float64) {
 	}
 }
 
-// checkpoint writes the checkpoint last, so that the other files are never behind it.
+// checkpoint brings the summary up to date and saves. It writes the checkpoint last, so that the
+// other files are never behind it.
 func (t *training) checkpoint() error {
-	return t.onRoot(func() error {
-		summary := &t.record.Train
-		summary.Device, summary.Loss = t.Backend.Name(), stats.Number(t.history.loss)
-		summary.Seconds = t.earlier + time.Since(t.began).Seconds()
-		if n := len(t.durations); n > 0 {
-			sorted := slices.Sorted(slices.Values(t.durations))
-			summary.SecondsPerStep = stats.Number((sorted[(n-1)/2] + sorted[n/2]) / 2)
-		}
+	summary := &t.record.Train
+	summary.Device = t.Backend.Name()
+	summary.Seconds = t.earlier + time.Since(t.began).Seconds()
+	if n := len(t.durations); n > 0 {
+		sorted := slices.Sorted(slices.Values(t.durations))
+		summary.SecondsPerStep = stats.Number((sorted[(n-1)/2] + sorted[n/2]) / 2)
+	}
+	return t.inFolder(func() error {
 		if err := t.history.file.Sync(); err != nil {
 			return err
 		}
-		if err := t.record.save(t.path(RecordFile)); err != nil {
+		if err := t.saveRecord(); err != nil {
 			return err
 		}
 		return t.trainer.SaveCheckpoint(t.path(CheckpointFile))
 	})
 }
 
-// exported reads the model back from its file, on every rank.
+// exported returns the trained map on every rank. It reads that back from its file, as the sample command would.
 func (j *Job) exported() (*model.Model, error) {
+	if j.memory != nil {
+		return j.memory.trained, nil
+	}
 	m, err := model.Load(j.path(ModelFile))
 	return m, comm.Agree(j.Group, err)
 }

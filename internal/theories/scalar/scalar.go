@@ -100,6 +100,10 @@ func (s *scalar) measurements() theory.Measurements {
 		m.RangeChecked = append(m.RangeChecked, primSigned)
 	} else if s.Dim > 1 {
 		m.Crossings = []string{binder, theory.LengthRatio}
+		// The Ising class has p near 2.75 in two dimensions, 2.4 in three and 2 in four, and small lattices may be
+		// slower. The crossings of sizes from 3 to 16 gave a correction of at most 0.75, for the hopping action with
+		// λ = 0.022, 1 and 50 in two dimensions and 1.1 in three. validate/scan_test.go holds it to other couplings.
+		m.Critical = theory.Critical{Power: 2.5, SlowPower: 1.5, Correction: 1, Cumulant: binder}
 	}
 	return m
 }

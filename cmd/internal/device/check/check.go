@@ -12,7 +12,11 @@ import (
 	"trimap/bench"
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/cases"
+	"trimap/internal/maps"
 	"trimap/internal/table"
+	"trimap/internal/theories"
+	"trimap/internal/transport"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
 	"trimap/lattice"
@@ -47,23 +51,63 @@ type Step struct {
 type training struct {
 	theory  lattice.Theory
 	mapName string
+	table   bool
 	batch   int
 }
 
-func quartic(size int) lattice.Theory {
-	return lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: size, Mass2: -4, Lambda: 8}
+// trainings use every kernel of a step between them. They are the default map of each kind of theory, and each
+// other map, with and without a table, on the first theory that it can draw. Each is timed on the smallest
+// lattice, and then at its own size unless that would take more than about slowestStep seconds a step.
+func trainings() (all []training) {
+	type purpose struct {
+		kind   *transport.Kind
+		table  bool
+		theory string
+	}
+	seen := map[purpose]bool{}
+	for _, t := range firstCases() {
+		for _, name := range maps.Drawing(t) {
+			usual, _ := model.DefaultSpec(name, t) // A case is valid, and the map can draw it.
+			tabulated := usual
+			tabulated.Table = maps.Named(name).Uses("table")
+			for _, spec := range []model.Spec{usual, tabulated} {
+				p := purpose{kind: maps.Of(t, spec).Kind(), table: spec.Table}
+				if name == maps.Default && spec == usual {
+					p.theory = theories.Declare(t).Title
+				}
+				if !seen[p] {
+					all = append(all, newTraining(t, spec))
+				}
+				seen[p] = true
+			}
+		}
+	}
+	return all
 }
 
-// trainings use every kernel of a step between them. Each is timed on the smallest lattice, and then as it
-// stands here unless that would take more than about slowestStep seconds a step.
-var trainings = []training{
-	{quartic(8), model.Paper, 256},
-	{quartic(8), model.RealNVP, 256},
-	{quartic(32), model.Multiscale, 32},
-	// These wells are deep enough for the default map to have a table.
-	{lattice.Theory{Action: lattice.Hopping, Dim: 2, Size: 16, Kappa: 0.3, Lambda: 8}, model.Multiscale, 32},
-	{lattice.Theory{Action: lattice.U1, Dim: 2, Size: 16, Beta: 2}, model.Multiscale, 32},
-	{lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 8, Beta: 2, Kappa: 0.2}, model.Multiscale, 128},
+// firstCases has one theory for each action. Those in two dimensions, where most runs are, come first.
+func firstCases() []lattice.Theory {
+	var planar, others []lattice.Theory
+	for _, c := range cases.All() {
+		if c.First && c.Theory.Dim == 2 {
+			planar = append(planar, c.Theory)
+		} else if c.First {
+			others = append(others, c.Theory)
+		}
+	}
+	return append(planar, others...)
+}
+
+// newTraining gives a theory the lattice that it is timed on, which is the smaller the more a site costs.
+func newTraining(t lattice.Theory, spec model.Spec) training {
+	sites := 1024.0
+	if spec.Map != maps.Default || theories.Of(t).Training().Costly {
+		sites = 64
+	} else if spec.Table {
+		sites = 256
+	}
+	t = t.On(lattice.Lattice{Dim: t.Dim, Size: int(math.Round(math.Pow(sites, 1/float64(t.Dim))))})
+	return training{theory: t, mapName: spec.Map, table: spec.Table, batch: graph.DefaultOptions(t, spec).Batch}
 }
 
 const (
@@ -81,7 +125,7 @@ func Run(b, peer kernels.Backend, log io.Writer) *Report {
 	if len(r.Failures) > 0 {
 		return r
 	}
-	for _, usual := range trainings {
+	for _, usual := range trainings() {
 		fmt.Fprintf(log, "timing --action %s --map %s\n", usual.theory.Action, usual.mapName)
 		small := usual.small()
 		s, err := small.measure(b, peer)
@@ -98,9 +142,9 @@ func Run(b, peer kernels.Backend, log io.Writer) *Report {
 	return r
 }
 
-func (r *Report) conform(b kernels.Backend, cases []conformance.Case) {
-	r.Cases = len(cases)
-	for _, c := range cases {
+func (r *Report) conform(b kernels.Backend, suite []conformance.Case) {
+	r.Cases = len(suite)
+	for _, c := range suite {
 		err := c.Run(b)
 		if err == nil {
 			r.Passed++
@@ -121,12 +165,12 @@ func (t training) small() training {
 func (t training) work() float64 { return float64(t.theory.Lattice().Sites() * t.batch) }
 
 func (t training) measure(b, peer kernels.Backend) (Step, error) {
-	s := Step{Map: t.mapName, Action: t.theory.Action, Size: t.theory.Size, Batch: t.batch}
+	s := Step{Map: t.mapName, Action: t.theory.Action, Table: t.table, Size: t.theory.Size, Batch: t.batch}
 	spec, err := model.DefaultSpec(s.Map, t.theory)
 	if err != nil {
 		return s, err
 	}
-	s.Table = spec.Table
+	spec.Table = s.Table
 	o := graph.DefaultOptions(t.theory, spec)
 	o.Batch = s.Batch
 	m, err := model.New(t.theory, spec, o.Seed)
@@ -138,7 +182,8 @@ func (t training) measure(b, peer kernels.Backend) (Step, error) {
 			return s, err
 		}
 	}
-	if s.Seconds, err = stepSeconds(b, m, o); err != nil {
+	s.Seconds, err = stepSeconds(b, m, o)
+	if err != nil {
 		return s, err
 	}
 	s.GFLOPS = bench.UsefulFLOPs(m, s.Batch) / s.Seconds / 1e9
@@ -155,7 +200,8 @@ func stepSeconds(b kernels.Backend, m *model.Model, o graph.Options) (float64, e
 	}
 	defer trainer.Close()
 	var times []float64
-	for began := time.Now(); len(times) < fewestSteps || time.Since(began) < enough; {
+	began := time.Now()
+	for len(times) < fewestSteps || time.Since(began) < enough {
 		start := time.Now()
 		if _, err := trainer.Step(); err != nil {
 			return 0, err

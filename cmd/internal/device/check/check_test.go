@@ -2,15 +2,16 @@ package check
 
 import (
 	"io"
-	"maps"
-	"slices"
 	"strings"
 	"testing"
 
+	"trimap/internal/cases"
+	"trimap/internal/maps"
+	"trimap/internal/theories"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
-	"trimap/model"
 )
 
 // skewed computes the action with a quartic term that is 1 % too large.
@@ -35,45 +36,52 @@ func TestAWrongKernelFailsAndIsNotTimed(t *testing.T) {
 	r := Run(skewed{open(t)}, nil, io.Discard)
 	var text strings.Builder
 	r.Print(&text)
-	if r.Passed == 0 || r.Passed+len(r.Failures) != r.Cases || len(r.Steps) > 0 || !strings.Contains(text.String(), "FAILED action/") {
+	counted := r.Passed > 0 && r.Passed+len(r.Failures) == r.Cases
+	if !counted || len(r.Steps) > 0 || !strings.Contains(text.String(), "FAILED action/") {
 		t.Error(text.String())
 	}
 }
 
-// heavy multiplies a gauge theory's couplings by these factors.
-type heavy struct {
-	kernels.Backend
-	beta, kappa float64
+// mistaken computes another theory than it is asked for.
+type mistaken struct {
+	skewed
+	other lattice.Theory
 }
 
-func (h heavy) CompileGauge(g lattice.Gauge, batch int) (kernels.Gauge, error) {
-	g.Beta, g.Kappa = h.beta*g.Beta, h.kappa*g.Kappa
-	return h.Backend.(kernels.Gauges).CompileGauge(g, batch)
+func (m mistaken) CompileTheory(_ theory.Theory, batch int) (theory.Kernels, error) {
+	return m.Backend.(theory.Compiler).CompileTheory(theories.Of(m.other), batch)
 }
 
 func TestLossesAreComparedWithThePeer(t *testing.T) {
-	wrong := map[string]kernels.Backend{
-		lattice.Albergo:   skewed{open(t)},
-		lattice.Hopping:   skewed{open(t)},
-		lattice.U1:        heavy{open(t), 1.01, 1},
-		lattice.Schwinger: heavy{open(t), 1, 1.01},
+	untrained := map[string]bool{}
+	for _, c := range cases.All() {
+		untrained[theories.Declare(c.Theory).Title] = true
 	}
-	for _, usual := range trainings {
-		if usual.mapName != model.Multiscale {
+	tables := map[bool]bool{}
+	for _, usual := range trainings() {
+		if usual.mapName != maps.Default {
 			continue
 		}
-		small, action := usual.small(), usual.theory.Action
-		_, err := small.measure(wrong[action], open(t))
-		if err == nil || !strings.Contains(err.Error(), "the first losses") {
-			t.Errorf("a wrong action for %s: %v", action, err)
+		small := usual.small()
+		for _, setting := range small.theory.Stated() {
+			value, isCoupling := setting.Value.(float64)
+			if !isCoupling {
+				continue
+			}
+			wrong := mistaken{skewed{open(t)}, small.theory.With(setting.Flag, 1.01*value)}
+			_, err := small.measure(wrong, open(t))
+			if err == nil || !strings.Contains(err.Error(), "the first losses") {
+				t.Errorf("a wrong --%s for %s: %v", setting.Flag, small.theory, err)
+			}
 		}
 		s, err := small.measure(open(t), open(t))
-		if err != nil || s.Seconds <= 0 || *s.LossError != 0 || s.Table != (action != lattice.Albergo) {
+		if err != nil || s.Seconds <= 0 || *s.LossError != 0 {
 			t.Errorf("%+v: %v", s, err)
 		}
-		delete(wrong, action)
+		tables[s.Table] = true
+		delete(untrained, theories.Declare(small.theory).Title)
 	}
-	if len(wrong) > 0 {
-		t.Errorf("these are not trained: %v", slices.Collect(maps.Keys(wrong)))
+	if len(untrained) > 0 || len(tables) < 2 {
+		t.Errorf("these are not trained: %v, and the tables are %v", untrained, tables)
 	}
 }

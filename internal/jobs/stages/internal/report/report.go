@@ -2,7 +2,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -53,7 +52,8 @@ func (r Run) Write(w io.Writer) error {
 		rows = append(rows, []string{row.Name, row.Value, row.TauInt, row.Definition})
 	}
 	p.Table([]string{"Observable", "Value", "τ_int", "Definition"}, rows)
-	p.Text("Brackets hold one standard error in the last digits, autocorrelation included. τ_int is 0.5 for independent samples.")
+	p.Text("Brackets hold one standard error in the last digits, autocorrelation included. " +
+		"τ_int is 0.5 for independent samples.")
 
 	p.Heading("The chain")
 	p.Table(nil, chainFacts(s))
@@ -82,26 +82,23 @@ func (r Run) Write(w io.Writer) error {
 	return p.Write(w)
 }
 
-var methodNames = map[string]string{
-	sampler.MethodIMH:     "independence Metropolis-Hastings, with the map's proposals",
-	sampler.MethodHMC:     "hybrid Monte Carlo",
-	sampler.MethodWinding: "hybrid Monte Carlo, with winding moves that change Q",
-	sampler.MethodCluster: "local updates and embedded Wolff clusters",
-}
-
 func chainFacts(s *sampler.Result) (rows [][]string) {
 	add := func(applies bool, name, value string) {
 		if applies {
 			rows = append(rows, []string{name, value})
 		}
 	}
-	add(true, "Method", cmp.Or(methodNames[s.Method], s.Method))
-	add(true, "Samples", fmt.Sprintf("%s in %s, after a burn-in of %s", table.Count(s.Samples), progress.Duration(s.Seconds), table.Count(s.BurnIn)))
+	method := theories.Method(s.Method)
+	add(true, "Method", method.Title)
+	add(true, "Samples", fmt.Sprintf("%s in %s, after a burn-in of %s",
+		table.Count(s.Samples), progress.Duration(s.Seconds), table.Count(s.BurnIn)))
 	add(s.Chains > 1, "Independent chains", table.Count(s.Chains))
 	add(s.Acceptance.Known(), "Acceptance", result.Number("%.3g", s.Acceptance))
 	add(s.ESS.Known(), "ESS of the proposals", result.Number("%.3g (1 is a perfect map)", s.ESS))
-	add(s.ParetoK.Known(), "Pareto k of the weights", result.Number("%.2f (above 0.7 their tail is heavy, which matters if the largest lie far from the mean)", s.ParetoK))
-	add(s.Method != sampler.MethodCluster, "Longest run of rejections", table.Count(s.LongestRejectionRun))
+	add(s.ParetoK.Known(), "Pareto k of the weights", result.Number("%.2f", s.ParetoK)+
+		" (above 0.7 their tail is heavy, which matters if the largest lie far from the mean)")
+	rejects := method.Weighted || method.Hybrid || s.LongestRejectionRun > 0
+	add(rejects, "Longest run of rejections", table.Count(s.LongestRejectionRun))
 	if s.SectorChanges != nil {
 		add(true, "Changes of sector", table.Count(*s.SectorChanges))
 	}
@@ -116,7 +113,8 @@ func trainingFacts(t *Training) [][]string {
 	return [][]string{
 		{"Map", t.Map},
 		{"Parameters", table.Count(s.Parameters)},
-		{"Steps", fmt.Sprintf("%s of batch %s, in %s on %s", table.Count(s.Steps), table.Count(s.Batch), progress.Duration(s.Seconds), s.Device)},
+		{"Steps", fmt.Sprintf("%s of batch %s, in %s on %s",
+			table.Count(s.Steps), table.Count(s.Batch), progress.Duration(s.Seconds), s.Device)},
 		{"Last loss", result.Number("%.6g", s.Loss)},
 		{"ESS", fmt.Sprintf("%s, from %s fresh proposals", result.Number("%.3g", s.ESS), table.Count(s.Proposals))},
 	}

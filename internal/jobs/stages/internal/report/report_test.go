@@ -13,7 +13,8 @@ import (
 
 func chain(t *testing.T, dim, size, samples int) *result.Result {
 	t.Helper()
-	theory, o := lattice.Theory{Action: lattice.Albergo, Dim: dim, Size: size, Mass2: -4, Lambda: 8}, sampler.DefaultOptions()
+	theory := lattice.Theory{Action: lattice.Albergo, Dim: dim, Size: size, Mass2: -4, Lambda: 8}
+	o := sampler.DefaultOptions()
 	o.Method, o.Samples, o.BurnIn, o.Threads = sampler.MethodCluster, samples, 20, 1
 	s, err := sampler.Baseline(t.Context(), comm.Solo{}, theory, o)
 	if err != nil {
@@ -46,7 +47,8 @@ func page(t *testing.T, r Run, texts ...string) string {
 func TestAReportHasEveryPart(t *testing.T) {
 	res := chain(t, 2, 4, 500)
 	res.Sample.Plots.LogWeights = sampler.Histogram{Min: -1, Width: 0.5, Counts: []float64{1, 0, 400, 99}}
-	training := &Training{Summary: result.Train{Steps: 2, ESS: 0.9}, Curves: Curves{Step: []float64{1, 2}, Loss: []float64{3, 2}, ESS: []float64{0.5, 0.9}}}
+	curves := Curves{Step: []float64{1, 2}, Loss: []float64{3, 2}, ESS: []float64{0.5, 0.9}}
+	training := &Training{Summary: result.Train{Steps: 2, ESS: 0.9}, Curves: curves}
 	page(t, Run{Result: res, Training: training, Settings: "size = 4"},
 		res.Sample.Observables[lattice.ChiAbs].String(), ">Magnetization<", ">Log-weights<", ">Autocorrelation<",
 		">Effective mass<", ">Configurations<", ">Loss<", ">Effective sample size<", "size = 4")

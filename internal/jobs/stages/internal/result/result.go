@@ -4,6 +4,7 @@ package result
 
 import (
 	"trimap/lattice"
+	"trimap/model"
 	"trimap/sampler"
 	"trimap/sampler/stats"
 )
@@ -26,6 +27,9 @@ type Result struct {
 	// Merged lists the folders behind a merged result.
 	Merged   []string `json:"merged,omitempty"`
 	Warnings []string `json:"warnings"`
+
+	// Model is the map that was trained or sampled. It is nil for a baseline chain and for an analysis.
+	Model *model.Model `json:"-"`
 }
 
 // Train sums up a training.
@@ -49,7 +53,8 @@ type Train struct {
 	Ended     string  `json:"ended,omitempty"`
 	// KeptStart is set if the exported weights are those that the training began with.
 	KeptStart bool `json:"kept_start,omitempty"`
-	// Retries counts the times that a chain failed its check and the training went on. The chain's first notes tell of each.
+	// Retries counts the times that a chain failed its check and the training went on.
+	// The chain's first notes tell of each.
 	Retries int `json:"retries,omitempty"`
 	// Notes tell of an end that was not planned.
 	Notes []string `json:"notes,omitempty"`

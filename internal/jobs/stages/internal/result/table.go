@@ -18,7 +18,7 @@ type Row struct {
 	Name, Value, TauInt, Definition string
 }
 
-// Rows lists the observables, the correlation length, the mass and, for IMH, log Z.
+// Rows lists the observables, the correlation length, the mass and, for weighted samples, log Z.
 func Rows(s *sampler.Result) (rows []Row) {
 	add := func(name string, e stats.Estimate, definition string) {
 		rows = append(rows, Row{name, e.String(), Number("%.2f", e.TauInt), definition})
@@ -33,9 +33,10 @@ func Rows(s *sampler.Result) (rows []Row) {
 		}
 	}
 	if s.Mass != nil {
-		rows = append(rows, Row{"mass", s.Mass.String(), "", fmt.Sprintf("fitted to G(t) from t = %d to %d", s.MassRange[0], s.MassRange[1])})
+		definition := fmt.Sprintf("fitted to G(t) from t = %d to %d", s.MassRange[0], s.MassRange[1])
+		rows = append(rows, Row{"mass", s.Mass.String(), "", definition})
 	}
-	if strings.Contains(s.Method, sampler.MethodIMH) {
+	if theories.Method(s.Method).Weighted {
 		value := "withheld"
 		if s.LogZ != nil {
 			value = s.LogZ.String()
@@ -56,7 +57,8 @@ func Number(format string, x stats.Number) string {
 // String is one line about the training.
 func (t *Train) String() string {
 	return fmt.Sprintf("%s map, %s parameters, %s steps in %s on %s, ESS %s",
-		t.Map, table.Count(t.Parameters), table.Count(t.Steps), progress.Duration(t.Seconds), t.Device, Number("%.3g", t.ESS))
+		t.Map, table.Count(t.Parameters), table.Count(t.Steps), progress.Duration(t.Seconds),
+		t.Device, Number("%.3g", t.ESS))
 }
 
 // Chain is one line about a chain.

@@ -1,0 +1,148 @@
+package job
+
+import (
+	"context"
+	"errors"
+	"math"
+	"os"
+	"strings"
+	"testing"
+
+	"trimap/comm"
+	"trimap/internal/cases"
+	"trimap/internal/fault"
+	"trimap/internal/testkit"
+	"trimap/kernels"
+	"trimap/kernels/cpu"
+	"trimap/lattice"
+)
+
+var (
+	free   = lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 4, Mass2: 1}
+	short  = Settings{Steps: new(5), Batch: new(16), Samples: new(1024)}
+	masses = Range{Vary: "mass2", From: 1, To: 1.1, Points: 2}
+)
+
+func second[T any](_ T, err error) error { return err }
+
+func TestAFolderChangesNoResultOfAnyTheory(t *testing.T) {
+	for _, c := range cases.All() {
+		if !c.First {
+			continue
+		}
+		with := testkit.Must(Run(t.Context(), c.Theory, short, Options{Dir: t.TempDir()}))
+		without := testkit.Must(Run(t.Context(), c.Theory, short, Options{}))
+		a, b := with.Sample.Observables[lattice.ActionDensity], without.Sample.Observables[lattice.ActionDensity]
+		if a.Mean != b.Mean || a.Error != b.Error || with.ModelDigest != without.Model.Digest() {
+			t.Errorf("%s gives %v in a folder, and %v without", c.Name, a, b)
+		}
+	}
+}
+
+func TestRanksNeedNoFolderForARun(t *testing.T) {
+	var results [2][2]*Result
+	for i, dir := range []string{t.TempDir(), ""} {
+		testkit.Check(t, errors.Join(testkit.Ranks(2, func(g comm.Group) (err error) {
+			results[i][g.Rank()], err = Run(t.Context(), free, short, Options{Dir: dir, Group: g, Threads: 1})
+			return err
+		})...))
+	}
+	want := results[0][0]
+	for rank, got := range results[1] {
+		if got.Model.Digest() != want.ModelDigest || got.Sample.ESS != want.Sample.ESS {
+			t.Errorf("rank %d has the ESS %v, and in a folder %v", rank, got.Sample.ESS, want.Sample.ESS)
+		}
+	}
+	for _, err := range testkit.Ranks(2, func(g comm.Group) error {
+		return second(Scan(t.Context(), free, masses, short, Options{Group: g}))
+	}) {
+		if !fault.IsInput(err) || !strings.Contains(err.Error(), "needs a folder") {
+			t.Errorf("a scan gave %v", err)
+		}
+	}
+}
+
+// counting is a backend of the caller's own.
+type counting struct {
+	kernels.Backend
+	draws, closes int
+}
+
+func (c *counting) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Draw) {
+	c.draws++
+	c.Backend.Normal(z, logP, sites, batch, d)
+}
+
+func (c *counting) Close() error {
+	c.closes++
+	return c.Backend.Close()
+}
+
+func TestAJobUsesTheCallersBackendAndLeavesItOpen(t *testing.T) {
+	b := &counting{Backend: testkit.Must(cpu.New(1, ""))}
+	defer b.Close()
+	var log strings.Builder
+	testkit.Must(Run(t.Context(), free, short, Options{Backend: b, Log: &log}))
+	ofRun := b.draws
+	testkit.Must(Scan(t.Context(), free, masses, short, Options{Backend: b}))
+	if ofRun == 0 || b.draws == ofRun || b.closes > 0 || !strings.Contains(log.String(), "sampling: imh") {
+		t.Errorf("%d and then %d draws, %d closes, and the log\n%s", ofRun, b.draws, b.closes, &log)
+	}
+}
+
+func TestAnEndedContextStopsAJobThatThenResumes(t *testing.T) {
+	t.Chdir(t.TempDir())
+	ended, cancel := context.WithTimeout(t.Context(), 0)
+	defer cancel()
+	for _, err := range []error{
+		second(Run(ended, free, short, Options{})),
+		second(Run(ended, free, Settings{Method: "hmc"}, Options{})),
+		second(Scan(ended, free, masses, short, Options{})),
+		second(Run(ended, free, short, Options{Dir: "run"})),
+	} {
+		if !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("got %v", err)
+		}
+	}
+	resumed := testkit.Must(Run(t.Context(), free, short, Options{Dir: "run", Resume: true}))
+	unbroken := testkit.Must(Run(t.Context(), free, short, Options{}))
+	if left := testkit.Must(os.ReadDir(".")); resumed.ModelDigest != unbroken.ModelDigest || len(left) != 1 {
+		t.Errorf("the maps are %s and %s, and the files %v", resumed.ModelDigest, unbroken.ModelDigest, left)
+	}
+}
+
+func TestBadInputIsAnError(t *testing.T) {
+	dir := t.TempDir()
+	testkit.Must(Run(t.Context(), free, short, Options{Dir: dir}))
+	run := func(theory lattice.Theory, s Settings, o Options) error {
+		return second(Run(t.Context(), theory, s, o))
+	}
+	scan := func(theory lattice.Theory, over Range, s Settings) error {
+		return second(Scan(t.Context(), theory, over, s, Options{}))
+	}
+	for want, err := range map[string]error{
+		`--action ""`:                  run(lattice.Theory{}, short, Options{}),
+		"--batch 0":                    run(free, Settings{Batch: new(0)}, Options{}),
+		"--lr NaN":                     run(free, Settings{LR: new(math.NaN())}, Options{}),
+		`--method "gibbs"`:             run(free, Settings{Method: "gibbs", Leapfrog: new(3)}, Options{}),
+		"--leapfrog 3: does not apply": run(free, Settings{Leapfrog: new(3)}, Options{}),
+		"--steps 3: does not apply":    run(free, Settings{Method: "hmc", Steps: new(3)}, Options{}),
+		"--retries 1: does not apply":  run(free, Settings{Steps: new(3), Retries: new(1)}, Options{}),
+		"a map for another theory":     run(free.With("mass2", 2.0), Settings{Model: dir}, Options{}),
+		"--save-configs true":          run(free, Settings{SaveConfigs: new(true)}, Options{}),
+		"--resume true":                run(free, short, Options{Resume: true}),
+		"--threads -1":                 run(free, short, Options{Threads: -1}),
+		"already holds":                run(free, short, Options{Dir: dir}),
+		`--action "ising"`:             scan(lattice.Theory{Action: "ising"}, masses, short),
+		"must name a coupling":         scan(free, Range{Vary: "beta", To: 1}, short),
+		"must be finite":               scan(free, Range{Vary: "mass2", To: math.NaN()}, short),
+		"--points -1":                  scan(free, Range{Vary: "mass2", From: 1, To: 2, Points: -1}, short),
+		"at size 0":                    scan(free.With("size", 0), masses, short),
+		"--burn-in does not apply":     scan(free, masses, Settings{BurnIn: new(0)}),
+		"no chain":                     second(Analyze(nil, Options{})),
+	} {
+		if !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
