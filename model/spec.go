@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"trimap/internal/fault"
 	"trimap/internal/maps"
@@ -92,7 +91,7 @@ func (s Spec) Validate(t lattice.Theory) error {
 
 func (s Spec) exists() error {
 	if !slices.Contains(maps.Names(), s.Map) {
-		return fault.Flag("map", s.Map, "must be %s", oneOf(maps.Names()))
+		return fault.Flag("map", s.Map, "must be %s", fault.OneOf(maps.Names()))
 	}
 	return nil
 }
@@ -100,17 +99,9 @@ func (s Spec) exists() error {
 func (s Spec) canDraw(t lattice.Theory) error {
 	if able := maps.Drawing(t); !slices.Contains(able, s.Map) {
 		return fault.Flag("map", s.Map, "draws %s, and --action %s takes --map %s",
-			maps.Named(s.Map).Variables, t.Action, oneOf(able))
+			maps.Named(s.Map).Variables, t.Action, fault.OneOf(able))
 	}
 	return nil
-}
-
-// oneOf joins names as "a, b or c".
-func oneOf(names []string) string {
-	if last := len(names) - 1; last > 0 {
-		return strings.Join(names[:last], ", ") + " or " + names[last]
-	}
-	return strings.Join(names, "")
 }
 
 // validateSettings refuses what is wrong for every theory.

@@ -50,8 +50,7 @@ type Kind struct {
 	// Holding, unless nil, enlarges the settings until a trained map fits into them.
 	Holding func(s, trained Spec) Spec
 
-	// SOAP is set if that optimizer applies, so that the map has Matrices. Its state is then the largest
-	// that a training may keep.
+	// SOAP is set if that optimizer applies, so that the map has Matrices.
 	SOAP bool
 	// Grows is set if a training towards a target should first pass through smaller lattices.
 	Grows bool
