@@ -37,7 +37,8 @@ const (
 )
 
 func (a *arm) line(format string, args ...any) {
-	a.lines, a.last = append(a.lines, "\t"+fmt.Sprintf(format, args...)), 0
+	a.lines = append(a.lines, "\t"+fmt.Sprintf(format, args...))
+	a.last = 0
 }
 
 func (a *arm) assembly() []byte {
@@ -67,11 +68,13 @@ func (a *arm) begin(name, parameters string) {
 		}
 		for _, name := range names {
 			end = (end + size - 1) / size * size
-			a.frame[name], end = fmt.Sprintf("%s+%d(FP)", name, end), end+size
+			a.frame[name] = fmt.Sprintf("%s+%d(FP)", name, end)
+			end += size
 		}
 		names = nil
 	}
-	a.lines = append(a.lines, "", fmt.Sprintf("// func %s(%s)", name, parameters), fmt.Sprintf("TEXT ·%s(SB), NOSPLIT, $0-%d", name, end))
+	a.lines = append(a.lines, "", fmt.Sprintf("// func %s(%s)", name, parameters))
+	a.lines = append(a.lines, fmt.Sprintf("TEXT ·%s(SB), NOSPLIT, $0-%d", name, end))
 	a.start = len(a.lines)
 }
 
@@ -155,7 +158,8 @@ func (a *arm) integer(op string, dst, src any) {
 		a.update(instruction, dst, src)
 		return
 	}
-	a.line(map[string]string{"move": "MOVD %s, %s", "index": "MOVW %s, %s", "address": "MOVD $%s, %s"}[op], a.spell(src), a.spell(dst))
+	patterns := map[string]string{"move": "MOVD %s, %s", "index": "MOVW %s, %s", "address": "MOVD $%s, %s"}
+	a.line(patterns[op], a.spell(src), a.spell(dst))
 	a.indexed = memory{}
 }
 
@@ -165,7 +169,8 @@ func (a *arm) multiply(dst word, src memory, by int) {
 }
 
 func (a *arm) label(name string) {
-	a.lines, a.last, a.indexed = append(a.lines, name+":"), 0, memory{}
+	a.lines = append(a.lines, name+":")
+	a.last, a.indexed = 0, memory{}
 }
 
 func (a *arm) jump(label string) { a.line("B %s", label) }
@@ -192,5 +197,6 @@ func (a *arm) column(first, stride word, rows int) (element func(row int) memory
 		bases = append(bases, a.newWord())
 		a.line("ADD %s, %s, %s", a.spell(stride), a.spell(bases[row-1]), a.spell(bases[row]))
 	}
-	return func(row int) memory { return at(bases[row], 0).plus(index, 1) }, func(step any) { a.integer("add", index, step) }
+	element = func(row int) memory { return at(bases[row], 0).plus(index, 1) }
+	return element, func(step any) { a.integer("add", index, step) }
 }

@@ -31,7 +31,8 @@ func init() {
 	})
 	elementwise("AddPolynomial", "adds c0 + c2 φ² + c4 φ⁴ + c5 φ⁵ + c6 φ⁶ + c7 φ⁷ to dst.", func(f *formula) {
 		dst, phi := f.floats("dst"), f.in("phi")
-		c0, c2, c4, c5, c6, c7 := f.scalar("c0"), f.scalar("c2"), f.scalar("c4"), f.scalar("c5"), f.scalar("c6"), f.scalar("c7")
+		c0, c2, c4 := f.scalar("c0"), f.scalar("c2"), f.scalar("c4")
+		c5, c6, c7 := f.scalar("c5"), f.scalar("c6"), f.scalar("c7")
 		square := phi.mul(phi)
 		dst.store(phi.fma(c7, c6).fma(phi, c5).fma(phi, c4).fma(square, c2).fma(square, c0).add(dst.load()))
 	})

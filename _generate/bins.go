@@ -22,7 +22,8 @@ func init() {
 		dst, z := f.floats("dst"), f.in("z")
 		a := z.abs().min(8)
 		t := f.lift(1).div(a.fma(0.35, 1))
-		p := t.polynomial(-1.968388, 0.993286579, 0.428704938, -0.124287326, 0.425723953, -0.761096152, 0.0280839658, 0.6496449, -0.471792075, 0.106972112)
+		p := t.polynomial(-1.968388, 0.993286579, 0.428704938, -0.124287326, 0.425723953,
+			-0.761096152, 0.0280839658, 0.6496449, -0.471792075, 0.106972112)
 		tail := a.mul(-0.5).fma(a, p).exp().mul(t)
 		dst.store(z.below(0, tail, tail.from(1)))
 	})
@@ -31,7 +32,8 @@ func init() {
 		plain, series, _ := binMass(f.in("low"), f.in("high"), f.in("top"))
 		after.store(series.mul(f.scalar("width")).fma(plain, before.load()))
 	})
-	elementwise("BinSlopes", "adds a bin's mass to total, and its derivative in low to byLow, and sets byHigh to that in high.", func(f *formula) {
+	elementwise("BinSlopes", `adds a bin's mass to total, and its derivative in low to byLow,
+and sets byHigh to that in high.`, func(f *formula) {
 		total, byLow, byHigh := f.floats("total"), f.floats("byLow"), f.floats("byHigh")
 		plain, series, rise := binMass(f.in("low"), f.in("high"), f.in("top"))
 		plain = plain.mul(f.scalar("width"))
@@ -40,10 +42,11 @@ func init() {
 		byLow.store(mass.fma(0.5, byLow.load().sub(tilt)))
 		byHigh.store(mass.fma(0.5, tilt))
 	})
-	elementwise("BinMean", "sets dst = (1 − exp(−a))/a with a = |rise|: the mean of a bin's density over its peak.", func(f *formula) {
+	elementwise("BinMean", `sets dst = (1 − exp(−a))/a
+with a = |rise|: the mean of a bin's density over its peak.`, func(f *formula) {
 		dst, a := f.floats("dst"), f.in("high").sub(f.in("low")).abs()
 		series := a.min(1).polynomial(1, -1./2, 1./6, -1./24, 1./120, -1./720, 1./5040, -1./40320)
-		dst.store(a.below(0.5, series, a.min(60).xor(signBit).exp().from(1).div(a.max(0.5))))
+		dst.store(a.below(0.5, series, a.min(60).negated().exp().from(1).div(a.max(0.5))))
 	})
 	elementwise("BinQuantile", `turns share, a part of a bin's mass from its denser end, into the part of
 its width that holds that, and sets height to the density there over the peak. mean is BinMean's.`, func(f *formula) {
@@ -56,7 +59,7 @@ its width that holds that, and sets height to the density there over the peak. m
 		series := s.mul(s).polynomial(2, 2./3, 2./5, 2./7, 2./9).mul(reach.mul(inverse))
 		left := fall.from(1).max(1e-7)
 		height.store(left)
-		share.store(fall.below(0.25, series, left.log().xor(signBit).div(a.max(0.25))).min(1))
+		share.store(fall.below(0.25, series, left.log().negated().div(a.max(0.25))).min(1))
 	})
 	elementwise("BinDensity", `sets logQ to the logarithm of (mass + floor)·height/(total·mean·width),
 and lift to that of (mass + floor)/mass less offset.`, func(f *formula) {

@@ -3,9 +3,7 @@ package main
 func init() {
 	elementwise("Couple", "replaces s by its tanh, and sets dst = x·exp(s) + t.", func(f *formula) {
 		dst, s := f.floats("dst"), f.floats("s")
-		x, t, raw := f.in("x"), f.in("t"), s.load()
-		decay := raw.or(signBit).max(-20).mul(2).exp()
-		squashed := decay.from(1).div(decay.add(1)).or(raw.and(signBit))
+		x, t, squashed := f.in("x"), f.in("t"), s.load().tanh()
 		s.store(squashed)
 		dst.store(x.fma(squashed.exp(), t))
 	})

@@ -47,7 +47,8 @@ func choose(stem, arguments string) (cases string) {
 func dispatchers() []byte {
 	source := header + "package simd\n"
 	for _, r := range routines {
-		if r.isa != isas[0] || strings.HasPrefix(r.stem, "panel") || slices.ContainsFunc(formulas, func(f *formula) bool { return f.routine() == r.stem }) {
+		isFormula := slices.ContainsFunc(formulas, func(f *formula) bool { return f.routine() == r.stem })
+		if r.isa != isas[0] || strings.HasPrefix(r.stem, "panel") || isFormula {
 			continue
 		}
 		var names []string

@@ -4,7 +4,8 @@ import "math"
 
 // A formula is straight-line code on 32-bit lanes. It becomes a method of
 // simd.Variant whose parameters are the formula's, in order of declaration. The
-// method runs over the first slice, whose length is a multiple of 16.
+// method runs over the first slice, whose length is a multiple of 16. For CUDA it
+// becomes a device function of the same name and parameters, for one element.
 type formula struct {
 	name, doc  string
 	parameters []parameter
@@ -26,6 +27,20 @@ type value struct {
 	integer bool
 	name    string // of the parameter that a load, store or scalar uses
 	bits    uint32 // of a constant, or a shift count
+	device  *spelling
+}
+
+// spelling is a CUDA expression of the type float, as a pattern of fmt and its operands.
+type spelling struct {
+	pattern string
+	args    []*value
+}
+
+// onDevice lets a GPU compute v by an instruction or a library function of its own. Only a
+// primitive such as exp should have that, or the formula would be written twice.
+func (v *value) onDevice(pattern string, args ...*value) *value {
+	v.device = &spelling{pattern, args}
+	return v
 }
 
 var formulas []*formula

@@ -13,15 +13,16 @@ func (v *value) wrap() *value {
 func (v *value) halfAngle() (sin, cos *value) {
 	h := v.mul(0.5)
 	square := h.mul(h)
-	return square.polynomial(1, -1./6, 1./120, -1./5040, 1./362880, -1./39916800, 1./6227020800).mul(h),
-		square.polynomial(1, -1./2, 1./24, -1./720, 1./40320, -1./3628800, 1./479001600)
+	return square.polynomial(sineSeries...).mul(h), square.polynomial(cosineSeries...)
 }
 
 func init() {
-	elementwise("Window", "sets middle ± half to the range of x with |x| ≤ a, |flux − x| ≤ b and |x − share·flux| ≤ reach.", func(f *formula) {
+	elementwise("Window", `sets middle ± half to the range of x with |x| ≤ a, |flux − x| ≤ b
+and |x − share·flux| ≤ reach.`, func(f *formula) {
 		middle, half, flux := f.floats("middle"), f.floats("half"), f.in("flux")
 		a, b, centre, reach := f.scalar("a"), f.scalar("b"), flux.mul(f.scalar("share")), f.scalar("reach")
-		low, high := a.xor(signBit).max(flux.sub(b)).max(centre.sub(reach)), a.min(flux.add(b)).min(centre.add(reach))
+		low := a.negated().max(flux.sub(b)).max(centre.sub(reach))
+		high := a.min(flux.add(b)).min(centre.add(reach))
 		middle.store(high.add(low).mul(0.5))
 		half.store(high.sub(low).mul(0.5).max(1e-6))
 	})
@@ -30,7 +31,8 @@ func init() {
 		a, b, c, d := f.in("a"), f.in("b"), f.in("c"), f.in("d")
 		dst.store(a.sub(c).add(b.sub(d)).wrap())
 	})
-	elementwise("Sines", "sets sin to sin x, and versine to 1 − cos x, which keeps the digits of a small angle.", func(f *formula) {
+	elementwise("Sines", `sets sin to sin x, and versine to 1 − cos x,
+which keeps the digits of a small angle.`, func(f *formula) {
 		sin, versine := f.floats("sin"), f.floats("versine")
 		s, c := f.in("x").wrap().halfAngle()
 		twice := s.add(s)

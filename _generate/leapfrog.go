@@ -7,7 +7,8 @@ import "fmt"
 // sites rotate through registers.
 func (s isa) leap(across, terms int) {
 	parts := groupBytes / s.bytes
-	s.function(fmt.Sprintf("leap%dd%d", across/2+1, terms), "dst, phi, other *float32, c *float32, near *int32, size, lines int")
+	name := fmt.Sprintf("leap%dd%d", across/2+1, terms)
+	s.function(name, "dst, phi, other *float32, c *float32, near *int32, size, lines int")
 	coefficients := s.argument("c")
 	for i := range 4 {
 		s.vector("broadcast", s.vec(i), at(coefficients, 4*i))
@@ -19,7 +20,8 @@ func (s isa) leap(across, terms int) {
 	right := func(part int) vec { return s.vec(6 + 2*parts + part) }
 
 	// One offset x serves all arrays, and a neighbouring line has its own base.
-	dst, phi, other, near, x, last := s.argument("dst"), s.argument("phi"), s.argument("other"), s.argument("near"), s.newWord(), s.newWord()
+	dst, phi, other, near := s.argument("dst"), s.argument("phi"), s.argument("other"), s.argument("near")
+	x, last := s.newWord(), s.newWord()
 	bases := make([]word, across)
 	s.integer("move", x, 0)
 	site := func(rightOf func(offset int) any) {

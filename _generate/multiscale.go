@@ -3,12 +3,13 @@ package main
 // maxLog is kernels.MaxLog.
 const maxLog = 20
 
-// halfBend is √(1 + v²)/2, with the half folded into the Newton step.
+// halfBend is √(1 + v²)/2, with the half folded into the Newton step. A GPU must round it before it is added,
+// since a fused multiply-add would treat β + α and β − α differently, and the map would not be odd to the last bit.
 func (v *value) halfBend() *value {
 	square := v.fma(v, 1)
 	y := square.roughRsqrt()
 	h := square.mul(y)
-	return h.mul(y).fma(-0.25, 0.75).mul(h)
+	return h.mul(y).fma(-0.25, 0.75).mul(h).onDevice("__fmul_rn(%[1]s, 0.5f * rsqrtf(%[1]s))", square)
 }
 
 // term loads one σ term and returns u = b z + c and r = 1/√(1 + u²).
@@ -29,13 +30,14 @@ func init() {
 		odd.store(plus.sub(minus))
 		even.store(plus.add(minus).sub(1))
 	})
-	elementwise("MirrorSlopes", "is Mirror, and sets same = ∂u′/∂α = ∂v′/∂β and cross = ∂u′/∂β = ∂v′/∂α.", func(f *formula) {
+	elementwise("MirrorSlopes", `is Mirror, and sets same = ∂u′/∂α = ∂v′/∂β
+and cross = ∂u′/∂β = ∂v′/∂α.`, func(f *formula) {
 		odd, even, same, cross := f.floats("odd"), f.floats("even"), f.floats("same"), f.floats("cross")
 		alpha, beta := odd.load(), even.load()
 		half := func(x *value) (h, slope *value) {
 			square := x.fma(x, 1)
 			y := square.roughRsqrt()
-			inverse := square.mul(y).mul(y).fma(-0.25, 0.75).mul(y)
+			inverse := square.mul(y).mul(y).fma(-0.25, 0.75).mul(y).onDevice("0.5f * rsqrtf(%s)", square)
 			return square.mul(inverse), x.mul(inverse)
 		}
 		sum, difference := beta.add(alpha), beta.sub(alpha)
@@ -78,7 +80,8 @@ func init() {
 		now := z.load()
 		z.store(value.below(target, now.add(step), now.sub(step)))
 	})
-	elementwise("AddTermCurve", "adds the first and second derivatives in z of a σ(b z + c) to slope and curve.", func(f *formula) {
+	elementwise("AddTermCurve", `adds the first and second derivatives in z of a σ(b z + c) to slope
+and curve.`, func(f *formula) {
 		slope, curve := f.floats("slope"), f.floats("curve")
 		a, b, _, u, r := term(f)
 		r2 := r.mul(r)
@@ -91,7 +94,7 @@ log q = −z²/2 − ln slope.`, func(f *formula) {
 		total, pull, upstream := f.floats("total"), f.floats("pull"), f.floats("upstream")
 		inverse := f.lift(1).div(f.in("slope"))
 		shift := f.in("curve").fma(inverse, f.in("z"))
-		p := inverse.mul(f.scalar("scale")).xor(signBit)
+		p := inverse.mul(f.scalar("scale")).negated()
 		pull.store(p)
 		total.store(shift.fma(p, upstream.load()))
 	})

@@ -16,8 +16,10 @@ const neonScratch vec = 31
 
 // neonPlain has the operations that are one instruction, with its registers at 0.
 var neonPlain = map[string]uint32{
-	"add": 0x4e20d400, "sub": 0x4ea0d400, "mul": 0x6e20dc00, "div": 0x6e20fc00, "min": 0x4ea0f400, "max": 0x4e20f400, "sqrt": 0x6ea1f800,
-	"and": 0x4e201c00, "or": 0x4ea01c00, "xor": 0x6e201c00, "plus": 0x4ea08400, "mullow": 0x4ea09c00, "float": 0x4e21d800,
+	"add": 0x4e20d400, "sub": 0x4ea0d400, "mul": 0x6e20dc00, "div": 0x6e20fc00,
+	"min": 0x4ea0f400, "max": 0x4e20f400, "sqrt": 0x6ea1f800,
+	"and": 0x4e201c00, "or": 0x4ea01c00, "xor": 0x6e201c00,
+	"plus": 0x4ea08400, "mullow": 0x4ea09c00, "float": 0x4e21d800,
 	"add64": 0x4e60d400, "sub64": 0x4ee0d400, "mul64": 0x6e60dc00, "addProduct64": 0x4e60cc00, "addScaled": 0x4f801000,
 	"low1": 0x4e803800, "high1": 0x4e807800, "low2": 0x4ec03800, "high2": 0x4ec07800,
 }
@@ -56,7 +58,8 @@ func (a *arm) transfer(direction uint32, x vec, m memory, bytes int) {
 	}
 	code := func(offset int) uint32 { return str[bytes] | direction | uint32(offset/bytes)<<10 | uint32(base)<<5 }
 	// Two whole vectors that lie side by side take one instruction.
-	if first := vec(a.last & 31); bytes == 16 && offset >= 16 && offset <= 1024 && a.last&^31 == code(offset-16) && first != x {
+	first := vec(a.last & 31)
+	if bytes == 16 && offset >= 16 && offset <= 1024 && a.last&^31 == code(offset-16) && first != x {
 		a.lines = a.lines[:len(a.lines)-1]
 		a.encode(stp|direction|uint32(offset/16-1)<<15|uint32(x)<<10|uint32(base)<<5, first)
 		return

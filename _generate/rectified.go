@@ -8,7 +8,9 @@ var tailRoot = []float64{
 }
 
 // tailSlope, times that tail, is a minimax fit of the GELU's slope at −t, to 8e-7.
-var tailSlope = []float64{1.000000843, -0.797948413, -0.6359895112, -0.111161781, 0.02257154948, -0.002761278823, 0.0001544579827}
+var tailSlope = []float64{
+	1.000000843, -0.797948413, -0.6359895112, -0.111161781, 0.02257154948, -0.002761278823, 0.0001544579827,
+}
 
 // eighth is v⁸.
 func (v *value) eighth() *value {
@@ -45,8 +47,8 @@ func geluSlope(sums array) (y, slope *value) {
 // softplus returns ln(1 + eˣ) and e^−|x|. The exponent stops at −40, far below
 // rounding and far above the slow denormal numbers.
 func (v *value) softplus() (y, decay *value) {
-	decay = v.or(signBit).max(-40).exp()
-	return decay.div(decay.add(2)).logRatio(7).add(v.max(0)), decay
+	decay = v.minusAbs().max(-40).exp()
+	return decay.log1p().add(v.max(0)), decay
 }
 
 // sigmoid is the slope of softplus, from the decay that it returns.
@@ -83,7 +85,7 @@ that in weight to gradWeight.`, func(f *formula) {
 	})
 	elementwise("SoftplusSlope", "sets dst = weight·upstream·softplus′(g).", func(f *formula) {
 		dst, g := f.floats("dst"), f.in("g")
-		slope := g.sigmoid(g.or(signBit).max(-40).exp())
+		slope := g.sigmoid(g.minusAbs().max(-40).exp())
 		dst.store(f.in("upstream").mul(f.scalar("weight")).mul(slope))
 	})
 	elementwise("LogSoftplus", "sets dst = ln softplus(g).", func(f *formula) {

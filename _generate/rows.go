@@ -1,6 +1,9 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // rows emits the routines that move rows of 16 lanes.
 func (s isa) rows() {
@@ -39,7 +42,8 @@ func (s isa) rows() {
 
 	for _, name := range []string{"gather", "scatter", "scatterAdd"} {
 		s.function(name, "tile *float32, stride int, field *float32, sites *int32, n int")
-		tile, step, field, sites, site := s.argument("tile"), s.stride("stride"), s.argument("field"), s.argument("sites"), s.newWord()
+		tile, step, field, sites := s.argument("tile"), s.stride("stride"), s.argument("field"), s.argument("sites")
+		site := s.newWord()
 		s.repeat("row", s.argument("n"), func() {
 			s.groupOffset(site, at(sites, 0))
 			eachVector(func(offset int, r vec) {
@@ -91,7 +95,7 @@ func (s isa) sums() {
 			s.vector("addProduct64", total(0), x, y)
 			s.vector("addProduct64", total(1), y, y)
 		}},
-		{"twistedGaps", 1, true, func(total func(int) vec) {
+		{"antiperiodicGaps", 1, true, func(total func(int) vec) {
 			s.vector("add64", x, x, y)
 			s.vector("addProduct64", total(0), x, x)
 		}},
@@ -104,7 +108,7 @@ func (s isa) sums() {
 		if r.pair {
 			names = append(names, "y")
 		}
-		s.function(r.name, "totals *float64, "+map[bool]string{false: "x", true: "x, y"}[r.pair]+" *float32, stride, n int")
+		s.function(r.name, "totals *float64, "+strings.Join(names, ", ")+" *float32, stride, n int")
 		totals, step := s.argument("totals"), s.stride("stride")
 		var inputs []word
 		for _, name := range names {
@@ -154,8 +158,9 @@ func (s isa) transpose() {
 				if distance == 2 {
 					low, high = i+i&1, i+i&1+1
 				}
-				s.vector(fmt.Sprint("low", min(distance, 4)), s.vec(size-side+low), s.vec(side+i), s.vec(side+i+distance))
-				s.vector(fmt.Sprint("high", min(distance, 4)), s.vec(size-side+high), s.vec(side+i), s.vec(side+i+distance))
+				a, b := s.vec(side+i), s.vec(side+i+distance)
+				s.vector(fmt.Sprint("low", min(distance, 4)), s.vec(size-side+low), a, b)
+				s.vector(fmt.Sprint("high", min(distance, 4)), s.vec(size-side+high), a, b)
 			}
 			side = size - side
 		}

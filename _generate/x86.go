@@ -48,7 +48,8 @@ func (x *x86) operand(o any) operand.Op {
 	case word:
 		return x.words[o-1]
 	case vec:
-		return reg.LookupPhysical(reg.KindVector, reg.Index(o), map[bool]reg.Spec{true: reg.S512, false: reg.S256}[x.wide()])
+		size := map[int]reg.Spec{64: reg.S512, 32: reg.S256}[x.bytes]
+		return reg.LookupPhysical(reg.KindVector, reg.Index(o), size)
 	case memory:
 		m := operand.Mem{Base: x.words[o.base-1], Disp: o.offset}
 		if o.index != 0 {
@@ -132,7 +133,8 @@ func (x *x86) countDown(count any, by int, comparison, label string) {
 }
 
 func jumpIf(comparison, label string) {
-	map[string]func(operand.Op){"==": ctx.JZ, "!=": ctx.JNZ, "<": ctx.JL, ">=": ctx.JGE}[comparison](operand.LabelRef(label))
+	jumps := map[string]func(operand.Op){"==": ctx.JZ, "!=": ctx.JNZ, "<": ctx.JL, ">=": ctx.JGE}
+	jumps[comparison](operand.LabelRef(label))
 }
 
 // One pointer serves three rows, through the scaled index.
@@ -159,11 +161,13 @@ func (x *x86) column(first, stride word, rows int) (element func(row int) memory
 
 // x86Plain has the operations that are one instruction. A scalar is only for a multiply-add.
 var x86Plain = map[string]func(...operand.Op){
-	"load": ctx.VMOVUPS, "move": ctx.VMOVAPS, "broadcast": ctx.VBROADCASTSS, "scalar": ctx.VBROADCASTSS, "addScaled": ctx.VFMADD231PS,
-	"add": ctx.VADDPS, "sub": ctx.VSUBPS, "mul": ctx.VMULPS, "div": ctx.VDIVPS, "min": ctx.VMINPS, "max": ctx.VMAXPS, "sqrt": ctx.VSQRTPS,
+	"load": ctx.VMOVUPS, "move": ctx.VMOVAPS, "broadcast": ctx.VBROADCASTSS, "scalar": ctx.VBROADCASTSS,
+	"add": ctx.VADDPS, "sub": ctx.VSUBPS, "mul": ctx.VMULPS, "div": ctx.VDIVPS,
+	"min": ctx.VMINPS, "max": ctx.VMAXPS, "sqrt": ctx.VSQRTPS,
 	"and": ctx.VANDPS, "or": ctx.VORPS, "xor": ctx.VXORPS, "unless": ctx.VANDNPS,
 	"plus": ctx.VPADDD, "mullow": ctx.VPMULLD, "left": ctx.VPSLLD, "right": ctx.VPSRLD, "float": ctx.VCVTDQ2PS,
-	"widen": ctx.VCVTPS2PD, "add64": ctx.VADDPD, "sub64": ctx.VSUBPD, "mul64": ctx.VMULPD, "addProduct64": ctx.VFMADD231PD,
+	"widen": ctx.VCVTPS2PD, "add64": ctx.VADDPD, "sub64": ctx.VSUBPD, "mul64": ctx.VMULPD,
+	"addScaled": ctx.VFMADD231PS, "addProduct64": ctx.VFMADD231PD,
 	"low1": ctx.VUNPCKLPS, "high1": ctx.VUNPCKHPS, "low2": ctx.VUNPCKLPD, "high2": ctx.VUNPCKHPD,
 }
 
@@ -201,7 +205,8 @@ func (x *x86) vector(op string, dst vec, a ...any) {
 			x.emit(ctx.VSHUFF32X4, dst, a[0], a[1], map[string]operand.U8{"low4": 0x88, "high4": 0xdd}[op])
 			return
 		}
-		ctx.VPERM2F128(map[string]operand.U8{"low4": 0x20, "high4": 0x31}[op], x.operand(a[1]), x.operand(a[0]), x.operand(dst))
+		halves := map[string]operand.U8{"low4": 0x20, "high4": 0x31}[op]
+		ctx.VPERM2F128(halves, x.operand(a[1]), x.operand(a[0]), x.operand(dst))
 	default:
 		x.emit(x86Plain[op], append([]any{dst}, a...)...)
 	}
@@ -211,7 +216,8 @@ func (x *x86) vector(op string, dst vec, a ...any) {
 // EVEX.512.F3.0F38.W0 52 /r, with the high bits of the registers inverted in the prefix.
 func dotPairs(dst, a, b vec) {
 	not := func(r vec, bit int) vec { return ^r >> bit & 1 }
-	prefix := 0x62 | (not(dst, 3)<<7|not(b, 4)<<6|not(b, 3)<<5|not(dst, 4)<<4|0x02)<<8 | (^a&15<<3|0x06)<<16 | (0x40|not(a, 4)<<3)<<24
+	highBits := not(dst, 3)<<7 | not(b, 4)<<6 | not(b, 3)<<5 | not(dst, 4)<<4
+	prefix := 0x62 | (highBits|0x02)<<8 | (^a&15<<3|0x06)<<16 | (0x40|not(a, 4)<<3)<<24
 	ctx.Instruction(&ir.Instruction{Opcode: "LONG", Operands: []operand.Op{operand.U32(prefix)}})
 	ctx.Instruction(&ir.Instruction{Opcode: "WORD", Operands: []operand.Op{operand.U16(0x52 | (0xc0|dst&7<<3|b&7)<<8)}})
 }

@@ -2,7 +2,7 @@
 # make test-ptx       runs the committed PTX, the backend and the binary on the stand-in driver; test-cuda is the same
 # make estimate-gpu   prints what the stand-in's clock makes of a step, and of the longest launch, on an A100
 # make check-ptx      fails if the committed PTX is stale, or if ptxas refuses it or spills
-# make generate-cuda  recompiles kernels/cuda/*.ptx
+# make generate-cuda  writes the formulas as CUDA, and recompiles every .ptx file
 # docs/gpu.md explains the parts.
 
 .PHONY: cuda test-ptx test-cuda estimate-gpu check-ptx generate-cuda lint-cuda
@@ -35,7 +35,7 @@ cuda: $(CUDA_LINK)
 	rm -f bin/trimap-cuda
 	$(CUDA_ENV) $(GO_BUILD) -tags trimapcuda -o bin/trimap-cuda ./cmd/trimap-cuda
 
-generate-cuda: .tools/nvrtc/installed
+generate-cuda: generate-formulas .tools/nvrtc/installed
 	$(CUDA_PTX) write
 
 check-ptx: .tools/nvrtc/installed

@@ -1,12 +1,14 @@
-.PHONY: generate test-generated
+.PHONY: generate generate-formulas test-generated
 
 # Other files add their generators as prerequisites. CI fails if a committed file changes.
-generate:
-	cd _generate && go run . ../internal/simd
+generate: generate-formulas
 
-# The committed assembly must be what the generator writes.
+generate-formulas:
+	cd _generate && go run . ..
+
+# The committed assembly, Go and CUDA must be what the generator writes.
 test-generated:
 	fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && (cd _generate && go run . "$$fresh") && \
-	for f in "$$fresh"/*; do cmp "$$f" "internal/simd/$$(basename "$$f")" || { echo 'run make generate'; exit 1; }; done
+	for f in $$(cd "$$fresh" && find . -type f); do cmp "$$fresh/$$f" "$$f" || { echo 'run make generate'; exit 1; }; done
 
 test: test-generated

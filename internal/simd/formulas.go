@@ -405,7 +405,8 @@ func (variant Variant) AddBin(after []float32, before []float32, low []float32, 
 	}
 }
 
-// BinSlopes adds a bin's mass to total, and its derivative in low to byLow, and sets byHigh to that in high.
+// BinSlopes adds a bin's mass to total, and its derivative in low to byLow,
+// and sets byHigh to that in high.
 func (variant Variant) BinSlopes(total []float32, byLow []float32, byHigh []float32, low []float32, high []float32, top []float32, width float32) {
 	n := groups(len(total))
 	_ = byLow[n-1]
@@ -465,7 +466,8 @@ func (variant Variant) BinSlopes(total []float32, byLow []float32, byHigh []floa
 	}
 }
 
-// BinMean sets dst = (1 − exp(−a))/a with a = |rise|: the mean of a bin's density over its peak.
+// BinMean sets dst = (1 − exp(−a))/a
+// with a = |rise|: the mean of a bin's density over its peak.
 func (variant Variant) BinMean(dst []float32, high []float32, low []float32) {
 	n := groups(len(dst))
 	_ = high[n-1]
@@ -806,7 +808,8 @@ func (variant Variant) CoupleSlope(gradRaw []float32, gradX []float32, upstream 
 	}
 }
 
-// Window sets middle ± half to the range of x with |x| ≤ a, |flux − x| ≤ b and |x − share·flux| ≤ reach.
+// Window sets middle ± half to the range of x with |x| ≤ a, |flux − x| ≤ b
+// and |x − share·flux| ≤ reach.
 func (variant Variant) Window(middle []float32, half []float32, flux []float32, a float32, b float32, share float32, reach float32) {
 	n := groups(len(middle))
 	_ = half[n-1]
@@ -874,7 +877,8 @@ func (variant Variant) Curl(dst []float32, a []float32, b []float32, c []float32
 	}
 }
 
-// Sines sets sin to sin x, and versine to 1 − cos x, which keeps the digits of a small angle.
+// Sines sets sin to sin x, and versine to 1 − cos x,
+// which keeps the digits of a small angle.
 func (variant Variant) Sines(sin []float32, versine []float32, x []float32) {
 	n := groups(len(sin))
 	_ = versine[n-1]
@@ -955,7 +959,8 @@ func (variant Variant) Mirror(odd []float32, even []float32) {
 	}
 }
 
-// MirrorSlopes is Mirror, and sets same = ∂u′/∂α = ∂v′/∂β and cross = ∂u′/∂β = ∂v′/∂α.
+// MirrorSlopes is Mirror, and sets same = ∂u′/∂α = ∂v′/∂β
+// and cross = ∂u′/∂β = ∂v′/∂α.
 func (variant Variant) MirrorSlopes(odd []float32, even []float32, same []float32, cross []float32) {
 	n := groups(len(odd))
 	_ = even[n-1]
@@ -1212,7 +1217,8 @@ func (variant Variant) Bisect(z []float32, value []float32, target []float32, st
 	}
 }
 
-// AddTermCurve adds the first and second derivatives in z of a σ(b z + c) to slope and curve.
+// AddTermCurve adds the first and second derivatives in z of a σ(b z + c) to slope
+// and curve.
 func (variant Variant) AddTermCurve(slope []float32, curve []float32, a []float32, b []float32, c []float32, z []float32) {
 	n := groups(len(slope))
 	_ = curve[n-1]
@@ -1371,7 +1377,8 @@ func (variant Variant) TermBack(dA []float32, dB []float32, dC []float32, g []fl
 	}
 }
 
-// philox is philox.Block at the counters (c0 + offset, c1, c2, c3) and the key (k0, k1).
+// philox is philox.Block at the counters (c0 + offset, c1, c2, c3) and the key (k0,
+// k1).
 func (variant Variant) philox(w0 []uint32, w1 []uint32, w2 []uint32, w3 []uint32, c0 []uint32, offset uint32, c1 uint32, c2 []uint32, c3 []uint32, k0 uint32, k1 uint32) {
 	n := groups(len(w0))
 	_ = w1[n-1]
@@ -1558,15 +1565,15 @@ func (variant Variant) boxMuller(cosine []float32, sine []float32, radius []uint
 			t39 := t38*t33 + (-1)
 			t40 := t39 * t32
 			t41 := t40 * t27
+			t42 := t33*(2.0876756e-09) + (-2.755732e-07)
+			t43 := t42*t33 + (2.4801588e-05)
+			t44 := t43*t33 + (-0.0013888889)
+			t45 := t44*t33 + (0.041666668)
+			t46 := t45*t33 + (-0.5)
+			t47 := t46*t33 + (1)
+			t48 := t47 * t27
 			cosine[i] = t41
-			t43 := t33*(2.0876756e-09) + (-2.755732e-07)
-			t44 := t43*t33 + (2.4801588e-05)
-			t45 := t44*t33 + (-0.0013888889)
-			t46 := t45*t33 + (0.041666668)
-			t47 := t46*t33 + (-0.5)
-			t48 := t47*t33 + (1)
-			t49 := t48 * t27
-			sine[i] = t49
+			sine[i] = t48
 		}
 	}
 }

@@ -119,14 +119,14 @@ func (variant Variant) evenPowers(totals *float64, x *float32, stride, n int) {
 	}
 }
 
-func (variant Variant) twistedGaps(totals *float64, x, y *float32, stride, n int) {
+func (variant Variant) antiperiodicGaps(totals *float64, x, y *float32, stride, n int) {
 	switch variant {
 	case AVX512:
-		twistedGapsAVX512(totals, x, y, stride, n)
+		antiperiodicGapsAVX512(totals, x, y, stride, n)
 	case AVX2:
-		twistedGapsAVX2(totals, x, y, stride, n)
+		antiperiodicGapsAVX2(totals, x, y, stride, n)
 	case NEON:
-		twistedGapsNEON(totals, x, y, stride, n)
+		antiperiodicGapsNEON(totals, x, y, stride, n)
 	default:
 		absent()
 	}

@@ -48,7 +48,7 @@ func oddPowersAVX512(totals *float64, x *float32, stride, n int)
 func evenPowersAVX512(totals *float64, x *float32, stride, n int)
 
 //go:noescape
-func twistedGapsAVX512(totals *float64, x, y *float32, stride, n int)
+func antiperiodicGapsAVX512(totals *float64, x, y *float32, stride, n int)
 
 //go:noescape
 func gapsAVX512(totals *float64, x, y *float32, stride, n int)
@@ -276,7 +276,7 @@ func oddPowersAVX2(totals *float64, x *float32, stride, n int)
 func evenPowersAVX2(totals *float64, x *float32, stride, n int)
 
 //go:noescape
-func twistedGapsAVX2(totals *float64, x, y *float32, stride, n int)
+func antiperiodicGapsAVX2(totals *float64, x, y *float32, stride, n int)
 
 //go:noescape
 func gapsAVX2(totals *float64, x, y *float32, stride, n int)
@@ -502,7 +502,7 @@ func oddPowersNEON(totals *float64, x *float32, stride, n int) { absent() }
 
 func evenPowersNEON(totals *float64, x *float32, stride, n int) { absent() }
 
-func twistedGapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
+func antiperiodicGapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func gapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
 

@@ -7474,9 +7474,9 @@ row_done:
 	VZEROUPPER
 	RET
 
-// func twistedGapsAVX512(totals *float64, x *float32, y *float32, stride int, n int)
+// func antiperiodicGapsAVX512(totals *float64, x *float32, y *float32, stride int, n int)
 // Requires: AVX, AVX512F
-TEXT ·twistedGapsAVX512(SB), NOSPLIT, $0-40
+TEXT ·antiperiodicGapsAVX512(SB), NOSPLIT, $0-40
 	MOVQ    totals+0(FP), AX
 	MOVQ    stride+24(FP), CX
 	SHLQ    $0x02, CX
@@ -15651,10 +15651,6 @@ by4:
 	VMULPS       Z1, Z15, Z15
 	VMULPS       Z2, Z16, Z16
 	VMULPS       Z3, Z17, Z17
-	VMOVUPS      Z14, (CX)(AX*1)
-	VMOVUPS      Z15, 64(CX)(AX*1)
-	VMOVUPS      Z16, 128(CX)(AX*1)
-	VMOVUPS      Z17, 192(CX)(AX*1)
 	VBROADCASTSS c310f76c7<>+0(SB), Z4
 	VBROADCASTSS cb493f27e<>+0(SB), Z5
 	VMOVAPS      Z5, Z6
@@ -15694,6 +15690,10 @@ by4:
 	VMULPS       Z1, Z7, Z7
 	VMULPS       Z2, Z12, Z12
 	VMULPS       Z3, Z13, Z13
+	VMOVUPS      Z14, (CX)(AX*1)
+	VMOVUPS      Z15, 64(CX)(AX*1)
+	VMOVUPS      Z16, 128(CX)(AX*1)
+	VMOVUPS      Z17, 192(CX)(AX*1)
 	VMOVUPS      Z6, (DX)(AX*1)
 	VMOVUPS      Z7, 64(DX)(AX*1)
 	VMOVUPS      Z12, 128(DX)(AX*1)
@@ -15777,7 +15777,6 @@ by1:
 	VFMADD213PS  Z3, Z2, Z5
 	VMULPS       Z1, Z5, Z5
 	VMULPS       Z0, Z5, Z5
-	VMOVUPS      Z5, (CX)(AX*1)
 	VBROADCASTSS c310f76c7<>+0(SB), Z1
 	VBROADCASTSS cb493f27e<>+0(SB), Z3
 	VMOVAPS      Z3, Z4
@@ -15793,6 +15792,7 @@ by1:
 	VBROADCASTSS c3f800000<>+0(SB), Z1
 	VFMADD213PS  Z1, Z2, Z4
 	VMULPS       Z0, Z4, Z4
+	VMOVUPS      Z5, (CX)(AX*1)
 	VMOVUPS      Z4, (DX)(AX*1)
 	ADDQ         $0x40, AX
 	SUBQ         $0x10, DI
@@ -19907,9 +19907,9 @@ row_done:
 	VZEROUPPER
 	RET
 
-// func twistedGapsAVX2(totals *float64, x *float32, y *float32, stride int, n int)
+// func antiperiodicGapsAVX2(totals *float64, x *float32, y *float32, stride int, n int)
 // Requires: AVX, FMA3
-TEXT ·twistedGapsAVX2(SB), NOSPLIT, $0-40
+TEXT ·antiperiodicGapsAVX2(SB), NOSPLIT, $0-40
 	MOVQ    totals+0(FP), AX
 	MOVQ    stride+24(FP), CX
 	SHLQ    $0x02, CX
@@ -26590,9 +26590,6 @@ by3:
 	VMULPS       Y0, Y11, Y11
 	VMULPS       Y1, Y12, Y12
 	VMULPS       Y2, Y13, Y13
-	VMOVUPS      Y11, (CX)(AX*1)
-	VMOVUPS      Y12, 32(CX)(AX*1)
-	VMOVUPS      Y13, 64(CX)(AX*1)
 	VBROADCASTSS c310f76c7<>+0(SB), Y3
 	VBROADCASTSS cb493f27e<>+0(SB), Y4
 	VMOVAPS      Y4, Y5
@@ -26624,6 +26621,9 @@ by3:
 	VMULPS       Y0, Y5, Y5
 	VMULPS       Y1, Y9, Y9
 	VMULPS       Y2, Y10, Y10
+	VMOVUPS      Y11, (CX)(AX*1)
+	VMOVUPS      Y12, 32(CX)(AX*1)
+	VMOVUPS      Y13, 64(CX)(AX*1)
 	VMOVUPS      Y5, (DX)(AX*1)
 	VMOVUPS      Y9, 32(DX)(AX*1)
 	VMOVUPS      Y10, 64(DX)(AX*1)
@@ -26706,7 +26706,6 @@ by1:
 	VFMADD213PS  Y3, Y2, Y5
 	VMULPS       Y1, Y5, Y5
 	VMULPS       Y0, Y5, Y5
-	VMOVUPS      Y5, (CX)(AX*1)
 	VBROADCASTSS c310f76c7<>+0(SB), Y1
 	VBROADCASTSS cb493f27e<>+0(SB), Y3
 	VMOVAPS      Y3, Y4
@@ -26722,6 +26721,7 @@ by1:
 	VBROADCASTSS c3f800000<>+0(SB), Y1
 	VFMADD213PS  Y1, Y2, Y4
 	VMULPS       Y0, Y4, Y4
+	VMOVUPS      Y5, (CX)(AX*1)
 	VMOVUPS      Y4, (DX)(AX*1)
 	ADDQ         $0x20, AX
 	SUBQ         $0x08, DI

@@ -32,7 +32,7 @@ func oddPowersAVX512(totals *float64, x *float32, stride, n int) { absent() }
 
 func evenPowersAVX512(totals *float64, x *float32, stride, n int) { absent() }
 
-func twistedGapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
+func antiperiodicGapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func gapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
 
@@ -244,7 +244,7 @@ func oddPowersAVX2(totals *float64, x *float32, stride, n int) { absent() }
 
 func evenPowersAVX2(totals *float64, x *float32, stride, n int) { absent() }
 
-func twistedGapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
+func antiperiodicGapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func gapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
 
@@ -481,7 +481,7 @@ func oddPowersNEON(totals *float64, x *float32, stride, n int)
 func evenPowersNEON(totals *float64, x *float32, stride, n int)
 
 //go:noescape
-func twistedGapsNEON(totals *float64, x, y *float32, stride, n int)
+func antiperiodicGapsNEON(totals *float64, x, y *float32, stride, n int)
 
 //go:noescape
 func gapsNEON(totals *float64, x, y *float32, stride, n int)

@@ -6691,8 +6691,8 @@ row_done:
 	WORD $0xad073c2e // stp q14, q15, [x1,#224]
 	RET
 
-// func twistedGapsNEON(totals *float64, x, y *float32, stride, n int)
-TEXT ·twistedGapsNEON(SB), NOSPLIT, $0-40
+// func antiperiodicGapsNEON(totals *float64, x, y *float32, stride, n int)
+TEXT ·antiperiodicGapsNEON(SB), NOSPLIT, $0-40
 	MOVD totals+0(FP), R1
 	MOVD stride+24(FP), R2
 	LSL $2, R2
@@ -18011,9 +18011,6 @@ by4:
 	WORD $0x6e24ddce // fmul v14.4s, v14.4s, v4.4s
 	WORD $0x6e25ddef // fmul v15.4s, v15.4s, v5.4s
 	WORD $0x6e26de31 // fmul v17.4s, v17.4s, v6.4s
-	ADD R1, R2, R0
-	WORD $0xad00380d // stp q13, q14, [x0]
-	WORD $0xad01440f // stp q15, q17, [x0,#32]
 	WORD $0xad5d8720 // ldp q0, q1, [x25,#944]
 	WORD $0x4ea11c22 // mov v2.16b, v1.16b
 	WORD $0x4e20cce2 // fmla v2.4s, v7.4s, v0.4s
@@ -18072,6 +18069,9 @@ by4:
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
 	WORD $0x6e25dce7 // fmul v7.4s, v7.4s, v5.4s
 	WORD $0x6e26dd08 // fmul v8.4s, v8.4s, v6.4s
+	ADD R1, R2, R0
+	WORD $0xad00380d // stp q13, q14, [x0]
+	WORD $0xad01440f // stp q15, q17, [x0,#32]
 	ADD R1, R3, R0
 	WORD $0xad000c02 // stp q2, q3, [x0]
 	WORD $0xad012007 // stp q7, q8, [x0,#32]
@@ -18163,27 +18163,27 @@ by1:
 	WORD $0x4e21cca3 // fmla v3.4s, v5.4s, v1.4s
 	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
 	WORD $0x6e24dc63 // fmul v3.4s, v3.4s, v4.4s
-	ADD R1, R2, R0
-	WORD $0x3d800003 // str q3, [x0]
 	WORD $0xad5d8b20 // ldp q0, q2, [x25,#944]
-	WORD $0x4ea21c43 // mov v3.16b, v2.16b
-	WORD $0x4e20cc23 // fmla v3.4s, v1.4s, v0.4s
+	WORD $0x4ea21c45 // mov v5.16b, v2.16b
+	WORD $0x4e20cc25 // fmla v5.4s, v1.4s, v0.4s
 	WORD $0x3dc0f720 // ldr q0, [x25,#976]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
-	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
+	WORD $0x4e21cca2 // fmla v2.4s, v5.4s, v1.4s
 	WORD $0x3dc07f20 // ldr q0, [x25,#496]
-	WORD $0x4ea01c03 // mov v3.16b, v0.16b
-	WORD $0x4e21cc43 // fmla v3.4s, v2.4s, v1.4s
+	WORD $0x4ea01c05 // mov v5.16b, v0.16b
+	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
 	WORD $0x3dc05b20 // ldr q0, [x25,#352]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
-	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
+	WORD $0x4e21cca2 // fmla v2.4s, v5.4s, v1.4s
 	WORD $0x3dc03b20 // ldr q0, [x25,#224]
-	WORD $0x4ea01c03 // mov v3.16b, v0.16b
-	WORD $0x4e21cc43 // fmla v3.4s, v2.4s, v1.4s
+	WORD $0x4ea01c05 // mov v5.16b, v0.16b
+	WORD $0x4e21cc45 // fmla v5.4s, v2.4s, v1.4s
 	WORD $0x3dc00f20 // ldr q0, [x25,#48]
 	WORD $0x4ea01c02 // mov v2.16b, v0.16b
-	WORD $0x4e21cc62 // fmla v2.4s, v3.4s, v1.4s
+	WORD $0x4e21cca2 // fmla v2.4s, v5.4s, v1.4s
 	WORD $0x6e24dc42 // fmul v2.4s, v2.4s, v4.4s
+	ADD R1, R2, R0
+	WORD $0x3d800003 // str q3, [x0]
 	ADD R1, R3, R0
 	WORD $0x3d800002 // str q2, [x0]
 	ADD $16, R1

@@ -34,7 +34,7 @@ func oddPowersAVX512(totals *float64, x *float32, stride, n int) { absent() }
 
 func evenPowersAVX512(totals *float64, x *float32, stride, n int) { absent() }
 
-func twistedGapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
+func antiperiodicGapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func gapsAVX512(totals *float64, x, y *float32, stride, n int) { absent() }
 
@@ -246,7 +246,7 @@ func oddPowersAVX2(totals *float64, x *float32, stride, n int) { absent() }
 
 func evenPowersAVX2(totals *float64, x *float32, stride, n int) { absent() }
 
-func twistedGapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
+func antiperiodicGapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func gapsAVX2(totals *float64, x, y *float32, stride, n int) { absent() }
 
@@ -466,7 +466,7 @@ func oddPowersNEON(totals *float64, x *float32, stride, n int) { absent() }
 
 func evenPowersNEON(totals *float64, x *float32, stride, n int) { absent() }
 
-func twistedGapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
+func antiperiodicGapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
 
 func gapsNEON(totals *float64, x, y *float32, stride, n int) { absent() }
 

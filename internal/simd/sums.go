@@ -68,7 +68,7 @@ func (variant Variant) Gaps(t *Totals, x, y []float32, sign float32, stride, n i
 			}
 		}
 	case sign < 0:
-		variant.twistedGaps(&t[0], &x[0], &y[0], stride, n)
+		variant.antiperiodicGaps(&t[0], &x[0], &y[0], stride, n)
 	default:
 		variant.gaps(&t[0], &x[0], &y[0], stride, n)
 	}

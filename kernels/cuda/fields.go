@@ -69,8 +69,8 @@ func (b *backend) Sums(sums, phi kernels.Buffer, a lattice.Action, batch int) {
 }
 
 func (b *backend) Slices(slices, phi kernels.Buffer, l lattice.Lattice, batch int) {
-	b.Launch("slices", b.grid(l.Slices()*split.CeilDiv(batch, gpu.WarpSize)), sumBytes,
-		ptr(slices), ptr(phi), gpu.Int(l.Sites()), gpu.Int(l.Dim), gpu.Int(l.Size), gpu.Int(l.Duration()), gpu.Int(batch))
+	b.Launch("slices", b.grid(l.Slices()*split.CeilDiv(batch, gpu.WarpSize)), sumBytes, ptr(slices), ptr(phi),
+		gpu.Int(l.Sites()), gpu.Int(l.Dim), gpu.Int(l.Size), gpu.Int(l.Duration()), gpu.Int(batch))
 }
 
 func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, scale float64) {
@@ -98,8 +98,8 @@ func (b *backend) SumSquares(out, x kernels.Buffer) {
 }
 
 func (b *backend) AdamW(weights, m, v, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
-	t := float64(h.Step)
-	b.Each("adamw", weights.Len(), ptr(weights), ptr(m), ptr(v), ptr(grad), ptr(rates), ptr(norm2), gpu.Int(weights.Len()),
-		gpu.Double(h.Clip), gpu.Float(1-h.Beta1), gpu.Float(1-h.Beta2), gpu.Float(h.LR/(1-math.Pow(h.Beta1, t))), gpu.Float(1/(1-math.Pow(h.Beta2, t))),
-		gpu.Float(h.Epsilon), gpu.Float(h.LR*h.Decay))
+	n, root := weights.Len(), math.Sqrt(1-math.Pow(h.Beta2, float64(h.Step)))
+	b.Each("adamw", n, ptr(weights), ptr(m), ptr(v), ptr(grad), ptr(rates), ptr(norm2), gpu.Int(n), gpu.Double(h.Clip),
+		gpu.Float(1-h.Beta1), gpu.Float(1-h.Beta2), gpu.Float(1-h.LR*h.Decay), gpu.Float(h.Stride()),
+		gpu.Float(h.Epsilon*root))
 }

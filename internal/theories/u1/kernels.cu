@@ -13,14 +13,28 @@ struct Field {
   int size, time, batch;
 
   DEVICE int sites() const { return size * time; }
-  DEVICE float link(int mu, int x, int t) const { return links[(i64)(mu * sites() + x % size + t % time * size) * batch]; }
-  DEVICE float curl(int x, int t) const { return (link(0, x, t) - link(0, x, t + 1)) + (link(1, x + 1, t) - link(1, x, t)); }
+  DEVICE float link(int mu, int x, int t) const {
+    return links[(i64)(mu * sites() + x % size + t % time * size) * batch];
+  }
+
+  // plaquette is the angle F, between −π and π.
+  DEVICE float plaquette(int x, int t) const {
+    float angle;
+    formula::Curl(angle, link(0, x, t), link(1, x + 1, t), link(0, x, t + 1), link(1, x, t));
+    return angle;
+  }
+
+  // turns counts the multiples of 2π that taking F between −π and π has added to it.
+  DEVICE float turns(int x, int t) const {
+    const float sum = (link(0, x, t) - link(0, x, t + 1)) + (link(1, x + 1, t) - link(1, x, t));
+    return rintf((plaquette(x, t) - sum) * (0.5f / kPi));
+  }
 
   // staple is the derivative of −Σ cos F in a link.
   DEVICE float staple(int link) const {
     const int x = link % size, t = link % sites() / size;
-    const float own = sine(wrap(curl(x, t)));
-    return link < sites() ? own - sine(wrap(curl(x, t + time - 1))) : sine(wrap(curl(x + size - 1, t))) - own;
+    const float own = sine(plaquette(x, t));
+    return link < sites() ? own - sine(plaquette(x, t + time - 1)) : sine(plaquette(x + size - 1, t)) - own;
   }
 };
 
@@ -66,9 +80,10 @@ struct Machine {
     const int n = 2 * f.sites();
     if (threadIdx.x < kPhases) slots[threadIdx.x] = {d.constants[threadIdx.x], 0};
     for (int link = threadIdx.x; link < n; link += kThreads) {
-      const float angle = wrap(f.links[(i64)link * f.batch]);
+      const float angle = f.links[(i64)link * f.batch];
       const double re = 1. - versine(angle), im = sine(angle);
-      slots[kPhases + link] = {re, im}, slots[kPhases + n + link] = {re, -im};
+      slots[kPhases + link] = {re, im};
+      slots[kPhases + n + link] = {re, -im};
     }
   }
 
@@ -86,7 +101,8 @@ struct Machine {
     for (int k = 0; k < n; k++) {
       const double2 p = slots[d.pivots + k];
       const double scale = 1 / (fabs(re) + fabs(im)), next = (re * p.x - im * p.y) * scale;
-      im = (re * p.y + im * p.x) * scale, re = next;
+      im = (re * p.y + im * p.x) * scale;
+      re = next;
     }
     return re < 0 ? -1 : 1;
   }
@@ -112,7 +128,8 @@ struct Machine {
 LIGHT_KERNEL gauge_action(double* partial, int groups, FIELD_PARAMETERS, double beta) {
   sumColumns<1>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
     const gauge::Field f{links + b, size, time, batch};
-    for (int site = group * kWarps + warp; site < f.sites(); site += groups * kWarps) sums[0] += beta * (versine(wrap(f.curl(site % size, site / size))) - 1.);
+    for (int site = group * kWarps + warp; site < f.sites(); site += groups * kWarps)
+      sums[0] += beta * (versine(f.plaquette(site % size, site / size)) - 1.);
   });
 }
 
@@ -134,13 +151,20 @@ LIGHT_KERNEL gauge_measure(double* partial, int groups, FIELD_PARAMETERS) {
       for (int i = 0; i < 3; i++) {
         float strip = 0.f;
 #pragma unroll
-        for (int j = 0; j < 3; j++) strip += wrap(f.curl(x + i, t + j)), flux[i][j] = strip + (i > 0 ? flux[max(i - 1, 0)][j] : 0.f);
+        for (int j = 0; j < 3; j++) {
+          strip += f.plaquette(x + i, t + j);
+          flux[i][j] = strip + (i > 0 ? flux[max(i - 1, 0)][j] : 0.f);
+        }
       }
-      const auto loops = [&](int i, int j) { return (double)versine(wrap(flux[i][j])) + versine(wrap(flux[j][i])); };
+      const auto loops = [&](int i, int j) { return (double)versine(flux[i][j]) + versine(flux[j][i]); };
       const float along = f.staple(site), up = f.staple(f.sites() + site);
-      // The curls add up to 0, so the turns that wrapping takes from them make up Q.
-      sums[kVersine] += versine(flux[0][0]), sums[kCharge] -= turns(f.curl(x, t)), sums[kStaples] += along * along + up * up;
-      sums[kLoops] += loops(0, 1), sums[kLoops + 1] += loops(1, 1), sums[kLoops + 2] += loops(1, 2), sums[kLoops + 3] += loops(2, 2);
+      sums[kVersine] += versine(flux[0][0]);
+      sums[kCharge] += f.turns(x, t);  // Each link enters two plaquettes with opposite signs, so only these are left.
+      sums[kStaples] += along * along + up * up;
+      sums[kLoops] += loops(0, 1);
+      sums[kLoops + 1] += loops(1, 1);
+      sums[kLoops + 2] += loops(1, 2);
+      sums[kLoops + 3] += loops(2, 2);
     }
   });
 }
@@ -177,7 +201,7 @@ DIRAC_KERNEL dirac_measure(DIRAC_PARAMETERS, double* raw, double tolerance) {
   OWN_SAMPLE;
   const Field f{links + b, size, time, batch};
   const double logDet = machine.logDet(d, n);
-  double pull = 0, whole = 0;  // the second is Tr D⁻¹D
+  double pull = 0, whole = 0;  // The second is Tr D⁻¹D.
   for (int link = threadIdx.x; link < n; link += kThreads) {
     pull += machine.pull(d, n, link) * f.staple(link);
     whole += machine.slots[d.pulls + link].x + machine.slots[d.pulls + n + link].x;

@@ -11,20 +11,18 @@ LIGHT_KERNEL sum_squares(double* partial, const float* __restrict__ x, i64 n) {
   if (threadIdx.x == 0) partial[blockIdx.x] = sum;
 }
 
-// adamw reads the gradient's norm on the device, so a step never waits for it.
-// The host folds the bias corrections into step = LR/(1 − β₁ᵗ) and
-// unbias = 1/(1 − β₂ᵗ), and passes gain = 1 − β, which float32 could not form.
+// clipFactor is kernels.Adam.Shrink. It reads the gradient's norm on the device, so a step never waits for that.
+DEVICE float clipFactor(const double* norm2, double clip) {
+  const double norm = sqrt(*norm2);
+  return clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;
+}
+
+// adamw takes the last parameters of formula::AdamW.
 LIGHT_KERNEL adamw(float* __restrict__ weights, float* __restrict__ m, float* __restrict__ v,
                    const float* __restrict__ grad, const float* __restrict__ rates, const double* norm2, i64 n,
-                   double clip, float gain1, float gain2, float step, float unbias, float epsilon, float decay) {
-  const double norm = sqrt(*norm2);
-  if (!isfinite(norm)) return;
-  const float shrink = clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;
-  for (i64 i = firstElement(); i < n; i += elementStride()) {
-    const float g = shrink * grad[i];
-    const float mean = m[i] + gain1 * (g - m[i]), square = v[i] + gain2 * (g * g - v[i]);
-    m[i] = mean;
-    v[i] = square;
-    weights[i] -= decay * weights[i] + step * rates[i] * mean / (sqrtf(square * unbias) + epsilon);
-  }
+                   double clip, float rest1, float rest2, float keep, float step, float epsilon) {
+  if (!isfinite(*norm2)) return;
+  const float shrink = clipFactor(norm2, clip);
+  for (i64 i = firstElement(); i < n; i += elementStride())
+    formula::AdamW(weights[i], m[i], v[i], grad[i], rates[i], shrink, rest1, rest2, keep, step, epsilon);
 }

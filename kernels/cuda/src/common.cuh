@@ -59,19 +59,9 @@ DEVICE T laneSum(T x) {
   return x;
 }
 
-// gelu is x Φ(x), and slope its derivative. Φ(−|x|) is exp(−x²/2) times a
-// polynomial in 1/(1 + p|x|) (Abramowitz and Stegun 7.1.26, error below 10⁻⁷),
-// so one exponential serves both.
-DEVICE float gelu(float x, float& slope) {
-  const float t = __fdividef(1.f, 1.f + 0.23164189f * fabsf(x));
-  const float bell = __expf(-0.5f * x * x);
-  const float tail =
-      bell * t * (0.127414796f + t * (-0.142248368f + t * (0.7107068705f + t * (-0.7265760135f + t * 0.5307027145f))));
-  const float cdf = x < 0.f ? tail : 1.f - tail;
-  slope = cdf + 0.39894228f * x * bell;
-  return x * cdf;
-}
-
-DEVICE float4 gelu(float4 x, float4& slope) {
-  return make_float4(gelu(x.x, slope.x), gelu(x.y, slope.y), gelu(x.z, slope.z), gelu(x.w, slope.w));
+// unitVector is the cosine and the sine of so many half turns.
+DEVICE float2 unitVector(float halfTurns) {
+  float2 v;
+  sincospif(halfTurns, &v.y, &v.x);
+  return v;
 }

@@ -91,8 +91,9 @@ KERNEL(4) coupling_hidden(CONVOLUTION_PARAMETERS, const float* weights, const fl
   const Patches patches{x, neighbors, taps, in, pitch, columns, 0, to};
   convolve(Matrix{weights, (int)(taps * in), out}, out, patches, from, [&](const Tile<4>& t, unsigned column) {
     t.each([&](int r, int row) {
-      float4 slope;
-      quad(values + (i64)row * columns + column) = gelu(t.v[r] + splat(__ldg(bias + row)), slope);
+      float4 value, slope;
+      formula::GELUSlope(value, slope, t.v[r] + splat(__ldg(bias + row)));
+      quad(values + (i64)row * columns + column) = value;
       if (slopes) quad(slopes + (i64)row * columns + column) = slope;
     });
   });
@@ -110,8 +111,8 @@ KERNEL(4) coupling_update(CONVOLUTION_PARAMETERS, const float* weights, const fl
     float4 s = splat(0.f), y = splat(0.f);
     if (parity[column / pitch] == changing) {
       s = t.v[0] + splat(bias[0]);
-      s = make_float4(tanhf(s.x), tanhf(s.y), tanhf(s.z), tanhf(s.w));
-      y = quad(halves + column) * make_float4(expf(s.x), expf(s.y), expf(s.z), expf(s.w)) + t.v[1] + splat(bias[1]);
+      formula::Couple(y, s, quad(halves + column), t.v[1]);
+      y = y + splat(bias[1]);
     }
     quad(logScale + column) = s;
     quad(halves + 2ll * columns + column) = y;
@@ -126,11 +127,8 @@ LIGHT_KERNEL coupling_seed(float* delta, float* grad, const float* x, const floa
     const unsigned site = (unsigned)e / pitch, b = (unsigned)e % pitch;
     float ds = 0.f, dt = 0.f;
     if (b < batch && parity[site] == changing) {
-      const float s = logScale[e];
       dt = grad[site * batch + b];
-      const float dx = dt * expf(s);
-      ds = (dx * x[e] - scale) * (1.f - s * s);
-      grad[site * batch + b] = dx;
+      formula::CoupleSlope(ds, grad[site * batch + b], dt, x[e], logScale[e], scale);
     }
     delta[e] = ds;
     delta[columns + e] = dt;

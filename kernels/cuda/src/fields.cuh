@@ -4,20 +4,6 @@
 
 constexpr double kHalfLog2Pi = 0.91893853320467274178;
 
-// philox is Philox4x32-10, in place on the counter.
-DEVICE void philox(unsigned (&c)[4], unsigned k0, unsigned k1) {
-#pragma unroll
-  for (int round = 0; round < 10; round++) {
-    const unsigned long long p0 = 0xD2511F53ull * c[0], p1 = 0xCD9E8D57ull * c[2];
-    c[0] = (unsigned)(p1 >> 32) ^ c[1] ^ k0;
-    c[1] = (unsigned)p1;
-    c[2] = (unsigned)(p0 >> 32) ^ c[3] ^ k1;
-    c[3] = (unsigned)p0;
-    k0 += 0x9E3779B9u;
-    k1 += 0xBB67AE85u;
-  }
-}
-
 // normal fills z, and sets partial [groups, batch] to parts of its log density.
 LIGHT_KERNEL normal(double* partial, int groups, int batch, float* z, int sites, unsigned long long seed,
                     unsigned stream, unsigned long long first, double scale) {
@@ -25,17 +11,11 @@ LIGHT_KERNEL normal(double* partial, int groups, int batch, float* z, int sites,
   sumColumns<1>(partial, groups, batch, [&](int group, int warp, int b, double* sums) {
     const unsigned long long sample = first + b;
     for (int block = group * kWarps + warp; 4 * block < sites; block += groups * kWarps) {
-      unsigned words[4] = {(unsigned)block, stream, (unsigned)sample, (unsigned)(sample >> 32)};
-      philox(words, (unsigned)seed, (unsigned)(seed >> 32));
+      unsigned w[4];
+      formula::philox(w[0], w[1], w[2], w[3], block, 0, stream, sample, sample >> 32, seed, seed >> 32);
       float x[4];
-#pragma unroll
-      for (int i = 0; i < 4; i += 2) {
-        const float u = fminf(((float)(words[i] >> 1) + 0.5f) * 0x1p-31f, 1.f - 0x1p-24f);
-        const float radius = (float)scale * sqrtf(-2.f * logf(u));
-        sincospif(((float)(words[i + 1] >> 9) + 0.5f) * 0x1p-22f, &x[i + 1], &x[i]);
-        x[i] *= radius;
-        x[i + 1] *= radius;
-      }
+      formula::boxMuller(x[0], x[1], w[0], w[1], scale);
+      formula::boxMuller(x[2], x[3], w[2], w[3], scale);
 #pragma unroll
       for (int i = 0; i < 4; i++) {
         if (4 * block + i >= sites) break;
@@ -123,9 +103,13 @@ LIGHT_KERNEL force(float* __restrict__ grad, const float* __restrict__ phi, TORU
     const float p = phi[e];
     float bend = 0.f;
     torus.eachNeighbor(site, [&](int up, float upBond, int down, float downBond) {
-      bend += (p - upBond * column[(i64)up * batch]) + (p - downBond * column[(i64)down * batch]);
+      formula::AddGap(bend, p, column[(i64)up * batch], upBond);
+      formula::AddGap(bend, p, column[(i64)down * batch], downBond);
     });
-    grad[e] = k * bend + (c0 + p * (c1 + p * (c2 + p * (c3 + p * (c4 + p * (c5 + p * (c6 + p * c7)))))));
+    float sum;
+    formula::Potential(sum, p, bend, c1, c3, k);
+    formula::AddPolynomial(sum, p, c0, c2, c4, c5, c6, c7);
+    grad[e] = sum;
   }
 }
 

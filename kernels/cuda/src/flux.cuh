@@ -66,10 +66,8 @@ FORWARD_KERNEL flux_draw(PIPELINE_PARAMETERS, float* logSlope, float* lift, FLUX
     float first, second = 0.f, share;  // The last is ∂first/∂u over 2π.
     if (site.number >= kFirstSplit) {
       const Cut& cut = site.cut;
-      const float centre = site.flux * (cut.a / (cut.a + cut.b));
-      const float low = fmaxf(fmaxf(-kPi * cut.a, site.flux - kPi * cut.b), centre - cut.reach);
-      const float high = fminf(fminf(kPi * cut.a, site.flux + kPi * cut.b), centre + cut.reach);
-      const float middle = 0.5f * (high + low), half = fmaxf(0.5f * (high - low), 1e-6f);
+      float middle, half;
+      formula::Window(middle, half, site.flux, kPi * cut.a, kPi * cut.b, cut.a / (cut.a + cut.b), cut.reach);
       first = middle + half * d.value;
       second = site.flux - first;
       share = half * (0.5f / kPi);
@@ -83,7 +81,7 @@ FORWARD_KERNEL flux_draw(PIPELINE_PARAMETERS, float* logSlope, float* lift, FLUX
 #pragma unroll 1
       for (int p = 0; p < phaseCount; p++) {
         if (phases[p].site != site.number) continue;
-        const float angle = wrap(first + site.flux * phases[p].turns);
+        const float angle = wrap((double)first + (double)site.flux * phases[p].turns);
         row(3 * n + 1 + 2 * p) = sine(angle);
         row(3 * n + 2 + 2 * p) = sine(0.5f * angle);
       }

@@ -68,38 +68,21 @@ struct Layer {
   DEVICE i64 end() const { return bias() + evenOut; }
 };
 
-// Mirror is the activation of kernels.Net, and its derivative.
-struct Mirror {
-  float4 plus, minus;              // β ± α
-  float4 plusScale, minusScale;  // 1/(2h) of each
+// activate applies the activation of kernels.Net to this thread's sums α and β in a row.
+DEVICE void activate(const Channels& to, int row, float4 alpha, float4 beta) {
+  formula::Mirror(alpha, beta);
+  to.odd.mine(row) = alpha;
+  to.even.mine(row) = beta;
+}
 
-  static DEVICE float4 scale(float4 x) {
-    x = x * x + splat(1.f);
-    return 0.5f * make_float4(rsqrtf(x.x), rsqrtf(x.y), rsqrtf(x.z), rsqrtf(x.w));
-  }
-  // half is h/2. It is rounded before it is added, as a fused multiply-add would
-  // treat the two signs differently, and the map would not be odd to the last bit.
-  static DEVICE float4 half(float4 x, float4 s) {
-    x = x * x + splat(1.f);
-    return make_float4(__fmul_rn(x.x, s.x), __fmul_rn(x.y, s.y), __fmul_rn(x.z, s.z), __fmul_rn(x.w, s.w));
-  }
-
-  DEVICE Mirror(float4 alpha, float4 beta)
-      : plus(beta + alpha), minus(beta - alpha), plusScale(scale(plus)), minusScale(scale(minus)) {}
-
-  DEVICE void activate(const Channels& to, int row) const {
-    const float4 p = half(plus, plusScale), m = half(minus, minusScale);
-    to.odd.mine(row) = p - m;
-    to.even.mine(row) = p + m - splat(1.f);
-  }
-
-  // back turns gradients in (u′, v′) into gradients in (α, β).
-  DEVICE void back(const Channels& to, int row, float4 u, float4 v) const {
-    const float4 p = plus * plusScale * (v + u), m = minus * minusScale * (v - u);
-    to.odd.mine(row) = p - m;
-    to.even.mine(row) = p + m;
-  }
-};
+// activationBack takes a gradient in that row's activations u′ and v′ to one in its sums.
+DEVICE void activationBack(const Channels& to, int row, const Channels& sums, float4 u, float4 v) {
+  float4 alpha = sums.odd.mine(row), beta = sums.even.mine(row), same, cross;
+  formula::MirrorSlopes(alpha, beta, same, cross);
+  formula::MirrorBack(u, v, same, cross);
+  to.odd.mine(row) = u;
+  to.even.mine(row) = v;
+}
 
 // Column is a place in a wave. Samples is how many the batch has from b on, or 0
 // past the wave's end.
@@ -194,7 +177,7 @@ struct Network {
         }
         if (last) continue;
         const Channels to = work(l);
-        beta.each([&](int r, int row) { Mirror(alpha.v[r], beta.v[r]).activate(to, row); });
+        beta.each([&](int r, int row) { activate(to, row, alpha.v[r], beta.v[r]); });
       }
     }
     __syncthreads();
@@ -207,14 +190,15 @@ struct Network {
       u.add<kAcross, kDown>(odd(layer(l)), delta(l).odd, 0, layer(l).oddOut);
       v.add<kAcross, kDown>(even(layer(l)), delta(l).even, 0, layer(l).evenOut);
       const Channels from = sums(l - 1), to = work(l - 1);
-      u.each([&](int r, int row) { Mirror(from.odd.mine(row), from.even.mine(row)).back(to, row, u.v[r], v.v[r]); });
+      u.each([&](int r, int row) { activationBack(to, row, from, u.v[r], v.v[r]); });
     }
   }
 
   // reactivate restores the activations of layer l, which deltas have replaced.
   DEVICE void reactivate(int l) const {
     const Channels from = sums(l), to = work(l);
-    for (int row = rowGroup(); row < wave.hidden; row += kRowGroups) Mirror(from.odd.mine(row), from.even.mine(row)).activate(to, row);
+    for (int row = rowGroup(); row < wave.hidden; row += kRowGroups)
+      activate(to, row, from.odd.mine(row), from.even.mine(row));
   }
 };
 

@@ -29,14 +29,6 @@ struct Context {
   }
 };
 
-DEVICE float softplus(float x) { return fmaxf(x, 0.f) + log1pf(expf(-fabsf(x))); }
-DEVICE float sigmoid(float x) { return 1.f / (1.f + expf(-x)); }
-
-// Below this softplus(x) = exp(x) in float32, and further down it underflows.
-constexpr float kFarLeft = -20.f;
-DEVICE float logSoftplus(float x) { return x < kFarLeft ? x : logf(softplus(x)); }
-DEVICE float logSoftplusSlope(float x) { return x < kFarLeft ? 1.f : sigmoid(x) / softplus(x); }
-
 // Network is f or g of one site. Its scratch is, in planes of hidden rows,
 //
 //   forward:  two alternating activations, the context's product
@@ -61,8 +53,9 @@ struct Network {
   DEVICE Plane summedDelta() const { return plane(2 * layers + 1); }
 
   DEVICE void activate(Plane values, Plane slopes, int row, int column, float4 x) const {
-    float4 slope;
-    values.mine(row, column) = gelu(x, slope);
+    float4 value, slope;
+    formula::GELUSlope(value, slope, x);
+    values.mine(row, column) = value;
     if (Train) slopes.mine(row, column) = slope;
   }
 
@@ -241,9 +234,9 @@ KERNEL(4) rectified_forward(float* far, int rows, int nearRows, const rectified:
       if (pass == 0) {
         shift = out;
       } else if (pass < passes - 1) {
-        integral += table[pass].weight * softplus(out);
+        formula::AddSoftplus(integral, out, 1.f, table[pass].weight);
       } else {
-        logSlope[wave.at(i, b + thread())] = logSoftplus(out);
+        formula::LogSoftplus(logSlope[wave.at(i, b + thread())], out);
       }
     }
     if (wave.owns(b)) terms[(i64)(item / tiles) * batch + b + thread()] = shift + z[wave.at(i, b + thread())] * integral;
@@ -275,9 +268,9 @@ KERNEL(3) rectified_backward(float* far, int rows, int nearRows, const rectified
           const i64 at = wave.at(i, b + thread());
           seed = gradPhi[at];
           if (pass == passes - 1) {
-            seed = -scale * logSoftplusSlope(out);
+            formula::LogSoftplusSlope(seed, out, -scale);
           } else if (pass > 0) {
-            seed *= z[at] * table[pass].weight * sigmoid(out);
+            formula::SoftplusSlope(seed, out, seed * z[at], table[pass].weight);
           }
         }
         Network<true> net = wave.network<true>(i, pass);

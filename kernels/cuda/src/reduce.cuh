@@ -1,7 +1,7 @@
 // Sums in a fixed order. No sum is atomic: blocks write partial sums, and a
 // second launch adds them up.
 #pragma once
-#include "common.cuh"
+#include "formulas.cuh"
 
 constexpr int kWarps = kThreads / 32;
 

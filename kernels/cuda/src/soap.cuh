@@ -3,7 +3,7 @@
 // soap_scatter applies that to the copies. A matrix's arrays are a few kilobytes, which stay
 // in the multiprocessor's cache.
 #pragma once
-#include "reduce.cuh"
+#include "adamw.cuh"
 #include "tile.cuh"
 
 namespace soap {
@@ -170,8 +170,7 @@ LIGHT_KERNEL soap_gather(float* __restrict__ work, const soap::Entry* entries, c
                          const soap::Piece* pieces, int count, const double* norm2, const float* __restrict__ rates,
                          const float* __restrict__ grad, double clip) {
   using namespace soap;
-  const double norm = sqrt(*norm2);
-  const float shrink = clip > 0 && norm > clip ? (float)(clip / norm) : 1.f;
+  const float shrink = clipFactor(norm2, clip);
   for (int i = blockIdx.x; i < count; i += gridDim.x) {
     const Element e(entries, pieces[i], places);
     float sum = 0.f;
@@ -181,7 +180,10 @@ LIGHT_KERNEL soap_gather(float* __restrict__ work, const soap::Entry* entries, c
       float rate[e.kAtOnce], g[e.kAtOnce];
       e.locate(at, first);
 #pragma unroll
-      for (int c = 0; c < e.kAtOnce; c++) rate[c] = rates[max(at[c], 0)], g[c] = grad[max(at[c], 0)];
+      for (int c = 0; c < e.kAtOnce; c++) {
+        rate[c] = rates[max(at[c], 0)];
+        g[c] = grad[max(at[c], 0)];
+      }
 #pragma unroll
       for (int c = 0; c < e.kAtOnce; c++) sum += at[c] < 0 ? 0.f : shrink * rate[c] * g[c];
     }
@@ -204,7 +206,10 @@ LIGHT_KERNEL soap_scatter(const float* __restrict__ work, const soap::Entry* ent
       float rate[e.kAtOnce], w[e.kAtOnce];
       e.locate(at, first);
 #pragma unroll
-      for (int c = 0; c < e.kAtOnce; c++) rate[c] = rates[max(at[c], 0)], w[c] = at[c] < 0 ? 0.f : weights[at[c]];
+      for (int c = 0; c < e.kAtOnce; c++) {
+        rate[c] = rates[max(at[c], 0)];
+        w[c] = at[c] < 0 ? 0.f : weights[at[c]];
+      }
 #pragma unroll
       for (int c = 0; c < e.kAtOnce; c++)
         if (at[c] >= 0) weights[at[c]] = w[c] - (decay * w[c] + stride * rate[c] * move);
@@ -224,8 +229,12 @@ KERNEL(2) soap_step(float* work, float* state, const double* norm2, const soap::
     const Entry& e = entries[item];
     const int rows = e.rows, columns = e.columns;
     const Grid mean = grid(state + e.mean, rows, columns), square = mean.next();
-    const Grid move = grid(work + e.work, rows, columns), between = grid(place(0), rows, columns), h = grid(place(1), rows, columns);
-    const auto basis = [&](int side) { return grid(e.bases[side] < 0 ? nullptr : state + e.bases[side], side ? columns : rows, side ? columns : rows); };
+    const Grid move = grid(work + e.work, rows, columns);
+    const Grid between = grid(place(0), rows, columns), h = grid(place(1), rows, columns);
+    const auto basis = [&](int side) {
+      const int n = side ? columns : rows;
+      return grid(e.bases[side] < 0 ? nullptr : state + e.bases[side], n, n);
+    };
     const Grid p = basis(0), q = basis(1);
     if (first && p.data) each(p, [&](int i, int j) { quad(&p(i, j)) = unit(i, j); });
     if (first && q.data) each(q, [&](int i, int j) { quad(&q(i, j)) = unit(i, j); });
@@ -234,15 +243,17 @@ KERNEL(2) soap_step(float* work, float* state, const double* norm2, const soap::
     multiply(h, between, q);
     double sum = 0;
     each(h, [&](int i, int j) {
-      const float4 x = quad(&h(i, j)), m = quad(&mean(i, j)), before = quad(&square(i, j)), v = before + gain2 * (x * x - before);
-      quad(&mean(i, j)) = m + gain1 * (x - m);
+      float4 m = quad(&mean(i, j)), v = quad(&square(i, j));
+      formula::Moments(m, v, quad(&h(i, j)), gain1, gain2);
+      quad(&mean(i, j)) = m;
       quad(&square(i, j)) = v;
       sum += total(v);
     });
     const float damping = epsilon * sqrtf((float)blockSum(sum) / (rows * columns)) + kTiny;
     each(move, [&](int i, int j) {
-      const float4 m = quad(&mean(i, j)), v = quad(&square(i, j));
-      quad(&move(i, j)) = make_float4(m.x / (sqrtf(v.x) + damping), m.y / (sqrtf(v.y) + damping), m.z / (sqrtf(v.z) + damping), m.w / (sqrtf(v.w) + damping));
+      float4 direction;
+      formula::Direction(direction, quad(&mean(i, j)), quad(&square(i, j)), damping);
+      quad(&move(i, j)) = direction;
     });
     sandwich(move, p, q.transposed(), between.data);
 

@@ -20,18 +20,18 @@ struct Slopes {
   float4 odd, even;
 };
 
-// Bin lies between two knots, whose logits are taken from the highest.
+// Bin lies between two knots, whose logits are taken from the highest. So the formulas get 0 as their top.
 struct Bin {
   float width, low, high;
-  DEVICE float rise() const { return high - low; }
-  DEVICE float plain() const { return width * expf(fmaxf(0.5f * (low + high), -60.f)); }
-  DEVICE float series() const {
-    const float s = rise() * rise();
-    return 1.f + s * (1.f / 24 + s * (1.f / 1920));
-  }
-  DEVICE float seriesSlope() const { return rise() * (1.f / 12 + rise() * rise() * (1.f / 480)); }
-  DEVICE float mass() const { return plain() * series(); }
 };
+
+// seriesGap is that of package simd, in float32.
+DEVICE float seriesGap(float r) {
+  const float s = r * r;
+  if (s < 4.f) return r * s * s * (s / 1.3e6f - 1.f / 53760);
+  const float series = 1.f + s * (1.f / 24 + s * (1.f / 1920)), slope = r * (1.f / 12 + s * (1.f / 480));
+  return slope / series - (0.5f + 1.f / expm1f(r) - 1.f / r);
+}
 
 // Fixed and Mixed give a knot's base: its own, or one between two rows that lie next apart.
 struct Fixed {
@@ -89,46 +89,59 @@ struct Density {
 
   // draw takes the quantile of q̃ at Φ(z).
   DEVICE Draw draw(float z, float epsilon) const {
-    float sum = 0.f;
-    each([&](int, Bin bin) { return sum += bin.mass(), true; });
-    const float lifted = epsilon * sum, target = fminf(normcdff(z), 1.f - 0x1p-23f) * (sum + lifted * knots[bins].below);
+    float sum = 0.f, target;
+    each([&](int, Bin bin) {
+      formula::AddBin(sum, sum, bin.low, bin.high, 0.f, bin.width);
+      return true;
+    });
+    const float lifted = epsilon * sum;
+    formula::Probability(target, z);
+    target = fminf(target, 1.f - 0x1p-23f) * (sum + lifted * knots[bins].below);
     float from = 0.f, to = 0.f, running = 0.f;
     int at = 0;
     Bin own{};
     each([&](int k, Bin bin) {
-      running += bin.mass();
-      at = k, own = bin, from = to, to = running + lifted * knots[k + 1].below;
+      formula::AddBin(running, running, bin.low, bin.high, 0.f, bin.width);
+      at = k;
+      own = bin;
+      from = to;
+      to = running + lifted * knots[k + 1].below;
       return target >= to;
     });
-    // From the bin's denser end, where the density is 1, it falls to exp(−a).
-    const bool rises = own.rise() > 0.f;
-    const float part = fminf((target - from) / (to - from + 1e-37f), 1.f), a = fmaxf(fabsf(own.rise()), 1e-20f), whole = -expm1f(-a);
-    const float fall = fminf((rises ? 1.f - part : part) * whole, 1.f - 1e-7f), depth = own.width * fminf(-log1pf(-fall) / a, 1.f);
-    const float floored = own.mass() + lifted * knots[at].floor, logQ = logf(floored / (sum * (1.f + epsilon) * own.width) * ((1.f - fall) * (a / whole)));
-    return {rises ? knots[at + 1].place - depth : knots[at].place + depth, -0.5f * z * z - 0.918938533f - logQ, logf(floored / own.mass()) - log1pf(epsilon)};
+    // The share is counted from the bin's denser end: first in mass, and then in width.
+    const bool rises = own.high > own.low;
+    const float part = fminf((target - from) / (to - from + 1e-37f), 1.f);
+    float share = rises ? 1.f - part : part, mean, height;
+    formula::BinMean(mean, own.high, own.low);
+    formula::BinQuantile(share, height, own.high, own.low, mean);
+    Draw d{rises ? knots[at + 1].place - share * own.width : knots[at].place + share * own.width};
+    formula::BinDensity(d.logSlope, d.lift, own.low, own.high, 0.f, own.width, lifted * knots[at].floor,
+                        log1pf(epsilon), sum * (1.f + epsilon), height, mean);
+    formula::LogSlope(d.logSlope, z);
+    return d;
   }
 
   // score is the gradient of factor · log q(φ) in the outputs.
   DEVICE Slopes score(float phi, float factor) const {
-    const auto add = [&](Slopes& s, int k, float weight) { s = {s.odd + weight * knots[k].odd, s.even + weight * knots[k].even}; };
     Slopes s{splat(0.f), splat(0.f)};
-    float sum = 0.f;
+    const auto add = [&](int k, float weight) { s = {s.odd + weight * knots[k].odd, s.even + weight * knots[k].even}; };
+    float sum = 0.f, byLow = 0.f, byHigh;
     int at = 0;
     Bin own{};
     each([&](int k, Bin bin) {
-      const float mass = bin.mass(), tilt = bin.plain() * bin.seriesSlope();
-      sum += mass;
-      add(s, k, 0.5f * mass - tilt);
-      add(s, k + 1, 0.5f * mass + tilt);
-      if (k == 0 || phi >= knots[k].place) at = k, own = bin;
+      formula::BinSlopes(sum, byLow, byHigh, bin.low, bin.high, 0.f, bin.width);
+      add(k, byLow);
+      byLow = byHigh;
+      if (k == 0 || phi >= knots[k].place) {
+        at = k;
+        own = bin;
+      }
       return true;
     });
-    // The series differs from the integral of the bin's density at the sixth order in the rise.
-    const float r = own.rise(), square = r * r;
-    const float gap = square < 4.f ? r * square * square * (square / 1.3e6f - 1.f / 53760) : own.seriesSlope() / own.series() - (0.5f + 1.f / expm1f(r) - 1.f / r);
-    const float t = (phi - knots[at].place) / own.width + gap;
-    add(s, at, -sum * (1.f - t));
-    add(s, at + 1, -sum * t);
+    add(bins, byLow);
+    const float t = (phi - knots[at].place) / own.width + seriesGap(own.high - own.low);
+    add(at, -sum * (1.f - t));
+    add(at + 1, -sum * t);
     return {-factor / sum * s.odd, -factor / sum * s.even};
   }
 };

@@ -6,57 +6,55 @@ namespace terms {
 
 using namespace multiscale;
 
-constexpr float kMaxLog = 20.f;  // kernels.MaxLog
-
 // Component is T(z) for the column of thread t < 64, from the network's outputs.
 struct Component {
   Channels out;
   int terms;
   float z;
 
-  struct Term {
-    float a, b, u, r;  // u = b z + c and r = 1/√(1 + u²)
-  };
+  // Derivatives are T, T′ and T″.
   struct Derivatives {
     float value, slope, curve;
   };
 
-  // The clamp keeps a NaN, which fminf and fmaxf would hide.
+  DEVICE float odd(int row) const { return out.odd.at(row, thread()); }
+
   DEVICE float positive(int row) const {
-    const float x = out.even.at(row, thread());
-    return expf(fabsf(x) > kMaxLog ? copysignf(kMaxLog, x) : x);
+    float x;
+    formula::Positive(x, out.even.at(row, thread()));
+    return x;
   }
 
-  DEVICE Term term(int i) const {
-    const float b = positive(terms + i), u = b * z + out.odd.at(i, thread());
-    return {positive(i), b, u, rsqrtf(1.f + u * u)};
-  }
-
+  // evaluate finds the slope, and with it the value or else the curve.
+  template <bool Value>
   DEVICE Derivatives evaluate() const {
-    const float s = positive(0);
-    Derivatives d{out.odd.at(0, thread()) + s * z, s, 0.f};
+    Derivatives d{odd(0), positive(0), 0.f};
+    formula::MulAdd(d.value, d.slope, z);
 #pragma unroll 1
     for (int i = 1; i <= terms; i++) {
-      const Term t = term(i);
-      const float slope = t.a * t.b * t.r * (t.r * t.r);
-      d = {d.value + t.a * t.r * t.u, d.slope + slope, d.curve - 3.f * t.b * (slope * t.r * t.r * t.u)};
+      if (Value) formula::AddTerm(d.value, d.slope, positive(i), positive(terms + i), odd(i), z);
+      if (!Value) formula::AddTermCurve(d.slope, d.curve, positive(i), positive(terms + i), odd(i), z);
     }
     return d;
   }
 
   // seed sets delta to the gradient of g T + h T′ in the outputs.
   DEVICE void seed(const Channels& delta, float g, float h) const {
-    const auto setEven = [&](int row, float x) { delta.even.at(row, thread()) = fabsf(out.even.at(row, thread())) > kMaxLog ? 0.f : x; };
+    const auto setEven = [&](int row, float x) {
+      formula::Unclamped(x, out.even.at(row, thread()));
+      delta.even.at(row, thread()) = x;
+    };
+    float byS;
+    formula::ScaleBack(byS, g, h, z, positive(0));
     delta.odd.at(0, thread()) = g;
-    setEven(0, (g * z + h) * positive(0));
+    setEven(0, byS);
 #pragma unroll 1
     for (int i = 1; i <= terms; i++) {
-      const Term t = term(i);
-      const float first = t.a * t.r * (t.r * t.r), pulled = h * t.b * first;
-      const float byC = first * (g - 3.f * t.u * t.r * t.r * h * t.b);
+      float byA, byB, byC;
+      formula::TermBack(byA, byB, byC, g, h, positive(i), positive(terms + i), odd(i), z);
       delta.odd.at(i, thread()) = byC;
-      setEven(i, g * t.a * t.r * t.u + pulled);
-      setEven(terms + i, byC * t.b * z + pulled);
+      setEven(i, byA);
+      setEven(terms + i, byB);
     }
   }
 };
@@ -73,9 +71,9 @@ DEVICE Component component(const Network<Train>& net, Column c) {
 FORWARD_KERNEL multiscale_forward(PIPELINE_PARAMETERS, float* logSlope) {
   using namespace terms;
   draw(PIPELINE_ARGUMENTS, [&](const Network<false>& net, Column c) {
-    const Component::Derivatives d = component(net, c).evaluate();
+    const Component::Derivatives d = component(net, c).evaluate<true>();
     phi[net.at(c)] = d.value;
-    logSlope[net.at(c)] = logf(d.slope);
+    formula::Log(logSlope[net.at(c)], d.slope);
   });
 }
 
@@ -83,7 +81,7 @@ BACKWARD_KERNEL multiscale_edges(PIPELINE_PARAMETERS, float* edges) {
   using namespace terms;
   findEdges(PIPELINE_ARGUMENTS, edges, [&](const Network<true>& net, Column c, bool ofValue) {
     const Component t = component(net, c);
-    t.seed(net.seeds(), ofValue ? 1.f : 0.f, ofValue ? 0.f : 1.f / t.evaluate().slope);
+    t.seed(net.seeds(), ofValue ? 1.f : 0.f, ofValue ? 0.f : 1.f / t.evaluate<false>().slope);
   });
 }
 
@@ -93,7 +91,9 @@ BACKWARD_KERNEL multiscale_gradient(SHARE_PARAMETERS, const float* grad, float s
   using namespace terms;
   backToWeights(SHARE_ARGUMENTS, [&](const Network<true>& net, Column c) {
     const Component t = component(net, c);
-    const Component::Derivatives d = t.evaluate();
-    t.seed(net.seeds(), c.samples > 0 ? grad[net.at(c)] - scale * (t.z + d.curve / d.slope) / d.slope : 0.f, 0.f);
+    const Component::Derivatives d = t.evaluate<false>();
+    float total = 0.f, unused;
+    if (c.samples > 0) formula::Score(total, unused, grad[net.at(c)], d.slope, d.curve, t.z, scale);
+    t.seed(net.seeds(), total, 0.f);
   });
 }

@@ -10,7 +10,7 @@
 // which returns four neighbours of a row, and zeros outside the matrix. Gathers
 // and convolution patches are views, so they never exist in memory.
 #pragma once
-#include "common.cuh"
+#include "formulas.cuh"
 
 constexpr int kColumns = 64;
 constexpr int kDepth = 16;
