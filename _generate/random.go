@@ -3,8 +3,8 @@ package main
 import "math"
 
 func init() {
-	elementwise("philox", `is philox.Block at the counters (c0 + offset, c1, c2, c3) and the key (k0,
-k1).`, func(f *formula) {
+	elementwise("philox", `is philox.Block at the counters (c0 + offset, c1, c2, c3)
+and the key (k0, k1).`, func(f *formula) {
 		out := []array{f.words("w0"), f.words("w1"), f.words("w2"), f.words("w3")}
 		c0 := f.words("c0").load().plus(f.word("offset"))
 		c1, c2, c3 := f.word("c1"), f.words("c2").load(), f.words("c3").load()

@@ -149,8 +149,8 @@ type Adam struct {
 	Step                                   int // t, from 1
 }
 
-// Shrink is the factor that clips a gradient whose squared norm is given. finite is
-// false if that is not, and nothing should change.
+// Shrink is the factor that clips a gradient whose squared norm is given. If that norm
+// is NaN or infinite, finite is false, and the update should change nothing.
 func (h Adam) Shrink(norm2 float64) (factor float64, finite bool) {
 	if norm := math.Sqrt(norm2); h.Clip > 0 && norm > h.Clip {
 		return h.Clip / norm, !math.IsInf(norm, 0)

@@ -7,6 +7,7 @@ package kernels
 //	φ = μ + s z + Σᵢ aᵢ σ(bᵢ z + cᵢ),   σ(u) = u/√(1 + u²)
 //
 // with μ, s, a, b and c from its wave's network, applied to φ at its context.
+// Another Component may take the place of this formula.
 // Unless it is Uneven, the map is odd, T(−z) = −T(z), for any weights.
 //
 // The weights start with the root's [3, Pairs] logits, means and log widths:
@@ -15,7 +16,7 @@ package kernels
 type Multiscale struct {
 	Root  int32
 	Pairs int
-	Terms int // the number of σ terms, at least 1 unless it is Tabulated
+	Terms int // the number of σ terms, at least 1 if they are the Component
 	Nets  []Net
 	Waves []Wave
 	// Uneven gives every network one more odd input after its context, the constant 1.
@@ -118,7 +119,8 @@ func (p *Multiscale) Layouts() []NetLayout {
 			odd := Linear{Offset: offset, In: oddIn, Out: oddOut}
 			even := Dense{Offset: odd.End(), In: evenIn, Out: evenOut}
 			layouts[i].Layers = append(layouts[i].Layers, NetLayer{odd, even})
-			offset, oddIn, evenIn = even.End(), oddOut, evenOut
+			offset = even.End()
+			oddIn, evenIn = oddOut, evenOut
 		}
 		layouts[i].Skip = Linear{Offset: offset, In: p.Inputs(n), Out: oddIn}
 		offset = layouts[i].Skip.End()

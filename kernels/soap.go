@@ -95,7 +95,8 @@ func SOAPState(matrices []Matrix) (frames []Frame, n int) {
 		n += 2 * pad(rows) * pad(columns)
 		for side, length := range [2]int{rows, columns} {
 			if length > 1 && length <= MaxBasis {
-				f.Bases[side], n = n, n+2*pad(length)*pad(length)
+				f.Bases[side] = n
+				n += 2 * pad(length) * pad(length)
 			}
 		}
 		frames = append(frames, f)

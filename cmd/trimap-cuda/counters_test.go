@@ -9,6 +9,7 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
 	"trimap/internal/theory"
@@ -63,8 +64,10 @@ func perStep(t *testing.T, name string, size, batch, nodes int) counters {
 	spec.Layers, spec.Hidden, spec.Quadrature = 1, 4, nodes
 	step := addedBy(t, training(testkit.Must(model.New(albergo(size), spec, 1)), batch))
 	t.Logf("%s, L = %d, B = %d, Q = %d: %v", name, size, batch, nodes, step)
-	if step["launches"] == 0 || step["allocations"]+step["frees"]+step["uploads"] != 0 || step["downloaded_bytes"] > 5*8 {
-		t.Errorf("a step of %s must launch kernels, allocate and upload nothing, and download five scalars at most: %v", name, step)
+	forbidden := step["allocations"] + step["frees"] + step["uploads"]
+	if step["launches"] == 0 || forbidden != 0 || step["downloaded_bytes"] > 5*8 {
+		t.Errorf("a step of %s must launch kernels, allocate and upload nothing, and download five scalars at most: %v",
+			name, step)
 	}
 	// Each task of a pipeline releases once, so more acquires than that were repeated by a block that waited.
 	if step["acquires"] > step["releases"] || name == model.Multiscale && step["acquires"] == 0 {
@@ -98,6 +101,9 @@ func TestAStepWithATableCopiesAFewNumbersForEachSample(t *testing.T) {
 		{Action: lattice.U1, Dim: 2, Size: 2, Beta: 2},
 		{Action: lattice.Schwinger, Dim: 2, Size: 2, Beta: 2, Kappa: 0.2},
 	} {
+		if !cases.Has(theory.Action) {
+			continue
+		}
 		step := addedBy(t, training(unstarted(theory), batch))
 		if step["allocations"] != 0 || step["uploaded_bytes"] != 4*batch || step["downloads"] != 6 {
 			t.Errorf("a step of %s must upload a number a sample, and download six times: %v", theory.Action, step)
@@ -124,7 +130,8 @@ func TestLargeLatticesTakeFewLaunches(t *testing.T) {
 			}
 		})
 		t.Logf("L = %d: a step has %v, and a batch of proposals %v", size, step, proposals)
-		for _, n := range []int{step["launches"] + step["memsets"], proposals["launches"] + proposals["memsets"] - proposals["allocations"]} {
+		proposing := proposals["launches"] + proposals["memsets"] - proposals["allocations"]
+		for _, n := range []int{step["launches"] + step["memsets"], proposing} {
 			if n < 1 || n > most {
 				t.Errorf("L = %d takes %d launches, want at most %d", size, n, most)
 			}
@@ -134,6 +141,7 @@ func TestLargeLatticesTakeFewLaunches(t *testing.T) {
 
 // The sampler heeds a signal between two batches of proposals, and a batch ends in its downloads.
 func TestProposalsWithFermionsComeInSmallBatches(t *testing.T) {
+	cases.Need(t, lattice.Schwinger)
 	t.Setenv("STANDIN_RUN_LAUNCHES", "2")
 	m := unstarted(lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: 12, Beta: 2, Kappa: 0.2})
 	largest := 0

@@ -10,7 +10,9 @@ import (
 
 	"trimap/cmd/internal/device"
 	"trimap/cmd/internal/device/check"
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
+	"trimap/lattice"
 )
 
 const tinyStep = " bench step --json --size 2 --hidden 2 --layers 1 --batch 4 --steps 1 --samples 0 --threads 1"
@@ -58,13 +60,15 @@ func TestEachFailureHasItsMessage(t *testing.T) {
 					strings.Count(o.stderr, "\n") != 1 || !strings.Contains(o.stderr, c.message) {
 					t.Errorf("--device cuda: %+v", o)
 				}
-				if o := execute(t, line+" devices"); o.status != 0 || strings.Contains(o.stdout, c.message) != c.listed {
+				o := execute(t, line+" devices")
+				if o.status != 0 || strings.Contains(o.stdout, c.message) != c.listed {
 					t.Errorf("devices: %+v", o)
 				}
 				if c.listed && !strings.Contains(c.machine, "CAPABILITY") {
 					return // there is no GPU to check
 				}
-				if o := execute(t, line+" devices --check"); o.status != 1 || !strings.Contains(o.stdout, c.message) || !strings.Contains(o.stderr, c.message) {
+				o = execute(t, line+" devices --check")
+				if o.status != 1 || !strings.Contains(o.stdout, c.message) || !strings.Contains(o.stderr, c.message) {
 					t.Errorf("devices --check: %+v", o)
 				}
 			})
@@ -107,7 +111,8 @@ func TestAutoLeavesAGPUThatIsTooSmall(t *testing.T) {
 		t.Errorf("%+v", o)
 	}
 	leaves(short+" --resume", dir, "cuda:0")
-	if o := execute(t, "STANDIN_MEMORY=4000000 trimap"+tinyStep+" --batch 65000"); !strings.HasPrefix(decode[timing](t, o).Device, "cpu/") {
+	o := execute(t, "STANDIN_MEMORY=4000000 trimap"+tinyStep+" --batch 65000")
+	if !strings.HasPrefix(decode[timing](t, o).Device, "cpu/") {
 		t.Errorf("%+v", o)
 	}
 }
@@ -126,16 +131,23 @@ func TestASmallRunLoadsNoKernels(t *testing.T) {
 }
 
 func TestThePureGoBinaryHandsOver(t *testing.T) {
-	for flags, want := range map[string]string{"": "cuda:0", " --device cuda": "cuda:0", " --device cuda:1": "cuda:1", " --device cpu": "cpu/"} {
-		if got := decode[timing](t, execute(t, "STANDIN_DEVICES=2 trimap"+tinyStep+flags)).Device; !strings.HasPrefix(got, want) {
+	for flags, want := range map[string]string{
+		"": "cuda:0", " --device cuda": "cuda:0", " --device cuda:1": "cuda:1", " --device cpu": "cpu/",
+	} {
+		got := decode[timing](t, execute(t, "STANDIN_DEVICES=2 trimap"+tinyStep+flags)).Device
+		if !strings.HasPrefix(got, want) {
 			t.Errorf("%q ran on %s, want %s", flags, got, want)
 		}
 	}
-	if o := execute(t, "STANDIN_DEVICES=2 trimap"+tinyStep+" --device cuda:2"); o.status != 2 || !strings.Contains(o.stderr, "the last one is cuda:1") {
+	o := execute(t, "STANDIN_DEVICES=2 trimap"+tinyStep+" --device cuda:2")
+	if o.status != 2 || !strings.Contains(o.stderr, "the last one is cuda:1") {
 		t.Errorf("--device cuda:2: %+v", o)
 	}
 	found := decode[device.Listing](t, execute(t, "STANDIN_DEVICES=2 STANDIN_CAPABILITY=120 trimap devices --json"))
-	want := device.GPU{Index: 1, Name: "stand-in on the host (not a GPU)", Capability: "12.0", Multiprocessors: 2, Memory: 4 << 30, Driver: "12.9"}
+	want := device.GPU{
+		Index: 1, Name: "stand-in on the host (not a GPU)", Capability: "12.0",
+		Multiprocessors: 2, Memory: 4 << 30, Driver: "12.9",
+	}
 	if len(found.GPUs) != 2 || found.GPUs[1] != want {
 		t.Errorf("devices found %+v", found)
 	}
@@ -144,7 +156,11 @@ func TestThePureGoBinaryHandsOver(t *testing.T) {
 func TestCheck(t *testing.T) {
 	t.Parallel()
 	r := decode[struct{ Check check.Report }](t, execute(t, "trimap devices --check --json")).Check
-	if r.Device != "cuda:0" || r.Cases == 0 || r.Passed != r.Cases || len(r.Steps) != 6 {
+	steps := 4
+	if cases.Has(lattice.U1) {
+		steps += 2
+	}
+	if r.Device != "cuda:0" || r.Cases == 0 || r.Passed != r.Cases || len(r.Steps) != steps {
 		t.Errorf("%+v", r)
 	}
 	for _, s := range r.Steps {

@@ -60,14 +60,17 @@ func BenchmarkEstimate(b *testing.B) {
 				for _, l := range launches {
 					if l.Kernel == first.Kernel {
 						count++
-						sum.Blocks, sum.Instructions, sum.Bytes = max(sum.Blocks, l.Blocks), sum.Instructions+l.Instructions, sum.Bytes+l.Bytes
+						sum.Blocks = max(sum.Blocks, l.Blocks)
+						sum.Instructions += l.Instructions
+						sum.Bytes += l.Bytes
 						sum.BusiestBlock += l.BusiestBlock * l.Blocks
 						sum.Microseconds += gapMicroseconds + max(l.Microseconds, float64(l.Bytes)/bytesPerMicrosecond)
 					}
 				}
 				total += sum.Microseconds
+				imbalance := float64(sum.BusiestBlock) / float64(sum.Instructions)
 				kernels.Add(first.Kernel, count, sum.Blocks, fmt.Sprintf("%.2f", float64(sum.Instructions)/1e6),
-					fmt.Sprintf("%.2f", float64(sum.BusiestBlock)/float64(sum.Instructions)), sum.Bytes>>20, int(sum.Microseconds))
+					fmt.Sprintf("%.2f", imbalance), sum.Bytes>>20, int(sum.Microseconds))
 			}
 			kernels.Print(os.Stdout)
 			b.ReportMetric(0, "ns/op")

@@ -26,7 +26,8 @@ func Plan(b kernels.Backend, plan kernels.Plan, batch int, train bool) (kernels.
 	}
 	if err != nil {
 		c.Free()
-		return nil, fmt.Errorf("%s has no map with %s, and the CPU cannot take its place: %w", b.Name(), lacking[0], err)
+		return nil, fmt.Errorf("%s has no map with %s, and the CPU cannot take its place: %w",
+			b.Name(), lacking[0], err)
 	}
 	c.host.Defer(c.transport.Free)
 	if scorer, ok := c.transport.(kernels.Scorer); ok {

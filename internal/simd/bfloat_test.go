@@ -21,7 +21,8 @@ func TestPairRoundsToTheNearestBFloat(t *testing.T) {
 			bits := math.Float32bits(pair)
 			for half, got := range []uint32{bits << 16, bits &^ 0xffff} {
 				fraction, exponent := math.Frexp(float64(x[i+half*len(pairs)]))
-				if want := math.Ldexp(math.Round(fraction*(1<<BFloatBits)), exponent-BFloatBits); float64(math.Float32frombits(got)) != want {
+				want := math.Ldexp(math.Round(fraction*(1<<BFloatBits)), exponent-BFloatBits)
+				if float64(math.Float32frombits(got)) != want {
 					t.Fatalf("%v: half %d of pair %d is %g, want %g", variant, half, i, math.Float32frombits(got), want)
 				}
 			}

@@ -19,7 +19,7 @@ type Bins struct {
 
 	y, logits, sums []float32 // [2·shapes, width], and twice [knots, width]
 	top, total      []float32
-	// Of each column's own bin:
+	// These describe the bin that each column has chosen.
 	bin                                          [BinWidth]int
 	low, high, size, lifted, share, mean, height []float32
 }
@@ -27,7 +27,8 @@ type Bins struct {
 // NewBins takes the fields of a table. If base has several rows, Mix must come before each Set.
 func NewBins(v Variant, knots, base, basis, floor []float32) *Bins {
 	n := len(knots)
-	b := &Bins{Variant: v, knots: knots, base: base, basis: basis, floor: floor, below: make([]float32, n), shapes: len(basis) / n / 2}
+	b := &Bins{Variant: v, knots: knots, base: base, basis: basis, floor: floor, shapes: len(basis) / n / 2}
+	b.below = make([]float32, n)
 	sum := 0.0
 	for k, x := range floor {
 		sum += float64(x)
@@ -44,7 +45,9 @@ func NewBins(v Variant, knots, base, basis, floor []float32) *Bins {
 			}
 		}
 	}
-	for _, row := range []*[]float32{&b.top, &b.total, &b.low, &b.high, &b.size, &b.lifted, &b.share, &b.mean, &b.height} {
+	for _, row := range []*[]float32{
+		&b.top, &b.total, &b.low, &b.high, &b.size, &b.lifted, &b.share, &b.mean, &b.height,
+	} {
 		*row = Floats(BinWidth)
 	}
 	return b
@@ -55,7 +58,10 @@ func (b *Bins) row(x []float32, k int) []float32 { return x[k*b.width:][:b.width
 // Mix gives each column the base that lies at/step rows from the middle one.
 func (b *Bins) Mix(at []float32, step float32) {
 	pitch, last := Round(len(b.knots)), len(b.base)/len(b.knots)-1
-	for i := 0; i < len(at) && last > 0; i++ {
+	if last == 0 {
+		return
+	}
+	for i := range at {
 		place := at[i]/step + float32(last)/2
 		if !(place > 0) {
 			place = 0
@@ -94,7 +100,8 @@ func (b *Bins) Set(odd, even []float32, stride, width int) {
 // accumulate sets sums to the mass below each knot.
 func (b *Bins) accumulate() {
 	clear(b.row(b.sums, 0))
-	for k, w := 0, b.width; k < len(b.floor); k++ {
+	w := b.width
+	for k := range b.floor {
 		b.AddBin(b.sums[(k+1)*w:][:w], b.sums[k*w:], b.logits[k*w:], b.logits[(k+1)*w:], b.top, b.knots[k+1]-b.knots[k])
 	}
 	copy(b.total, b.row(b.sums, len(b.floor)))
@@ -102,17 +109,21 @@ func (b *Bins) accumulate() {
 
 // choose notes a column's bin.
 func (b *Bins) choose(column, k int, epsilon float32) {
-	b.bin[column], b.low[column], b.high[column] = k, b.logits[k*b.width+column], b.logits[(k+1)*b.width+column]
-	b.size[column], b.lifted[column] = b.knots[k+1]-b.knots[k], epsilon*b.total[column]*b.floor[k]
+	b.bin[column] = k
+	b.low[column], b.high[column] = b.logits[k*b.width+column], b.logits[(k+1)*b.width+column]
+	b.size[column] = b.knots[k+1] - b.knots[k]
+	b.lifted[column] = epsilon * b.total[column] * b.floor[k]
 }
 
 // density sets log q̃ and log q̃ − log q at the heights in the chosen bins.
 func (b *Bins) density(logQ, lift []float32, epsilon float32) {
 	b.Scale(b.total[:b.width], 1+epsilon, b.total)
-	b.BinDensity(logQ[:b.width], lift, b.low, b.high, b.top, b.size, b.lifted, float32(math.Log1p(float64(epsilon))), b.total, b.height, b.mean)
+	offset := float32(math.Log1p(float64(epsilon)))
+	b.BinDensity(logQ[:b.width], lift, b.low, b.high, b.top, b.size, b.lifted, offset, b.total, b.height, b.mean)
 }
 
-// negative is all ones if x is, and otherwise 0. The searches would mispredict a branch.
+// negative is −1 if x is negative, and otherwise 0. The searches use it as a mask,
+// because the processor would mispredict a branch.
 func negative(x float32) int { return int(int32(math.Float32bits(x)) >> 31) }
 
 // Draw sets φ to the quantile of q̃ at Φ(z), with log ∂φ/∂z and log q̃ − log q.
@@ -186,7 +197,9 @@ func (b *Bins) Score(odd, even, phi, factors []float32) {
 	clear(b.total)
 	clear(b.row(slopes, 0))
 	for k := range b.floor {
-		b.BinSlopes(b.total[:w], slopes[k*w:], slopes[(k+1)*w:], b.logits[k*w:], b.logits[(k+1)*w:], b.top, b.knots[k+1]-b.knots[k])
+		low, high := k*w, (k+1)*w
+		size := b.knots[k+1] - b.knots[k]
+		b.BinSlopes(b.total[:w], slopes[low:], slopes[high:], b.logits[low:], b.logits[high:], b.top, size)
 	}
 	b.locate(phi, 0)
 	for i, k := range b.bin[:w] {

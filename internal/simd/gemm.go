@@ -56,7 +56,8 @@ func (variant Variant) gemm(c, start, a, b []float32, s *Shape, bias int) {
 		// Every term takes another line of A, and those would push B out of the cache. So the sum
 		// goes in parts whose rows of B fill half of it. Its order, and so its bits, stay the same.
 		part := *s
-		for k, most := 0, max(cacheFloats/2/s.LdB, 16); k < s.K; k += most {
+		most := max(cacheFloats/2/s.LdB, 16)
+		for k := 0; k < s.K; k += most {
 			part.K = min(most, s.K-k)
 			variant.panels(c, start, a[k*s.StepA:], b[k*s.LdB:], &part, bias)
 			start, bias = c, 0

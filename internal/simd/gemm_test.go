@@ -29,7 +29,8 @@ func TestGemmOfEveryShapeEqualsThePlainOne(t *testing.T) {
 					k += cacheFloats / n // in parts
 				}
 				s := gappedShape(rng, m, n, k)
-				a, b, bias, got := testkit.Integers(rng, (2*m+1)*(k+1)), testkit.Integers(rng, (k+1)*s.LdB), testkit.Integers(rng, m), testkit.Integers(rng, m*s.LdC)
+				a, b := testkit.Integers(rng, (2*m+1)*(k+1)), testkit.Integers(rng, (k+1)*s.LdB)
+				bias, got := testkit.Integers(rng, m), testkit.Integers(rng, m*s.LdC)
 				want := slices.Clone(got)
 				for step, product := range []func(Variant, []float32){
 					func(v Variant, c []float32) { v.Gemm(c, c, a, b, s) },

@@ -15,7 +15,9 @@ type Normals struct {
 // Normals fills sites groups of dst, stride elements apart, with scale times
 // standard normals, for the sites from firstSite on, a multiple of 4. Lane i of site s is entry s%4 of
 // philox.Normals(philox.Block(seed, stream, first+i, s/4)).
-func (variant Variant) Normals(dst []float32, stride, firstSite, sites int, w *Normals, seed uint64, stream philox.Stream, first uint64, scale float32) {
+func (variant Variant) Normals(dst []float32, stride, firstSite, sites int, w *Normals,
+	seed uint64, stream philox.Stream, first uint64, scale float32,
+) {
 	for i := range min(normalBlocks, (sites+3)/4) * Lanes {
 		sample := first + uint64(i%Lanes)
 		w.block[i], w.low[i], w.high[i] = uint32(i/Lanes), uint32(sample), uint32(sample>>32)

@@ -16,9 +16,10 @@ type Run struct {
 
 // Patches cuts a lattice into patches of the given number of sites. neighbors is the
 // table [sites, 2·dim] of the forward neighbours and then the backward ones. If it is
-// twisted, the bonds that wrap around the last axis are negative.
-func Patches(neighbors []int32, dim, size int, twisted bool) (patches []Patch) {
-	for first, sites := 0, len(neighbors)/(2*dim); first < sites; first += size {
+// antiperiodic, the bonds that wrap around the last axis are negative.
+func Patches(neighbors []int32, dim, size int, antiperiodic bool) (patches []Patch) {
+	sites := len(neighbors) / (2 * dim)
+	for first := 0; first < sites; first += size {
 		p := Patch{First: first, Count: min(size, sites-first)}
 		for direction := range 2 * dim {
 			runs := &p.Up
@@ -29,11 +30,14 @@ func Patches(neighbors []int32, dim, size int, twisted bool) (patches []Patch) {
 				next, last := int(neighbors[2*dim*site+direction]), len(*runs)-1
 				if site > first && (*runs)[last].Neighbor+(*runs)[last].Count == next {
 					(*runs)[last].Count++
-				} else if wraps := next < site == (direction < dim); twisted && wraps && direction%dim == dim-1 {
-					*runs = append(*runs, Run{site, next, 1, -1})
-				} else {
-					*runs = append(*runs, Run{site, next, 1, 1})
+					continue
 				}
+				run := Run{Site: site, Neighbor: next, Count: 1, Sign: 1}
+				wraps := (next < site) == (direction < dim)
+				if antiperiodic && wraps && direction%dim == dim-1 {
+					run.Sign = -1
+				}
+				*runs = append(*runs, run)
 			}
 		}
 		patches = append(patches, p)

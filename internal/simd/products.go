@@ -28,7 +28,8 @@ func (variant Variant) Products(slots []Slot, code []int32, n int) {
 		}
 		var product Slot
 		product.addProduct(&sum, &slots[code[0]])
-		slots[code[1]], code = product, code[2:]
+		slots[code[1]] = product
+		code = code[2:]
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 	"trimap/lattice"
 )
 
-// Errors allowed after a few float32 operations, and after float64 sums.
+// These errors are allowed after a few float32 operations, and after float64 sums.
 const (
 	single = 2e-6
 	double = 1e-12

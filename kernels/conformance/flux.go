@@ -8,7 +8,7 @@ import (
 	"trimap/lattice"
 )
 
-// fluxCases are those of a backend that has the map of a gauge field.
+// fluxCases check the map of a gauge field.
 func fluxCases() (cases []Case) {
 	for _, c := range []struct {
 		name                    string
@@ -21,7 +21,7 @@ func fluxCases() (cases []Case) {
 		{"wide", 9, 8, 20, 3, kernels.Net{In: 40, Layers: 2, Hidden: 35, Squares: 12}},
 	} {
 		plan := testplan.Flux(lattice.Lattice{Dim: 2, Size: c.size, Time: c.time}, c.net, c.bins)
-		script := func(s *session) { score(s, plan, c.batch) }
+		script := func(s *session) { score(s, plan, c.batch, phases) }
 		cases = append(cases, against("flux/"+c.name, script))
 	}
 	return cases

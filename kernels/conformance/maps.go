@@ -10,7 +10,7 @@ import (
 	"trimap/lattice"
 )
 
-// Errors allowed after a whole map in float32, and after its gradient.
+// These errors are allowed after a whole map in float32, and after its gradient.
 const (
 	forward  = 2e-5
 	backward = 2e-4
@@ -28,7 +28,8 @@ func (s *session) allowed(plan kernels.Plan) (inMap, inGradient float64) {
 
 func mapCases() (cases []Case) {
 	coupling := func(dim, size, couplings, layers, hidden int) kernels.Plan {
-		return &kernels.Coupling{Lattice: lattice.Lattice{Dim: dim, Size: size}, Couplings: couplings, Layers: layers, Hidden: hidden}
+		l := lattice.Lattice{Dim: dim, Size: size}
+		return &kernels.Coupling{Lattice: l, Couplings: couplings, Layers: layers, Hidden: hidden}
 	}
 	for _, c := range []struct {
 		name  string
@@ -62,10 +63,16 @@ func mapCases() (cases []Case) {
 		{"multiscale/independent-waves", star(), 135},
 		{"multiscale/many-terms", testplan.Multiscale(4, 1, 33, kernels.Net{In: 2, Layers: 1, Hidden: 5}), 6},
 	} {
-		cases = append(cases, against(c.name, func(s *session) { transport(s, c.plan, testplan.Weights(c.plan), c.batch) }))
+		cases = append(cases, mapCase(c.name, c.plan, c.batch))
 	}
 	return append(cases, against("rectified/extreme", extremeRectified), against("multiscale/deep-wells", deepWells),
-		ifOffered[kernels.Preconditioner](against("multiscale/frozen-waves", frozenWaves)), ifOffered[kernels.Preconditioner](against("soap", soap)))
+		ifOffered[kernels.Preconditioner](against("multiscale/frozen-waves", frozenWaves)),
+		ifOffered[kernels.Preconditioner](against("soap", soap)))
+}
+
+// mapCase checks a map with random weights, and its gradient.
+func mapCase(name string, plan kernels.Plan, batch int) Case {
+	return against(name, func(s *session) { transport(s, plan, testplan.Weights(plan), batch) })
 }
 
 // ifOffered lets a backend pass that does not offer what the case tests.
@@ -106,7 +113,8 @@ func soap(s *session) {
 	for i := range rates {
 		rates[i]++
 	}
-	weights, state, factors, norm2 := s.upload(s.normals(n, 0.01)), s.upload(make([]float32, size)), s.upload(rates), s.noise64(1)
+	weights, state := s.upload(s.normals(n, 0.01)), s.upload(make([]float32, size))
+	factors, norm2 := s.upload(rates), s.noise64(1)
 	for _, step := range []int{1, 11, 12, 13, 14, 20, 21, 0, 22, 30, 31} {
 		// The covariance of a single square gradient is nearly singular, and its basis would
 		// turn on the rounding. So the first step, which renews, has none.
@@ -115,7 +123,8 @@ func soap(s *session) {
 		if step == 0 {
 			must(s.Upload64(norm2, []float64{math.NaN()}))
 		}
-		optimizer.Step(weights, state, grad, factors, norm2, kernels.Adam{LR: 0.1, Beta1: 0.8, Beta2: 0.9, Epsilon: 1e-3, Decay: 0.3, Clip: 20, Step: max(step, 1)})
+		h := kernels.Adam{LR: 0.1, Beta1: 0.8, Beta2: 0.9, Epsilon: 1e-3, Decay: 0.3, Clip: 20, Step: max(step, 1)}
+		optimizer.Step(weights, state, grad, factors, norm2, h)
 	}
 	s.expect("weights", s.download(weights), 1e-4)
 	s.expect("state", s.download(state), 1e-4)

@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"fmt"
+	"slices"
 
 	"trimap/kernels"
 	"trimap/kernels/internal/testplan"
@@ -12,11 +13,11 @@ import (
 // density, and so is largest where the density is least.
 const quantile = 2e-4
 
-// scalarCases are those of a kernels.Scalars backend: the other actions, and the maps that they need.
+// scalarCases are the actions of a kernels.Scalars backend, and the maps that they need.
 func scalarCases() (cases []Case) {
 	for i, l := range []lattice.Lattice{
-		{Dim: 1, Size: 2}, {Dim: 1, Size: 300}, {Dim: 2, Size: 2, Time: 7}, {Dim: 2, Size: 23, Time: 2}, {Dim: 2, Size: 6}, {Dim: 2, Size: 9, Time: 40},
-		{Dim: 3, Size: 3, Time: 5}, {Dim: 4, Size: 3, Time: 2},
+		{Dim: 1, Size: 2}, {Dim: 1, Size: 300}, {Dim: 2, Size: 2, Time: 7}, {Dim: 2, Size: 23, Time: 2},
+		{Dim: 2, Size: 6}, {Dim: 2, Size: 9, Time: 40}, {Dim: 3, Size: 3, Time: 5}, {Dim: 4, Size: 3, Time: 2},
 	} {
 		a := lattice.Action{Lattice: l, K: 1.3, A: -0.7, B: 0.4, H: 0.6, Antiperiodic: i%4 != 2, Polynomial: i%3 != 1}
 		if a.Polynomial {
@@ -28,33 +29,30 @@ func scalarCases() (cases []Case) {
 	rootless := func(sites int, net kernels.Net, uneven bool) *kernels.Multiscale {
 		return testplan.Rootless(testplan.Multiscale(sites, 1, 2, net), uneven)
 	}
-	small, wide := kernels.Net{In: 5, Layers: 2, Hidden: 7, Squares: 3}, kernels.Net{In: 32, Layers: 1, Hidden: 35, Squares: 12}
+	small := kernels.Net{In: 5, Layers: 2, Hidden: 7, Squares: 3}
+	wide := kernels.Net{In: 32, Layers: 1, Hidden: 35, Squares: 12}
+	cases = append(cases,
+		mapCase("multiscale/flipped", rootless(23, small, false), 19),
+		mapCase("multiscale/uneven", rootless(23, small, true), 70),
+		mapCase("multiscale/uneven-wide", rootless(60, wide, true), 3))
 	for _, c := range []struct {
 		name  string
 		plan  *kernels.Multiscale
 		batch int
 	}{
-		{"multiscale/flipped", rootless(23, small, false), 19},
-		{"multiscale/uneven", rootless(23, small, true), 70},
-		{"multiscale/uneven-wide", rootless(60, wide, true), 3},
 		{"table/smallest", testplan.Tabulated(rootless(2, kernels.Net{In: 1, Layers: 1, Hidden: 1}, true), 2, 0), 1},
 		{"table/shallow", testplan.Tabulated(rootless(23, small, false), 37, 1), 19},
 		{"table/deep", testplan.Tabulated(rootless(12, small, true), 12, 8), 70},
 		{"table/wide", testplan.Tabulated(rootless(60, wide, true), 24, 3), 3},
 	} {
-		cases = append(cases, against(c.name, func(s *session) {
-			if c.plan.Table == nil {
-				transport(s, c.plan, testplan.Weights(c.plan), c.batch)
-			} else {
-				score(s, c.plan, c.batch)
-			}
-		}))
+		cases = append(cases, against(c.name, func(s *session) { score(s, c.plan, c.batch, slices.Clone) }))
 	}
 	return cases
 }
 
-// score is transport for a map with a table, some of whose waves are frozen.
-func score(s *session, p *kernels.Multiscale, batch int) {
+// score is transport for a map with a scored component, some of whose waves are frozen.
+// continuous turns φ into numbers that change little when it does.
+func score(s *session, p *kernels.Multiscale, batch int, continuous func(phi []float64) []float64) {
 	for i := range p.Waves {
 		p.Waves[i].Frozen = i%4 == 3
 	}
@@ -66,11 +64,7 @@ func score(s *session, p *kernels.Multiscale, batch int) {
 		for range 2 {
 			phi, logDet, lifts, grad := s.noise(n), s.noise64(batch), s.noise64(batch), s.noise(weights.Len())
 			t.Forward(phi, logDet, weights, z)
-			if p.Flux != nil {
-				s.expect("links", phases(s.download(phi)), quantile)
-			} else {
-				s.expect("phi", s.download(phi), quantile)
-			}
+			s.expect("phi", continuous(s.download(phi)), quantile)
 			s.expect("log det", s.download64(logDet), quantile)
 			if train {
 				t.(kernels.Scorer).Lifts(lifts)

@@ -37,7 +37,8 @@ func compute(s *session, c cases.Case) {
 		s.expect("action", s.download64(action), c.Tolerance)
 		s.expect("force", s.download(grad), c.Tolerance)
 		for i, row := range slices.Collect(slices.Chunk(s.download64(raw), c.Batch)) {
-			floats.AddConst(1, row) // A sum that is exactly 0, such as a loop around a whole torus, has no relative error.
+			// A sum that is exactly 0, such as a loop around a whole torus, has no relative error.
+			floats.AddConst(1, row)
 			s.expect(fmt.Sprint("raw sum ", i), row, c.Tolerance)
 		}
 	}

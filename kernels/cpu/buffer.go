@@ -82,7 +82,10 @@ func (b *backend) load(local, field []float32, sites int, g group) {
 
 // mask zeroes the lanes that have no sample.
 func (g group) mask(local []float32) {
-	for i := 0; g.count < lanes && i < len(local); i += lanes {
+	if g.count == lanes {
+		return
+	}
+	for i := 0; i < len(local); i += lanes {
 		clear(local[i+g.count : i+lanes])
 	}
 }

@@ -5,8 +5,10 @@ import (
 
 	"trimap/internal/simd"
 	"trimap/internal/testkit"
+	"trimap/kernels"
 	"trimap/kernels/conformance"
 	"trimap/kernels/cpu"
+	"trimap/kernels/internal/testplan"
 )
 
 func TestConformance(t *testing.T) {
@@ -24,5 +26,14 @@ func TestConformance(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestTheCPUClaimsOnlyTheFeaturesThatItKnows(t *testing.T) {
+	b := testkit.Must(cpu.New(1, ""))
+	defer b.Close()
+	plan := testplan.Rootless(testplan.Multiscale(9, 1, 1, kernels.Net{In: 2, Layers: 1, Hidden: 1, Squares: 1}), true)
+	if lacking := kernels.Lacks(b, plan); len(lacking) > 0 || b.(kernels.Capable).Computes("a later feature") {
+		t.Errorf("it lacks %q, or claims a feature that it does not know", lacking)
 	}
 }

@@ -84,7 +84,7 @@ func (c *coupling) Backward(gradWeights, gradPhi, weights, _, phi kernels.Buffer
 				x, s := c.trace(i, layer)
 				w.uncouple(layer, x, s)
 				w.activate(f32(weights), layer, true)
-				w.retrace(c.gradients[part], c.flipped, layer)
+				w.backward(c.gradients[part], c.flipped, layer)
 			}
 		}
 	})

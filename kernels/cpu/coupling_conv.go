@@ -16,7 +16,7 @@ type convWorker struct {
 	// Fields, [tiles + 1, channels, width].
 	x, gradX       []float32   // one channel
 	gradOut        []float32   // two
-	hidden, slopes [][]float32 // by layer; retrace turns slopes into gradients
+	hidden, slopes [][]float32 // by layer; backward turns slopes into gradients
 
 	// At the changing sites, [sites, lanes].
 	moved, weight []float32
@@ -29,7 +29,8 @@ func newConvWorker(v simd.Variant, p *kernels.Coupling, g *convGrid, train bool,
 	w := &convWorker{tile: tile{Variant: v, width: tileWidth}, plan: p, grid: g}
 	field := func(channels int) int { return g.tiles*channels*tileWidth + tileRoom(channels) }
 	widest := max(p.Hidden, 2)
-	w.x, w.moved, w.out, w.patch = a.floats(field(1)), a.floats(g.half), a.floats(2*g.half), a.floats(tileRoom(g.taps*widest))
+	w.x, w.patch = a.floats(field(1)), a.floats(tileRoom(g.taps*widest))
+	w.moved, w.out = a.floats(g.half), a.floats(2*g.half)
 	if !train {
 		w.hidden = a.several(min(p.Layers, 2), field(p.Hidden))
 		return w
@@ -116,11 +117,11 @@ func (w *convWorker) uncouple(layer int, x, s []float32) {
 	w.Scatter(w.gradX, changing, w.moved, lanes)
 }
 
-// retrace takes gradOut back through a layer's network, and adds to gradX and to
+// backward takes gradOut back through a layer's network, and adds to gradX and to
 // grad. One mirrored patch of a convolution's output gradient gives both of its
 // gradients: dx(y) = Σ_k W_k δ(y − k) and dW_k = Σ_y x(y) δ(y − k)ᵀ. Both want each
 // tap's weights as [out, in], which is why grad and flipped hold them so.
-func (w *convWorker) retrace(grad, flipped []float32, layer int) {
+func (w *convWorker) backward(grad, flipped []float32, layer int) {
 	g, channels := w.grid, w.plan.Hidden
 	delta := w.gradOut
 	for l := w.plan.Layers; l > 0; l-- {
@@ -153,5 +154,6 @@ func (w *convWorker) addBiasGradient(grad, delta []float32, channels int) {
 	for tile := range w.grid.tiles {
 		w.Add(sum, sum, w.of(delta, tile, channels))
 	}
-	w.Gemm(grad, grad, sum, ones[:], &simd.Shape{M: channels, N: 1, K: tileWidth, LdC: 1, RowA: tileWidth, StepA: 1, LdB: 1})
+	shape := simd.Shape{M: channels, N: 1, K: tileWidth, LdC: 1, RowA: tileWidth, StepA: 1, LdB: 1}
+	w.Gemm(grad, grad, sum, ones[:], &shape)
 }

@@ -3,6 +3,7 @@ package cpu
 import (
 	"slices"
 
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
@@ -23,7 +24,7 @@ type convGrid struct {
 
 func newConvGrid(p *kernels.Coupling, a *arena) *convGrid {
 	g := &convGrid{sites: p.Sites(), taps: p.Taps()}
-	tilesOf := func(sites int) int { return (sites + sitesPerTile - 1) / sitesPerTile }
+	tilesOf := func(sites int) int { return split.CeilDiv(sites, sitesPerTile) }
 	g.tiles, g.half = tilesOf(g.sites), tilesOf((g.sites+1)/2)*tileWidth
 	a.bytes += 4 * int64(g.tiles*sitesPerTile) * int64(4*g.taps+2)
 	if a.dry {
@@ -54,7 +55,8 @@ func newConvGrid(p *kernels.Coupling, a *arena) *convGrid {
 				g.slots[parity] = append(g.slots[parity], int32(groupAt(site, 2)))
 			}
 		}
-		g.around[parity], g.masked[parity] = patches(g.changing[parity]), slices.Clone(g.all)
+		g.around[parity] = patches(g.changing[parity])
+		g.masked[parity] = slices.Clone(g.all)
 		for i, site := range g.all {
 			if changes[site] {
 				g.masked[parity][i] = void

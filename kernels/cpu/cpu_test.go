@@ -45,8 +45,11 @@ func newStep(tb testing.TB, b kernels.Backend, p kernels.Plan, batch int) step {
 		buffer, _ := b.Alloc(n)
 		return buffer
 	}
-	n := p.Sites() * batch
-	s := step{m, alloc(p.Parameters()), alloc(p.Parameters()), alloc(n), alloc(n), alloc(n), &buffer64{make([]float64, batch)}}
+	n := kernels.Variables(p) * batch
+	s := step{
+		Transport: m, weights: alloc(p.Parameters()), grad: alloc(p.Parameters()),
+		z: alloc(p.Sites() * batch), phi: alloc(n), gradPhi: alloc(n), logDet: &buffer64{make([]float64, batch)},
+	}
 	copy(f32(s.weights), testplan.Weights(p))
 	b.Normal(s.z, s.logDet, p.Sites(), batch, kernels.Draw{Stream: philox.Train, Scale: 1})
 	return s
@@ -122,14 +125,14 @@ func TestKeptSumsDoNotChangeBits(t *testing.T) {
 	}
 }
 
-func TestTheTrialOfKeptSumsTakesTheQuickerWayAndChangesNoBit(t *testing.T) {
+func TestTheTimingOfKeptSumsTakesTheQuickerWayAndChangesNoBit(t *testing.T) {
 	var first []float32
 	for _, keepingIsSlow := range []bool{false, true} {
 		s := newStep(t, open(t, 2, ""), testplan.Rectified(20, 4, 2, 5, 2, false), tileWidth+5)
 		r := s.Transport.(*rectified)
-		for tile := range r.trial {
-			if r.keepsInTrial(tile) == keepingIsSlow {
-				r.trial[tile] = time.Hour
+		for tile := range r.times {
+			if r.keepsWhileTiming(tile) == keepingIsSlow {
+				r.times[tile] = time.Hour
 			}
 		}
 		for step := range 2 {

@@ -15,13 +15,13 @@ const patchSites = 256
 
 // patchwork holds the last lattice's patches.
 type patchwork struct {
-	lattice lattice.Lattice
-	twisted bool
-	patches []simd.Patch
+	lattice      lattice.Lattice
+	antiperiodic bool
+	patches      []simd.Patch
 }
 
 func (w *patchwork) of(a *lattice.Action) []simd.Patch {
-	if w.lattice != a.Lattice || w.twisted != a.Antiperiodic {
+	if w.lattice != a.Lattice || w.antiperiodic != a.Antiperiodic {
 		*w = patchwork{a.Lattice, a.Antiperiodic, simd.Patches(a.Neighbors(), a.Dim, patchSites, a.Antiperiodic)}
 	}
 	return w.patches
@@ -34,8 +34,10 @@ type fieldScratch struct {
 }
 
 // reduce runs body on each patch of each group, with rows zeroed totals of its own. It
-// then adds those up over the patches, and hands each group's to finish.
-func (b *backend) reduce(patches, batch, rows int, body func(worker, patch int, g group, totals []simd.Totals), finish func(g group, totals []simd.Totals)) {
+// then adds those up over the patches, and passes each group's to finish.
+func (b *backend) reduce(patches, batch, rows int,
+	body func(worker, patch int, g group, totals []simd.Totals), finish func(g group, totals []simd.Totals),
+) {
 	tasks := patches * groupsIn(batch)
 	b.totals = slices.Grow(b.totals[:0], tasks*rows)[:tasks*rows]
 	b.pool.run(tasks, func(worker, task int) {
@@ -57,7 +59,8 @@ func (b *backend) Normal(z, logP kernels.Buffer, sites, batch int, d kernels.Dra
 	b.reduce(split.CeilDiv(sites, patchSites), batch, 3, func(worker, patch int, g group, powers []simd.Totals) {
 		s, first := b.scratch[worker], patch*patchSites
 		count := min(patchSites, sites-first)
-		b.Normals(s.local[:], lanes, first, count, &s.normals, d.Seed, d.Stream, d.First+uint64(g.first), float32(d.Scale))
+		sample := d.First + uint64(g.first)
+		b.Normals(s.local[:], lanes, first, count, &s.normals, d.Seed, d.Stream, sample, float32(d.Scale))
 		b.store(f32(z)[first*batch:], s.local[:], count, g)
 		b.Powers((*[3]simd.Totals)(powers), s.local[:], lanes, count)
 	}, func(g group, powers []simd.Totals) {
@@ -139,7 +142,10 @@ func (b *backend) Force(grad, phi kernels.Buffer, a lattice.Action, batch int, s
 		if a.Potential != "" {
 			simd.AddSlope(sum, field[p.First*pitch:], custom, scale)
 		}
-		for site := p.First; site < p.First+p.Count && pitch != batch; site++ {
+		if pitch == batch {
+			return
+		}
+		for site := p.First; site < p.First+p.Count; site++ {
 			copy(f32(grad)[site*batch:][:batch], out[site*pitch:])
 		}
 	})

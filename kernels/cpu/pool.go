@@ -85,9 +85,13 @@ func (p *pool) serve(worker int, wake chan struct{}) {
 }
 
 func (p *pool) poll(ready func() bool) {
-	for start := time.Now(); !ready() && time.Since(start) < patience; {
-		if p.size > runtime.NumCPU() {
-			return // polling would keep a core from a thread with work
+	// With more threads than cores, polling would keep a core from a thread that has work.
+	if p.size > runtime.NumCPU() {
+		return
+	}
+	for start := time.Now(); time.Since(start) < patience; {
+		if ready() {
+			return
 		}
 	}
 }

@@ -1,7 +1,10 @@
 package cpu
 
 import (
+	"slices"
+
 	"trimap/internal/simd"
+	"trimap/internal/split"
 	"trimap/kernels"
 )
 
@@ -40,7 +43,7 @@ func newRectified(b *backend, p *kernels.Rectified, batch int, train bool, a *ar
 	if train && p.Field {
 		r.messages = a.floats(messages * r.padded)
 	}
-	r.tiles = (batch + tileWidth - 1) / tileWidth
+	r.tiles = split.CeilDiv(batch, tileWidth)
 	if train {
 		r.keeper = newKeeper(p.Sites(), r.tiles, sumsRoom(p), a)
 	}
@@ -113,13 +116,15 @@ func (r *rectified) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffe
 				r.fill(w.row(w.upstream, 0), f32(gradPhi), site, s)
 				w.backward(f32(gradWeights), f32(weights), f, g, float32(scale), s.count)
 			})
-			for i := 0; r.plan.Field && i < f.In; i++ {
+			if !r.plan.Field {
+				continue
+			}
+			for i := range f.In {
 				copy(r.messages[(r.slots[site]+i)*r.padded+first:], w.row(w.gradContext, i))
 			}
 		}
 	}
-	for i := len(r.plan.Waves) - 1; i >= 0; i-- {
-		wave = r.plan.Waves[i]
+	for _, wave = range slices.Backward(r.plan.Waves) {
 		r.pool.run(len(wave), body)
 		if r.plan.Field {
 			r.deliver(f32(gradPhi), wave)

@@ -74,7 +74,8 @@ func (p *pairedLayers) open(weights []float32, n kernels.MLP, back bool) {
 
 func (p *pairedLayers) apply(y, x []float32, l int) {
 	d := p.net.Layer(l)
-	simd.GemmPairsBias(y, p.weights[d.Bias():], p.forth[l-1], p.fold(p.right, x, d.In, p.width), p.forwardShape(d.In/2, d.Out))
+	pairs := p.fold(p.right, x, d.In, p.width)
+	simd.GemmPairsBias(y, p.weights[d.Bias():], p.forth[l-1], pairs, p.forwardShape(d.In/2, d.Out))
 }
 
 func (p *pairedLayers) pull(grad, dx, x, dy []float32, l int) {

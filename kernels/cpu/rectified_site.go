@@ -30,17 +30,14 @@ type siteWorker struct {
 
 func newSiteWorker(v simd.Variant, p *kernels.Rectified, context int, paired bool, a *arena) *siteWorker {
 	w := &siteWorker{tile: tile{Variant: v}, plan: p}
-	w.square = (&fullLayers{tile: &w.tile})
+	w.square = &fullLayers{tile: &w.tile}
 	if paired {
 		w.square = newPairedLayers(&w.tile, p, a)
 	}
 	w.context, w.gradContext = a.floats(tileRoom(context)), a.floats(tileRoom(context))
-	for _, row := range []*[]float32{&w.z, &w.upstream, &w.value, &w.input, &w.out, &w.pull} {
-		*row = a.floats(tileRoom(1))
-	}
+	a.fill(tileRoom(1), &w.z, &w.upstream, &w.value, &w.input, &w.out, &w.pull)
 	room := tileRoom(p.Hidden)
-	w.transposed, w.shared, w.gradShared, w.gradZ = a.floats(room), a.floats(room), a.floats(room), a.floats(room)
-	w.lastWeights, w.seeds, w.gradLast = a.floats(room), a.floats(room), a.floats(room)
+	a.fill(room, &w.transposed, &w.shared, &w.gradShared, &w.gradZ, &w.lastWeights, &w.seeds, &w.gradLast)
 	w.hidden, w.slopes, w.delta = a.several(p.Layers, room), a.several(p.Layers, room), a.several(2, room)
 	return w
 }

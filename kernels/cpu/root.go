@@ -53,8 +53,11 @@ func (m mixture) quantile(z float64) (phi, logSlope float64) {
 	target := math.Erfc(size/math.Sqrt2) / 2
 	var lo, hi, x, density float64
 	for _, p := range m {
-		hi = max(hi, math.Abs(p.mean)+size/p.precision)
-		x += p.share * (math.Abs(p.mean)*min(size/0.7, 1) + max(size-0.7*min(math.Abs(p.mean)*p.precision, 1), 0)/p.precision)
+		// The first guess reaches a pair's mean at about the median of |z|, and follows its Gaussian tail beyond.
+		const median = 0.7
+		mean := math.Abs(p.mean)
+		hi = max(hi, mean+size/p.precision)
+		x += p.share * (mean*min(size/median, 1) + max(size-median*min(mean*p.precision, 1), 0)/p.precision)
 	}
 	for range 200 {
 		var tail, slope float64
@@ -63,7 +66,8 @@ func (m mixture) quantile(z float64) (phi, logSlope float64) {
 		bend := step * slope / density
 		if math.Abs(step)*density < 1e-4*tail && math.Abs(bend) < 1e-4 {
 			// What is left after this last step is below 1e-8.
-			x, density = x+step*(1-bend/2), density*(1+bend)
+			x += step * (1 - bend/2)
+			density *= 1 + bend
 			break
 		}
 		if tail > target {

@@ -58,7 +58,9 @@ func (b *backend) CompileSOAP(matrices []kernels.Matrix) (kernels.SOAP, error) {
 	}
 	for i := range s.workers {
 		w := &s.workers[i]
-		w.Variant, w.ones, w.l, w.r = b.Variant, slices.Repeat([]float32{1}, longest), make([]float32, longest), make([]float32, longest)
+		w.Variant = b.Variant
+		w.ones = slices.Repeat([]float32{1}, longest)
+		w.l, w.r = make([]float32, longest), make([]float32, longest)
 		for k := range w.room {
 			w.room[k] = simd.Floats(longest * longest)
 		}
@@ -93,7 +95,8 @@ func (s *soap) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels
 		var total simd.Totals
 		w.Sum(&total, square.data, lanes, len(square.used())/lanes)
 		move := gridAt(w.room[2], rows, columns)
-		w.Direction(move.used(), mean.data, square.data, float32(h.Epsilon*math.Sqrt(sum(total[:])/float64(rows*columns))+kernels.Tiny))
+		damping := h.Epsilon*math.Sqrt(sum(total[:])/float64(rows*columns)) + kernels.Tiny
+		w.Direction(move.used(), mean.data, square.data, float32(damping))
 		w.sandwich(move, left.basis, false, w.transposed(3, right.basis))
 		keep := float32(1 - h.LR*h.Decay)
 		eachRow(m, move, func(row []float32, at int) {
@@ -126,8 +129,10 @@ func sideAt(state []float32, at, n, step int) (s side) {
 	}
 	s.basis = gridAt(state[at:], n, n)
 	s.covariance = gridAt(state[at+len(s.basis.data):], n, n)
-	for i := 0; i < n && step == 1; i++ {
-		s.basis.data[i*s.basis.stride()+i] = 1
+	if step == 1 {
+		for i := range n {
+			s.basis.data[i*s.basis.stride()+i] = 1
+		}
 	}
 	return s
 }
@@ -198,7 +203,8 @@ func (s side) whitener(dst []float32) {
 func (w *soapWorker) accumulate(s side, x grid, diagonal []float32, decay float32) {
 	if c := s.covariance; c.data != nil {
 		scaled := gridAt(w.room[1], x.rows, x.columns)
-		w.Gemm(scaled.data, nil, diagonal, w.ones, &simd.Shape{M: x.rows, N: x.stride(), K: 1, LdC: x.stride(), RowA: 1})
+		repeat := simd.Shape{M: x.rows, N: x.stride(), K: 1, LdC: x.stride(), RowA: 1}
+		w.Gemm(scaled.data, nil, diagonal, w.ones, &repeat)
 		w.Mul(scaled.used(), scaled.data, x.data)
 		w.Scale(c.used(), decay, c.data)
 		w.multiply(c, c.data, x, true, scaled)
@@ -224,11 +230,13 @@ func (w *soapWorker) renew(room int, s side) grid {
 		for i := range column {
 			column[i] = next.data[i*stride+j]
 		}
-		w.Gemm(overlaps[from:], nil, column, next.data[from:], &simd.Shape{M: 1, N: stride - from, K: n, StepA: 1, LdB: stride})
+		inner := simd.Shape{M: 1, N: stride - from, K: n, StepA: 1, LdB: stride}
+		w.Gemm(overlaps[from:], nil, column, next.data[from:], &inner)
 		norm2 := overlaps[j]
 		w.Scale(overlaps[from:], -1/norm2, overlaps[from:])
 		clear(overlaps[from : j+1])
-		w.Gemm(next.data[from:], next.data[from:], column, overlaps[from:], &simd.Shape{M: n, N: stride - from, K: 1, LdC: stride, RowA: 1})
+		outer := simd.Shape{M: n, N: stride - from, K: 1, LdC: stride, RowA: 1}
+		w.Gemm(next.data[from:], next.data[from:], column, overlaps[from:], &outer)
 		unit := float32(1 / math.Sqrt(float64(norm2)))
 		for i, x := range column {
 			next.data[i*stride+j] = x * unit

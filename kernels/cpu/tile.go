@@ -50,7 +50,8 @@ func (t *tile) affine(y, weights, x []float32, d kernels.Dense) {
 
 // back sets dx = start + w·dy.
 func (t *tile) back(dx, start, w, dy []float32, in, out int) {
-	t.Gemm(dx, start, w, dy, &simd.Shape{M: in, N: t.width, K: out, LdC: t.width, RowA: out, StepA: 1, LdB: t.width, Ahead: t.ahead})
+	shape := simd.Shape{M: in, N: t.width, K: out, LdC: t.width, RowA: out, StepA: 1, LdB: t.width, Ahead: t.ahead}
+	t.Gemm(dx, start, w, dy, &shape)
 }
 
 // transpose readies dy for outer.
@@ -60,7 +61,8 @@ func (t *tile) transpose(dy []float32, out int) {
 
 // outer adds x·dyᵀ to dw, for the dy last transposed.
 func (t *tile) outer(dw, x []float32, in, out int) {
-	t.Gemm(dw, dw, x, t.transposed, &simd.Shape{M: in, N: out, K: t.width, LdC: out, RowA: t.width, StepA: 1, LdB: simd.Round(out)})
+	shape := simd.Shape{M: in, N: out, K: t.width, LdC: out, RowA: t.width, StepA: 1, LdB: simd.Round(out)}
+	t.Gemm(dw, dw, x, t.transposed, &shape)
 }
 
 // affineGradient adds the gradient of layer d to grad. It writes a row of ones

@@ -80,12 +80,28 @@ func TestConformance(t *testing.T) {
 	}
 }
 
+// The conformance suite would pass on the CPU in place of a feature that the backend does not claim.
+func TestEveryFeatureRunsOnTheDevice(t *testing.T) {
+	b := open(t)
+	net := kernels.Net{In: 2, Layers: 1, Hidden: 1, Squares: 1}
+	for _, p := range []kernels.Plan{
+		testplan.Tabulated(testplan.Rootless(testplan.Multiscale(9, 1, 1, net), true), 2, 0),
+		testplan.Flux(lattice.Lattice{Dim: 2, Size: 2}, net, 2),
+		&kernels.Coupling{Lattice: lattice.Lattice{Dim: 2, Size: 2, Time: 3}},
+	} {
+		if lacking := kernels.Lacks(b, p); len(lacking) > 0 {
+			t.Errorf("the backend lacks %q", lacking)
+		}
+	}
+}
+
 func TestMultiscaleIsOddToTheLastBit(t *testing.T) {
 	const batch = 6
 	b, p := open(t), testplan.Multiscale(20, 3, 2, kernels.Net{In: 5, Layers: 2, Hidden: 9})
 	n := p.Sites() * batch
 	m := testkit.Must(b.Compile(p, batch, false))
-	weights, z, phi, logDet := testkit.Must(b.Alloc(p.Parameters())), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc64(batch))
+	weights, logDet := testkit.Must(b.Alloc(p.Parameters())), testkit.Must(b.Alloc64(batch))
+	z, phi := testkit.Must(b.Alloc(n)), testkit.Must(b.Alloc(n))
 	b.Normal(z, logDet, p.Sites(), batch, kernels.Draw{Scale: 1})
 	x := make([]float32, n)
 	testkit.OK(b.Download(x, z))

@@ -17,6 +17,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"trimap/internal/cases"
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
 	"trimap/kernels"
@@ -119,7 +120,7 @@ func deepWells(size int) lattice.Theory {
 }
 
 func schwinger(size, time int) lattice.Theory {
-	return lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: size, Time: time, Beta: 2, Kappa: 0.2}.Reduced()
+	return lattice.Theory{Action: lattice.Schwinger, Dim: 2, Size: size, Time: time, Beta: 2, Kappa: 0.2}
 }
 
 func networks(layers, hidden, nodes int) func(*model.Spec) {
@@ -151,6 +152,7 @@ func TestLongKernelsAreCutIntoShortLaunches(t *testing.T) {
 		},
 	} {
 		t.Run(c.kernels, func(t *testing.T) {
+			cases.Need(t, c.theory.Action)
 			uncut, cut := c.run(t, time.Hour.Seconds()), c.run(t, c.limit)
 			for kernel := range strings.FieldsSeq(c.kernels) {
 				if cut.longest[kernel] > 2*c.limit || uncut.longest[kernel] <= 2*c.limit {
@@ -186,6 +188,9 @@ func TestTheLargestBatchTakesItsTime(t *testing.T) {
 		{workload{scalar(3), model.Paper, 0, networks(2, 12, 2)}, 1e-3},
 		{workload{scalar(4), model.RealNVP, 0, networks(1, 8, 0)}, 1e-3},
 	} {
+		if !cases.Has(c.theory.Action) {
+			continue
+		}
 		got := c.run(t, c.seconds/batchLaunches).proposing
 		if got < c.seconds/3 || got > 2*c.seconds {
 			t.Errorf("%s for %s takes %.3g s, want about %g s", c.mapName, c.theory.Action, got, c.seconds)
@@ -196,6 +201,7 @@ func TestTheLargestBatchTakesItsTime(t *testing.T) {
 // BenchmarkEstimateFermions prints the stand-in's estimates for the largest lattice with fermions. An A100
 // gives each sample a multiprocessor there, so one determinant takes as long as a round of them.
 func BenchmarkEstimateFermions(b *testing.B) {
+	cases.Need(b, lattice.Schwinger)
 	o := workload{schwinger(32, 64), model.Multiscale, 1, nil}.run(b, launchSeconds)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(1e3*slices.Max(slices.Collect(maps.Values(o.longest))), "longest-launch-ms")

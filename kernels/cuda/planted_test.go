@@ -21,7 +21,10 @@ func TestFaultsInThePTXAreCaught(t *testing.T) {
 	}{
 		{"an unknown opcode", &ptx, "force", `fma\.rn`, "fmb.rn", "", "unknown opcode fmb.rn.f32"},
 		{"a wrong sign", &ptx, "multiscale_sweep", `sub\.f32`, "add.f32", "multiscale/odd", "gradient["},
-		{"a tensor product's factors swapped", &tensorPTX, "rectified_forward", `\}, \{(%r\d+), (%r\d+)\},`, "}, {$2, $1},", "rectified/odd", "phi["},
+		{
+			"a tensor product's factors swapped", &tensorPTX, "rectified_forward",
+			`\}, \{(%r\d+), (%r\d+)\},`, "}, {$2, $1},", "rectified/odd", "phi[",
+		},
 		{"a missing barrier", &ptx, "sum_squares", `(?s)(bar\.sync.*?)bar\.sync\s+0;`, "$1", "", "LaunchFailed"},
 		{
 			"a poll without its acquire", &ptx, "multiscale_forward",
@@ -31,15 +34,22 @@ func TestFaultsInThePTXAreCaught(t *testing.T) {
 			"an acquire without its poll", &ptx, "multiscale_forward",
 			`ld\.relaxed\S* (%r\d+), \[.*\]`, "mov.u32 $1, 1000000", "multiscale/odd", "LaunchFailed",
 		},
-		{"φ through the read-only cache", &ptx, "multiscale_forward", `ld\.global\.f32(\s+%f\d+, \[%rd\d+\])`, "ld.global.nc.f32$1", "multiscale/odd", "LaunchFailed"},
-		{"an index too far", &ptx, "sum_rows", `(ld\.global\.f32.*\d)\]`, "$1+4]", "multiscale/smallest", "IllegalAddress"},
+		{
+			"φ through the read-only cache", &ptx, "multiscale_forward",
+			`ld\.global\.f32(\s+%f\d+, \[%rd\d+\])`, "ld.global.nc.f32$1", "multiscale/odd", "LaunchFailed",
+		},
+		{
+			"an index too far", &ptx, "sum_rows",
+			`(ld\.global\.f32.*\d)\]`, "$1+4]", "multiscale/smallest", "IllegalAddress",
+		},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			sound := *c.module
 			defer func() { *c.module = sound }()
 			start, pattern := strings.Index(sound, ".entry "+c.kernel+"("), regexp.MustCompile(c.pattern)
 			match := pattern.FindStringSubmatchIndex(sound[start:])
-			*c.module = sound[:start+match[0]] + string(pattern.ExpandString(nil, c.fault, sound[start:], match)) + sound[start+match[1]:]
+			fault := string(pattern.ExpandString(nil, c.fault, sound[start:], match))
+			*c.module = sound[:start+match[0]] + fault + sound[start+match[1]:]
 
 			b, err := New(0)
 			if err == nil {

@@ -36,7 +36,10 @@ func (p coupling) convolve(t *tape, in [][]num, w []num, d kernels.Dense, activa
 			patch = append(patch, in[p.Lattice.Shift(site, p.Tap(k))]...)
 		}
 		out[site] = t.dense(patch, w, d)
-		for i := 0; activate && i < d.Out; i++ {
+		if !activate {
+			continue
+		}
+		for i := range d.Out {
 			out[site][i] = t.gelu(out[site][i])
 		}
 	}

@@ -10,9 +10,10 @@ import (
 	"trimap/sampler"
 )
 
-// The reference is slow, and serves as the judge of the other backends.
+// The reference is slow, and the other backends are tested against it.
 func ExampleNew() {
-	m, err := model.New(lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}, model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 2}, 1)
+	theory := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 4, Mass2: 2}
+	m, err := model.New(theory, model.Spec{Map: model.RealNVP, Layers: 1, Hidden: 2}, 1)
 	if err != nil {
 		log.Fatal(err)
 	}

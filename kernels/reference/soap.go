@@ -51,10 +51,16 @@ func sideAt(state []float64, at, n, step int) side {
 	return s
 }
 
+// learned reports whether the side has a covariance other than 0.
+func (s side) learned() bool { return s.covariance != nil && mat.Trace(s.covariance) > 0 }
+
 func (s side) whitener() *mat.DiagDense {
 	n, _ := s.basis.Dims()
 	d := identity(n)
-	for i := 0; i < n && s.covariance != nil && mat.Trace(s.covariance) > 0; i++ {
+	if !s.learned() {
+		return d
+	}
+	for i := range n {
 		d.SetDiag(i, 1/(float64(n)*s.covariance.At(i, i)/mat.Trace(s.covariance)+kernels.Ridge))
 	}
 	return d
@@ -71,7 +77,7 @@ func (s side) accumulate(beta float64, term *mat.Dense) {
 func (s side) renew() (turn, squared *mat.Dense) {
 	n, _ := s.basis.Dims()
 	turn, squared = mat.DenseCopyOf(identity(n)), new(mat.Dense)
-	if s.covariance != nil && mat.Trace(s.covariance) > 0 {
+	if s.learned() {
 		var a mat.Dense
 		a.Scale(1/mat.Trace(s.covariance), s.covariance)
 		for i := range n {
@@ -95,13 +101,19 @@ func (s side) renew() (turn, squared *mat.Dense) {
 
 func (o soap) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
 	shrink, finite := h.Shrink(data(norm2)[0])
+	if !finite {
+		return
+	}
 	frames, _ := kernels.SOAPState(o)
-	for k := 0; k < len(o) && finite; k++ {
-		m, f := o[k], frames[k]
+	for k, m := range o {
+		f := frames[k]
 		rows, columns := m.Shape()
 		each := func(visit func(i, j, at int)) {
 			for n, place := range m.Places {
-				for j := 0; j < columns && place[0] >= 0; j++ {
+				if place[0] < 0 {
+					continue
+				}
+				for j := range columns {
 					if j < m.Columns[0] {
 						visit(n%rows, j, int(place[0])+j)
 					} else {

@@ -54,7 +54,9 @@ struct Step {
 struct Machine {
   double2* slots;
 
-  static DEVICE double2 times(double2 a, double2 b, double2 plus) { return {plus.x + a.x * b.x - a.y * b.y, plus.y + a.x * b.y + a.y * b.x}; }
+  static DEVICE double2 times(double2 a, double2 b, double2 plus) {
+    return {plus.x + a.x * b.x - a.y * b.y, plus.y + a.x * b.y + a.y * b.x};
+  }
   static DEVICE double norm(double2 a) { return a.x * a.x + a.y * a.y; }
 
   // run takes the steps of some levels, with a barrier between two levels.
@@ -108,7 +110,9 @@ struct Machine {
   }
 
   // pull is the derivative of −ln |det D|² in a link. It follows the inversion.
-  DEVICE double pull(const Dirac& d, int n, int link) const { return 2 * (slots[d.pulls + link].y - slots[d.pulls + n + link].y); }
+  DEVICE double pull(const Dirac& d, int n, int link) const {
+    return 2 * (slots[d.pulls + link].y - slots[d.pulls + n + link].y);
+  }
 };
 
 }  // namespace gauge

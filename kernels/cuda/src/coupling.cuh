@@ -141,8 +141,9 @@ KERNEL(4) coupling_gradient(CONVOLUTION_PARAMETERS, const float* x, unsigned in,
                             float* copies, i64 stride, unsigned span) {
   using namespace coupling;
   const unsigned first = from + blockIdx.x * span, end = min(to, first + span);
-  addGradient<4, true>(copies + blockIdx.x * stride, Patches{x, neighbors, taps, in, pitch, columns, first, end}, taps * in,
-                       Channels{delta, out, columns, first, end}, out, end - first);
+  const Patches patches{x, neighbors, taps, in, pitch, columns, first, end};
+  const Channels deltas{delta, out, columns, first, end};
+  addGradient<4, true>(copies + blockIdx.x * stride, patches, taps * in, deltas, out, end - first);
 }
 
 // coupling_adjoint takes delta back through a convolution. It turns the slopes

@@ -105,7 +105,8 @@ struct Network {
   int number;  // of the wave
   unsigned first;
 
-  DEVICE Network(const Map& map, Span span) : map(map), wave(map.waves[span.wave]), number(span.wave), first(span.column) {}
+  DEVICE Network(const Map& map, Span span)
+      : map(map), wave(map.waves[span.wave]), number(span.wave), first(span.column) {}
 
   DEVICE Column column(unsigned i) const {
     const unsigned member = (first + i) / map.pitch(), b = (first + i) % map.pitch();
@@ -121,12 +122,16 @@ struct Network {
     const i64 offset = (in + opaque(wave.squares) + 1 + (i64)(l - 1) * (2 * h + 1)) * h;
     return l < wave.layers ? Layer{offset, h, h, h, h} : Layer{offset, h, opaque(map.odd), h, opaque(map.even)};
   }
-  DEVICE Matrix matrix(i64 offset, int in, int out) const { return {map.weights + wave.weights + offset, opaque(in), opaque(out)}; }
+  DEVICE Matrix matrix(i64 offset, int in, int out) const {
+    return {map.weights + wave.weights + offset, opaque(in), opaque(out)};
+  }
   DEVICE Matrix odd(const Layer& l) const { return matrix(l.odd, l.oddIn, l.oddOut); }
   DEVICE Matrix even(const Layer& l) const { return matrix(l.even(), l.evenIn, l.evenOut); }
   DEVICE Matrix skip() const { return matrix(layer(wave.layers).end(), wave.inputs, map.odd); }
 
-  DEVICE Channels channels(int row, int odd, int even) const { return {map.scratch.plane(row, odd), map.scratch.plane(row + odd, even)}; }
+  DEVICE Channels channels(int row, int odd, int even) const {
+    return {map.scratch.plane(row, odd), map.scratch.plane(row + odd, even)};
+  }
   DEVICE Channels hiddenAt(int row) const { return channels(row, wave.hidden, wave.hidden); }
   DEVICE Channels outputsAt(int row) const { return channels(row, map.odd, map.even); }
   DEVICE int turns() const { return Train || wave.hidden > Rows::kRows ? 2 : 1; }

@@ -34,7 +34,9 @@ DEVICE void await(const unsigned* count, unsigned needed) {
   acquire(count);
 }
 
-DEVICE void release(unsigned* count) { asm volatile("red.release.gpu.global.add.u32 [%0], 1;" ::"l"(__cvta_generic_to_global(count)) : "memory"); }
+DEVICE void release(unsigned* count) {
+  asm volatile("red.release.gpu.global.add.u32 [%0], 1;" ::"l"(__cvta_generic_to_global(count)) : "memory");
+}
 
 // pipeline calls task(i) for each i < count, on one whole block. The tasks form stages, and
 // after(i) is the number in the stages before that of task i. No task of a later stage can

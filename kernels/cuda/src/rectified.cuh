@@ -160,7 +160,9 @@ struct Network {
     for (int m = 0; m < size; m += Tile<8>::kRows) {
       Tile<8> t(m, size);
       t.template add<kAcross, kDown>(contextWeights(), summed, 0, hidden);
-      t.each([&](int r, int row) { updateSome(edges + row * pitch + t.column(), context.samples - t.column(), t.v[r], add); });
+      t.each([&](int r, int row) {
+        updateSome(edges + row * pitch + t.column(), context.samples - t.column(), t.v[r], add);
+      });
     }
   }
 };
@@ -239,7 +241,8 @@ KERNEL(4) rectified_forward(float* far, int rows, int nearRows, const rectified:
         formula::LogSoftplus(logSlope[wave.at(i, b + thread())], out);
       }
     }
-    if (wave.owns(b)) terms[(i64)(item / tiles) * batch + b + thread()] = shift + z[wave.at(i, b + thread())] * integral;
+    if (wave.owns(b))
+      terms[(i64)(item / tiles) * batch + b + thread()] = shift + z[wave.at(i, b + thread())] * integral;
   }
 }
 
@@ -257,7 +260,9 @@ KERNEL(3) rectified_backward(float* far, int rows, int nearRows, const rectified
   for (unsigned item = firstItem + blockIdx.x; item < endItem; item += gridDim.x) {
     const int i = item / (parts * splits), copy = item % (parts * splits), part = copy / splits;
     const int begin = firstPass(part, parts, passes), end = firstPass(part + 1, parts, passes);
-    const auto gradient = [&](const Network<true>& net) { return copies + opaque(copy) * parameters + (net.w - weights); };
+    const auto gradient = [&](const Network<true>& net) {
+      return copies + opaque(copy) * parameters + (net.w - weights);
+    };
     for (int b = firstSample + copy % splits * kColumns; b < endSample; b += splits * kColumns) {
       for (int pass = begin; pass < end; pass++) {
         const bool opens = pass == begin || pass == 1, closes = pass == 0 || pass == end - 1;

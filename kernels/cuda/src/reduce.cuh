@@ -48,7 +48,8 @@ DEVICE void reduceStrip(Index item, int batch, Visit visit, Emit emit) {
 template <int V, class Visit>
 DEVICE void sumColumns(double* out, int groups, int batch, Visit visit) {
   for (i64 item = blockIdx.x; item < (i64)groups * ((batch + 31) / 32); item += gridDim.x)
-    reduceStrip<V>(item, batch, visit, [&](int group, int v, int b, double sum) { out[((i64)group * V + v) * batch + b] = sum; });
+    reduceStrip<V>(item, batch, visit,
+                   [&](int group, int v, int b, double sum) { out[((i64)group * V + v) * batch + b] = sum; });
 }
 
 // sum_rows sets partial [groups, batch] to sums over the rows of x [rows, pitch].

@@ -68,9 +68,10 @@ KERNEL(4) root_forward(float* phi, float* logSlope, const float* z, const float*
     double lo = 0, hi = 0, x = 0, density = 0;
 #pragma unroll 1
     for (int p = 0; p < pairs; p++) {
+      constexpr double kMedian = 0.7;  // The first guess is that of package cpu.
       const double mean = fabs(mixture.mean(p)), k = mixture.precision(p);
       hi = fmax(hi, mean + size / k);
-      x += mixture.share(p) * (mean * fmin(size / 0.7, 1.) + fmax(size - 0.7 * fmin(mean * k, 1.), 0.) / k);
+      x += mixture.share(p) * (mean * fmin(size / kMedian, 1.) + fmax(size - kMedian * fmin(mean * k, 1.), 0.) / k);
     }
     // A warp shuffles as one, so it goes on until all its samples are solved.
     int unsolved = 1;

@@ -31,7 +31,9 @@ struct Grid {
   DEVICE Grid transposed() const { return {data, columns, rows, across, down}; }
   // next is the array of the same shape that follows.
   DEVICE Grid next() const { return {data ? data + padded(rows) * down : nullptr, rows, columns, down, across}; }
-  DEVICE float4 load(int i, int j) const { return i < rows ? loadSome<false>(&(*this)(i, j), columns - j, across) : splat(0.f); }
+  DEVICE float4 load(int i, int j) const {
+    return i < rows ? loadSome<false>(&(*this)(i, j), columns - j, across) : splat(0.f);
+  }
 };
 
 DEVICE Grid grid(float* data, int rows, int columns) { return {data, rows, columns, padded(columns), 1}; }
@@ -84,7 +86,9 @@ DEVICE void sandwich(const Grid& x, const Grid& left, const Grid& right, float* 
 }
 
 // A basis has no more columns than the block has threads.
-DEVICE float trace(const Grid& c) { return blockSum(c.data && threadIdx.x < c.rows ? c(threadIdx.x, threadIdx.x) : 0.f); }
+DEVICE float trace(const Grid& c) {
+  return blockSum(c.data && threadIdx.x < c.rows ? c(threadIdx.x, threadIdx.x) : 0.f);
+}
 
 // whiten returns the diagonal that a covariance gives the other side, or null for 1.
 DEVICE const float* whiten(float* diagonal, const Grid& c) {

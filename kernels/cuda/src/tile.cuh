@@ -53,7 +53,9 @@ struct Matrix {
 struct Plane {
   float* data;
   int rows;
-  DEVICE float4 load(int row, int column) const { return row < rows ? quad(data + row * kColumns + column) : splat(0.f); }
+  DEVICE float4 load(int row, int column) const {
+    return row < rows ? quad(data + row * kColumns + column) : splat(0.f);
+  }
   // mine is this thread's four columns of a row.
   DEVICE float4& mine(int row, int column = firstColumn()) const { return quad(data + row * kColumns + column); }
   DEVICE float& at(int row, int column) const { return data[row * kColumns + column]; }
@@ -91,10 +93,11 @@ DEVICE float factor(float x) {
 // A(g + 8, t), A(g, t + 4) and A(g + 8, t + 4), then B(t, g) and B(t + 4, g). It holds C(g, 2t),
 // C(g, 2t + 1), C(g + 8, 2t) and C(g + 8, 2t + 1).
 DEVICE void tensorProduct(float& c0, float& c1, float& c2, float& c3, float4 a, float b0, float b1) {
-  asm volatile("mma.sync.aligned.m16n8k8.row.col.f32.tf32.tf32.f32 {%0, %1, %2, %3}, {%4, %5, %6, %7}, {%8, %9}, {%0, %1, %2, %3};"
+  asm volatile("mma.sync.aligned.m16n8k8.row.col.f32.tf32.tf32.f32 "
+               "{%0, %1, %2, %3}, {%4, %5, %6, %7}, {%8, %9}, {%0, %1, %2, %3};"
                : "+f"(c0), "+f"(c1), "+f"(c2), "+f"(c3)
-               : "r"(__float_as_uint(a.x)), "r"(__float_as_uint(a.y)), "r"(__float_as_uint(a.z)), "r"(__float_as_uint(a.w)),
-                 "r"(__float_as_uint(b0)), "r"(__float_as_uint(b1)));
+               : "r"(__float_as_uint(a.x)), "r"(__float_as_uint(a.y)), "r"(__float_as_uint(a.z)),
+                 "r"(__float_as_uint(a.w)), "r"(__float_as_uint(b0)), "r"(__float_as_uint(b1)));
 }
 
 // Staged is a thread's share of a slab that is Width columns wide.
@@ -223,7 +226,8 @@ struct Tile {
     const float* b = slab(1) + slabIndex(4 * (thread() % 4), column());
 #pragma unroll
     for (int k = 0; k < 4; k += 2) {
-      const float4 x0 = quad(a + k * kColumns), x1 = quad(a + (k + 1) * kColumns), y0 = quad(b + k * kColumns), y1 = quad(b + (k + 1) * kColumns);
+      const float4 x0 = quad(a + k * kColumns), x1 = quad(a + (k + 1) * kColumns);
+      const float4 y0 = quad(b + k * kColumns), y1 = quad(b + (k + 1) * kColumns);
       const auto rows = [&](float4& low, float4& high, float first, float second) {
         tensorProduct(low.x, high.x, low.y, high.y, make_float4(y0.x, y0.y, y1.x, y1.y), first, second);
         tensorProduct(low.z, high.z, low.w, high.w, make_float4(y0.z, y0.w, y1.z, y1.w), first, second);

@@ -42,7 +42,8 @@ constexpr int kMaxDevices = 8;
 const int deviceCount = std::min<int>(kMaxDevices, setting("STANDIN_DEVICES", 1));
 const int driverVersion = setting("STANDIN_DRIVER", 12090);
 const int capability = setting("STANDIN_CAPABILITY", 80);
-const Device shape = {int(setting("STANDIN_MULTIPROCESSORS", 2)), int(setting("STANDIN_SHARED", 164 * 1024)), setting("STANDIN_WAITS", 1) != 0};
+const Device shape = {int(setting("STANDIN_MULTIPROCESSORS", 2)), int(setting("STANDIN_SHARED", 164 * 1024)),
+                      setting("STANDIN_WAITS", 1) != 0};
 const size_t memory = setting("STANDIN_MEMORY", 4ll << 30);
 const long long failingLaunch = setting("STANDIN_FAIL_LAUNCH", 0);
 
@@ -79,8 +80,9 @@ void profile(const std::string& kernel, unsigned blocks, const Cost& c) {
   const char* path = getenv("STANDIN_PROFILE");
   FILE* file = path ? fopen(path, "a") : nullptr;
   if (!file) return;
-  fprintf(file, R"({"Kernel": "%s", "Blocks": %u, "Instructions": %lu, "BusiestBlock": %lu, "Microseconds": %.3f, "Bytes": %lu})" "\n",
-          kernel.c_str(), blocks, c.instructions, c.busiestBlock, microseconds(c), c.bytes);
+  fprintf(file, R"({"Kernel": "%s", "Blocks": %u, "Instructions": %lu, )", kernel.c_str(), blocks, c.instructions);
+  fprintf(file, R"("BusiestBlock": %lu, "Microseconds": %.3f, )", c.busiestBlock, microseconds(c));
+  fprintf(file, "\"Bytes\": %lu}\n", c.bytes);
   fclose(file);
 }
 
@@ -88,7 +90,8 @@ void profile(const std::string& kernel, unsigned blocks, const Cost& c) {
 void complain(const std::string& text, unsigned count, CUjit_option* options, void** values) {
   std::map<CUjit_option, void*> given;
   for (unsigned i = 0; i < count; i++) given[options[i]] = values[i];
-  snprintf(static_cast<char*>(given[CU_JIT_ERROR_LOG_BUFFER]), reinterpret_cast<size_t>(given[CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES]), "%s", text.c_str());
+  const auto size = reinterpret_cast<size_t>(given[CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES]);
+  snprintf(static_cast<char*>(given[CU_JIT_ERROR_LOG_BUFFER]), size, "%s", text.c_str());
 }
 
 }  // namespace
@@ -110,7 +113,8 @@ void complain(const std::string& text, unsigned count, CUjit_option* options, vo
 CUresult cuInit(unsigned flags) {
   const std::lock_guard lock(mutex);
   REQUIRE(flags == 0, CUDA_ERROR_INVALID_VALUE);
-  const auto result = static_cast<CUresult>(setting("STANDIN_INIT", deviceCount > 0 ? CUDA_SUCCESS : CUDA_ERROR_NO_DEVICE));
+  const CUresult usual = deviceCount > 0 ? CUDA_SUCCESS : CUDA_ERROR_NO_DEVICE;
+  const auto result = static_cast<CUresult>(setting("STANDIN_INIT", usual));
   initialised = result == CUDA_SUCCESS;
   return result;
 }
@@ -218,7 +222,8 @@ CUresult cuModuleGetFunction(CUfunction* function, CUmodule module, const char* 
   NEED_CONTEXT;
   REQUIRE(current->modules.contains(module), CUDA_ERROR_INVALID_HANDLE);
   REQUIRE(module->program.kernels.contains(name), CUDA_ERROR_NOT_FOUND);
-  *function = &module->functions.try_emplace(name, CUfunc_st{{module->program.kernels[name], {}}, module}).first->second;
+  const auto entry = module->functions.try_emplace(name, CUfunc_st{{module->program.kernels[name], {}}, module});
+  *function = &entry.first->second;
   return CUDA_SUCCESS;
 }
 
@@ -279,16 +284,20 @@ CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) {
 }
 
 // A fault inside a kernel does not fail its launch. Every later call returns it.
-CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, unsigned gridZ, unsigned blockX, unsigned blockY,
-                        unsigned blockZ, unsigned shared, CUstream stream, void** parameters, void** extra) {
+CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, unsigned gridZ, unsigned blockX,
+                        unsigned blockY, unsigned blockZ, unsigned shared, CUstream stream, void** parameters,
+                        void** extra) {
   NEED_CONTEXT;
   REQUIRE(function && current->modules.contains(function->module), CUDA_ERROR_INVALID_HANDLE);
   REQUIRE(gridX >= 1 && gridX <= 0x7fffffff, CUDA_ERROR_INVALID_VALUE);
   REQUIRE(blockX >= 1 && blockX <= function->kernel.maxThreads, CUDA_ERROR_INVALID_VALUE);
   REQUIRE(shared <= 48 * 1024, CUDA_ERROR_INVALID_VALUE);
   REQUIRE(gridY == 1 && gridZ == 1 && blockY == 1 && blockZ == 1 && !stream && !extra, CUDA_ERROR_NOT_SUPPORTED);
-  if (++counters["launches"] == failingLaunch) current->fault = CUDA_ERROR_ILLEGAL_ADDRESS;
-  if (current->fault != CUDA_SUCCESS || ++current->launches > setting("STANDIN_RUN_LAUNCHES", INT64_MAX)) return CUDA_SUCCESS;
+  counters["launches"]++;
+  if (counters["launches"] == failingLaunch) current->fault = CUDA_ERROR_ILLEGAL_ADDRESS;
+  if (current->fault != CUDA_SUCCESS) return CUDA_SUCCESS;
+  current->launches++;
+  if (current->launches > setting("STANDIN_RUN_LAUNCHES", INT64_MAX)) return CUDA_SUCCESS;
   const std::string& name = function->kernel.name;
   try {
     const Cost cost = function->run({gridX, blockX, shared, parameters}, shape, current->heap);
@@ -297,8 +306,9 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
     counters["acquires"] += cost.acquires;
     if (microseconds(cost) > setting("STANDIN_WATCHDOG", INT64_MAX)) current->fault = CUDA_ERROR_LAUNCH_TIMEOUT;
   } catch (const Failure& f) {
-    const std::map<Failure::Kind, CUresult> results = {
-        {Failure::kAddress, CUDA_ERROR_ILLEGAL_ADDRESS}, {Failure::kAlignment, CUDA_ERROR_MISALIGNED_ADDRESS}, {Failure::kLaunch, CUDA_ERROR_LAUNCH_FAILED}};
+    const std::map<Failure::Kind, CUresult> results = {{Failure::kAddress, CUDA_ERROR_ILLEGAL_ADDRESS},
+                                                       {Failure::kAlignment, CUDA_ERROR_MISALIGNED_ADDRESS},
+                                                       {Failure::kLaunch, CUDA_ERROR_LAUNCH_FAILED}};
     current->fault = refuse(results.at(f.kind), (name + ": " + f.why).c_str());
   }
   return CUDA_SUCCESS;

@@ -37,7 +37,9 @@ class Grid {
       idle = stop == Warp::kSleep ? idle + 1 : 0;
       if (idle > kPatience * slots.size()) throw Failure{Failure::kLaunch, "the blocks wait for each other for ever"};
       if (stop == Warp::kExit) {
-        cost = {cost.instructions + s.instructions, std::max(cost.busiestBlock, s.instructions), std::max(cost.cycles, s.now), cost.bytes};
+        cost.instructions += s.instructions;
+        cost.busiestBlock = std::max(cost.busiestBlock, s.instructions);
+        cost.cycles = std::max(cost.cycles, s.now);
         if (started == launch.blocks) continue;
         start(s);
       }
@@ -110,7 +112,9 @@ Cost Function::run(const Launch& launch, const Device& device, const Heap& heap)
   if (launch.threads % kWarp != 0) throw Failure{Failure::kLaunch, "the stand-in runs whole warps only"};
   // PTX does not say how many registers a kernel will get, so its launch bounds stand for that.
   constexpr unsigned kMostBlocks = 16, kReservedShared = 1024;
-  const unsigned each = std::max(1u, std::min(kernel.minBlocks ? kernel.minBlocks : kMostBlocks, device.sharedBytes / (launch.sharedBytes + kReservedShared)));
+  const unsigned byRegisters = kernel.minBlocks ? kernel.minBlocks : kMostBlocks;
+  const unsigned byMemory = device.sharedBytes / (launch.sharedBytes + kReservedShared);
+  const unsigned each = std::max(1u, std::min(byRegisters, byMemory));
   const unsigned resident = std::min(launch.blocks, each * device.multiprocessors);
   std::vector<Quarter> quarters(4 * device.multiprocessors);
   std::vector<Slot> slots;
@@ -118,7 +122,8 @@ Cost Function::run(const Launch& launch, const Device& device, const Heap& heap)
   warps.resize(std::max<size_t>(warps.size(), resident));
   for (unsigned i = 0; i < resident; i++) {
     if (warps[i].size() * kWarp != launch.threads) warps[i].clear();
-    while (warps[i].size() * kWarp < launch.threads) warps[i].emplace_back(kernel, warps[i].size() * kWarp, device.waits);
+    while (warps[i].size() * kWarp < launch.threads)
+      warps[i].emplace_back(kernel, warps[i].size() * kWarp, device.waits);
     for (Warp& w : warps[i]) {
       w.set({Kernel::kBlocks, false}, launch.blocks);
       for (size_t p = 0; p < kernel.parameters.size(); p++) {

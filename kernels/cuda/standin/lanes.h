@@ -35,7 +35,8 @@ inline void blend(Plane& to, const Plane& from, u32 mask) {
     to = from;
     return;
   }
-  for (unsigned lane = 0; lane < kWarp; lane++) to.lane[lane] ^= (to.lane[lane] ^ from.lane[lane]) & -(mask >> lane & 1);
+  for (unsigned lane = 0; lane < kWarp; lane++)
+    to.lane[lane] ^= (to.lane[lane] ^ from.lane[lane]) & -(mask >> lane & 1);
 }
 
 // Lanes that are switched off are computed too, from whatever they hold, so f must not trap.
@@ -44,7 +45,8 @@ void applyToLanes(const Instruction& in, Plane* registers, u32 mask, std::index_
   const Plane* sources[] = {registers + in.operands[1 + I].plane...};
   Plane result[2];
   for (unsigned lane = 0; lane < kWarp; lane++) setLane<Result>(result, lane, F()(laneOf<Source>(sources[I], lane)...));
-  for (unsigned half = 0; half < 1 + (sizeof(Result) == 8); half++) blend(registers[in.operands[0].plane + half], result[half], mask);
+  for (unsigned half = 0; half < 1 + (sizeof(Result) == 8); half++)
+    blend(registers[in.operands[0].plane + half], result[half], mask);
 }
 
 template <class F, class Result, class... Source>

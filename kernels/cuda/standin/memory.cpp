@@ -6,7 +6,9 @@ namespace {
 
 Stamp* stamps(size_t bytes) { return static_cast<Stamp*>(calloc(bytes / 4 + 1, sizeof(Stamp))); }
 
-[[noreturn]] void race() { throw Failure{Failure::kLaunch, "a data race: nothing orders this access and another to the same word"}; }
+[[noreturn]] void race() {
+  throw Failure{Failure::kLaunch, "a data race: nothing orders this access and another to the same word"};
+}
 
 // Within an epoch, any stamp but a thread's own is a conflict. Earlier ones do not matter in shared memory.
 template <int Words, bool Store>
@@ -30,7 +32,8 @@ void checkDevice(Access& a, Stamp& write, Stamp& read, Stamp mine) {
     write = mine;
   } else if (unordered(read)) {
     // Which blocks have read the word is not kept, so none may write it after that.
-    read = a.view.epoch + ((read & kManyBlocks) != kManyBlocks && a.order.owner(read) == a.view.block ? kManyThreads : kManyBlocks);
+    const bool oneBlock = (read & kManyBlocks) != kManyBlocks && a.order.owner(read) == a.view.block;
+    read = a.view.epoch + (oneBlock ? kManyThreads : kManyBlocks);
   } else {
     read = mine;
   }
@@ -48,7 +51,8 @@ u32* locate(Access& a, Space space, u64 address, Stamp mine) {
   if (address % (4 * Words) != 0) throw Failure{Failure::kAlignment, "a misaligned access"};
   if (space == Space::kShared || (space == Space::kGeneric && address >= kSharedWindow)) {
     const u64 at = (space == Space::kShared ? address : address - kSharedWindow) / 4;
-    if (at + Words > a.shared.words.size()) throw Failure{Failure::kAddress, "an access outside the block's shared memory"};
+    if (at + Words > a.shared.words.size())
+      throw Failure{Failure::kAddress, "an access outside the block's shared memory"};
     checkShared<Words, Store>(&a.shared.writes[at], &a.shared.reads[at], a.view.epoch, mine);
     return &a.shared.words[at];
   }
@@ -70,15 +74,21 @@ void transfer(Access& a, const Instruction& in, Plane* registers, u32 mask) {
   for (int i = 0; i < Words; i++) planes[i] = registers + data[i / op.words].plane + i % op.words;
   for (u32 left = mask; left; left &= left - 1) {
     const unsigned lane = std::countr_zero(left);
-    const u64 address = base.wide ? laneOf<u64>(registers + base.plane, lane) + in.offset : u32(registers[base.plane].lane[lane] + in.offset);
+    const u64 address = base.wide ? laneOf<u64>(registers + base.plane, lane) + in.offset
+                                  : u32(registers[base.plane].lane[lane] + in.offset);
     u32* words = locate<Words, Store>(a, op.space, address, a.view.epoch + a.firstThread + lane);
-    for (int i = 0; i < Words; i++) (Store ? words[i] : planes[i]->lane[lane]) = Store ? planes[i]->lane[lane] : words[i];
+    for (int i = 0; i < Words; i++) {
+      if (Store) words[i] = planes[i]->lane[lane];
+      if (!Store) planes[i]->lane[lane] = words[i];
+    }
   }
   // A word that is loaded into a wide register is extended.
-  for (int i = 0; !Store && op.words == 1 && i < Words; i++) {
+  if (Store || op.words != 1) return;
+  for (int i = 0; i < Words; i++) {
     if (!data[i].wide) continue;
     Plane high;
-    for (unsigned lane = 0; lane < kWarp; lane++) high.lane[lane] = op.isSigned ? int32_t(planes[i]->lane[lane]) >> 31 : 0;
+    for (unsigned lane = 0; lane < kWarp; lane++)
+      high.lane[lane] = op.isSigned ? int32_t(planes[i]->lane[lane]) >> 31 : 0;
     blend(planes[i][1], high, mask);
   }
 }
@@ -91,7 +101,8 @@ void transfer(Access& a, const Instruction& in, Plane* registers, u32 mask) {
 
 }  // namespace
 
-Region::Region(size_t bytes) : bytes(bytes), words((bytes + 3) / 4, ~0u), writes(stamps(bytes), ::free), reads(stamps(bytes), ::free) {}
+Region::Region(size_t bytes)
+    : bytes(bytes), words((bytes + 3) / 4, ~0u), writes(stamps(bytes), ::free), reads(stamps(bytes), ::free) {}
 
 u64 Heap::allocate(size_t bytes) {
   if (regions.empty()) regions.emplace_back();  // for the null pointer

@@ -62,7 +62,9 @@ void integers(const string& type) {
   constexpr int n = sizeof(T) / 4;
   // A GPU has no instruction for division, and gives some number where a CPU would trap.
   constexpr int division = 20 * n * n;
-  static constexpr auto traps = [](T a, T b) { return b == 0 || (std::is_signed_v<T> && b == T(-1) && a == std::numeric_limits<T>::min()); };
+  static constexpr auto traps = [](T a, T b) {
+    return b == 0 || (std::is_signed_v<T> && b == T(-1) && a == std::numeric_limits<T>::min());
+  };
   define("div" + type, kInteger, division, [](T a, T b) { return traps(a, b) ? T(-1) : a / b; });
   define("rem" + type, kInteger, division, [](T a, T b) { return traps(a, b) ? T(-1) : a % b; });
   define("min" + type, kInteger, n * n, [](T a, T b) { return std::min(a, b); });
@@ -91,7 +93,8 @@ void floats(const string& type, Pipe pipe) {
   define("copysign" + type, kInteger, 1, [](T sign, T size) { return std::copysign(size, sign); });
   define("cvt.rni" + type + type, kSpecial, 1, [](T a) { return std::nearbyint(a); });
   define("cvt.rzi" + type + type, kSpecial, 1, [](T a) { return std::trunc(a); });
-  define("cvt.rzi.s32" + type, kSpecial, 1, [](T a) { return a != a ? 0 : s32(std::clamp<double>(a, INT32_MIN, INT32_MAX)); });
+  define("cvt.rzi.s32" + type, kSpecial, 1,
+         [](T a) { return a != a ? 0 : s32(std::clamp<double>(a, INT32_MIN, INT32_MAX)); });
   comparisons<T>(type, pipe, 1);
   // These also hold where an operand is NaN.
   define("setp.neu" + type, pipe, 1, [](T a, T b) { return a != b; });
@@ -115,7 +118,8 @@ void approximations() {
   define("div.approx.f32", kSpecial, 1, [](float a, float b) { return a * flushed(1 / b); });
   define("rcp.approx.ftz.f64", kSpecial, 1, [](double a) { return highHalf(1 / highHalf(a)); });
   define("fma.rm.f32", kFloat, 1, [](float a, float b, float c) { return roundedDown(double(a) * b + c); });
-  define("add.rz.f32", kFloat, 1, [](float a, float b) { return std::copysign(roundedDown(std::fabs(double(a) + b)), a + b); });
+  define("add.rz.f32", kFloat, 1,
+         [](float a, float b) { return std::copysign(roundedDown(std::fabs(double(a) + b)), a + b); });
   // To 10 bits of mantissa, with ties away from zero.
   define("cvt.rna.tf32.f32", kInteger, 2, [](u32 a) { return (~a & 0x7f800000 ? a + 0x1000 : a) & ~0x1fffu; });
 }
@@ -130,9 +134,11 @@ void conversions() {
   define("cvta.to.global.u64", kFree, 0, [](u64 a) { return a; });
   define("cvta.shared.u64", kFree, 0, [](u64 a) { return a + kSharedWindow; });
   define("mov.b64.pack", kFree, 0, [](u32 low, u32 high) { return low | u64{high} << 32; });
-  table["mov.b64.unpack"] = {Opcode::kCompute, kFree, 2, 1, 0, [](const Instruction& in, Plane* registers, u32 mask) {
-    for (int half = 0; half < 2; half++) blend(registers[in.operands[half].plane], registers[in.operands[2].plane + half], mask);
-  }};
+  const auto unpack = [](const Instruction& in, Plane* registers, u32 mask) {
+    for (int half = 0; half < 2; half++)
+      blend(registers[in.operands[half].plane], registers[in.operands[2].plane + half], mask);
+  };
+  table["mov.b64.unpack"] = {Opcode::kCompute, kFree, 2, 1, 0, unpack};
   // Each of the selector's low four digits picks a byte of b:a, or with its top bit that byte's sign.
   define("prmt.b32", kInteger, 1, [](u32 a, u32 b, u32 selector) {
     u32 result = 0;
@@ -154,7 +160,8 @@ void shuffle(const Instruction& in, Plane* registers, u32) {
   const auto operand = [&](int i) -> Plane& { return registers[in.operands[i].plane]; };
   const Plane from = operand(2);
   for (unsigned lane = 0; lane < kWarp; lane++) {
-    if (operand(4).lane[lane] != kWarp - 1 || operand(5).lane[lane] != kWholeWarp) throw Failure{Failure::kLaunch, "the stand-in shuffles whole warps only"};
+    if (operand(4).lane[lane] != kWarp - 1 || operand(5).lane[lane] != kWholeWarp)
+      throw Failure{Failure::kLaunch, "the stand-in shuffles whole warps only"};
     operand(0).lane[lane] = from.lane[(lane ^ operand(3).lane[lane]) % kWarp];
     operand(1).lane[lane] = ~0u;
   }
@@ -166,7 +173,9 @@ void shuffle(const Instruction& in, Plane* registers, u32) {
 //   C(g, 2t), C(g, 2t + 1), C(g + 8, 2t), C(g + 8, 2t + 1), and D likewise.
 void tensorProduct(const Instruction& in, Plane* registers, u32) {
   constexpr int kA = 4, kB = 8, kC = 10;
-  const auto factor = [&](int i, int lane) { return std::bit_cast<float>(registers[in.operands[i].plane].lane[lane] & ~0x1fffu); };
+  const auto factor = [&](int i, int lane) {
+    return std::bit_cast<float>(registers[in.operands[i].plane].lane[lane] & ~0x1fffu);
+  };
   float a[16][8], b[8][8], product[16][8] = {};
   for (int k = 0; k < 8; k++) {
     for (int row = 0; row < 16; row++) a[row][k] = factor(kA + row / 8 + k / 4 * 2, 4 * (row % 8) + k % 4);
@@ -180,13 +189,17 @@ void tensorProduct(const Instruction& in, Plane* registers, u32) {
   Plane result[4];
   for (int i = 0; i < 4; i++) {
     const Plane* c = registers + in.operands[kC + i].plane;
-    for (unsigned lane = 0; lane < kWarp; lane++) setLane(result + i, lane, laneOf<float>(c, lane) + product[lane / 4 + i / 2 * 8][lane % 4 * 2 + i % 2]);
+    for (unsigned lane = 0; lane < kWarp; lane++)
+      setLane(result + i, lane, laneOf<float>(c, lane) + product[lane / 4 + i / 2 * 8][lane % 4 * 2 + i % 2]);
   }
   for (int i = 0; i < 4; i++) registers[in.operands[i].plane] = result[i];
 }
 
 void transfers() {
-  const std::pair<string, Space> spaces[] = {{"", Space::kGeneric}, {".global", Space::kGlobal}, {".shared", Space::kShared}, {".global.nc", Space::kReadOnly}};
+  const std::pair<string, Space> spaces[] = {{"", Space::kGeneric},
+                                             {".global", Space::kGlobal},
+                                             {".shared", Space::kShared},
+                                             {".global.nc", Space::kReadOnly}};
   for (const auto& [name, space] : spaces) {
     for (const string type : {".u32", ".s32", ".f32", ".u64", ".f64"}) {
       for (const int count : {1, 2, 4}) {
@@ -195,7 +208,8 @@ void transfers() {
         const Pipe pipe = space == Space::kShared || space == Space::kGeneric ? kShared : kGlobal;
         if (count * words > 4) continue;
         table["ld" + rest] = {Opcode::kLoad, pipe, count, 1, 1, nullptr, space, count, words, type == ".s32"};
-        if (space != Space::kReadOnly) table["st" + rest] = {Opcode::kStore, pipe, 0, 1 + count, 1, nullptr, space, count, words};
+        if (space != Space::kReadOnly)
+          table["st" + rest] = {Opcode::kStore, pipe, 0, 1 + count, 1, nullptr, space, count, words};
       }
     }
   }

@@ -71,14 +71,17 @@ class Parser {
     } else if (name == ".visible" && words.size() == 3 && words[1] == ".entry") {
       link();
       (kernel = &program.kernels[last])->name = last;
-      names = {{"%tid.x", {Kernel::kThread, false}}, {"%ctaid.x", {Kernel::kBlock, false}}, {"%nctaid.x", {Kernel::kBlocks, false}}};
+      names = {{"%tid.x", {Kernel::kThread, false}},
+               {"%ctaid.x", {Kernel::kBlock, false}},
+               {"%nctaid.x", {Kernel::kBlocks, false}}};
     } else if (kernel && name == ".param" && words.size() == 3) {
       kernel->parameters.push_back(names[last] = fresh(words[1].ends_with("64")));
     } else if (kernel && name == ".reg" && words.size() == 3) {
       declare(last, words[1].ends_with("64"));
     } else if (kernel && (name == ".maxntid" || name == ".minnctapersm") && words.size() > 1) {
       (name == ".maxntid" ? kernel->maxThreads : kernel->minBlocks) = atoi(words[1].c_str());
-    } else if (name != ".pragma" && name != ".global" && !(name == ".address_size" && last == "64") && !(name == ".extern" && last == "sharedMemory[]")) {
+    } else if (name != ".pragma" && name != ".global" && !(name == ".address_size" && last == "64") &&
+               !(name == ".extern" && last == "sharedMemory[]")) {
       // A .global is one of the source's constants. To use it would be an unknown operand.
       refuse("unknown directive", name);
     }
@@ -88,7 +91,8 @@ class Parser {
   void declare(const std::string& name, bool wide) {
     const size_t open = name.find('<');
     if (open == name.npos) names[name] = fresh(wide);
-    for (int i = 0; open != name.npos && i < atoi(&name[open + 1]); i++) names[name.substr(0, open) + std::to_string(i)] = fresh(wide);
+    for (int i = 0; open != name.npos && i < atoi(&name[open + 1]); i++)
+      names[name.substr(0, open) + std::to_string(i)] = fresh(wide);
   }
 
   u64 number(const std::string& word) const {
@@ -115,7 +119,8 @@ class Parser {
       words.erase(words.begin());
     }
     // One opcode both packs two words and unpacks them, and only the braces tell which.
-    if (words[0] == "mov.b64" && words.size() == 4) words[0] += statement.find('{') < statement.find(',') ? ".unpack" : ".pack";
+    if (words[0] == "mov.b64" && words.size() == 4)
+      words[0] += statement.find('{') < statement.find(',') ? ".unpack" : ".pack";
     // A parameter of one word is extended if it is loaded into a wide register.
     if (words[0] == "ld.param.u32" && words.size() > 1 && operand(words[1]).wide) words[0] = "cvt.u64.u32";
     if (words[0] == "ld.param.s32" && words.size() > 1 && operand(words[1]).wide) words[0] = "cvt.s64.s32";
@@ -144,7 +149,8 @@ class Parser {
       if (!labels.contains(label)) refuse("unknown label", label);
       kernel->code[at].offset = labels[label];
     }
-    if (kernel) kernel->code.push_back({findOpcode("trap"), {}, {}, false, false, 0, line});  // in case it runs off its end
+    // A kernel that runs off its end meets this trap.
+    if (kernel) kernel->code.push_back({findOpcode("trap"), {}, {}, false, false, 0, line});
     branches.clear();
     labels.clear();
   }

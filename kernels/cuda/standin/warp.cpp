@@ -23,7 +23,9 @@ void Warp::keep(Path path) {
   }
 }
 
-bool Warp::waitsForOthers(Path path) const { return path.lanes != kWholeWarp && kernel.code[path.at].opcode->kind >= Opcode::kBarrier; }
+bool Warp::waitsForOthers(Path path) const {
+  return path.lanes != kWholeWarp && kernel.code[path.at].opcode->kind >= Opcode::kBarrier;
+}
 
 Warp::Stop Warp::run(Access access) {
   Plane* const r = registers.data();
@@ -32,7 +34,8 @@ Warp::Stop Warp::run(Access access) {
     while (!paths.empty()) {
       const auto first = std::ranges::find_if(paths, [&](Path p) { return !waitsForOthers(p); });
       in = &kernel.code[paths[0].at];
-      if (first == paths.end()) throw Failure{Failure::kLaunch, "the lanes of a warp wait at different barriers or shuffles"};
+      if (first == paths.end())
+        throw Failure{Failure::kLaunch, "the lanes of a warp wait at different barriers or shuffles"};
       Path path = *first;
       const auto later = paths.erase(first);
       // It runs until it branches, or comes to where other lanes are.
@@ -47,7 +50,8 @@ Warp::Stop Warp::run(Access access) {
         clock.issue(*in);
         if (lanes == 0) continue;
         const Opcode::Kind kind = in->opcode->kind;
-        if (kind >= Opcode::kBarrier && lanes != kWholeWarp) throw Failure{Failure::kLaunch, "only some lanes take part in a barrier or shuffle"};
+        if (kind >= Opcode::kBarrier && lanes != kWholeWarp)
+          throw Failure{Failure::kLaunch, "only some lanes take part in a barrier or shuffle"};
         switch (kind) {
           case Opcode::kCompute:
           case Opcode::kExchange:

@@ -28,7 +28,9 @@ func Flux(l lattice.Lattice, net kernels.Net, bins int) *kernels.Multiscale {
 				known = append(known, site)
 			}
 		}
-		p.Nets, p.Waves, f.CutOf, f.Cuts = append(p.Nets, own), append(p.Waves, wave), append(f.CutOf, int32(len(f.Cuts))), append(f.Cuts, c)
+		p.Nets, p.Waves = append(p.Nets, own), append(p.Waves, wave)
+		f.CutOf = append(f.CutOf, int32(len(f.Cuts)))
+		f.Cuts = append(f.Cuts, c)
 	}
 	cut := func(knots []float32, rows int) kernels.Cut {
 		c := kernels.Cut{Table: kernels.Table{Knots: knots}, Step: 0.9}
@@ -59,7 +61,8 @@ func Flux(l lattice.Lattice, net kernels.Net, bins int) *kernels.Multiscale {
 		add(cut(even, 1), site)
 		for range 2 {
 			row := 3*n + 1 + 2*int32(len(f.Phases))
-			known, f.Phases = append(known, row, row+1), append(f.Phases, kernels.Phase{Site: site, Turns: r.Float32() - 0.5})
+			known = append(known, row, row+1)
+			f.Phases = append(f.Phases, kernels.Phase{Site: site, Turns: r.Float32() - 0.5})
 		}
 	}
 	type run struct{ first, area, row int32 }
@@ -73,7 +76,8 @@ func Flux(l lattice.Lattice, net kernels.Net, bins int) *kernels.Multiscale {
 			case 1:
 				f.Plaquettes[x.first] = x.row
 			case area:
-				sites, f.Parents = append(sites, site), append(f.Parents, x.row)
+				sites = append(sites, site)
+				f.Parents = append(f.Parents, x.row)
 				rest = append(rest, run{x.first, c.A, n + site}, run{x.first + c.A, c.B, 2*n + site})
 			default:
 				rest = append(rest, x)

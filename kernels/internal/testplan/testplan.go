@@ -88,7 +88,8 @@ func Rootless(p *kernels.Multiscale, uneven bool) *kernels.Multiscale {
 		}
 	}
 	p.Waves = append([]kernels.Wave{{Net: len(p.Nets), Sites: []int32{p.Root}}}, p.Waves...)
-	p.Nets, p.Pairs, p.Uneven = append(p.Nets, kernels.Net{Layers: 1, Hidden: 1}), 0, uneven
+	p.Nets = append(p.Nets, kernels.Net{Layers: 1, Hidden: 1})
+	p.Pairs, p.Uneven = 0, uneven
 	return p
 }
 
