@@ -1377,8 +1377,8 @@ func (variant Variant) TermBack(dA []float32, dB []float32, dC []float32, g []fl
 	}
 }
 
-// philox is philox.Block at the counters (c0 + offset, c1, c2, c3) and the key (k0,
-// k1).
+// philox is philox.Block at the counters (c0 + offset, c1, c2, c3)
+// and the key (k0, k1).
 func (variant Variant) philox(w0 []uint32, w1 []uint32, w2 []uint32, w3 []uint32, c0 []uint32, offset uint32, c1 uint32, c2 []uint32, c3 []uint32, k0 uint32, k1 uint32) {
 	n := groups(len(w0))
 	_ = w1[n-1]

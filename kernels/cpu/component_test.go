@@ -21,18 +21,20 @@ type knownDensity struct {
 	zeroMeans func(phi []float64) []float64
 }
 
-// bumps has three real variables, each with the density (15/16) (1 − φ²)² between −1 and 1.
-func bumps(plan *kernels.Multiscale) knownDensity {
+// bumps has real variables, each with a density ∝ (1 − φ²/r²)² between −r and r. The test is sharp if r
+// is about the width of the map's draws.
+func bumps(plan *kernels.Multiscale, r float64) knownDensity {
 	density := func(phi []float64) float64 {
 		p := 1.0
 		for _, x := range phi {
-			p *= 15.0 / 16 * max(1-x*x, 0) * (1 - x*x)
+			height := max(1-x*x/(r*r), 0)
+			p *= 15.0 / 16 / r * height * height
 		}
 		return p
 	}
 	return knownDensity{plan, density, func(phi []float64) (all []float64) {
 		for i, x := range phi {
-			all = append(all, x, x*x-1.0/7, x*phi[(i+1)%len(phi)])
+			all = append(all, x, x*x-r*r/7, x*phi[(i+1)%len(phi)])
 		}
 		return all
 	}}
@@ -70,8 +72,8 @@ func TestEveryComponentDrawsFromItsNormalisedDensity(t *testing.T) {
 	net := kernels.Net{In: 2, Layers: 1, Hidden: 4, Squares: 1}
 	rootless := testplan.Rootless(testplan.Multiscale(3, 1, 1, net), true)
 	known := map[kernels.Feature]knownDensity{
-		kernels.FeatureTerms: bumps(testplan.Multiscale(3, 2, 2, net)),
-		kernels.FeatureTable: bumps(testplan.Tabulated(rootless, 9, 1)),
+		kernels.FeatureTerms: bumps(testplan.Multiscale(3, 2, 2, net), 2),
+		kernels.FeatureTable: bumps(testplan.Tabulated(rootless, 9, 1), 1),
 		kernels.FeatureFlux:  haar(),
 	}
 	for feature := range components {
@@ -80,9 +82,6 @@ func TestEveryComponentDrawsFromItsNormalisedDensity(t *testing.T) {
 			t.Fatalf("the component with %s needs a known density in this test", feature)
 		}
 		s := newStep(t, open(t, 2, ""), k.plan, batch)
-		for i := range f32(s.weights) {
-			f32(s.weights)[i] /= 2 // With the full weights p/q would scatter too much for a sharp test.
-		}
 		logP := slices.Clone(f64(s.logDet))
 		s.Forward(s.phi, s.logDet, s.weights, s.z)
 

@@ -845,8 +845,8 @@ DEVICE void TermBack(float4& dA, float4& dB, float4& dC, float4 g, float4 h, flo
   TermBack(dA.w, dB.w, dC.w, g.w, h.w, a.w, b.w, c.w, z.w);
 }
 
-// philox is philox.Block at the counters (c0 + offset, c1, c2, c3) and the key (k0,
-// k1).
+// philox is philox.Block at the counters (c0 + offset, c1, c2, c3)
+// and the key (k0, k1).
 DEVICE void philox(unsigned& w0, unsigned& w1, unsigned& w2, unsigned& w3, unsigned c0, unsigned offset, unsigned c1, unsigned c2, unsigned c3, unsigned k0, unsigned k1) {
   const auto t0 = c0;
   const auto t1 = t0 + offset;
