@@ -65,7 +65,8 @@ func TestRunFollowsTheCPU(t *testing.T) {
 		"paper-field": paper + " --layers 1 --condition field",
 		"realnvp":     " --map realnvp --layers 1 --hidden 2 --steps 200 --batch 64 --lr 0.01",
 		"multiscale":  " --layers 2 --hidden 8 --steps 60 --taper=false",
-		"soap":        " --layers 2 --hidden 8 --steps 60 --batch 32",
+		// At SOAP's default rate, rounding alone makes even two CPU variants differ by over 10⁻⁴ within 20 steps.
+		"soap": " --layers 2 --hidden 8 --steps 60 --batch 32 --lr 0.003",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -87,7 +88,7 @@ func TestRunFollowsTheCPU(t *testing.T) {
 			if len(got) != len(want) || len(want) < 60 {
 				t.Fatalf("%d losses, and %d on the CPU", len(got), len(want))
 			}
-			if name == "soap" { // its bases turn on the rounding where two eigenvalues are close
+			if name == "soap" { // Its bases depend on the rounding where two eigenvalues are close.
 				want = want[:20]
 			}
 			for i := range want {
