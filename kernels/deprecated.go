@@ -24,3 +24,8 @@ type Gauge interface {
 	// Free releases the workspace.
 	Free()
 }
+
+// Tabulated reports whether the sites draw from tables, so that the Transport is a Scorer.
+//
+// Deprecated: use Component().Scored().
+func (p *Multiscale) Tabulated() bool { return p.Table != nil || p.Flux != nil }

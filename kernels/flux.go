@@ -60,9 +60,6 @@ type Phase struct {
 // FirstSplit is the first site of a Flux that splits a block.
 const FirstSplit = 3
 
-// Tabulated reports whether the sites draw from tables, so that the Transport is a Scorer.
-func (p *Multiscale) Tabulated() bool { return p.Component().Scored() }
-
 // Feature is FeatureFlux.
 func (*Flux) Feature() Feature { return FeatureFlux }
 

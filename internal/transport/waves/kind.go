@@ -69,7 +69,7 @@ type Base struct{ transport.Base }
 
 // Describes does not compare the networks, which may differ in shape.
 func (b Base) Describes(p kernels.Plan) bool {
-	return b.Spec.Table == p.(*kernels.Multiscale).Tabulated()
+	return b.Spec.Table == p.(*kernels.Multiscale).Component().Scored()
 }
 
 // WorkOf is the Work of a map with this outline.

@@ -107,7 +107,7 @@ func Put(f *store.File, p *kernels.Multiscale) Header {
 	if h.Table {
 		PutTable(f, "plan.table", p.Table)
 	}
-	if p.Tabulated() {
+	if p.Component().Scored() {
 		store.Put(f, "plan.floors", floors)
 	}
 	return h
