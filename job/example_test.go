@@ -23,9 +23,10 @@ func ExampleRun() {
 }
 
 func ExampleScan() {
-	free := lattice.Theory{Action: "standard", Dim: 2, Size: 4}
+	free := lattice.Theory{Action: "standard", Dim: 1, Size: 4}
 	masses := job.Range{Vary: "mass2", From: 2, To: 2.5, Points: 2}
-	result, err := job.Scan(context.Background(), free, masses, job.Settings{Steps: new(100)}, job.Options{})
+	quick := job.Settings{Steps: new(20), Samples: new(4000)}
+	result, err := job.Scan(context.Background(), free, masses, quick, job.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}

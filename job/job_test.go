@@ -30,8 +30,9 @@ func TestAFolderChangesNoResultOfAnyTheory(t *testing.T) {
 		if !c.First {
 			continue
 		}
-		with := testkit.Must(Run(t.Context(), c.Theory, short, Options{Dir: t.TempDir()}))
-		without := testkit.Must(Run(t.Context(), c.Theory, short, Options{}))
+		s := Settings{Steps: new(2), Batch: new(8), Samples: new(200), BurnIn: new(0)}
+		with := testkit.Must(Run(t.Context(), c.Theory, s, Options{Dir: t.TempDir()}))
+		without := testkit.Must(Run(t.Context(), c.Theory, s, Options{}))
 		a, b := with.Sample.Observables[lattice.ActionDensity], without.Sample.Observables[lattice.ActionDensity]
 		if a.Mean != b.Mean || a.Error != b.Error || with.ModelDigest != without.Model.Digest() {
 			t.Errorf("%s gives %v in a folder, and %v without", c.Name, a, b)

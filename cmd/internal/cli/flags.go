@@ -171,7 +171,7 @@ func sampleCommandFlags() []flag {
 	source := grouped("Source",
 		pathFlag("model", "FILE", "a model, a checkpoint or a run's folder; its map also fixes the theory"),
 		wordFlag("method", chain.Method, fault.OneOf(theories.MethodNames())+
-			"; the first needs --model, and each theory has some of the others"),
+			"; only the first takes --model"),
 	)
 	unlessModel := grouped("Theory (unless --model gives it)", slices.Clone(theoryFlags)...)
 	return slices.Concat(source, sampleFlags, unlessModel, commonFlags, resumeFlag)

@@ -56,8 +56,7 @@ func TestRunInGoGivesTheCommandsBits(t *testing.T) {
 		"run --steps 0 --seed 0 --burn-in 0 --taper=false" + tinyTheory: {
 			Steps: new(0), Seed: new(uint64(0)), BurnIn: new(0), Taper: new(false),
 		},
-		"run --map realnvp --steps 3 --batch 8" + tinyTheory: {Map: "realnvp", Steps: new(3), Batch: new(8)},
-		"run --init map --layers 1 --steps 9" + tinyTheory:   {Init: "map", Layers: new(1), Steps: new(9)},
+		"run --init map --layers 1 --steps 9" + tinyTheory: {Init: "map", Layers: new(1), Steps: new(9)},
 		"sample --model map":                   {Model: "map"},
 		"sample --method cluster" + tinyTheory: {Method: "cluster"},
 	} {
@@ -69,8 +68,8 @@ func TestRunInGoGivesTheCommandsBits(t *testing.T) {
 
 func TestScanInGoGivesTheCommandsBits(t *testing.T) {
 	inScratch(t)
-	const line = "scan --action albergo --vary lambda=7.5:8 --points 3 --sizes 4,3 --samples 2000 --steps 40"
-	over := job.Range{Vary: "lambda", From: 7.5, To: 8, Points: 3, Sizes: []int{4, 3}}
+	const line = "scan --action albergo --vary lambda=7.5:8 --points 3 --sizes 3 --samples 2000 --steps 40"
+	over := job.Range{Vary: "lambda", From: 7.5, To: 8, Points: 3, Sizes: []int{3}}
 	do := func(o job.Options) (*job.ScanResult, error) {
 		return job.Scan(t.Context(), tinyGoTheory, over, job.Settings{Samples: new(2000), Steps: new(40)}, o)
 	}

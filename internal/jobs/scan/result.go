@@ -16,7 +16,7 @@ import (
 // format is the version of a scan's result.
 const format = 1
 
-// Result is the object of --json and of the scan's result.json.
+// Result is the object of --json and of the scan's result.json. Package job exports it, with its methods.
 type Result struct {
 	Format  int    `json:"format"`
 	Version string `json:"version"`

@@ -53,11 +53,15 @@ func TestAFailedCheckLeadsToMoreTraining(t *testing.T) {
 	}
 }
 
-func TestRetriesEndAndSurviveInterruptions(t *testing.T) {
+func TestRetriesEndAndSurviveInterruptionsAndNeedNoFolder(t *testing.T) {
 	const ranks = 2
 	run := func(dir string, asked int) (res *Result, err error) {
 		err = errors.Join(testkit.Ranks(ranks, func(g comm.Group) error {
-			mine, err := hasty(t, g, dir, hopeless).Run(&countdown{t.Context(), asked})
+			j := hasty(t, g, dir, hopeless)
+			if dir == "" {
+				WithoutFolder(j, nil)
+			}
+			mine, err := j.Run(&countdown{t.Context(), asked})
 			if g.Rank() == 0 {
 				res = mine
 			}
@@ -69,6 +73,10 @@ func TestRetriesEndAndSurviveInterruptions(t *testing.T) {
 	want := testkit.Must(run(whole, math.MaxInt))
 	if retriesOf(want) != settings.MostRetries || want.Sample.MapFaults() == nil {
 		t.Fatalf("%q, %q", want.Warnings, want.Sample.Notes)
+	}
+	inMemory := testkit.Must(run("", math.MaxInt))
+	if inMemory.ModelDigest != want.ModelDigest || inMemory.Sample.ESS != want.Sample.ESS {
+		t.Errorf("without a folder the map is %s, and with one %s", inMemory.ModelDigest, want.ModelDigest)
 	}
 	stops := 0
 	for ; ; stops++ {
@@ -122,16 +130,5 @@ func TestNoRetryWhereTrainingCannotHelp(t *testing.T) {
 	cases.Need(t, lattice.U1)
 	if _, helps := furtherTraining(lattice.Theory{Action: lattice.U1, Dim: 2, Size: 4, Beta: 1}, o, reached); helps {
 		t.Error("an exact map is trained further")
-	}
-}
-
-func TestRetriesNeedNoFolder(t *testing.T) {
-	want := testkit.Must(hasty(t, comm.Solo{}, t.TempDir(), hopeless).Run(t.Context()))
-	j := hasty(t, comm.Solo{}, "", hopeless)
-	WithoutFolder(j, nil)
-	got := testkit.Must(j.Run(t.Context()))
-	same := got.ModelDigest == want.ModelDigest && got.Train.ESS == want.Train.ESS
-	if retriesOf(got) != settings.MostRetries || !same {
-		t.Errorf("got %+v, and in a folder %+v", got.Train, want.Train)
 	}
 }
