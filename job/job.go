@@ -22,6 +22,7 @@ import (
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
+	"trimap/run"
 )
 
 // Options say where a job runs and what it keeps.
@@ -40,23 +41,32 @@ type Options struct {
 	Log io.Writer
 }
 
-// Result is the outcome of Run or Analyze. Read its Warnings before you use a number.
-//
-// Its Sample is a sampler.Result, which holds the observables. Train sums up the training, and Model is the map.
-// Each is nil if the job had none. docs/commands.md lists the other fields.
-type Result = stages.Result
-
 // ScanResult is the outcome of Scan. Read its Warnings before you use a number.
 //
-// Each of its Points has a Size, a Value, LogZ and the Observables. Critical is the critical coupling, or is nil
-// for the reason in NoCritical. docs/scan.md lists the other fields.
+// Its Points hold the observables. Critical is nil for the reason in NoCritical, unless the range holds a
+// transition. docs/scan.md lists the other fields.
 type ScanResult = scan.Result
+
+// These are the parts of a ScanResult.
+type (
+	// Point holds the results at one size and value. A number that too few proposals support is NaN.
+	Point = scan.Point
+	// Anchor is a value at which a map was trained.
+	Anchor = scan.Anchor
+	// Crossing is where a quantity is the same at two sizes.
+	Crossing = scan.Crossing
+	// Critical is the critical coupling, with its error and the two parts of that.
+	Critical = scan.Critical
+)
 
 // Run trains a map for a theory and samples with it, as trimap run does. If the settings name a Model, or a
 // Method that needs none, it only samples, as trimap sample does. Beside a Model the theory may be zero.
 //
+// Read the result's Warnings before you use a number. Its Sample holds the observables, Train sums up the
+// training, and Model is the map. docs/commands.md lists the other fields.
+//
 // If ctx ends first, Run saves its work in Options.Dir, and returns an error that wraps ctx's.
-func Run(ctx context.Context, t lattice.Theory, s Settings, o Options) (*Result, error) {
+func Run(ctx context.Context, t lattice.Theory, s Settings, o Options) (*run.Result, error) {
 	r, d, err := newRequest(t, s, o)
 	if err != nil {
 		return nil, err
@@ -116,7 +126,7 @@ func Scan(ctx context.Context, t lattice.Theory, over Range, s Settings, o Optio
 // Analyze recomputes the result of the chain in a run's folder, or merges the independent chains of several, as
 // trimap analyze does. It only reads those folders, and writes its report into Options.Dir if there is one.
 // It runs in this process alone, so it has no use for a Backend or a Group.
-func Analyze(dirs []string, o Options) (*Result, error) {
+func Analyze(dirs []string, o Options) (*run.Result, error) {
 	r, _, err := newRequest(lattice.Theory{}, Settings{}, o)
 	if err != nil {
 		return nil, err

@@ -15,6 +15,7 @@ import (
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
+	"trimap/run"
 )
 
 var (
@@ -41,7 +42,7 @@ func TestAFolderChangesNoResultOfAnyTheory(t *testing.T) {
 }
 
 func TestRanksNeedNoFolderForARun(t *testing.T) {
-	var results [2][2]*Result
+	var results [2][2]*run.Result
 	for i, dir := range []string{t.TempDir(), ""} {
 		testkit.Check(t, errors.Join(testkit.Ranks(2, func(g comm.Group) (err error) {
 			results[i][g.Rank()], err = Run(t.Context(), free, short, Options{Dir: dir, Group: g, Threads: 1})
@@ -115,25 +116,25 @@ func TestAnEndedContextStopsAJobThatThenResumes(t *testing.T) {
 func TestBadInputIsAnError(t *testing.T) {
 	dir := t.TempDir()
 	testkit.Must(Run(t.Context(), free, short, Options{Dir: dir}))
-	run := func(theory lattice.Theory, s Settings, o Options) error {
+	doRun := func(theory lattice.Theory, s Settings, o Options) error {
 		return second(Run(t.Context(), theory, s, o))
 	}
 	scan := func(theory lattice.Theory, over Range, s Settings) error {
 		return second(Scan(t.Context(), theory, over, s, Options{}))
 	}
 	for want, err := range map[string]error{
-		`--action ""`:                  run(lattice.Theory{}, short, Options{}),
-		"--batch 0":                    run(free, Settings{Batch: new(0)}, Options{}),
-		"--lr NaN":                     run(free, Settings{LR: new(math.NaN())}, Options{}),
-		`--method "gibbs"`:             run(free, Settings{Method: "gibbs", Leapfrog: new(3)}, Options{}),
-		"--leapfrog 3: does not apply": run(free, Settings{Leapfrog: new(3)}, Options{}),
-		"--steps 3: does not apply":    run(free, Settings{Method: "hmc", Steps: new(3)}, Options{}),
-		"--retries 1: does not apply":  run(free, Settings{Steps: new(3), Retries: new(1)}, Options{}),
-		"a map for another theory":     run(free.With("mass2", 2.0), Settings{Model: dir}, Options{}),
-		"--save-configs true":          run(free, Settings{SaveConfigs: new(true)}, Options{}),
-		"--resume true":                run(free, short, Options{Resume: true}),
-		"--threads -1":                 run(free, short, Options{Threads: -1}),
-		"already holds":                run(free, short, Options{Dir: dir}),
+		`--action ""`:                  doRun(lattice.Theory{}, short, Options{}),
+		"--batch 0":                    doRun(free, Settings{Batch: new(0)}, Options{}),
+		"--lr NaN":                     doRun(free, Settings{LR: new(math.NaN())}, Options{}),
+		`--method "gibbs"`:             doRun(free, Settings{Method: "gibbs", Leapfrog: new(3)}, Options{}),
+		"--leapfrog 3: does not apply": doRun(free, Settings{Leapfrog: new(3)}, Options{}),
+		"--steps 3: does not apply":    doRun(free, Settings{Method: "hmc", Steps: new(3)}, Options{}),
+		"--retries 1: does not apply":  doRun(free, Settings{Steps: new(3), Retries: new(1)}, Options{}),
+		"a map for another theory":     doRun(free.With("mass2", 2.0), Settings{Model: dir}, Options{}),
+		"--save-configs true":          doRun(free, Settings{SaveConfigs: new(true)}, Options{}),
+		"--resume true":                doRun(free, short, Options{Resume: true}),
+		"--threads -1":                 doRun(free, short, Options{Threads: -1}),
+		"already holds":                doRun(free, short, Options{Dir: dir}),
 		`--action "ising"`:             scan(lattice.Theory{Action: "ising"}, masses, short),
 		"must name a coupling":         scan(free, Range{Vary: "beta", To: 1}, short),
 		"must be finite":               scan(free, Range{Vary: "mass2", To: math.NaN()}, short),

@@ -11,6 +11,7 @@ import (
 	"trimap/internal/testkit"
 	"trimap/job"
 	"trimap/lattice"
+	"trimap/run"
 )
 
 var tinyGoTheory = lattice.Theory{Action: lattice.Albergo, Dim: 2, Size: 3, Mass2: -4, Lambda: 8}
@@ -61,7 +62,7 @@ func TestRunInGoGivesTheCommandsBits(t *testing.T) {
 		"sample --method cluster" + tinyTheory: {Method: "cluster"},
 	} {
 		s.Samples = new(500)
-		do := func(o job.Options) (*job.Result, error) { return job.Run(t.Context(), tinyGoTheory, s, o) }
+		do := func(o job.Options) (*run.Result, error) { return job.Run(t.Context(), tinyGoTheory, s, o) }
 		wantTheCommandsResult(t, line+" --samples 500", do, "chain.csv", "settings.toml")
 	}
 }
@@ -84,7 +85,7 @@ func TestAnalyzeInGoGivesTheCommandsBits(t *testing.T) {
 	trimap(t, tinyRun+"--out a").ends(0)
 	trimap(t, tinyHMC+"--out b").ends(0)
 	for _, dirs := range [][]string{{"a"}, {"a", "b"}} {
-		do := func(o job.Options) (*job.Result, error) { return job.Analyze(dirs, o) }
+		do := func(o job.Options) (*run.Result, error) { return job.Analyze(dirs, o) }
 		wantTheCommandsResult(t, "analyze "+strings.Join(dirs, " "), do, "report.html")
 	}
 }

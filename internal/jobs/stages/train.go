@@ -66,8 +66,12 @@ func (j *Job) train(ctx context.Context, res *result.Result) error {
 		return err
 	}
 	summary := t.record.Train
-	summary.Notes, summary.Retries = t.notes(), len(t.record.Retries)
-	for _, note := range summary.Notes {
+	summary.Retries = len(t.record.Retries)
+	notes := t.notes()
+	if notes != nil {
+		summary.Notes = &notes
+	}
+	for _, note := range notes {
 		t.note("%s", note)
 	}
 	res.Train = &summary

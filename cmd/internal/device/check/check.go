@@ -65,21 +65,21 @@ func trainings() (all []training) {
 		theory string
 	}
 	seen := map[purpose]bool{}
+	add := func(t lattice.Theory, spec model.Spec, title string) {
+		p := purpose{maps.Of(t, spec).Kind(), spec.Table, title}
+		if !seen[p] {
+			all = append(all, newTraining(t, spec))
+		}
+		seen[p], seen[purpose{p.kind, p.table, ""}] = true, true
+	}
 	for _, t := range firstCases() {
+		usual, _ := model.DefaultSpec(maps.Default, t) // A case is valid, so this cannot fail.
+		add(t, usual, theories.Declare(t).Title)
 		for _, name := range maps.Drawing(t) {
-			usual, _ := model.DefaultSpec(name, t) // A case is valid, and the map can draw it.
-			tabulated := usual
-			tabulated.Table = maps.Named(name).Uses("table")
-			for _, spec := range []model.Spec{usual, tabulated} {
-				p := purpose{kind: maps.Of(t, spec).Kind(), table: spec.Table}
-				if name == maps.Default && spec == usual {
-					p.theory = theories.Declare(t).Title
-				}
-				if !seen[p] {
-					all = append(all, newTraining(t, spec))
-				}
-				seen[p] = true
-			}
+			spec, _ := model.DefaultSpec(name, t)
+			add(t, spec, "")
+			spec.Table = maps.Named(name).Uses("table")
+			add(t, spec, "")
 		}
 	}
 	return all
@@ -101,7 +101,7 @@ func firstCases() []lattice.Theory {
 // newTraining gives a theory the lattice that it is timed on, which is the smaller the more a site costs.
 func newTraining(t lattice.Theory, spec model.Spec) training {
 	sites := 1024.0
-	if spec.Map != maps.Default || theories.Of(t).Training().Costly {
+	if !maps.Of(t, spec).Kind().Grows || theories.Of(t).Training().Costly {
 		sites = 64
 	} else if spec.Table {
 		sites = 256

@@ -56,8 +56,8 @@ type Train struct {
 	// Retries counts the times that a chain failed its check and the training went on.
 	// The chain's first notes tell of each.
 	Retries int `json:"retries,omitempty"`
-	// Notes tell of an end that was not planned.
-	Notes []string `json:"notes,omitempty"`
+	// Notes, unless nil, tell of an end that was not planned. The pointer keeps this type comparable.
+	Notes *[]string `json:"notes,omitempty"`
 }
 
 // The values of Train.Ended.
