@@ -156,7 +156,7 @@ func TestThePureGoBinaryHandsOver(t *testing.T) {
 func TestCheck(t *testing.T) {
 	t.Parallel()
 	r := decode[struct{ Check check.Report }](t, execute(t, "trimap devices --check --json")).Check
-	steps := 4
+	steps := 5
 	if cases.Has(lattice.U1) {
 		steps += 2
 	}
