@@ -73,7 +73,7 @@ func (c *flux) logHalf() []float32 {
 	return c.half
 }
 
-func (c *flux) draw(t *track, out channels) (logSlope, lift []float32) {
+func (c *flux) draw(t *track, out *channels) (logSlope, lift []float32) {
 	c.window(t)
 	logSlope, lift = c.table.draw(t, out)
 	c.derive(t, c.value)
@@ -81,7 +81,7 @@ func (c *flux) draw(t *track, out channels) (logSlope, lift []float32) {
 	return logSlope, lift
 }
 
-func (c *flux) score(dst channels, t *track, out channels, factors []float32) {
+func (c *flux) score(dst *channels, t *track, out *channels, factors []float32) {
 	c.window(t)
 	c.table.score(dst, t, out, factors)
 }
@@ -200,7 +200,7 @@ func (c *flux) unlink(t *track, lane int) {
 	}
 }
 
-func (c *flux) logDensity(t *track, out channels) []float32 {
+func (c *flux) logDensity(t *track, out *channels) []float32 {
 	// A u that lies outside its range by less than this has been pushed there by rounding.
 	const rounding = 1e-4
 	c.window(t)

@@ -89,13 +89,13 @@ func (m *multiscale) pieceBackward(w *waveWorker, t *track, x *piece) {
 		out := w.network(m.weights, true)
 		c.differentiate(t, out, w.upstream, m.scale)
 		if grad != nil {
-			c.seedWeights(w.delta[0], out)
+			c.seedWeights(&w.delta[0], out)
 			w.backToWeights(grad, &m.padded[x.net].layout, m.weights)
 		}
 		if k == 0 {
 			continue
 		}
-		c.seedContext(w.delta[0], out)
+		c.seedContext(&w.delta[0], out)
 		w.backToContext(m.weights)
 		w.flip(w.gradContext, first)
 		for i := range w.sites {
@@ -128,7 +128,7 @@ func (m *multiscale) pieceScore(w *waveWorker, t *track, x *piece) {
 	}
 	for first := 0; first < len(x.sites); first += sitesPerTile {
 		w.begin(t, x, first, sitesPerTile)
-		c.score(w.delta[0], t, w.network(m.weights, true), factors)
+		c.score(&w.delta[0], t, w.network(m.weights, true), factors)
 		w.backToWeights(grad, &m.padded[x.net].layout, m.weights)
 	}
 }

@@ -21,6 +21,7 @@ type waveWorker struct {
 	piece *piece
 	sites []int32
 	net   *kernels.Net
+	out   channels
 
 	context, gradContext []float32  // [in, width]
 	squares, gradSquares []float32  // [squares, width], with a spare row for the ones of the bias
@@ -113,7 +114,7 @@ func (w *waveWorker) input(l int) channels {
 }
 
 // network returns the tile's outputs. With keep set it also leaves the slopes that a backward pass needs.
-func (w *waveWorker) network(weights []float32, keep bool) channels {
+func (w *waveWorker) network(weights []float32, keep bool) *channels {
 	net := w.piece.layout
 	if n := net.Layers[0].Even.In; n > 0 {
 		w.Mul(w.rows(w.squares, 0, n), w.context, w.context)
@@ -135,12 +136,13 @@ func (w *waveWorker) network(weights []float32, keep bool) channels {
 			w.Mirror(odd, even)
 		}
 	}
-	return channels{odd, even}
+	w.out.odd, w.out.even = odd, even
+	return &w.out
 }
 
 // backToContext takes a gradient in the network's outputs to gradContext.
 func (w *waveWorker) backToContext(weights []float32) {
-	net, dy := w.piece.layout, w.delta[0]
+	net, dy := w.piece.layout, &w.delta[0]
 	w.back(w.gradContext, nil, weights[net.Skip.Offset:], dy.odd, net.Skip.In, net.Skip.Out)
 	for l := len(net.Layers) - 1; l > 0; l-- {
 		dy = w.layerBack(weights, l, dy)
@@ -157,7 +159,7 @@ func (w *waveWorker) backToContext(weights []float32) {
 
 // backToWeights takes a gradient in the network's outputs to its weights, and adds it to grad, whose layout is padded.
 func (w *waveWorker) backToWeights(grad []float32, padded *kernels.NetLayout, weights []float32) {
-	last, dy := len(padded.Layers)-1, w.delta[0]
+	last, dy := len(padded.Layers)-1, &w.delta[0]
 	for l := last; l >= 0; l-- {
 		layer, x := &padded.Layers[l], w.input(l)
 		copy(w.row(x.even, layer.Even.In), ones[:])
@@ -175,8 +177,8 @@ func (w *waveWorker) backToWeights(grad []float32, padded *kernels.NetLayout, we
 }
 
 // layerBack takes a gradient in layer l's sums to one in those of layer l − 1.
-func (w *waveWorker) layerBack(weights []float32, l int, dy channels) channels {
-	layer, dx := &w.piece.layout.Layers[l], w.delta[(len(w.piece.layout.Layers)-l)%2]
+func (w *waveWorker) layerBack(weights []float32, l int, dy *channels) *channels {
+	layer, dx := &w.piece.layout.Layers[l], &w.delta[(len(w.piece.layout.Layers)-l)%2]
 	w.back(dx.odd, nil, weights[layer.Odd.Offset:], dy.odd, layer.Odd.In, layer.Odd.Out)
 	w.back(dx.even, nil, weights[layer.Even.Offset:], dy.even, layer.Even.In, layer.Even.Out)
 	w.MirrorBack(w.rows(dx.odd, 0, layer.Odd.In), dx.even, w.same[l-1], w.cross[l-1])

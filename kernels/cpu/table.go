@@ -32,14 +32,14 @@ func (c *table) use(bins **simd.Bins, t *kernels.Table) {
 }
 
 // densities sets up those of the tile's columns from at on, at most simd.BinWidth of them.
-func (c *table) densities(out channels, at int) *simd.Bins {
+func (c *table) densities(out *channels, at int) *simd.Bins {
 	columns := min(simd.BinWidth, c.width-at)
 	c.ready(at, columns)
 	c.bins.Set(out.odd[at:], out.even[at:], c.width, columns)
 	return c.bins
 }
 
-func (c *table) draw(t *track, out channels) (logSlope, lift []float32) {
+func (c *table) draw(t *track, out *channels) (logSlope, lift []float32) {
 	for at := 0; at < c.width; at += simd.BinWidth {
 		c.densities(out, at).Draw(c.value[at:], c.logSlope[at:], c.lift[at:], c.noise[at:], c.net.Floor)
 	}
@@ -47,7 +47,7 @@ func (c *table) draw(t *track, out channels) (logSlope, lift []float32) {
 	return c.logSlope, c.lift
 }
 
-func (c *table) score(dst channels, t *track, out channels, factors []float32) {
+func (c *table) score(dst *channels, t *track, out *channels, factors []float32) {
 	c.Gather(c.value, lanes, t.phi, c.sites)
 	c.densities(out, 0).Score(dst.odd, dst.even, c.value, factors)
 }

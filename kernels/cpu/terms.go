@@ -25,11 +25,11 @@ func newTerms(w *waveWorker, p *kernels.Multiscale, a *arena) component {
 }
 
 // term returns a, b and c of term i, counted from 1.
-func (c *terms) term(out channels, i int) (a, b, shift []float32) {
+func (c *terms) term(out *channels, i int) (a, b, shift []float32) {
 	return c.row(c.positive, i), c.row(c.positive, c.count+i), c.row(out.odd, i)
 }
 
-func (c *terms) draw(t *track, out channels) (logSlope, lift []float32) {
+func (c *terms) draw(t *track, out *channels) (logSlope, lift []float32) {
 	c.Positive(c.positive[:len(out.even)], out.even)
 	phi, slope := c.row(out.odd, 0), c.row(c.positive, 0)
 	c.MulAdd(phi, slope, c.noise)
@@ -42,7 +42,7 @@ func (c *terms) draw(t *track, out channels) (logSlope, lift []float32) {
 	return slope, nil
 }
 
-func (c *terms) differentiate(t *track, out channels, upstream []float32, scale float32) {
+func (c *terms) differentiate(t *track, out *channels, upstream []float32, scale float32) {
 	c.upstream = upstream
 	c.Positive(c.positive[:len(out.even)], out.even)
 	slope, curve := c.row(c.slope, 0), c.row(c.curve, 0)
@@ -58,11 +58,11 @@ func (c *terms) differentiate(t *track, out channels, upstream []float32, scale 
 	t.mask(pull)
 }
 
-func (c *terms) seedWeights(dst, out channels) { c.seed(dst, out, c.total, c.zero) }
-func (c *terms) seedContext(dst, out channels) { c.seed(dst, out, c.upstream, c.pull) }
+func (c *terms) seedWeights(dst, out *channels) { c.seed(dst, out, c.total, c.zero) }
+func (c *terms) seedContext(dst, out *channels) { c.seed(dst, out, c.upstream, c.pull) }
 
 // seed sets dst to the gradient of g·T + h·T′ in the network's outputs.
-func (c *terms) seed(dst, out channels, g, h []float32) {
+func (c *terms) seed(dst, out *channels, g, h []float32) {
 	copy(c.row(dst.odd, 0), g)
 	c.ScaleBack(c.row(dst.even, 0), g, h, c.noise, c.positive)
 	for i := 1; i <= c.count; i++ {
