@@ -14,10 +14,9 @@ import (
 	"sync"
 	"testing"
 
+	allMaps "trimap/internal/maps"
 	"trimap/internal/testkit"
 	"trimap/internal/theories"
-	"trimap/model"
-	"trimap/sampler"
 )
 
 // The lists of theories and of maps. Each folder below one of them owns a theory or a map.
@@ -116,7 +115,7 @@ func TestTheEngineNeverAsksWhichItIs(t *testing.T) {
 	for _, m := range theories.Methods() {
 		names = append(names, m.Name)
 	}
-	names = append(names, sampler.MethodIMH, model.Multiscale, model.Paper, model.RealNVP)
+	names = append(names, allMaps.Names()...)
 	for _, s := range engine() {
 		if ownerOf(s.path) != "" {
 			continue
@@ -124,7 +123,8 @@ func TestTheEngineNeverAsksWhichItIs(t *testing.T) {
 		for _, file := range s.files {
 			for _, e := range compared(file) {
 				value := s.Types[e].Value
-				if value != nil && value.Kind() == constant.String && slices.Contains(names, constant.StringVal(value)) {
+				isText := value != nil && value.Kind() == constant.String
+				if isText && slices.Contains(names, constant.StringVal(value)) {
 					t.Errorf("%v asks for %v", positions.Position(e.Pos()), value)
 				}
 			}

@@ -13,6 +13,7 @@ import (
 	"trimap/bench/internal/pass"
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/maps"
 	"trimap/kernels"
 	"trimap/model"
 	"trimap/sampler"
@@ -172,14 +173,5 @@ func (t *StepTiming) propose(b kernels.Backend, g comm.Group, m *model.Model, ba
 // weight. The context enters g once, not at every node, and nothing that is
 // recomputed counts. It is 0 for the other maps.
 func UsefulFLOPs(m *model.Model, batch int) float64 {
-	p, ok := m.Plan.(*kernels.Rectified)
-	if !ok {
-		return 0
-	}
-	body := (p.Layers-1)*p.Hidden*p.Hidden + p.Hidden
-	weights := p.Sites() * (body + (len(p.Nodes)+1)*(body+p.Hidden))
-	for _, context := range p.Context {
-		weights += 2 * len(context) * p.Hidden
-	}
-	return 6 * float64(batch) * float64(weights)
+	return 6 * float64(batch) * float64(maps.OfPlan(m.Plan).UsefulProducts(m.Plan))
 }

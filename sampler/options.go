@@ -3,6 +3,7 @@ package sampler
 import (
 	"trimap/internal/fault"
 	"trimap/internal/theories"
+	"trimap/internal/theory/hmc"
 	"trimap/lattice"
 	"trimap/mcmc"
 	"trimap/sampler/internal/files"
@@ -64,7 +65,7 @@ type Options struct {
 
 // DefaultOptions keeps 20,000 samples of IMH after a burn-in of 2,000.
 func DefaultOptions() Options {
-	return Options{Method: MethodIMH, Samples: 20000, BurnIn: 2000, ProposalScale: 1, Leapfrog: 10, Seed: 1}
+	return Options{Method: MethodIMH, Samples: 20000, BurnIn: 2000, ProposalScale: 1, Leapfrog: hmc.Steps, Seed: 1}
 }
 
 // ClusterBurnIn is the command's default burn-in for the cluster chain, which forgets its start quickly.

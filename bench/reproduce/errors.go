@@ -13,6 +13,7 @@ import (
 	"trimap/comm"
 	"trimap/internal/figure"
 	"trimap/internal/table"
+	"trimap/internal/theories"
 	"trimap/lattice"
 	"trimap/model"
 	"trimap/sampler"
@@ -37,7 +38,7 @@ func (r *run) chain(method string, t *training) (*sampler.Result, error) {
 	o := sampler.DefaultOptions()
 	o.Method, o.Samples, o.BurnIn = method, keptSamples, burnIn
 	o.Seed, o.Threads = t.Options.Seed, r.Threads
-	if method == sampler.MethodHMC {
+	if !theories.Method(method).Weighted {
 		o.TargetAcceptance, o.Leapfrog = hmcAcceptance, leapfrogSteps
 		return sampler.Baseline(r.ctx, comm.Solo{}, r.Theory, o)
 	}

@@ -25,8 +25,6 @@ func (w work) small() bool { return w < 2*compileSeconds }
 const (
 	secondsPerProduct = 30e-12 // a multiplication and an addition in a network
 	secondsPerTable   = 60e-9  // a draw from one site's tabulated density
-	// secondsPerBand times V w² is the time to factorise and invert a matrix on V sites, w of them across.
-	secondsPerBand = 7e-9
 	// trainingFactor is the cost of a map's sample in training over that of a proposal.
 	trainingFactor = 4
 )
@@ -59,13 +57,5 @@ func mapWork(t lattice.Theory, s model.Spec) work {
 	return work(secondsPerProduct*products + secondsPerTable*tables)
 }
 
-// actionWork is that of one configuration's action. A local action costs nothing beside the map, and a
-// costly one is taken for the determinant of a banded matrix.
-func actionWork(t lattice.Theory) work {
-	if !theories.Of(t).Training().Costly {
-		return 0
-	}
-	l := t.Lattice()
-	across := min(l.Size, l.Duration())
-	return secondsPerBand * work(l.Sites()*across*across)
-}
+// actionWork is that of one configuration's action.
+func actionWork(t lattice.Theory) work { return work(theories.Of(t).Training().Seconds) }

@@ -21,7 +21,8 @@ type Measurements struct {
 	NewMeter func() Meter
 	// Coupled sets just those measurements that depend on the couplings. It serves any
 	// number of goroutines, and reads raw sums that were taken at any couplings, but for
-	// the one whose flag is Remeasured: the raw sums themselves depend on that.
+	// the one whose flag is Remeasured: the raw sums themselves depend on that. Without
+	// a Coupled, a scan measures anew at each value of any coupling.
 	Coupled    Meter
 	Remeasured string
 	// Order is the column that shows which phase or sector a sample is in.
@@ -54,7 +55,7 @@ type Measurements struct {
 	// best first: observables, or LengthRatio.
 	Crossings []string
 	Critical  Critical
-	// Sharpness is the size of the field over that of its fluctuations at one
+	// Sharpness, unless nil, is the size of the field over that of its fluctuations at one
 	// site. A number format must resolve the one against the other.
 	Sharpness func(results Results) float64
 }

@@ -17,6 +17,9 @@ type Training struct {
 	// Costly is set if the action costs far more than the map, and more for each site the larger the lattice.
 	// Every site then adds to the gradient, and the smaller lattices get as many steps as they may.
 	Costly bool
+	// Seconds is about what one core takes for the action of one sample, or 0 if that is little beside a map.
+	// It only helps to choose a device.
+	Seconds float64
 	// HeavyTailed is set if the weights have a long upper tail that no map removes. The loss then
 	// makes the map cover the distribution, and each check of the map draws more proposals.
 	HeavyTailed bool

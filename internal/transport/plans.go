@@ -15,6 +15,8 @@ type Plans interface {
 	Owns(p kernels.Plan) bool
 	// Networks counts the networks, and the waves: the groups of sites that are computed one after another.
 	Networks(p kernels.Plan) (networks, waves int)
+	// UsefulProducts counts the multiplications that one sample needs at the least, or is 0 if that is not known.
+	UsefulProducts(p kernels.Plan) int
 	// Odd reports whether T(−z) = −T(z) for any weights.
 	Odd(p kernels.Plan) bool
 	// Trained is the plan as a training compiles it, with SOAP or with AdamW. It has the same weights.
@@ -56,6 +58,7 @@ type NoPlans struct{}
 
 func (NoPlans) Owns(kernels.Plan) bool                             { return false }
 func (NoPlans) Networks(kernels.Plan) (networks, waves int)        { return 0, 0 }
+func (NoPlans) UsefulProducts(kernels.Plan) int                    { return 0 }
 func (NoPlans) Odd(kernels.Plan) bool                              { return false }
 func (NoPlans) Trained(p kernels.Plan, _ bool) kernels.Plan        { return p }
 func (NoPlans) Validate(p kernels.Plan, _ lattice.Lattice) error   { return unknown(p) }

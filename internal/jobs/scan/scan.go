@@ -90,7 +90,11 @@ func (s *Scan) At(size int, value float64) lattice.Theory {
 func (s *Scan) Remeasured() bool {
 	return slices.ContainsFunc([]float64{s.From, (s.From + s.To) / 2, s.To}, func(value float64) bool {
 		t := s.At(s.Sizes[0], value)
-		return t.Validate() == nil && theories.Declare(t).Remeasured == s.Vary
+		if t.Validate() != nil {
+			return false
+		}
+		d := theories.Declare(t)
+		return d.Coupled == nil || d.Remeasured == s.Vary
 	})
 }
 

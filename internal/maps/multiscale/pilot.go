@@ -1,6 +1,7 @@
 package multiscale
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 
@@ -8,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"trimap/internal/theories"
+	"trimap/internal/theory/hmc"
 	"trimap/internal/transport/meanfield"
 	"trimap/internal/transport/schedule"
 	"trimap/kernels"
@@ -22,7 +24,7 @@ const (
 	fewestSweeps, mostSweeps = 16, 2048
 )
 
-// pilot holds the configurations of a short cluster chain. It only chooses the
+// pilot holds the configurations of a short reference chain. It only chooses the
 // starting weights: a path gradient hardly moves mass between wells, so the map
 // has to start in the right phase.
 type pilot struct {
@@ -37,13 +39,15 @@ func runPilot(t lattice.Theory, seed uint64, random *rand.Rand) (*pilot, error) 
 	declared := theories.Declare(t)
 	p := &pilot{Action: meanfield.ActionOf(t), even: declared.Symmetries.Sign, random: random}
 	sweeps := min(max(pilotValues/p.Sites(), fewestSweeps), mostSweeps)
-	chain, err := mcmc.New(t, mcmc.Options{Method: declared.Reference, Seed: seed, Pilot: true})
+	o := mcmc.Options{Method: declared.Reference, Seed: seed, Pilot: true, Leapfrog: hmc.Steps, BurnIn: sweeps / 4}
+	chain, err := mcmc.New(t, o)
 	if err != nil {
 		return nil, err
 	}
-	for step := range sweeps/4 + sweeps {
+	chain.Start(context.Background())
+	for step := range o.BurnIn + sweeps {
 		chain.Advance(step)
-		if step < sweeps/4 {
+		if step < o.BurnIn {
 			continue
 		}
 		field := make([]float32, p.Sites())

@@ -22,6 +22,16 @@ func (plans) Networks(p kernels.Plan) (networks, waves int) {
 	return 2 * p.Sites(), len(p.(*kernels.Rectified).Waves)
 }
 
+func (plans) UsefulProducts(plan kernels.Plan) int {
+	p := plan.(*kernels.Rectified)
+	body := (p.Layers-1)*p.Hidden*p.Hidden + p.Hidden
+	weights := p.Sites() * (body + (len(p.Nodes)+1)*(body+p.Hidden))
+	for _, context := range p.Context {
+		weights += 2 * len(context) * p.Hidden
+	}
+	return weights
+}
+
 type header struct {
 	Type   string `json:"type"`
 	Field  bool   `json:"field,omitempty"`

@@ -26,10 +26,15 @@ func (g u1) Training() theory.Training {
 			Target:    g.pureTarget, Solved: true,
 		}
 	}
+	// The factors of D fill a band as wide as the shorter extent w. The time for V w² was fitted on
+	// one core of an AMD EPYC with AVX-512.
+	const secondsPerBand = 7e-9
+	width := min(g.Size, g.Duration())
 	return theory.Training{
 		Neighbors: 21, Layers: 2, Hidden: 32,
 		Optimizer: theory.Optimizer{Steps: 2000, Batch: 128, LR: 4e-3, Beta1: 0.9, Beta2: 0.99},
 		Target:    g.fermionTarget, Costly: true, HeavyTailed: true,
+		Seconds: secondsPerBand * float64(g.Sites()*width*width),
 	}
 }
 

@@ -15,6 +15,9 @@ import (
 // Lanes is the number of chains.
 const Lanes = simd.Lanes
 
+// Steps is the default number of steps in a trajectory.
+const Steps = 10
+
 // Method is plain HMC, which any theory can have.
 var Method = theory.Method{Name: "hmc", Title: "hybrid Monte Carlo", Lanes: Lanes, Hybrid: true}
 

@@ -16,6 +16,8 @@ type Plans struct{}
 func (Plans) Type() string            { return "multiscale" }
 func (Plans) Odd(p kernels.Plan) bool { return !p.(*kernels.Multiscale).Uneven }
 
+func (Plans) UsefulProducts(kernels.Plan) int { return 0 }
+
 func (Plans) Networks(plan kernels.Plan) (networks, waves int) {
 	p := plan.(*kernels.Multiscale)
 	return len(p.Nets), len(p.Waves) + min(p.Pairs, 1)

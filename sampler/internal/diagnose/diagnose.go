@@ -93,6 +93,9 @@ func (r *review) files() {
 // of a trajectory add up in quadrature.
 func (r *review) rounding() {
 	const tolerance = 0.01
+	if r.Physics.Sharpness == nil {
+		return
+	}
 	sharpness := r.Physics.Sharpness(r.Result)
 	coarseness := 0x1p-23 * sharpness * math.Sqrt(float64(1+r.Leapfrog))
 	if r.Facts.Float64 || !(coarseness > tolerance) {
