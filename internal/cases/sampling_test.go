@@ -16,6 +16,9 @@ import (
 	"trimap/sampler/stats"
 )
 
+// trainingSteps bring the map of any case to an ESS at which its errors are sound.
+const trainingSteps = 100
+
 // eachMethod runs a test on each spelling's first case, for the flow and for each baseline. The settings
 // have a short training, and no number of samples.
 func eachMethod(t *testing.T, test func(t *testing.T, settings lattice.Theory, s job.Settings)) {
@@ -26,7 +29,7 @@ func eachMethod(t *testing.T, test func(t *testing.T, settings lattice.Theory, s
 		for _, method := range append([]string{theory.Flow.Name}, theories.Declare(c.Theory).Baselines...) {
 			s := job.Settings{Method: method, BurnIn: new(40)}
 			if theories.Method(method).Weighted {
-				s.Steps, s.Batch = new(20), new(16)
+				s.Steps, s.Batch = new(trainingSteps), new(16)
 			}
 			t.Run(c.Name+"/"+method, func(t *testing.T) {
 				t.Parallel()
@@ -70,6 +73,9 @@ func sameNumber(a, b stats.Number) bool {
 
 func TestAResumedChainIsAnUnbrokenOne(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings lattice.Theory, s job.Settings) {
+		if s.Steps != nil {
+			s.Steps = new(2)
+		}
 		dir := t.TempDir()
 		sample(t, settings, s, 160, job.Options{Dir: dir})
 		resumed := sample(t, settings, s, 480, job.Options{Dir: dir, Resume: true})
@@ -78,6 +84,7 @@ func TestAResumedChainIsAnUnbrokenOne(t *testing.T) {
 }
 
 // Two ranks add their gradients in another order than one does, so a map agrees only to rounding.
+// A baseline runs other chains on each rank, and so agrees within its errors.
 func TestTwoRanksGiveWhatOneDoes(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings lattice.Theory, s job.Settings) {
 		if s.Steps != nil {
@@ -94,7 +101,11 @@ func TestTwoRanksGiveWhatOneDoes(t *testing.T) {
 		})...))
 		got := two.Sample.Observables[theory.ActionDensity]
 		want := sample(t, settings, s, *s.Samples, job.Options{}).Sample.Observables[theory.ActionDensity]
-		if !(math.Abs(float64(got.Mean-want.Mean)) < 1e-3*float64(want.Error)) {
+		errorsAllowed := 4.0
+		if theories.Method(s.Method).Weighted {
+			errorsAllowed = 1e-3
+		}
+		if !(math.Abs(float64(got.Mean-want.Mean)) < errorsAllowed*math.Hypot(float64(got.Error), float64(want.Error))) {
 			t.Errorf("the action density is %v, and on one rank %v", got, want)
 		}
 	})
@@ -119,13 +130,14 @@ func TestAScanKeepsTheIdentity(t *testing.T) {
 			}
 			value := coupling.Value.(float64)
 			over := job.Range{Vary: coupling.Flag, From: 0.9 * value, To: value, Points: 3}
-			s := job.Settings{Steps: new(20), Batch: new(16), Samples: new(4000)}
+			s := job.Settings{Steps: new(trainingSteps), Batch: new(16), Samples: new(4000)}
 			result, err := job.Scan(t.Context(), c.Theory, over, s, job.Options{Threads: 1})
 			testkit.Check(t, err)
 			for _, point := range result.Points {
 				e := point.Observables[theories.Declare(c.Theory).Identity]
 				if !(math.Abs(float64(e.Mean)-1) < 4*float64(e.Error)) {
-					t.Errorf("at %s = %v the identity is %v, want 1", coupling.Flag, point.Value, e)
+					t.Errorf("at %s = %v the identity is %v, want 1: %q",
+						coupling.Flag, point.Value, e, result.Warnings)
 				}
 			}
 		})
