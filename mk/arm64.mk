@@ -11,7 +11,7 @@ $(TOOLS)/qemu/qemu-aarch64:
 	scripts/fetch-qemu.sh $(@D)
 
 test-arm64: $(QEMU)
-	$(ARM64) test -exec '$(QEMU)' ./internal/simd ./kernels/cpu ./mcmc/internal/hmc ./mcmc/internal/links
+	$(ARM64) test -exec '$(QEMU)' ./internal/simd ./kernels/cpu ./internal/theories/scalar ./internal/theories/u1
 	$(ARM64) test -exec '$(QEMU)' ./cmd/internal/cli -run OfEveryFormat
 	$(ARM64) build -o $(TOOLS)/arm64/trimap ./cmd/trimap
 	TRIMAP_TEST_QEMU='$(QEMU)' TRIMAP_TEST_ARM64='$(TOOLS)/arm64/trimap' $(GO) test -count=1 ./cmd/internal/cli -run AcrossArchitectures

@@ -105,7 +105,8 @@ func TestTwoRanksGiveWhatOneDoes(t *testing.T) {
 		if theories.Method(s.Method).Weighted {
 			errorsAllowed = 1e-3
 		}
-		if !(math.Abs(float64(got.Mean-want.Mean)) < errorsAllowed*math.Hypot(float64(got.Error), float64(want.Error))) {
+		combined := math.Hypot(float64(got.Error), float64(want.Error))
+		if !(math.Abs(float64(got.Mean-want.Mean)) < errorsAllowed*combined) {
 			t.Errorf("the action density is %v, and on one rank %v", got, want)
 		}
 	})
