@@ -19,7 +19,7 @@ import (
 // that holds it, and may import those of its own layer and of the layers before it. "" is the root package.
 var layers = []string{
 	ground, "comm", "kernels", "internal/theory", "internal/theories", "lattice", "internal/cases", "ordering", "mcmc",
-	"kernels/internal", "kernels/reference", "kernels/cpu", "kernels/cuda", "kernels/physics", "internal/compile",
+	"kernels/internal", "kernels/reference", "kernels/cpu", "kernels/cuda", "internal/compile", "kernels/physics",
 	"kernels/conformance", "internal/transport", "internal/maps", "model", "internal/draw", "sampler", "graph",
 	"internal/jobs", "run", "job", "", "bench", "cmd", "examples", "validate", "scripts",
 }

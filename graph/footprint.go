@@ -1,11 +1,11 @@
 package graph
 
 import (
+	"trimap/internal/draw"
 	"trimap/internal/machine"
 	"trimap/internal/maps"
 	"trimap/internal/theories"
 	"trimap/kernels"
-	"trimap/kernels/physics"
 	"trimap/model"
 )
 
@@ -20,7 +20,7 @@ func CheckTraining(b kernels.Backend, m *model.Model, batch, ranks int) error {
 	if maps.OfPlan(m.Plan).SOAP { // No map owns an outline, so this plan is built.
 		state = exactState(m)
 	}
-	bytes := mapFootprint(b, m.Plan, state, rows, batch) + float64(physics.Footprint(b, m.Theory, batch))
+	bytes := mapFootprint(b, m.Plan, state, rows, batch) + float64(draw.PhysicsBytes(b, m.Theory, batch))
 	return checkBytes(bytes, ranks)
 }
 

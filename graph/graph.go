@@ -60,7 +60,7 @@ func newStep(h *theory.Holdings, m *model.Model, o Options, batch int) (*step, e
 	if scorer, ok := s.stages.mapped.Compiled.(kernels.Scorer); ok {
 		s.estimator = newScore(s.stages, scorer, theories.Of(m.Theory).Training())
 		// Such a map explores more in training than in sampling, and it is the latter that counts.
-		proposing.mapped = s.stages.mapped.With(h, m.Plan, false)
+		proposing.mapped = s.stages.mapped.With(m.Plan, false)
 	}
 	s.training = newProgram(h, "training", s.stages.parameters, s.differentiated)
 	s.evaluation = newProgram(h, "evaluation", s.stages.parameters, proposing.logWeights)
@@ -79,7 +79,7 @@ func (s *step) differentiated(request, weights *gorgonia.Node) *gorgonia.Node {
 // train fills the totals and the gradient. Its kernels may still be running on return.
 func (s *step) train(weights kernels.Buffer, r request) error {
 	err := s.training.run(weights, r)
-	return cmp.Or(err, s.stages.mapped.Err(), s.stages.physics.Err())
+	return cmp.Or(err, s.stages.held.Err, s.stages.physics.Err())
 }
 
 // evaluate returns log w of a batch. The next call overwrites it.

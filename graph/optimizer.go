@@ -1,15 +1,14 @@
 package graph
 
 import (
-	"errors"
 	"slices"
 
+	"trimap/internal/compile"
 	"trimap/internal/draw"
 	"trimap/internal/fault"
 	"trimap/internal/maps"
 	"trimap/internal/theory"
 	"trimap/kernels"
-	"trimap/kernels/cpu"
 	"trimap/model"
 )
 
@@ -80,10 +79,7 @@ func newOptimizer(h *theory.Holdings, m *model.Model, o Options, saved map[strin
 	passes := soapPasses(m)
 	compiled := make([]kernels.SOAP, len(passes))
 	for i, pass := range passes {
-		if compiled[i], err = compileSOAP(h.Backend, pass.matrices); err != nil {
-			return nil, err
-		}
-		h.Defer(compiled[i].Free)
+		compiled[i] = compile.SOAP(h, pass.matrices)
 	}
 	x.update = func(weights, grad, rates, norm2 kernels.Buffer, adam kernels.Adam) {
 		lr := adam.LR
@@ -94,43 +90,7 @@ func newOptimizer(h *theory.Holdings, m *model.Model, o Options, saved map[strin
 			adam.Decay = 0 // The weights decay once in a step, however many passes it has.
 		}
 	}
-	return x, nil
-}
-
-func compileSOAP(b kernels.Backend, matrices []kernels.Matrix) (kernels.SOAP, error) {
-	if p, ok := b.(kernels.Preconditioner); ok {
-		return p.CompileSOAP(matrices)
-	}
-	host, err := cpu.New(1, "")
-	if err != nil {
-		return nil, err
-	}
-	soap, err := host.(kernels.Preconditioner).CompileSOAP(matrices)
-	return hostSOAP{soap, b, host}, err
-}
-
-// hostSOAP serves a backend that has no SOAP of its own, by copies to the CPU and back.
-type hostSOAP struct {
-	kernels.SOAP
-	device, host kernels.Backend
-}
-
-// Step panics if a copy fails, and the trainer turns that into an error.
-func (s hostSOAP) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
-	norm := make([]float64, 1)
-	hostNorm := must(s.host.Alloc64(1))
-	err := errors.Join(s.device.Download64(norm, norm2), s.host.Upload64(hostNorm, norm))
-	var copies [4]kernels.Buffer
-	var memory [4][]float32
-	for i, b := range []kernels.Buffer{weights, state, grad, rates} {
-		copies[i] = must(s.host.Alloc(b.Len()))
-		memory[i], _ = hostMemory(copies[i])
-		err = errors.Join(err, s.device.Download(memory[i], b))
-	}
-	s.SOAP.Step(copies[0], copies[1], copies[2], copies[3], hostNorm, h)
-	if err := errors.Join(err, s.device.Upload(weights, memory[0]), s.device.Upload(state, memory[1])); err != nil {
-		panic(err)
-	}
+	return x, h.Err
 }
 
 // TrainedPlan is the plan as a training with these options compiles it.

@@ -229,7 +229,7 @@ func (t *Trainer) download() (totals []float64, norm2 float64, err error) {
 	if err = t.held.Backend.Download64(totals, t.step.stages.totals); err == nil {
 		err = t.held.Backend.Download64(last, t.norm2)
 	}
-	return totals, last[0], err
+	return totals, last[0], cmp.Or(err, t.held.Err) // The optimizer may have failed to copy.
 }
 
 func (t *Trainer) checkFinite(loss, norm2 float64, when string, step int) error {

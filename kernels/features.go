@@ -1,7 +1,5 @@
 package kernels
 
-import "slices"
-
 // Feature names something that a plan may use, and that a backend may not know of. Such a backend
 // would not fail on the plan. It would overlook a field of it, and give wrong numbers.
 type Feature string
@@ -23,32 +21,4 @@ const (
 type Capable interface {
 	// Computes must return false for a feature that it does not know.
 	Computes(f Feature) bool
-}
-
-// Lacks lists the features of a plan that a backend does not compute. If there are any, the
-// backend must not be asked to compile the plan.
-func Lacks(b Backend, plan Plan) []Feature {
-	capable, answers := b.(Capable)
-	return slices.DeleteFunc(features(plan), func(f Feature) bool {
-		return f == FeatureTerms || answers && capable.Computes(f)
-	})
-}
-
-func features(plan Plan) (used []Feature) {
-	add := func(f Feature, uses bool) {
-		if uses {
-			used = append(used, f)
-		}
-	}
-	switch p := plan.(type) {
-	case *Coupling:
-		add(FeatureDuration, p.Lattice.Duration() != p.Lattice.Size)
-	case *Multiscale:
-		used = append(used, p.Component().Feature())
-		add(FeatureRootless, p.Pairs == 0)
-		add(FeatureUneven, p.Uneven)
-		add(FeatureSquares, slices.ContainsFunc(p.Nets, func(n Net) bool { return n.Squares > 0 }))
-		add(FeatureFlipped, slices.ContainsFunc(p.Waves, func(w Wave) bool { return slices.Contains(w.Flipped, true) }))
-	}
-	return used
 }

@@ -1,5 +1,8 @@
-// Package compile gives a plan to a backend only if the backend computes all that the plan uses.
-// The engine calls it in place of Backend.Compile.
+// Package compile gives work to a backend only if the backend can do all of it. Otherwise the CPU does the
+// work, through copies. The engine calls it in place of Backend.Compile and CompileSOAP.
+//
+// The holdings free what is compiled. They also take any error, from compiling or from a later copy, so the
+// caller must check them before it uses a result.
 package compile
 
 import (
@@ -7,40 +10,97 @@ import (
 
 	"trimap/internal/theory"
 	"trimap/kernels"
-	"trimap/kernels/cpu"
 )
 
-// Plan is b.Compile. If b lacks a feature of the plan, the map runs on the CPU instead, and copies its
-// arguments from b and its results back. It is then still a kernels.Scorer if the plan's component is scored.
-func Plan(b kernels.Backend, plan kernels.Plan, batch int, train bool) (kernels.Transport, error) {
-	lacking := kernels.Lacks(b, plan)
+// Plan compiles a map. If its component is scored, the result is a kernels.Scorer.
+func Plan(h *theory.Holdings, plan kernels.Plan, batch int, train bool) kernels.Transport {
+	if h.Err != nil {
+		return nil
+	}
+	lacking := Lacks(h.Backend, plan)
 	if len(lacking) == 0 {
-		return b.Compile(plan, batch, train)
+		t, err := h.Backend.Compile(plan, batch, train)
+		return hold(h, t, err)
 	}
-	c := &copied{device: b, twins: map[role]kernels.Buffer{}}
-	host, err := cpu.New(0, "")
-	if err == nil {
-		c.host = theory.Holdings{Backend: host}
-		c.host.Defer(func() { _ = host.Close() }) // Closing the CPU's backend cannot fail.
-		c.transport, err = host.Compile(plan, batch, train)
-	}
+	m, err := NewMirror(h, 0)
 	if err != nil {
-		c.Free()
-		return nil, fmt.Errorf("%s has no map with %s, and the CPU cannot take its place: %w",
-			b.Name(), lacking[0], err)
+		const text = "%s has no map with %s, and the CPU cannot take its place: %w"
+		h.Fail(fmt.Errorf(text, h.Backend.Name(), lacking[0], err))
+		return nil
 	}
-	c.host.Defer(c.transport.Free)
-	if scorer, ok := c.transport.(kernels.Scorer); ok {
-		return copiedScorer{c, scorer}, nil
+	t, err := m.Host.Compile(plan, batch, train)
+	mirrored := mirroredMap{hold(h, t, err), m}
+	if scorer, ok := t.(kernels.Scorer); ok {
+		return mirroredScorer{mirrored, scorer}
 	}
-	return c, nil
+	return mirrored
 }
 
-// Err returns the first failure of a copy that a result of Plan has made. A backend need not remember
-// a failed copy, so call it before you use the map's results.
-func Err(t kernels.Transport) error {
-	if c, ok := t.(interface{ copyError() error }); ok {
-		return c.copyError()
+// SOAP compiles that optimizer.
+func SOAP(h *theory.Holdings, matrices []kernels.Matrix) kernels.SOAP {
+	if p, ok := h.Backend.(kernels.Preconditioner); ok {
+		soap, err := p.CompileSOAP(matrices)
+		return hold(h, soap, err)
 	}
-	return nil
+	m, err := NewMirror(h, 1)
+	if err != nil {
+		h.Fail(err)
+		return nil
+	}
+	soap, err := m.Host.(kernels.Preconditioner).CompileSOAP(matrices)
+	return mirroredSOAP{hold(h, soap, err), m}
+}
+
+// hold gives the holdings what was compiled, or the error.
+func hold[T interface{ Free() }](h *theory.Holdings, compiled T, err error) T {
+	h.Fail(err)
+	if err == nil {
+		h.Defer(compiled.Free)
+	}
+	return compiled
+}
+
+type mirroredMap struct {
+	kernels.Transport
+	*Mirror
+}
+
+func (m mirroredMap) Forward(phi, logDet, weights, z kernels.Buffer) {
+	m.Out("phi", phi, func(phi kernels.Buffer) {
+		m.Out64("log det", logDet, func(logDet kernels.Buffer) {
+			m.Transport.Forward(phi, logDet, m.In("weights", weights), m.In("z", z))
+		})
+	})
+}
+
+func (m mirroredMap) Backward(gradWeights, gradPhi, weights, z, phi kernels.Buffer, scale float64) {
+	m.Out("gradient", gradWeights, func(gradWeights kernels.Buffer) {
+		upstream := m.In("upstream", gradPhi)
+		m.Transport.Backward(gradWeights, upstream, m.In("weights", weights), m.In("z", z), m.In("phi", phi), scale)
+	})
+}
+
+type mirroredScorer struct {
+	mirroredMap
+	scorer kernels.Scorer
+}
+
+func (m mirroredScorer) Lifts(lifts kernels.Buffer) { m.Out64("lifts", lifts, m.scorer.Lifts) }
+
+func (m mirroredScorer) Score(gradWeights, factors, weights, phi kernels.Buffer) {
+	m.Out("gradient", gradWeights, func(gradWeights kernels.Buffer) {
+		m.scorer.Score(gradWeights, m.In("factors", factors), m.In("weights", weights), m.In("phi", phi))
+	})
+}
+
+type mirroredSOAP struct {
+	kernels.SOAP
+	*Mirror
+}
+
+func (m mirroredSOAP) Step(weights, state, grad, rates, norm2 kernels.Buffer, h kernels.Adam) {
+	hostWeights, hostState := m.In("weights", weights), m.In("state", state)
+	m.SOAP.Step(hostWeights, hostState, m.In("gradient", grad), m.In("rates", rates), m.In64("norm", norm2), h)
+	m.back(weights, hostWeights)
+	m.back(state, hostState)
 }

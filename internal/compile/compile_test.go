@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"trimap/internal/compile"
-	"trimap/internal/testkit"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
 	"trimap/kernels/reference"
@@ -79,7 +79,7 @@ func TestEachFeatureIsNoticed(t *testing.T) {
 	} {
 		p := twoSites()
 		use(p)
-		if got := kernels.Lacks(&plain{}, p); !slices.Equal(got, []kernels.Feature{feature}) {
+		if got := compile.Lacks(&plain{}, p); !slices.Equal(got, []kernels.Feature{feature}) {
 			t.Errorf("a plan with %s needs %q", feature, got)
 		}
 	}
@@ -88,16 +88,17 @@ func TestEachFeatureIsNoticed(t *testing.T) {
 func TestFailuresAreReported(t *testing.T) {
 	b, p := &plain{Backend: reference.New(), broken: errors.New("the cable is loose")}, twoSites()
 	p.Uneven = true
-	transport := testkit.Must(compile.Plan(b, p, 1, false))
-	defer transport.Free()
-	alloc := func(n int) kernels.Buffer { return testkit.Must(b.Alloc(n)) }
-	transport.Forward(alloc(2), testkit.Must(b.Alloc64(1)), alloc(p.Parameters()), alloc(2))
-	if err := compile.Err(transport); !errors.Is(err, b.broken) {
-		t.Errorf("a failed copy gives %v", err)
+	h := &theory.Holdings{Backend: b}
+	defer h.Free()
+	compile.Plan(h, p, 1, false).Forward(h.Alloc(2), h.Alloc64(1), h.Alloc(p.Parameters()), h.Alloc(2))
+	if !errors.Is(h.Err, b.broken) {
+		t.Errorf("a failed copy gives %v", h.Err)
 	}
 
 	t.Setenv("TRIMAP_CPU", "abacus")
-	if _, err := compile.Plan(b, p, 1, false); err == nil || !strings.Contains(err.Error(), "a constant input") {
-		t.Errorf("with no CPU to fall back on, the error is %v", err)
+	h.Err = nil
+	compile.Plan(h, p, 1, false)
+	if h.Err == nil || !strings.Contains(h.Err.Error(), "a constant input") {
+		t.Errorf("with no CPU to fall back on, the error is %v", h.Err)
 	}
 }

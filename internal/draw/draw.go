@@ -40,7 +40,7 @@ type Map struct {
 	// Compiled has the backward kernels too, if the map was compiled for training.
 	Compiled kernels.Transport
 
-	backend   kernels.Backend
+	held      *theory.Holdings
 	batch     int
 	fields    Fields
 	densities Densities
@@ -49,8 +49,8 @@ type Map struct {
 // NewMap compiles a plan, for training or for sampling.
 func NewMap(h *theory.Holdings, plan kernels.Plan, batch int, train bool) *Map {
 	m := Map{
-		backend: h.Backend,
-		batch:   batch,
+		held:  h,
+		batch: batch,
 		fields: Fields{
 			Noise:  Noise{Z: h.Alloc(plan.Sites() * batch), LogP: h.Alloc64(batch)},
 			Phi:    h.Alloc(kernels.Variables(plan) * batch),
@@ -58,18 +58,12 @@ func NewMap(h *theory.Holdings, plan kernels.Plan, batch int, train bool) *Map {
 		},
 		densities: Densities{logP: make([]float64, batch), logDet: make([]float64, batch)},
 	}
-	return m.With(h, plan, train)
+	return m.With(plan, train)
 }
 
 // With compiles another plan of the same shape. The two maps share the buffers of their batch.
-func (m Map) With(h *theory.Holdings, plan kernels.Plan, train bool) *Map {
-	if h.Err != nil {
-		return &m
-	}
-	m.Compiled, h.Err = compile.Plan(m.backend, plan, m.batch, train)
-	if h.Err == nil {
-		h.Defer(m.Compiled.Free)
-	}
+func (m Map) With(plan kernels.Plan, train bool) *Map {
+	m.Compiled = compile.Plan(m.held, plan, m.batch, train)
 	return &m
 }
 
@@ -96,7 +90,7 @@ func Upload(h *theory.Holdings, x []float32) kernels.Buffer {
 // Noise draws the samples of a batch, from d.First on.
 func (m *Map) Noise(d kernels.Draw) Noise {
 	noise := m.fields.Noise
-	m.backend.Normal(noise.Z, noise.LogP, noise.Z.Len()/m.batch, m.batch, d)
+	m.held.Backend.Normal(noise.Z, noise.LogP, noise.Z.Len()/m.batch, m.batch, d)
 	return noise
 }
 
@@ -115,12 +109,9 @@ func (m *Map) Propose(weights kernels.Buffer, d kernels.Draw) Fields {
 // Densities copies the densities of the fields to the host. It waits for the device, so the kernels of
 // the action or the measurements should be queued first.
 func (m *Map) Densities(f Fields) (Densities, error) {
-	d := m.densities
-	return d, errors.Join(m.Err(), m.backend.Download64(d.logP, f.LogP), m.backend.Download64(d.logDet, f.LogDet))
+	d, b := m.densities, m.held.Backend
+	return d, errors.Join(m.held.Err, b.Download64(d.logP, f.LogP), b.Download64(d.logDet, f.LogDet))
 }
-
-// Err is the first failure of a copy, if the CPU runs the map for a backend that cannot.
-func (m *Map) Err() error { return compile.Err(m.Compiled) }
 
 // Weigh sets logW to log w of each of the fields, whose actions p has evaluated.
 func (m *Map) Weigh(logW []float64, f Fields, p *physics.Batch) error {

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"trimap/internal/compile"
+	"trimap/internal/theory"
 	"trimap/kernels"
 	"trimap/kernels/reference"
 )
@@ -39,7 +40,7 @@ type output struct {
 type session struct {
 	kernels.Backend
 	random  *rand.Rand
-	buffers []kernels.Buffer
+	held    theory.Holdings
 	outputs []output
 }
 
@@ -53,11 +54,9 @@ func must(err error) {
 }
 
 func record(b kernels.Backend, script func(*session)) (outputs []output, err error) {
-	s := &session{Backend: b, random: rand.New(rand.NewPCG(1, 2))}
+	s := &session{Backend: b, held: theory.Holdings{Backend: b}, random: rand.New(rand.NewPCG(1, 2))}
 	defer func() {
-		for _, buffer := range s.buffers {
-			b.Free(buffer)
-		}
+		s.held.Free()
 		if r := recover(); r != nil {
 			f, ok := r.(failure)
 			if !ok {
@@ -67,7 +66,7 @@ func record(b kernels.Backend, script func(*session)) (outputs []output, err err
 		}
 	}()
 	script(s)
-	return s.outputs, nil
+	return s.outputs, s.held.Err
 }
 
 // against makes a case that compares a script's outputs with the reference's.
@@ -108,9 +107,8 @@ func (s *session) normals(n int, width float64) []float32 {
 }
 
 func (s *session) upload(x []float32) kernels.Buffer {
-	b, err := s.Alloc(len(x))
-	must(err)
-	s.buffers = append(s.buffers, b)
+	b := s.held.Alloc(len(x))
+	must(s.held.Err)
 	must(s.Upload(b, x))
 	return b
 }
@@ -120,9 +118,8 @@ func (s *session) upload(x []float32) kernels.Buffer {
 func (s *session) noise(n int) kernels.Buffer { return s.upload(s.normals(n, 1)) }
 
 func (s *session) upload64(x []float64) kernels.Buffer {
-	b, err := s.Alloc64(len(x))
-	must(err)
-	s.buffers = append(s.buffers, b)
+	b := s.held.Alloc64(len(x))
+	must(s.held.Err)
 	must(s.Upload64(b, x))
 	return b
 }
@@ -151,8 +148,8 @@ func (s *session) download64(b kernels.Buffer) []float64 {
 
 // compile prepares a map as trimap does, so the backend gets only the plans whose features it computes.
 func (s *session) compile(plan kernels.Plan, batch int, train bool) kernels.Transport {
-	t, err := compile.Plan(s.Backend, plan, batch, train)
-	must(err)
+	t := compile.Plan(&s.held, plan, batch, train)
+	must(s.held.Err)
 	return t
 }
 

@@ -33,9 +33,8 @@ func fieldCases() (cases []Case) {
 }
 
 func buffers(s *session) {
-	fresh, err := s.Alloc(37)
-	must(err)
-	s.buffers = append(s.buffers, fresh)
+	fresh := s.held.Alloc(37)
+	must(s.held.Err)
 	must(s.Upload(fresh, s.normals(5, 1)))
 	s.expect("partly filled", s.download(fresh), 0)
 	head := make([]float32, 3)

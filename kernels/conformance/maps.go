@@ -151,7 +151,6 @@ func transport(s *session, plan kernels.Plan, w []float32, batch int) {
 	inMap, inGradient := s.allowed(plan)
 	var first []float64
 	trainer := s.compile(plan, batch, true)
-	defer trainer.Free()
 	for range 2 {
 		phi, logDet, grad := s.noise(n), s.noise64(batch), s.noise(len(w))
 		trainer.Forward(phi, logDet, weights, z)
@@ -167,7 +166,6 @@ func transport(s *session, plan kernels.Plan, w []float32, batch int) {
 	s.expect("gradient", first, inGradient)
 
 	sampler := s.compile(plan, batch, false)
-	defer sampler.Free()
 	phi, logDet := s.noise(n), s.noise64(batch)
 	sampler.Forward(phi, logDet, weights, z)
 	s.expect("sampled phi", s.download(phi), forward)

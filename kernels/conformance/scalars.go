@@ -60,7 +60,6 @@ func score(s *session, p *kernels.Multiscale, batch int, continuous func(phi []f
 	weights, z, factors := s.upload(testplan.Weights(p)), s.noise(p.Sites()*batch), s.noise(batch)
 	for _, train := range []bool{true, false} {
 		t := s.compile(p, batch, train)
-		defer t.Free()
 		for range 2 {
 			phi, logDet, lifts, grad := s.noise(n), s.noise64(batch), s.noise64(batch), s.noise(weights.Len())
 			t.Forward(phi, logDet, weights, z)

@@ -3,6 +3,7 @@ package cpu_test
 import (
 	"testing"
 
+	"trimap/internal/compile"
 	"trimap/internal/simd"
 	"trimap/internal/testkit"
 	"trimap/kernels"
@@ -33,7 +34,7 @@ func TestTheCPUClaimsOnlyTheFeaturesThatItKnows(t *testing.T) {
 	b := testkit.Must(cpu.New(1, ""))
 	defer b.Close()
 	plan := testplan.Rootless(testplan.Multiscale(9, 1, 1, kernels.Net{In: 2, Layers: 1, Hidden: 1, Squares: 1}), true)
-	if lacking := kernels.Lacks(b, plan); len(lacking) > 0 || b.(kernels.Capable).Computes("a later feature") {
+	if lacking := compile.Lacks(b, plan); len(lacking) > 0 || b.(kernels.Capable).Computes("a later feature") {
 		t.Errorf("it lacks %q, or claims a feature that it does not know", lacking)
 	}
 }

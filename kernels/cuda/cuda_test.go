@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"trimap/internal/compile"
 	"trimap/internal/testkit"
 	"trimap/kernels"
 	"trimap/kernels/conformance"
@@ -89,7 +90,7 @@ func TestEveryFeatureRunsOnTheDevice(t *testing.T) {
 		testplan.Flux(lattice.Lattice{Dim: 2, Size: 2}, net, 2),
 		&kernels.Coupling{Lattice: lattice.Lattice{Dim: 2, Size: 2, Time: 3}},
 	} {
-		if lacking := kernels.Lacks(b, p); len(lacking) > 0 {
+		if lacking := compile.Lacks(b, p); len(lacking) > 0 {
 			t.Errorf("the backend lacks %q", lacking)
 		}
 	}

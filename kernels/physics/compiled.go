@@ -6,8 +6,8 @@ import (
 	"trimap/kernels"
 )
 
-// compile returns nil if the backend lacks the theory's kernels.
-func compile(h *theory.Holdings, t theory.Theory, batch int) theory.Batch {
+// native returns nil if the backend lacks the theory's kernels.
+func native(h *theory.Holdings, t theory.Theory, batch int) theory.Batch {
 	if own, ok := t.(theory.SelfCompiling); ok {
 		return own.Compile(h, batch)
 	}

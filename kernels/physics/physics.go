@@ -22,7 +22,7 @@ type Batch struct {
 // New prepares a valid theory. If the backend lacks its kernels, the CPU runs them on copies.
 func New(b kernels.Backend, t lattice.Theory, batch int) (*Batch, error) {
 	p := &Batch{held: &theory.Holdings{Backend: b}}
-	p.batch = compile(p.held, theories.Of(t), batch)
+	p.batch = native(p.held, theories.Of(t), batch)
 	if p.batch == nil && p.held.Err == nil {
 		p.batch = newCopied(p.held, theories.Of(t), batch)
 	}

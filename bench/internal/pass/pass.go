@@ -60,7 +60,7 @@ func (p *Pass) Loss() (float64, error) {
 	p.physics.Loss(p.totals, p.fields.LogDet, p.fields.LogP)
 	total := make([]float64, 1)
 	err := p.held.Backend.Download64(total, p.totals)
-	return total[0] / float64(p.batch), cmp.Or(err, p.mapped.Err())
+	return total[0] / float64(p.batch), cmp.Or(err, p.held.Err)
 }
 
 // Gradient follows Loss and returns its gradient in the weights.
@@ -73,7 +73,7 @@ func (p *Pass) Gradient() ([]float32, error) {
 
 func (p *Pass) download(buffer kernels.Buffer) ([]float32, error) {
 	x := make([]float32, buffer.Len())
-	return x, cmp.Or(p.mapped.Err(), p.held.Backend.Download(x, buffer))
+	return x, cmp.Or(p.held.Err, p.held.Backend.Download(x, buffer))
 }
 
 // Free releases everything on the backend.

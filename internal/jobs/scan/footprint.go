@@ -3,11 +3,11 @@ package scan
 import (
 	"slices"
 
+	"trimap/internal/draw"
 	"trimap/internal/jobs/stages"
 	"trimap/internal/machine"
 	"trimap/internal/theories"
 	"trimap/kernels"
-	"trimap/kernels/physics"
 	"trimap/lattice"
 	"trimap/model"
 )
@@ -81,7 +81,7 @@ func (s *Scan) footprint(t lattice.Theory, p kernels.Plan) int64 {
 
 	batch := max(s.batchSize(t, p, s.perBlock()), s.batchSize(t, p, surveyBatch))
 	raw := int64(8 * d.Raw * batch)
-	measuring := physics.Footprint(s.Backend, t, batch)
+	measuring := draw.PhysicsBytes(s.Backend, t, batch)
 	if s.Remeasured() {
 		// Each value has its own raw sums and its meter, and leaves a workspace for the garbage collector.
 		raw = values * (raw + targetBytes)

@@ -1,8 +1,8 @@
 package propose
 
 import (
+	"trimap/internal/draw"
 	"trimap/kernels"
-	"trimap/kernels/physics"
 	"trimap/sampler/internal/record"
 )
 
@@ -12,5 +12,5 @@ func Footprint(b kernels.Backend, r *record.Record, plan kernels.Plan, batch int
 	if host, ok := b.(kernels.Host); ok {
 		bytes += host.Workspace(plan, batch, false)
 	}
-	return bytes + physics.Footprint(b, r.Theory, batch)
+	return bytes + draw.PhysicsBytes(b, r.Theory, batch)
 }

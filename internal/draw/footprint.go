@@ -1,4 +1,4 @@
-package physics
+package draw
 
 import (
 	"trimap/internal/theories"
@@ -7,9 +7,9 @@ import (
 	"trimap/lattice"
 )
 
-// Footprint is about the most bytes of host memory that a Batch takes, apart from the buffers that its caller
-// passes to it. It builds nothing, and so answers at once.
-func Footprint(b kernels.Backend, settings lattice.Theory, batch int) int64 {
+// PhysicsBytes is about the most host memory that the result of Physics takes, apart from the buffers that its
+// caller passes to it. It builds nothing, and so answers at once.
+func PhysicsBytes(b kernels.Backend, settings lattice.Theory, batch int) int64 {
 	t := theories.Of(settings)
 	bytes := 2 * 8 * int64(t.Declare().Raw) * int64(batch) // the sums, and their copy
 	if _, ok := t.(theory.SelfCompiling); ok {
