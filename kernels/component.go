@@ -23,9 +23,9 @@ type Component interface {
 func (p *Multiscale) Component() Component {
 	switch {
 	case p.Flux != nil:
-		return p.Flux
+		return fluxComponent{p.Flux}
 	case p.Table != nil:
-		return p.Table
+		return tableComponent{}
 	}
 	return sigmaTerms(p.Terms)
 }

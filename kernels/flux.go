@@ -60,18 +60,17 @@ type Phase struct {
 // FirstSplit is the first site of a Flux that splits a block.
 const FirstSplit = 3
 
-// Feature is FeatureFlux.
-func (*Flux) Feature() Feature { return FeatureFlux }
+// fluxComponent is the Component of a plan with a Flux. It is scored, since it draws from tables.
+type fluxComponent struct{ *Flux }
 
-// Scored is true, since a Flux draws from tables.
-func (*Flux) Scored() bool { return true }
-
-func (*Flux) outputs() (odd, even int) { return Shapes, Shapes }
-func (f *Flux) rows(sites int) int     { return 3*sites + 1 + 2*len(f.Phases) }
-func (f *Flux) variables(int) int      { return 2 * len(f.Plaquettes) }
+func (fluxComponent) Feature() Feature         { return FeatureFlux }
+func (fluxComponent) Scored() bool             { return true }
+func (fluxComponent) outputs() (odd, even int) { return Shapes, Shapes }
+func (f fluxComponent) rows(sites int) int     { return 3*sites + 1 + 2*len(f.Phases) }
+func (f fluxComponent) variables(int) int      { return 2 * len(f.Plaquettes) }
 
 // needs finds the sites that set the rows of a wave's contexts and of its sites' Φ.
-func (f *Flux) needs(w Wave) []int32 {
+func (f fluxComponent) needs(w Wave) []int32 {
 	rows := slices.Clone(w.Context)
 	for _, site := range w.Sites {
 		rows = append(rows, f.Parents[site])

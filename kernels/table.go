@@ -27,16 +27,15 @@ type Table struct {
 	Floor []float32 // [knots − 1], with a sum of 1
 }
 
-// Feature is FeatureTable.
-func (*Table) Feature() Feature { return FeatureTable }
+// tableComponent is the Component of a plan with a Table. It is scored, since no gradient passes through its φ.
+type tableComponent struct{}
 
-// Scored is true, since no gradient passes through a Table's φ.
-func (*Table) Scored() bool { return true }
-
-func (*Table) outputs() (odd, even int) { return Shapes, Shapes }
-func (*Table) rows(sites int) int       { return sites }
-func (*Table) variables(sites int) int  { return sites }
-func (*Table) needs(w Wave) []int32     { return w.Context }
+func (tableComponent) Feature() Feature         { return FeatureTable }
+func (tableComponent) Scored() bool             { return true }
+func (tableComponent) outputs() (odd, even int) { return Shapes, Shapes }
+func (tableComponent) rows(sites int) int       { return sites }
+func (tableComponent) variables(sites int) int  { return sites }
+func (tableComponent) needs(w Wave) []int32     { return w.Context }
 
 // Scorer is a Transport that learns from its density at fixed φ. Both methods follow Forward
 // on a map that is compiled for training.

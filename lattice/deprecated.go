@@ -36,9 +36,16 @@ type (
 	Column     = theory.Column
 	Meter      = theory.Meter
 	Derived    = theory.Derived
-	Order      = theory.Order
 	Barrier    = theory.Barrier
 )
+
+// Order describes the order parameter.
+//
+// Deprecated: see Declaration.
+type Order struct {
+	Column                 int
+	Title, Symbol, Caption string
+}
 
 // Declaration is what a theory tells the rest of trimap about itself, in one flat list.
 //
@@ -109,7 +116,8 @@ func flatten(d *theory.Declaration) *Declaration {
 		Title: d.Title, Legend: d.Legend, Field: d.Field, Picture: d.Picture, LogZ: d.LogZ,
 		Shape: d.Shape, Sites: d.Sites, Symmetries: d.Symmetries, Baselines: d.Baselines, Judge: d.Reference,
 		Raw: d.Raw, Columns: d.Columns, NewMeter: d.NewMeter, Coupled: d.Coupled, Baked: d.Remeasured,
-		Derived: d.Derived, Order: d.Order, Barrier: d.Barrier,
+		Derived: d.Derived, Order: Order{d.Order.Column, d.Order.Title, d.Order.Symbol, d.Order.Caption},
+		Barrier:   d.Barrier,
 		Primaries: d.Primaries, NumPrimaries: d.NumPrimaries, MainPrimaries: d.MainPrimaries, Ranged: d.RangeChecked,
 		Observables: renamed(d.Observables...), Identity: d.Identity, Timed: d.Timed, Sectors: renamed(d.Sectors...),
 		Correlator: d.Correlator, Crossings: d.Crossings, Sharpness: d.Sharpness,

@@ -164,7 +164,7 @@ func (r Request) prepareBaseline(j *stages.Job) error {
 // newJob returns a job without its stages.
 func (r Request) newJob(command string) *stages.Job {
 	j := &stages.Job{
-		Group: r.Group, LocalRanks: r.LocalRanks, Threads: r.Threads(r.Cores), Log: r.Log, Began: r.Began,
+		Group: r.Group, LocalRanks: r.LocalRanks, Threads: r.Threads(r.Cores), Log: r.Log,
 		Command: command, Version: Version(), Theory: r.Theory,
 		Out: r.String("out"), Force: r.Bool("force"), Resume: r.Bool("resume"),
 	}
@@ -198,6 +198,7 @@ func (r Request) execute(ctx context.Context, j *stages.Job) (*stages.Result, st
 		return nil, "", err
 	}
 	j.Fallback = r.Devices.Replace
+	stages.CountFrom(j, r.Began)
 	res, err := j.Run(ctx)
 	return res, j.Dir(), err
 }

@@ -117,7 +117,7 @@ func (r Request) anchorJob(b kernels.Backend, t lattice.Theory, seed uint64, dir
 	if err != nil {
 		return nil, err
 	}
-	j.Backend, j.Began = b, time.Time{}
+	j.Backend = b
 	j.Out, j.Resume, j.Force = dir, true, false
 	// The anchor's own chain serves only its cross-check, for which the usual length is enough.
 	j.Sample.Options.Samples = min(j.Sample.Options.Samples, sampler.DefaultOptions().Samples)

@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"trimap/bench"
 	"trimap/internal/fault"
@@ -145,7 +144,6 @@ func (c *call) flowJobs(haveModels bool) (jobs []*stages.Job, err error) {
 		if err != nil {
 			return nil, err
 		}
-		j.Began = time.Time{} // Each training is timed alone.
 		jobs = append(jobs, j)
 	}
 	b, err := c.backend()

@@ -12,6 +12,7 @@ const clockInterval = 5 * time.Second
 
 // clock times the whole command over all its resumes, on rank 0.
 type clock struct {
+	began   time.Time
 	earlier float64 // seconds that earlier processes took
 	// running is set once there is work to count. A finished run that is only
 	// printed again keeps its time.
@@ -19,10 +20,13 @@ type clock struct {
 	saved   time.Time
 }
 
+// CountFrom makes a job count its time from the start of its command, and not from the call of Run.
+func CountFrom(j *Job, began time.Time) { j.clock.began = began }
+
 // readClock takes over the time of the run that is resumed.
 func (j *Job) readClock() {
 	c := &j.clock
-	c.saved = j.Began
+	c.saved = c.began
 	c.running = !j.start.resumes()
 	if c.running {
 		return
@@ -46,7 +50,7 @@ func (j *Job) seconds() float64 {
 	if !j.clock.running {
 		return j.clock.earlier
 	}
-	return j.clock.earlier + time.Since(j.Began).Seconds()
+	return j.clock.earlier + time.Since(j.clock.began).Seconds()
 }
 
 // totalSeconds is at least the time of the stages, which a folder may know where it has lost the whole.

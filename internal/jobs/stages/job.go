@@ -44,8 +44,6 @@ type Job struct {
 	Fallback func(cause error) (kernels.Backend, error)
 	// Log takes progress and notes, and may be nil.
 	Log io.Writer
-	// Began is when the command started. If it is zero, the time counts from the call of Run.
-	Began time.Time
 
 	Command, Version string
 	Settings         []byte // the flags, as a file that repeats the run
@@ -103,8 +101,8 @@ type Sampling struct {
 func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 	j.Group = cmp.Or[comm.Group](j.Group, comm.Solo{})
 	j.Log = cmp.Or(j.Log, io.Discard)
-	if j.Began.IsZero() {
-		j.Began = time.Now()
+	if j.clock.began.IsZero() {
+		j.clock.began = time.Now()
 	}
 	if err := comm.Agree(j.Group, j.CheckMemory()); err != nil {
 		return nil, err
