@@ -63,6 +63,12 @@ func Normals(w [4]uint32) (z [4]float64) {
 	return z
 }
 
+// Uniform turns the first two words of a block into a draw on (0, 1).
+func Uniform(w [4]uint32) float64 {
+	bits := uint64(w[0])<<32 | uint64(w[1])
+	return (float64(bits>>11) + 0.5) * 0x1p-53
+}
+
 // Source reads the blocks of one sample in turn. It is a math/rand/v2 Source,
 // and repeats after 2³³ values: use a new Sample for each sweep or trajectory.
 type Source struct {

@@ -88,7 +88,7 @@ func (f *Folder) begin(resume, force bool) error {
 	if err := f.SetAside(slices.Concat(earlier, []string{rundir.ClockFile, f.settingsName})...); err != nil {
 		return f.Explain(err)
 	}
-	return f.Explain(stages.WriteBytes(f.Path(f.settingsName), f.settings))
+	return f.Explain(store.WriteBytes(f.Path(f.settingsName), f.settings))
 }
 
 // otherSettings says how the folder's scan differs from this one.

@@ -2,7 +2,6 @@ package stages
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -78,7 +77,7 @@ func (j *Job) archive(dir string, names []string) error {
 		if err != nil {
 			continue // most folders have only some of them
 		}
-		if err := WriteBytes(filepath.Join(dir, name), data); err != nil {
+		if err := store.WriteBytes(filepath.Join(dir, name), data); err != nil {
 			return err
 		}
 	}
@@ -92,12 +91,4 @@ func (j *Job) archive(dir string, names []string) error {
 	}
 	j.note("the earlier results are kept in %s", dir)
 	return nil
-}
-
-// WriteBytes replaces a file, atomically.
-func WriteBytes(path string, data []byte) error {
-	return store.WriteFile(path, func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
-	})
 }

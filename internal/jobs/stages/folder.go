@@ -10,6 +10,7 @@ import (
 	"trimap/internal/config"
 	"trimap/internal/fault"
 	"trimap/internal/rundir"
+	"trimap/internal/store"
 	"trimap/sampler"
 )
 
@@ -195,7 +196,7 @@ func (j *Job) saveSettings() error {
 	if err := j.saveInput(); err != nil {
 		return err
 	}
-	return WriteBytes(j.path(j.start.settings), j.Settings)
+	return store.WriteBytes(j.path(j.start.settings), j.Settings)
 }
 
 // superseded lists the set-aside files that a job which has succeeded may delete. Those of a stage that

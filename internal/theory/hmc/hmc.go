@@ -57,13 +57,6 @@ func (r Random) Block(lane int, use uint32) [4]uint32 {
 	return philox.Block(r.Seed, r.Stream, r.First+uint64(lane), math.MaxUint32-use)
 }
 
-// Uniform is a draw on (0, 1), from the first half of that Block.
-func (r Random) Uniform(lane int, use uint32) float64 {
-	words := r.Block(lane, use)
-	bits := uint64(words[0])<<32 | uint64(words[1])
-	return (float64(bits>>11) + 0.5) * 0x1p-53
-}
-
 // Test is the Metropolis test of each lane. It marks those that pass, and returns their mean probability.
 func (r Random) Test(passed *Mask, change simd.Totals, use uint32) (probability float64) {
 	for lane, energy := range change {
@@ -73,7 +66,7 @@ func (r Random) Test(passed *Mask, change simd.Totals, use uint32) (probability 
 		}
 		p := math.Exp(-max(energy, 0))
 		probability += p / Lanes
-		if r.Uniform(lane, use) < p {
+		if philox.Uniform(r.Block(lane, use)) < p {
 			passed[lane] = math.MaxUint32
 		}
 	}
@@ -113,7 +106,7 @@ func (c *Chains) Random(number int) Random {
 // Trajectory makes the numbered update of every chain, and returns the mean probability of acceptance.
 func (c *Chains) Trajectory(number int) (probability float64) {
 	r := c.Random(number)
-	eps := c.Step * (1 + jitter*(2*r.Uniform(0, c.ForStep)-1))
+	eps := c.Step * (1 + jitter*(2*philox.Uniform(r.Block(0, c.ForStep))-1))
 	c.System.Evolve(r, eps, c.Options.Leapfrog, func(change simd.Totals) *Mask {
 		probability = r.Test(&c.accepted, change, c.ForTest)
 		return &c.accepted

@@ -142,7 +142,7 @@ func (e *imh) metropolis(step int, row []float64) float64 {
 	rec := e.record
 	record.Weigh(row, rec.Tuned.Well)
 	words := philox.Block(rec.Seed, philox.Accept, uint64(step), 0)
-	uniform := (float64((uint64(words[0])<<32|uint64(words[1]))>>11) + 0.5) * 0x1p-53
+	uniform := philox.Uniform(words)
 	// A weight of zero or NaN fails both tests.
 	if gain := row[record.LogWeight] - e.current[record.LogWeight]; gain >= 0 || uniform < math.Exp(gain) {
 		row[record.Accepted] = 1

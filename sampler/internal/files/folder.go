@@ -166,14 +166,7 @@ func (f *Folder) Save(steps int, engine []float64) error {
 	if err := f.spool.sync(); err != nil {
 		return f.explain(err)
 	}
-	return f.write(StateFile, data)
-}
-
-func (f *Folder) write(name string, data []byte) error {
-	return store.WriteFile(f.path(name), func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
-	})
+	return store.WriteBytes(f.path(StateFile), data)
 }
 
 // Finish turns the spool of a complete chain, whose state is saved, into results.
@@ -192,7 +185,7 @@ func (f *Folder) Finish(ctx context.Context, threads int) error {
 	if err != nil {
 		return err
 	}
-	if err := f.write(RecordFile, append(data, '\n')); err != nil {
+	if err := store.WriteBytes(f.path(RecordFile), append(data, '\n')); err != nil {
 		return err
 	}
 	for _, p := range f.spool.parts[1:] {
