@@ -187,6 +187,11 @@ func TestStartFrom(t *testing.T) {
 	}
 	wider := testkit.Must(New(smallTheory, with(smallRealNVP, func(s *Spec) { s.Hidden = 3 }), 1))
 	wantBadInput(t, wider.StartFrom(realNVP), "--hidden 2")
+
+	// In one dimension --time replaces --size, so these two are one lattice.
+	ring := with(smallTheory, func(t *lattice.Theory) { t.Dim, t.Size = 1, 6 })
+	byTime := with(ring, func(t *lattice.Theory) { t.Size, t.Time = 3, 6 })
+	testkit.OK(testkit.Must(New(byTime, smallPaper, 1)).StartFrom(scrambled(ring, smallPaper)))
 }
 
 // The rule with Q nodes integrates t^(2Q−1) exactly.

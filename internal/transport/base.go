@@ -111,7 +111,7 @@ func NeedSame(dst, src *Model, flags ...string) error {
 func (m *Model) settings() map[string]any {
 	t, s := m.Theory, m.Spec
 	return map[string]any{
-		"action": t.Action, "dim": t.Dim, "size": t.Size, "time": t.Lattice().Duration(),
+		"action": t.Action, "dim": t.Dim, "size": t.Lattice().Size, "time": t.Lattice().Duration(),
 		"map": s.Map, "ordering": s.Ordering, "neighbors": s.Neighbors, "condition": s.Condition,
 		"layers": s.Layers, "hidden": s.Hidden,
 	}
