@@ -128,6 +128,9 @@ func (t *training) fit(ctx context.Context) (err error) {
 func (t *training) export() (err error) {
 	if kept := t.memory; kept != nil {
 		kept.trained, err = t.trainer.Model()
+		if err == nil {
+			kept.trained.Rates = nil // A file does not hold them, and they would change a training that starts here.
+		}
 		if err == nil && t.Sample != nil && t.Train.Retries > 0 {
 			kept.resume, err = t.trainer.Suspend()
 		}
