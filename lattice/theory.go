@@ -5,11 +5,9 @@ package lattice
 import (
 	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
 
 	"trimap/internal/fault"
-	"trimap/internal/realfield"
 	"trimap/internal/theories"
 	"trimap/internal/theory"
 )
@@ -114,10 +112,6 @@ func (t Theory) Validate() error {
 	spelling, exists := theories.Spelling(t.Action)
 	if !exists {
 		return fault.Flag("action", t.Action, "must be %s", fault.OneOf(Actions()))
-	}
-	// No flag can supply a potential, so a user of the command line should hear of that first.
-	if slices.Contains(spelling.Flags, "potential") && t.Potential == "" {
-		return realfield.CheckDefined(t.Potential, t.Action)
 	}
 	if err := (Lattice{Dim: t.Dim, Size: t.Size, Time: t.Time}).Validate(); err != nil {
 		return err

@@ -38,7 +38,7 @@ func (c *Chooser) Open(small bool) (kernels.Backend, error) {
 		name = "cpu"
 		why = "using the CPU: the run is too small to repay starting a GPU"
 		if c.Values.Bool("resume") {
-			why += ", judged as it began"
+			why += ", going by how it began"
 		}
 		why += " (--device cuda takes one anyway)"
 	}

@@ -33,7 +33,8 @@ func (v Values) Theory() (lattice.Theory, error) {
 func (v Values) Spelled() (lattice.Theory, error) {
 	t := lattice.Theory{Action: v.String("action")}
 	if !slices.Contains(lattice.Actions(), t.Action) {
-		return t, t.Validate()
+		// The action is unknown, or only a Go program can complete it. Any valid lattice lets it say which.
+		return t, t.On(lattice.Lattice{Dim: 1, Size: 2}).Validate()
 	}
 	unused := TheoryFlags()
 	var couplings []string

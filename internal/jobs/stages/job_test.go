@@ -141,11 +141,11 @@ func TestEveryRankGetsRankZerosRefusal(t *testing.T) {
 // after each step and before that step's checkpoint.
 type watcher struct {
 	context.Context
-	look func()
+	onCheck func()
 }
 
 func (w watcher) Err() error {
-	w.look()
+	w.onCheck()
 	return nil
 }
 

@@ -74,4 +74,9 @@ func (c *hybridChains) Measure() []float64 {
 	return c.raw
 }
 
-func (c *hybridChains) Cost() int { return c.dynamics.action.Sites() * (c.Options.Leapfrog + 30) / 12 }
+func (c *hybridChains) Cost() int {
+	// These rough figures only set how often the ranks meet. The momenta, the test and the measurements
+	// count as otherSteps of the leapfrog, and stepsPerUpdate of those as one update of a site.
+	const otherSteps, stepsPerUpdate = 30, 12
+	return c.dynamics.action.Sites() * (c.Options.Leapfrog + otherSteps) / stepsPerUpdate
+}

@@ -88,10 +88,13 @@ func (c *chains) Measure() []float64 {
 }
 
 func (c *chains) Cost() int {
+	// These rough figures only set how often the ranks meet. The rest of an update counts as otherSteps of
+	// the leapfrog, and a determinant makes each step fermionFactor times the longest extent as costly.
+	const otherSteps, fermionFactor = 10, 10
 	g := c.dynamics.theory
-	cost := g.Sites() * (c.Options.Leapfrog + 10)
+	cost := g.Sites() * (c.Options.Leapfrog + otherSteps)
 	if g.Fermions {
-		cost *= 10 * g.Longest()
+		cost *= fermionFactor * g.Longest()
 	}
 	return cost
 }

@@ -13,7 +13,8 @@ func logStretch(e float64) float64 { return -math.Log1p(-3*e) / (3 * e) }
 
 // widened leaves an error alone while the stretch is slight.
 func widened(err, stretch float64) float64 {
-	if stretch < 1.1 {
+	const slight = 1.1
+	if stretch < slight {
 		return err
 	}
 	return err * stretch
