@@ -8,21 +8,15 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"runtime/debug"
 	"slices"
 	"strings"
 
 	"trimap/bench"
+	"trimap/cmd/internal/benchjob"
 	"trimap/cmd/internal/device"
-	"trimap/comm"
-	"trimap/graph"
 	"trimap/internal/fault"
 	"trimap/internal/jobs/settings"
-	"trimap/internal/machine"
-	"trimap/kernels"
-	"trimap/kernels/cpu"
 	"trimap/lattice"
-	"trimap/model"
 )
 
 // registerBench adds a subcommand of bench.
@@ -99,66 +93,9 @@ func benchStep(c *call) error {
 	if err != nil {
 		return err
 	}
-	spec, err := c.Spec(theory, nil, nil)
+	report, err := benchjob.Step(c.request(theory), effort)
 	if err != nil {
 		return err
-	}
-	options, err := c.TrainOptions(theory, spec, nil)
-	if err != nil {
-		return err
-	}
-	b, err := c.backend()
-	if err != nil {
-		return err
-	}
-	if err := c.FillDevice(&options, theory, b, c.Group); err != nil {
-		return err
-	}
-	_, share := comm.Split(c.Group, options.Batch)
-	fits := func(p kernels.Plan) error {
-		m := &model.Model{Theory: theory, Spec: spec, Plan: p}
-		return comm.Agree(c.Group, graph.CheckTraining(b, m, share, c.LocalSize))
-	}
-	if err := fits(model.Outline(theory, spec)); err != nil {
-		return err
-	}
-	m, err := model.New(theory, spec, options.Seed)
-	if err != nil {
-		return err
-	}
-	if err := fits(m.Plan); err != nil {
-		return err
-	}
-
-	report := &bench.StepReport{
-		Theory: theory, Map: spec, Device: b.Name(), Ranks: c.Group.Size(),
-		Parameters: len(m.Weights), Batch: options.Batch, FLOPsPerStep: bench.UsefulFLOPs(m, options.Batch),
-	}
-	variant, onCPU := strings.CutPrefix(b.Name(), "cpu/")
-	if onCPU {
-		report.Processor = machine.Processor()
-		report.PeakGFLOPS = cpu.PeakFLOPS(variant) / 1e9
-		report.Parallelism = cpu.Parallelism(graph.TrainedPlan(m.Plan, options), options.Batch)
-	}
-	fmt.Fprintf(c.Log, "timing %s\n", b.Name())
-	timing, err := bench.Step(b, c.Group, m, options, c.threads(), effort)
-	if err != nil {
-		return err
-	}
-	report.Add(timing)
-	report.PeakMemory = machine.PeakMemory()
-	if onCPU && !c.IsSet("threads") && c.threads() > 1 && c.Group.Size() == 1 {
-		fmt.Fprintln(c.Log, "timing one thread")
-		debug.FreeOSMemory()
-		single, err := cpu.New(1, variant)
-		if err != nil {
-			return err
-		}
-		defer single.Close()
-		if timing, err = bench.Step(single, c.Group, m, options, 1, effort); err != nil {
-			return err
-		}
-		report.Add(timing)
 	}
 	return c.print(report, report.Print)
 }

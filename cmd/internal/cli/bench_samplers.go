@@ -5,18 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"trimap/bench"
+	"trimap/cmd/internal/benchjob"
 	"trimap/internal/fault"
 	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages"
 	"trimap/internal/machine"
 	"trimap/internal/theories"
 	"trimap/lattice"
-	"trimap/model"
 )
 
 // couplingFlags are the theory's flags but for the size.
@@ -73,7 +72,7 @@ func benchSamplers(c *call) error {
 	}
 	var flows []bench.Flow
 	for path := range strings.FieldsFuncSeq(c.String("models"), func(r rune) bool { return r == ',' }) {
-		flow, err := c.loadFlow(path)
+		flow, err := benchjob.LoadFlow(path, c.threads(), c.warn)
 		if err != nil {
 			return err
 		}
@@ -88,19 +87,12 @@ func benchSamplers(c *call) error {
 		return err
 	}
 	ctx := c.interruptible()
-	for _, j := range jobs {
-		j.Out = folder.Path(fmt.Sprint("L", j.Theory.Size))
-		if _, err := j.Run(ctx); err != nil {
-			return fmt.Errorf("the benchmark in %s: %w", folder.Dir, err)
-		}
-		flow, err := c.loadFlow(filepath.Join(j.Out, stages.ModelFile))
-		if err != nil {
-			return err
-		}
-		flows = append(flows, flow)
+	trained, err := benchjob.TrainFlows(ctx, jobs, folder.Dir, c.warn)
+	if err != nil {
+		return err
 	}
+	flows = append(flows, trained...)
 	slices.SortStableFunc(flows, func(a, b bench.Flow) int { return a.Model.Theory.Size - b.Model.Theory.Size })
-
 	report, err := bench.Samplers(ctx, flows, o)
 	if errors.Is(err, context.Canceled) {
 		const advice = "to keep the trained maps, repeat the command with --resume and with --out set to"
@@ -134,7 +126,7 @@ func (c *call) flowJobs(haveModels bool) (jobs []*stages.Job, err error) {
 	for _, size := range sizes {
 		var begun *settings.Begun
 		if c.Bool("resume") {
-			begun = stages.BegunIn(filepath.Join(c.String("out"), fmt.Sprint("L", size)))
+			begun = stages.BegunIn(benchjob.FolderOf(c.String("out"), size))
 		}
 		t, err := c.theoryAt(size)
 		if err != nil {
@@ -190,21 +182,4 @@ func (c *call) theoryAt(size int) (lattice.Theory, error) {
 		defer delete(c.Values, "beta")
 	}
 	return c.Theory()
-}
-
-// loadFlow reads a model, and its training from the record beside it if that is this model's.
-func (c *call) loadFlow(path string) (flow bench.Flow, err error) {
-	if flow.Model, err = model.Load(path); err != nil {
-		return flow, err
-	}
-	if t, continued := stages.TrainingOf(filepath.Dir(path), flow.Model.Digest()); t != nil {
-		flow.Training = &bench.Training{Device: t.Device, Seconds: t.Seconds, Threads: 1}
-		if strings.HasPrefix(t.Device, "cpu") {
-			flow.Training.Threads = c.threads()
-		}
-		if continued {
-			c.warn(fmt.Sprintf("%s started from another model, whose training is not counted", path))
-		}
-	}
-	return flow, nil
 }
