@@ -31,12 +31,18 @@ func (t Theory) Gauge() (Gauge, bool) { return u1.ActionOf(t) }
 //
 // Deprecated: see Declaration.
 type (
-	Results    = theory.Results
+	// Results gives the mean and the error of an observable, by name.
+	Results = theory.Results
+	// Symmetries says which transformations leave the action as it is.
 	Symmetries = theory.Symmetries
-	Column     = theory.Column
-	Meter      = theory.Meter
-	Derived    = theory.Derived
-	Barrier    = theory.Barrier
+	// Column is one measurement of a sample.
+	Column = theory.Column
+	// Meter sets a sample's measurements from its raw sums.
+	Meter = theory.Meter
+	// Derived is a function of those measurements.
+	Derived = theory.Derived
+	// Barrier names a quantity whose square is a factor of the weight.
+	Barrier = theory.Barrier
 )
 
 // Order describes the order parameter.

@@ -9,17 +9,17 @@ import "trimap/internal/jobs/stages"
 // Its Run method does them.
 type Job = stages.Job
 
-// Training and Sampling hold the settings of a Job's two stages.
-type (
-	Training = stages.Training
-	Sampling = stages.Sampling
-)
+// Training holds the settings of a Job's first stage.
+type Training = stages.Training
 
-// Result is the outcome of a Job, and TrainResult sums up its training.
-type (
-	Result      = stages.Result
-	TrainResult = stages.TrainResult
-)
+// Sampling holds those of its second.
+type Sampling = stages.Sampling
+
+// Result is the outcome of a Job.
+type Result = stages.Result
+
+// TrainResult sums up its training.
+type TrainResult = stages.TrainResult
 
 // The files of a run, besides those that package sampler names.
 const (

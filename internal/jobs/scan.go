@@ -24,7 +24,10 @@ import (
 
 // The defaults of a scan's --points and --samples. Where each value costs a measurement of its own,
 // it draws only as many samples as a run does.
-const ScanPoints, ScanSamples = 21, 100_000
+const (
+	ScanPoints  = 21
+	ScanSamples = 100_000
+)
 
 // AnchorFlags are those of run that a scan hands on to each anchor.
 var AnchorFlags = []string{"neighbors", "layers", "hidden", "table", "target-ess", "steps", "min-steps", "batch", "lr"}

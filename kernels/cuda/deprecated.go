@@ -9,8 +9,6 @@ import (
 )
 
 // CompileGauge keeps the backend a kernels.Gauges, for programs written against a release.
-//
-//nolint:staticcheck // The signature is the deprecated one.
 func (b *backend) CompileGauge(g gauge.Action, batch int) (kernels.Gauge, error) {
 	return b.CompileTheory(u1.New(g), batch)
 }

@@ -13,9 +13,10 @@ import (
 
 // Limits on a request.
 const (
-	MaxSamples         = 2_000_000_000
-	maxLeapfrog        = 100_000
-	minScale, MaxScale = 0.01, 100
+	MaxSamples  = 2_000_000_000
+	maxLeapfrog = 100_000
+	minScale    = 0.01
+	MaxScale    = 100
 )
 
 // Request is all that decides which chain is drawn.
