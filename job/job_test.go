@@ -38,6 +38,9 @@ func TestAFolderChangesNoResultOfAnyTheory(t *testing.T) {
 		if a.Mean != b.Mean || a.Error != b.Error || with.ModelDigest != without.Model.Digest() {
 			t.Errorf("%s gives %v in a folder, and %v without", c.Name, a, b)
 		}
+		if without.Model.Rates != nil {
+			t.Errorf("%s: the model keeps learning rates that its file would not", c.Name)
+		}
 	}
 }
 

@@ -95,6 +95,16 @@ func TestFailuresAreReported(t *testing.T) {
 		t.Errorf("a failed copy gives %v", h.Err)
 	}
 
+	h.Err = nil
+	matrix := kernels.Matrix{Rows: 1}
+	matrix.AddCopy(kernels.Linear{In: 1, Out: 2}, kernels.Linear{}, nil)
+	_, size := kernels.SOAPState([]kernels.Matrix{matrix})
+	soap := compile.SOAP(h, []kernels.Matrix{matrix})
+	soap.Step(h.Alloc(2), h.Alloc(size), h.Alloc(2), h.Alloc(2), h.Alloc64(1), kernels.Adam{Step: 1})
+	if !errors.Is(h.Err, b.broken) {
+		t.Errorf("a failed copy of the optimizer gives %v", h.Err)
+	}
+
 	t.Setenv("TRIMAP_CPU", "abacus")
 	h.Err = nil
 	compile.Plan(h, p, 1, false)
