@@ -42,6 +42,7 @@ func Scan(ctx context.Context, r Request, vary string, from, to float64) (res *s
 	if err != nil {
 		return nil, "", err
 	}
+	s.Deciding = settings.Deciding(file)
 	small, err := smallScan(s, r.resumedFolder(&stages.Job{Command: "scan", Settings: file}))
 	if err == nil {
 		s.Backend, err = r.open(small)

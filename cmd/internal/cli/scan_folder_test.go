@@ -35,6 +35,25 @@ func wantSameScans(t *testing.T, a, b string) {
 	}
 }
 
+func TestAScanDoesNotResumeUnderEditedSettings(t *testing.T) {
+	inScratch(t)
+	const flags = "--dim 1 --size 3 --mass2 1.5 --vary lambda=1:1.1 --points 2 --steps 5 --samples 1100"
+	trimap(t, "scan --out e "+flags).ends(0)
+	const path = "e/settings.toml"
+	saved, table := testkit.Must(os.ReadFile(path)), testkit.Must(os.ReadFile("e/scan.csv"))
+	for refusal, edit := range map[string][2]string{
+		"--mass2 was 1.5 and is now 2.5": {"mass2 = 1.5", "mass2 = 2.5"},
+		"--seed was 1 and is now 2":      {"seed = 1", "seed = 2"},
+		"--points was 2 and is now 3":    {"points = 2", "points = 3"},
+	} {
+		testkit.OK(os.WriteFile(path, bytes.Replace(saved, []byte(edit[0]), []byte(edit[1]), 1), 0o644))
+		trimap(t, "scan --config e/settings.toml --out e --resume").ends(2, refusal)
+	}
+	if !bytes.Equal(testkit.Must(os.ReadFile("e/scan.csv")), table) {
+		t.Error("a refusal changed the table")
+	}
+}
+
 func TestScanResumes(t *testing.T) {
 	inScratch(t)
 	trimap(t, tinyScan+"--out whole --threads 1").prints("binder", "critical point  none", "time  ")

@@ -97,12 +97,15 @@ func (f *Folder) otherSettings() string {
 	if err != nil {
 		return fmt.Sprintf("it has no %s that says which scan it holds; add --force to start afresh", f.settingsName)
 	}
+	return differences(settings.Deciding(saved), settings.Deciding(f.settings)) + "; repeat those of " + f.settingsName
+}
+
+func differences(saved, now map[string]string) string {
 	var changes []string
-	for _, c := range store.Changes(settings.Deciding(saved), settings.Deciding(f.settings)) {
+	for _, c := range store.Changes(saved, now) {
 		changes = append(changes, fmt.Sprintf("--%s was %s and is now %s", c.Flag, c.Was, c.Now))
 	}
-	return fmt.Sprintf("its scan has other settings: %s; repeat those of %s",
-		strings.Join(changes, ", "), f.settingsName)
+	return "its scan has other settings: " + strings.Join(changes, ", ")
 }
 
 // anchorFiles are those that an anchor's folder gets. The ones that a resume starts from

@@ -3,6 +3,7 @@ package scan
 import (
 	"errors"
 	"io/fs"
+	"maps"
 	"path/filepath"
 	"time"
 
@@ -33,10 +34,17 @@ func (p *pace) save(save func() error) error {
 	return err
 }
 
+// settingsKey holds Scan.Deciding in a file of saved work. The folder's settings file cannot vouch for
+// that work, since a user may edit it.
+const settingsKey = "settings"
+
 // save writes a file under a name within the scan's folder, if it has one.
 func (s *Scan) save(name string, f *store.File) error {
 	if s.Dir == "" {
 		return nil
+	}
+	if err := f.SetJSON(settingsKey, s.Deciding); err != nil {
+		return err
 	}
 	return f.Save(filepath.Join(s.Dir, name))
 }
@@ -52,6 +60,12 @@ func (s *Scan) loadSaved(name string, format store.Format, read func(*store.File
 		return nil
 	}
 	if err == nil {
+		var saved map[string]string
+		// A file need not have the key.
+		if f.JSON(settingsKey, &saved) == nil && !maps.Equal(saved, s.Deciding) {
+			return fault.Input("cannot resume in %s: %s; repeat the first settings, or add --force to start afresh",
+				s.Dir, differences(saved, s.Deciding))
+		}
 		err = read(f)
 	}
 	if err != nil {

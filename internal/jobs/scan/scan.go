@@ -50,6 +50,8 @@ type Scan struct {
 	Log     io.Writer
 	// Dir is the scan's folder, which every rank can write. If it is "", the scan has one rank and writes nothing.
 	Dir string
+	// Deciding holds the settings that decide the result, by flag. Each file of saved work records them.
+	Deciding map[string]string
 	// Job returns the run of an anchor, for one rank alone. It is to continue whatever the
 	// folder holds. start is the folder of a neighbour whose map it may start from, or "".
 	Job func(t lattice.Theory, seed uint64, dir, start string) (*stages.Job, error)
