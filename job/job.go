@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"time"
 
@@ -19,6 +20,7 @@ import (
 	"trimap/internal/jobs"
 	"trimap/internal/jobs/scan"
 	"trimap/internal/jobs/stages"
+	"trimap/internal/theories"
 	"trimap/kernels"
 	"trimap/kernels/cpu"
 	"trimap/lattice"
@@ -31,7 +33,8 @@ type Options struct {
 	Dir string
 	// Resume continues the work in Dir, and Force replaces it. Without either, a Dir with results is refused.
 	Resume, Force bool
-	// Backend computes the maps, and stays open. If it is nil, the CPU does. Baseline chains always use the CPU.
+	// Backend computes the maps, and stays open. If it is nil, the CPU does. Baseline chains always use the CPU,
+	// and so does a map with a feature that the backend does not claim as a kernels.Capable.
 	Backend kernels.Backend
 	// Threads is the number of CPU threads, or 0 for all. It changes no result.
 	Threads int
@@ -157,7 +160,18 @@ func newRequest(t lattice.Theory, s Settings, o Options) (jobs.Request, *device,
 	if t.Validate() == nil {
 		r.Theory = t.Reduced()
 	}
-	return r, d, err
+	return r, d, cmp.Or(err, rejectUnread(t))
+}
+
+// rejectUnread refuses a coupling that the action does not read, as the command refuses its flag.
+func rejectUnread(t lattice.Theory) error {
+	spelling, exists := theories.Spelling(t.Action)
+	for _, s := range t.AllSettings() {
+		if exists && s.Coupling && !slices.Contains(spelling.Flags, s.Flag) && !reflect.ValueOf(s.Value).IsZero() {
+			return fault.Flag(s.Flag, s.Value, "does not apply to --action %s", t.Action)
+		}
+	}
+	return nil
 }
 
 // explain makes the error of an interrupted job wrap that of its context.

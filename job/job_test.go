@@ -95,6 +95,19 @@ func TestAJobUsesTheCallersBackendAndLeavesItOpen(t *testing.T) {
 	}
 }
 
+// The default map of a ring needs no feature that a backend must claim. That of a square does.
+func TestAJobSaysWhenItsBackendCannotComputeTheMap(t *testing.T) {
+	b := &counting{Backend: testkit.Must(cpu.New(1, ""))}
+	defer b.Close()
+	for dim, want := range map[int]bool{1: false, 2: true} {
+		var log strings.Builder
+		testkit.Must(Run(t.Context(), free.With("dim", dim), short, Options{Backend: b, Log: &log}))
+		if strings.Contains(log.String(), "the CPU computed the map") != want {
+			t.Errorf("in %d dimensions the log is\n%s", dim, &log)
+		}
+	}
+}
+
 func TestAnEndedContextStopsAJobThatThenResumes(t *testing.T) {
 	t.Chdir(t.TempDir())
 	ended, cancel := context.WithTimeout(t.Context(), 0)
@@ -127,6 +140,7 @@ func TestBadInputIsAnError(t *testing.T) {
 	}
 	for want, err := range map[string]error{
 		`--action ""`:                  doRun(lattice.Theory{}, short, Options{}),
+		"--kappa 0.2: does not apply":  doRun(free.With("kappa", 0.2), short, Options{}),
 		"--batch 0":                    doRun(free, Settings{Batch: new(0)}, Options{}),
 		"--lr NaN":                     doRun(free, Settings{LR: new(math.NaN())}, Options{}),
 		`--method "gibbs"`:             doRun(free, Settings{Method: "gibbs", Leapfrog: new(3)}, Options{}),

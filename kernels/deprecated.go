@@ -2,9 +2,10 @@ package kernels
 
 import "trimap/internal/theories/u1/gauge"
 
-// Gauges is a Backend that computes gauge theories, and compiles a Multiscale plan with a Flux.
+// Gauges is a Backend that computes gauge theories.
 //
-// Deprecated: trimap does not call it. Package physics computes every theory on any backend.
+// Deprecated: trimap does not call it. Package physics computes every theory on any backend, if need be
+// on the CPU. A backend that compiles a plan with a Flux says so as a Capable.
 type Gauges interface {
 	// CompileGauge prepares a valid theory for one batch size.
 	CompileGauge(g gauge.Action, batch int) (Gauge, error)

@@ -22,9 +22,11 @@ import (
 
 	"trimap/comm"
 	"trimap/graph"
+	"trimap/internal/compile"
 	"trimap/internal/fault"
 	"trimap/internal/jobs/settings"
 	"trimap/internal/jobs/stages/internal/result"
+	"trimap/internal/progress"
 	"trimap/internal/rundir"
 	"trimap/internal/store"
 	"trimap/kernels"
@@ -118,8 +120,20 @@ func (j *Job) Run(ctx context.Context) (res *Result, err error) {
 	if j.Train != nil && j.Sample != nil {
 		j.record.noteRetries(res)
 	}
+	j.noteFallback(res.Model)
 	res.Seconds = j.totalSeconds(res)
 	return res, j.inFolder(func() error { return j.publish(res) })
+}
+
+// noteFallback tells of a map that did not run on the job's backend. A chain without a map has no model.
+func (j *Job) noteFallback(m *model.Model) {
+	if m == nil {
+		return
+	}
+	if lacking := compile.Lacks(j.Backend, m.Plan); len(lacking) > 0 {
+		const text = "note: the CPU computed the map, because %s does not say that it supports %s (see kernels.Capable)"
+		progress.Announce(j.Log, text, j.Backend.Name(), lacking[0])
+	}
 }
 
 // attempts runs the stages, and runs them again for each retry.
