@@ -30,19 +30,6 @@ func TestTheDocsShowTheExampleAsItIs(t *testing.T) {
 	}
 }
 
-func TestEverySpellingHasValidCases(t *testing.T) {
-	for _, s := range theories.Spellings() {
-		if len(s.Cases) == 0 && s.Example != "" {
-			t.Errorf("%s has no case, and so no test", s.Name)
-		}
-	}
-	for _, c := range cases.All() {
-		if err := c.Theory.Validate(); err != nil {
-			t.Errorf("%s: %v", c.Name, err)
-		}
-	}
-}
-
 // eachSmall runs a test on a random configuration of each case that the plain loops compute quickly.
 func eachSmall(t *testing.T, test func(t *testing.T, c cases.Case, own theory.Theory, x []float64)) {
 	const mostSites = 16

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"trimap/internal/cases"
+	"trimap/internal/theories"
 	"trimap/internal/theory"
 	"trimap/lattice"
 )
@@ -46,24 +47,28 @@ func moved(t *testing.T, space theory.Space, x []float64, move motion) []float64
 // A symmetry that is declared must hold, or a map that shares its networks by it would be wrong. A spelling's first
 // case must also have no other, which shows that the test can tell. Later cases may have one by accident.
 func TestTheDeclaredSymmetriesAreThoseOfTheAction(t *testing.T) {
-	eachSmall(t, func(t *testing.T, c cases.Case, own theory.Theory, x []float64) {
-		l := c.Theory.Lattice()
-		keeps := func(y []float64) bool { return math.Abs(own.Action(y)-own.Action(x)) < 1e-9 }
-		under := func(move motion) bool { return keeps(moved(t, own.Space(), x, move)) }
-		has := theory.Symmetries{Sign: keeps(negated(x)), Translations: true, Rotations: l.Time == 0}
-		for mu := range l.Dim {
-			shift := func(x lattice.Vector) lattice.Vector { x[mu]++; return x }
-			mirror := func(x lattice.Vector) lattice.Vector { x[mu] = l.Extent(mu) - 1 - x[mu]; return x }
-			swap := func(x lattice.Vector) lattice.Vector { x[0], x[mu] = x[mu], x[0]; return x }
-			has.Translations = has.Translations && under(shift)
-			has.Rotations = has.Rotations && under(mirror) && under(swap)
-		}
-		d := own.Declare().Symmetries
-		untrue := d.Sign && !has.Sign || d.Translations && !has.Translations || d.Rotations && !has.Rotations
-		if untrue || c.First && d != has {
-			t.Errorf("it declares %+v, and has %+v", d, has)
-		}
+	eachSmall(t, func(t *testing.T, c cases.Case, _ theory.Theory, x []float64) {
+		checkSymmetries(t, c.Theory, x, c.First)
 	})
+}
+
+func checkSymmetries(t *testing.T, settings lattice.Theory, x []float64, noOthers bool) {
+	own, l := theories.Of(settings), settings.Lattice()
+	keeps := func(y []float64) bool { return math.Abs(own.Action(y)-own.Action(x)) < 1e-9 }
+	under := func(move motion) bool { return keeps(moved(t, own.Space(), x, move)) }
+	has := theory.Symmetries{Sign: keeps(negated(x)), Translations: true, Rotations: l.Time == 0}
+	for mu := range l.Dim {
+		shift := func(x lattice.Vector) lattice.Vector { x[mu]++; return x }
+		mirror := func(x lattice.Vector) lattice.Vector { x[mu] = l.Extent(mu) - 1 - x[mu]; return x }
+		swap := func(x lattice.Vector) lattice.Vector { x[0], x[mu] = x[mu], x[0]; return x }
+		has.Translations = has.Translations && under(shift)
+		has.Rotations = has.Rotations && under(mirror) && under(swap)
+	}
+	d := own.Declare().Symmetries
+	untrue := d.Sign && !has.Sign || d.Translations && !has.Translations || d.Rotations && !has.Rotations
+	if untrue || noOthers && d != has {
+		t.Errorf("%v declares %+v, and has %+v", settings, d, has)
+	}
 }
 
 func negated(x []float64) []float64 { return floats.ScaleTo(make([]float64, len(x)), -1, x) }

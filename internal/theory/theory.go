@@ -14,6 +14,8 @@ type Family struct {
 // Spelling is one value of --action.
 type Spelling struct {
 	Name string
+	// Summary describes it in the help.
+	Summary string
 	// Flags names the settings that it reads, besides those of the lattice.
 	Flags []string
 	// Example holds flags that give a sound theory, or is "" if only a Go program can give one.

@@ -5,16 +5,18 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"trimap/internal/theories"
 	"trimap/lattice"
 )
 
-// theoryList names each action, with its formula.
+// theoryList names each action, with its summary.
 func theoryList() string {
 	var b strings.Builder
 	b.WriteString("Theories (--action):\n")
 	columns := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	for _, action := range lattice.Actions() {
-		fmt.Fprintf(columns, "  %s\t%s\n", action, lattice.Theory{Action: action}.Formula())
+		spelling, _ := theories.Spelling(action)
+		fmt.Fprintf(columns, "  %s\t%s\n", action, spelling.Summary)
 	}
 	_ = columns.Flush() // a strings.Builder cannot fail
 	return b.String()

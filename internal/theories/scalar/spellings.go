@@ -25,26 +25,30 @@ var Family = theory.Family{
 	Methods: []theory.Method{hmc.Method, cluster},
 	Spellings: []theory.Spelling{
 		spell("½(∇φ)² + m²/2 φ² + λ/4! φ⁴", validateQuartic, theory.Spelling{
-			Name: standard, Flags: []string{"mass2", "lambda"}, Example: "--mass2 -4 --lambda 8", Format: 1,
+			Name: standard, Summary: "φ⁴ theory, as textbooks write it",
+			Flags: []string{"mass2", "lambda"}, Example: "--mass2 -4 --lambda 8", Format: 1,
 			Cases: []theory.Case{
 				instance(geometry.Lattice{Dim: 1, Size: 7}, map[string]any{"mass2": 0.5, "lambda": 3.0, "field": 0.3}),
 			},
 		}),
 		spell("(∇φ)² + m² φ² + λ φ⁴", validateQuartic, theory.Spelling{
-			Name: albergo, Flags: []string{"mass2", "lambda"}, Example: "--mass2 -4 --lambda 8", Format: 1,
+			Name: albergo, Summary: "φ⁴ theory, as Albergo, Kanwar and Shanahan write it",
+			Flags: []string{"mass2", "lambda"}, Example: "--mass2 -4 --lambda 8", Format: 1,
 			Cases: []theory.Case{
 				instance(geometry.Lattice{Dim: 2, Size: 4}, map[string]any{"mass2": -4.0, "lambda": 8.0}),
 			},
 		}),
 		spell("−2κ Σ_μ φ(x)φ(x+μ) + (1 − 2λ) φ² + λ φ⁴", validateQuartic, theory.Spelling{
-			Name: hopping, Flags: []string{"kappa", "lambda"}, Example: "--kappa 0.25 --lambda 0.02", Format: 1,
+			Name: hopping, Summary: "φ⁴ theory, with a hopping parameter",
+			Flags: []string{"kappa", "lambda"}, Example: "--kappa 0.25 --lambda 0.02", Format: 1,
 			Cases: []theory.Case{instance(
 				geometry.Lattice{Dim: 3, Size: 2, Time: 3},
 				map[string]any{"kappa": 0.15, "lambda": 0.5, "boundary": antiperiodic},
 			)},
 		}),
 		spell("½(∇φ)² + c₁φ + c₂φ² + …", validatePolynomial, theory.Spelling{
-			Name: polynomial, Flags: []string{"coefficients"}, Format: 2,
+			Name: polynomial, Summary: "a scalar field with any polynomial potential",
+			Flags: []string{"coefficients"}, Format: 2,
 			Example: "--coefficients 0,0.6,0,-0.35,0,0.04",
 			Cases: []theory.Case{instance(
 				geometry.Lattice{Dim: 2, Size: 3, Time: 5},

@@ -17,7 +17,8 @@ import (
 var Family = theory.Family{
 	Methods: []theory.Method{hmc.Method},
 	Spellings: []theory.Spelling{{
-		Name: "sine-gordon", Flags: []string{"mass2", "lambda"}, Example: "--mass2 1 --lambda 1", Format: 2,
+		Name: "sine-gordon", Summary: "a massive scalar field in a periodic potential",
+		Flags: []string{"mass2", "lambda"}, Example: "--mass2 1 --lambda 1", Format: 2,
 		Formula:  func(theory.Settings) string { return "S = Σ [½(∇φ)² + m²/2 φ² + λ (1 − cos φ)]" },
 		Validate: validate,
 		New:      func(s theory.Settings) theory.Theory { return read(s) },
@@ -28,7 +29,7 @@ var Family = theory.Family{
 	}},
 }
 
-// sineGordon is a free field, and the strength of the cosine.
+// sineGordon is a free field, S = Σ [K/2 (∇φ)² + A φ²], and the strength of the cosine.
 type sineGordon struct {
 	free   realfield.Action
 	lambda float64
@@ -55,6 +56,7 @@ func (t sineGordon) Action(phi []float64) float64 {
 	return action
 }
 
+// Force is ∂S/∂φ, with a plus sign.
 func (t sineGordon) Force(dst, phi []float64) {
 	t.free.Gradient(dst, phi)
 	for site, p := range phi {
@@ -79,7 +81,7 @@ func (t sineGordon) Declare() *theory.Declaration {
 		observable.Density{Name: "virial", Definition: "⟨Σ φ ∂S/∂φ⟩/N, exactly 1"},
 		observable.Density{Name: "cosine", Definition: "⟨Σ cos φ⟩/N"})
 	m.Identity = "virial"
-	m.Order = theory.Order{Column: 1, Title: "Magnetization", Symbol: "M"}
+	m.Order = theory.Order{Column: 1, Title: "Magnetization", Symbol: "M", Wells: true}
 	return &theory.Declaration{
 		Measurements: m,
 		Symmetries:   theory.Symmetries{Sign: true, Translations: true, Rotations: t.free.Time == 0},
@@ -93,6 +95,7 @@ func (t sineGordon) Declare() *theory.Declaration {
 func (t sineGordon) Space() theory.Space       { return t.free }
 func (t sineGordon) Training() theory.Training { return theory.Training{} }
 
+// NewChains gives HMC the field's highest frequency, from which it guesses its first step size.
 func (t sineGordon) NewChains(o theory.ChainOptions) theory.Chains {
 	return hmc.NewReal(t, o, math.Sqrt(4*float64(t.free.Dim)+2*t.free.A+t.lambda))
 }

@@ -25,13 +25,15 @@ var Family = theory.Family{
 	Methods: []theory.Method{hmc.Method, winding},
 	Spellings: []theory.Spelling{
 		{
-			Name: pure, Flags: []string{"beta"}, Example: "--beta 7", Format: 2,
+			Name: pure, Summary: "compact U(1) gauge theory in two dimensions",
+			Flags: []string{"beta"}, Example: "--beta 7", Format: 2,
 			Formula:  func(theory.Settings) string { return "S = −β Σ cos F" },
 			Validate: validate, New: fromSettings,
 			Cases: []theory.Case{pureCase(3, 5, 19), pureCase(2, 2, 1), pureCase(23, 2, 70), pureCase(17, 20, 5)},
 		},
 		{
-			Name: schwinger, Flags: []string{"beta", "kappa"}, Example: "--beta 2 --kappa 0.265", Format: 2,
+			Name: schwinger, Summary: "the same with two flavours of Wilson fermions",
+			Flags: []string{"beta", "kappa"}, Example: "--beta 2 --kappa 0.265", Format: 2,
 			Formula:  func(theory.Settings) string { return "S = −β Σ cos F − ln |det D|²" },
 			Validate: validate, New: fromSettings,
 			Cases: []theory.Case{
