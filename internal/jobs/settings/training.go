@@ -85,7 +85,9 @@ func (v Values) Spec(t lattice.Theory, begun *Begun, init *model.Spec) (model.Sp
 	}
 	taper := earlier == nil || earlier.Taper || earlier.Map != s.Map
 	Override(v, "taper", &taper)
-	s = kind.Default(t, taper)
+	if !taper { // The tapered default is at hand, and it takes a survey of the potential to find.
+		s = kind.Default(t, false)
+	}
 	if earlier != nil && (init != nil || v.IsSet("init")) {
 		s = s.Holding(*earlier)
 	}
