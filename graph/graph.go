@@ -84,6 +84,6 @@ func (s *step) train(weights kernels.Buffer, r request) error {
 
 // evaluate returns log w of a batch. The next call overwrites it.
 func (s *step) evaluate(weights kernels.Buffer, d kernels.Draw) ([]float64, error) {
-	err := s.evaluation.run(weights, request{draw: d})
+	err := s.evaluation.runForwards(weights, request{draw: d})
 	return read[[]float64](s.evaluation.result), err
 }

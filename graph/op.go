@@ -56,6 +56,7 @@ type op struct {
 	name      string
 	out       gorgonia.Value
 	signature []hm.Type // of the inputs, and then of out
+	inputs    inputs    // the values along its edges
 	run       func(in inputs) error
 	pullback  func(gradient *gorgonia.Node) *gorgonia.Node
 	// failure is the error of the last run, whose cause the machine's own error hides.
@@ -67,9 +68,18 @@ func fused[T any](out *value[T], run func(out *T, in inputs) error, in ...*gorgo
 	o := &op{name: out.name, out: out, run: func(in inputs) error { return run(&out.data, in) }}
 	for _, n := range in {
 		o.signature = append(o.signature, n.Type())
+		o.inputs = append(o.inputs, valueOf(n))
 	}
 	o.signature = append(o.signature, out.Type())
 	return must(gorgonia.ApplyOp(o, in...))
+}
+
+// valueOf is the value that a node has after any run.
+func valueOf(n *gorgonia.Node) gorgonia.Value {
+	if o, ok := n.Op().(*op); ok {
+		return o.out
+	}
+	return n.Value()
 }
 
 // differentiate lets the gradient pass from a node to its first input. Given the node that holds the

@@ -34,7 +34,7 @@ func newProgram(
 	}
 	request := gorgonia.NodeFromAny(p.graph, p.request, gorgonia.WithName(p.request.name))
 	weights := gorgonia.NodeFromAny(p.graph, p.weights, gorgonia.WithName(p.weights.name))
-	p.result = build(request, weights).Op().(*op).out
+	p.result = valueOf(build(request, weights))
 	p.machine = gorgonia.NewTapeMachine(p.graph)
 	h.Defer(func() { _ = p.machine.Close() }) // Only Gorgonia's own CUDA machine can fail to close.
 	return p
@@ -54,4 +54,20 @@ func (p *program) run(weights kernels.Buffer, r request) error {
 		}
 	}
 	return err
+}
+
+// runForwards is run for a graph without gradients. It takes the nodes in the order in which they were added,
+// on the caller's goroutine. The machine changes threads twice in each run, which takes as long as the
+// evaluation of a batch on a small lattice does.
+func (p *program) runForwards(weights kernels.Buffer, r request) error {
+	p.weights.data = weights
+	p.request.data = r
+	for _, n := range p.graph.AllNodes() {
+		if o, ok := n.Op().(*op); ok {
+			if _, err := o.Do(o.inputs...); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
