@@ -170,7 +170,7 @@ func (r *Result) explainAbsence(pairs []*pair) {
 	switch {
 	case slices.ContainsFunc(largest.crossings[0], largest.lacksLength):
 		r.NoCritical = fmt.Sprintf("the curves of %s at %v cross, but ξ is not defined there, "+
-			"so nothing confirms a transition. A twisted boundary does that, and so do too few samples",
+			"so nothing confirms a transition. An antiperiodic boundary does that, and so do too few samples",
 			crossed[0], largest)
 	case crossed == nil && largest.large.unseenAt != nil:
 		r.NoCritical = "the curves of the two largest sizes do not cross where they are known, and they have gaps"
