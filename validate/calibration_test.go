@@ -54,6 +54,7 @@ func calibrate(t *testing.T, minTau float64, sample func(seed uint64) *sampler.R
 }
 
 func TestCalibrationIMH(t *testing.T) {
+	t.Parallel()
 	m := paper(ring).train(ring)
 	calibrate(t, 1.5, func(seed uint64) *sampler.Result {
 		o := options(sampler.MethodIMH, 5000, seed)
@@ -64,6 +65,7 @@ func TestCalibrationIMH(t *testing.T) {
 }
 
 func TestCalibrationHMC(t *testing.T) {
+	t.Parallel()
 	calibrate(t, 20, func(seed uint64) *sampler.Result {
 		o := options(sampler.MethodHMC, 20000, seed)
 		o.Leapfrog, o.BurnIn, o.TargetAcceptance = 1, 1000, 0.9
@@ -72,6 +74,7 @@ func TestCalibrationHMC(t *testing.T) {
 }
 
 func TestCalibrationCluster(t *testing.T) {
+	t.Parallel()
 	calibrate(t, 0.5, func(seed uint64) *sampler.Result {
 		o := options(sampler.MethodCluster, 3000, seed)
 		o.BurnIn = 100

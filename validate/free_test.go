@@ -50,6 +50,7 @@ func checkFree(t *testing.T, r *sampler.Result) {
 // At weak coupling the broken phase is a free field of mass² −2m² about its
 // minimum, up to corrections of order λ/m².
 func TestConnectedInTheBrokenPhase(t *testing.T) {
+	t.Parallel()
 	const mass2 = 0.5
 	theory := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -mass2 / 2, Lambda: 1e-3}
 	r := baseline(t, theory, options(sampler.MethodCluster, 40000, 1))
@@ -66,6 +67,7 @@ func TestConnectedInTheBrokenPhase(t *testing.T) {
 }
 
 func TestFreeBaselines(t *testing.T) {
+	t.Parallel()
 	for _, theory := range freeTheories(*large) {
 		for _, method := range []string{sampler.MethodHMC, sampler.MethodCluster} {
 			t.Run(label(theory)+"-"+method, func(t *testing.T) {
@@ -76,12 +78,14 @@ func TestFreeBaselines(t *testing.T) {
 }
 
 func TestFreeMultiscale(t *testing.T) {
+	t.Parallel()
 	freeIMH(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		return imh(t, multiscale(theory).train(theory), options(sampler.MethodIMH, 50000, 1))
 	})
 }
 
 func TestFreePaper(t *testing.T) {
+	t.Parallel()
 	freeIMH(t, false, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		return imh(t, paper(theory).train(theory), widened(theory, 50000, 1))
 	})

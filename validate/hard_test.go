@@ -13,6 +13,7 @@ import (
 // Where each site sits in a deep double well, training can settle on the ordered
 // configurations alone, with an ESS near 1. The numbers must be right or doubted.
 func TestHardPointsNeverMislead(t *testing.T) {
+	t.Parallel()
 	for _, theory := range []lattice.Theory{
 		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.3, Lambda: 5},
 		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.3, Lambda: 30},
@@ -41,6 +42,7 @@ func TestHardPointsNeverMislead(t *testing.T) {
 
 // HMC starts among aligned signs and never crosses to the others.
 func TestHMCBehindABarrierWarns(t *testing.T) {
+	t.Parallel()
 	for _, theory := range []lattice.Theory{
 		{Action: lattice.Hopping, Dim: 1, Size: 8, Kappa: 0.8, Lambda: 30},
 		{Action: lattice.Hopping, Dim: 2, Size: 8, Kappa: 0.5, Lambda: 30},
@@ -57,6 +59,7 @@ func TestHMCBehindABarrierWarns(t *testing.T) {
 
 // Without hopping every cluster is one site, and the signs are eight fair coins.
 func TestClustersReachBothParities(t *testing.T) {
+	t.Parallel()
 	r := quiet(t, baseline(t, hopping(3, 2, 1e6, 0), options(sampler.MethodCluster, 20000, 1)))
 	agree(t, "⟨|M|⟩", r.Observables[lattice.AbsMagnetization], testkit.Value{Mean: 35.0 / 128, Error: 2e-4})
 }
@@ -64,6 +67,7 @@ func TestClustersReachBothParities(t *testing.T) {
 // About a far minimum the field is free, with the mass² −2m², and its fluctuations are tiny beside its mean.
 // In a very light free field they are tiny beside M too. Neither may be lost to rounding.
 func TestLargeMeansDoNotCancel(t *testing.T) {
+	t.Parallel()
 	o := options(sampler.MethodCluster, 20000, 1)
 	for _, lambda := range []float64{1e-6, 1e-12} {
 		theory := lattice.Theory{Action: lattice.Standard, Dim: 2, Size: 8, Mass2: -4, Lambda: lambda}
@@ -81,6 +85,7 @@ func TestLargeMeansDoNotCancel(t *testing.T) {
 
 // Far out G(t) is noise, and a mass from it must not look precise.
 func TestMassesFromNoise(t *testing.T) {
+	t.Parallel()
 	theory := lattice.Theory{Action: lattice.Standard, Dim: 1, Size: 64, Mass2: 40}
 	want := testkit.Value{Mean: 2 * math.Asinh(math.Sqrt(theory.Mass2)/2)}
 	for seed := range uint64(10) {

@@ -48,6 +48,7 @@ func warns(r *sampler.Result, words string) bool {
 }
 
 func TestReferenceHMC(t *testing.T) {
+	t.Parallel()
 	eachPoint(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		o := options(sampler.MethodHMC, 200000, 1)
 		if !small(theory) {
@@ -62,6 +63,7 @@ func TestReferenceHMC(t *testing.T) {
 }
 
 func TestReferenceCluster(t *testing.T) {
+	t.Parallel()
 	eachPoint(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		return quiet(t, baseline(t, theory, options(sampler.MethodCluster, 100000, 1)))
 	})
@@ -74,6 +76,7 @@ var (
 )
 
 func TestReferenceMultiscale(t *testing.T) {
+	t.Parallel()
 	eachPoint(t, *large, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		r := imh(t, multiscale(theory).train(theory), options(sampler.MethodIMH, 50000, 1))
 		if theory == broken {
@@ -84,6 +87,7 @@ func TestReferenceMultiscale(t *testing.T) {
 }
 
 func TestReferencePaper(t *testing.T) {
+	t.Parallel()
 	eachPoint(t, false, func(t *testing.T, theory lattice.Theory) *sampler.Result {
 		r := imh(t, paper(theory).train(theory), widened(theory, 50000, 1))
 		if theory == broken {
@@ -98,6 +102,7 @@ func TestReferencePaper(t *testing.T) {
 
 // Training with two nodes teaches the map to exploit the rule's error.
 func TestTwoQuadratureNodes(t *testing.T) {
+	t.Parallel()
 	theory := lattice.Theory{Action: lattice.Albergo, Dim: 1, Size: 8, Mass2: -4, Lambda: 8}
 	exact, logZ := transfer(cases.ActionOf(theory), 1.6)
 	for _, condition := range []string{model.Latent, model.Field} {

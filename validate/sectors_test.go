@@ -49,6 +49,7 @@ func susceptibility(theory lattice.Theory, sectors []float64) (chi float64) {
 
 // On the smallest lattices the cheapest field with Q = 1 is not uniform: one plaquette has a flux near π.
 func TestTheRarestSectorsOfSmallLattices(t *testing.T) {
+	t.Parallel()
 	cases.Need(t, lattice.U1)
 	theories := []lattice.Theory{u1(2, 0, 50), u1(2, 0, 150), u1(2, 3, 30), u1(2, 4, 14), u1(3, 0, 10)}
 	if *large {
@@ -74,6 +75,7 @@ func TestTheRarestSectorsOfSmallLattices(t *testing.T) {
 
 // The outer sectors rest on a few events, and some on none.
 func TestEverySectorIsWithinItsError(t *testing.T) {
+	t.Parallel()
 	cases.Need(t, lattice.U1)
 	theory := u1(3, 40, 0)
 	want := rareSectors(theory, 40)
