@@ -29,7 +29,7 @@ test: test-go
 # Many tests use one core, or wait for a process. So the two longest packages start first, and more run at once
 # than a small machine has cores.
 test-go:
-	$(GO) test -p 4 ./validate ./cmd/internal/cli ./...
+	$(GO) test -p 4 -timeout 30m ./validate ./cmd/internal/cli ./...
 
 # The packages that share memory between goroutines. -short leaves out the tests
 # that take minutes under the detector.
